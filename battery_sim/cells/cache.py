@@ -1,0 +1,32 @@
+"""Derived cells, kept between runs. A damaged or unwritable cache only costs time."""
+
+import hashlib
+import json
+from collections.abc import Callable
+from contextlib import suppress
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from battery_sim.errors import InputError
+from battery_sim.files import cache_folder, read_document, write_document
+
+_KIND = "derived-cell"
+
+
+def cached(content: object, derive: Callable[[], dict[str, Any]]) -> dict[str, Any]:
+    """What `derive` returned for the same content, PyBaMM version and code of ours."""
+    code = [file.read_text("utf-8") for file in sorted(Path(__file__).parent.glob("*.py"))]
+    path = cache_folder() / "cells" / f"{_digest([content, version('pybamm'), code])}.json"
+    with suppress(InputError):
+        saved = read_document(path, _KIND)
+        if "values" in saved and saved.get("digest") == _digest(saved["values"]):
+            return saved["values"]
+    values = derive()
+    with suppress(InputError):
+        write_document(path, _KIND, {"digest": _digest(values), "values": values}, indent=None)
+    return values
+
+
+def _digest(content: object) -> str:
+    return hashlib.sha256(json.dumps(content).encode()).hexdigest()[:32]

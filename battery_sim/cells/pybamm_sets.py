@@ -1,0 +1,99 @@
+"""The PyBaMM parameters behind a cell source. PyBaMM is imported only when they are needed."""
+
+import os
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from battery_sim.cells import bpx_files
+from battery_sim.cells.locating import PYBAMM_PREFIX, SHIPPED, locate
+from battery_sim.errors import InputError, suggest
+
+_INSTEAD = "Choose another source, or describe the cell with ocv_file and datasheet keys."
+
+
+def import_pybamm() -> Any:
+    # Otherwise PyBaMM's first import waits for an answer to a prompt.
+    os.environ.setdefault("PYBAMM_DISABLE_TELEMETRY", "true")
+    import pybamm
+
+    return pybamm
+
+
+def parameter_values(source: str, folder: Path) -> Any:
+    """A fresh pybamm.ParameterValues for a shipped cell, a "pybamm:" set or a BPX file."""
+    if source in SHIPPED:
+        return named_set(SHIPPED[source])
+    if source.startswith(PYBAMM_PREFIX):
+        return named_set(source.removeprefix(PYBAMM_PREFIX))
+    path = locate(source, folder)
+    document = bpx_files.read_bpx(path)
+    if document is None:
+        raise InputError(
+            f"{path}: a cell file holds no electrochemical parameters for PyBaMM. "
+            'Set cell.source to a shipped cell, a set such as "pybamm:Chen2020" or a BPX file.'
+        )
+    return bpx_set(document, path)
+
+
+def named_set(name: str) -> Any:
+    pybamm = import_pybamm()
+    where = PYBAMM_PREFIX + name
+    if name not in pybamm.parameter_sets:
+        hint = suggest(name, pybamm.parameter_sets)
+        raise InputError(f"{where}: PyBaMM has no such parameter set. {hint}")
+    with quietly(f"{where}: PyBaMM cannot load this set", _INSTEAD):
+        chemistry = pybamm.parameter_sets[name].get("chemistry", "lithium_ion")
+        parameters = pybamm.ParameterValues(name)
+    if chemistry != "lithium_ion":
+        raise InputError(f"{where}: a set for '{chemistry}' models, not lithium-ion. {_INSTEAD}")
+    return _suitable(parameters, where)
+
+
+def bpx_set(document: dict[str, Any], path: Path) -> Any:
+    safe = bpx_files.sanitised(document, path)
+    fix = "Check the file against the BPX standard."
+    with quietly(f"{path}: not a usable BPX file", fix), bpx_files.scratch_folder():
+        parameters = import_pybamm().ParameterValues.create_from_bpx_obj(safe)
+    return _suitable(parameters, path)
+
+
+def _suitable(parameters: Any, where: object) -> Any:
+    """Refuse what PyBaMM's SPMe cannot run with its default options."""
+    keys = set(parameters.keys())
+    if any(key.startswith("Secondary:") for key in keys):
+        cause = "an electrode is a blend of two materials"
+    elif any("host site" in key for key in keys):
+        cause = "its potentials are written for the MSMR model"
+    elif "Maximum concentration in negative electrode [mol.m-3]" not in keys:
+        cause = "it is a half cell, tested against lithium metal"
+    else:
+        return parameters
+    raise InputError(f"{where}: cannot be used, because {cause}. {_INSTEAD}")
+
+
+@contextmanager
+def quietly(failure: str, fix: str) -> Iterator[None]:
+    """Hide PyBaMM's warnings, and turn its failures, which are of any type, into refusals."""
+    import_pybamm()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            yield
+        except InputError:
+            raise
+        except Exception as error:
+            raise InputError(f"{failure}: {_cause(error)}. {fix}") from None
+
+
+def _cause(error: Exception) -> str:
+    if hasattr(error, "errors"):  # The bpx package reports through pydantic.
+        causes = [
+            f"{' > '.join(map(str, detail['loc']))}: {detail['msg']}" for detail in error.errors()
+        ]
+        return "; ".join(causes[:3])
+    if isinstance(error, KeyError):
+        return f"it lacks {str(error.args[0]).split(' not found')[0]:.200}"
+    return f"{' '.join(str(error).split()):.300}".rstrip(".") or type(error).__name__
