@@ -128,7 +128,8 @@ def _warn_if_resized(cell: Cell, base: dict[str, Any], given: dict[str, Any], wh
     if base and kept and not 0.5 <= cell.capacity_ah / base["capacity_ah"] <= 2:
         warnings.warn(
             f"{where}: cell.capacity_ah is {cell.capacity_ah:g}, but these keep the values of "
-            f"{base['name']}, a {base['capacity_ah']:.3g} Ah cell: {', '.join(kept)}. Set them too.",
+            f"{base['name']}, a {base['capacity_ah']:.3g} Ah cell: {', '.join(kept)}. "
+            "Set them too.",
             StudyWarning,
             stacklevel=3,
         )

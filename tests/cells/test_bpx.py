@@ -1,0 +1,146 @@
+import json
+import random
+import tempfile
+from contextlib import suppress
+
+import pytest
+
+from battery_sim.cells.pybamm_sets import parameter_values
+from battery_sim.cells.sources import resolve_cell
+from battery_sim.errors import InputError
+
+pytestmark = pytest.mark.usefixtures("cell_cache")
+
+
+def electrode(ocp):
+    return {
+        "Thickness [m]": 6e-5,
+        "Porosity": 0.3,
+        "Transport efficiency": 0.16,
+        "Conductivity [S.m-1]": 1.0,
+        "Particle radius [m]": 5e-6,
+        "Surface area per unit volume [m-1]": 360_000,
+        "Diffusivity [m2.s-1]": 3e-14,
+        "Reaction rate constant [mol.m-2.s-1]": 2e-5,
+        "Minimum stoichiometry": 0.1,
+        "Maximum stoichiometry": 0.9,
+        "Maximum concentration [mol.m-3]": 30_000,
+        "OCP [V]": ocp,
+        "Entropic change coefficient [V.K-1]": 0,
+    }
+
+
+def toy():
+    """A made-up cell in BPX 0.x whose OCV is a straight line from 3.2 to 4.2 V."""
+    cell = {
+        "Ambient temperature [K]": 298.15,
+        "Reference temperature [K]": 298.15,
+        "Lower voltage cut-off [V]": 3.2,
+        "Upper voltage cut-off [V]": 4.2,
+        "Nominal cell capacity [A.h]": 2.0,
+        "Specific heat capacity [J.K-1.kg-1]": 1000,
+        "Density [kg.m-3]": 2000,
+        "Electrode area [m2]": 0.1,
+        "Number of electrode pairs connected in parallel to make a cell": 1,
+        "External surface area [m2]": 0.005,
+        "Volume [m3]": 2e-5,
+    }
+    electrolyte = {
+        "Initial concentration [mol.m-3]": 1000,
+        "Cation transference number": 0.3,
+        "Conductivity [S.m-1]": "tanh(x / 500)",
+        "Diffusivity [m2.s-1]": 3e-10,
+    }
+    return {
+        "Header": {"BPX": "0.4.0", "Title": "A toy (not a formula)", "Model": "SPMe"},
+        "Parameterisation": {
+            "Cell": cell,
+            "Electrolyte": electrolyte,
+            "Negative electrode": electrode("0.325 - x / 4"),
+            "Positive electrode": electrode("-x + 4.4"),
+            "Separator": {"Thickness [m]": 2e-5, "Porosity": 0.4, "Transport efficiency": 0.25},
+        },
+    }
+
+
+def resolve(folder, document, **keys):
+    (folder / "toy.json").write_text(json.dumps(document))
+    return resolve_cell({"source": "toy.json", **keys}, folder, "pack.toml")
+
+
+def test_an_older_file_gives_the_values_worked_out_by_hand(tmp_path):
+    with pytest.raises(InputError, match=r"cell.cooling_w_per_k: missing, and toy has no data"):
+        resolve(tmp_path, toy())
+    cell = resolve(tmp_path, toy(), cooling_w_per_k=0.05)
+    active_m3 = 0.1 * 6e-5 * (360_000 * 5e-6 / 3)
+    assert cell.capacity_ah == pytest.approx(active_m3 * 30_000 * 0.8 * 96485 / 3600, rel=1e-4)
+    assert cell.ocv_v == pytest.approx([3.2 + soc for soc in cell.ocv_soc], abs=1e-4)
+    assert cell.heat_capacity_j_per_k == pytest.approx(40)
+
+
+def test_a_current_file_brings_its_cooling_and_an_edit_is_noticed(tmp_path):
+    from bpx._migrations import convert_v0_to_v1
+
+    document = convert_v0_to_v1(toy())
+    for transfer in (10, 30):
+        document["State"]["Thermal environment"]["Heat transfer coefficient [W.m-2.K-1]"] = transfer
+        assert resolve(tmp_path, document).cooling_w_per_k == pytest.approx(transfer * 0.005)
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "print(7)",
+        "exit(x)",
+        "x.real",
+        "y",
+        "exp(x, x)",
+        "'x'",
+        "x if x else x",
+        "1e999",
+        "x +",
+        "-" * 9000 + "x",
+        "x+" * 9000 + "x",
+    ],
+    ids=lambda formula: formula[:12],
+)
+def test_only_arithmetic_reaches_the_bpx_package(tmp_path, capsys, formula):
+    document = toy()
+    document["Parameterisation"]["Negative electrode"]["OCP [V]"] = formula
+    with pytest.raises(InputError, match=r"Negative electrode > OCP \[V\]: .* not a BPX formula"):
+        resolve(tmp_path, document)
+    assert capsys.readouterr().out == ""
+
+
+def test_a_huge_power_overflows_instead_of_being_worked_out(tmp_path):
+    document = toy()
+    document["Parameterisation"]["Negative electrode"]["OCP [V]"] = "9**9**9**9"
+    with pytest.raises(InputError, match="not a usable BPX file"):
+        resolve(tmp_path, document)
+
+
+def test_a_missing_value_is_named(tmp_path):
+    document = toy()
+    del document["Parameterisation"]["Separator"]["Porosity"]
+    with pytest.raises(InputError, match=r"toy.json: .*Separator > Porosity"):
+        resolve(tmp_path, document)
+
+
+def test_no_temporary_files_are_left(tmp_path, monkeypatch):
+    (tmp_path / "toy.json").write_text(json.dumps(toy()))
+    (scratch := tmp_path / "scratch").mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(scratch))
+    assert parameter_values("toy.json", tmp_path)["Nominal cell capacity [A.h]"] == 2.0
+    assert not list(scratch.iterdir())
+
+
+def test_damaged_files_are_read_or_refused(tmp_path):
+    random_ = random.Random(0)
+    values = [0, -1, 1e300, 10**400, float("nan"), None, True, "", "1/0", "x", [], {}, {"x": [1]}]
+    for _ in range(25):
+        document = toy()
+        parts = document["Parameterisation"]
+        part = random_.choice([document, document["Header"], parts, *parts.values()])
+        part[random_.choice(list(part))] = random_.choice(values)
+        with suppress(InputError):
+            assert resolve(tmp_path, document, cooling_w_per_k=0.05).capacity_ah > 0
