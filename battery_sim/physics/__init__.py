@@ -1,0 +1,1 @@
+"""The equations, one effect to a file. Discharge is positive."""

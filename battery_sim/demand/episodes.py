@@ -1,0 +1,145 @@
+"""Random episodes, stitched from the micro-trips of drive cycles or from users' logs.
+
+Every random number is a hash of the episode's key, so an episode is the same in any batch.
+"""
+
+import math
+from collections.abc import Sequence
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from battery_sim.compiling import inline, kernel
+from battery_sim.demand.profile import Array, Profile
+from battery_sim.demand.vehicle import RoadLoad, motion, pack_power_w
+from battery_sim.errors import InputError
+
+Keys = NDArray[np.uint64]
+STANDSTILL_MPS = 0.1
+LONGEST_STOP_S = 120.0
+MAX_STEPS = 50_000_000
+# The numbered draws of an episode. Its micro-trips use those from TRIPS on.
+SOC, AMBIENT, NOISE, POLICY, STYLE, TRIPS = range(6)
+
+
+class Stream(IntEnum):
+    """Each use has episodes of its own, so a policy is never judged on those it learnt from."""
+
+    ESTIMATE, LEARN, EVALUATE, LIFE, SIMULATE = range(5)
+
+
+class Library(NamedTuple):
+    """Pieces of demand, end to end, with a value for each step."""
+
+    is_road: bool
+    is_power: bool
+    values: Array  # speed, power or current
+    acceleration_mps2: Array
+    grade: Array
+    starts: NDArray[np.int64]  # of each piece, and then the end of the last
+
+
+def step_edges_s(duration_s: float, step_s: float) -> Array:
+    """Whole steps, then a shorter one if needed."""
+    steps = max(math.ceil(duration_s / step_s - 1e-6), 1)
+    if steps > MAX_STEPS:
+        raise InputError(f"The demand is over {MAX_STEPS:,} steps long. Raise demand.step_s.")
+    return np.append(np.arange(steps) * step_s, duration_s)
+
+
+def build_library(profiles: Sequence[Profile], step_s: float) -> Library:
+    """Cut speeds into micro-trips, from one stop to the next. A log stays one piece."""
+    pieces = []
+    for profile in profiles:
+        edges_s = step_edges_s(profile.duration_s, step_s)
+        if profile.quantity != "speed":
+            values = profile.step_means(edges_s)
+            pieces.append(np.array([values, 0 * values, 0 * values]))
+            continue
+        columns = np.array(motion(profile, edges_s))
+        still = columns[0] < STANDSTILL_MPS
+        for trip in np.split(columns, np.flatnonzero(still[1:] & ~still[:-1]) + 1, axis=1):
+            # Hours in a car park are not driving.
+            waiting = int(np.sum(trip[0] < STANDSTILL_MPS))
+            pieces.append(trip[:, max(waiting - math.ceil(LONGEST_STOP_S / step_s), 0) :])
+    values, acceleration, grade = np.ascontiguousarray(np.concatenate(pieces, axis=1))
+    starts = np.cumsum([0] + [piece.shape[1] for piece in pieces])
+    quantity = profiles[0].quantity
+    return Library(quantity == "speed", quantity != "current", values, acceleration, grade, starts)
+
+
+@inline
+def _hash(key: Any, index: Any) -> Any:
+    """Output number `index` of the SplitMix64 generator seeded with `key`."""
+    z = key + (index + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return z ^ (z >> np.uint64(31))
+
+
+@inline
+def _uniform(key: Any, draw: int) -> Any:
+    return (_hash(key, np.uint64(draw)) >> np.uint64(11)) / 2.0**53
+
+
+@inline
+def _centred(key: Any, draw: int, deviation: float) -> float:
+    return deviation * math.sqrt(12.0) * (_uniform(key, draw) - 0.5)
+
+
+def uniform(keys: Keys, draw: int) -> Array:
+    with np.errstate(over="ignore"):
+        return _uniform(keys, draw)
+
+
+def stream_key(seed: int, stream: Stream, *path: int) -> np.uint64:
+    return np.random.SeedSequence(seed, spawn_key=(stream, *path)).generate_state(1, np.uint64)[0]
+
+
+def episode_keys(stream: Any, indices: Any) -> Keys:
+    return _hash(stream, np.asarray(indices, np.uint64))
+
+
+@kernel
+def fill_demand(
+    library: Library, road: RoadLoad, style_spread: float, grade_spread: float, keys: Any, out: Any
+) -> None:
+    """Write the episode of `keys[b, j]` into `out[b, :, j]`."""
+    starts, steps = library.starts, out.shape[1]
+    for b in range(keys.shape[0]):
+        for j in range(keys.shape[1]):
+            key, done, draw = keys[b, j], 0, TRIPS
+            style = 1.0 + _centred(key, STYLE, style_spread)
+            # Begin at any moment, so that the end of a long piece is as likely as its start.
+            first = int(_uniform(key, draw) * starts[-1])
+            piece = _piece_at(starts, first)
+            while done < steps:
+                count = min(starts[piece + 1] - first, steps - done)
+                hill = _centred(key, draw + 1, grade_spread)
+                _play(library, road, first, style, hill, out[b, done : done + count, j])
+                done, draw = done + count, draw + 2
+                piece = int(_uniform(key, draw) * (len(starts) - 1))
+                first = starts[piece]
+
+
+@inline
+def _piece_at(starts: Any, step: int) -> int:
+    low, high = 0, len(starts) - 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if starts[middle] <= step else (low, middle)
+    return low
+
+
+@inline
+def _play(
+    library: Library, road: RoadLoad, first: int, style: float, hill: float, out: Any
+) -> None:
+    values, grade = library.values[first:], library.grade[first:]
+    acceleration = library.acceleration_mps2[first:]
+    for n in range(len(out)):
+        value = style * values[n]
+        power_w = pack_power_w(road, value, style * acceleration[n], grade[n] + hill)
+        out[n] = power_w if library.is_road else value

@@ -1,0 +1,17 @@
+"""Stopping work in threads, which Ctrl-C does not reach."""
+
+import threading
+from concurrent.futures import CancelledError
+
+_thread = threading.local()
+
+
+def watch(stop: threading.Event) -> None:
+    """Make this thread's work end once `stop` is set."""
+    _thread.stop = stop
+
+
+def stop_if_interrupted() -> None:
+    """Long work calls this now and then."""
+    if hasattr(_thread, "stop") and _thread.stop.is_set():
+        raise CancelledError

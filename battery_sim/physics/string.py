@@ -1,0 +1,37 @@
+"""The series string: which current serves the load, and which currents the limits allow.
+
+Cell i carries the string current I and its balancer's draw. With a_i its voltage at I = 0,
+r_i its resistance and c_i the current that its balancer returns, the load receives
+
+    P = Σ (a_i − r_i·I)·(I + c_i) = −R·I² + (A − Σ r·c)·I + Σ a·c
+"""
+
+import math
+
+from battery_sim.compiling import inline
+
+
+@inline
+def string_current_a(
+    demand_w: float, demand_a: float, open_v: float, ohm: float, sag_v: float, returned_w: float
+) -> tuple[float, bool]:
+    """Solve P = demand_w + demand_a·V, given A, R, Σ r·c and Σ a·c.
+
+    Also says whether that can be met. If not, the current is that of the greatest power.
+    """
+    linear = open_v - sag_v + ohm * demand_a
+    discriminant = linear * linear - 4.0 * ohm * (demand_w + demand_a * open_v - returned_w)
+    return (linear - math.sqrt(max(discriminant, 0.0))) / (2.0 * ohm), discriminant >= 0.0
+
+
+@inline
+def load_power_w(
+    current_a: float, open_v: float, ohm: float, sag_v: float, returned_w: float
+) -> float:
+    return (open_v - sag_v - ohm * current_a) * current_a + returned_w
+
+
+@inline
+def headroom_a(margin_v: float, siemens: float, margin_soc: float, a_per_soc: float) -> float:
+    """The most current that crosses neither a voltage limit nor, within the step, a SOC limit."""
+    return max(min(margin_v * siemens, margin_soc * a_per_soc), 0.0)
