@@ -1,0 +1,1 @@
+"""Scenarios: their keys, and the cells, packs, demand and controllers that they name."""

@@ -1,0 +1,223 @@
+"""A scenario with every file read and every name resolved: all that a worker needs."""
+
+import copy
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+import learner
+from battery_sim.cells.cell import Cell
+from battery_sim.cells.sources import resolve_cell
+from battery_sim.demand.episodes import Library, build_library
+from battery_sim.demand.profile import Profile
+from battery_sim.demand.vehicle import RoadLoad, road_load
+from battery_sim.errors import InputError, suggest
+from battery_sim.files import DATA, check_version, read_text
+from battery_sim.scenario.arms import Arm, resolve_arms
+from battery_sim.scenario.pack_table import read_pack_table
+from battery_sim.scenario.packs import with_measurements
+from battery_sim.scenario.settings import Settings, Source
+from battery_sim.scenario.sources import load_profile
+from battery_sim.validation import validate
+
+EXAMPLES = DATA / "scenarios"
+
+
+@dataclass(frozen=True, repr=False)
+class Scenario:
+    """What `load_scenario` returns, to be passed to any study."""
+
+    name: str
+    values: dict[str, Any]  # as the user wrote them
+    folder: Path
+    settings: Settings
+    cell: Cell  # one series position: `parallel` cells lumped
+    controllers: dict[str, Arm]
+    profiles: tuple[tuple[Profile, ...], ...]  # the demand section's, then each phase's
+    library: Library
+
+    def __repr__(self) -> str:
+        return f"<Scenario {self.name!r}: {self.series} cells of {self.cell.capacity_ah:.3g} Ah>"
+
+    @property
+    def series(self) -> int:
+        return self.settings.pack.series
+
+    @property
+    def objectives(self) -> list[str]:
+        kinds = ("discharge", "temperature", "ageing")
+        return [f"{kind}_{cell + 1}" for kind in kinds for cell in range(self.series)]
+
+    @property
+    def weights(self) -> NDArray[np.float64]:
+        return learner.make_weights(self.settings.costs.weights, 3 * self.series)
+
+    @property
+    def road_load(self) -> RoadLoad:
+        pack_wh = self.series * self.cell.capacity_ah * self.cell.mean_voltage_v
+        return road_load(pack_wh, **self.settings.vehicle.model_dump())
+
+    def controller(self, name: str) -> Arm:
+        """A controller that the hardware can run, by name."""
+        if name not in self.controllers:
+            raise InputError(f"There is no controller '{name}'. {suggest(name, self.controllers)}")
+        arm = self.controllers[name]
+        if not arm.runs_on(self.settings.balancer):
+            raise InputError(
+                f"{self.name}: '{name}' needs {arm.uses[0]} hardware, and [balancer] has none. "
+                "Choose another controller, or add the hardware."
+            )
+        return arm
+
+    @property
+    def arms(self) -> list[str]:
+        """The controllers that a learner chooses from."""
+        names = [n for n in self._wanted if self.controllers[n].runs_on(self.settings.balancer)]
+        if not names:
+            raise InputError(f"{self.name}: [balancer] can run none of the controllers.")
+        return names
+
+    @property
+    def cautions(self) -> list[str]:
+        return left_out([name for name in self._wanted if name not in self.arms])
+
+    @property
+    def _wanted(self) -> list[str]:
+        return self.settings.learning.arms or [n for n in self.controllers if n != "none"]
+
+    def in_phase(self, index: int) -> Self:
+        """The scenario as it stands while one phase lasts."""
+        phase, settings = self.settings.phases[index], self.settings
+        environment = settings.environment
+        if phase.ambient_c is not None:
+            environment = environment.model_copy(update={"ambient_c": phase.ambient_c})
+        demand = settings.demand
+        demand = demand.model_copy(update={"sources": phase.sources or demand.sources})
+        changed = {"environment": environment, "demand": demand, "phases": []}
+        return replace(
+            self,
+            settings=settings.model_copy(update=changed),
+            profiles=(self.profiles[index + 1],),
+            library=build_library(self.profiles[index + 1], settings.demand.step_s),
+        )
+
+
+ScenarioLike = Scenario | str | Path | Mapping[str, Any] | None
+
+
+def left_out(names: list[str]) -> list[str]:
+    message = f"Left out, since the balancer lacks their hardware: {', '.join(names)}."
+    return [message] if names else []
+
+
+def load_scenario(
+    source: ScenarioLike = None, overrides: Mapping[str, Any] | None = None
+) -> Scenario:
+    """Load a TOML file, an example by name, a dict of the same keys, or the default scenario.
+
+    `overrides` sets dotted keys, as in {"balancer.converter_a": 2.0}.
+    """
+    if isinstance(source, Scenario):
+        if not overrides:
+            return source
+        where, values, folder = source.name, source.values, source.folder
+    elif isinstance(source, Mapping):
+        where, values, folder = "scenario", dict(source), Path.cwd()
+    else:
+        path = _find(source or "default")
+        where, values, folder = path.name, _parse(path), path.parent.absolute()
+    values = copy.deepcopy(values)
+    for key, value in (overrides or {}).items():
+        _set(values, key, value, where)
+    return resolve(values, folder, where)
+
+
+def _find(source: str | Path) -> Path:
+    examples = {path.stem: path for path in EXAMPLES.glob("*.toml")}
+    return examples[source] if isinstance(source, str) and source in examples else Path(source)
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(
+            f'{path}: not valid TOML: {error}. Write key = 1.5, key = "text" or key = [1, 2].'
+        ) from None
+
+
+def _set(values: dict[str, Any], key: str, value: Any, where: str) -> None:
+    *sections, last = key.split(".")
+    for section in sections:
+        values = values.setdefault(section, {})
+        if not isinstance(values, dict):
+            raise InputError(f"{where}: cannot set {key}, since {section} is not a table of keys.")
+    values[last] = value.item() if isinstance(value, np.generic) else value
+
+
+def resolve(values: dict[str, Any], folder: Path, where: str) -> Scenario:
+    check_version(values.get("format_version", 1), where)
+    settings = validate(Settings, values, where)
+    section = dict(settings.cell)
+    size_ah = section.pop("scale_to_ah", None)
+    cell = resolve_cell(section, folder, where)
+    if size_ah is not None:
+        if type(size_ah) not in (int, float) or not 1e-3 <= size_ah <= 1e4:
+            raise InputError(f"{where}: cell.scale_to_ah: is {size_ah!r}. Give 0.001 to 10000.")
+        cell = _resized(cell, size_ah / cell.capacity_ah)
+    if settings.pack.table is not None:
+        path = folder / settings.pack.table
+        pack = with_measurements(settings, cell, read_pack_table(path), str(path))
+        settings = settings.model_copy(update={"pack": pack})
+    cell = _resized(cell, settings.pack.parallel)
+    controllers = resolve_arms(settings.controllers, folder, where)
+    _check_together(settings, cell, controllers, where)
+
+    def load(sources: list[Source]) -> tuple[Profile, ...]:
+        profiles = tuple(load_profile(s, folder, cell, settings.pack.series) for s in sources)
+        if len({profile.quantity for profile in profiles}) > 1:
+            kinds = ", ".join(f"{s.file}: {profiles[n].quantity}" for n, s in enumerate(sources))
+            raise InputError(f"{where}: sources must all be of one quantity ({kinds}).")
+        return profiles
+
+    base = load(settings.demand.sources)
+    profiles = (base, *(load(p.sources) if p.sources else base for p in settings.phases))
+    library = build_library(base, settings.demand.step_s)
+    name = settings.name or where
+    return Scenario(name, values, folder, settings, cell, controllers, profiles, library)
+
+
+def _resized(cell: Cell, factor: float) -> Cell:
+    """The cell that `factor` of these in parallel would make."""
+    extensive = ("capacity_ah", "heat_capacity_j_per_k", "cooling_w_per_k")
+    keys = {key: getattr(cell, key) * factor for key in extensive}
+    for key in ("resistance_ohm", "rc_resistance_ohm"):
+        keys[key] = (np.array(getattr(cell, key)) / factor).tolist()
+    return cell.model_copy(update=keys)
+
+
+def _check_together(settings: Settings, cell: Cell, known: dict[str, Arm], where: str) -> None:
+    """Checks that span sections."""
+    names = settings.learning.arms or []
+    for name in names:
+        if name not in known:
+            hint = suggest(name, known)
+            raise InputError(f"{where}: learning.arms: there is no controller '{name}'. {hint}")
+        if names.count(name) > 1:
+            raise InputError(
+                f"{where}: learning.arms: '{name}' is listed twice. To run one law with two "
+                f'settings, add [controllers.other-name] with law = "{name}".'
+            )
+    try:
+        learner.make_weights(settings.costs.weights, 3 * settings.pack.series)
+    except ValueError as error:
+        raise InputError(f"{where}: costs.weights: {error} (each cell has three costs)") from None
+    if settings.pack.entropic_heat and cell.entropic_v_per_k is None:
+        raise InputError(f"{where}: pack.entropic_heat needs cell.entropic_v_per_k. Add it.")
+    if len({phase.name for phase in settings.phases}) < len(settings.phases):
+        raise InputError(f"{where}: phases: two have the same name. Rename one.")

@@ -1,0 +1,211 @@
+"""Every key of a scenario. A key that is left out adds no spread, error or extra effect."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import ConfigDict, Field, field_validator, model_validator
+
+from battery_sim.demand.options import ReadOptions
+from battery_sim.validation import Celsius, Fraction, Section
+
+MAX_CELLS = 200
+MAX_EPISODE_STEPS = 100_000
+DRIVE_CYCLES = ("udds", "hwfet", "us06", "wltc")
+
+Factors = list[Annotated[float, Field(ge=0.01, le=100)]]
+Spread = Annotated[float, Field(ge=0, le=0.5)]
+Loss = Annotated[float, Field(ge=0, le=0.6)]
+
+
+class Pack(Section):
+    series: int = Field(4, ge=1, le=MAX_CELLS)
+    parallel: int = Field(1, ge=1, le=1000)
+    table: str | None = None
+    capacity_factor: Factors | None = None
+    resistance_factor: Factors | None = None
+    cooling_factor: Factors | None = None
+    ageing_factor: Factors | None = None
+    initial_soc: Fraction | list[Fraction] = 0.9
+    capacity_loss: Loss | list[Loss] = 0.0
+    capacity_spread: Spread = 0.0
+    resistance_spread: Spread = 0.0
+    cooling_spread: Spread = 0.0
+    ageing_spread: Spread = 0.0
+    soc_spread: Spread = 0.0
+    loss_spread: Spread = 0.0
+    self_discharge_per_month: Spread = 0.0
+    self_discharge_spread: Spread = 0.0
+    conduction_w_per_k: float = Field(0.0, ge=0, le=1e4)
+    entropic_heat: bool = False
+    seed: int = Field(0, ge=0)
+
+    @model_validator(mode="after")
+    def _one_value_for_each_cell(self) -> Self:
+        for key, values in self:
+            if isinstance(values, list) and len(values) != self.series:
+                raise ValueError(
+                    f"{key} has {len(values)} values, but series is {self.series}. "
+                    "Give one for each cell, or change series."
+                )
+        return self
+
+
+class Limits(Section):
+    min_soc: Fraction = 0.0
+    max_soc: Fraction = 1.0
+    max_temperature_c: Celsius = 60.0
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.min_soc >= self.max_soc:
+            raise ValueError("min_soc must be below max_soc.")
+        return self
+
+
+class Environment(Section):
+    ambient_c: Celsius = 25.0
+    ambient_swing_k: float = Field(0.0, ge=0, le=40)
+    coolant_gradient_k: float = Field(0.0, ge=0, le=40)
+
+
+class Ageing(Section):
+    cycles_to_80: float = Field(500.0, ge=1, le=1e7)
+    activation_j_per_mol: float = Field(31500.0, ge=0, le=1e5)
+    c_rate_j_per_mol: float = Field(152.5, ge=0, le=2000)
+    exponent: float = Field(0.57, ge=0.4, le=2)
+    resistance_growth: float = Field(0.0, ge=0, le=50)
+    calendar_loss_first_year: Spread = 0.0
+
+
+class Sensors(Section):
+    current_gain_error: float = Field(0.0, ge=-0.5, le=0.5)
+    current_offset_a: float = Field(0.0, ge=-100, le=100)
+    current_noise_a: float = Field(0.0, ge=0, le=100)
+    voltage_error_v: Spread = 0.0
+    temperature_error_k: float = Field(0.0, ge=0, le=20)
+    capacity_error: Spread = 0.0
+    rest_s: float = Field(1800.0, ge=1)
+
+
+class Balancer(Section):
+    topology: Literal["cell-to-pack", "neighbour", "bleed"] = "cell-to-pack"
+    converter_a: float = Field(1.0, ge=0, le=1000)
+    efficiency: float = Field(0.92, ge=0.1, le=1)
+    bleed_a: float = Field(0.1, ge=0, le=100)
+
+    @property
+    def transfer_limit_a(self) -> float:
+        return 0.0 if self.topology == "bleed" else self.converter_a
+
+
+class Vehicle(Section):
+    battery_kwh: float = Field(40.0, ge=0.01, le=1e4)
+    mass_kg: float = Field(1650.0, gt=0, le=1e6)
+    drag_area_m2: float = Field(0.65, ge=0, le=100)
+    rolling_resistance: float = Field(0.009, ge=0, le=1)
+    drivetrain_efficiency: float = Field(0.88, ge=0.1, le=1)
+    regeneration_share: Fraction = 0.7
+    auxiliary_w: float = Field(300.0, ge=0, le=1e6)
+
+
+class Source(ReadOptions):
+    """A drive cycle's name or a demand file, with how to read and scale it."""
+
+    file: str
+    scale: float | None = Field(None, gt=0, le=1e9)
+    peak_c_rate: float | None = Field(None, gt=0, le=100)
+
+
+class _WithSources(Section):
+    @field_validator("sources", mode="before", check_fields=False)
+    @classmethod
+    def _names_are_files(cls, sources: Any) -> Any:
+        if not isinstance(sources, list):
+            return sources
+        return [{"file": source} if isinstance(source, str) else source for source in sources]
+
+
+class Demand(_WithSources):
+    sources: list[Source] = Field([Source(file=name) for name in DRIVE_CYCLES], min_length=1)
+    episode_s: float = Field(600.0, gt=0)
+    step_s: float = Field(1.0, ge=0.01, le=60)
+    start_soc: Annotated[list[Fraction], Field(min_length=2, max_length=2)] | None = None
+    style_spread: Spread = 0.0
+    grade_spread: float = Field(0.0, ge=0, le=0.1)
+
+    @property
+    def steps(self) -> int:
+        return round(self.episode_s / self.step_s)
+
+    @model_validator(mode="after")
+    def _whole_steps(self) -> Self:
+        steps = self.episode_s / self.step_s
+        if not 1 <= steps <= MAX_EPISODE_STEPS or abs(steps - self.steps) > 1e-6:
+            raise ValueError(f"episode_s must be 1 to {MAX_EPISODE_STEPS} whole steps of step_s.")
+        if self.start_soc and self.start_soc[0] > self.start_soc[1]:
+            raise ValueError("start_soc is [lowest, highest]. Swap the two.")
+        return self
+
+
+class Costs(Section):
+    scaling: Literal["relative", "absolute"] = "relative"
+    weights: str | list[float] = "halving"
+    soc_tolerance: float = Field(0.03, ge=1e-6, le=1e6)
+    temperature_tolerance_k: float = Field(2.4, ge=1e-6, le=1e6)
+    ageing_tolerance: float = Field(0.6, ge=1e-6, le=1e6)
+
+
+class Controller(Section):
+    """Keys beside `law` and `file` are the law's parameters."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, float]
+
+    law: str | None = None
+    file: str | None = None
+
+
+class Learning(Section):
+    arms: Annotated[list[str], Field(min_length=1)] | None = None
+    delta: float = Field(0.05, gt=0, lt=1)
+    memory_rounds: int | None = Field(None, ge=2)
+
+
+class Phase(_WithSources):
+    name: str
+    share: float = Field(1.0, gt=0, le=1e6)
+    sources: Annotated[list[Source], Field(min_length=1)] | None = None
+    ambient_c: Celsius | None = None
+
+
+class Life(Section):
+    end_capacity: float = Field(0.8, ge=0.2, le=1)
+    max_unserved_share: Fraction = 0.05
+    trips_per_day: int = Field(2, ge=1, le=24)
+    episodes_per_trip: int = Field(6, ge=1, le=1000)
+    parked_h: float = Field(8.0, ge=0, le=24)
+    charge_c_rate: float = Field(0.3, ge=0.05, le=10)
+    charge_to_soc: float = Field(1.0, ge=0.2, le=1)
+    cutoff_c_rate: float = Field(0.05, ge=0.001, le=1)
+    idle_step_s: float = Field(30.0, ge=1, le=300)
+    soc_tolerance: float = Field(0.25, ge=1e-6, le=1e6)
+    temperature_tolerance_k: float = Field(25.0, ge=1e-6, le=1e6)
+    ageing_tolerance: float = Field(1.0, ge=1e-6, le=1e6)
+
+
+class Settings(Section):
+    format_version: int = 1
+    name: str = ""
+    cell: dict[str, Any] = Field(default_factory=dict)
+    pack: Pack = Pack()
+    limits: Limits = Limits()
+    environment: Environment = Environment()
+    ageing: Ageing = Ageing()
+    sensors: Sensors = Sensors()
+    balancer: Balancer = Balancer()
+    vehicle: Vehicle = Vehicle()
+    demand: Demand = Demand()
+    costs: Costs = Costs()
+    controllers: dict[str, Controller] = Field(default_factory=dict)
+    learning: Learning = Learning()
+    phases: list[Phase] = Field(default_factory=list)
+    life: Life = Life()
