@@ -1,0 +1,140 @@
+"""Fit a cell to measurements, and hold the engine's prediction against them."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from battery_sim.cells.cell import Cell
+from battery_sim.cells.fitting import fit_cell
+from battery_sim.cells.measurements import STEP_S, Steps, in_steps, starting_soc_of
+from battery_sim.demand.reading import CellTest, read_cell_test
+from battery_sim.errors import StudyWarning
+from battery_sim.result import Result
+from battery_sim.scenario.scenario import load_scenario
+from battery_sim.studies.common import Folder, check_folder, deliver, finish
+from battery_sim.studies.simulate import follow
+
+TestLike = str | Path | pd.DataFrame
+
+MAX_ROWS = 20_000
+POOR_RMSE_V = 0.1
+# The voltage that a real cell may read off its OCV table, through hysteresis and relaxation.
+OCV_DOUBT_V = 0.005
+
+
+def fit(
+    slow: TestLike,
+    dynamic: TestLike,
+    *,
+    check: TestLike | None = None,
+    rc: bool = False,
+    discharge: Any = None,
+    out: Folder = None,
+) -> Result:
+    """Fit a cell to a slow discharge and a dynamic test. `out` receives it as cell.json.
+
+    `check` is a third test, which is predicted but not fitted. `rc` adds an RC pair.
+    `discharge` is "positive" or "negative", for files whose voltage does not show the sign.
+    """
+    check_folder(out)
+    given = {"slow": slow, "dynamic": dynamic} | ({} if check is None else {"check": check})
+    tests = {role: read_cell_test(test, discharge=discharge) for role, test in given.items()}
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", StudyWarning)
+        cell = fit_cell(tests["slow"], tests["dynamic"], rc)
+    cautions = [str(warning.message) for warning in caught if warning.category is StudyWarning]
+
+    scores, tables = {}, []
+    for role in [role for role in tests if role != "slow"]:
+        scores[role], table, doubts = compare(cell, tests[role])
+        table.insert(0, "test", role)
+        tables.append(table.iloc[:: -(-len(table) // MAX_ROWS)])
+        cautions += doubts
+    values = cell.model_dump(exclude_defaults=True)
+    result = finish(
+        "fit",
+        None,
+        {role: test.name for role, test in tests.items()} | {"rc": rc, "discharge": discharge},
+        {
+            "cell": values,
+            "resistance_ohm": cell.resistance_grid_ohm(25, 0.5).item(),
+            "tests": scores,
+        },
+        {"comparison": pd.concat(tables, ignore_index=True)},
+        {"cell": values},
+        cautions,
+    )
+    return deliver(result, out)
+
+
+def compare(cell: Cell, test: CellTest) -> tuple[dict[str, Any], pd.DataFrame, list[str]]:
+    """Replay a test's current on the engine: the errors, both traces, and any cautions."""
+    steps = in_steps(test)
+    soc = starting_soc_of(cell, steps)
+    trace = _replay(cell, steps, soc)
+    table = pd.DataFrame(
+        {
+            "time_s": trace["time_s"],
+            "measured_v": steps.voltage_v,
+            "model_v": trace["voltage_v"],
+            "measured_c": np.nan if steps.temperature_c is None else steps.temperature_c,
+            "model_c": trace["temperature_c"],
+        }
+    )
+    error_v, error_k = (
+        table["model_v"] - table["measured_v"],
+        table["model_c"] - table["measured_c"],
+    )
+    score = {
+        "file": Path(test.name).name,
+        "initial_soc": soc,
+        "voltage_rmse_v": _rms(error_v),
+        "voltage_max_error_v": float(error_v.abs().max()),
+        "temperature_rmse_k": None if steps.temperature_c is None else _rms(error_k),
+    }
+    return score, table, _cautions(cell, steps, trace, score)
+
+
+def _replay(cell: Cell, steps: Steps, soc: float) -> pd.DataFrame:
+    # The measured current did flow, so no limit of the model's may curtail it.
+    scenario = {
+        "cell": cell.model_dump() | {"min_voltage_v": 1e-3, "max_voltage_v": 20.0},
+        "limits": {"max_temperature_c": 120.0},
+        "pack": {"series": 1, "initial_soc": soc},
+        "environment": {
+            "ambient_c": 25.0 if steps.temperature_c is None else float(steps.temperature_c[0])
+        },
+        "demand": {"step_s": STEP_S},
+    }
+    rows = len(steps.current_a)
+    return follow(load_scenario(scenario), steps.profile(), "none", "rint", 0, rows)[1]
+
+
+def _cautions(cell: Cell, steps: Steps, trace: pd.DataFrame, score: dict[str, Any]) -> list[str]:
+    cautions = []
+    missed_ah = np.abs(trace["current_a"] - steps.current_a).sum() * STEP_S / 3600
+    if missed_ah > 0.005 * cell.capacity_ah:
+        cautions.append(
+            f"{steps.name}: the model was empty or full before the cell was, and missed "
+            f"{missed_ah:.3g} Ah. Check that the slow test runs from full to empty."
+        )
+    start_v = np.interp(score["initial_soc"], cell.ocv_soc, cell.ocv_v)
+    low, high = np.interp(start_v + np.array([-1, 1]) * OCV_DOUBT_V, cell.ocv_v, cell.ocv_soc)
+    if high - low > 0.1:
+        cautions.append(
+            f"{steps.name}: starts where the OCV is flat, at any SOC from {low:.2f} to {high:.2f}. "
+            "A test that starts from full is more certain."
+        )
+    if score["voltage_rmse_v"] > POOR_RMSE_V:
+        cautions.append(
+            f"{steps.name}: the model is off by {1000 * score['voltage_rmse_v']:.0f} mV RMS. Check "
+            "that it starts from rest, and that all tests are of one cell at one temperature."
+        )
+    return cautions
+
+
+def _rms(errors: pd.Series) -> float:
+    return float(np.sqrt(np.mean(errors**2)))
