@@ -1,0 +1,134 @@
+"""What every study returns, and how it is stored."""
+
+import itertools
+import json
+import logging
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from battery_sim.errors import InputError
+from battery_sim.files import read_document, write_atomically, write_document
+
+KINDS = (
+    "run",
+    "evaluate",
+    "estimate",
+    "learn",
+    "simulate",
+    "life",
+    "sweep",
+    "synthetic",
+    "fit",
+    "inspect",
+    "check",
+)
+REPORT = "report.html"
+
+
+@dataclass(frozen=True, repr=False)
+class Result:
+    """A study's answer.
+
+    `summary` is what `--json` prints, and `tables` are pandas tables. `provenance` holds the
+    scenario, arguments and versions behind them. `documents` are files for other commands to
+    read, such as "policy".
+    """
+
+    kind: str
+    summary: dict[str, Any]
+    tables: dict[str, pd.DataFrame]
+    provenance: dict[str, Any]
+    documents: dict[str, dict[str, Any]]
+
+    def save(self, folder: str | Path) -> None:
+        """Write the result, its tables as CSV, and a report on all results in the folder.
+
+        Files that are in the way move to a numbered folder under `earlier`.
+        """
+        folder = Path(folder)
+        sheets = {f"{self.kind}-{name}.csv": table for name, table in self.tables.items()}
+        documents = [f"{name}.json" for name in (self.kind, *self.documents)]
+        _set_aside(folder, [*documents, *sheets, REPORT])
+        for name, table in sheets.items():
+            write_atomically(folder / name, _as_csv(table))
+        for name, body in self.documents.items():
+            write_document(folder / f"{name}.json", name, body)
+        tables = {name: _as_columns(table) for name, table in self.tables.items()}
+        write_document(folder / documents[0], "result", vars(self) | {"tables": tables}, None)
+        _report().write_report(folder)
+
+    def plot(self) -> dict[str, Any]:
+        """The result's Matplotlib figures, by name."""
+        return _report().figures(self)
+
+    def __str__(self) -> str:
+        return _report().as_text(self)
+
+    def __repr__(self) -> str:
+        return f"<Result of {self.kind}, with tables {', '.join(self.tables)}>"
+
+    def _repr_html_(self) -> str:
+        return _report().as_html(self)
+
+
+def _report() -> Any:
+    # The one import against the grain, so that a result can show itself.
+    from battery_sim import report
+
+    return report
+
+
+def stored_results(folder: Path) -> list[Path]:
+    paths = [path for kind in KINDS if (path := folder / f"{kind}.json").is_file()]
+    if not paths:
+        raise InputError(f"{folder}: holds no result. Give the folder that a study wrote to.")
+    return paths
+
+
+def load_result(path: str | Path) -> Result:
+    """Read a result's JSON file, or the only result in a folder."""
+    path = Path(path)
+    if path.is_dir():
+        path, *others = stored_results(path)
+        if others:
+            raise InputError(f"{path.parent}: holds several results. Name one, such as {path}.")
+    body = read_document(path, "result")
+    try:
+        tables = {name: pd.DataFrame(columns) for name, columns in body["tables"].items()}
+        if body["kind"] not in KINDS:
+            raise ValueError(f"unknown kind {body['kind']!r}")
+        return Result(**body | {"tables": tables})
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{path}: the result is damaged ({error}). Run the study again.") from None
+
+
+def _as_columns(table: pd.DataFrame) -> dict[str, list[Any]]:
+    return table.astype(object).where(table.notna(), None).to_dict("list")
+
+
+def _as_csv(table: pd.DataFrame) -> str:
+    def inert(value: Any) -> Any:
+        # A spreadsheet would run text that starts like a formula.
+        formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+        return f"'{value}" if formula else json.dumps(value) if isinstance(value, list) else value
+
+    text = {name: table[name].map(inert) for name in table.select_dtypes(exclude="number")}
+    return pd.DataFrame(dict(table.items()) | text).rename(columns=inert).to_csv(index=False)
+
+
+def _set_aside(folder: Path, names: list[str]) -> None:
+    existing = [folder / name for name in names if (folder / name).exists()]
+    if not existing:
+        return
+    numbered = (folder / "earlier" / str(number) for number in itertools.count(1))
+    shelf = next(path for path in numbered if not path.exists())
+    try:
+        shelf.mkdir(parents=True)
+        for path in existing:
+            path.rename(shelf / path.name)
+    except OSError as error:
+        raise InputError(f"{shelf}: cannot move earlier results here: {error.strerror}.") from None
+    logging.getLogger("battery_sim").warning("Moved earlier results to %s.", shelf)

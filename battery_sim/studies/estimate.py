@@ -1,0 +1,76 @@
+"""Each controller's mean costs, estimated offline, and the best mix of them."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import learner
+from battery_sim.demand.episodes import Stream
+from battery_sim.result import Result
+from battery_sim.scenario.scenario import Scenario, ScenarioLike, load_scenario
+from battery_sim.studies.common import Folder, check_counts, deliver, finish
+from battery_sim.studies.episodes import FIGURES, MAX_EPISODES, Totals, total
+from battery_sim.studies.policies import policy_document
+from battery_sim.studies.runner import Runner, running
+
+EPISODES = 20_000
+
+
+def estimate(
+    scenario: ScenarioLike = None,
+    *,
+    episodes: int = EPISODES,
+    seed: int = 0,
+    workers: int | None = None,
+    scheduler: Any = None,
+    out: Folder = None,
+) -> Result:
+    """Play `episodes` random episodes under each controller, the same ones for all."""
+    scenario = load_scenario(scenario)
+    with running(workers, scheduler, out) as runner:
+        totals = arm_totals(runner, scenario, episodes, seed)
+        return deliver(describe_estimate(scenario, totals, seed), out)
+
+
+def arm_totals(runner: Runner, scenario: Scenario, episodes: int, seed: int) -> Totals:
+    check_counts(seed, episodes=(episodes, 2, MAX_EPISODES))
+    return total(runner, scenario, scenario.arms, Stream.ESTIMATE, episodes, seed)
+
+
+def describe_estimate(scenario: Scenario, totals: Totals, seed: int) -> Result:
+    names, means, weights = totals.names, totals.means, scenario.weights
+    optimal = learner.optimal_policy(means, weights)
+    rows = []
+    for name, share, mix in zip(names, optimal, np.eye(len(names)), strict=True):
+        costs, figures = totals.resampled(mix)
+        ggi = np.asarray(learner.ggi(costs, weights))
+        low, high = totals.interval(ggi)
+        row = {"controller": name, "ggi": ggi[0], "ggi_low": low, "ggi_high": high}
+        rows.append(row | {"optimal_share": share} | dict(zip(FIGURES, figures[0], strict=True)))
+    summary = {
+        "controllers": names,
+        "objectives": scenario.objectives,
+        "weights": weights,
+        "means": means,
+        "stderr": totals.stderr,
+        "optimal_policy": optimal,
+        "optimal_ggi": learner.ggi(optimal @ means, weights),
+        "single_ggi": {row["controller"]: row["ggi"] for row in rows},
+        "clipped_share": totals.clipped_share,
+    }
+    cell_costs = {
+        "controller": np.repeat(names, means.shape[1]),
+        "objective": scenario.objectives * len(names),
+        "mean": means.ravel(),
+        "stderr": totals.stderr.ravel(),
+    }
+    return finish(
+        "estimate",
+        scenario,
+        {"episodes": totals.episodes, "seed": seed},
+        summary,
+        {"controllers": pd.DataFrame(rows), "costs": pd.DataFrame(cell_costs)},
+        {"policy": policy_document(scenario, optimal, "optimal")},
+        scenario.cautions + totals.cautions(),
+    )

@@ -1,0 +1,135 @@
+"""Compare policies on episodes that none of them has seen."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import learner
+from battery_sim.demand.episodes import Stream
+from battery_sim.engines.choice import batch_type
+from battery_sim.result import Result
+from battery_sim.scenario.scenario import Scenario, ScenarioLike, load_scenario
+from battery_sim.studies.common import Folder, as_list, check_counts, deliver, finish
+from battery_sim.studies.episodes import FIGURES, MAX_EPISODES, Totals, total
+from battery_sim.studies.estimate import EPISODES, arm_totals
+from battery_sim.studies.policies import Policy, PolicyLike, resolve_policies
+from battery_sim.studies.runner import Runner, running
+
+PYBAMM_EPISODES = 4
+
+
+def evaluate(
+    scenario: ScenarioLike = None,
+    *,
+    policies: PolicyLike | Sequence[PolicyLike] | None = None,
+    episodes: int | None = None,
+    engine: str = "rint",
+    seed: int = 0,
+    workers: int | None = None,
+    scheduler: Any = None,
+    out: Folder = None,
+) -> Result:
+    """Hold policies against each controller, the uniform mix, the optimal mix and no balancing.
+
+    A policy is a controller's name, a policy file, a dict of shares, or a result that holds one.
+    `episodes` defaults to 20,000, or to 4 on the much slower engine "pybamm".
+    """
+    scenario = load_scenario(scenario)
+    batch_type(engine)
+    if episodes is None:
+        episodes = EPISODES if engine == "rint" else PYBAMM_EPISODES
+    check_counts(seed, episodes=(episodes, 2, MAX_EPISODES))
+    given = resolve_policies(scenario, as_list(policies), ("optimal", "uniform"))
+    with running(workers, scheduler, out) as runner:
+        known = arm_totals(runner, scenario, episodes if engine == "rint" else EPISODES, seed)
+        return deliver(compare(runner, scenario, given, known, episodes, seed, engine), out)
+
+
+def compare(
+    runner: Runner,
+    scenario: Scenario,
+    given: list[Policy],
+    known: Totals,
+    episodes: int,
+    seed: int,
+    engine: str = "rint",
+) -> Result:
+    """`known` picks the optimal mix and the rivals, so that chance on these episodes cannot."""
+    arms, weights = scenario.arms, scenario.weights
+    optimal = learner.optimal_policy(known.means, weights)
+    shares = {policy.name: policy.shares for policy in given if policy.shares}
+    shares |= {"optimal": dict(zip(arms, optimal, strict=True))}
+    shares |= {"uniform": dict.fromkeys(arms, 1.0 / len(arms))}
+    shares |= {name: {name: 1.0} for name in (*arms, "none")}
+    names = list(dict.fromkeys(name for mix in shares.values() for name in mix))
+    mixes = {key: np.array([mix.get(name, 0.0) for name in names]) for key, mix in shares.items()}
+
+    totals = total(runner, scenario, names, Stream.EVALUATE, episodes, seed, engine)
+    draws = _measures(totals, mixes, weights)
+    table = pd.DataFrame([{"policy": key} | _with_intervals(totals, draws[key]) for key in mixes])
+    ranked = [arms[k] for k in np.argsort(learner.ggi(known.means, weights), kind="stable")]
+    bleeding = [name for name in ranked if scenario.controllers[name].uses == ("bleed",)]
+    rivals = {"none": "none"} | ({"bleed": bleeding[0]} if bleeding else {}) | {"single": ranked[0]}
+    judged = list(dict.fromkeys([*(policy.name for policy in given), "optimal"]))
+    changes = [
+        {"policy": key, "against": role, "rival": rival}
+        | _with_intervals(totals, {m: draws[key][m] - draws[rival][m] for m in draws[key]})
+        for key in judged
+        for role, rival in rivals.items()
+    ]
+    summary: dict[str, Any] = {
+        "engine": engine,
+        "subject": judged[0],
+        "best_single": ranked[0],
+        "policies": {
+            key: {"ggi_interval": totals.interval(draws[key]["ggi"]), "shares": shares[key]}
+            | {measure: values[0] for measure, values in draws[key].items()}
+            for key in mixes
+        },
+        "changes": changes,
+        "clipped_share": totals.clipped_share,
+    }
+    if engine != "rint":
+        rint = _measures(
+            total(runner, scenario, names, Stream.EVALUATE, episodes, seed), mixes, weights
+        )
+        table["rint_ggi"] = [rint[key]["ggi"][0] for key in mixes]
+        singles = table[table["policy"].isin(names)]
+        summary["engine_gap"] = {
+            "ggi": {key: draws[key]["ggi"][0] - rint[key]["ggi"][0] for key in mixes},
+            "ranking": list(singles.sort_values("ggi")["policy"]),
+            "rint_ranking": list(singles.sort_values("rint_ggi")["policy"]),
+        }
+    cell_costs = {
+        "policy": np.repeat(list(mixes), len(weights)),
+        "objective": scenario.objectives * len(mixes),
+        "mean": np.concatenate([mix @ totals.means for mix in mixes.values()]),
+    }
+    return finish(
+        "evaluate",
+        scenario,
+        {"policies": judged[:-1], "episodes": episodes, "engine": engine, "seed": seed},
+        summary,
+        {"policies": table, "changes": pd.DataFrame(changes), "costs": pd.DataFrame(cell_costs)},
+        cautions=[*scenario.cautions, *(c for p in given for c in p.cautions), *totals.cautions()],
+    )
+
+
+def _measures(totals: Totals, mixes: dict[str, Any], weights: Any) -> dict[str, dict[str, Any]]:
+    """Bootstrap draws of each mix's GGI and physical figures."""
+    measures = {}
+    for key, mix in mixes.items():
+        costs, figures = totals.resampled(mix)
+        measures[key] = {"ggi": learner.ggi(costs, weights)}
+        measures[key] |= dict(zip(FIGURES, figures.T, strict=True))
+    return measures
+
+
+def _with_intervals(totals: Totals, draws: dict[str, Any]) -> dict[str, float]:
+    row = {}
+    for measure, values in draws.items():
+        low, high = totals.interval(values)
+        row |= {measure: float(values[0]), f"{measure}_low": low, f"{measure}_high": high}
+    return row

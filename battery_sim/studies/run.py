@@ -1,0 +1,54 @@
+"""The whole job in one go: estimate, learn, evaluate."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from battery_sim.result import Result
+from battery_sim.scenario.scenario import ScenarioLike, load_scenario
+from battery_sim.studies.common import Folder, deliver, finish
+from battery_sim.studies.estimate import EPISODES, describe_estimate
+from battery_sim.studies.evaluate import compare
+from battery_sim.studies.learn import REPEATS, phases_of, train
+from battery_sim.studies.policies import resolve_policies
+from battery_sim.studies.regret import ROUNDS
+from battery_sim.studies.runner import Runner, running
+from battery_sim.studies.simulate import follow
+
+
+def run(
+    scenario: ScenarioLike = None,
+    *,
+    learners: str | Sequence[str] | None = None,
+    episodes: int = EPISODES,
+    rounds: int = ROUNDS,
+    repeats: int = REPEATS,
+    seed: int = 0,
+    workers: int | None = None,
+    scheduler: Any = None,
+    out: Folder = None,
+) -> Result:
+    """Learn a mix, and judge it on unseen episodes: those of the last phase, if there are phases.
+
+    The summary and the tables are those of `estimate`, `learn` and `evaluate` together.
+    """
+    scenario = load_scenario(scenario)
+    final = phases_of(scenario)[-1]
+    with running(workers, scheduler, out) as runner:
+        learnt, known = train(runner, scenario, learners, rounds, repeats, episodes, seed)
+        policy = resolve_policies(final, [learnt])[0]._replace(name="learned")
+        judged = compare(runner, final, [policy], known, episodes, seed)
+        leader = max(policy.shares, key=lambda name: policy.shares[name])
+        _, trace = follow(final, final.profiles[0][0], leader, "rint", seed, max_rows=20_000)
+        parts = describe_estimate(final, known, seed), learnt, judged
+        source = final.settings.demand.sources[0].file
+        result = finish(
+            "run",
+            scenario,
+            learnt.provenance["arguments"],
+            {key: value for part in parts for key, value in part.summary.items()}
+            | {"controller": leader, "demand": source},
+            {key: table for part in parts for key, table in part.tables.items()} | {"trace": trace},
+            learnt.documents,
+            [message for part in parts for message in part.summary["warnings"]],
+        )
+        return deliver(result, out)

@@ -1,0 +1,147 @@
+"""Run a study's tasks on local cores or a Dask cluster, keeping finished ones for a restart.
+
+A task's answer depends on the task alone, and answers are handed back in order. So a result is
+the same with any number of workers, and after any interruption.
+"""
+
+import hashlib
+import io
+import logging
+import os
+import threading
+import zipfile
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+from rich.console import Console
+from rich.progress import Progress
+
+from battery_sim import interrupts
+from battery_sim.compiling import source_digest
+from battery_sim.errors import InputError
+from battery_sim.files import cache_folder, write_atomically
+from battery_sim.scenario.scenario import Scenario
+from battery_sim.studies import cluster
+from battery_sim.studies.common import Folder, check_counts, check_folder, fingerprint
+
+Chunk = dict[str, Any]  # of NumPy arrays
+Task = Callable[..., Chunk]
+_log = logging.getLogger("battery_sim")
+_active: ContextVar["Runner | None"] = ContextVar("runner", default=None)
+
+
+def code_digest() -> str:
+    return source_digest("battery_sim/**/*.py", "controllers/*.py", "learner/*.py")
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def running(workers: int | None, scheduler: Any, out: Folder) -> Iterator["Runner"]:
+    """A runner for one study, shared with any study inside it. Success discards its chunks."""
+    if outer := _active.get():
+        yield outer
+        return
+    workers = _cores() if workers is None else workers
+    check_counts(0, workers=(workers, 1, 4096))
+    check_folder(out)
+    store = cache_folder() / "resume" if out is None else Path(out) / ".resume"
+    with ExitStack() as stack:
+        client = None if scheduler is None else stack.enter_context(cluster.connect(scheduler))
+        # Compiled code releases the interpreter lock, so threads use every core.
+        stop = threading.Event()
+        pool = ThreadPoolExecutor(workers, initializer=interrupts.watch, initargs=(stop,))
+        stack.callback(pool.shutdown, wait=False, cancel_futures=True)
+        stack.callback(stop.set)
+        runner = Runner(pool, workers, client, store)
+        stack.callback(_active.reset, _active.set(runner))
+        yield runner
+    with suppress(OSError):
+        for path in runner.used:
+            path.unlink(missing_ok=True)
+        store.rmdir()
+
+
+class Runner:
+    def __init__(self, pool: ThreadPoolExecutor, workers: int, client: Any, store: Path) -> None:
+        self._pool, self._workers, self._client, self._store = pool, workers, client, store
+        self.used: set[Path] = set()
+
+    def map(
+        self, label: str, task: Task, scenario: Scenario | None, jobs: Sequence[dict[str, Any]]
+    ) -> Iterator[Chunk]:
+        """Yield `task(scenario, **job)` for each job. Jobs hold plain numbers, text and lists."""
+        study = [task.__module__, task.__name__, scenario and fingerprint(scenario)]
+        study += [code_digest(), np.__version__, numba.__version__]
+        names = [hashlib.sha256(repr([study, job]).encode()).hexdigest()[:32] for job in jobs]
+        paths = [self._store / f"{name}.npz" for name in names]
+        # Unlike Path.is_file, this does not raise in a folder that cannot be read.
+        if saved := sum(os.access(path, os.R_OK) for path in set(paths) - self.used):
+            _log.warning("%s: resuming with %d of %d chunks done.", label, saved, len(jobs))
+        self.used.update(paths)
+
+        submit, ahead = self._submitter(scenario)
+        ready: dict[int, Chunk] = {}
+        pending: dict[Future[Chunk], int] = {}
+        started = 0
+        with _progress(label) as progress, ExitStack() as cleanup:
+            cleanup.callback(lambda: [future.cancel() for future in pending])
+            bar = progress.add_task(label, total=len(jobs))
+            for index in range(len(jobs)):
+                for n in range(started, min(index + ahead, len(jobs))):
+                    if (chunk := _load(paths[n])) is None:
+                        pending[submit(partial(_run, code_digest(), task, jobs[n]))] = n
+                    else:
+                        ready[n] = chunk
+                    started = n + 1
+                while index not in ready:
+                    for future in wait(pending, 0.25, FIRST_COMPLETED).done:
+                        n = pending.pop(future)
+                        ready[n] = cluster.answer(future) if self._client else future.result()
+                        _save(paths[n], ready[n])
+                    progress.update(bar, completed=index + len(ready))
+                yield ready.pop(index)
+
+    def _submitter(self, scenario: Scenario | None) -> tuple[Callable[..., Future[Chunk]], int]:
+        """How to start a call on the scenario, and how many to keep under way."""
+        if self._client:
+            return cluster.submitter(self._client, scenario)
+        return (lambda call: self._pool.submit(call, scenario)), 8 * self._workers
+
+
+def _run(digest: str, task: Task, job: dict[str, Any], scenario: Scenario | None) -> Chunk:
+    if digest != code_digest():
+        raise InputError("A worker has another version of battery-sim. Install the same on all.")
+    return {key: np.asarray(value) for key, value in task(scenario, **job).items()}
+
+
+def _progress(label: str) -> Progress:
+    console = Console(stderr=True)
+    if not console.is_terminal:
+        _log.info("%s...", label)
+    return Progress(console=console, transient=True, disable=not console.is_terminal)
+
+
+def _save(path: Path, chunk: Chunk) -> None:
+    buffer = io.BytesIO()
+    np.savez(buffer, **chunk)
+    # Without a place to save, a study only loses its ability to resume.
+    with suppress(InputError):
+        write_atomically(path, buffer.getvalue())
+
+
+def _load(path: Path) -> Chunk | None:
+    try:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
+            return dict(stored)
+    except (OSError, ValueError, EOFError, zipfile.BadZipFile):
+        return None
