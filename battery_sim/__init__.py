@@ -1,0 +1,63 @@
+"""Cell-balancing simulator with online controller selection."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from battery_sim.errors import InputError, StudyWarning
+from battery_sim.version import __version__
+
+if TYPE_CHECKING:
+    from battery_sim.report import write_report
+    from battery_sim.studies.check import check
+    from battery_sim.result import Result, load_result
+    from battery_sim.scenario.scenario import load_scenario
+    from battery_sim.studies.estimate import estimate
+    from battery_sim.studies.evaluate import evaluate
+    from battery_sim.studies.fit import fit
+    from battery_sim.studies.init import init
+    from battery_sim.studies.inspect import inspect
+    from battery_sim.studies.learn import learn
+    from battery_sim.studies.life import life
+    from battery_sim.studies.run import run
+    from battery_sim.studies.simulate import simulate
+    from battery_sim.studies.sweep import sweep
+    from battery_sim.studies.synthetic import synthetic
+
+__all__ = [
+    "InputError",
+    "Result",
+    "StudyWarning",
+    "__version__",
+    "check",
+    "estimate",
+    "evaluate",
+    "fit",
+    "init",
+    "inspect",
+    "learn",
+    "life",
+    "load_result",
+    "load_scenario",
+    "run",
+    "simulate",
+    "sweep",
+    "synthetic",
+    "write_report",
+]
+_HOMES = {
+    "Result": "result",
+    "load_result": "result",
+    "load_scenario": "scenario.scenario",
+    "write_report": "report",
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that `--help` need not wait for Numba and pandas."""
+    if name not in __all__:
+        raise AttributeError(f"module 'battery_sim' has no attribute '{name}'")
+    return getattr(import_module(f"battery_sim.{_HOMES.get(name, f'studies.{name}')}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

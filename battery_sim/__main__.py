@@ -1,0 +1,3 @@
+from battery_sim.cli import main
+
+main()

@@ -1,0 +1,53 @@
+"""The manual's examples and the notebooks run, from a folder outside the checkout."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from pydantic import BaseModel
+
+from battery_sim.scenario import settings
+from controllers import LAWS, CellReading, PackReading
+from controllers.checker import parameters_of
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples_run_and_links_lead_somewhere(page, tmp_path):
+    """A block whose first line is `# name.ext` is saved. Other python and bash blocks are run."""
+    text, script = page.read_text(), ""
+    for link in re.findall(r"\]\(([^):#]+)[#)]", text):
+        assert (page.parent / link).exists(), link
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    options = {"cwd": tmp_path, "check": True, "env": os.environ | {"PATH": path}}
+    for language, code in re.findall(r"^```(\w+)\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
+        if name := re.match(r"# (\w+\.\w+)\n", code):
+            (tmp_path / name[1]).write_text(code)
+        elif language == "python":
+            script += code
+        elif language == "bash":
+            subprocess.run(["bash", "-ec", code], **options)
+    subprocess.run([sys.executable, "-c", script], **options)
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.name)
+def test_notebooks_run_and_draw(path, tmp_path):
+    nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
+    notebook = nbformat.read(path, 4)
+    nbclient.execute(notebook, cwd=tmp_path)
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert any("image/png" in output.get("data", {}) for output in outputs)
+
+
+def test_every_key_parameter_and_reading_is_documented():
+    sections = [v for v in vars(settings).values() if isinstance(v, type) and issubclass(v, BaseModel)]
+    keys = {key for section in sections for key in section.model_fields}
+    keys |= {key for law in LAWS.values() for key in parameters_of(law)}
+    keys |= {*CellReading._fields, *PackReading._fields}
+    documented = set(re.findall(r"\w+", " ".join(page.read_text() for page in PAGES)))
+    assert keys <= documented
