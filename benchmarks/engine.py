@@ -1,0 +1,86 @@
+"""Our speed on one core beside other simulators, in one run, checking that the answers agree."""
+
+import time
+
+import numpy as np
+import peers
+
+import battery_sim
+from battery_sim.demand.episodes import episode_keys
+from battery_sim.demand.profile import Profile
+from battery_sim.physics import cell as rint
+from battery_sim.studies.episodes import Player
+
+
+def fastest_s(function, repeats=5):
+    """Processor time of the quickest of some runs, after one to warm up."""
+    function()
+    times = []
+    for _ in range(repeats):
+        start = time.process_time()
+        function()
+        times.append(time.process_time() - start)
+    return min(times)
+
+
+def ours_ns(episodes=8192):
+    """All of `estimate`: episodes, the nominal cell, ten controllers, costs and statistics."""
+    scenario = battery_sim.load_scenario()
+    seconds = fastest_s(lambda: battery_sim.estimate(scenario, episodes=episodes, workers=1))
+    return 1e9 * seconds / (episodes * len(scenario.arms) * scenario.series * 600)
+
+
+def single_cell_peers():
+    """The peers get the easier job: one cell of constant resistance, with no ageing or control."""
+    scenario = battery_sim.load_scenario({"cell": {"resistance_ohm": 0.03}, "pack": {"series": 1}})
+    us06 = battery_sim.simulate(scenario, demand="us06").tables["trace"]["current_a"]
+    profile = Profile("current", np.arange(601.0), np.append(0.0, us06))
+    final = battery_sim.simulate(scenario, demand=profile).summary["cells"]
+    means_a = profile.step_means(profile.time_s)
+    for name, run, tolerance in [
+        ("PyBaMM Thevenin, whole profile", peers.pybamm_whole(scenario.cell, profile.time_s, profile.values), 1e-2),
+        ("PyBaMM Thevenin, stepped", peers.pybamm_stepped(scenario.cell, means_a), 1e-4),
+        ("NREL thevenin, stepped", peers.thevenin_stepped(scenario.cell, means_a), 1e-4),
+    ]:
+        soc, celsius = run()
+        gaps = abs(soc - final["soc"][0]), abs(celsius - final["temperature_c"][0])
+        assert gaps[0] < tolerance and gaps[1] < 100 * tolerance, (name, gaps)
+        yield name, 1e9 * fastest_s(run) / 600, *gaps
+
+
+def scalar_peer(episodes=512):
+    scenario = battery_sim.load_scenario(None, {"sensors": {}, "pack.self_discharge_per_month": 0})
+    player, keys = Player(scenario, ["soc"], episodes), episode_keys(np.uint64(1), range(episodes))
+    batch, demand = player.batch, player.batch.random_demand(keys.reshape(-1, 32))
+    batch.start(batch.packs.soc - 0.2, np.full(episodes, peers.AMBIENT_C), keys)
+    fields = "capacity_ah resistance_factor cooling_w_per_k coolant_c ageing_rate soc"
+    arguments = (
+        tuple(batch[field][0] for field in fields.split()),
+        player.model,
+        scenario.cell.heat_capacity_j_per_k,
+        batch.ocv_v,
+        np.ascontiguousarray(
+            scenario.cell.resistance_grid_ohm(rint.TEMPERATURE_GRID_C, rint.RESISTANCE_GRID)
+        ),
+        *scenario.controllers["soc"].parameters.values(),
+        demand.transpose(0, 2, 1).reshape(episodes, -1).copy(),
+    )
+    batch["damage"] = 0.0
+    batch.advance(player.model, demand, 0)
+    soc, celsius, damage = peers.scalar_loop(*arguments).transpose(1, 0, 2)
+    gaps = np.abs(soc - batch["soc"]).max(), np.abs(celsius - batch["temperature_c"]).max()
+    assert gaps[0] < 1e-4 and gaps[1] < 0.01 and np.allclose(damage, batch["damage"], 3e-3, 0), gaps
+    seconds = fastest_s(lambda: peers.scalar_loop(*arguments))
+    return "Scalar Numba loop", 1e9 * seconds / (soc.size * 600), *gaps
+
+
+def main():
+    ours = ours_ns()
+    print(f"{'':32}{'ns/cell-step':>13}{'ratio':>9}{'SOC gap':>10}{'K gap':>9}")
+    print(f"{'battery-sim':32}{ours:13.2f}")
+    for name, ns, soc_gap, kelvin_gap in [scalar_peer(), *single_cell_peers()]:
+        print(f"{name:32}{ns:13.1f}{ns / ours:9.1f}{soc_gap:10.1e}{kelvin_gap:9.1e}")
+
+
+if __name__ == "__main__":
+    main()
