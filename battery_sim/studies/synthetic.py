@@ -7,11 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+import learner
+from battery_sim.interrupts import stop_if_interrupted
 from battery_sim.result import Result
 from battery_sim.studies import regret
 from battery_sim.studies.common import Folder, as_list, check_counts, deliver, finish
 from battery_sim.studies.runner import Chunk, Runner, running
-from learner.synthetic import bernoulli_trial
+
+PULLS_AHEAD = 512
 
 
 def synthetic(
@@ -68,5 +71,16 @@ def synthetic(
 def trial(
     _: None, name: str, arms: int, objectives: int, rounds: int, seed: int, repeat: int
 ) -> Chunk:
-    answer = bernoulli_trial(name, arms, objectives, regret.checkpoints(rounds), seed, repeat)
-    return dict(zip(("regret", "pseudo_regret", "policy"), answer, strict=True))
+    """Every learner meets the same instance, and the same costs at an arm's n-th pull."""
+    instance, *pulls = np.random.default_rng([seed, arms, objectives, repeat]).spawn(arms + 1)
+    means = instance.random((arms, objectives))
+    weights = learner.make_weights("halving", objectives)
+
+    def draw(arm: int) -> Any:
+        stop_if_interrupted()
+        return pulls[arm].random((PULLS_AHEAD, objectives)) < means[arm]
+
+    bandit = learner.make_learner(name, arms, weights, int(instance.integers(2**63)))
+    trace = learner.play(bandit, draw, regret.checkpoints(rounds))
+    real, pseudo = learner.regret([trace.mean_cost, trace.mean_policy @ means], means, weights)
+    return {"regret": real, "pseudo_regret": pseudo.clip(0.0), "policy": bandit.policy}
