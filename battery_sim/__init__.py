@@ -8,9 +8,9 @@ from battery_sim.version import __version__
 
 if TYPE_CHECKING:
     from battery_sim.report import write_report
-    from battery_sim.studies.check import check
     from battery_sim.result import Result, load_result
     from battery_sim.scenario.scenario import load_scenario
+    from battery_sim.studies.check import check
     from battery_sim.studies.estimate import estimate
     from battery_sim.studies.evaluate import evaluate
     from battery_sim.studies.fit import fit

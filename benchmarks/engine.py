@@ -38,7 +38,11 @@ def single_cell_peers():
     final = battery_sim.simulate(scenario, demand=profile).summary["cells"]
     means_a = profile.step_means(profile.time_s)
     for name, run, tolerance in [
-        ("PyBaMM Thevenin, whole profile", peers.pybamm_whole(scenario.cell, profile.time_s, profile.values), 1e-2),
+        (
+            "PyBaMM Thevenin, whole profile",
+            peers.pybamm_whole(scenario.cell, profile.time_s, profile.values),
+            1e-2,
+        ),
         ("PyBaMM Thevenin, stepped", peers.pybamm_stepped(scenario.cell, means_a), 1e-4),
         ("NREL thevenin, stepped", peers.thevenin_stepped(scenario.cell, means_a), 1e-4),
     ]:

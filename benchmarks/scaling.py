@@ -24,7 +24,9 @@ def command(line):
     process = subprocess.Popen(arguments, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)
     assert status == 0, line
-    return time.perf_counter() - start, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    return time.perf_counter() - start, usage.ru_maxrss / (
+        2**20 if sys.platform == "darwin" else 2**10
+    )
 
 
 def estimate_s(cells, episodes, workers):
@@ -38,7 +40,13 @@ def main():
     for line in ("--help", "simulate --demand us06 --controller soc"):
         print(f"{line}: {min(command(line)[0] for _ in range(3)):.2f} s")
     years = "life --policy wear --set ageing.calendar_loss_first_year=0 --set ageing.cycles_to_80="
-    for line in ("estimate --episodes 100000", "estimate --episodes 1000000", f"{years}500", f"{years}5000", "life"):
+    for line in (
+        "estimate --episodes 100000",
+        "estimate --episodes 1000000",
+        f"{years}500",
+        f"{years}5000",
+        "life",
+    ):
         print("{}: {:.1f} s, {:.0f} MB".format(line, *command(line)))
     small, two_cores = estimate_s(4, 49152, 1), estimate_s(4, 49152, 2)
     print(f"Two cores against one: {small / two_cores:.2f} times as fast")

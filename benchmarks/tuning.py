@@ -28,7 +28,9 @@ def main(laws):
         sections = variants(law, base.controllers[law].parameters)
         changes = {"controllers": sections, "learning.arms": list(sections)}
         packs = [battery_sim.load_scenario(base, changes | {"pack.seed": seed}) for seed in SEEDS]
-        ggi = [battery_sim.estimate(pack, episodes=256).tables["controllers"]["ggi"] for pack in packs]
+        ggi = [
+            battery_sim.estimate(pack, episodes=256).tables["controllers"]["ggi"] for pack in packs
+        ]
         lives = battery_sim.life(packs[0], policies=list(sections), packs=len(SEEDS), seed=SEEDS[0])
         energy = lives.tables["policies"]["delivered_kwh"]
         for name, mean, kwh in zip(sections, np.mean(ggi, axis=0), energy, strict=True):

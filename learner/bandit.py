@@ -75,9 +75,13 @@ class Learner:
 
 def check_costs(costs: Array, objectives: int) -> None:
     if costs.shape[-1] != objectives:
-        raise ValueError(f"there are {costs.shape[-1]} costs, but the learner has {objectives} weights.")
+        raise ValueError(
+            f"there are {costs.shape[-1]} costs, but the learner has {objectives} weights."
+        )
     if costs.min() < 0.0 or costs.max() > 1.0:
-        raise ValueError(f"costs run from {costs.min():g} to {costs.max():g}. Scale them to [0, 1].")
+        raise ValueError(
+            f"costs run from {costs.min():g} to {costs.max():g}. Scale them to [0, 1]."
+        )
 
 
 def make_learner(

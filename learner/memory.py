@@ -32,7 +32,9 @@ class Memory(NamedTuple):
 SAVED = Memory._fields[5:-1]
 
 
-def blank_memory(rule: int, seed: int, delta: float, keep: float, weights: Array, arms: int) -> Memory:
+def blank_memory(
+    rule: int, seed: int, delta: float, keep: float, weights: Array, arms: int
+) -> Memory:
     objectives = len(weights)
     return Memory(
         *(rule, np.uint64(seed), delta, keep, weights),

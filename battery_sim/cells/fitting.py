@@ -15,6 +15,7 @@ from scipy.signal import lfilter
 
 from battery_sim.cells.cell import Cell
 from battery_sim.cells.locating import DEFAULT_SOURCE, locate
+from battery_sim.cells.logs import CellTest
 from battery_sim.cells.measurements import (
     STEP_S,
     SlowDischarge,
@@ -26,7 +27,6 @@ from battery_sim.cells.measurements import (
 from battery_sim.cells.sources import read_cell
 from battery_sim.cells.tabulation import OCV_SOC, rising_curve, rounded
 from battery_sim.demand.profile import Array
-from battery_sim.demand.reading import CellTest
 from battery_sim.errors import InputError, StudyWarning
 from battery_sim.validation import validate
 

@@ -238,14 +238,15 @@ def synthetic(
 
 
 @app.command()
+@flags.reads_files
 def fit(
     slow: Annotated[Path, Argument(help="A slow discharge from full to empty.")],
     dynamic: Annotated[Path, Argument(help="A drive cycle or pulse test on the same cell.")],
     check: Annotated[Path | None, Option(help="Another test, to predict but not to fit.")] = None,
     rc: Annotated[bool, Option("--rc", help="Fit one RC pair too.")] = False,
-    discharge: Annotated[str | None, Option(help="Its sign: positive or negative.")] = None,
     out: flags.Out = Path("results"),
     as_json: flags.Json = False,
+    **options: Any,
 ) -> None:
     """Make a cell file from two measured tests."""
     _call("fit", locals())

@@ -5,7 +5,11 @@ from typing import Any
 
 from battery_sim.result import Result
 
-RIVALS = {"none": "no balancing", "bleed": "bleed resistors", "single": "the best single controller"}
+RIVALS = {
+    "none": "no balancing",
+    "bleed": "bleed resistors",
+    "single": "the best single controller",
+}
 LEAST_SHARE = 0.005
 
 
@@ -138,10 +142,14 @@ def _life(summary: Any, _: Any) -> list[str]:
         for rival, label in (("none", "no balancing"), ("soc", "SOC balancing")):
             key = f"gain_over_{rival}_pct"
             if key in policies[name] and rival != name:
-                span = " (95 % interval {:+.1f} to {:+.1f})".format(*policies[name][f"{key}_interval"])
+                span = " (95 % interval {:+.1f} to {:+.1f})".format(
+                    *policies[name][f"{key}_interval"]
+                )
                 gains.append(f"{policies[name][key]:+.1f} %{span * (packs > 1)} against {label}")
         loss = f"its balancer uses {policies[name]['balancer_loss_kwh']:.3g} kWh"
-        lines.append(f"Under {name}, {'the energy is ' + ', and '.join(gains) + '; ' if gains else ''}{loss}.")
+        lines.append(
+            f"Under {name}, {'the energy is ' + ', and '.join(gains) + '; ' if gains else ''}{loss}."
+        )
     return lines
 
 
@@ -150,14 +158,24 @@ def _sweep(summary: Any, _: Any) -> list[str]:
 
 
 def _inspect(summary: Any, arguments: Any) -> list[str]:
-    units = {"net_ah": "Ah net", "net_wh": "Wh net", "distance_km": "km", "climb_m": "m of climb"}
-    totals = "".join(f", {summary[key]:.5g} {unit}" for key, unit in units.items() if key in summary)
+    units = {
+        "net_ah": "Ah net",
+        "net_wh": "Wh net",
+        "distance_km": "km",
+        "climb_m": "m of net climb",
+    }
+    totals = "".join(
+        f", {summary[key]:.5g} {unit}" for key, unit in units.items() if key in summary
+    )
     head = f"{arguments['demand']}: {summary['quantity']} over {summary['duration_s']:g} s{totals}."
     return [head, *summary["assumptions"]]
 
 
 def _fit(summary: Any, _: Any) -> list[str]:
-    return [f"Fitted a cell of {summary['cell']['capacity_ah']:.4g} Ah.", *summary.get("assumptions", [])]
+    return [
+        f"Fitted a cell of {summary['cell']['capacity_ah']:.4g} Ah.",
+        *summary.get("assumptions", []),
+    ]
 
 
 def _check(summary: Any, _: Any) -> list[str]:

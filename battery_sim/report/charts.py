@@ -69,7 +69,12 @@ def with_legend(figure: Figure, handles: dict[str, Any], columns: int = 3) -> Fi
     """Below the axes, in room of its own, where it covers nothing."""
     names = [literal(name, 20) for name in handles]
     figure.legend(
-        handles.values(), names, loc="outside lower center", ncols=columns, frameon=False, fontsize=9
+        handles.values(),
+        names,
+        loc="outside lower center",
+        ncols=columns,
+        frameon=False,
+        fontsize=9,
     )
     figure.set_figheight(figure.get_figheight() + 0.2 * -(-len(names) // columns))
     return figure
@@ -96,7 +101,9 @@ def ranking(table: pd.DataFrame, name: str, measure: str, title: str, label: str
     return axes.figure
 
 
-def draw_lines(axes: Any, table: pd.DataFrame, by: str, x: str, y: str, **style: Any) -> dict[str, Any]:
+def draw_lines(
+    axes: Any, table: pd.DataFrame, by: str, x: str, y: str, **style: Any
+) -> dict[str, Any]:
     """A line for each name, with a band for its 95 % interval where the table has one."""
     handles = {}
     for name, rows in table.groupby(by, sort=False):

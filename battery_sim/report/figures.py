@@ -44,7 +44,11 @@ def comparison(result: Result) -> Figures:
     name = table.columns[0]
     table = table.sort_values("ggi", kind="stable")
     for measure, title in COMPARED.items():
-        label = f"{LABELS[measure]} (with 95 % interval)" if f"{measure}_low" in table else LABELS[measure]
+        label = (
+            f"{LABELS[measure]} (with 95 % interval)"
+            if f"{measure}_low" in table
+            else LABELS[measure]
+        )
         yield measure, charts.ranking(table, name, measure, title, label)
     yield "costs", _cell_costs(result.tables["costs"], name, list(table[name]))
 
@@ -53,14 +57,18 @@ def _cell_costs(table: pd.DataFrame, name: str, order: list[str]) -> Figure:
     objectives = list(table["objective"].unique())
     costs = table.pivot(index=name, columns="objective", values="mean").loc[order, objectives]
     cells, reach = len(objectives) // 3, max(np.abs(costs.to_numpy() - 0.5).max(), 1e-3)
-    axes = chart("Mean cost of each cell", "Cell, for each kind of cost", "", 1.2 + 0.22 * len(order))
+    axes = chart(
+        "Mean cost of each cell", "Cell, for each kind of cost", "", 1.2 + 0.22 * len(order)
+    )
     image = axes.imshow(costs, cmap="PuOr_r", vmin=0.5 - reach, vmax=0.5 + reach, aspect="auto")
     axes.set_yticks(range(len(order)), map(literal, order))
     numbers = range(cells) if cells <= 5 else (cells // 4 - 1, 3 * cells // 4 - 1)
     places = [kind * cells + n for kind in range(3) for n in numbers]
     axes.set_xticks(places, [str(place % cells + 1) for place in places])
     kinds = axes.secondary_xaxis("top")
-    kinds.set_xticks((np.arange(3) + 0.5) * cells - 0.5, ["discharge", "heat", "ageing"], fontsize=9)
+    kinds.set_xticks(
+        (np.arange(3) + 0.5) * cells - 0.5, ["discharge", "heat", "ageing"], fontsize=9
+    )
     kinds.tick_params(length=0)
     axes.vlines([cells - 0.5, 2 * cells - 0.5], -0.5, len(order) - 0.5, "black", linewidth=0.8)
     axes.grid(False)
@@ -74,7 +82,9 @@ def learning(result: Result) -> Figures:
         suffix = f": {phase['name']}" if len(summary["phases"]) > 1 else ""
         rows = curves[curves["phase"] == phase["name"]]
         rows = rows.assign(round=rows["round"] - phase["first_round"] + 1)
-        axes = chart(f"Regret, with single controllers dashed{suffix}", "Round", "Regret, in GGI", 3.6)
+        axes = chart(
+            f"Regret, with single controllers dashed{suffix}", "Round", "Regret, in GGI", 3.6
+        )
         handles = charts.draw_lines(axes, rows, "learner", "round", "regret", zorder=3)
         for name, regret in phase["single_regret"].items():
             label = f"{name} alone" if name in handles else name
@@ -88,7 +98,9 @@ def learning(result: Result) -> Figures:
 
     policies = {name: final["policy"] for name, final in summary["learners"].items()}
     policies["optimal"] = summary["optimal_policy"]
-    axes = chart("Learned and optimal mixes", "Share of episodes, %", "", 1.2 + 0.35 * len(policies))
+    axes = chart(
+        "Learned and optimal mixes", "Share of episodes, %", "", 1.2 + 0.35 * len(policies)
+    )
     shares, handles = 100.0 * np.array(list(policies.values())).T, {}
     for name, share, end in zip(summary["controllers"], shares, shares.cumsum(0), strict=True):
         handles[name] = axes.barh(list(policies), share, left=end - share, color=colour(name))
@@ -100,7 +112,10 @@ def traces(result: Result) -> Figures:
     setting = f"{result.summary['demand']} under {result.summary['controller']}"
     for key, (title, label) in TRACES.items():
         labels = "Time, s", label
-        yield key, charts.by_cell(result.tables["trace"], "time_s", key, f"{title}: {setting}", labels)
+        yield (
+            key,
+            charts.by_cell(result.tables["trace"], "time_s", key, f"{title}: {setting}", labels),
+        )
 
 
 def lifetime(result: Result) -> Figures:
@@ -118,9 +133,14 @@ def lifetime(result: Result) -> Figures:
         handles = charts.draw_lines(axes, result.tables["history"], "policy", "day", key)
         yield key, with_legend(axes.figure, handles)
     cells, usage = result.tables["cells"], result.tables["usage"]
-    for name in dict.fromkeys([table["policy"].iloc[0], result.tables["policies"]["policy"].iloc[0]]):
+    for name in dict.fromkeys(
+        [table["policy"].iloc[0], result.tables["policies"]["policy"].iloc[0]]
+    ):
         rows = cells[cells["policy"] == name]
-        for key, word, unit in (("capacity_ah", "Capacity", "Ah"), ("resistance_ohm", "Resistance", "Ω")):
+        for key, word, unit in (
+            ("capacity_ah", "Capacity", "Ah"),
+            ("resistance_ohm", "Resistance", "Ω"),
+        ):
             title, labels = f"{word} under {name}, first pack", ("Day", f"{word}, {unit}")
             yield f"{key}: {name}", charts.by_cell(rows, "day", key, title, labels)
     for name, rows in usage.groupby("policy", sort=False) if len(usage) else ():
@@ -137,7 +157,9 @@ def sweep(result: Result) -> Figures:
         table = table.sort_values(across, kind="stable")
     else:
         table = table.assign(**{across: table[across].map(literal)})
-    others = [", ".join(f"{k} = {row[k]}" for k in vary if k != across) for _, row in table.iterrows()]
+    others = [
+        ", ".join(f"{k} = {row[k]}" for k in vary if k != across) for _, row in table.iterrows()
+    ]
     panels = list(table.groupby(np.array(others), sort=False))[:MOST_PANELS]
     shared = None
     for setting, rows in panels:
@@ -158,7 +180,9 @@ def synthetic(result: Result) -> Figures:
     handles: dict[str, Any] = {}
     for number, ((arms, objectives), table) in enumerate(settings, 1):
         axes = figure.add_subplot(rows, columns, number)
-        charts.dress(axes, f"K = {arms} arms, D = {objectives} objectives", "Round", "Regret, in GGI")
+        charts.dress(
+            axes, f"K = {arms} arms, D = {objectives} objectives", "Round", "Regret, in GGI"
+        )
         handles = charts.draw_lines(axes, table, "learner", "round", "regret")
         charts.logarithmic(axes, "x")
         # Realised regret can be negative, which a logarithmic axis cannot show.
@@ -173,7 +197,9 @@ def fit(result: Result) -> Figures:
             if rows[f"measured_{unit}"].notna().any():
                 axes = chart(f"Model against measurement: {test} test", "Time, s", LABELS[key], 2.9)
                 handles = {
-                    kind: axes.plot(rows["time_s"], rows[f"{kind}_{unit}"], color=shade, linewidth=0.8)[0]
+                    kind: axes.plot(
+                        rows["time_s"], rows[f"{kind}_{unit}"], color=shade, linewidth=0.8
+                    )[0]
                     for kind, shade in (("measured", "#000000"), ("model", "#EE7733"))
                 }
                 yield f"{key}: {test}", with_legend(axes.figure, handles)

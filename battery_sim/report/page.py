@@ -34,7 +34,9 @@ TITLES = {
 
 
 def figures(result: Result) -> dict[str, Figure]:
-    return {name: figure for draw in SECTIONS[result.kind].values() for name, figure in draw(result)}
+    return {
+        name: figure for draw in SECTIONS[result.kind].values() for name, figure in draw(result)
+    }
 
 
 def as_html(result: Result) -> str:

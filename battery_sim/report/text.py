@@ -57,9 +57,19 @@ def main_table(result: Result) -> pd.DataFrame | None:
 def _numbers(table: pd.DataFrame, key: str) -> list[str]:
     values = table[key].astype(float)
     largest = values.abs().max()
-    figures = 5 if "ggi" in key else 4 if key in ("soc", "voltage_v", "temperature_c", "delivered_kwh") else 3
+    figures = (
+        5
+        if "ggi" in key
+        else 4
+        if key in ("soc", "voltage_v", "temperature_c", "delivered_kwh")
+        else 3
+    )
     digits = min(max(figures - 1 - math.floor(math.log10(largest)), 0), 6) if largest > 0 else 0
-    margins = table[f"{key}_high"] - values if key in WITH_MARGIN and f"{key}_high" in table else 0 * values
+    margins = (
+        table[f"{key}_high"] - values
+        if key in WITH_MARGIN and f"{key}_high" in table
+        else 0 * values
+    )
 
     def cell(value: float, margin: float) -> str:
         if math.isnan(value):
@@ -81,7 +91,10 @@ def _columns(table: Any) -> str:
     widths = [max(map(len, [*table[key], *key.split()])) for key in table]
     heads = [textwrap.wrap(key, max(width, 1)) for key, width in zip(table, widths, strict=True)]
     depth = max(map(len, heads))
-    rows = [*zip(*([""] * (depth - len(head)) + head for head in heads), strict=True), *table.values]
+    rows = [
+        *zip(*([""] * (depth - len(head)) + head for head in heads), strict=True),
+        *table.values,
+    ]
     pads = [str.ljust if key.lower() in NAMES else str.rjust for key in table]
     return "\n".join(
         "  ".join(pad(text, n) for pad, text, n in zip(pads, row, widths, strict=True)).rstrip()

@@ -15,6 +15,7 @@ Array = NDArray[np.float64]
 MONTH_S = ageing.YEAR_S / 12
 # A measured capacity this far from the rated one belongs to another kind of cell.
 PLAUSIBLE_HEALTH = (0.4, 1.25)
+PLAUSIBLE_RESISTANCE = 30.0
 
 
 @dataclass(frozen=True)
@@ -102,7 +103,14 @@ def with_measurements(
         aged_ohm = cell.resistance_grid_ohm(25.0, 0.5).item() * ageing.resistance_growth(
             loss, settings.ageing.resistance_growth
         )
-        keys["resistance_factor"] = (np.array(measured["resistance_ohm"]) / aged_ohm).tolist()
+        factor = np.array(measured["resistance_ohm"]) / aged_ohm
+        worst = int(np.abs(np.log(factor)).argmax())
+        if not 1 / PLAUSIBLE_RESISTANCE <= factor[worst] <= PLAUSIBLE_RESISTANCE:
+            raise InputError(
+                f"{where}: cell {worst + 1} has {measured['resistance_ohm'][worst]:g} ohm, which is "
+                f"{factor[worst]:.3g} times the scenario's cell. Check the unit, or [cell]."
+            )
+        keys["resistance_factor"] = factor.tolist()
     if measured.keys() - {"initial_soc"}:
         keys["capacity_loss"] = loss.tolist()
     return pack.model_copy(update=keys)

@@ -22,7 +22,7 @@ from battery_sim.scenario.arms import Arm, resolve_arms
 from battery_sim.scenario.pack_table import read_pack_table
 from battery_sim.scenario.packs import with_measurements
 from battery_sim.scenario.settings import Settings, Source
-from battery_sim.scenario.sources import load_profile
+from battery_sim.scenario.sources import read_source, scaled
 from battery_sim.validation import validate
 
 EXAMPLES = DATA / "scenarios"
@@ -40,6 +40,7 @@ class Scenario:
     controllers: dict[str, Arm]
     profiles: tuple[tuple[Profile, ...], ...]  # the demand section's, then each phase's
     library: Library
+    guesses: list[str]  # made in reading the demand
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name!r}: {self.series} cells of {self.cell.capacity_ah:.3g} Ah>"
@@ -84,7 +85,7 @@ class Scenario:
 
     @property
     def cautions(self) -> list[str]:
-        return left_out([name for name in self._wanted if name not in self.arms])
+        return self.guesses + left_out([name for name in self._wanted if name not in self.arms])
 
     @property
     def _wanted(self) -> list[str]:
@@ -178,8 +179,15 @@ def resolve(values: dict[str, Any], folder: Path, where: str) -> Scenario:
     controllers = resolve_arms(settings.controllers, folder, where)
     _check_together(settings, cell, controllers, where)
 
+    guesses: list[str] = []
+
+    def load_one(source: Source) -> Profile:
+        reading = read_source(source, folder)
+        guesses.extend(reading.guesses)
+        return scaled(reading.profile, source, cell, settings.pack.series)
+
     def load(sources: list[Source]) -> tuple[Profile, ...]:
-        profiles = tuple(load_profile(s, folder, cell, settings.pack.series) for s in sources)
+        profiles = tuple(map(load_one, sources))
         if len({profile.quantity for profile in profiles}) > 1:
             kinds = ", ".join(f"{s.file}: {profiles[n].quantity}" for n, s in enumerate(sources))
             raise InputError(f"{where}: sources must all be of one quantity ({kinds}).")
@@ -189,7 +197,7 @@ def resolve(values: dict[str, Any], folder: Path, where: str) -> Scenario:
     profiles = (base, *(load(p.sources) if p.sources else base for p in settings.phases))
     library = build_library(base, settings.demand.step_s)
     name = settings.name or where
-    return Scenario(name, values, folder, settings, cell, controllers, profiles, library)
+    return Scenario(name, values, folder, settings, cell, controllers, profiles, library, guesses)
 
 
 def _resized(cell: Cell, factor: float) -> Cell:

@@ -29,10 +29,6 @@ def read_source(source: Source, folder: Path, frame: Any = None) -> Reading:
     return read_demand(folder / source.file, **options)
 
 
-def load_profile(source: Source, folder: Path, cell: Cell, series: int) -> Profile:
-    return scaled(read_source(source, folder).profile, source, cell, series)
-
-
 def scaled(profile: Profile, source: Source, cell: Cell, series: int) -> Profile:
     if source.peak_c_rate is None:
         return replace(profile, values=profile.values * (source.scale or 1.0))

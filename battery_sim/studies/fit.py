@@ -9,8 +9,8 @@ import pandas as pd
 
 from battery_sim.cells.cell import Cell
 from battery_sim.cells.fitting import fit_cell
+from battery_sim.cells.logs import CellTest, read_cell_test
 from battery_sim.cells.measurements import STEP_S, Steps, in_steps, starting_soc_of
-from battery_sim.demand.reading import CellTest, read_cell_test
 from battery_sim.errors import StudyWarning
 from battery_sim.result import Result
 from battery_sim.scenario.scenario import load_scenario
@@ -20,7 +20,7 @@ from battery_sim.studies.simulate import follow
 TestLike = str | Path | pd.DataFrame
 
 MAX_ROWS = 20_000
-POOR_RMSE_V = 0.1
+POOR_RMSE_MV = 100.0
 # The voltage that a real cell may read off its OCV table, through hysteresis and relaxation.
 OCV_DOUBT_V = 0.005
 
@@ -31,17 +31,17 @@ def fit(
     *,
     check: TestLike | None = None,
     rc: bool = False,
-    discharge: Any = None,
     out: Folder = None,
+    **options: Any,
 ) -> Result:
     """Fit a cell to a slow discharge and a dynamic test. `out` receives it as cell.json.
 
     `check` is a third test, which is predicted but not fitted. `rc` adds an RC pair.
-    `discharge` is "positive" or "negative", for files whose voltage does not show the sign.
+    `options` say how to read the files, as for a demand file.
     """
     check_folder(out)
     given = {"slow": slow, "dynamic": dynamic} | ({} if check is None else {"check": check})
-    tests = {role: read_cell_test(test, discharge=discharge) for role, test in given.items()}
+    tests = {role: read_cell_test(test, **options) for role, test in given.items()}
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", StudyWarning)
         cell = fit_cell(tests["slow"], tests["dynamic"], rc)
@@ -57,13 +57,19 @@ def fit(
     result = finish(
         "fit",
         None,
-        {role: test.name for role, test in tests.items()} | {"rc": rc, "discharge": discharge},
+        {role: test.name for role, test in tests.items()} | {"rc": rc} | options,
         {
             "cell": values,
             "resistance_ohm": cell.resistance_grid_ohm(25, 0.5).item(),
             "tests": scores,
+            "assumptions": [
+                f"{Path(test.name).name}: {' '.join(test.assumptions)}" for test in tests.values()
+            ],
         },
-        {"comparison": pd.concat(tables, ignore_index=True)},
+        {
+            "errors": pd.DataFrame([{"test": role} | score for role, score in scores.items()]),
+            "comparison": pd.concat(tables, ignore_index=True),
+        },
         {"cell": values},
         cautions,
     )
@@ -91,8 +97,8 @@ def compare(cell: Cell, test: CellTest) -> tuple[dict[str, Any], pd.DataFrame, l
     score = {
         "file": Path(test.name).name,
         "initial_soc": soc,
-        "voltage_rmse_v": _rms(error_v),
-        "voltage_max_error_v": float(error_v.abs().max()),
+        "voltage_rmse_mv": 1000 * _rms(error_v),
+        "voltage_max_error_mv": 1000 * float(error_v.abs().max()),
         "temperature_rmse_k": None if steps.temperature_c is None else _rms(error_k),
     }
     return score, table, _cautions(cell, steps, trace, score)
@@ -128,9 +134,9 @@ def _cautions(cell: Cell, steps: Steps, trace: pd.DataFrame, score: dict[str, An
             f"{steps.name}: starts where the OCV is flat, at any SOC from {low:.2f} to {high:.2f}. "
             "A test that starts from full is more certain."
         )
-    if score["voltage_rmse_v"] > POOR_RMSE_V:
+    if score["voltage_rmse_mv"] > POOR_RMSE_MV:
         cautions.append(
-            f"{steps.name}: the model is off by {1000 * score['voltage_rmse_v']:.0f} mV RMS. Check "
+            f"{steps.name}: the model is off by {score['voltage_rmse_mv']:.0f} mV RMS. Check "
             "that it starts from rest, and that all tests are of one cell at one temperature."
         )
     return cautions

@@ -90,7 +90,10 @@ def train(
                 np.array([run[f"{key}_{n}"] for run in runs[name]])
                 for key in ("costs", "mix", "policy")
             )
-            regrets = learner.regret(costs, means, weights), learner.pseudo_regret(mix, means, weights)
+            regrets = (
+                learner.regret(costs, means, weights),
+                learner.pseudo_regret(mix, means, weights),
+            )
             curve = regret.regret_curve(starts[n] + marks, *regrets)
             finals[name] = regret.final_regret(curve) | {"policy": policy.mean(0)}
             curves.append(curve.assign(learner=name, phase=label))

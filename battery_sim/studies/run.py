@@ -11,7 +11,7 @@ from battery_sim.studies.evaluate import compare
 from battery_sim.studies.learn import REPEATS, phases_of, train
 from battery_sim.studies.policies import resolve_policies
 from battery_sim.studies.regret import ROUNDS
-from battery_sim.studies.runner import Runner, running
+from battery_sim.studies.runner import running
 from battery_sim.studies.simulate import follow
 
 

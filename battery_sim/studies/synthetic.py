@@ -12,7 +12,7 @@ from battery_sim.interrupts import stop_if_interrupted
 from battery_sim.result import Result
 from battery_sim.studies import regret
 from battery_sim.studies.common import Folder, as_list, check_counts, deliver, finish
-from battery_sim.studies.runner import Chunk, Runner, running
+from battery_sim.studies.runner import Chunk, running
 
 PULLS_AHEAD = 512
 

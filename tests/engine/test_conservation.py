@@ -66,7 +66,9 @@ def test_conservation_and_limits(plain, nonsense, controller, topology, seed):
     ocv_v = np.interp(before, cell["ocv_soc"], cell["ocv_v"])
     chemical_wh = (ocv_v * trace["current_a"]).sum() / 3600
     heat_wh = 70.0 * (np.array(final["temperature_c"]) - 25.0).sum() / 3600
-    assert chemical_wh == approx(pack["delivered_wh"] + pack["balancer_loss_wh"] + heat_wh, abs=1e-8)
+    assert chemical_wh == approx(
+        pack["delivered_wh"] + pack["balancer_loss_wh"] + heat_wh, abs=1e-8
+    )
     assert pack["balancer_loss_wh"] >= -1e-12
     if quantity == "power":
         asked_wh = np.trapezoid(profile.values, time_s) / 3600

@@ -17,10 +17,19 @@ UNEVEN_WEAR = {"pack": {"capacity_loss": [0.03, 0.09, 0.03, 0.03], "ageing_facto
 @pytest.mark.parametrize(
     ("name", "pack", "aim"),
     [
-        *[(name, UNEVEN_SOC, "soc_spread_pct") for name in ("bleed-voltage", "bleed-soc", "voltage")],
-        *[(name, UNEVEN_SOC, "soc_spread_pct") for name in ("soc", "shuttle", "consensus", "predictive")],
+        *[
+            (name, UNEVEN_SOC, "soc_spread_pct")
+            for name in ("bleed-voltage", "bleed-soc", "voltage")
+        ],
+        *[
+            (name, UNEVEN_SOC, "soc_spread_pct")
+            for name in ("soc", "shuttle", "consensus", "predictive")
+        ],
         ("capacity-share", UNEVEN_CAPACITY, "soc_spread_pct"),
-        *[(name, UNEVEN_HEAT, "temperature_spread_k") for name in ("thermal", "consensus", "predictive")],
+        *[
+            (name, UNEVEN_HEAT, "temperature_spread_k")
+            for name in ("thermal", "consensus", "predictive")
+        ],
         *[(name, UNEVEN_WEAR, "worst_ageing_pct") for name in ("wear", "predictive")],
     ],
 )

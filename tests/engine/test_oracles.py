@@ -45,7 +45,9 @@ def thevenin(cell, quantity, values, resistance):
     )
     solver = pybamm.IDAKLUSolver(rtol=1e-8, atol=1e-7)
     solution = pybamm.Simulation(model, parameter_values=parameters, solver=solver).solve(TIME_S)
-    return [solution[name].entries[-1] for name in ("SoC", "Cell temperature [degC]", "Voltage [V]")]
+    return [
+        solution[name].entries[-1] for name in ("SoC", "Cell temperature [degC]", "Voltage [V]")
+    ]
 
 
 @pytest.mark.parametrize("quantity", ["current", "power"])

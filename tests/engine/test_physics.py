@@ -79,7 +79,9 @@ def test_sparse_look_ups_keep_their_error_bound(name):
         player = Player(scenario, ["wear"], 256)
         player.model = player.model._replace(look_up_steps=1) if exact else player.model
         next(player.play(episode_keys(np.uint64(1), np.arange(256)), [0]))
-        ends.append({key: player.batch[key] for key in ("soc", "temperature_c", "voltage_v", "damage")})
+        ends.append(
+            {key: player.batch[key] for key in ("soc", "temperature_c", "voltage_v", "damage")}
+        )
     fast, exact = ends
     assert fast["soc"] == approx(exact["soc"], abs=2e-5)
     assert fast["temperature_c"] == approx(exact["temperature_c"], abs=2e-3)

@@ -68,7 +68,10 @@ def test_bad_input_exits_with_2_and_a_message(cli, line, message):
     ("code", "unwanted"),
     [
         ("import battery_sim.cli", {"numba", "pandas", "numpy"}),
-        ("import battery_sim; str(battery_sim.simulate())", {"pybamm", "matplotlib", "distributed"}),
+        (
+            "import battery_sim; str(battery_sim.simulate())",
+            {"pybamm", "matplotlib", "distributed"},
+        ),
     ],
 )
 def test_slow_imports_wait_until_they_are_needed(code, unwanted):

@@ -45,7 +45,9 @@ def test_notebooks_run_and_draw(path, tmp_path):
 
 
 def test_every_key_parameter_and_reading_is_documented():
-    sections = [v for v in vars(settings).values() if isinstance(v, type) and issubclass(v, BaseModel)]
+    sections = [
+        v for v in vars(settings).values() if isinstance(v, type) and issubclass(v, BaseModel)
+    ]
     keys = {key for section in sections for key in section.model_fields}
     keys |= {key for law in LAWS.values() for key in parameters_of(law)}
     keys |= {*CellReading._fields, *PackReading._fields}

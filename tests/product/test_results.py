@@ -62,7 +62,9 @@ def test_earlier_results_are_kept(tmp_path):
     assert load_result(tmp_path).summary["duration_s"] == 600
 
 
-@pytest.mark.parametrize("damage", [{"format_version": 2}, {"tables": 3}, {"summary": {}}, {"format": 1}])
+@pytest.mark.parametrize(
+    "damage", [{"format_version": 2}, {"tables": 3}, {"summary": {}}, {"format": 1}]
+)
 def test_a_damaged_result_is_refused(tmp_path, damage):
     stored = json.loads((FORMAT_1 / "run.json").read_text())
     (tmp_path / "run.json").write_text(json.dumps(stored | damage))

@@ -50,7 +50,9 @@ def test_clipping_is_reported():
 def test_intervals_cover_the_truth_as_often_as_they_claim():
     scenario = load_scenario(None, {"learning.arms": ["wear"], "demand.episode_s": 60})
     truth = estimate(scenario, episodes=200_000, seed=999).summary["single_ggi"]["wear"]
-    rows = [estimate(scenario, episodes=150, seed=n).tables["controllers"].iloc[0] for n in range(100)]
+    rows = [
+        estimate(scenario, episodes=150, seed=n).tables["controllers"].iloc[0] for n in range(100)
+    ]
     assert 88 <= sum(row["ggi_low"] < truth < row["ggi_high"] for row in rows) <= 99
 
 
@@ -58,7 +60,9 @@ def test_evaluation_uses_other_episodes_and_mixes_linearly():
     result = evaluate(FEW, policies=[{"voltage": 0.25, "none": 0.75}], episodes=256)
     policies = result.summary["policies"]
     assert list(policies) == ["policy", "optimal", "uniform", *FEW.arms, "none"]
-    assert policies["policy"]["balancer_loss_wh"] == approx(policies["voltage"]["balancer_loss_wh"] / 4)
+    assert policies["policy"]["balancer_loss_wh"] == approx(
+        policies["voltage"]["balancer_loss_wh"] / 4
+    )
     seen = estimate(FEW, episodes=256).summary["single_ggi"]["wear"]
     assert policies["wear"]["ggi"] != seen and policies["wear"]["ggi"] == approx(seen, abs=0.03)
 
@@ -93,7 +97,9 @@ def test_regret_is_against_each_phases_own_optimum():
         assert phase["optimal_ggi"] == learner.ggi(
             np.array(phase["optimal_policy"]) @ alone["means"], alone["weights"]
         )
-    assert summary["phases"][0]["optimal_policy"] != approx(summary["phases"][1]["optimal_policy"], abs=0.05)
+    assert summary["phases"][0]["optimal_policy"] != approx(
+        summary["phases"][1]["optimal_policy"], abs=0.05
+    )
 
 
 def test_one_cell_and_one_arm_work():
@@ -116,6 +122,8 @@ def test_a_sweep_equals_its_studies_one_by_one():
     table = sweep("estimate", FEW, vary=vary, episodes=64).tables["sweep"]
     assert len(table) == 4 * 3
     point = load_scenario(FEW, {"balancer.converter_a": 2.0, "environment.ambient_c": 5})
-    assert list(table["ggi"][6:9]) == list(estimate(point, episodes=64).summary["single_ggi"].values())
+    assert list(table["ggi"][6:9]) == list(
+        estimate(point, episodes=64).summary["single_ggi"].values()
+    )
     with pytest.raises(InputError, match="estimate takes no rounds"):
         sweep("estimate", vary=vary, rounds=5)

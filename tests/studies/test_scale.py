@@ -124,7 +124,11 @@ def test_saved_chunks_are_reused_unless_stale_or_damaged(own):
     assert [interrupted_study(), interrupted_study()] == [2, 0]
     next(own.glob("out/.resume/*.npz")).write_bytes(b"PK\x03\x04 cut short")
     assert interrupted_study() == 1
-    for name, old, new in [("mine.py", "50", "60"), ("log.csv", ",3", ",2"), ("s.toml", "01", "02")]:
+    for name, old, new in [
+        ("mine.py", "50", "60"),
+        ("log.csv", ",3", ",2"),
+        ("s.toml", "01", "02"),
+    ]:
         before = fingerprint(load_scenario(own / "s.toml"))
         (own / name).write_text((own / name).read_text().replace(old, new))
         assert fingerprint(load_scenario(own / "s.toml")) != before

@@ -19,7 +19,10 @@ from battery_sim.studies.episodes import Player
         ("[pak]\nseries = 4", r"pak: unknown key. Did you mean 'pack'\?"),
         ("[pack]\nambient_c = 4", r"Move it under \[environment\]"),
         ("[pack]\ncapacity_factor = [1, 1]", "capacity_factor has 2 values, but series is 4"),
-        ("[pack]\ninitial_soc = [0.5, 90, 0.5, 0.5]", r"initial_soc\[2\]: is 90, but should be less"),
+        (
+            "[pack]\ninitial_soc = [0.5, 90, 0.5, 0.5]",
+            r"initial_soc\[2\]: is 90, but should be less",
+        ),
         ("[pack]\nseries = 201", "pack.series: is 201, but should be less than or equal to 200"),
         ("[cell]\ncapacity_ah = -5", "cell.capacity_ah: is -5, but should be greater"),
         ("[environment]\nambient_c = nan", "ambient_c: is nan, but should be a finite number"),
@@ -66,7 +69,25 @@ def test_a_fleet_has_the_scenarios_spreads():
 
 def test_fuzzed_scenarios_run_or_are_refused():
     rng, base = random.Random(0), load_scenario().settings.model_dump(exclude_none=True)
-    junk = [0, -1, 1, 2, 0.5, 1e-9, 1e9, 1e308, float("inf"), "", "x", "\0", True, [], [1], [[]], {}]
+    junk = [
+        0,
+        -1,
+        1,
+        2,
+        0.5,
+        1e-9,
+        1e9,
+        1e308,
+        float("inf"),
+        "",
+        "x",
+        "\0",
+        True,
+        [],
+        [1],
+        [[]],
+        {},
+    ]
     ran = 0
     for _ in range(400):
         values = copy.deepcopy(base)
@@ -86,7 +107,9 @@ def test_fuzzed_scenarios_run_or_are_refused():
 
 
 def test_a_pack_starts_as_its_table_measured_it(tmp_path):
-    table = "cell,capacity [mAh],resistance [mOhm],SOC [%]\nA,2900,41,80\nB,2750,45,78\nC,3000,39,81\n"
+    table = (
+        "cell,capacity [mAh],resistance [mOhm],SOC [%]\nA,2900,41,80\nB,2750,45,78\nC,3000,39,81\n"
+    )
     (tmp_path / "cells.csv").write_text(table)
     (tmp_path / "log.csv").write_text("time [s],current [A]\n0,100\n900,50\n")
     path = tmp_path / "sub" / "s.toml"

@@ -20,7 +20,7 @@ from battery_sim.studies.life.days import live, schedule_s
 from battery_sim.studies.life.state import CARRIED, FleetState, LifeState
 from battery_sim.studies.policies import Policy, PolicyLike, resolve_policies
 from battery_sim.studies.regret import DEFAULT_LEARNERS
-from battery_sim.studies.runner import Runner, running
+from battery_sim.studies.runner import running
 from battery_sim.validation import validate
 
 PACKS, MAX_PACKS = 8, 10_000
