@@ -62,7 +62,7 @@ class Result:
 
     def plot(self) -> dict[str, Any]:
         """The result's Matplotlib figures, by name."""
-        return _report().figures(self)
+        return _report().as_figures(self)
 
     def __str__(self) -> str:
         return _report().as_text(self)

@@ -53,7 +53,10 @@ def _locate(model: type[BaseModel], location: tuple[Any, ...]) -> tuple[str, typ
         elif inside and not ("[" in part or part in ("str", inside.__name__)):
             key, owner = f"{key}.{part}", inside
             field = inside.model_fields.get(part)
-            inside = _section_in(field.annotation) if field else None
+            if field:
+                inside = _section_in(field.annotation)
+            elif not (inside.model_config.get("extra") == "allow" and part != location[-1]):
+                inside = None
     return key.lstrip("."), owner
 
 

@@ -87,13 +87,15 @@ def _trials() -> Iterator[tuple[str, CellReading, PackReading]]:
             current_a,
             *(sum(soc) / 4, min(soc), max(soc), sum(volts) / 4, min(volts), max(volts)),
             *(sum(heat_c) / 4, 5.0 * (1 - sum(wear) / 4), 0.03 * (1 + sum(wear) / 4)),
-            *(sum(wear) / 4, 1.0, 0.1, 1.0, 4),
+            *(sum(wear) / 4, 1.0, 0.1, 1.0),
+            4,
         )
         situation = f"for {'unequal' if spread else 'equal'} cells at {current_a:.1f} A"
         for i, (left, right) in enumerate([(0, 1), (0, 2), (1, 3), (2, 3)]):
             cell = CellReading(
                 *(soc[i], volts[i], heat_c[i], 5.0 * (1 - wear[i]), 0.03 * (1 + wear[i]), wear[i]),
                 *((soc[left] + soc[right]) / 2, (heat_c[left] + heat_c[right]) / 2),
-                *(0.0, 0.1 * (trial % 2), i),
+                *(0.0, 0.1 * (trial % 2)),
+                i,
             )
             yield situation, cell, pack

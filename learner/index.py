@@ -10,7 +10,7 @@ from learner.checks import Array, numbers, weights_for, whole
 
 def make_weights(kind: str | ArrayLike, objectives: int) -> Array:
     """Weights for the costs from worst to best: "halving", "gini", or your own, checked."""
-    rank = np.arange(whole("objectives", objectives, 1, 10**6))
+    rank = np.arange(whole("objectives", objectives, 1, 10**6), dtype=np.float64)
     if not isinstance(kind, str):
         return weights_for(objectives, kind)
     if kind == "halving":

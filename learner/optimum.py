@@ -19,10 +19,10 @@ def optimal_policy(means: ArrayLike, weights: ArrayLike) -> Array:
     """
     import highspy
 
-    means = numbers("means", means, 2)
-    arms, objectives = means.shape
-    weights = weights_for(objectives, weights)
-    weights, means = weights / weights.sum(), (means - means.mean()) / (np.ptp(means) or 1.0)
+    costs = numbers("means", means, 2)
+    arms, objectives = costs.shape
+    prices = weights_for(objectives, weights)
+    prices, costs = prices / prices.sum(), (costs - costs.mean()) / (np.ptp(costs) or 1.0)
 
     lp, columns = highspy.Highs(), np.arange(arms + 1, dtype=np.int32)
     lp.setOptionValue("output_flag", False)
@@ -35,7 +35,7 @@ def optimal_policy(means: ArrayLike, weights: ArrayLike) -> Array:
 
     policy, bound, added = np.full(arms, 1.0 / arms), -np.inf, set()
     while True:
-        priced = means[:, np.argsort(-(policy @ means), kind="stable")] @ weights
+        priced = costs[:, np.argsort(-(policy @ costs), kind="stable")] @ prices
         if priced @ policy - bound <= TOLERANCE or priced.tobytes() in added:
             return policy
         added.add(priced.tobytes())
@@ -54,12 +54,12 @@ def optimal_policy(means: ArrayLike, weights: ArrayLike) -> Array:
 
 def regret(mean_cost: ArrayLike, means: ArrayLike, weights: ArrayLike) -> Any:
     """The GGI of the mean cost that was met, less the optimum. Luck can make it negative."""
-    return ggi(mean_cost, weights) - ggi(optimal_policy(means, weights) @ means, weights)
+    return ggi(mean_cost, weights) - ggi(np.dot(optimal_policy(means, weights), means), weights)
 
 
 def pseudo_regret(policy: ArrayLike, means: ArrayLike, weights: ArrayLike) -> Any:
     """The regret that a mix has in expectation, which is never negative."""
-    policy, means = numbers("policy", policy), numbers("means", means, 2)
-    if policy.shape[-1] != len(means) or policy.min() < 0 or abs(policy.sum(-1) - 1).max() > 1e-6:
-        raise ValueError(f"policy must be {len(means)} probabilities that add up to 1.")
-    return np.maximum(regret(policy @ means, means, weights), 0.0)
+    shares, costs = numbers("policy", policy), numbers("means", means, 2)
+    if shares.shape[-1] != len(costs) or shares.min() < 0 or abs(shares.sum(-1) - 1).max() > 1e-6:
+        raise ValueError(f"policy must be {len(costs)} probabilities that add up to 1.")
+    return np.maximum(regret(shares @ costs, costs, weights), 0.0)

@@ -17,7 +17,7 @@ PRIMAL_DUAL, MO_OGDE, MO_LP, UNIFORM, SCALAR_UCB, PARETO_UCB = range(len(LEARNER
 # Constants of primal-dual, tuned on other seeds than those of any reported result.
 PRICE_STEP = 1.0
 OPTIMISM = 1.0
-PRIOR_DEVIATION = 0.1
+PRIOR_DEVIATION = 0.02
 
 
 @kernel
@@ -119,6 +119,10 @@ def _primal_dual(memory: Memory, rounds: float) -> None:
     prior = memory.scores.sum() / rounds + PRIOR_DEVIATION**2 * dot(prices, prices)
     best, lowest = 0, np.inf
     for k in range(len(pulls)):
+        # An unlucky start among noiseless rivals must not rule an arm out for good.
+        if pulls[k] < 0.5 * min(confidence, rounds / len(pulls)):
+            best = k
+            break
         doubt = math.sqrt((memory.scores[k] + prior) * confidence) / pulls[k]
         hope = dot(prices, memory.means[k]) - OPTIMISM * doubt
         if hope < lowest:

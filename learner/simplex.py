@@ -49,7 +49,7 @@ def best_mix(means: Array, weights: Array, floor: float, order: Any, mix: Array)
             for n in range(arms):
                 effects[n] = -dot(row, edges[n])
         # The first pivot goes to the cheapest arm, which makes every loss positive.
-        leaving = _ratio_test(effects, losses) if pivot else effects.argmax()
+        leaving = _ratio_test(effects, losses) if pivot else int(effects.argmax())
         if leaving < 0:
             break
         _pivot(x, edges, losses, effects, slack, leaving)

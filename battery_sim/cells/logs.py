@@ -38,7 +38,7 @@ def read_cell_test(source: str | Path | pd.DataFrame, **given: Any) -> CellTest:
             f"{table.name}: a cell test needs a current and a voltage, but it has {table.listing()}."
         )
     wanted += roles.candidates(table, "temperature")[:1]
-    measured = []
+    measured: list[Array] = []
     for column, role in zip(wanted, ("Voltage", "Temperature"), strict=False):
         values, unit = numbers(table, column, options.decimal)
         values = values[log.rows]

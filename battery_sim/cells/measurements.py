@@ -89,7 +89,7 @@ def in_steps(test: CellTest) -> Steps:
             f"{test.name}: lasts {time_s[-1]:g} s, but a dynamic test should last from "
             f"{MIN_STEPS * STEP_S:g} to {MAX_STEPS * STEP_S:,.0f} s. Check the unit of time."
         )
-    edges_s = STEP_S * np.arange(int(time_s[-1] / STEP_S) + 1)
+    edges_s = STEP_S * np.arange(int(time_s[-1] / STEP_S) + 1, dtype=np.float64)
 
     def means(values: Array) -> Array:
         return Profile("current", time_s, values).step_means(edges_s)

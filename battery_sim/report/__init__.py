@@ -9,7 +9,7 @@ from battery_sim.result import Result
 # Matplotlib takes longer to import than a simulation takes to run, so it waits until it is needed.
 
 
-def figures(result: Result) -> dict[str, Any]:
+def as_figures(result: Result) -> dict[str, Any]:
     from battery_sim.report import page
 
     return page.figures(result)
@@ -28,4 +28,4 @@ def write_report(folder: str | Path) -> Path:
     return page.write_report(Path(folder))
 
 
-__all__ = ["as_html", "as_text", "figures", "write_report"]
+__all__ = ["as_figures", "as_html", "as_text", "write_report"]

@@ -2,7 +2,6 @@
 
 import textwrap
 import zlib
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -114,7 +113,7 @@ def draw_lines(
     return handles
 
 
-def by_cell(table: pd.DataFrame, x: str, y: str, title: str, labels: Sequence[str]) -> Figure:
+def by_cell(table: pd.DataFrame, x: str, y: str, title: str, labels: tuple[str, str]) -> Figure:
     """A line for each cell, coloured by its place in the string."""
     axes, count = chart(title, *labels, height_in=2.9), int(table["cell"].max())
     shades = ScalarMappable(Normalize(1, 1 + 1.1 * max(count - 1, 1)), colormaps["viridis"])

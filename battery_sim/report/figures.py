@@ -40,7 +40,7 @@ MOST_PANELS = 12
 
 
 def comparison(result: Result) -> Figures:
-    table = result.tables.get("policies", result.tables.get("controllers"))
+    table = result.tables["policies" if "policies" in result.tables else "controllers"]
     name = table.columns[0]
     table = table.sort_values("ggi", kind="stable")
     for measure, title in COMPARED.items():

@@ -187,9 +187,7 @@ class Life(Section):
     charge_to_soc: float = Field(1.0, ge=0.2, le=1)
     cutoff_c_rate: float = Field(0.05, ge=0.001, le=1)
     idle_step_s: float = Field(30.0, ge=1, le=300)
-    soc_tolerance: float = Field(0.25, ge=1e-6, le=1e6)
-    temperature_tolerance_k: float = Field(25.0, ge=1e-6, le=1e6)
-    ageing_tolerance: float = Field(1.0, ge=1e-6, le=1e6)
+    soc_band: float = Field(0.05, ge=1e-3, le=1)
 
 
 class Settings(Section):

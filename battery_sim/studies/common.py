@@ -87,7 +87,7 @@ def finish(
     cautions: Iterable[str] = (),
 ) -> Result:
     """Make a study's result. Each caution is stored with it."""
-    provenance = {
+    provenance: dict[str, Any] = {
         "arguments": arguments,
         "versions": {"battery-sim": __version__, "python": platform.python_version()}
         | {name: version(name) for name in ("numpy", "numba")},

@@ -6,7 +6,7 @@ import numpy as np
 
 from battery_sim.demand.profile import Array
 from battery_sim.physics.ageing import CycleLaw, damage_per_hour
-from battery_sim.scenario.settings import Costs, Life
+from battery_sim.scenario.settings import Costs
 
 # Absolute scaling maps these temperatures, and ageing from none to that of 1C at 45 °C, to [0, 1].
 ABSOLUTE_RANGE_C = (-20.0, 60.0)
@@ -24,7 +24,7 @@ class Outcome(NamedTuple):
 
 
 def relative_costs(
-    cells: Outcome, nominal: Outcome, tolerances: Costs | Life, law: CycleLaw, episode_s: float
+    cells: Outcome, nominal: Outcome, tolerances: Costs, law: CycleLaw, episode_s: float
 ) -> Array:
     """0.5 for an average, unbalanced cell; 1 for a cell worse by the tolerance. Not yet clipped."""
     least = damage_per_hour(law, LEAST_C_RATE, nominal.temperature_c) * episode_s / 3600.0

@@ -128,7 +128,7 @@ def _measures(totals: Totals, mixes: dict[str, Any], weights: Any) -> dict[str, 
 
 
 def _with_intervals(totals: Totals, draws: dict[str, Any]) -> dict[str, float]:
-    row = {}
+    row: dict[str, float] = {}
     for measure, values in draws.items():
         low, high = totals.interval(values)
         row |= {measure: float(values[0]), f"{measure}_low": low, f"{measure}_high": high}

@@ -2,7 +2,7 @@
 
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from battery_sim.scenario.scenario import load_scenario
 from battery_sim.studies.common import Folder, check_folder, deliver, finish
 from battery_sim.studies.simulate import follow
 
-TestLike = str | Path | pd.DataFrame
+TestLike: TypeAlias = str | Path | pd.DataFrame
 
 MAX_ROWS = 20_000
 POOR_RMSE_MV = 100.0

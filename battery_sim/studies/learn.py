@@ -140,12 +140,12 @@ def _recent(marks: Any, running_means: Array) -> Array:
     return np.maximum(sums / np.diff(marks, prepend=0)[:, None], 0.0)
 
 
-def make_bandit(scenario: Scenario, name: str, key: np.uint64) -> Any:
+def make_bandit(scenario: Scenario, name: str, weights: Array, key: np.uint64) -> Any:
     learning = scenario.settings.learning
     return learner.make_learner(
         name,
         arms=len(scenario.arms),
-        weights=scenario.weights,
+        weights=weights,
         seed=int(key) >> 1,
         delta=learning.delta,
         memory_rounds=learning.memory_rounds,
@@ -153,7 +153,7 @@ def make_bandit(scenario: Scenario, name: str, key: np.uint64) -> Any:
 
 
 def learn_once(scenario: Scenario, name: str, lengths: list[int], seed: int, repeat: int) -> Chunk:
-    bandit = make_bandit(scenario, name, stream_key(seed, Stream.LEARN, repeat))
+    bandit = make_bandit(scenario, name, scenario.weights, stream_key(seed, Stream.LEARN, repeat))
     chunk = {}
     for n, (phase, rounds) in enumerate(zip(phases_of(scenario), lengths, strict=True)):
         trace = learner.play(

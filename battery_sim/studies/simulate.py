@@ -46,9 +46,11 @@ def simulate(
     scenario = load_scenario(scenario)
     check_counts(seed)
     check_folder(out)
+    assumptions: list[str] = []
+    guesses: list[str] = []
     if demand is None and not options:
         label, profile = scenario.settings.demand.sources[0].file, scenario.profiles[0][0]
-        assumptions = []
+        guesses = scenario.guesses
     else:
         if demand is None:
             raise InputError(f"{', '.join(options)}: say which demand file this is for.")
@@ -56,10 +58,10 @@ def simulate(
         label = str(demand) if named else "demand"
         source = validate(Source, {"file": label, **options}, label)
         if isinstance(demand, Profile):
-            profile, assumptions = demand, []
+            profile = demand
         else:
             reading = read_source(source, Path(), None if named else demand)
-            profile, assumptions = reading.profile, reading.summary()["assumptions"]
+            profile, assumptions, guesses = reading.profile, reading.assumptions, reading.guesses
         profile = scaled(profile, source, scenario.cell, scenario.series)
 
     summary, trace = follow(scenario, profile, controller, engine, seed)
@@ -78,7 +80,8 @@ def simulate(
         {"demand": label, "controller": controller, "engine": engine, "seed": seed, **options},
         summary,
         {"cells": cells, "trace": trace},
-        cautions=unserved_caution(summary["pack"]["delivered_wh"], summary["pack"]["unserved_wh"]),
+        cautions=guesses
+        + unserved_caution(summary["pack"]["delivered_wh"], summary["pack"]["unserved_wh"]),
     )
     return deliver(result, out)
 

@@ -103,7 +103,9 @@ class Group:
             bandits = [learner.restore_learner(pack["learner"]) for pack in saved["packs"]]
             self.picker = Learners(scenario.arms, bandits)
         else:
-            bandits = [make_bandit(scenario, policy, key) for key in self.streams]
+            # The weakest cell ends a life, however many cells there are.
+            weights = learner.make_weights("halving", 2 * scenario.series)
+            bandits = [make_bandit(scenario, policy, weights, key) for key in self.streams]
             self.picker = Learners(scenario.arms, bandits)
         names, packs = self.picker.names, draw_packs(self.settings, indices)
         self.batch = Batch(scenario, packs, [scenario.controller(n) for n in names], len(indices))
@@ -184,7 +186,7 @@ class Group:
         """CC-CV is a constant current that the highest cell's voltage limit curtails."""
         cell, life, (model, idle) = self.scenario.cell, self.settings.life, self.charge
         target_v = float(np.interp(life.charge_to_soc, cell.ocv_soc, cell.ocv_v))
-        limits = {
+        limits: dict[str, Any] = {
             "max_voltage_v": min(target_v, model.max_voltage_v),
             "cutoff_a": life.cutoff_c_rate * cell.capacity_ah,
         }

@@ -8,10 +8,13 @@ from battery_sim.demand import episodes
 from battery_sim.demand.profile import Array
 from battery_sim.engines.batch import Batch
 from battery_sim.physics.ageing import CycleLaw, damage_per_hour
-from battery_sim.studies.costs import Outcome, relative_costs
 
 # Added to each cell's remaining life, as a share of a whole life, so no cost grows without bound.
-LIFE_MARGIN = 0.25
+LIFE_MARGIN = 0.1
+# Ageing is measured against this long at 1C.
+TYPICAL_H = 1.0 / 6.0
+# A cost of 1 is a cell that uses up its life four times as fast as the mean.
+AGEING_RANGE = 6.0
 
 
 class Mix:
@@ -45,17 +48,18 @@ class Learners:
 
 
 def bms_costs(batch: Batch, law: CycleLaw, seconds: float) -> Array:
-    """An episode's costs from the BMS's own counts and estimates, against the pack's mean cell.
+    """Two costs for each cell, ageing and lagging SOC, from the BMS's counts and estimates.
 
     Ageing is taken as a share of the life that a cell has left. Evening that out makes all cells
-    end together, and so the pack as late as possible.
+    end together, and so the pack as late as possible. Damage adds up over a life, so it is not
+    divided by each episode's own: that would count a gentle episode as much as a whole charge.
+    Heat matters through the ageing that it causes, and SOC once it strands charge.
     """
-    settings, rated_ah = batch.scenario.settings, batch.scenario.cell.capacity_ah
+    life, rated_ah = batch.scenario.settings.life, batch.scenario.cell.capacity_ah
     soc, temperature_c = batch["soc_estimate"], batch["measured_c"]
-    power = 1.0 / settings.ageing.exponent
-    whole = max(1.0 - settings.life.end_capacity, 0.01) ** power
+    power = 1.0 / batch.scenario.settings.ageing.exponent
+    whole = max(1.0 - life.end_capacity, 0.01) ** power
     used = np.maximum(1.0 - batch["capacity_estimate_ah"] / rated_ah, 0.0) ** power
-    urgency = 1.0 / (np.maximum(whole - used, 0.0) + LIFE_MARGIN * whole)
 
     def mean(values: Array) -> Array:
         return values.sum(1, keepdims=True) / batch.series
@@ -63,10 +67,11 @@ def bms_costs(batch: Batch, law: CycleLaw, seconds: float) -> Array:
     def gained(counted_as: Array, at_c: Array) -> Array:
         return damage_per_hour(law, counted_as / (seconds * rated_ah), at_c) * (seconds / 3600.0)
 
+    urgency = 1.0 / (np.maximum(whole - used, 0.0) + LIFE_MARGIN * whole)
     mean_c = mean(temperature_c)
-    damage = gained(batch["counted_as"], temperature_c) * urgency / mean(urgency)
-    nominal = Outcome(mean(soc), mean_c, gained(batch.total("counted_as")[:, None], mean_c))
-    costs = relative_costs(
-        Outcome(soc, temperature_c, damage), nominal, settings.life, law, seconds
-    )
-    return costs.clip(0.0, 1.0)
+    nominal = gained(batch.total("counted_as")[:, None], mean_c)
+    typical = damage_per_hour(law, 1.0, mean_c) * TYPICAL_H
+    pace = 1.0 + (gained(batch["counted_as"], temperature_c) - nominal) / typical
+    ageing = 0.5 + (pace * urgency / mean(urgency) - 1.0) / AGEING_RANGE
+    lagging = (mean(soc) - soc) / life.soc_band - 1.0
+    return np.concatenate([ageing, lagging], axis=1).clip(0.0, 1.0)

@@ -48,7 +48,8 @@ def life(
     scenario = load_scenario(scenario)
     schedule_s(scenario)
     check_counts(seed, days=(days, 1, MAX_DAYS))
-    saved, cautions = None, []
+    saved = None
+    cautions: list[str] = []
     if resume is None:
         packs = PACKS if packs is None else packs
         check_counts(seed, packs=(packs, 1, MAX_PACKS))
@@ -127,7 +128,10 @@ def _fleet(policy: Policy, chunks: list[Any]) -> tables.Fleet:
 
 
 def _part(fleet: FleetState, first: int) -> dict[str, Any]:
-    part = {"packs": fleet.packs[first : first + LANES], "history": [] if first else fleet.history}
+    part: dict[str, Any] = {
+        "packs": fleet.packs[first : first + LANES],
+        "history": [] if first else fleet.history,
+    }
     return {key: [item.model_dump() for item in items] for key, items in part.items()}
 
 
@@ -159,7 +163,10 @@ def _read_state(resume: str | Path | Result, scenario: Scenario) -> LifeState:
                 }:
                     raise ValueError("a list lacks a value for each cell")
                 if not fleet.shares:
-                    learner.restore_learner(pack.learner or {})
+                    bandit = learner.restore_learner(pack.learner or {})
+                    bandit.observe(len(pack.picks) - 1, np.zeros(2 * scenario.series))
+                    if len(bandit.policy) != len(pack.picks):
+                        raise ValueError("its learner has other arms")
             except ValueError as error:
                 raise InputError(f"{where}: the state of {name} is damaged: {error}.") from None
     return state

@@ -38,7 +38,8 @@ def describe(fleets: dict[str, Fleet]) -> tuple[dict[str, Any], dict[str, pd.Dat
         }
         plain = table[list(AVERAGED)].mean().to_dict()
         plain["max_soc_spread_pct"] = table["max_soc_spread_pct"].max()
-        entry, row = {}, {"policy": name}
+        entry: dict[str, Any] = {}
+        row = {"policy": name}
         for key, (mean, margin) in estimates.items():
             entry |= {key: mean, f"{key}_interval": [mean - margin, mean + margin]}
             row |= {key: mean, f"{key}_low": mean - margin, f"{key}_high": mean + margin}
