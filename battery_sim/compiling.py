@@ -11,8 +11,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from llvmlite import ir
-from numba.extending import intrinsic, register_jitable
+from numba.extending import register_jitable
 
 from battery_sim.files import cache_folder
 
@@ -22,6 +21,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "nsz", "arcp"}}
 _COMPILED_SOURCES = (
     "battery_sim/compiling.py",
+    "battery_sim/vectors.py",
     "battery_sim/physics/*.py",
     "battery_sim/engines/*.py",
     "battery_sim/demand/episodes.py",
@@ -34,25 +34,6 @@ _lock = threading.RLock()
 def inline(function: Function) -> Function:
     """Leave a plain Python function as it is, and let compiled code inline it."""
     return register_jitable(forceinline=True, **OPTIONS)(function)
-
-
-def _float_instruction(name: str) -> Any:
-    @intrinsic
-    def instruction(_: Any, a: Any, b: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            double = ir.DoubleType()
-            kind = ir.FunctionType(double, [double, double])
-            function = builder.module.declare_intrinsic(name, [double], kind)
-            return builder.call(function, values, fastmath=("nnan", "nsz"))
-
-        return numba.float64(numba.float64, numba.float64), generate
-
-    return instruction
-
-
-# For running extremes. LLVM turns `x[j] = min(x[j], y)` into a masked store, which is very slow
-# on AMD processors.
-least, greatest = _float_instruction("llvm.minnum"), _float_instruction("llvm.maxnum")
 
 
 @cache
@@ -96,7 +77,8 @@ def kernel(function: Function) -> Function:
     @cache
     def compiled() -> Any:
         with disk_cache() as writable:
-            return numba.njit(cache=writable, nogil=True, **OPTIONS)(function)
+            # Kernels allocate nothing, so they can do without Numba's reference counting.
+            return numba.njit(cache=writable, nogil=True, _nrt=False, **OPTIONS)(function)
 
     @wraps(function)
     def call(*arguments: Any) -> Any:

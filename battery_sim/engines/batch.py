@@ -9,7 +9,7 @@ import numpy as np
 from battery_sim.demand import episodes
 from battery_sim.demand.profile import Array
 from battery_sim.engines.laws import compile_law
-from battery_sim.engines.layout import CELL, LANES, PACK, Model
+from battery_sim.engines.layout import CELL, LANES, PACK, Model, record
 from battery_sim.engines.step import advance
 from battery_sim.errors import InputError
 from battery_sim.interrupts import stop_if_interrupted
@@ -18,15 +18,16 @@ from battery_sim.physics import cell as rint
 from battery_sim.scenario.arms import Arm
 from battery_sim.scenario.packs import Packs
 from battery_sim.scenario.scenario import Scenario
+from battery_sim.vectors import WIDTH
 
 # Between look-ups, OCV and resistance follow the slopes of the last one.
 LOOK_UP_S = 8.0
 NO_TRACE = np.empty((0, 0, 0))
 
 
-def compiled(arm: Arm) -> Any:
+def compiled(arm: Arm, precision: type = np.float64) -> Any:
     try:
-        return compile_law(arm.law)
+        return compile_law(arm.law, precision)
     except ValueError as error:
         raise InputError(f"{arm.file}: {arm.law_name}: {error}.") from None
 
@@ -34,13 +35,21 @@ def compiled(arm: Arm) -> Any:
 class Batch:
     """`width` packs, all alike if `packs` has one row. Values go in and out as (pack, cell)."""
 
-    def __init__(self, scenario: Scenario, packs: Packs, arms: Sequence[Arm], width: int) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        packs: Packs,
+        arms: Sequence[Arm],
+        width: int,
+        precision: type = np.float64,
+    ) -> None:
         self.scenario, self.packs, self.width = scenario, packs, width
-        self.lanes, self.blocks = min(width, LANES), math.ceil(width / LANES)
+        self.lanes = min(WIDTH * math.ceil(width / WIDTH), LANES)
+        self.blocks = math.ceil(width / LANES)
         self.series = packs.soc.shape[1]
-        self._cells = _aligned_zeros((self.blocks, self.series), CELL)
-        self._pack = _aligned_zeros((self.blocks,), PACK)
-        self._laws = np.array([compiled(arm).address for arm in arms], np.int64)
+        self._cells = _aligned_zeros((self.blocks, self.series), record(CELL, precision))
+        self._pack = _aligned_zeros((self.blocks,), record(PACK, precision))
+        self._laws = np.array([compiled(arm, precision).address for arm in arms], np.int64)
         self._parameters = np.zeros((len(arms), 1 + max(len(arm.parameters) for arm in arms)))
         for row, arm in zip(self._parameters, arms, strict=True):
             row[: len(arm.parameters)] = list(arm.parameters.values())
@@ -49,16 +58,23 @@ class Batch:
         self.ocv_v = np.interp(rint.OCV_GRID, cell.ocv_soc, cell.ocv_v)
         v_per_k = cell.entropic_v_per_k or np.zeros(len(cell.ocv_soc))
         ohm = cell.resistance_grid_ohm(rint.TEMPERATURE_GRID_C, rint.RESISTANCE_GRID)
-        self._tables = (
+        tables = (
             rint.segment_lines(rint.OCV_GRID, self.ocv_v),
             rint.segment_lines(rint.OCV_GRID, np.interp(rint.OCV_GRID, cell.ocv_soc, v_per_k)),
-            np.ascontiguousarray(rint.resistance_patches(ohm)),
+            rint.resistance_patches(ohm),
         )
+        self._tables = [np.ascontiguousarray(table, precision) for table in tables]
+        self._precision = precision
         self._rated_ohm = cell.resistance_grid_ohm(25.0, 0.5).item()
         self._step_s = 0.0
 
     def __getitem__(self, field: str) -> Array:
-        return self._cells[field].transpose(0, 2, 1).reshape(-1, self.series)[: self.width].copy()
+        return (
+            self._cells[field]
+            .transpose(0, 2, 1)
+            .reshape(-1, self.series)[: self.width]
+            .astype(float)
+        )
 
     def __setitem__(self, field: str, values: Any) -> None:
         if np.ndim(values) < 2 or len(values) == 1:
@@ -68,7 +84,7 @@ class Batch:
 
     def total(self, field: str) -> Array:
         """A value that belongs to each whole pack."""
-        return self._pack[field].reshape(-1)[: self.width].copy()
+        return self._pack[field].reshape(-1)[: self.width].astype(float)
 
     def in_blocks(self, values: Any) -> Any:
         """One row for each pack, as (block, lane, ...). Spare lanes repeat the last pack."""
@@ -172,6 +188,8 @@ class Batch:
         self.set_step(model.step_s)
         pack["arm"][:, : self.lanes] = self.in_blocks(arms) if np.ndim(arms) else arms
         pack["charged"] = 0.0
+        if spare := self.lanes - demand.shape[2]:
+            demand = np.concatenate([demand, demand[..., -1:].repeat(spare, 2)], axis=2)
         laws = np.zeros_like(self._laws)
         laws[arms] = self._laws[arms]
         advance(
@@ -191,7 +209,7 @@ class Batch:
     def random_demand(self, keys: episodes.Keys) -> Array:
         """The episodes of `keys`, which are shaped (block, lane)."""
         scenario, section = self.scenario, self.scenario.settings.demand
-        demand = np.empty((len(keys), section.steps, self.lanes))
+        demand = np.empty((len(keys), section.steps, keys.shape[1]), self._precision)
         spreads = section.style_spread, section.grade_spread
         episodes.fill_demand(scenario.library, scenario.road_load, *spreads, keys, demand)
         return demand

@@ -83,8 +83,15 @@ def _spme(source: str, folder: Path, _cell: str) -> _Spme:
 class PybammBatch(Batch):
     """A batch of one pack."""
 
-    def __init__(self, scenario: Scenario, packs: Packs, arms: Sequence[Arm], width: int) -> None:
-        super().__init__(scenario, packs, arms, width)
+    def __init__(
+        self,
+        scenario: Scenario,
+        packs: Packs,
+        arms: Sequence[Arm],
+        width: int,
+        precision: type = np.float64,
+    ) -> None:
+        super().__init__(scenario, packs, arms, width, precision)
         section = scenario.settings.cell
         if section.keys() & {"ocv_v", "ocv_file"}:
             raise InputError(

@@ -9,6 +9,7 @@ from functools import cache
 from typing import Any
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core.errors import NumbaError
@@ -17,16 +18,12 @@ from numba.extending import intrinsic
 
 from battery_sim.compiling import OPTIONS, disk_cache, inline
 from battery_sim.engines import bms
-from battery_sim.engines.layout import CELL, PACK, Model
+from battery_sim.engines.layout import CELL, PACK, Model, record
+from battery_sim.vectors import WIDTH, view
 from controllers import LAWS, CellReading, PackReading
 from controllers.checker import parameters_of
 from controllers.readings import Law
 
-_SIGNATURE = types.void(
-    *(types.CPointer(numba.from_dtype(CELL)), types.intp, types.CPointer(numba.from_dtype(PACK))),
-    *(types.intp, types.intp, types.float64, types.CPointer(types.float64)),
-    *(types.float64, types.float64, types.float64, types.float64),
-)
 _inlined: set[Law] = set()
 
 
@@ -60,24 +57,19 @@ def call_law(
     _call(address, block + shared)
 
 
-def compile_law(law: Law) -> Any:
+def compile_law(law: Law, precision: type) -> Any:
     """The law as a C function. Raises ValueError with the cause if it cannot be compiled."""
     with disk_cache() as writable:
         # A user's law is compiled afresh, since the cache's name does not cover their file.
-        return _compile(law, writable and law in LAWS.values())
+        return _compile(law, precision, writable and law in LAWS.values())
 
 
 @cache
-def _compile(law: Law, cached: bool) -> Any:
+def _compile(law: Law, precision: type, cached: bool) -> Any:
     names = _inline_with_helpers(law)
     # Readings that take a pass over the cells are made only for laws that name them.
-    mean_soc, mean_v, mean_c, soc_range, voltage_range, neighbours = (
-        not names.isdisjoint(readings.split())
-        for readings in (
-            *("mean_soc", "mean_voltage_v", "mean_temperature_c", "min_soc max_soc"),
-            *("min_voltage_v max_voltage_v", "neighbour_soc neighbour_temperature_c"),
-        )
-    )
+    wanted = tuple(not names.isdisjoint(readings.split()) for readings in bms.SUMMARIES)
+    neighbours = not names.isdisjoint(("neighbour_soc", "neighbour_temperature_c"))
     # One spare slot, since Numba cannot index an empty tuple.
     zeros = (0.0,) * (len(parameters_of(law)) + 1)
 
@@ -98,18 +90,10 @@ def _compile(law: Law, cached: bool) -> Any:
         parameters = zeros
         for n in range(len(zeros) - 1):
             parameters = tuple_setitem(parameters, n, parameter_data[n])
-        if mean_soc:
-            bms.read_mean(cells, lanes, "soc_estimate", pack.mean_soc)
-        if mean_v:
-            bms.read_mean(cells, lanes, "measured_v", pack.mean_v)
-        if mean_c:
-            bms.read_mean(cells, lanes, "measured_c", pack.mean_c)
-        if soc_range:
-            bms.read_range(cells, lanes, "soc_estimate", pack.min_soc, pack.max_soc)
-        if voltage_range:
-            bms.read_range(cells, lanes, "measured_v", pack.min_v, pack.max_v)
-        if neighbours:
-            bms.read_neighbours(cells, lanes)
+        for j in range(0, lanes, WIDTH):
+            bms.summarise(cells, view(pack, j), j, wanted)
+            if neighbours:
+                bms.read_neighbours(cells, j)
         for i, cell in enumerate(cells):
             for j in range(lanes):
                 cell_reading = _cell_reading(cell, i, j, rated_ah)
@@ -124,9 +108,14 @@ def _compile(law: Law, cached: bool) -> Any:
                 cell.asked_transfer_a[j] = transfer_a if mine else others[0]
                 cell.asked_bleed_a[j] = bleed_a if mine else others[1]
 
-    apply.__qualname__ = f"apply_{law.__name__}"
+    apply.__qualname__ = f"apply_{law.__name__}_{precision.__name__}"
+    cells, pack = (types.CPointer(numba.from_dtype(record(r, precision))) for r in (CELL, PACK))
+    whole, real = types.intp, types.float64
+    signature = types.void(
+        cells, whole, pack, whole, whole, real, types.CPointer(real), *[real] * 4
+    )
     try:
-        return numba.cfunc(_SIGNATURE, cache=cached, **OPTIONS)(apply)
+        return numba.cfunc(signature, cache=cached, **OPTIONS)(apply)
     except NumbaError as error:
         raise ValueError(_explain(error, law)) from None
 
@@ -161,17 +150,18 @@ def _explain(error: Exception, law: Law) -> str:
 
 @inline
 def _cell_reading(cell: Any, position: int, j: int, rated_ah: float) -> CellReading:
+    """A law always computes in double precision."""
     return CellReading(
-        cell.soc_estimate[j],
-        cell.measured_v[j],
-        cell.measured_c[j],
-        cell.capacity_estimate_ah[j],
-        cell.resistance_estimate_ohm[j],
-        1.0 - cell.capacity_estimate_ah[j] / rated_ah,
-        cell.neighbour_soc[j],
-        cell.neighbour_c[j],
-        cell.transfer_a[j],
-        cell.bleed_a[j],
+        np.float64(cell.soc_estimate[j]),
+        np.float64(cell.measured_v[j]),
+        np.float64(cell.measured_c[j]),
+        np.float64(cell.capacity_estimate_ah[j]),
+        np.float64(cell.resistance_estimate_ohm[j]),
+        1.0 - np.float64(cell.capacity_estimate_ah[j]) / rated_ah,
+        np.float64(cell.neighbour_soc[j]),
+        np.float64(cell.neighbour_c[j]),
+        np.float64(cell.transfer_a[j]),
+        np.float64(cell.bleed_a[j]),
         position,
     )
 
@@ -181,17 +171,17 @@ def _pack_reading(
     pack: Any, j: int, rated_ah: float, transfer_a: float, bleed_a: float, step_s: float, cells: int
 ) -> PackReading:
     return PackReading(
-        pack.measured_a[j],
-        pack.mean_soc[j],
-        pack.min_soc[j],
-        pack.max_soc[j],
-        pack.mean_v[j],
-        pack.min_v[j],
-        pack.max_v[j],
-        pack.mean_c[j],
-        pack.mean_capacity_ah[j],
-        pack.mean_resistance_ohm[j],
-        1.0 - pack.mean_capacity_ah[j] / rated_ah,
+        np.float64(pack.measured_a[j]),
+        np.float64(pack.mean_soc[j]),
+        np.float64(pack.min_soc[j]),
+        np.float64(pack.max_soc[j]),
+        np.float64(pack.mean_v[j]),
+        np.float64(pack.min_v[j]),
+        np.float64(pack.max_v[j]),
+        np.float64(pack.mean_c[j]),
+        np.float64(pack.mean_capacity_ah[j]),
+        np.float64(pack.mean_resistance_ohm[j]),
+        1.0 - np.float64(pack.mean_capacity_ah[j]) / rated_ah,
         transfer_a,
         bleed_a,
         step_s,

@@ -1,7 +1,7 @@
 """The engine's memory. A block steps up to LANES packs at once, one in each lane.
 
-Each field holds a value for every lane, side by side, so a loop over lanes becomes vector
-instructions: `cells[i].soc[j]` is the SOC of cell i in lane j.
+Each field holds a value for every lane, side by side: `cells[i].soc[j]` is the SOC of cell i in
+lane j, and `view(cells[i], j).soc` is that of several lanes from j on, as a vector.
 """
 
 from typing import NamedTuple
@@ -10,19 +10,19 @@ import numpy as np
 
 from battery_sim.physics.ageing import CycleLaw
 
-LANES = 32
+LANES = 16
 
 
-def _record(names: str) -> np.dtype:
-    return np.dtype([(name, np.float64, (LANES,)) for name in names.split()])
+def record(names: str, precision: type) -> np.dtype:
+    return np.dtype([(name, precision, (LANES,)) for name in names.split()])
 
 
-CELL = _record(
+CELL = (
     # The cell as built and aged.
     "capacity_ah resistance_factor cooling_w_per_k ageing_rate leak_per_s coolant_c "
     "k_per_w a_per_soc soc_per_a counted_soc_per_a "
     # The table segments that the cell was in at the last look-up.
-    "ocv_0 ocv_1 ohm_0 ohm_1 ohm_2 ohm_3 "
+    "ocv_row ohm_row ocv_0 ocv_1 ohm_0 ohm_1 ohm_2 ohm_3 "
     # True state.
     "soc temperature_c rc_v damage voltage_v current_a "
     # The BMS's view.
@@ -36,13 +36,13 @@ CELL = _record(
     "degree_seconds counted_as"
 )
 
-PACK = _record(
+PACK = (
     # The BMS's view.
     "arm measured_a noise rested_s charged mean_soc min_soc max_soc mean_v min_v max_v mean_c "
     "mean_capacity_ah mean_resistance_ohm "
     # Within a step.
-    "open_v ohm sag_v returned_w lowest_a highest_a string_a load_a load_w shortfall_w "
-    "overruled link_a chain_a mean_transfer_a miscount_a "
+    "demand open_v ohm sag_v returned_w lowest_a highest_a string_a load_a load_w shortfall_w "
+    "overruled miscount_a "
     # Totals since they were last cleared.
     "delivered_j unserved_j refused_j balancer_loss_j counted_as"
 )

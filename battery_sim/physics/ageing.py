@@ -40,7 +40,10 @@ def cycle_law(
 def fast_exp(x: Any) -> Any:
     """exp(x) in plain arithmetic, which vectorises. Within 6e-5, relatively, for |x| ≤ 10."""
     y = x * (1.0 / 64.0)
-    return (1.0 + y * (1.0 + y * (1.0 / 2.0 + y * (1.0 / 6.0 + y * (1.0 / 24.0))))) ** 64
+    power = 1.0 + y * (1.0 + y * (1.0 / 2.0 + y * (1.0 / 6.0 + y * (1.0 / 24.0))))
+    for _ in range(6):
+        power = power * power
+    return power
 
 
 @inline

@@ -5,12 +5,13 @@ whose power goes back to the string. The difference, times the cell's voltage, i
 """
 
 from battery_sim.compiling import inline
+from battery_sim.vectors import where
 
 
 @inline
 def granted_a(request_a: float, low_a: float, high_a: float) -> float:
     """A request within the part's rating. NaN switches the part off."""
-    return min(max(request_a if request_a == request_a else 0.0, low_a), high_a)
+    return min(max(where(request_a == request_a, request_a, 0.0), low_a), high_a)
 
 
 @inline

@@ -1,5 +1,6 @@
 """The Rint cell: V = OCV(soc) − v_rc − I·R(soc, T), with ampere-hour counting."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,7 @@ def resistance_patches(resistance_ohm: NDArray[np.float64]) -> NDArray[np.float6
 
 @inline
 def segment(position: float, segments: int) -> Any:
-    return np.uint32(min(max(position, 0.0), segments - 1.0))
+    return math.floor(min(max(position, 0.0), segments - 1.0))
 
 
 @inline
@@ -44,7 +45,7 @@ def ocv_row(soc: float) -> Any:
 def resistance_row(soc: float, temperature_c: float) -> Any:
     band = segment((temperature_c - COLDEST_C) / GRID_STEP_K, TEMPERATURE_SEGMENTS)
     column = segment(soc * RESISTANCE_SEGMENTS, RESISTANCE_SEGMENTS)
-    return np.uint32(band * RESISTANCE_SEGMENTS + column)
+    return band * RESISTANCE_SEGMENTS + column
 
 
 @inline

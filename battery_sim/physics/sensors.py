@@ -15,14 +15,14 @@ REST_C_RATE = 0.01
 
 @inline
 def next_noise(noise: float) -> float:
-    """The next number, uniform on (0, 1), of a Lehmer generator. Doubles hold it exactly."""
-    scaled = noise * 16807.0
-    return scaled - np.floor(scaled)
+    """The next number, uniform on (0, 1), of a Lehmer generator. Any float holds it exactly."""
+    scaled = noise * 109.0
+    return scaled - math.floor(scaled)
 
 
 def first_noise(uniform: Any) -> Any:
-    """An odd multiple of 2^-38, so that the generator never rounds and never reaches zero."""
-    return (2.0 * np.floor(uniform * 2.0**37) + 1.0) / 2.0**38
+    """An odd multiple of 2^-17, so that the generator never rounds and never reaches zero."""
+    return (2.0 * np.floor(uniform * 2.0**16) + 1.0) / 2.0**17
 
 
 @inline

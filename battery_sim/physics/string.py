@@ -9,6 +9,7 @@ r_i its resistance and c_i the current that its balancer returns, the load recei
 import math
 
 from battery_sim.compiling import inline
+from battery_sim.vectors import where
 
 
 @inline
@@ -20,8 +21,15 @@ def string_current_a(
     Also says whether that can be met. If not, the current is that of the greatest power.
     """
     linear = open_v - sag_v + ohm * demand_a
-    discriminant = linear * linear - 4.0 * ohm * (demand_w + demand_a * open_v - returned_w)
-    return (linear - math.sqrt(max(discriminant, 0.0))) / (2.0 * ohm), discriminant >= 0.0
+    constant = demand_w + demand_a * open_v - returned_w
+    discriminant = linear * linear - 4.0 * ohm * constant
+    possible, root = discriminant >= 0.0, math.sqrt(max(discriminant, 0.0))
+    # The smaller solution, in the form that loses no digits when the resistance is small.
+    above, below = (
+        where(possible, 2.0 * constant, linear),
+        where(possible, linear + root, 2.0 * ohm),
+    )
+    return above / below, possible
 
 
 @inline

@@ -31,6 +31,7 @@ MAX_EPISODES = 10**8
 CHUNK_EPISODES = 1024
 GROUPS = 64  # episodes are totalled in groups, which the intervals resample
 BATCH_CELL_STEPS = 2_500_000
+SINGLE_PRECISION_STEPS = 2000
 CLIPPED_WARNING = 0.01
 UNSERVED_WARNING = 0.01
 
@@ -41,6 +42,12 @@ def batch_width(scenario: Scenario, most: int) -> int:
     return min(2 ** max(fitting, LANES).bit_length() // 2, most)
 
 
+def precision_for(scenario: Scenario, engine: str) -> type:
+    """Single precision is twice as fast, and a short episode is over before rounding adds up."""
+    short = scenario.settings.demand.steps <= SINGLE_PRECISION_STEPS
+    return np.float32 if short and engine == "rint" else np.float64
+
+
 class Player:
     """Plays `width` episodes at a time on the scenario's pack."""
 
@@ -48,8 +55,9 @@ class Player:
         self, scenario: Scenario, names: Sequence[str], width: int, engine: str = "rint"
     ) -> None:
         self.scenario, pack, make = scenario, draw_packs(scenario.settings), batch_type(engine)
-        self.batch = make(scenario, pack, [scenario.controller(name) for name in names], width)
-        self.nominal = make(scenario, pack.average_cell(), [scenario.controller("none")], width)
+        size = width, precision_for(scenario, engine)
+        self.batch = make(scenario, pack, [scenario.controller(name) for name in names], *size)
+        self.nominal = make(scenario, pack.average_cell(), [scenario.controller("none")], *size)
         self.model = self.batch.model(scenario.settings.demand.step_s, scenario.library.is_power)
 
     def play(self, keys: Keys, arms: Sequence[int]) -> Iterator[tuple[Array, Array]]:
@@ -192,7 +200,7 @@ def total(
 ) -> Totals:
     """Play the first `count` episodes of a stream under each named controller."""
     for name in names:
-        compiled(scenario.controller(name))
+        compiled(scenario.controller(name), precision_for(scenario, engine))
     size = 1 if engine == "pybamm" else CHUNK_EPISODES
     shared = {"names": names, "engine": engine, "stream": int(episodes.stream_key(seed, stream))}
     jobs = [shared | {"first": n, "count": min(size, count - n)} for n in range(0, count, size)]

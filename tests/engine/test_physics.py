@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from battery_sim import load_scenario, simulate
+from battery_sim import estimate, load_scenario, simulate
 from battery_sim.compiling import OPTIONS
 from battery_sim.demand.episodes import episode_keys
-from battery_sim.engines import bms, circuit, laws, step
+from battery_sim.engines import batch, laws, step
 from battery_sim.physics import ageing, sensors
+from battery_sim.studies import episodes
 from battery_sim.studies.episodes import Player
 from controllers import LAWS
 
@@ -109,19 +110,22 @@ def has_vector_arithmetic(ir):
 
 
 @pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="checked on x86-64")
-def test_every_hot_loop_is_vectorised():
-    player = Player(load_scenario(), ["none"], 32)
-    cells, pack, model = player.batch._cells[0], player.batch._pack[0], player.model
-    for stage, arguments in [
-        (circuit._sum_string, (cells, pack, 32, model)),
-        (circuit._serve, (pack, 32, model, np.zeros(32))),
-        (bms.measure_load, (pack, 32, model)),
-        (step._integrate, (cells, pack, 32, model)),
-        (step._age, (cells, 32, model)),
-    ]:
-        compiled, types = numba.njit(**OPTIONS)(stage), tuple(map(numba.typeof, arguments))
-        compiled.compile(types)
-        assert has_vector_arithmetic(compiled.inspect_llvm(types)), stage.__name__
+def test_the_step_and_the_laws_compile_to_vector_instructions(monkeypatch):
+    fresh = numba.njit(**OPTIONS)(step.advance.__wrapped__)
+    monkeypatch.setattr(batch, "advance", fresh)
+    next(Player(load_scenario(), ["none"], 16).play(episode_keys(np.uint64(1), range(16)), [0]))
+    code = fresh.inspect_asm(fresh.signatures[0])
+    packed, single = (len(re.findall(rf"(mul|add|sub)\d*{kind}[sd]\b", code)) for kind in "ps")
+    assert packed > 2 * single and "sqrtps" in code
     for name in ("bleed-voltage", "predictive"):
-        ir = laws._compile(LAWS[name], cached=False).inspect_llvm()
-        assert re.search(r"select[^\n]* <\d+ x i1>", ir), name
+        ir = laws._compile(LAWS[name], np.float32, cached=False).inspect_llvm()
+        assert re.search(r"select[^\n]* <\d+ x i1>[^\n]* x double>", ir), name
+
+
+@pytest.mark.parametrize("changes", [{}, {"pack.parallel": 500}, {"demand.episode_s": 2000}])
+def test_single_precision_keeps_its_error_bound(changes, monkeypatch):
+    scenario = load_scenario(None, changes)
+    single = estimate(scenario, episodes=256).summary["means"]
+    monkeypatch.setattr(episodes, "SINGLE_PRECISION_STEPS", 0)
+    error = np.abs(np.subtract(estimate(scenario, episodes=256).summary["means"], single))
+    assert 0 < error.max() < 1e-4

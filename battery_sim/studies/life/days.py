@@ -199,7 +199,7 @@ class Group:
         span = count if len(self.picker.names) == 1 else 1
         for n in range(0, count, span):
             arms = self.picker.choose(keys[n], alive)
-            piece = demand[n : n + span].reshape(1, -1, self.batch.lanes)
+            piece = demand[n : n + span].reshape(1, -1, demand.shape[2])
             self._advance(model, piece, arms, today)
             self.picker.observe(
                 self.batch, arms, alive, model.ageing, piece.shape[1] * model.step_s
