@@ -32,7 +32,10 @@ from battery_sim.validation import validate
 
 # A drive cycle repeats about every 0.1 of SOC, so closer nodes would follow the cycle and not
 # the cell. They are closer near empty, where resistance rises steeply.
-RESISTANCE_SOC = np.array([0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0])
+RESISTANCE_SOC = np.array([0.0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0])
+# Below this, resistance only rises, ever faster. A hard test hits its voltage limit before the
+# cell is empty, and the rise that it saw is continued from there.
+KNEE_SOC = 0.3
 # The weight of a step between nodes against the whole test: it decides only unvisited nodes.
 SMOOTHING = 1e-4
 SOC_OVERRUN = 0.05
@@ -41,7 +44,7 @@ MIN_WARMING_K = 0.5
 
 @dataclass(frozen=True)
 class _Circuit:
-    resistance_ohm: Array  # at RESISTANCE_SOC
+    resistance_ohm: Array  # at RESISTANCE_SOC and 25 °C
     rc_ratio: float  # the RC pair's resistance over the series resistance
     rc_time_constant_s: float
 
@@ -67,7 +70,11 @@ def fit_cell(slow: CellTest, dynamic: CellTest, rc: bool = False) -> Cell:
         start = starting_soc(steps, OCV_SOC, ocv_v, circuit.at(start))
     _check_circuit(circuit, soc, dynamic.name, slow.name)
 
-    origin = f"Fitted to {Path(slow.name).name} and {Path(dynamic.name).name}."
+    origin = (
+        f"Fitted to {Path(slow.name).name} and {Path(dynamic.name).name}. "
+        f"Resistance changes with temperature as in {DEFAULT_SOURCE}."
+    )
+    table_c = _default_cell().resistance_temperature_c
     thermal = _fit_thermal(steps, _heat_w(circuit, steps, soc))
     if isinstance(thermal, str):
         origin += f" Heat capacity and cooling are not fitted, but scaled from {DEFAULT_SOURCE}."
@@ -77,7 +84,8 @@ def fit_cell(slow: CellTest, dynamic: CellTest, rc: bool = False) -> Cell:
         "ocv_soc": OCV_SOC,
         "ocv_v": ocv_v,
         "resistance_soc": RESISTANCE_SOC,
-        "resistance_ohm": [circuit.resistance_ohm],
+        "resistance_temperature_c": table_c,
+        "resistance_ohm": np.outer(_warmth_factor(table_c), circuit.resistance_ohm),
         "min_voltage_v": discharge.limits_v[0],
         "max_voltage_v": max(discharge.limits_v[1], ocv_v[-1]),
         **thermal,
@@ -87,6 +95,17 @@ def fit_cell(slow: CellTest, dynamic: CellTest, rc: bool = False) -> Cell:
         values["rc_time_constant_s"] = circuit.rc_time_constant_s
     keys = {"name": "fitted", "origin": origin} | {key: rounded(values[key]) for key in values}
     return validate(Cell, keys, f"The cell fitted to {slow.name} and {dynamic.name}")
+
+
+def _default_cell() -> Cell:
+    return read_cell(locate(DEFAULT_SOURCE, Path()))
+
+
+def _warmth_factor(temperature_c: Any) -> Array:
+    """Resistance over that at 25 °C. It is borrowed: in one test, warmth and SOC move together."""
+    like = _default_cell()
+    known_c = 25.0 if temperature_c is None else temperature_c
+    return like.resistance_grid_ohm(known_c, 0.5).ravel() / like.resistance_grid_ohm(25, 0.5).item()
 
 
 def _counted_soc(steps: Steps, start: float, capacity_ah: float) -> Array:
@@ -102,18 +121,23 @@ def _lagged(values: Array, time_constant_s: float) -> Array:
 
 def _fit_circuit(discharge: SlowDischarge, steps: Steps, soc: Array, rc: bool) -> _Circuit:
     nodes = np.eye(len(RESISTANCE_SOC))
+    shapes = _resistance_shapes()
     shares = np.column_stack([np.interp(soc, RESISTANCE_SOC, node) for node in nodes])
     # The slow discharge lies below the OCV by its own drop, so only the excess current counts.
     below_slow_v = np.interp(soc, OCV_SOC, discharge.voltage_v) - steps.voltage_v
     slow_a = shares * np.interp(soc, OCV_SOC, discharge.current_a)[:, None]
-    load_a = shares * steps.current_a[:, None]
-    roughness = np.sqrt(SMOOTHING * np.sum(steps.current_a**2)) * np.diff(nodes, axis=0)
+    load_a = shares * (steps.current_a * _warmth_factor(steps.temperature_c))[:, None]
+    # Below the knee, a steady rise is not rough.
+    knee = int(np.searchsorted(RESISTANCE_SOC, KNEE_SOC))
+    bends = np.diff(nodes[:knee], 2, axis=0)
+    changes = np.vstack([bends, np.diff(nodes[knee - 1 :], axis=0)])
+    roughness = np.sqrt(SMOOTHING * np.sum(steps.current_a**2)) * changes
 
     def solve(rc_ratio: float, time_constant_s: float) -> tuple[_Circuit, Array]:
         excess_a = load_a - slow_a + rc_ratio * (_lagged(load_a, time_constant_s) - slow_a)
         matrix = np.vstack([excess_a, roughness])
         target_v = np.append(below_slow_v, np.zeros(len(roughness)))
-        ohm, _ = nnls(matrix, target_v)
+        ohm = shapes @ nnls(matrix @ shapes, target_v)[0]
         return _Circuit(ohm, rc_ratio, time_constant_s), matrix @ ohm - target_v
 
     if not rc:
@@ -121,6 +145,14 @@ def _fit_circuit(discharge: SlowDischarge, steps: Steps, soc: Array, rc: bool) -
     longest_s = len(soc) * STEP_S / 4
     starts = [(1.0, seconds) for seconds in np.geomspace(2 * STEP_S, longest_s / 2, 6)]
     return solve(*_search(solve, starts, (1e-3, STEP_S), (100.0, longest_s)))[0]
+
+
+def _resistance_shapes() -> Array:
+    """Columns whose sums, with no negative weight, are the curves that a resistance may follow."""
+    free, low = RESISTANCE_SOC[RESISTANCE_SOC >= KNEE_SOC], RESISTANCE_SOC <= KNEE_SOC
+    hats = [np.interp(RESISTANCE_SOC, free, node) for node in np.eye(len(free))]
+    ramps = [np.maximum(start - RESISTANCE_SOC, 0.0) for start in RESISTANCE_SOC[low][1:]]
+    return np.column_stack(hats + ramps)
 
 
 def _search(solve: Any, starts: list[Any], lowest: Any, highest: Any) -> Array:
@@ -146,12 +178,12 @@ def _check_circuit(circuit: _Circuit, soc: Array, dynamic: str, slow: str) -> No
     if np.ptp(soc) < 0.5:
         _warn(
             f"{dynamic}: covers only SOC {soc.min():.2f} to {soc.max():.2f}, and the resistance "
-            "is held constant outside that. A test from full to empty gives a better cell."
+            "is extrapolated outside that. A test from full to empty gives a better cell."
         )
 
 
 def _heat_w(circuit: _Circuit, steps: Steps, soc: Array) -> Array:
-    ohm = circuit.at(soc)
+    ohm = circuit.at(soc) * _warmth_factor(steps.temperature_c)
     lagged_v = _lagged(steps.current_a * ohm, circuit.rc_time_constant_s)
     return steps.current_a**2 * ohm + circuit.rc_ratio * lagged_v**2 / ohm
 
@@ -188,7 +220,7 @@ def _stand_in_thermal(capacity_ah: float, reason: str) -> dict[str, float]:
         f"{DEFAULT_SOURCE} by capacity. Set both under [cell], or fit a test that logs the "
         "case temperature as the cell warms."
     )
-    like = read_cell(locate(DEFAULT_SOURCE, Path()))
+    like = _default_cell()
     size = capacity_ah / like.capacity_ah
     return {
         "heat_capacity_j_per_k": like.heat_capacity_j_per_k * size,

@@ -35,7 +35,8 @@ def read_cell_test(source: str | Path | pd.DataFrame, **given: Any) -> CellTest:
     log, wanted = Log(table, options), roles.candidates(table, "voltage")[:1]
     if log.quantity != "current" or not wanted:
         raise InputError(
-            f"{table.name}: a cell test needs a current and a voltage, but it has {table.listing()}."
+            f"{table.name}: a cell test needs a current and a voltage, but it has "
+            f"{table.listing()}."
         )
     wanted += roles.candidates(table, "temperature")[:1]
     measured: list[Array] = []

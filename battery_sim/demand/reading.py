@@ -177,7 +177,8 @@ class Log:
         if not 1e-6 <= time_s[-1] <= timeline.MAX_DURATION_S:
             raise InputError(
                 f"{self.table.name}: {self.table.label(clock)} spans {time_s[-1]:.4g} s, but a log "
-                "should last from a moment to the limit of two years. Check --time-column and --time-unit."
+                "should last from a moment to the limit of two years. Check "
+                "--time-column and --time-unit."
             )
         if (spread := timeline.spread_ties(time_s)) is None:
             return time_s
@@ -195,7 +196,8 @@ class Log:
         if how is None and (lengths_s * ends)[loaded].sum() > 0.005 * np.trapezoid(size, time_s):
             worst = int(np.argmax(lengths_s * ends * loaded))
             raise InputError(
-                f"{self.table.name}, line {self.table.lines[self.rows[gaps[worst]]]}: the log stops "
+                f"{self.table.name}, line "
+                f"{self.table.lines[self.rows[gaps[worst]]]}: the log stops "
                 f"for {lengths_s[worst]:g} s while under load. Say what happened: --gaps rest, "
                 "--gaps skip or --gaps interpolate."
             )

@@ -36,7 +36,8 @@ def time_columns(table: Table, options: ReadOptions) -> list[int]:
     found = sorted(np.flatnonzero(ranks).tolist(), key=lambda n: -ranks[n])
     if not found:
         raise InputError(
-            f"{table.name}: no column is named as time. {table.doubt or f'It has {table.listing()}.'} "
+            f"{table.name}: no column is named as time. "
+            f"{table.doubt or f'It has {table.listing()}.'} "
             "Give --time-column, by name or by number."
         )
     return [n for n in found if ranks[n] > 1 or ranks[found[0]] == 1]

@@ -63,7 +63,7 @@ class Batch:
             rint.segment_lines(rint.OCV_GRID, np.interp(rint.OCV_GRID, cell.ocv_soc, v_per_k)),
             rint.resistance_patches(ohm),
         )
-        self._tables = [np.ascontiguousarray(table, precision) for table in tables]
+        self._tables: Any = [np.ascontiguousarray(table, precision) for table in tables]
         self._precision = precision
         self._rated_ohm = cell.resistance_grid_ohm(25.0, 0.5).item()
         self._step_s = 0.0
@@ -192,9 +192,9 @@ class Batch:
             demand = np.concatenate([demand, demand[..., -1:].repeat(spare, 2)], axis=2)
         laws = np.zeros_like(self._laws)
         laws[arms] = self._laws[arms]
-        advance(
-            cells, pack, self.lanes, model, *self._tables, laws, self._parameters, demand, trace
-        )
+        ocv, entropic, ohm = self._tables
+        lanes, parameters = self.lanes, self._parameters
+        advance(cells, pack, lanes, model, ocv, entropic, ohm, laws, parameters, demand, trace)
 
     def set_step(self, step_s: float) -> None:
         """Work out once what would take a division at every step."""
@@ -209,7 +209,7 @@ class Batch:
     def random_demand(self, keys: episodes.Keys) -> Array:
         """The episodes of `keys`, which are shaped (block, lane)."""
         scenario, section = self.scenario, self.scenario.settings.demand
-        demand = np.empty((len(keys), section.steps, keys.shape[1]), self._precision)
+        demand: Array = np.empty((len(keys), section.steps, keys.shape[1]), self._precision)
         spreads = section.style_spread, section.grade_spread
         episodes.fill_demand(scenario.library, scenario.road_load, *spreads, keys, demand)
         return demand

@@ -29,7 +29,8 @@ def _evaluate(summary: Any, arguments: Any) -> list[str]:
     changes = {row["against"]: row for row in summary["changes"] if row["policy"] == subject}
     gap, worse = changes["single"], changes["none"]["ggi_low"] > 0
     size = (
-        f"{abs(gap['ggi']):.4f} in GGI ({abs(gap['ggi']) / max(policies[single]['ggi'], 1e-12):.1%}; "
+        f"{abs(gap['ggi']):.4f} in GGI "
+        f"({abs(gap['ggi']) / max(policies[single]['ggi'], 1e-12):.1%}; "
         f"95 % interval of the change: {gap['ggi_low']:+.4f} to {gap['ggi_high']:+.4f})"
     )
     described = f"The policy '{subject}' is {_mix(mine['shares'])}."
@@ -121,7 +122,8 @@ def _simulate(summary: Any, _: Any) -> list[str]:
     if gap := summary.get("engine_gap"):
         volts, kelvin = gap["voltage_v"], gap["temperature_c"]
         lines.append(
-            f"PyBaMM and Rint cells differ by {1e3 * volts['rms']:.1f} mV RMS ({1e3 * volts['max']:.0f}"
+            f"PyBaMM and Rint cells differ by {1e3 * volts['rms']:.1f} mV RMS "
+            f"({1e3 * volts['max']:.0f}"
             f" at most) and {kelvin['rms']:.2f} K RMS ({kelvin['max']:.2f} at most)."
         )
     return lines + summary["assumptions"]
@@ -148,7 +150,8 @@ def _life(summary: Any, _: Any) -> list[str]:
                 gains.append(f"{policies[name][key]:+.1f} %{span * (packs > 1)} against {label}")
         loss = f"its balancer uses {policies[name]['balancer_loss_kwh']:.3g} kWh"
         lines.append(
-            f"Under {name}, {'the energy is ' + ', and '.join(gains) + '; ' if gains else ''}{loss}."
+            f"Under {name}, "
+            f"{'the energy is ' + ', and '.join(gains) + '; ' if gains else ''}{loss}."
         )
     return lines
 

@@ -44,7 +44,7 @@ def init(
         text = _with_line(text, "series =", "# The table sets series, and whatever it measures.")
         text = _with_line(text, "# table =", f"table = {_toml(_relative(cells, folder))}")
         if measured_ah := read_pack_table(Path(cells)).get("capacity_ah"):
-            line = f"scale_to_ah = {max(measured_ah):.6g}  # the table's best cell: put the rating here"
+            line = f"scale_to_ah = {max(measured_ah):.6g}  # your best cell; or the rating"
             text = _with_line(text, "# scale_to_ah =", line)
             logging.getLogger("battery_sim").warning(
                 "Assumed an NMC cell rated %.4g Ah, like the best in the table. See [cell] in %s.",

@@ -57,9 +57,8 @@ def is_comment(row: Row) -> bool:
 
 def find_separator(lines: list[str]) -> str:
     """The one that cuts the last lines into most values. A line break stands for none at all."""
-    tail = [line[:5000] for line in lines if re.search(r"\d", line) and not is_comment([line])][
-        -40:
-    ]
+    numeric = [line for line in lines if re.search(r"\d", line) and not is_comment([line])]
+    tail = [line[:5000] for line in numeric[-40:]]
 
     def score(separator: str) -> float:
         rows = [next(split([line], separator)) for line in tail]
@@ -99,6 +98,13 @@ def find_layout(rows: list[Row], separator: str) -> Layout | None:
     worded = [n for n in above if not any(map(is_value, _uncommented(rows[n])))]
     worded = [n for n in worded if not all(c.strip().lower() in MISSING for c in rows[n])]
     worded = [n for n in worded if re.search(r"[^\W_]|%", "".join(rows[n]))][:4]
+    # Joined files repeat their heading, and the data begins under its first copy.
+    if worded and (earliest := rows.index(rows[worded[0]])) < worded[0]:
+        copies = [rows[n] for n in worded]
+        kept = [row if n <= earliest or row not in copies else [] for n, row in enumerate(rows)]
+        between = any(is_data(rows[n]) for n in body if earliest < n < worded[0])
+        if between and (shape := find_layout(kept, separator)):
+            return shape._replace(repeats=shape.repeats + copies)
     if not worded:
         first = next((n for n in body if values_in(rows[n])), first)
         return Layout([parse_heading("")] * width, first, [], "It has no headings.")

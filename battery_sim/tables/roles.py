@@ -16,7 +16,8 @@ class Role(NamedTuple):
 
 _NOT_MEASURED = "limit lim max min maximum minimum range cutoff density error flag status mode"
 _NOT_THE_PACK = (
-    f"{_NOT_MEASURED} aux auxiliary heater heating aircon air ac hvac fan pump balancing motor engine "
+    f"{_NOT_MEASURED} aux auxiliary heater heating aircon air ac hvac fan pump "
+    "balancing motor engine "
     "wind wheel shaft step cycle time"
 )
 ROLES = {
@@ -43,7 +44,7 @@ ROLES = {
     "elevation": Role("length", "elevation altitude alt elev height höhe", _NOT_MEASURED),
     "soc": Role("share", "soc", _NOT_MEASURED),
     "ocv": Role("voltage", "ocv voc uoc voltage volts v u", "", True),
-    "capacity": Role("capacity", "capacity cap q kapazität", "nominal rated design loss fade", True),
+    "capacity": Role("capacity", "capacity cap q kapazität", "nominal rated design loss fade", True,),
     "resistance": Role(
         "resistance", "resistance res ir dcir dcr acir esr r rint impedance widerstand",
         "nominal rated", True,

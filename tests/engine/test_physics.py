@@ -65,7 +65,7 @@ def test_a_flat_ocv_is_not_trusted(plain, steady):
 def test_sensor_noise_is_white_with_the_stated_deviation():
     noise, readings = sensors.first_noise(np.random.default_rng(0).random(50)), []
     for _ in range(2000):
-        noise = sensors.next_noise(noise)
+        noise = np.array([sensors.next_noise(value) for value in noise])
         readings.append(sensors.measured_current_a(0.0, 0.0, 0.0, 0.02, noise))
     readings = np.array(readings)
     assert readings.std() == approx(0.02, rel=0.01)
@@ -98,15 +98,11 @@ def test_lanes_with_different_controllers_do_not_disturb_each_other():
 
     def final_soc(chosen):
         batch.start(batch.packs.soc, np.full(32, 25.0), keys)
-        batch.advance(player.model, batch.random_demand(keys[None]), chosen)
+        batch.advance(player.model, batch.random_demand(batch.in_blocks(keys)), chosen)
         return batch["soc"]
 
     alone = np.array([final_soc(arm) for arm in range(10)])
     assert np.array_equal(final_soc(arms), alone[arms, np.arange(32)])
-
-
-def has_vector_arithmetic(ir):
-    return re.search(r"= (fadd|fmul|fsub|select)[^\n]* <\d+ x (double|i1)>", ir) is not None
 
 
 @pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="checked on x86-64")

@@ -27,7 +27,8 @@ def saved(tmp_path):
     [
         TABLE,
         TABLE + "Mean,4825,33.25,79\n",
-        "Incoming test\n\nNr;Kapazität (Ah);DCIR (Ohm);State of charge\n1;4,900;0,0315;80 %\n2;4,750;0,035;78 %",
+        "Incoming test\n\nNr;Kapazität (Ah);DCIR (Ohm);State of charge\n"
+        "1;4,900;0,0315;80 %\n2;4,750;0,035;78 %",
         "capacity_ah\tresistance_ohm\tinitial_soc\n4.9\t0.0315\t0.8\n4.75\t0.035\t0.78\n",
     ],
 )  # fmt: skip
@@ -86,6 +87,7 @@ def test_damaged_tables_are_read_or_refused(saved, reader, text):
 @pytest.mark.parametrize("rc_ohm", [0.0, 0.02])
 def test_fit_recovers_the_cell_that_made_the_data(plain, rc_ohm, tmp_path):
     cell = plain["cell"] | {"rc_resistance_ohm": rc_ohm, "rc_time_constant_s": 40.0}
+    cell |= {"resistance_temperature_c": [25, 35], "resistance_ohm": [[0.03], [0.0258]]}
     scenario = load_scenario({"cell": cell, "pack": {"series": 1, "initial_soc": 1.0}})
 
     def measure(time_s, current_a):

@@ -1,3 +1,5 @@
+# A file is easier to read on one line.
+# ruff: noqa: E501
 import datetime
 import gzip
 import random

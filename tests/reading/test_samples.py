@@ -65,7 +65,9 @@ def test_a_fitted_cell_predicts_another_drive_cycle(samples, rc, most_mv):
 
 
 def test_the_bpx_cell_follows_its_measured_drive_cycle(samples):
-    cell = load_scenario({"cell": {"source": str(samples / "cells/nmc_pouch_cell_BPX.json")}}).cell
+    # The file gives no cooling. This is its 0.038 m² under a climate chamber's fan.
+    section = {"source": str(samples / "cells/nmc_pouch_cell_BPX.json"), "cooling_w_per_k": 1.1}
+    cell = load_scenario({"cell": section}).cell
     score, *_ = compare(cell, read_cell_test(samples / "cells/NMC_25degC_DriveCycle.csv"))
     assert score["voltage_rmse_mv"] < 40
 

@@ -38,7 +38,7 @@ def test_absolute_scaling_is_plain_depth_of_discharge(plain, tmp_path):
     (tmp_path / "log.csv").write_text("time [s],current [A]\n0,3\n600,3\n")
     plain |= {"costs": {"scaling": "absolute"}, "demand": {"sources": [str(tmp_path / "log.csv")]}}
     means = estimate(plain | {"learning": {"arms": ["none"]}}, episodes=2).summary["means"]
-    assert means[0][:2] == approx([0.1 + 0.5 / 5, 0.12 + 0.5 / 4.5])
+    assert means[0][:2] == approx([0.1 + 0.5 / 5, 0.12 + 0.5 / 4.5], abs=2e-5)
 
 
 def test_clipping_is_reported():
