@@ -1,26 +1,14 @@
 """Our speed on one core beside other simulators, in one run, checking that the answers agree."""
 
-import time
-
 import numpy as np
 import peers
+from timing import fastest_s
 
 import battery_sim
 from battery_sim.demand.episodes import episode_keys
 from battery_sim.demand.profile import Profile
 from battery_sim.physics import cell as rint
 from battery_sim.studies.episodes import Player
-
-
-def fastest_s(function, repeats=5):
-    """Processor time of the quickest of some runs, after one to warm up."""
-    function()
-    times = []
-    for _ in range(repeats):
-        start = time.process_time()
-        function()
-        times.append(time.process_time() - start)
-    return min(times)
 
 
 def ours_ns(episodes=8192):
@@ -31,31 +19,30 @@ def ours_ns(episodes=8192):
 
 
 def single_cell_peers():
-    """The peers get the easier job: one cell of constant resistance, with no ageing or control."""
-    scenario = battery_sim.load_scenario({"cell": {"resistance_ohm": 0.03}, "pack": {"series": 1}})
-    us06 = battery_sim.simulate(scenario, demand="us06").tables["trace"]["current_a"]
-    profile = Profile("current", np.arange(601.0), np.append(0.0, us06))
-    final = battery_sim.simulate(scenario, demand=profile).summary["cells"]
-    means_a = profile.step_means(profile.time_s)
-    for name, run, tolerance in [
-        (
-            "PyBaMM Thevenin, whole profile",
-            peers.pybamm_whole(scenario.cell, profile.time_s, profile.values),
-            1e-2,
-        ),
-        ("PyBaMM Thevenin, stepped", peers.pybamm_stepped(scenario.cell, means_a), 1e-4),
-        ("NREL thevenin, stepped", peers.thevenin_stepped(scenario.cell, means_a), 1e-4),
-    ]:
-        soc, celsius = run()
-        gaps = abs(soc - final["soc"][0]), abs(celsius - final["temperature_c"][0])
-        assert gaps[0] < tolerance and gaps[1] < 100 * tolerance, (name, gaps)
-        yield name, 1e9 * fastest_s(run) / 600, *gaps
+    """The peers get an easier job: one cell under a known current, with no ageing or control."""
+    for job, section in [("R(SOC, T)", {}), ("constant R", {"resistance_ohm": 0.03})]:
+        scenario = battery_sim.load_scenario({"cell": section, "pack": {"series": 1}})
+        us06 = battery_sim.simulate(scenario, demand="us06").tables["trace"]["current_a"]
+        profile = Profile("current", np.arange(601.0), np.append(0.0, us06))
+        final = battery_sim.simulate(scenario, demand=profile).summary["cells"]
+        cell, means_a = scenario.cell, profile.step_means(profile.time_s)
+        runs = {"PyBaMM, whole profile": peers.pybamm_whole(cell, profile.time_s, profile.values)}
+        if section:
+            runs["PyBaMM, stepped"] = peers.pybamm_stepped(cell, means_a)
+            runs["NREL thevenin, stepped"] = peers.thevenin_stepped(cell, means_a)
+        for name, run in runs.items():
+            soc, celsius = run()
+            gaps = abs(soc - final["soc"][0]), abs(celsius - final["temperature_c"][0])
+            tolerance = 1e-4 if "stepped" in name else 1e-2
+            assert gaps[0] < tolerance and gaps[1] < 100 * tolerance, (name, gaps)
+            yield f"{name}, {job}", 1e9 * fastest_s(run) / 600, *gaps
 
 
 def scalar_peer(episodes=512):
     scenario = battery_sim.load_scenario(None, {"sensors": {}, "pack.self_discharge_per_month": 0})
     player, keys = Player(scenario, ["soc"], episodes), episode_keys(np.uint64(1), range(episodes))
-    batch, demand = player.batch, player.batch.random_demand(keys.reshape(-1, 32))
+    batch = player.batch
+    demand = batch.random_demand(batch.in_blocks(keys))
     batch.start(batch.packs.soc - 0.2, np.full(episodes, peers.AMBIENT_C), keys)
     fields = "capacity_ah resistance_factor cooling_w_per_k coolant_c ageing_rate soc"
     arguments = (
@@ -67,7 +54,7 @@ def scalar_peer(episodes=512):
             scenario.cell.resistance_grid_ohm(rint.TEMPERATURE_GRID_C, rint.RESISTANCE_GRID)
         ),
         *scenario.controllers["soc"].parameters.values(),
-        demand.transpose(0, 2, 1).reshape(episodes, -1).copy(),
+        demand.transpose(0, 2, 1).reshape(episodes, -1).astype(float),
     )
     batch["damage"] = 0.0
     batch.advance(player.model, demand, 0)
@@ -80,10 +67,10 @@ def scalar_peer(episodes=512):
 
 def main():
     ours = ours_ns()
-    print(f"{'':32}{'ns/cell-step':>13}{'ratio':>9}{'SOC gap':>10}{'K gap':>9}")
-    print(f"{'battery-sim':32}{ours:13.2f}")
+    print(f"{'':36}{'ns/cell-step':>13}{'ratio':>9}{'SOC gap':>10}{'K gap':>9}")
+    print(f"{'battery-sim':36}{ours:13.2f}")
     for name, ns, soc_gap, kelvin_gap in [scalar_peer(), *single_cell_peers()]:
-        print(f"{name:32}{ns:13.1f}{ns / ours:9.1f}{soc_gap:10.1e}{kelvin_gap:9.1e}")
+        print(f"{name:36}{ns:13.1f}{ns / ours:9.1f}{soc_gap:10.1e}{kelvin_gap:9.1e}")
 
 
 if __name__ == "__main__":

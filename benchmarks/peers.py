@@ -13,8 +13,16 @@ from battery_sim.cells.pybamm_sets import import_pybamm
 START_SOC, AMBIENT_C = 0.9, 25.0
 
 
+def _pybamm_resistance(pybamm, cell):
+    if not isinstance(cell.resistance_ohm, list):
+        return cell.resistance_ohm
+    axes = np.array(cell.resistance_temperature_c), np.array(cell.resistance_soc)
+    table = np.array(cell.resistance_ohm)
+    return lambda celsius, _, soc: pybamm.Interpolant(axes, table, [celsius, soc])
+
+
 def _pybamm_thevenin(cell, current):
-    """No RC element, constant resistance, two outputs, and default tolerances."""
+    """No RC element, no events, and default tolerances."""
     pybamm = import_pybamm()
     model = pybamm.equivalent_circuit.Thevenin(options={"number of rc elements": 0})
     model.events = []
@@ -27,7 +35,7 @@ def _pybamm_thevenin(cell, current):
             "Initial SoC": START_SOC,
             "Open-circuit voltage [V]": lambda soc: pybamm.Interpolant(*table, soc),
             "Entropic change [V/K]": 0.0,
-            "R0 [Ohm]": cell.resistance_ohm,
+            "R0 [Ohm]": _pybamm_resistance(pybamm, cell),
             "Cell thermal mass [J/K]": cell.heat_capacity_j_per_k,
             "Cell-jig heat transfer coefficient [W/K]": cell.cooling_w_per_k,
             "Jig thermal mass [J/K]": 1e12,

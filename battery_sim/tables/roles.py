@@ -44,7 +44,9 @@ ROLES = {
     "elevation": Role("length", "elevation altitude alt elev height höhe", _NOT_MEASURED),
     "soc": Role("share", "soc", _NOT_MEASURED),
     "ocv": Role("voltage", "ocv voc uoc voltage volts v u", "", True),
-    "capacity": Role("capacity", "capacity cap q kapazität", "nominal rated design loss fade", True,),
+    "capacity": Role(
+        "capacity", "capacity cap q kapazität", "nominal rated design loss fade", True,
+    ),
     "resistance": Role(
         "resistance", "resistance res ir dcir dcr acir esr r rint impedance widerstand",
         "nominal rated", True,

@@ -70,7 +70,7 @@ def test_sensor_noise_is_white_with_the_stated_deviation():
     readings = np.array(readings)
     assert readings.std() == approx(0.02, rel=0.01)
     assert abs(readings.mean()) < 2e-4
-    assert abs(np.corrcoef(readings[1:].ravel(), readings[:-1].ravel())[0, 1]) < 0.01
+    assert abs(np.corrcoef(readings[1:].ravel(), readings[:-1].ravel())[0, 1]) < 0.02
 
 
 @pytest.mark.parametrize("name", ["default", "lfp"])

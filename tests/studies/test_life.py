@@ -72,7 +72,8 @@ def test_long_idle_steps_keep_their_error_bound():
     for policy in ("bleed-voltage", "shuttle", "wear"):
         long, short = (outcome(scenario, policy, days=30) for scenario in (SHORT, fine))
         assert long["capacity_loss"] == approx(short["capacity_loss"], rel=3e-3)
-        assert long["balancer_loss_kwh"] == approx(short["balancer_loss_kwh"], rel=0.1)
+        margin = {"rel": 0.05, "abs": 5e-5 * short["delivered_kwh"]}
+        assert long["balancer_loss_kwh"] == approx(short["balancer_loss_kwh"], **margin)
 
 
 def test_no_controller_drives_the_socs_apart():
