@@ -196,10 +196,9 @@ class Log:
         if how is None and (lengths_s * ends)[loaded].sum() > 0.005 * np.trapezoid(size, time_s):
             worst = int(np.argmax(lengths_s * ends * loaded))
             raise InputError(
-                f"{self.table.name}, line "
-                f"{self.table.lines[self.rows[gaps[worst]]]}: the log stops "
-                f"for {lengths_s[worst]:g} s while under load. Say what happened: --gaps rest, "
-                "--gaps skip or --gaps interpolate."
+                f"{self.table.name}, line {self.table.lines[self.rows[gaps[worst]]]}: the log "
+                f"stops for {lengths_s[worst]:g} s while under load. Say what happened: "
+                "--gaps rest, --gaps skip or --gaps interpolate."
             )
         self._note(
             f"The log stops {len(gaps)} time(s), for {lengths_s.sum():g} s in all: "

@@ -95,9 +95,8 @@ class PybammBatch(Batch):
         section = scenario.settings.cell
         if section.keys() & {"ocv_v", "ocv_file"}:
             raise InputError(
-                f"{scenario.name}: the PyBaMM engine needs electrochemical "
-                "parameters, which an OCV "
-                'table lacks. Set cell.source to "chen2020", "pybamm:SET" or a BPX file instead.'
+                f"{scenario.name}: the PyBaMM engine needs electrochemical parameters, which an "
+                'OCV table lacks. Set cell.source to "chen2020", "pybamm:SET" or a BPX file.'
             )
         with _lock:
             source = section.get("source", DEFAULT_SOURCE)

@@ -11,6 +11,12 @@ RIVALS = {
     "single": "the best single controller",
 }
 LEAST_SHARE = 0.005
+_SWEPT = {
+    "delivered_kwh": "A lifetime energy of {:.4g} kWh",
+    "ggi": "A GGI of {:.4f}",
+    "regret": "A regret of {:.4f}",
+    "soc_spread_pct": "An SOC spread of {:.2f} points",
+}
 
 
 def answer(result: Result) -> list[str]:
@@ -28,10 +34,10 @@ def _evaluate(summary: Any, arguments: Any) -> list[str]:
     mine = policies[subject]
     changes = {row["against"]: row for row in summary["changes"] if row["policy"] == subject}
     gap, worse = changes["single"], changes["none"]["ggi_low"] > 0
+    digits, share = 4 if abs(gap["ggi"]) > 5e-4 else 6, gap["ggi"] / (policies[single]["ggi"] or 1)
     size = (
-        f"{abs(gap['ggi']):.4f} in GGI "
-        f"({abs(gap['ggi']) / max(policies[single]['ggi'], 1e-12):.1%}; "
-        f"95 % interval of the change: {gap['ggi_low']:+.4f} to {gap['ggi_high']:+.4f})"
+        f"{abs(gap['ggi']):.{digits}f} in GGI ({100 * abs(share):.2f} %; 95 % interval of the "
+        f"change: {gap['ggi_low']:+.{digits}f} to {gap['ggi_high']:+.{digits}f})"
     )
     described = f"The policy '{subject}' is {_mix(mine['shares'])}."
     if gap["ggi_high"] < -1e-9 and not worse:
@@ -123,8 +129,8 @@ def _simulate(summary: Any, _: Any) -> list[str]:
         volts, kelvin = gap["voltage_v"], gap["temperature_c"]
         lines.append(
             f"PyBaMM and Rint cells differ by {1e3 * volts['rms']:.1f} mV RMS "
-            f"({1e3 * volts['max']:.0f}"
-            f" at most) and {kelvin['rms']:.2f} K RMS ({kelvin['max']:.2f} at most)."
+            f"({1e3 * volts['max']:.0f} at most) and {kelvin['rms']:.2f} K RMS "
+            f"({kelvin['max']:.2f} at most)."
         )
     return lines + summary["assumptions"]
 
@@ -136,7 +142,8 @@ def _life(summary: Any, _: Any) -> list[str]:
         return ["Some packs have not reached their end of life, so these are totals so far."]
     lines = [
         f"Over its life a pack delivers most under {best}: {policies[best]['delivered_kwh']:.4g} "
-        f"kWh in {policies[best]['days']:.0f} days, as a mean over {packs} pack(s)."
+        f"kWh in {policies[best]['days']:.0f} days"
+        + (f", as a mean over {packs} packs." if packs > 1 else ".")
     ]
     mixed = [name for name, policy in policies.items() if len(policy["shares"]) > 1]
     for name in dict.fromkeys([best, *mixed]):
@@ -157,7 +164,14 @@ def _life(summary: Any, _: Any) -> list[str]:
 
 
 def _sweep(summary: Any, _: Any) -> list[str]:
-    return [f"The study {summary['study']}, over {' and '.join(summary['vary'])}."]
+    measure = summary["measure"]
+    pick, word = (max, "highest") if measure == "delivered_kwh" else (min, "lowest")
+    best = pick(summary["rows"], key=lambda row: row[measure])
+    point = " and ".join(f"{key} = {best[key]}" for key in summary["vary"])
+    return [
+        f"{_SWEPT[measure].format(best[measure])} is the {word}: {best['policy']}, with {point}.",
+        f"The table has every point of the study {summary['study']}. Others may come close.",
+    ]
 
 
 def _inspect(summary: Any, arguments: Any) -> list[str]:

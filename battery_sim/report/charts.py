@@ -86,6 +86,13 @@ def logarithmic(axes: Any, axis: str) -> None:
     ticks.set_minor_formatter(NullFormatter())
 
 
+def logarithmic_but_near_zero(axes: Any, largest: float) -> None:
+    """For regret, which falls by orders of magnitude, and which luck can make negative."""
+    axes.set_yscale("symlog", linthresh=10 ** np.round(np.log10(max(largest, 1e-4)) - 2))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.10g}"))
+    axes.autoscale_view()
+
+
 def ranking(table: pd.DataFrame, name: str, measure: str, title: str, label: str) -> Figure:
     """A dot for each row, with its 95 % interval where the table has one."""
     axes = chart(title, label, height_in=1.0 + 0.22 * len(table))

@@ -107,9 +107,8 @@ def with_measurements(
         worst = int(np.abs(np.log(factor)).argmax())
         if not 1 / PLAUSIBLE_RESISTANCE <= factor[worst] <= PLAUSIBLE_RESISTANCE:
             raise InputError(
-                f"{where}: cell {worst + 1} has "
-                f"{measured['resistance_ohm'][worst]:g} ohm, which is "
-                f"{factor[worst]:.3g} times the scenario's cell. Check the unit, or [cell]."
+                f"{where}: cell {worst + 1} has {measured['resistance_ohm'][worst]:g} ohm, which "
+                f"is {factor[worst]:.3g} times the scenario's cell. Check the unit, or [cell]."
             )
         keys["resistance_factor"] = factor.tolist()
     if measured.keys() - {"initial_soc"}:

@@ -4,6 +4,7 @@ import itertools
 import logging
 import math
 import warnings
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from inspect import signature
 from typing import Any
@@ -62,15 +63,16 @@ def sweep(
     for point in points:
         load_scenario(base, point)
 
-    parts, cautions = [], []
+    parts, warned = [], Counter[str]()
     with running(workers, scheduler, out):
         for number, point in enumerate(points, 1):
             logging.getLogger("battery_sim").info("Point %d of %d: %s", number, len(points), point)
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", StudyWarning)
                 result = function(load_scenario(base, point), **arguments)
-            cautions += result.summary["warnings"]
+            warned.update(result.summary["warnings"])
             parts += [point | row for row in _headline(result).to_dict("records")]
+        cautions = [f"At {n} of {len(points)} points: {text}" for text, n in warned.items()]
         table = pd.DataFrame(parts)
         summary = {"study": study, "vary": grid, "measure": measure, "rows": parts}
         provenance = {"study": study, "vary": grid} | result.provenance["arguments"]
