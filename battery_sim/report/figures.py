@@ -60,7 +60,8 @@ def _cell_costs(table: pd.DataFrame, name: str, order: list[str]) -> Figure:
     axes = chart(
         "Mean cost of each cell", "Cell, for each kind of cost", "", 1.2 + 0.22 * len(order)
     )
-    image = axes.imshow(costs, cmap="PuOr_r", vmin=0.5 - reach, vmax=0.5 + reach, aspect="auto")
+    image = axes.imshow(costs, cmap="PuOr_r", aspect="auto", interpolation="nearest")
+    image.set_clim(0.5 - reach, 0.5 + reach)
     axes.set_yticks(range(len(order)), map(literal, order))
     numbers = range(cells) if cells <= 5 else (cells // 4 - 1, 3 * cells // 4 - 1)
     places = [kind * cells + n for kind in range(3) for n in numbers]

@@ -145,11 +145,14 @@ def _find(source: str | Path) -> Path:
 
 def _parse(path: Path) -> dict[str, Any]:
     try:
-        return tomllib.loads(read_text(path))
+        values = tomllib.loads(read_text(path))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(
             f'{path}: not valid TOML: {error}. Write key = 1.5, key = "text" or key = [1, 2].'
         ) from None
+    if not values:
+        raise InputError(f"{path}: holds no keys. To start a scenario, run: battery-sim init")
+    return values
 
 
 def _set(values: dict[str, Any], key: str, value: Any, where: str) -> None:

@@ -91,7 +91,7 @@ def parse_heading(text: str, unit_below: str = "") -> Heading:
     for bracket in reversed(list(re.finditer(r"[\[({]([^\[\](){}]*)[\])}]", name))):
         if unit_named(bracket[1]) or bracket.end() == len(name):
             name = name[: bracket.start()] + name[bracket.end() :]
-            stated = stated or bracket[1].strip()
+            stated = _agreed(bracket[1].strip(), stated)
             break
     if not unit_named(stated):
         name, suffix = _split_suffix(name.strip())
@@ -99,6 +99,14 @@ def parse_heading(text: str, unit_below: str = "") -> Heading:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name.replace("SoC", "Soc"))
     words = tuple(re.findall(r"[^\W\d_]+|\d+", spaced.lower()))
     return Heading(text, words, unit_named(stated), stated)
+
+
+def _agreed(in_heading: str, below: str) -> str:
+    """Two units that disagree make one that is unknown, so that the user is asked."""
+    first, second = unit_named(in_heading), unit_named(below)
+    if not below or (first and below == "-"):
+        return in_heading
+    return f"{in_heading} or {below}" if first and second and first != second else below
 
 
 def _split_suffix(name: str) -> tuple[str, str]:

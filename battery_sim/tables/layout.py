@@ -55,6 +55,11 @@ def is_comment(row: Row) -> bool:
     return bool(row) and row[0].lstrip().startswith(COMMENT) and row[0].lower() not in MISSING
 
 
+def _is_uncut(cell: str) -> bool:
+    """Whether a time still has other cells attached, as when a line is cut at its date's space."""
+    return bool(re.search(r"\d:\d\d[^;|\t]{0,20}[;|\t]|\d:\d\d[\d:.]*,(?!\d+$|\s)", cell))
+
+
 def find_separator(lines: list[str]) -> str:
     """The one that cuts the last lines into most values. A line break stands for none at all."""
     numeric = [line for line in lines if re.search(r"\d", line) and not is_comment([line])]
@@ -63,7 +68,8 @@ def find_separator(lines: list[str]) -> str:
     def score(separator: str) -> float:
         rows = [next(split([line], separator)) for line in tail]
         filled = [[cell for cell in row if cell.strip()] for row in rows if len(row) > 1]
-        return _SEPARATORS[separator] * sum(sum(map(is_value, r)) / len(r) for r in filled if r)
+        cut = [row for row in filled if row and not any(map(_is_uncut, row))]
+        return _SEPARATORS[separator] * sum(sum(map(is_value, row)) / len(row) for row in cut)
 
     best = max(_SEPARATORS, key=score)
     return best if score(best) > 0.05 * len(tail) else "\n"

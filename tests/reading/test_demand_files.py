@@ -53,6 +53,15 @@ SPELLINGS = {
     "month names": timed("Date", *(f"03-Feb-2024 10:0{n}:00" for n in range(4))),
     "summer time": timed("timestamp", "2024-03-31T01:59+01:00", *(f"2024-03-31T03:0{n}+02:00" for n in range(3))),
     "unix ms": timed("timestamp", *(1_700_000_000_000 + 60_000 * n for n in range(4))),
+    "dash for a unit": PLAIN.replace("\n", "\ns,-\n", 1),
+    **{
+        f"timestamps and notes, cut by {mark!r}": "\n".join(
+            mark.join(row)
+            for row in [("Date", "I [A]", *"abcdefgh")]
+            + [(f"2024-03-14 10:0{n}:00", amps, *"abcdefgh") for n, amps in enumerate(["0", "1.5", "1.5", "0.5"])]
+        )
+        for mark in ",;|\t"
+    },
     "date apart": timed("Date;Time", "31.12.2023;23:59:00", *(f"01.01.2024;00:0{n}:00" for n in range(3))),
 }  # fmt: skip
 
@@ -82,6 +91,7 @@ def test_every_spelling_gives_the_same_demand(read, name):
         ("t\tI [mA]\n0\t0\n60\t1,500\n120\t1,500\n180\t500", {"decimal": "point"}),
         (timed("Time", "0:00", "0:01", "0:02", "0:03"), {"time_unit": "min"}),
         (timed("Date", "1/2/24 23:59", "2/2/24 0:00", "2/2/24 0:01", "2/2/24 0:02"), {"date_order": "day-first"}),
+        (PLAIN.replace("\n", "\ns,mA\n", 1), {"unit": "A"}),
         (PLAIN.replace("120,", "90,error\n120,"), {"bad_rows": "drop"}),
         (PLAIN.replace("120,", "0,7\n120,"), {"bad_rows": "drop"}),
         (PLAIN.replace("120,", "9000,7\n120,"), {"bad_rows": "drop"}),

@@ -131,3 +131,9 @@ def test_a_pack_starts_as_its_table_measured_it(tmp_path):
 @pytest.mark.parametrize("name", sorted(path.stem for path in EXAMPLES.glob("*.toml")))
 def test_every_example_runs_without_a_warning(name):
     assert estimate(name, episodes=64).summary["warnings"] == []
+
+
+def test_an_empty_file_is_no_scenario(tmp_path):
+    (tmp_path / "empty.toml").write_text("")
+    with pytest.raises(InputError, match="holds no keys"):
+        load_scenario(tmp_path / "empty.toml")
