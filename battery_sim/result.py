@@ -51,7 +51,11 @@ class Result:
         folder = Path(folder)
         sheets = {f"{self.kind}-{name}.csv": table for name, table in self.tables.items()}
         documents = [f"{name}.json" for name in (self.kind, *self.documents)]
-        _set_aside(folder, [*documents, *sheets, REPORT])
+        names = [*documents, *sheets]
+        # Where a result only joins others, the new report holds all that the old one did.
+        joins = any((folder / f"{kind}.json").exists() for kind in KINDS)
+        replaces = any((folder / name).exists() for name in names)
+        _set_aside(folder, names if joins and not replaces else [*names, REPORT])
         for name, table in sheets.items():
             write_atomically(folder / name, _as_csv(table))
         for name, body in self.documents.items():

@@ -11,6 +11,7 @@ RIVALS = {
     "single": "the best single controller",
 }
 LEAST_SHARE = 0.005
+MOST_UNSERVED = 0.25
 _SWEPT = {
     "delivered_kwh": "A lifetime energy of {:.4g} kWh",
     "ggi": "A GGI of {:.4f}",
@@ -25,7 +26,7 @@ def answer(result: Result) -> list[str]:
 
 def _mix(shares: Mapping[str, float]) -> str:
     ranked = sorted(shares, key=lambda name: -shares[name])
-    parts = [f"{100 * shares[n]:.0f} % {n}" for n in ranked if shares[n] >= LEAST_SHARE]
+    parts = [f"{100 * shares[n]:.0f} % {n}" for n in ranked if shares[n] > LEAST_SHARE]
     return ", ".join(parts)
 
 
@@ -53,6 +54,12 @@ def _evaluate(summary: Any, arguments: Any) -> list[str]:
             if useless
             else f"Use the controller {single}.",
             f"{described} It {verdict} the best single controller, {single}, by {size}.",
+        ]
+    if mine["unserved_wh"] > MOST_UNSERVED * (abs(mine["delivered_wh"]) + mine["unserved_wh"]):
+        lines = [
+            "There is no recommendation, because this demand is too much for this pack. Scale it "
+            "with scale or peak_c_rate, or enlarge the pack with pack.parallel.",
+            described,
         ]
     for role, row in changes.items():
         theirs = policies[row["rival"]]

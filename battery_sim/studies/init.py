@@ -12,9 +12,11 @@ from typing import Any
 from battery_sim.errors import InputError
 from battery_sim.files import read_text, write_atomically
 from battery_sim.scenario.pack_table import read_pack_table
-from battery_sim.scenario.scenario import EXAMPLES, resolve
+from battery_sim.scenario.scenario import EXAMPLES, Scenario, resolve
 from battery_sim.scenario.settings import DRIVE_CYCLES
 from battery_sim.studies.common import as_list
+
+USUAL_PEAK_C_RATE = 10.0
 
 
 def init(
@@ -54,9 +56,22 @@ def init(
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"{folder}: cannot be made: {error.strerror}. Choose another.") from None
-    resolve(tomllib.loads(text), folder, path.name)
+    _warn_if_oversized(resolve(tomllib.loads(text), folder, path.name), path)
     write_atomically(path, text)
     return path
+
+
+def _warn_if_oversized(scenario: Scenario, path: Path) -> None:
+    cell = scenario.cell
+    for source, profile in zip(scenario.settings.demand.sources, scenario.profiles[0], strict=True):
+        volts = scenario.series * cell.mean_voltage_v if profile.quantity == "power" else 1.0
+        peak = abs(profile.values).max() / (volts * cell.capacity_ah)
+        if profile.quantity != "speed" and peak > USUAL_PEAK_C_RATE:
+            logging.getLogger("battery_sim").warning(
+                "%s peaks at %.0fC for this pack. If it was logged on a larger one, write "
+                '{ file = "...", peak_c_rate = 2.0 } under sources in %s, or raise pack.parallel.',
+                *(source.file, peak, path),
+            )
 
 
 def _with_line(text: str, start: str, line: str) -> str:

@@ -1,5 +1,6 @@
 """The whole job in one go: estimate, learn, evaluate."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -41,6 +42,12 @@ def run(
         _, trace = follow(final, final.profiles[0][0], leader, "rint", seed, max_rows=20_000)
         parts = describe_estimate(final, known, seed), learnt, judged
         source = final.settings.demand.sources[0].file
+        # The parts warn of the same things, with slightly different figures.
+        cautions = {
+            re.sub(r"[\d.]+%", "", message): message
+            for part in parts
+            for message in part.summary["warnings"]
+        }
         result = finish(
             "run",
             scenario,
@@ -49,6 +56,6 @@ def run(
             | {"controller": leader, "demand": source},
             {key: table for part in parts for key, table in part.tables.items()} | {"trace": trace},
             learnt.documents,
-            [message for part in parts for message in part.summary["warnings"]],
+            cautions.values(),
         )
         return deliver(result, out)

@@ -56,8 +56,8 @@ def is_comment(row: Row) -> bool:
 
 
 def _is_uncut(cell: str) -> bool:
-    """Whether a time still has other cells attached, as when a line is cut at its date's space."""
-    return bool(re.search(r"\d:\d\d[^;|\t]{0,20}[;|\t]|\d:\d\d[\d:.]*,(?!\d+$|\s)", cell))
+    """Whether other cells are still attached, as when a line is cut at the space in its date."""
+    return bool(re.search(r"\d:\d\d[^;|\t]{0,20}[;|\t]|(\d:\d\d|^[AP]M)[^,]*,(?!\d+$|\s)", cell))
 
 
 def find_separator(lines: list[str]) -> str:

@@ -15,7 +15,7 @@ from battery_sim.tables.table import Table
 DAY_S = 86400.0
 _CLOCK = re.compile(
     r"\s*(?:(?P<date>.{5,30}?)[\sT_,]+)??"
-    r"(?:(?P<days>\d{1,5})(?: ?d(?:ays?)?,? *|[.: ](?=\d+:\d+:)))??"
+    r"(?(date)|(?:(?P<days>\d{1,5})(?: ?d(?:ays?)?,? *|[.: ](?=\d+:\d+:)))??)"
     r"(?P<a>\d{1,9}):(?P<b>\d{1,2})(?::(?P<c>\d{1,9}))?(?P<fraction>[.,]\d+)?"
     r"\s*(?P<half>[ap]\.?m\.?)?\s*(?:z|utc|gmt)?(?P<zone>[-+]\d\d:?\d\d)?\s*",
     re.IGNORECASE | re.ASCII,
@@ -57,9 +57,8 @@ def _in_seconds(table: Table, column: int, values: Any, unit: Unit | None) -> tu
         or (step >= 100 and len(known) > 50)
     ):
         raise InputError(
-            f"{table.name}: the unit of {table.label(column)} is unclear: it "
-            f"starts at {known[0]:g} "
-            f"and moves by {step:.3g}. Give --time-unit: s, ms, min, h or d."
+            f"{table.name}: the unit of {table.label(column)} is unclear: it starts at "
+            f"{known[0]:g} and moves by {step:.3g}. Give --time-unit: s, ms, min, h or d."
         )
     return values - known[0], f"{table.label(column)} has no unit: took s. Else give --time-unit."
 
@@ -109,9 +108,9 @@ def _minutes_first(table: Table, column: int, unit: Unit | None, has_seconds: bo
     if has_seconds or "m:s" in spelling or "h:m" in spelling:
         return has_seconds or "h:m" not in spelling
     raise InputError(
-        f"{table.name}: {table[column][-1].strip()!r:.30} in "
-        f"{table.label(column)} could be minutes "
-        "and seconds, or hours and minutes. Give the unit of its last part: --time-unit s or min."
+        f"{table.name}: {table[column][-1].strip()!r:.30} in {table.label(column)} could be "
+        "minutes and seconds, or hours and minutes. "
+        "Give the unit of its last part: --time-unit s or min."
     )
 
 

@@ -85,3 +85,11 @@ def test_files_of_format_1_still_open(tmp_path):
         (tmp_path / f"{kind}.json").write_bytes((FORMAT_1 / f"{kind}.json").read_bytes())
         assert str(load_result(tmp_path / f"{kind}.json"))
     assert battery_sim.write_report(tmp_path).read_text().count("<section>") == len(kinds)
+
+
+def test_an_overloaded_pack_gets_no_recommendation(tmp_path, caplog):
+    (tmp_path / "log.csv").write_text("time [s],current [A]\n0,300\n600,300\n")
+    scenario = battery_sim.init(tmp_path / "car.toml", demand=tmp_path / "log.csv")
+    assert "peaks at 58C" in caplog.text
+    with pytest.warns(battery_sim.StudyWarning, match=r"could not serve|clipped"):
+        assert str(battery_sim.evaluate(scenario, episodes=16)).startswith("There is no recomm")

@@ -53,6 +53,9 @@ SPELLINGS = {
     "month names": timed("Date", *(f"03-Feb-2024 10:0{n}:00" for n in range(4))),
     "summer time": timed("timestamp", "2024-03-31T01:59+01:00", *(f"2024-03-31T03:0{n}+02:00" for n in range(3))),
     "unix ms": timed("timestamp", *(1_700_000_000_000 + 60_000 * n for n in range(4))),
+    "year before the clock": timed("Date", *(f"14 Mar 2024 10:0{n}:00" for n in range(4))),
+    "month before the day": timed("Date", *(f"Mar 14, 2024 10:0{n}:00 AM" for n in range(4))),
+    "all quoted": '"Date","I [A]","x"\n' + "".join(f'"2024-03-14 10:0{n}:00","{a}","y"\n' for n, a in enumerate([0, 1.5, 1.5, 0.5])),
     "dash for a unit": PLAIN.replace("\n", "\ns,-\n", 1),
     **{
         f"timestamps and notes, cut by {mark!r}": "\n".join(
