@@ -1,13 +1,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint bench
+.PHONY: run test test-oldest lint bench
 
 run: .venv/.run
 	$(BIN)/battery-sim run
 
 test: .venv/.dev
 	$(BIN)/python -m pytest -q -n 2 --dist loadfile
+
+test-oldest: | $(BIN)/python
+	$(PYTHON) -m venv --clear .venv/oldest
+	$(BIN)/python -c 'import tomllib; p = tomllib.load(open("pyproject.toml", "rb"))["project"]; print("\n".join(p["dependencies"] + p["optional-dependencies"]["dask"]).replace(">=", "=="))' > .venv/oldest.txt
+	.venv/oldest/bin/python -m pip install -q -r .venv/oldest.txt -e '.[dev]'
+	.venv/oldest/bin/python -m pytest -q -n 2 --dist loadfile
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
