@@ -12,7 +12,7 @@ test: .venv/.dev
 test-oldest: | $(BIN)/python
 	$(PYTHON) -m venv --clear .venv/oldest
 	$(BIN)/python -c 'import tomllib; p = tomllib.load(open("pyproject.toml", "rb"))["project"]; print("\n".join(p["dependencies"] + p["optional-dependencies"]["dask"]).replace(">=", "=="))' > .venv/oldest.txt
-	.venv/oldest/bin/python -m pip install -q -r .venv/oldest.txt -e '.[dev]'
+	.venv/oldest/bin/python -m pip install -q -r .venv/oldest.txt -e '.[test]'
 	.venv/oldest/bin/python -m pytest -q -n 2 --dist loadfile
 
 lint: .venv/.dev
