@@ -109,3 +109,14 @@ def test_a_pack_lives_the_same_life_in_any_fleet():
     small, large = (life(SHORT, policies="wear", packs=n, days=5).tables["packs"] for n in (2, 35))
     assert large["delivered_kwh"][:2].tolist() == approx(small["delivered_kwh"].tolist(), rel=1e-12)
     assert large["delivered_kwh"].nunique() == 35
+
+
+def test_a_learner_stops_stranding_charge_once_the_pack_runs_short():
+    deep = load_scenario(None, {"life.episodes_per_trip": 13, "life.parked_h": 4, "pack.seed": 7})
+    whole = life(deep, policies=["wear", "primal-dual"], packs=4)
+    wear, learnt = (policy["delivered_kwh"] for policy in whole.summary["policies"].values())
+    assert learnt > 1.2 * wear
+    first = life(deep, policies=["wear", "primal-dual"], packs=4, days=110)
+    packs = first.documents["life-state"]["policies"]["primal-dual"]["packs"]
+    assert any(pack["strained"] for pack in packs)
+    assert life(deep, resume=first).summary == whole.summary

@@ -17,13 +17,15 @@ from battery_sim.physics import ageing
 from battery_sim.scenario.packs import draw_packs
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.studies.learn import make_bandit
-from battery_sim.studies.life.pickers import Learners, Mix
+from battery_sim.studies.life.pickers import Learners, Mix, bms_costs
 from battery_sim.studies.life.state import CARRIED
 from battery_sim.studies.runner import Chunk
 
 DAY_S = 86400.0
 TAPER_S = 5400.0
 DUTY_DAYS = 30
+# A learner's pack is strained once it has used this much of its allowance of unserved energy.
+STRAINED_SHARE = 0.3
 HISTORY_SAMPLES = 64
 # A longer step would let a converter overshoot the differences that controllers act on.
 MOST_SOC_PER_STEP = 0.0025
@@ -94,7 +96,7 @@ class Group:
         seed: int,
         saved: dict[str, Any] | None,
     ) -> None:
-        self.scenario, self.settings = scenario, scenario.settings
+        self.scenario, self.settings, self.policy = scenario, scenario.settings, policy
         self.streams = np.array([episodes.stream_key(seed, Stream.LIFE, n) for n in indices])
         self.picker: Mix | Learners
         if shares:
@@ -103,10 +105,7 @@ class Group:
             bandits = [learner.restore_learner(pack["learner"]) for pack in saved["packs"]]
             self.picker = Learners(scenario.arms, bandits)
         else:
-            # The weakest cell ends a life, however many cells there are.
-            weights = learner.make_weights("halving", 2 * scenario.series)
-            bandits = [make_bandit(scenario, policy, weights, key) for key in self.streams]
-            self.picker = Learners(scenario.arms, bandits)
+            self.picker = Learners(scenario.arms, [self._new_bandit(key) for key in self.streams])
         names, packs = self.picker.names, draw_packs(self.settings, indices)
         self.batch = Batch(scenario, packs, [scenario.controller(n) for n in names], len(indices))
         ambient_c = np.full(len(indices), self.settings.environment.ambient_c)
@@ -118,6 +117,7 @@ class Group:
             {key: self.batch[key] for key in CARRIED}
             | {key: np.zeros(len(indices)) for key in TOTALS}
             | {"calendar_damage": np.zeros_like(packs.soc), "days": np.zeros(len(indices), int)}
+            | {"strained": np.zeros(len(indices), bool)}
         )
         picks = np.zeros((len(indices), len(names)))
         if saved:
@@ -125,6 +125,11 @@ class Group:
             picks[:] = [[pack["picks"][name] for name in names] for pack in saved["packs"]]
         self.state["picks"] = picks
         self._morning()
+
+    def _new_bandit(self, key: np.uint64) -> Any:
+        # The weakest cell ends a life, however many cells there are.
+        weights = learner.make_weights("halving", 2 * self.scenario.series)
+        return make_bandit(self.scenario, self.policy, weights, key)
 
     def _idle(self, seconds: float) -> tuple[Model, Array]:
         """Long steps with no load."""
@@ -173,6 +178,12 @@ class Group:
         served_j, unserved_j = (today[key] - self.state[key] for key in TOTALS[:2])
         share = unserved_j / np.maximum(np.abs(served_j) + unserved_j, 1e-300)
         today["recent_unserved_share"] += (share - today["recent_unserved_share"]) / DUTY_DAYS
+        if isinstance(self.picker, Learners):
+            short = today["recent_unserved_share"] > STRAINED_SHARE * life.max_unserved_share
+            for n in np.flatnonzero(short & alive & ~today["strained"]):
+                # The costs change their meaning, so what was learnt no longer holds.
+                today["strained"][n] = True
+                self.picker.bandits[n] = self._new_bandit(self.streams[n])
 
         batch.set_ambient(ambient_c)
         arms = self._rounds(*self._charger(), keys[-1:], alive, today)
@@ -201,9 +212,10 @@ class Group:
             arms = self.picker.choose(keys[n], alive)
             piece = demand[n : n + span].reshape(1, -1, demand.shape[2])
             self._advance(model, piece, arms, today)
-            self.picker.observe(
-                self.batch, arms, alive, model.ageing, piece.shape[1] * model.step_s
-            )
+            if isinstance(self.picker, Learners):
+                seconds = piece.shape[1] * model.step_s
+                costs = bms_costs(self.batch, model.ageing, seconds, today["strained"])
+                self.picker.observe(arms, alive, costs)
             today["picks"][lanes, arms] += span
         return arms
 

@@ -15,6 +15,8 @@ LIFE_MARGIN = 0.1
 TYPICAL_H = 1.0 / 6.0
 # A cost of 1 is a cell that uses up its life four times as fast as the mean.
 AGEING_RANGE = 6.0
+# In a strained pack, a cost of 1 is a lag of a sixth of the band.
+STRAINED_GAIN = 3.0
 
 
 class Mix:
@@ -24,9 +26,6 @@ class Mix:
 
     def choose(self, keys: episodes.Keys, alive: Any) -> Any:
         return np.searchsorted(self._edges, episodes.uniform(keys, episodes.POLICY), side="right")
-
-    def observe(self, batch: Batch, arms: Any, alive: Any, law: CycleLaw, seconds: float) -> None:
-        pass
 
 
 class Learners:
@@ -41,19 +40,19 @@ class Learners:
         spare = next(iter(picks.values()))
         return np.array([picks.get(n, spare) for n in range(len(alive))])
 
-    def observe(self, batch: Batch, arms: Any, alive: Any, law: CycleLaw, seconds: float) -> None:
-        costs = bms_costs(batch, law, seconds)
+    def observe(self, arms: Any, alive: Any, costs: Array) -> None:
         for n in np.flatnonzero(alive).tolist():
             self.bandits[n].observe(int(arms[n]), costs[n])
 
 
-def bms_costs(batch: Batch, law: CycleLaw, seconds: float) -> Array:
+def bms_costs(batch: Batch, law: CycleLaw, seconds: float, strained: Any) -> Array:
     """Two costs for each cell, ageing and lagging SOC, from the BMS's counts and estimates.
 
     Ageing is taken as a share of the life that a cell has left. Evening that out makes all cells
     end together, and so the pack as late as possible. Damage adds up over a life, so it is not
     divided by each episode's own: that would count a gentle episode as much as a whole charge.
-    Heat matters through the ageing that it causes, and SOC once it strands charge.
+    Heat matters through the ageing that it causes, and SOC once it strands charge: beyond the
+    band, or at any lag in a strained pack, which has begun to run short.
     """
     life, rated_ah = batch.scenario.settings.life, batch.scenario.cell.capacity_ah
     soc, temperature_c = batch["soc_estimate"], batch["measured_c"]
@@ -73,5 +72,6 @@ def bms_costs(batch: Batch, law: CycleLaw, seconds: float) -> Array:
     typical = damage_per_hour(law, 1.0, mean_c) * TYPICAL_H
     pace = 1.0 + (gained(batch["counted_as"], temperature_c) - nominal) / typical
     ageing = 0.5 + (pace * urgency / mean(urgency) - 1.0) / AGEING_RANGE
-    lagging = (mean(soc) - soc) / life.soc_band - 1.0
+    lag = (mean(soc) - soc) / life.soc_band
+    lagging = np.where(strained[:, None], 0.5 + STRAINED_GAIN * lag, lag - 1.0)
     return np.concatenate([ageing, lagging], axis=1).clip(0.0, 1.0)

@@ -26,6 +26,7 @@ class PackState(Section):
     balancer_loss_j: float
     recent_unserved_share: float
     max_soc_spread: float
+    strained: bool  # whether a learner has seen this pack run short
     picks: dict[str, float]  # episodes under each controller
     learner: dict[str, Any] | None = None
 
