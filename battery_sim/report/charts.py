@@ -86,11 +86,13 @@ def logarithmic(axes: Any, axis: str) -> None:
     ticks.set_minor_formatter(NullFormatter())
 
 
-def logarithmic_but_near_zero(axes: Any, largest: float) -> None:
+def logarithmic_but_near_zero(axes: Any, lowest: float, largest: float) -> None:
     """For regret, which falls by orders of magnitude, and which luck can make negative."""
-    axes.set_yscale("symlog", linthresh=10 ** np.round(np.log10(max(largest, 1e-4)) - 2))
+    linear = 10 ** np.round(np.log10(max(largest, 1e-4)) - 2)
+    axes.set_yscale("symlog", linthresh=linear)
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.10g}"))
     axes.autoscale_view()
+    axes.set_ylim(bottom=1.5 * min(lowest, 0.0) - 0.2 * linear)
 
 
 def ranking(table: pd.DataFrame, name: str, measure: str, title: str, label: str) -> Figure:

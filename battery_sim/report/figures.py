@@ -92,7 +92,8 @@ def learning(result: Result) -> Figures:
             handles[label] = axes.axhline(regret, color=colour(name), linestyle="--", linewidth=1.1)
         axes.update_datalim([(rows["round"].max(), 0.0)])
         charts.logarithmic(axes, "x")
-        charts.logarithmic_but_near_zero(axes, max(phase["single_regret"].values()))
+        worst = max(phase["single_regret"].values())
+        charts.logarithmic_but_near_zero(axes, rows["regret"].min(), worst)
         yield f"regret{suffix}", with_legend(axes.figure, handles)
     first = next(iter(summary["learners"]))
     title = f"What {first} plays as it learns"
