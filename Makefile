@@ -21,6 +21,9 @@ lint: .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
+# Idle library threads would count as the peers' processor time.
+bench: export OMP_NUM_THREADS = 1
+bench: export OPENBLAS_NUM_THREADS = 1
 bench: .venv/.bench
 	$(BIN)/python benchmarks/engine.py
 	$(BIN)/python benchmarks/scaling.py

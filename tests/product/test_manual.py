@@ -17,6 +17,13 @@ ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
+def shortened(code):
+    """The studies that a page runs at their full size get a small one."""
+    small = {"run": "--episodes 500 --rounds 200 --repeats 2", "life": "--days 3"}
+    pattern = r"^battery-sim (run|life) scenario\.toml"
+    return re.sub(pattern, lambda line: f"{line[0]} {small[line[1]]}", code, flags=re.MULTILINE)
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples_run_and_links_lead_somewhere(page, tmp_path):
     """A block whose first line is `# name.ext` is saved. Other python and bash blocks are run."""
@@ -31,7 +38,7 @@ def test_examples_run_and_links_lead_somewhere(page, tmp_path):
         elif language == "python":
             script += code
         elif language == "bash":
-            subprocess.run(["bash", "-ec", code], **options)
+            subprocess.run(["bash", "-ec", shortened(code)], **options)
     subprocess.run([sys.executable, "-c", script], **options)
 
 
