@@ -104,7 +104,8 @@ def load_result(path: str | Path) -> Result:
         tables = {name: pd.DataFrame(columns) for name, columns in body["tables"].items()}
         if body["kind"] not in KINDS:
             raise ValueError(f"unknown kind {body['kind']!r}")
-        return Result(**body | {"tables": tables})
+        body["tables"] = tables
+        return Result(**body)
     except (AttributeError, KeyError, TypeError, ValueError) as error:
         raise InputError(f"{path}: the result is damaged ({error}). Run the study again.") from None
 

@@ -56,7 +56,7 @@ def find_direction(
     if not values.any() or (table.headings[column].has("discharge load") and values.max() > 0):
         return Direction(1.0, "Discharge is positive.")
     moving = values[np.abs(values) > 0.02 * np.abs(values).max()]
-    net = np.trapezoid(values, time_s) / max(np.trapezoid(np.abs(values), time_s), 1e-300)
+    net = float(np.trapezoid(values, time_s) / max(np.trapezoid(np.abs(values), time_s), 1e-300))
     if np.count_nonzero(np.diff(np.sign(moving))) >= 10 and abs(net) > 0.25:
         word = "positive" if net > 0 else "negative"
         reason = f"Took discharge as {word}, since a drive draws more than it returns."

@@ -79,7 +79,8 @@ def train(
     runs = {name: chunks[n * repeats : (n + 1) * repeats] for n, name in enumerate(names)}
 
     labels = [phase.name for phase in scenario.settings.phases] or ["all"]
-    phases, curves, mixes = [], [], []
+    phases: list[dict[str, Any]] = []
+    curves, mixes = [], []
     for n, (label, totals) in enumerate(zip(labels, known, strict=True)):
         means, marks = totals.means, regret.checkpoints(lengths[n])
         optimal = learner.optimal_policy(means, weights)
