@@ -22,7 +22,7 @@ OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "nsz", "arcp"}}
 _COMPILED_SOURCES = (
     "battery_sim/compiling.py",
     "battery_sim/vectors.py",
-    "battery_sim/physics/*.py",
+    "battery_sim/physics/**/*.py",
     "battery_sim/engines/*.py",
     "battery_sim/demand/episodes.py",
     "battery_sim/demand/vehicle.py",

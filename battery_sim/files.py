@@ -2,12 +2,14 @@
 
 import json
 import os
+import tempfile
 import uuid
 from pathlib import Path
 from typing import Any
 
 from battery_sim.errors import InputError
 
+Folder = str | Path | None
 FORMAT_VERSION = 1
 MAX_TEXT_BYTES = 200_000_000
 
@@ -83,3 +85,15 @@ def check_version(version: object, where: object) -> None:
             f"{where}: format_version is {version!r}, and this release reads {FORMAT_VERSION}. "
             "If a later release wrote the file, upgrade battery-sim."
         )
+
+
+def check_folder(out: Folder) -> None:
+    """Find out before the work, not after it, that results could not be saved."""
+    if out is None:
+        return
+    try:
+        Path(out).mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=out).close()
+    except OSError as error:
+        cause = "it is a file" if Path(out).is_file() else error.strerror
+        raise InputError(f"{out}: cannot save results here: {cause}. Choose another.") from None

@@ -1,5 +1,6 @@
 """Checked settings, with errors that name the key, the cause and the likely fix."""
 
+from numbers import Integral
 from typing import Annotated, Any, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
@@ -76,3 +77,12 @@ def _explain(detail: Any, owner: type[BaseModel], root: type[BaseModel]) -> str:
         return f"is {detail['input']!r:.60}, but should be a table of keys."
     wanted = detail["msg"].removeprefix("Input ")
     return f"is {detail['input']!r:.60}, but {wanted[0].lower()}{wanted[1:]}."
+
+
+def check_counts(seed: int, **counts: tuple[int, int, int]) -> None:
+    """Each count is given as (value, lowest, highest)."""
+    for name, (value, lowest, highest) in {"seed": (seed, 0, 2**63 - 1), **counts}.items():
+        if not isinstance(value, Integral) or not lowest <= int(value) <= highest:
+            raise InputError(
+                f"{name} is {value!r}, but should be a whole number from {lowest} to {highest:,}."
+            )

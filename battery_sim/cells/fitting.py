@@ -13,6 +13,7 @@ import numpy as np
 from scipy.optimize import least_squares, nnls
 from scipy.signal import lfilter
 
+from battery_sim.arrays import Array
 from battery_sim.cells.cell import Cell
 from battery_sim.cells.locating import DEFAULT_SOURCE, locate
 from battery_sim.cells.logs import CellTest
@@ -26,7 +27,6 @@ from battery_sim.cells.measurements import (
 )
 from battery_sim.cells.sources import read_cell
 from battery_sim.cells.tabulation import OCV_SOC, rising_curve, rounded
-from battery_sim.demand.profile import Array
 from battery_sim.errors import InputError, StudyWarning
 from battery_sim.validation import validate
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from battery_sim.arrays import Array
 from battery_sim.demand.options import ReadOptions
-from battery_sim.demand.profile import Array
 from battery_sim.demand.reading import Log
 from battery_sim.errors import InputError
 from battery_sim.tables import roles

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
+from battery_sim.arrays import Array
 from battery_sim.cells.cell import Cell
 from battery_sim.cells.logs import CellTest
 from battery_sim.cells.tabulation import OCV_SOC, rising_curve
-from battery_sim.demand.profile import Array, Profile
+from battery_sim.demand.profile import Profile
 from battery_sim.errors import InputError
 
 STEP_S = 1.0

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from battery_sim.demand.profile import Array
+from battery_sim.arrays import Array
 from battery_sim.errors import InputError
 from battery_sim.tables import roles
 from battery_sim.tables.numbers import numbers

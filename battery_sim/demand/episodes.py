@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from battery_sim.arrays import Array
 from battery_sim.compiling import inline, kernel
-from battery_sim.demand.profile import Array, Profile
+from battery_sim.demand.profile import Profile
 from battery_sim.demand.vehicle import RoadLoad, motion, pack_power_w
 from battery_sim.errors import InputError
 

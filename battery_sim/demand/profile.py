@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from battery_sim.arrays import Array
+
 Quantity = Literal["current", "power", "speed"]
 
 

@@ -7,10 +7,11 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
+from battery_sim.arrays import Array
 from battery_sim.demand import timeline
 from battery_sim.demand.direction import find_direction, witnesses
 from battery_sim.demand.options import ReadOptions
-from battery_sim.demand.profile import Array, Profile, Quantity
+from battery_sim.demand.profile import Profile, Quantity
 from battery_sim.demand.road import read_grade
 from battery_sim.errors import InputError
 from battery_sim.tables import roles

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from battery_sim.arrays import Array
 from battery_sim.demand.options import ReadOptions
-from battery_sim.demand.profile import Array
 from battery_sim.errors import InputError
 from battery_sim.tables import roles
 from battery_sim.tables.headings import unit_named

@@ -4,8 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from battery_sim.arrays import Array
 from battery_sim.compiling import inline
-from battery_sim.demand.profile import Array, Profile
+from battery_sim.demand.profile import Profile
 
 GRAVITY_M_PER_S2 = 9.81
 AIR_KG_PER_M3 = 1.2

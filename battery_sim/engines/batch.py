@@ -6,15 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from battery_sim.arrays import Array
 from battery_sim.demand import episodes
-from battery_sim.demand.profile import Array
 from battery_sim.engines.laws import compile_law
 from battery_sim.engines.layout import CELL, LANES, PACK, Model, record
 from battery_sim.engines.step import advance
 from battery_sim.errors import InputError
 from battery_sim.interrupts import stop_if_interrupted
-from battery_sim.physics import ageing, heat, sensors
 from battery_sim.physics import cell as rint
+from battery_sim.physics import heat, sensors
+from battery_sim.physics.ageing import throughput
 from battery_sim.scenario.arms import Arm
 from battery_sim.scenario.packs import Packs
 from battery_sim.scenario.scenario import Scenario
@@ -120,7 +121,7 @@ class Batch:
 
     def set_loss(self, loss: Array) -> None:
         """Let capacity, resistance and the BMS's estimates of them follow the cells' age."""
-        growth = ageing.resistance_growth(loss, self.scenario.settings.ageing.resistance_growth)
+        growth = throughput.resistance_growth(loss, self.scenario.settings.ageing.resistance_growth)
         capacity_ah = self.scenario.cell.capacity_ah * self.packs.capacity_factor * (1.0 - loss)
         self["capacity_ah"] = capacity_ah
         self["capacity_estimate_ah"] = capacity_ah * self.packs.capacity_estimate_factor
@@ -164,7 +165,7 @@ class Batch:
             rc_decay=math.exp(-step_s / cell.rc_time_constant_s),
             entropic=settings.pack.entropic_heat,
             conduction_w_per_k=conduction_w_per_k,
-            ageing=ageing.cycle_law(
+            ageing=throughput.cycle_law(
                 law.cycles_to_80, law.activation_j_per_mol, law.c_rate_j_per_mol, law.exponent
             ),
             min_voltage_v=cell.voltage_limits_v[0],

@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
+from battery_sim.arrays import Array
 from battery_sim.cells.locating import DEFAULT_SOURCE
 from battery_sim.cells.pybamm_sets import import_pybamm, parameter_values, quietly
-from battery_sim.demand.profile import Array
 from battery_sim.engines.batch import NO_TRACE, Batch
 from battery_sim.engines.layout import TRACED, Model
 from battery_sim.errors import InputError

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from battery_sim.physics.ageing import CycleLaw
+from battery_sim.physics.ageing.throughput import CycleLaw
 
 LANES = 16
 

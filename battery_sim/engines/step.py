@@ -6,7 +6,8 @@ from battery_sim.compiling import inline, kernel
 from battery_sim.engines import bms, circuit
 from battery_sim.engines.laws import call_law
 from battery_sim.engines.layout import Model
-from battery_sim.physics import ageing, heat
+from battery_sim.physics import heat
+from battery_sim.physics.ageing import throughput
 from battery_sim.physics.cell import next_rc_voltage_v, on_line
 from battery_sim.vectors import WIDTH, view, where
 
@@ -123,7 +124,7 @@ def _age(cell: Any, model: Model) -> None:
     per_a = 1.0 / (cell.moved_a + 1e-30)
     c_rate, mean_c = cell.moved_aa * per_a / model.rated_ah, cell.moved_ac * per_a
     capacities = cell.moved_a * (model.step_s / 3600.0 / model.rated_ah)
-    per_capacity = ageing.damage_per_capacity(model.ageing, c_rate, mean_c)
+    per_capacity = throughput.damage_per_capacity(model.ageing, c_rate, mean_c)
     cell.damage += cell.ageing_rate * per_capacity * capacities
     cell.moved_a = cell.moved_aa = cell.moved_ac = 0.0
 

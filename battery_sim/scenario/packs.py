@@ -8,11 +8,12 @@ from numpy.typing import NDArray
 
 from battery_sim.cells.cell import Cell
 from battery_sim.errors import InputError
-from battery_sim.physics import ageing, heat
+from battery_sim.physics import heat
+from battery_sim.physics.ageing import throughput
 from battery_sim.scenario.settings import Pack, Settings
 
 Array = NDArray[np.float64]
-MONTH_S = ageing.YEAR_S / 12
+MONTH_S = throughput.YEAR_S / 12
 # A measured capacity this far from the rated one belongs to another kind of cell.
 PLAUSIBLE_HEALTH = (0.4, 1.25)
 PLAUSIBLE_RESISTANCE = 30.0
@@ -100,7 +101,7 @@ def with_measurements(
             loss = np.maximum(1.0 - health, 0.0)
         keys["capacity_factor"] = (health / (1.0 - loss)).tolist()
     if "resistance_ohm" in measured:
-        aged_ohm = cell.resistance_grid_ohm(25.0, 0.5).item() * ageing.resistance_growth(
+        aged_ohm = cell.resistance_grid_ohm(25.0, 0.5).item() * throughput.resistance_growth(
             loss, settings.ageing.resistance_growth
         )
         factor = np.array(measured["resistance_ohm"]) / aged_ohm

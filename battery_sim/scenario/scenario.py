@@ -1,9 +1,12 @@
 """A scenario with every file read and every name resolved: all that a worker needs."""
 
 import copy
+import hashlib
+import itertools
+import json
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -62,6 +65,18 @@ class Scenario:
     def road_load(self) -> RoadLoad:
         pack_wh = self.series * self.cell.capacity_ah * self.cell.mean_voltage_v
         return road_load(pack_wh, **self.settings.vehicle.model_dump())
+
+    @property
+    def fingerprint(self) -> str:
+        """Changes with any setting, and with the content of any file that the scenario names."""
+        described = [self.settings.model_dump(), self.cell.model_dump()]
+        described += [asdict(arm) for arm in self.controllers.values()]
+        digest = hashlib.sha256(json.dumps(described, default=str).encode())
+        for profile in itertools.chain(*self.profiles):
+            for part in vars(profile).values():
+                is_array = isinstance(part, np.ndarray)
+                digest.update(part.tobytes() if is_array else repr(part).encode())
+        return digest.hexdigest()[:16]
 
     def controller(self, name: str) -> Arm:
         """A controller that the hardware can run, by name."""

@@ -7,7 +7,7 @@ from pydantic import ConfigDict, Field, field_validator, model_validator
 from battery_sim.demand.options import ReadOptions
 from battery_sim.validation import Celsius, Fraction, Section
 
-MAX_CELLS = 200
+MAX_CELLS = 500
 MAX_EPISODE_STEPS = 100_000
 DRIVE_CYCLES = ("udds", "hwfet", "us06", "wltc")
 

@@ -1,16 +1,10 @@
 """What all studies do: check their arguments, say where a result came from, and save it."""
 
-import hashlib
-import itertools
 import json
 import platform
-import tempfile
 import warnings
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict
 from importlib.metadata import version
-from numbers import Integral
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,20 +12,10 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from battery_sim.errors import InputError, StudyWarning, suggest
+from battery_sim.files import Folder
 from battery_sim.result import Result
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.version import __version__
-
-Folder = str | Path | None
-
-
-def check_counts(seed: int, **counts: tuple[int, int, int]) -> None:
-    """Each count is given as (value, lowest, highest)."""
-    for name, (value, lowest, highest) in {"seed": (seed, 0, 2**63 - 1), **counts}.items():
-        if not isinstance(value, Integral) or not lowest <= int(value) <= highest:
-            raise InputError(
-                f"{name} is {value!r}, but should be a whole number from {lowest} to {highest:,}."
-            )
 
 
 def check_choice(kind: str, name: str, known: Iterable[str]) -> None:
@@ -54,29 +38,6 @@ def mean_and_margin(values: Any) -> tuple[Any, Any]:
     return values.mean(0), stdtrit(count - 1, 0.975) * values.std(0, ddof=1) / np.sqrt(count)
 
 
-def check_folder(out: Folder) -> None:
-    """Find out before the work, not after it, that results could not be saved."""
-    if out is None:
-        return
-    try:
-        Path(out).mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=out).close()
-    except OSError as error:
-        cause = "it is a file" if Path(out).is_file() else error.strerror
-        raise InputError(f"{out}: cannot save results here: {cause}. Choose another.") from None
-
-
-def fingerprint(scenario: Scenario) -> str:
-    """Changes with any setting, and with the content of any file that the scenario names."""
-    described = [scenario.settings.model_dump(), scenario.cell.model_dump()]
-    described += [asdict(arm) for arm in scenario.controllers.values()]
-    digest = hashlib.sha256(json.dumps(described, default=str).encode())
-    for profile in itertools.chain(*scenario.profiles):
-        for part in vars(profile).values():
-            digest.update(part.tobytes() if isinstance(part, np.ndarray) else repr(part).encode())
-    return digest.hexdigest()[:16]
-
-
 def finish(
     kind: str,
     scenario: Scenario | None,
@@ -96,7 +57,7 @@ def finish(
         provenance |= {
             "scenario_name": scenario.name,
             "scenario": scenario.values,
-            "fingerprint": fingerprint(scenario),
+            "fingerprint": scenario.fingerprint,
         }
     summary = summary | {"warnings": list(dict.fromkeys(cautions))}
     return Result(kind, _plain(summary), tables, _plain(provenance), _plain(documents or {}))

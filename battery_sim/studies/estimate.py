@@ -7,12 +7,14 @@ import pandas as pd
 
 import learner
 from battery_sim.demand.episodes import Stream
+from battery_sim.files import Folder
+from battery_sim.jobs.runner import Runner, running
 from battery_sim.result import Result
 from battery_sim.scenario.scenario import Scenario, ScenarioLike, load_scenario
-from battery_sim.studies.common import Folder, check_counts, deliver, finish
-from battery_sim.studies.episodes import FIGURES, MAX_EPISODES, Totals, total
+from battery_sim.simulation.episodes import FIGURES, MAX_EPISODES, Totals, total
+from battery_sim.studies.common import deliver, finish
 from battery_sim.studies.policies import policy_document
-from battery_sim.studies.runner import Runner, running
+from battery_sim.validation import check_counts
 
 EPISODES = 20_000
 

@@ -9,13 +9,15 @@ import pandas as pd
 import learner
 from battery_sim.demand.episodes import Stream
 from battery_sim.engines.choice import batch_type
+from battery_sim.files import Folder
+from battery_sim.jobs.runner import Runner, running
 from battery_sim.result import Result
 from battery_sim.scenario.scenario import Scenario, ScenarioLike, load_scenario
-from battery_sim.studies.common import Folder, as_list, check_counts, deliver, finish
-from battery_sim.studies.episodes import FIGURES, MAX_EPISODES, Totals, total
+from battery_sim.simulation.episodes import FIGURES, MAX_EPISODES, Totals, total
+from battery_sim.studies.common import as_list, deliver, finish
 from battery_sim.studies.estimate import EPISODES, arm_totals
 from battery_sim.studies.policies import Policy, PolicyLike, resolve_policies
-from battery_sim.studies.runner import Runner, running
+from battery_sim.validation import check_counts
 
 PYBAMM_EPISODES = 4
 

@@ -12,10 +12,11 @@ from battery_sim.cells.fitting import fit_cell
 from battery_sim.cells.logs import CellTest, read_cell_test
 from battery_sim.cells.measurements import STEP_S, Steps, in_steps, starting_soc_of
 from battery_sim.errors import StudyWarning
+from battery_sim.files import Folder, check_folder
 from battery_sim.result import Result
 from battery_sim.scenario.scenario import load_scenario
-from battery_sim.studies.common import Folder, check_folder, deliver, finish
-from battery_sim.studies.simulate import follow
+from battery_sim.simulation.following import follow
+from battery_sim.studies.common import deliver, finish
 
 TestLike: TypeAlias = str | Path | pd.DataFrame
 

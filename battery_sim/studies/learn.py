@@ -7,17 +7,19 @@ import numpy as np
 import pandas as pd
 
 import learner
+from battery_sim.arrays import Array
 from battery_sim.demand.episodes import Stream, episode_keys, stream_key
-from battery_sim.demand.profile import Array
 from battery_sim.errors import InputError
+from battery_sim.files import Folder
+from battery_sim.jobs.runner import Chunk, Runner, running
 from battery_sim.result import Result
 from battery_sim.scenario.scenario import Scenario, ScenarioLike, load_scenario
+from battery_sim.simulation.episodes import Player, Totals, batch_width
 from battery_sim.studies import regret
-from battery_sim.studies.common import Folder, check_counts, deliver, finish
-from battery_sim.studies.episodes import Player, Totals, batch_width
+from battery_sim.studies.common import deliver, finish
 from battery_sim.studies.estimate import EPISODES, arm_totals
 from battery_sim.studies.policies import policy_document
-from battery_sim.studies.runner import Chunk, Runner, running
+from battery_sim.validation import check_counts
 
 REPEATS = 10
 EPISODES_AHEAD = 128

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from pydantic import Field
 
-from battery_sim.demand.profile import Array
+from battery_sim.arrays import Array
 from battery_sim.errors import InputError, suggest
 from battery_sim.files import read_document
 from battery_sim.result import Result

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import learner
-from battery_sim.demand.profile import Array
+from battery_sim.arrays import Array
 from battery_sim.studies.common import as_list, check_choice, mean_and_margin
 
 # The first is the default wherever one learner is needed.

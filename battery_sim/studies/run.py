@@ -4,16 +4,17 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
+from battery_sim.files import Folder
+from battery_sim.jobs.runner import running
 from battery_sim.result import Result
 from battery_sim.scenario.scenario import ScenarioLike, load_scenario
-from battery_sim.studies.common import Folder, deliver, finish
+from battery_sim.simulation.following import follow
+from battery_sim.studies.common import deliver, finish
 from battery_sim.studies.estimate import EPISODES, describe_estimate
 from battery_sim.studies.evaluate import compare
 from battery_sim.studies.learn import REPEATS, phases_of, train
 from battery_sim.studies.policies import resolve_policies
 from battery_sim.studies.regret import ROUNDS
-from battery_sim.studies.runner import running
-from battery_sim.studies.simulate import follow
 
 
 def run(

@@ -12,15 +12,16 @@ from typing import Any
 import pandas as pd
 
 from battery_sim.errors import InputError, StudyWarning
+from battery_sim.files import Folder
+from battery_sim.jobs.runner import running
 from battery_sim.result import Result
 from battery_sim.scenario.scenario import ScenarioLike, load_scenario
-from battery_sim.studies.common import Folder, as_list, check_choice, deliver, finish
+from battery_sim.studies.common import as_list, check_choice, deliver, finish
 from battery_sim.studies.estimate import estimate
 from battery_sim.studies.evaluate import evaluate
 from battery_sim.studies.learn import learn
 from battery_sim.studies.life import life
 from battery_sim.studies.run import run
-from battery_sim.studies.runner import running
 from battery_sim.studies.simulate import simulate
 
 MAX_POINTS = 10_000

@@ -10,28 +10,29 @@ from battery_sim import estimate, load_scenario, simulate
 from battery_sim.compiling import OPTIONS
 from battery_sim.demand.episodes import episode_keys
 from battery_sim.engines import batch, laws, step
-from battery_sim.physics import ageing, sensors
-from battery_sim.studies import episodes
-from battery_sim.studies.episodes import Player
+from battery_sim.physics import sensors
+from battery_sim.physics.ageing import throughput
+from battery_sim.simulation import episodes
+from battery_sim.simulation.episodes import Player
 from controllers import LAWS
 
-LAW = ageing.cycle_law(500, 31500.0, 152.5, 0.57)
+LAW = throughput.cycle_law(500, 31500.0, 152.5, 0.57)
 
 
 def test_fast_exp_keeps_its_bound():
     x = np.linspace(-10, 10, 2001)
-    assert np.abs(ageing.fast_exp(x) / np.exp(x) - 1).max() < 6e-5
+    assert np.abs(throughput.fast_exp(x) / np.exp(x) - 1).max() < 6e-5
 
 
 def test_ageing_has_the_ratios_of_suri_and_onori():
     points = ((1, 25), (2, 25), (2, 40))
-    loss = np.array([ageing.damage_per_capacity(LAW, *point) ** 0.57 for point in points])
+    loss = np.array([throughput.damage_per_capacity(LAW, *point) ** 0.57 for point in points])
     assert 1.807 * loss / loss[0] == approx([1.807, 1.921, 3.511], abs=2e-3)
 
 
 def test_hotter_or_harder_always_ages_more():
     c_rate, celsius = np.meshgrid(np.linspace(0.01, 20, 200), np.linspace(-60, 120, 200))
-    damage = ageing.damage_per_capacity(LAW, c_rate, celsius)
+    damage = throughput.damage_per_capacity(LAW, c_rate, celsius)
     assert (np.diff(damage, axis=0) > 0).all() and (np.diff(damage, axis=1) > 0).all()
 
 

@@ -12,8 +12,7 @@ import time
 import pytest
 
 from battery_sim import InputError, estimate, evaluate, learn, life, load_scenario
-from battery_sim.studies import runner
-from battery_sim.studies.common import fingerprint
+from battery_sim.jobs import runner
 
 LAW = "def mine(cell, pack):\n    return 50.0 * (cell.soc - pack.mean_soc), 0.0\n"
 
@@ -129,9 +128,9 @@ def test_saved_chunks_are_reused_unless_stale_or_damaged(own):
         ("log.csv", ",3", ",2"),
         ("s.toml", "01", "02"),
     ]:
-        before = fingerprint(load_scenario(own / "s.toml"))
+        before = load_scenario(own / "s.toml").fingerprint
         (own / name).write_text((own / name).read_text().replace(old, new))
-        assert fingerprint(load_scenario(own / "s.toml")) != before
+        assert load_scenario(own / "s.toml").fingerprint != before
         assert interrupted_study() == 2
 
 

@@ -9,7 +9,7 @@ from pytest import approx
 from battery_sim import InputError, estimate, init, load_scenario
 from battery_sim.scenario.packs import draw_packs
 from battery_sim.scenario.scenario import EXAMPLES
-from battery_sim.studies.episodes import Player
+from battery_sim.simulation.episodes import Player
 
 
 @pytest.mark.parametrize(
@@ -23,7 +23,7 @@ from battery_sim.studies.episodes import Player
             "[pack]\ninitial_soc = [0.5, 90, 0.5, 0.5]",
             r"initial_soc\[2\]: is 90, but should be less",
         ),
-        ("[pack]\nseries = 201", "pack.series: is 201, but should be less than or equal to 200"),
+        ("[pack]\nseries = 501", "pack.series: is 501, but should be less than or equal to 500"),
         ("[cell]\ncapacity_ah = -5", "cell.capacity_ah: is -5, but should be greater"),
         ("[environment]\nambient_c = nan", "ambient_c: is nan, but should be a finite number"),
         ("[environment]\nambient_c = '25'", "ambient_c: is '25', but should be a valid number"),

@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 
 import learner
+from battery_sim.arrays import Array
 from battery_sim.demand import episodes
 from battery_sim.demand.episodes import Stream
-from battery_sim.demand.profile import Array
 from battery_sim.engines.batch import Batch
 from battery_sim.engines.layout import Model
 from battery_sim.errors import InputError
-from battery_sim.physics import ageing
+from battery_sim.jobs.runner import Chunk
+from battery_sim.physics.ageing import throughput
 from battery_sim.scenario.packs import draw_packs
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.studies.learn import make_bandit
 from battery_sim.studies.life.pickers import Learners, Mix, bms_costs
 from battery_sim.studies.life.state import CARRIED
-from battery_sim.studies.runner import Chunk
 
 DAY_S = 86400.0
 TAPER_S = 5400.0
@@ -142,7 +142,9 @@ class Group:
 
     def loss(self) -> Array:
         exponent = self.settings.ageing.exponent
-        return ageing.capacity_loss(self.state["damage"], self.state["calendar_damage"], exponent)
+        return throughput.capacity_loss(
+            self.state["damage"], self.state["calendar_damage"], exponent
+        )
 
     def endings(self) -> tuple[Any, Any]:
         """Which packs are worn out, and which no longer serve their duty."""
@@ -163,7 +165,7 @@ class Group:
         rounds = life.trips_per_day * life.episodes_per_trip + 1
         numbers = today["days"] * rounds + np.arange(rounds)[:, None]
         keys = episodes.episode_keys(self.streams, numbers)
-        season = np.sin(2.0 * np.pi * DAY_S / ageing.YEAR_S * today["days"])
+        season = np.sin(2.0 * np.pi * DAY_S / throughput.YEAR_S * today["days"])
         ambient_c = environment.ambient_c + environment.ambient_swing_k * season
         batch.wake(keys[0])
 
@@ -230,7 +232,7 @@ class Group:
         batch.clear_totals()
         batch.advance(model, demand, arms)
         soc = batch["soc"]
-        today["calendar_damage"] += seconds * ageing.calendar_damage_per_s(
+        today["calendar_damage"] += seconds * throughput.calendar_damage_per_s(
             law.calendar_loss_first_year,
             law.activation_j_per_mol,
             (before + soc) / 2.0,

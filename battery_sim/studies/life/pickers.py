@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from battery_sim.arrays import Array
 from battery_sim.demand import episodes
-from battery_sim.demand.profile import Array
 from battery_sim.engines.batch import Batch
-from battery_sim.physics.ageing import CycleLaw, damage_per_hour
+from battery_sim.physics.ageing.throughput import CycleLaw, damage_per_hour
 
 # Added to each cell's remaining life, as a share of a whole life, so no cost grows without bound.
 LIFE_MARGIN = 0.1

@@ -11,17 +11,17 @@ import learner
 from battery_sim.engines.batch import compiled
 from battery_sim.engines.layout import LANES
 from battery_sim.errors import InputError
-from battery_sim.files import read_document
+from battery_sim.files import Folder, read_document
+from battery_sim.jobs.runner import running
 from battery_sim.result import Result
 from battery_sim.scenario.scenario import Scenario, ScenarioLike, left_out, load_scenario
-from battery_sim.studies.common import Folder, as_list, check_counts, deliver, finish
+from battery_sim.studies.common import as_list, deliver, finish
 from battery_sim.studies.life import tables
 from battery_sim.studies.life.days import live, schedule_s
 from battery_sim.studies.life.state import CARRIED, FleetState, LifeState
 from battery_sim.studies.policies import Policy, PolicyLike, resolve_policies
 from battery_sim.studies.regret import DEFAULT_LEARNERS
-from battery_sim.studies.runner import running
-from battery_sim.validation import validate
+from battery_sim.validation import check_counts, validate
 
 PACKS, MAX_PACKS = 8, 10_000
 MAX_DAYS = 36_525

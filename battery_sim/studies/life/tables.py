@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import learner
-from battery_sim.demand.profile import Array
+from battery_sim.arrays import Array
 from battery_sim.studies.common import mean_and_margin
 
 J_PER_KWH = 3.6e6

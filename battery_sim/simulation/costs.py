@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from battery_sim.demand.profile import Array
-from battery_sim.physics.ageing import CycleLaw, damage_per_hour
+from battery_sim.arrays import Array
+from battery_sim.physics.ageing.throughput import CycleLaw, damage_per_hour
 from battery_sim.scenario.settings import Costs
 
 # Absolute scaling maps these temperatures, and ageing from none to that of 1C at 45 °C, to [0, 1].

@@ -35,12 +35,12 @@ def connect(scheduler: Any) -> Iterator[Any]:
         yield client
 
 
-def submitter(client: Any, scenario: Any) -> tuple[Callable[..., Future[Any]], int]:
+def submitter(client: Any, value: object) -> tuple[Callable[..., Future[Any]], int]:
     threads = sum(client.nthreads().values())
     if not threads:
         logging.getLogger("battery_sim").warning("Waiting for a worker to join the cluster.")
     # Sent once, and as a task rather than as data, so that it outlives any worker.
-    shared = client.submit(lambda: scenario, pure=False)
+    shared = client.submit(lambda: value, pure=False)
     executor = client.get_executor(pure=False)
     return (lambda call: executor.submit(call, shared)), max(8 * threads, 32)
 

@@ -6,16 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
+from battery_sim.arrays import Array
 from battery_sim.demand import episodes
 from battery_sim.demand.episodes import Keys, Stream
-from battery_sim.demand.profile import Array
 from battery_sim.engines.batch import Batch, compiled
 from battery_sim.engines.choice import batch_type
 from battery_sim.engines.layout import LANES
+from battery_sim.jobs.runner import Chunk, Runner
 from battery_sim.scenario.packs import draw_packs
 from battery_sim.scenario.scenario import Scenario
-from battery_sim.studies.costs import Outcome, absolute_costs, relative_costs
-from battery_sim.studies.runner import Chunk, Runner
+from battery_sim.simulation.costs import Outcome, absolute_costs, relative_costs
 
 # Physical figures of one episode. A spread is the highest cell's value less the lowest's.
 FIGURES = (

@@ -16,7 +16,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numba
 import numpy as np
@@ -26,15 +26,21 @@ from rich.progress import Progress
 from battery_sim import interrupts
 from battery_sim.compiling import source_digest
 from battery_sim.errors import InputError
-from battery_sim.files import cache_folder, write_atomically
-from battery_sim.scenario.scenario import Scenario
-from battery_sim.studies import cluster
-from battery_sim.studies.common import Folder, check_counts, check_folder, fingerprint
+from battery_sim.files import Folder, cache_folder, check_folder, write_atomically
+from battery_sim.jobs import cluster
+from battery_sim.validation import check_counts
 
 Chunk = dict[str, Any]  # of NumPy arrays
 Task = Callable[..., Chunk]
 _log = logging.getLogger("battery_sim")
 _active: ContextVar["Runner | None"] = ContextVar("runner", default=None)
+
+
+class Shared(Protocol):
+    """What all of a study's tasks work on."""
+
+    @property
+    def fingerprint(self) -> str: ...
 
 
 def code_digest() -> str:
@@ -77,10 +83,10 @@ class Runner:
         self.used: set[Path] = set()
 
     def map(
-        self, label: str, task: Task, scenario: Scenario | None, jobs: Sequence[dict[str, Any]]
+        self, label: str, task: Task, shared: Shared | None, jobs: Sequence[dict[str, Any]]
     ) -> Iterator[Chunk]:
-        """Yield `task(scenario, **job)` for each job. Jobs hold plain numbers, text and lists."""
-        study = [task.__module__, task.__name__, scenario and fingerprint(scenario)]
+        """Yield `task(shared, **job)` for each job. Jobs hold plain numbers, text and lists."""
+        study = [task.__module__, task.__name__, shared and shared.fingerprint]
         study += [code_digest(), np.__version__, numba.__version__]
         names = [hashlib.sha256(repr([study, job]).encode()).hexdigest()[:32] for job in jobs]
         paths = [self._store / f"{name}.npz" for name in names]
@@ -89,7 +95,7 @@ class Runner:
             _log.warning("%s: resuming with %d of %d chunks done.", label, saved, len(jobs))
         self.used.update(paths)
 
-        submit, ahead = self._submitter(scenario)
+        submit, ahead = self._submitter(shared)
         ready: dict[int, Chunk] = {}
         pending: dict[Future[Chunk], int] = {}
         started = 0
@@ -111,17 +117,17 @@ class Runner:
                     progress.update(bar, completed=index + len(ready))
                 yield ready.pop(index)
 
-    def _submitter(self, scenario: Scenario | None) -> tuple[Callable[..., Future[Chunk]], int]:
-        """How to start a call on the scenario, and how many to keep under way."""
+    def _submitter(self, shared: Shared | None) -> tuple[Callable[..., Future[Chunk]], int]:
+        """How to start a call on the shared, and how many to keep under way."""
         if self._client:
-            return cluster.submitter(self._client, scenario)
-        return (lambda call: self._pool.submit(call, scenario)), 8 * self._workers
+            return cluster.submitter(self._client, shared)
+        return (lambda call: self._pool.submit(call, shared)), 8 * self._workers
 
 
-def _run(digest: str, task: Task, job: dict[str, Any], scenario: Scenario | None) -> Chunk:
+def _run(digest: str, task: Task, job: dict[str, Any], shared: Shared | None) -> Chunk:
     if digest != code_digest():
         raise InputError("A worker has another version of battery-sim. Install the same on all.")
-    return {key: np.asarray(value) for key, value in task(scenario, **job).items()}
+    return {key: np.asarray(value) for key, value in task(shared, **job).items()}
 
 
 def _progress(label: str) -> Progress:

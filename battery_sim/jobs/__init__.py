@@ -1,0 +1,1 @@
+"""Running work: cores, Dask, saved chunks, progress and Ctrl-C. Knows nothing of batteries."""

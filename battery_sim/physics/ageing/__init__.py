@@ -1,0 +1,1 @@
+"""Ageing laws, one to a file."""

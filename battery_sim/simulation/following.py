@@ -1,0 +1,79 @@
+"""One pack follows one demand profile, step by step."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from battery_sim.arrays import Array
+from battery_sim.demand import episodes
+from battery_sim.demand.profile import Profile
+from battery_sim.demand.vehicle import motion, pack_power_w
+from battery_sim.engines.batch import Batch
+from battery_sim.engines.choice import batch_type
+from battery_sim.engines.layout import TRACED
+from battery_sim.physics.ageing import throughput
+from battery_sim.scenario.packs import draw_packs
+from battery_sim.scenario.scenario import Scenario
+
+PIECE_CELL_STEPS = 200_000
+INSTANT_S = 1e-9
+
+
+def follow(
+    scenario: Scenario,
+    profile: Profile,
+    controller: str,
+    engine: str,
+    seed: int,
+    max_rows: int = 100_000,
+) -> tuple[dict[str, Any], pd.DataFrame]:
+    """The final state, and a trace that is thinned to about `max_rows`."""
+    settings, pack = scenario.settings, draw_packs(scenario.settings)
+    batch = batch_type(engine)(scenario, pack, [scenario.controller(controller)], 1)
+    keys = episodes.episode_keys(episodes.stream_key(seed, episodes.Stream.SIMULATE), [0])
+    batch.start(pack.soc, np.array([settings.environment.ambient_c]), keys)
+
+    edges_s = episodes.step_edges_s(profile.duration_s, settings.demand.step_s)
+    if profile.quantity == "speed":
+        demand = pack_power_w(scenario.road_load, *motion(profile, edges_s))
+        last = demand[-1]
+    else:
+        demand, last = profile.step_means(edges_s), profile.values[-1]
+    is_power = profile.quantity != "current"
+    every = math.ceil(len(demand) * scenario.series / max_rows)
+    rows = [
+        _trace(batch, demand[:-1], settings.demand.step_s, is_power, every),
+        _trace(batch, demand[-1:], edges_s[-1] - edges_s[-2], is_power, 1),
+    ]
+    # Steps carry mean demand, so the final voltage needs one more look at the very last sample.
+    _trace(batch, np.array([last]), INSTANT_S, is_power, 1)
+
+    time_s = np.append(edges_s[1:-1][::every], edges_s[-1])
+    trace = {
+        "time_s": np.repeat(time_s, scenario.series),
+        "cell": np.tile(np.arange(scenario.series) + 1, len(time_s)),
+    } | dict(zip(TRACED, np.concatenate(rows).reshape(-1, len(TRACED)).T, strict=True))
+    cells = {key: batch[key][0] for key in ("soc", "soc_estimate", "temperature_c", "voltage_v")}
+    loss = throughput.capacity_loss(batch["damage"][0], 0.0, settings.ageing.exponent)
+    energies = ("delivered", "unserved", "refused", "balancer_loss")
+    summary = {
+        "duration_s": profile.duration_s,
+        "cells": cells | {"capacity_loss": loss},
+        "pack": {f"{name}_wh": batch.total(f"{name}_j")[0] / 3600.0 for name in energies},
+    }
+    return summary, pd.DataFrame(trace)
+
+
+def _trace(batch: Batch, demand: Array, step_s: float, is_power: bool, every: int) -> Array:
+    """Run in pieces, keeping one step in `every`, so that a long log needs little memory."""
+    model = batch.model(step_s, is_power)._replace(look_up_steps=1)
+    size = every * max(PIECE_CELL_STEPS // (every * batch.series), 1)
+    kept = [np.empty((0, batch.series, len(TRACED)))]
+    for first in range(0, len(demand), size):
+        piece = demand[first : first + size].astype(np.float64)
+        rows = np.empty((len(piece), batch.series, len(TRACED)))
+        batch.advance(model, piece[None, :, None].copy(), 0, rows)
+        kept.append(rows[::every].copy())
+    return np.concatenate(kept)
