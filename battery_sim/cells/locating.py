@@ -7,8 +7,9 @@ from battery_sim.errors import InputError, suggest
 from battery_sim.files import DATA
 
 PYBAMM_PREFIX = "pybamm:"
-# Each shipped cell, and the PyBaMM set that it is derived from.
-SHIPPED = {"chen2020": "Chen2020", "lfp": "Prada2013"}
+# The shipped cells that are derived from a PyBaMM set alone, and that set.
+PYBAMM_SETS = {"chen2020": "Chen2020", "lfp": "Prada2013"}
+SHIPPED = (*PYBAMM_SETS, "lfp-a123")
 DEFAULT_SOURCE = "chen2020"
 
 

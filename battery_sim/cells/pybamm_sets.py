@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from battery_sim.cells import bpx_files
-from battery_sim.cells.locating import PYBAMM_PREFIX, SHIPPED, locate
+from battery_sim.cells.locating import PYBAMM_PREFIX, PYBAMM_SETS, SHIPPED, locate
 from battery_sim.errors import InputError, suggest
 
 _INSTEAD = "Choose another source, or describe the cell with ocv_file and datasheet keys."
@@ -24,8 +24,13 @@ def import_pybamm() -> Any:
 
 def parameter_values(source: str, folder: Path) -> Any:
     """A fresh pybamm.ParameterValues for a shipped cell, a "pybamm:" set or a BPX file."""
+    if source in PYBAMM_SETS:
+        return named_set(PYBAMM_SETS[source])
     if source in SHIPPED:
-        return named_set(SHIPPED[source])
+        raise InputError(
+            f"{source}: its OCV is measured, and PyBaMM has no parameters that match it. "
+            'For the PyBaMM engine, set cell.source to "lfp".'
+        )
     if source.startswith(PYBAMM_PREFIX):
         return named_set(source.removeprefix(PYBAMM_PREFIX))
     path = locate(source, folder)
@@ -33,7 +38,7 @@ def parameter_values(source: str, folder: Path) -> Any:
     if document is None:
         raise InputError(
             f"{path}: a cell file holds no electrochemical parameters for PyBaMM. "
-            'Set cell.source to a shipped cell, a set such as "pybamm:Chen2020" or a BPX file.'
+            'Set cell.source to "chen2020", a set such as "pybamm:Chen2020" or a BPX file.'
         )
     return bpx_set(document, path)
 

@@ -3,14 +3,23 @@
 import math
 from pathlib import Path
 
+from scipy.interpolate import PchipInterpolator
+
 from battery_sim.cells.cell import Cell
 from battery_sim.cells.derivation import derive, thermal_values
-from battery_sim.cells.locating import SHIPPED, locate
+from battery_sim.cells.locating import PYBAMM_SETS, locate
 from battery_sim.cells.pybamm_sets import named_set
 from battery_sim.cells.sources import write_cell
-from battery_sim.cells.tabulation import rounded
+from battery_sim.cells.tabulation import OCV_SOC, rounded
 
 _METHOD = "OCV from the electrode potentials, resistance from 10 s, 1C pulses on the SPMe"
+# Knots of a monotone cubic, fitted by least squares to the mean of an A123 cell's voltages in slow
+# charge and discharge. The ends are the test's voltage limits, which define empty and full.
+_A123_OCV_V = {
+    0.0: 2.0, 0.002: 2.433, 0.006: 2.634, 0.02: 2.853, 0.05: 3.037, 0.09: 3.161, 0.12: 3.21,
+    0.16: 3.223, 0.2: 3.245, 0.3: 3.279, 0.4: 3.301, 0.5: 3.308, 0.6: 3.317, 0.7: 3.33,
+    0.76: 3.343, 0.85: 3.348, 0.92: 3.355, 0.96: 3.374, 0.98: 3.419, 0.992: 3.486, 1.0: 3.6,
+}  # fmt: skip
 
 
 def chen2020() -> Cell:
@@ -19,13 +28,13 @@ def chen2020() -> Cell:
         "heat capacity and cooling from the set's thermal data."
     )
     return Cell(
-        name="chen2020", origin=origin, **derive(named_set(SHIPPED["chen2020"]), "chen2020")
+        name="chen2020", origin=origin, **derive(named_set(PYBAMM_SETS["chen2020"]), "chen2020")
     )
 
 
 def lfp() -> Cell:
     # Prada2013 has no thermal data, so take Chen2020's materials and cooling in a 26650 can.
-    donor = named_set(SHIPPED["chen2020"])
+    donor = named_set(PYBAMM_SETS["chen2020"])
     radius_m, height_m = 0.013, 0.065
     donor["Cell volume [m3]"] = math.pi * radius_m**2 * height_m
     donor["Cell cooling surface area [m2]"] = 2 * math.pi * radius_m * (radius_m + height_m)
@@ -34,10 +43,24 @@ def lfp() -> Cell:
         "cooling are estimates, not measurements: Chen2020's heat capacity per volume and heat "
         "transfer per area, in a 26650 can."
     )
-    values = derive(named_set(SHIPPED["lfp"]), "lfp") | thermal_values(donor)
+    values = derive(named_set(PYBAMM_SETS["lfp"]), "lfp") | thermal_values(donor)
     return Cell(name="lfp", origin=origin, **{key: rounded(values[key]) for key in values})
 
 
+def lfp_a123(like: Cell) -> Cell:
+    """`like` is the shipped `lfp`, whose parameter set describes the same make of cell."""
+    curve = PchipInterpolator(list(_A123_OCV_V), list(_A123_OCV_V.values()))
+    origin = (
+        "A123 LFP. The OCV is a curve fitted midway between a measured cell's voltages in charge "
+        "and discharge at C/27 and 25 °C (data from G. Plett's ESC toolbox). Capacity and "
+        "resistance are from PyBaMM's Prada2013 set, and heat capacity and cooling are estimates, "
+        "all as in lfp."
+    )
+    changes = {"name": "lfp-a123", "origin": origin, "ocv_v": rounded(curve(OCV_SOC))}
+    return Cell(**like.model_dump() | changes)
+
+
 if __name__ == "__main__":
-    for cell in (chen2020(), lfp()):
+    prada = lfp()
+    for cell in (chen2020(), prada, lfp_a123(prada)):
         write_cell(locate(cell.name, Path()), cell)
