@@ -5,12 +5,12 @@ import os
 import tempfile
 import uuid
 from pathlib import Path
-from typing import Any
 
+from battery_sim import formats
+from battery_sim.arrays import Document
 from battery_sim.errors import InputError
 
 Folder = str | Path | None
-FORMAT_VERSION = 1
 MAX_TEXT_BYTES = 200_000_000
 
 _PACKAGE = Path(__file__).parent
@@ -60,14 +60,15 @@ def read_text(path: Path) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def write_document(path: Path, kind: str, body: dict[str, Any], indent: int | None = 1) -> None:
+def write_document(path: Path, kind: str, body: Document, indent: int | None = 1) -> None:
     """Write JSON that says what it is and which version of the format it follows."""
-    document = {"format": f"battery-sim/{kind}", "format_version": FORMAT_VERSION, **body}
+    version = formats.current_version(kind)
+    document = {"format": f"battery-sim/{kind}", "format_version": version, **body}
     write_atomically(path, json.dumps(document, indent=indent, allow_nan=False) + "\n")
 
 
-def read_document(path: Path, kind: str) -> dict[str, Any]:
-    """The body of a file that `write_document` wrote."""
+def read_document(path: Path, kind: str) -> Document:
+    """The body of a file that `write_document` wrote, in the current version of its format."""
     text = read_text(path)
     try:
         document = json.loads(text)
@@ -75,16 +76,12 @@ def read_document(path: Path, kind: str) -> dict[str, Any]:
         raise InputError(f"{path}: not valid JSON ({error}). Expected a {kind} file.") from None
     if not isinstance(document, dict) or document.pop("format", None) != f"battery-sim/{kind}":
         raise InputError(f'{path}: not a {kind} file: "format" must be "battery-sim/{kind}".')
-    check_version(document.pop("format_version", None), path)
-    return document
+    version = document.pop("format_version", None)
+    return formats.migrate(kind, document, version, path)
 
 
 def check_version(version: object, where: object) -> None:
-    if version != FORMAT_VERSION:
-        raise InputError(
-            f"{where}: format_version is {version!r}, and this release reads {FORMAT_VERSION}. "
-            "If a later release wrote the file, upgrade battery-sim."
-        )
+    formats.check_version(version, where, "scenario")
 
 
 def check_folder(out: Folder) -> None:

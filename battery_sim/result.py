@@ -3,14 +3,20 @@
 import itertools
 import json
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from battery_sim.arrays import Document
 from battery_sim.errors import InputError
 from battery_sim.files import read_document, write_atomically, write_document
+from battery_sim.formats import current_version, migrate
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 KINDS = (
     "run",
@@ -38,10 +44,10 @@ class Result:
     """
 
     kind: str
-    summary: dict[str, Any]
+    summary: Document
     tables: dict[str, pd.DataFrame]
-    provenance: dict[str, Any]
-    documents: dict[str, dict[str, Any]]
+    provenance: Document
+    documents: dict[str, Document]
 
     def save(self, folder: str | Path) -> None:
         """Write the result, its tables as CSV, and a report on all results in the folder.
@@ -61,10 +67,13 @@ class Result:
         for name, body in self.documents.items():
             write_document(folder / f"{name}.json", name, body)
         tables = {name: _as_columns(table) for name, table in self.tables.items()}
-        write_document(folder / documents[0], "result", vars(self) | {"tables": tables}, None)
+        # The documents inside a result change their formats apart from it.
+        versions = {name: current_version(name) for name in self.documents}
+        body = vars(self) | {"tables": tables, "document_versions": versions}
+        write_document(folder / documents[0], "result", body, None)
         _report().write_report(folder)
 
-    def plot(self) -> dict[str, Any]:
+    def plot(self) -> "dict[str, Figure]":
         """The result's Matplotlib figures, by name."""
         return _report().as_figures(self)
 
@@ -78,7 +87,7 @@ class Result:
         return _report().as_html(self)
 
 
-def _report() -> Any:
+def _report() -> ModuleType:
     # The one import against the grain, so that a result can show itself.
     from battery_sim import report
 
@@ -101,21 +110,29 @@ def load_result(path: str | Path) -> Result:
             raise InputError(f"{path.parent}: holds several results. Name one, such as {path}.")
     body = read_document(path, "result")
     try:
-        tables = {name: pd.DataFrame(columns) for name, columns in body["tables"].items()}
+        for field in fields(Result):
+            if field.name not in body:
+                raise ValueError(f"the key '{field.name}' is missing")
         if body["kind"] not in KINDS:
             raise ValueError(f"unknown kind {body['kind']!r}")
-        body["tables"] = tables
-        return Result(**body)
-    except (AttributeError, KeyError, TypeError, ValueError) as error:
+        tables = {name: pd.DataFrame(columns) for name, columns in body["tables"].items()}
+        # Release 1.0.0 stored no versions for the documents.
+        versions = dict.fromkeys(body["documents"].keys(), 1) | body.get("document_versions", {})
+    except (AttributeError, TypeError, ValueError) as error:
         raise InputError(f"{path}: the result is damaged ({error}). Run the study again.") from None
+    documents = {
+        name: migrate(name, document, versions[name], path)
+        for name, document in body["documents"].items()
+    }
+    return Result(body["kind"], body["summary"], tables, body["provenance"], documents)
 
 
-def _as_columns(table: pd.DataFrame) -> dict[str, list[Any]]:
+def _as_columns(table: pd.DataFrame) -> Document:
     return table.astype(object).where(table.notna(), None).to_dict("list")
 
 
 def _as_csv(table: pd.DataFrame) -> str:
-    def inert(value: Any) -> Any:
+    def inert(value: object) -> object:
         # A spreadsheet would run text that starts like a formula.
         formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
         return f"'{value}" if formula else json.dumps(value) if isinstance(value, list) else value

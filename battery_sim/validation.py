@@ -1,9 +1,10 @@
 """Checked settings, with errors that name the key, the cause and the likely fix."""
 
 from numbers import Integral
-from typing import Annotated, Any, TypeVar, get_args
+from typing import Annotated, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic_core import ErrorDetails
 
 from battery_sim.errors import InputError, suggest
 
@@ -20,10 +21,25 @@ class Section(BaseModel):
 Model = TypeVar("Model", bound=BaseModel)
 
 
-def validate(model: type[Model], values: Any, where: object, prefix: str = "") -> Model:
+def plain(value: object) -> object:
+    """With lists for tuples, ranges and arrays, and Python's numbers for NumPy's, at any depth."""
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [plain(item) for item in value]
+    # NumPy's arrays and scalars have this method, and so do pandas' columns.
+    if hasattr(value, "tolist"):
+        listed = value.tolist()
+        return plain(listed) if isinstance(listed, list) else listed
+    return value
+
+
+def validate(model: type[Model], values: object, where: object, prefix: str = "") -> Model:
     """Build `model`, or raise an InputError with a line for each bad key under `prefix`."""
     try:
-        return model.model_validate(values)
+        return model.model_validate(plain(values))
+    except RecursionError:
+        raise InputError(f"{where}: its lists or tables are nested too deeply.") from None
     except ValidationError as error:
         problems: dict[str, tuple[bool, str]] = {}
         for detail in error.errors():
@@ -38,30 +54,35 @@ def validate(model: type[Model], values: Any, where: object, prefix: str = "") -
         raise InputError("\n".join(line for _, line in list(problems.values())[:10])) from None
 
 
-def _section_in(annotation: Any) -> type[BaseModel] | None:
+def _section_in(annotation: object) -> type[BaseModel] | None:
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         return annotation
     return next(filter(None, map(_section_in, get_args(annotation))), None)
 
 
-def _locate(model: type[BaseModel], location: tuple[Any, ...]) -> tuple[str, type[BaseModel]]:
+def _is_keyed(annotation: object) -> bool:
+    """Whether this holds a table whose keys the user chooses."""
+    return get_origin(annotation) is dict or any(map(_is_keyed, get_args(annotation)))
+
+
+def _locate(model: type[BaseModel], location: tuple[int | str, ...]) -> tuple[str, type[BaseModel]]:
     """The dotted key, without pydantic's labels for union members, and the section it is in."""
-    key, owner = "", model
+    key, owner, keyed = "", model, False
     inside: type[BaseModel] | None = model
     for part in location:
         if isinstance(part, int):
             key += f"[{part + 1}]"
+        elif keyed:
+            key, keyed = f"{key}.{part}", False
         elif inside and not ("[" in part or part in ("str", inside.__name__)):
             key, owner = f"{key}.{part}", inside
             field = inside.model_fields.get(part)
-            if field:
-                inside = _section_in(field.annotation)
-            elif not (inside.model_config.get("extra") == "allow" and part != location[-1]):
-                inside = None
+            annotation = field.annotation if field else None
+            inside, keyed = _section_in(annotation), _is_keyed(annotation)
     return key.lstrip("."), owner
 
 
-def _explain(detail: Any, owner: type[BaseModel], root: type[BaseModel]) -> str:
+def _explain(detail: ErrorDetails, owner: type[BaseModel], root: type[BaseModel]) -> str:
     if detail["type"] == "extra_forbidden":
         word = str(detail["loc"][-1])
         for name, field in root.model_fields.items():

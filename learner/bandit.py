@@ -5,26 +5,26 @@ import os
 import uuid
 from numbers import Real
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from learner import rules
+from learner import rules, stored
 from learner.checks import Array, numbers, weights_for, whole
 from learner.memory import SAVED, Memory, blank_memory
 from learner.rules import LEARNERS
+from learner.stored import State
 
 __all__ = ["LEARNERS", "Learner", "load_learner", "make_learner", "restore_learner"]
 
-FORMAT, FORMAT_VERSION = "battery-sim/learner", 1
+SETTINGS = ("name", "arms", "weights", "seed", "delta", "memory_rounds")
 MAX_ARMS = 10_000
 
 
 class Learner:
     """Made by `make_learner`, `restore_learner` or `load_learner`."""
 
-    def __init__(self, settings: dict[str, Any], memory: Memory) -> None:
+    def __init__(self, settings: State, memory: Memory) -> None:
         self._settings, self._memory = settings, memory
 
     def __repr__(self) -> str:
@@ -49,11 +49,11 @@ class Learner:
         played = self._memory.played
         return played / played.sum() if played.any() else np.full(len(played), 1.0 / len(played))
 
-    def state(self) -> dict[str, Any]:
+    def state(self) -> State:
         """Everything, as plain JSON values, for `restore_learner`."""
         return {
-            "format": FORMAT,
-            "format_version": FORMAT_VERSION,
+            "format": stored.FORMAT,
+            "format_version": stored.current_version(),
             "settings": self._settings | {"weights": self._memory.weights.tolist()},
             "memory": {key: getattr(self._memory, key).tolist() for key in SAVED},
         }
@@ -114,36 +114,19 @@ def make_learner(
     return Learner(settings, blank_memory(rule, key, float(delta), keep, weights, arms))
 
 
-def restore_learner(state: dict[str, Any]) -> Learner:
+def restore_learner(state: State) -> Learner:
     """A learner that goes on exactly as the one that gave this `state()` would have."""
-    if not isinstance(state, dict) or state.get("format") != FORMAT:
-        raise ValueError(f'this is not a learner\'s state: "format" must be "{FORMAT}".')
-    if state.get("format_version") != FORMAT_VERSION:
-        raise ValueError(
-            f"format_version is {state.get('format_version')!r}, and this release reads "
-            f"{FORMAT_VERSION}. If a later release wrote it, upgrade battery-sim."
-        )
+    migrations = stored.migrations_for(state)
     try:
-        bandit = make_learner(**state["settings"])
-        _fill(bandit._memory, state["memory"])
+        for migration in migrations:
+            state = migration(state)
+        settings = {key: state["settings"][key] for key in SETTINGS}
+        bandit = make_learner(**settings)
+        stored.fill(bandit._memory, state["memory"])
     except (KeyError, TypeError, ValueError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else error
         raise ValueError(f"the learner's state is damaged: {cause}") from None
     return bandit
-
-
-def _fill(memory: Memory, saved: dict[str, Any]) -> None:
-    for key in SAVED:
-        values, place = numbers(key, saved[key]), getattr(memory, key)
-        if values.shape != place.shape:
-            raise ValueError(f"{key} has the shape {values.shape}, not {place.shape}.")
-        lowest = -1e18 if key in ("excess", "prices") else 0.0
-        highest = {"means": 1.0 + 1e-9, "draws": 2.0**53, "order": len(place)}.get(key, np.inf)
-        if values.min() < lowest or values.max() > highest:
-            raise ValueError(f"{key} is out of range.")
-        place[:] = values
-    if sorted(memory.order) != list(range(len(memory.order))) or abs(memory.mix.sum() - 1) > 1e-6:
-        raise ValueError("order must list each objective once, and mix must add up to 1.")
 
 
 def load_learner(path: str | Path) -> Learner:

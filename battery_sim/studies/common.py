@@ -11,10 +11,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
+from battery_sim.arrays import Array, Document
 from battery_sim.errors import InputError, StudyWarning, suggest
 from battery_sim.files import Folder
 from battery_sim.result import Result
 from battery_sim.scenario.scenario import Scenario
+from battery_sim.validation import plain
 from battery_sim.version import __version__
 
 
@@ -23,14 +25,15 @@ def check_choice(kind: str, name: str, known: Iterable[str]) -> None:
         raise InputError(f"There is no {kind} '{name}'. {suggest(str(name), known)}")
 
 
-def as_list(given: Any) -> list[Any]:
-    """Lets an argument be one item, several or none."""
-    if isinstance(given, Sequence) and not isinstance(given, str):
-        return list(given)
-    return [] if given is None else [given]
+def as_list(given: object) -> list[Any]:
+    """Lets an argument be one item, several or none. An array counts as several."""
+    items = plain(given)
+    if isinstance(items, Sequence) and not isinstance(items, str):
+        return list(items)
+    return [] if items is None else [items]
 
 
-def mean_and_margin(values: Any) -> tuple[Any, Any]:
+def mean_and_margin(values: Array) -> tuple[Any, Any]:
     """The mean of the rows, and the half-width of its 95 % interval: 0 for a single row."""
     count = len(values)
     if count == 1:
@@ -41,14 +44,14 @@ def mean_and_margin(values: Any) -> tuple[Any, Any]:
 def finish(
     kind: str,
     scenario: Scenario | None,
-    arguments: dict[str, Any],
-    summary: dict[str, Any],
+    arguments: Document,
+    summary: Document,
     tables: dict[str, pd.DataFrame],
-    documents: dict[str, dict[str, Any]] | None = None,
+    documents: dict[str, Document] | None = None,
     cautions: Iterable[str] = (),
 ) -> Result:
     """Make a study's result. Each caution is stored with it."""
-    provenance: dict[str, Any] = {
+    provenance: Document = {
         "arguments": arguments,
         "versions": {"battery-sim": __version__, "python": platform.python_version()}
         | {name: version(name) for name in ("numpy", "numba")},
@@ -71,6 +74,6 @@ def deliver(result: Result, out: Folder) -> Result:
     return result
 
 
-def _plain(values: Any) -> Any:
+def _plain(values: Document) -> Document:
     """With lists and floats for NumPy's types, as it will be after saving and loading."""
-    return json.loads(json.dumps(values, default=lambda value: value.tolist(), allow_nan=False))
+    return json.loads(json.dumps(values, default=plain, allow_nan=False))

@@ -63,7 +63,7 @@ def test_earlier_results_are_kept(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "damage", [{"format_version": 2}, {"tables": 3}, {"summary": {}}, {"format": 1}]
+    "damage", [{"format_version": 99}, {"tables": 3}, {"summary": {}}, {"format": 1}]
 )
 def test_a_damaged_result_is_refused(tmp_path, damage):
     stored = json.loads((FORMAT_1 / "run.json").read_text())
