@@ -1,232 +1,190 @@
-"""A cell from two tests: OCV from a slow discharge, resistance and heat from a dynamic one.
+"""A cell from its tests: OCV from a slow discharge, resistance and heat from dynamic ones."""
 
-Given the time constants, the engine's equations are linear in the resistances and in 1/hA.
-So each fit searches over time constants alone, and solves for the rest by least squares.
-"""
-
-import warnings
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from scipy.optimize import least_squares, nnls
-from scipy.signal import lfilter
 
 from battery_sim.arrays import Array
+from battery_sim.cells.alignment import Aligned, align
 from battery_sim.cells.cell import Cell
-from battery_sim.cells.locating import DEFAULT_SOURCE, locate
+from battery_sim.cells.circuit_fit import RESISTANCE_SOC, Circuit, fit_circuit, measured_warmth
+from battery_sim.cells.locating import DEFAULT_SOURCE
 from battery_sim.cells.logs import CellTest
 from battery_sim.cells.measurements import (
-    STEP_S,
     SlowDischarge,
     Steps,
     in_steps,
     slow_discharge,
     starting_soc,
 )
-from battery_sim.cells.sources import read_cell
+from battery_sim.cells.plausibility import heat_capacity_doubt
 from battery_sim.cells.tabulation import OCV_SOC, rising_curve, rounded
-from battery_sim.errors import InputError, StudyWarning
+from battery_sim.cells.thermal_fit import Thermal, fit_thermal
+from battery_sim.cells.warmth import ROOM_C, Warmth, distinct_temperatures_c
+from battery_sim.errors import InputError
 from battery_sim.validation import validate
 
-# A drive cycle repeats about every 0.1 of SOC, so closer nodes would follow the cycle and not
-# the cell. They are closer near empty, where resistance rises steeply.
-RESISTANCE_SOC = np.array([0.0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0])
-# Below this, resistance only rises, ever faster. A hard test hits its voltage limit before the
-# cell is empty, and the rise that it saw is continued from there.
-KNEE_SOC = 0.3
-# The weight of a step between nodes against the whole test: it decides only unvisited nodes.
-SMOOTHING = 1e-4
 SOC_OVERRUN = 0.05
-MIN_WARMING_K = 0.5
+MOST_CAPACITY_MISMATCH = 0.03
+# Further than this from every test, the resistance is a guess.
+FAR_K = 12.0
+MOST_RC_RATIO, LONGEST_RC_S = 5.0, 1000.0
+_ONE_CELL = "Check that all tests are of one cell, and the unit and sign of their current."
 
 
 @dataclass(frozen=True)
-class _Circuit:
-    resistance_ohm: Array  # at RESISTANCE_SOC and 25 °C
-    rc_ratio: float  # the RC pair's resistance over the series resistance
-    rc_time_constant_s: float
-
-    def at(self, soc: Any) -> Any:
-        return np.interp(soc, RESISTANCE_SOC, self.resistance_ohm)
+class FittedCell:
+    cell: Cell
+    tested_c: Array  # the distinct temperatures of the dynamic tests
+    cautions: list[str]
 
 
-def fit_cell(slow: CellTest, dynamic: CellTest, rc: bool = False) -> Cell:
-    """Fit a Rint cell, or one with an RC pair. The dynamic test must start from rest."""
-    discharge, steps = slow_discharge(slow), in_steps(dynamic)
-    if np.sqrt(np.mean(steps.current_a**2)) < 2 * discharge.current_a.mean():
-        raise InputError(
-            f"{dynamic.name}: its current is too close to that of {slow.name} to show the "
-            "resistance. Give a drive cycle or a pulse test as the dynamic test."
-        )
-    # The starting SOC and the resistance each depend slightly on the other.
-    start = float(np.interp(steps.voltage_v[0], discharge.voltage_v, OCV_SOC))
+def fit_cell(slow: CellTest, dynamic: Sequence[CellTest], rc: bool = False) -> FittedCell:
+    """Fit a Rint cell, or one with an RC pair. Each dynamic test must start from rest."""
+    discharge, stepped = slow_discharge(slow), [in_steps(test) for test in dynamic]
+    for steps in stepped:
+        _check_load(steps, discharge, slow.name)
+    # The starting SOCs, the trend with temperature and the resistance each depend on the others.
+    starts = [float(np.interp(s.voltage_v[0], discharge.voltage_v, OCV_SOC)) for s in stepped]
+    tested_c = distinct_temperatures_c(stepped)
+    warmth = Warmth(tested_c, np.ones(len(tested_c)))
+    names = ", ".join(test.name for test in dynamic)
     for _ in range(3):
-        soc = _counted_soc(steps, start, discharge.capacity_ah)
-        circuit = _fit_circuit(discharge, steps, soc, rc)
+        tests = [align(discharge, *each) for each in zip(dynamic, stepped, starts, strict=True)]
+        circuit = fit_circuit(tests, warmth, rc)
         drop_v = discharge.current_a * circuit.at(OCV_SOC) * (1 + circuit.rc_ratio)
         ocv_v = rising_curve(OCV_SOC, discharge.voltage_v + drop_v)
-        start = starting_soc(steps, OCV_SOC, ocv_v, circuit.at(start))
-    _check_circuit(circuit, soc, dynamic.name, slow.name)
+        starts = [_starting_soc(test, circuit, ocv_v) for test in tests]
+        warmth = measured_warmth(circuit, tests)
+    _check_fit(circuit, tests, names, slow.name)
+    thermal = fit_thermal(circuit, tests, discharge.capacity_ah)
 
-    origin = (
-        f"Fitted to {Path(slow.name).name} and {Path(dynamic.name).name}. "
-        f"Resistance changes with temperature as in {DEFAULT_SOURCE}."
-    )
-    table_c = _default_cell().resistance_temperature_c
-    thermal = _fit_thermal(steps, _heat_w(circuit, steps, soc))
-    if isinstance(thermal, str):
-        origin += f" Heat capacity and cooling are not fitted, but scaled from {DEFAULT_SOURCE}."
-        thermal = _stand_in_thermal(discharge.capacity_ah, f"{dynamic.name}: {thermal}")
-    values = {
+    keys = {"name": "fitted", "origin": _origin([slow, *dynamic], circuit.warmth, thermal)}
+    values = _values(discharge, ocv_v, circuit, thermal)
+    cell = validate(Cell, keys | values, f"The cell fitted to {slow.name} and {names}")
+    cautions = [
+        *_test_cautions(tests, names, slow.name),
+        *_circuit_cautions(circuit, names),
+        *thermal.cautions,
+    ]
+    if thermal.is_fitted and (doubt := heat_capacity_doubt(cell)):
+        cautions.append(
+            f"{names}: {doubt} A sensor that is loose or in the air stream shows too little of "
+            "the warming, and a fixture adds its own mass. Weigh the cell, and set "
+            "heat_capacity_j_per_k (1 J/K for each gram) and cooling_w_per_k under [cell]."
+        )
+    return FittedCell(cell, circuit.warmth.tested_c, cautions)
+
+
+def _starting_soc(test: Aligned, circuit: Circuit, ocv_v: Array) -> float:
+    first_c = None if test.steps.temperature_c is None else test.steps.temperature_c[0]
+    return starting_soc(test.steps, OCV_SOC, ocv_v, circuit.at(test.soc[0], first_c).item())
+
+
+def _values(
+    discharge: SlowDischarge, ocv_v: Array, circuit: Circuit, thermal: Thermal
+) -> dict[str, object]:
+    table_c = circuit.warmth.table_c
+    values: dict[str, float | Array] = {
         "capacity_ah": discharge.capacity_ah,
         "ocv_soc": OCV_SOC,
         "ocv_v": ocv_v,
         "resistance_soc": RESISTANCE_SOC,
         "resistance_temperature_c": table_c,
-        "resistance_ohm": np.outer(_warmth_factor(table_c), circuit.resistance_ohm),
+        "resistance_ohm": np.array([circuit.at(RESISTANCE_SOC, celsius) for celsius in table_c]),
         "min_voltage_v": discharge.limits_v[0],
         "max_voltage_v": max(discharge.limits_v[1], ocv_v[-1]),
-        **thermal,
+        "heat_capacity_j_per_k": thermal.heat_capacity_j_per_k,
+        "cooling_w_per_k": thermal.cooling_w_per_k,
     }
-    if rc:
-        values["rc_resistance_ohm"] = circuit.rc_ratio * circuit.at(0.5)
+    if circuit.rc_ratio:
+        values["rc_resistance_ohm"] = circuit.rc_ratio * circuit.at(0.5).item()
         values["rc_time_constant_s"] = circuit.rc_time_constant_s
-    keys = {"name": "fitted", "origin": origin} | {key: rounded(values[key]) for key in values}
-    return validate(Cell, keys, f"The cell fitted to {slow.name} and {dynamic.name}")
+    return {key: rounded(value) for key, value in values.items()}
 
 
-def _default_cell() -> Cell:
-    return read_cell(locate(DEFAULT_SOURCE, Path()))
+def _origin(tests: Sequence[CellTest], warmth: Warmth, thermal: Thermal) -> str:
+    *first, last = (Path(test.name).name for test in tests)
+    origin = f"Fitted to {', '.join(first)} and {last}. "
+    if warmth.is_fitted:
+        origin += f"Resistance is fitted at {listed_c(warmth.tested_c)}."
+    else:
+        origin += f"Resistance changes with temperature as in {DEFAULT_SOURCE}."
+    if not thermal.is_fitted:
+        origin += f" Heat capacity and cooling are not fitted, but scaled from {DEFAULT_SOURCE}."
+    return origin
 
 
-def _warmth_factor(temperature_c: Any) -> Array:
-    """Resistance over that at 25 °C. It is borrowed: in one test, warmth and SOC move together."""
-    like = _default_cell()
-    known_c = 25.0 if temperature_c is None else temperature_c
-    return like.resistance_grid_ohm(known_c, 0.5).ravel() / like.resistance_grid_ohm(25, 0.5).item()
+def listed_c(temperatures_c: Array) -> str:
+    return ", ".join(str(round(celsius)) for celsius in temperatures_c) + " °C"
 
 
-def _counted_soc(steps: Steps, start: float, capacity_ah: float) -> Array:
-    """At the start of each step."""
-    return start - (np.cumsum(steps.current_a) - steps.current_a) * STEP_S / (3600 * capacity_ah)
+def is_untested(temperature_c: float, tested_c: Array) -> bool:
+    return not tested_c[0] - FAR_K <= temperature_c <= tested_c[-1] + FAR_K
 
 
-def _lagged(values: Array, time_constant_s: float) -> Array:
-    """A first-order lag that starts from zero, at the start of each step."""
-    decay = np.exp(-STEP_S / time_constant_s)
-    return lfilter([0.0, 1 - decay], [1.0, -decay], values, axis=0)
-
-
-def _fit_circuit(discharge: SlowDischarge, steps: Steps, soc: Array, rc: bool) -> _Circuit:
-    nodes = np.eye(len(RESISTANCE_SOC))
-    shapes = _resistance_shapes()
-    shares = np.column_stack([np.interp(soc, RESISTANCE_SOC, node) for node in nodes])
-    # The slow discharge lies below the OCV by its own drop, so only the excess current counts.
-    below_slow_v = np.interp(soc, OCV_SOC, discharge.voltage_v) - steps.voltage_v
-    slow_a = shares * np.interp(soc, OCV_SOC, discharge.current_a)[:, None]
-    load_a = shares * (steps.current_a * _warmth_factor(steps.temperature_c))[:, None]
-    # Below the knee, a steady rise is not rough.
-    knee = int(np.searchsorted(RESISTANCE_SOC, KNEE_SOC))
-    bends = np.diff(nodes[:knee], 2, axis=0)
-    changes = np.vstack([bends, np.diff(nodes[knee - 1 :], axis=0)])
-    roughness = np.sqrt(SMOOTHING * np.sum(steps.current_a**2)) * changes
-
-    def solve(rc_ratio: float, time_constant_s: float) -> tuple[_Circuit, Array]:
-        excess_a = load_a - slow_a + rc_ratio * (_lagged(load_a, time_constant_s) - slow_a)
-        matrix = np.vstack([excess_a, roughness])
-        target_v = np.append(below_slow_v, np.zeros(len(roughness)))
-        ohm = shapes @ nnls(matrix @ shapes, target_v)[0]
-        return _Circuit(ohm, rc_ratio, time_constant_s), matrix @ ohm - target_v
-
-    if not rc:
-        return solve(0.0, STEP_S)[0]
-    longest_s = len(soc) * STEP_S / 4
-    starts = [(1.0, seconds) for seconds in np.geomspace(2 * STEP_S, longest_s / 2, 6)]
-    return solve(*_search(solve, starts, (1e-3, STEP_S), (100.0, longest_s)))[0]
-
-
-def _resistance_shapes() -> Array:
-    """Columns whose sums, with no negative weight, are the curves that a resistance may follow."""
-    free, low = RESISTANCE_SOC[RESISTANCE_SOC >= KNEE_SOC], RESISTANCE_SOC <= KNEE_SOC
-    hats = [np.interp(RESISTANCE_SOC, free, node) for node in np.eye(len(free))]
-    ramps = [np.maximum(start - RESISTANCE_SOC, 0.0) for start in RESISTANCE_SOC[low][1:]]
-    return np.column_stack(hats + ramps)
-
-
-def _search(solve: Any, starts: list[Any], lowest: Any, highest: Any) -> Array:
-    """The positive arguments at which the errors that `solve` returns second are least."""
-
-    def errors(logs: Array) -> Array:
-        return solve(*np.exp(logs))[1]
-
-    best = min(np.log(starts), key=lambda logs: float(np.sum(errors(logs) ** 2)))
-    return np.exp(least_squares(errors, best, bounds=(np.log(lowest), np.log(highest))).x)
-
-
-def _check_circuit(circuit: _Circuit, soc: Array, dynamic: str, slow: str) -> None:
-    fix = "Check that both tests are of one cell, and the unit and sign of their current."
-    if soc.min() < -SOC_OVERRUN or soc.max() > 1 + SOC_OVERRUN:
+def _check_load(steps: Steps, discharge: SlowDischarge, slow: str) -> None:
+    # Weighted by charge, so that a pulse test's long rests do not count against it.
+    load_a = np.average(np.abs(steps.current_a), weights=np.abs(steps.current_a) + 1e-12)
+    if max(load_a, np.sqrt(np.mean(steps.current_a**2))) < 2 * discharge.current_a.mean():
         raise InputError(
-            f"{dynamic}: with the capacity from {slow}, its SOC would run from {soc.min():.2f} "
-            f"to {soc.max():.2f}. The slow test must go from full to empty. {fix}"
+            f"{steps.name}: its current is too close to that of {slow} to show the "
+            "resistance. Give a drive cycle or a pulse test as the dynamic test."
         )
-    if circuit.resistance_ohm.min() <= 0:
-        at = RESISTANCE_SOC[circuit.resistance_ohm.argmin()]
-        raise InputError(f"{dynamic}: the voltage does not fall under load near SOC {at}. {fix}")
+
+
+def _check_fit(circuit: Circuit, tests: Sequence[Aligned], names: str, slow: str) -> None:
+    for test in tests:
+        low, high = test.soc.min(), test.soc.max()
+        if low < -SOC_OVERRUN or high > 1 + SOC_OVERRUN:
+            raise InputError(
+                f"{test.steps.name}: with the capacity from {slow}, its SOC would run from "
+                f"{low:.2f} to {high:.2f}. The slow test must go from full to empty. {_ONE_CELL}"
+            )
+    if circuit.curves_ohm.min() <= 0:
+        at = RESISTANCE_SOC[circuit.curves_ohm.min(axis=0).argmin()]
+        raise InputError(
+            f"{names}: the voltage does not fall under load near SOC {at}. {_ONE_CELL}"
+        )
+
+
+def _test_cautions(tests: Sequence[Aligned], names: str, slow: str) -> Iterator[str]:
+    soc = np.concatenate([test.soc for test in tests])
     if np.ptp(soc) < 0.5:
-        _warn(
-            f"{dynamic}: covers only SOC {soc.min():.2f} to {soc.max():.2f}, and the resistance "
+        yield (
+            f"{names}: covers only SOC {soc.min():.2f} to {soc.max():.2f}, and the resistance "
             "is extrapolated outside that. A test from full to empty gives a better cell."
         )
+    for test in tests:
+        name, mismatch = test.steps.name, test.capacity_ratio - 1
+        if abs(mismatch) > MOST_CAPACITY_MISMATCH:
+            yield (
+                f"{name}: its rests show {100 * abs(mismatch):.1f} % "
+                f"{'more' if mismatch > 0 else 'less'} capacity than {slow}. The fit allows for "
+                "that, but the cell keeps the slow test's capacity. Check that both tests are of "
+                "one cell, at one age."
+            )
+        if len(tests) > 1 and test.steps.temperature_c is None:
+            yield f"{name}: has no cell temperature, so it is taken to be at 25 °C. Add a column."
 
 
-def _heat_w(circuit: _Circuit, steps: Steps, soc: Array) -> Array:
-    ohm = circuit.at(soc) * _warmth_factor(steps.temperature_c)
-    lagged_v = _lagged(steps.current_a * ohm, circuit.rc_time_constant_s)
-    return steps.current_a**2 * ohm + circuit.rc_ratio * lagged_v**2 / ohm
-
-
-def _fit_thermal(steps: Steps, heat_w: Array) -> dict[str, float] | str:
-    """Heat capacity and cooling, or the reason why the test does not show them."""
-    if steps.temperature_c is None:
-        return "has no cell temperature"
-    # A rested cell is at ambient, and reading it off the same sensor cancels the sensor's offset.
-    rise_k = steps.temperature_c - steps.temperature_c[0]
-
-    def solve(time_constant_s: float) -> tuple[float, Array]:
-        lagged_w = _lagged(heat_w, time_constant_s)
-        k_per_w = np.linalg.lstsq(lagged_w[:, None], rise_k)[0].item()
-        return k_per_w, k_per_w * lagged_w - rise_k
-
-    duration_s = len(rise_k) * STEP_S
-    starts = [(seconds,) for seconds in np.geomspace(10 * STEP_S, 5 * duration_s, 8)]
-    (time_constant_s,) = _search(solve, starts, STEP_S, 10 * duration_s)
-    k_per_w, errors_k = solve(time_constant_s)
-    if (rise_k + errors_k).max() < MIN_WARMING_K or errors_k.std() > rise_k.std() * 0.7:
-        return f"the cell does not warm with its load by a clear {MIN_WARMING_K} K"
-    if time_constant_s > duration_s:
-        _warn(
-            f"{steps.name}: ends before the cell's temperature settles, so cooling_w_per_k is "
-            "rough. Log the rest after the test too."
+def _circuit_cautions(circuit: Circuit, names: str) -> Iterator[str]:
+    warmth = circuit.warmth
+    if is_untested(ROOM_C, warmth.tested_c):
+        yield (
+            f"{names}: tested only at {listed_c(warmth.tested_c)}, so the resistance at 25 °C is "
+            "extrapolated. Add a dynamic test near 25 °C."
         )
-    return {"heat_capacity_j_per_k": time_constant_s / k_per_w, "cooling_w_per_k": 1 / k_per_w}
-
-
-def _stand_in_thermal(capacity_ah: float, reason: str) -> dict[str, float]:
-    _warn(
-        f"{reason}, so heat_capacity_j_per_k and cooling_w_per_k are not fitted, only scaled from "
-        f"{DEFAULT_SOURCE} by capacity. Set both under [cell], or fit a test that logs the "
-        "case temperature as the cell warms."
-    )
-    like = _default_cell()
-    size = capacity_ah / like.capacity_ah
-    return {
-        "heat_capacity_j_per_k": like.heat_capacity_j_per_k * size,
-        "cooling_w_per_k": like.cooling_w_per_k * size ** (2 / 3),
-    }
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, StudyWarning, stacklevel=4)
+    if np.any(warmth.levels[1:] > 1.05 * warmth.levels[:-1]):
+        yield (
+            f"{names}: a warmer test shows more resistance than a colder one, unlike a real cell. "
+            "Check the temperatures, and that all tests are of one cell at one age."
+        )
+    if circuit.rc_ratio > MOST_RC_RATIO or circuit.rc_time_constant_s > LONGEST_RC_S:
+        yield (
+            f"{names}: the RC pair, {circuit.rc_ratio:.1f} times the series resistance over "
+            f"{circuit.rc_time_constant_s:,.0f} s, is more likely a mismatch with the slow test "
+            f"than a property of the cell. {_ONE_CELL} Or fit without --rc."
+        )

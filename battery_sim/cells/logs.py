@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -29,7 +28,7 @@ class CellTest:
     assumptions: list[str]
 
 
-def read_cell_test(source: str | Path | pd.DataFrame, **given: Any) -> CellTest:
+def read_cell_test(source: str | Path | pd.DataFrame, **given: object) -> CellTest:
     options = validate(ReadOptions, given, "fit")
     table = read_table(source, options.sheet)
     log, wanted = Log(table, options), roles.candidates(table, "voltage")[:1]

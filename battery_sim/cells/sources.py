@@ -1,6 +1,7 @@
 """From a scenario's [cell] table to a Cell: take a source, then apply the keys beside it."""
 
 import warnings
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -55,6 +56,11 @@ def resolve_cell(section: dict[str, Any], folder: Path, where: str) -> Cell:
 
 def read_cell(path: Path) -> Cell:
     return validate(Cell, read_document(path, "cell"), path)
+
+
+@cache
+def default_cell() -> Cell:
+    return read_cell(locate(DEFAULT_SOURCE, Path()))
 
 
 def write_cell(path: Path, cell: Cell) -> None:

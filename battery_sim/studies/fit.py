@@ -1,22 +1,24 @@
 """Fit a cell to measurements, and hold the engine's prediction against them."""
 
-import warnings
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from battery_sim.arrays import Array, Document
 from battery_sim.cells.cell import Cell
-from battery_sim.cells.fitting import fit_cell
+from battery_sim.cells.fitting import fit_cell, is_untested, listed_c
 from battery_sim.cells.logs import CellTest, read_cell_test
 from battery_sim.cells.measurements import STEP_S, Steps, in_steps, starting_soc_of
-from battery_sim.errors import StudyWarning
+from battery_sim.cells.warmth import working_temperature_c
+from battery_sim.errors import InputError
 from battery_sim.files import Folder, check_folder
 from battery_sim.result import Result
 from battery_sim.scenario.scenario import load_scenario
 from battery_sim.simulation.following import follow
-from battery_sim.studies.common import deliver, finish
+from battery_sim.studies.common import as_list, deliver, finish
 
 TestLike: TypeAlias = str | Path | pd.DataFrame
 
@@ -28,25 +30,28 @@ OCV_DOUBT_V = 0.005
 
 def fit(
     slow: TestLike,
-    dynamic: TestLike,
-    *,
+    dynamic: TestLike | Sequence[TestLike],
+    *more: TestLike,
     check: TestLike | None = None,
     rc: bool = False,
     out: Folder = None,
-    **options: Any,
+    **options: object,
 ) -> Result:
-    """Fit a cell to a slow discharge and a dynamic test. `out` receives it as cell.json.
+    """Fit a cell to a slow discharge and one or more dynamic tests. `out` receives cell.json.
 
-    `check` is a third test, which is predicted but not fitted. `rc` adds an RC pair.
+    Dynamic tests at several temperatures show how resistance changes with temperature.
+    `check` is another test, which is predicted but not fitted. `rc` adds an RC pair.
     `options` say how to read the files, as for a demand file.
     """
     check_folder(out)
-    given = {"slow": slow, "dynamic": dynamic} | ({} if check is None else {"check": check})
+    dynamics = _by_role([*as_list(dynamic), *more])
+    given = {"slow": slow} | dynamics | ({} if check is None else {"check": check})
     tests = {role: read_cell_test(test, **options) for role, test in given.items()}
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", StudyWarning)
-        cell = fit_cell(tests["slow"], tests["dynamic"], rc)
-    cautions = [str(warning.message) for warning in caught if warning.category is StudyWarning]
+    used = [tests[role] for role in dynamics]
+    fitted = fit_cell(tests["slow"], used, rc)
+    cell, cautions = fitted.cell, list(fitted.cautions)
+    if check is not None:
+        cautions += _check_cautions(tests["check"], used, fitted.tested_c)
 
     scores, tables = {}, []
     for role in [role for role in tests if role != "slow"]:
@@ -62,6 +67,10 @@ def fit(
         {
             "cell": values,
             "resistance_ohm": cell.resistance_grid_ohm(25, 0.5).item(),
+            "by_temperature": {
+                "temperature_c": fitted.tested_c,
+                "resistance_ohm": cell.resistance_grid_ohm(fitted.tested_c, 0.5).ravel(),
+            },
             "tests": scores,
             "assumptions": [
                 f"{Path(test.name).name}: {' '.join(test.assumptions)}" for test in tests.values()
@@ -77,7 +86,26 @@ def fit(
     return deliver(result, out)
 
 
-def compare(cell: Cell, test: CellTest) -> tuple[dict[str, Any], pd.DataFrame, list[str]]:
+def _by_role(dynamics: Sequence[TestLike]) -> dict[str, TestLike]:
+    if not dynamics:
+        raise InputError("fit needs a dynamic test. Give a drive cycle or a pulse test.")
+    return {"dynamic" if n == 1 else f"dynamic_{n}": test for n, test in enumerate(dynamics, 1)}
+
+
+def _check_cautions(check: CellTest, used: Sequence[CellTest], tested_c: Array) -> list[str]:
+    cautions = []
+    if any(np.array_equal(check.voltage_v, test.voltage_v) for test in used):
+        cautions.append(f"{check.name}: was fitted too, so it checks nothing. Give another test.")
+    celsius = working_temperature_c(in_steps(check))
+    if check.temperature_c is not None and is_untested(celsius, tested_c):
+        cautions.append(
+            f"{check.name}: runs at {round(celsius)} °C, but resistance was fitted only at "
+            f"{listed_c(tested_c)}. Add a dynamic test near its temperature."
+        )
+    return cautions
+
+
+def compare(cell: Cell, test: CellTest) -> tuple[Document, pd.DataFrame, list[str]]:
     """Replay a test's current on the engine: the errors, both traces, and any cautions."""
     steps = in_steps(test)
     soc = starting_soc_of(cell, steps)
@@ -120,7 +148,7 @@ def _replay(cell: Cell, steps: Steps, soc: float) -> pd.DataFrame:
     return follow(load_scenario(scenario), steps.profile(), "none", "rint", 0, rows)[1]
 
 
-def _cautions(cell: Cell, steps: Steps, trace: pd.DataFrame, score: dict[str, Any]) -> list[str]:
+def _cautions(cell: Cell, steps: Steps, trace: pd.DataFrame, score: Document) -> list[str]:
     cautions = []
     missed_ah = np.abs(trace["current_a"] - steps.current_a).sum() * STEP_S / 3600
     if missed_ah > 0.005 * cell.capacity_ah:
@@ -138,7 +166,7 @@ def _cautions(cell: Cell, steps: Steps, trace: pd.DataFrame, score: dict[str, An
     if score["voltage_rmse_mv"] > POOR_RMSE_MV:
         cautions.append(
             f"{steps.name}: the model is off by {score['voltage_rmse_mv']:.0f} mV RMS. Check "
-            "that it starts from rest, and that all tests are of one cell at one temperature."
+            "that it starts from rest, and that all tests are of one cell."
         )
     return cautions
 
