@@ -11,8 +11,8 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
+from battery_sim.arrays import Document
 from battery_sim.errors import InputError
 from battery_sim.files import read_text
 
@@ -22,7 +22,7 @@ MAX_FORMULA_CHARACTERS = 10_000
 MAX_NESTING = 10
 
 
-def read_bpx(path: Path) -> dict[str, Any] | None:
+def read_bpx(path: Path) -> Document | None:
     """The content of a BPX file, or None if the file says that it is one of battery-sim's."""
     expected = "Give a cell file or a BPX file in JSON; a table of OCV goes under ocv_file."
     text = read_text(path)
@@ -40,7 +40,7 @@ def read_bpx(path: Path) -> dict[str, Any] | None:
     return document
 
 
-def sanitised(document: dict[str, Any], path: Path) -> dict[str, Any]:
+def sanitised(document: Document, path: Path | str) -> Document:
     """The parts of a BPX document that PyBaMM reads, with every formula checked and rewritten."""
     safe = {"Header": document["Header"]}
     for section in ("Parameterisation", "State"):
@@ -49,7 +49,7 @@ def sanitised(document: dict[str, Any], path: Path) -> dict[str, Any]:
     return safe
 
 
-def _checked(value: Any, path: Path, keys: tuple[str, ...]) -> Any:
+def _checked(value: object, path: Path | str, keys: tuple[str, ...]) -> object:
     def refusal(cause: str) -> InputError:
         return InputError(f"{path}: {' > '.join(keys):.200}: {cause}")
 

@@ -6,15 +6,15 @@ from collections.abc import Callable
 from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
+from battery_sim.arrays import Document
 from battery_sim.errors import InputError
 from battery_sim.files import cache_folder, read_document, write_document
 
 _KIND = "derived-cell"
 
 
-def cached(content: object, derive: Callable[[], dict[str, Any]]) -> dict[str, Any]:
+def cached(content: object, derive: Callable[[], Document]) -> Document:
     """What `derive` returned for the same content, PyBaMM version and code of ours."""
     code = [file.read_text("utf-8") for file in sorted(Path(__file__).parent.glob("*.py"))]
     path = cache_folder() / "cells" / f"{_digest([content, version('pybamm'), code])}.json"

@@ -1,13 +1,17 @@
 """Reduce PyBaMM's electrochemical parameters to the values of a Rint cell."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
+from battery_sim.arrays import Array, Document
+from battery_sim.cells.bpx_contents import CONTACT_KEY
 from battery_sim.cells.pybamm_sets import import_pybamm, quietly
 from battery_sim.cells.tabulation import OCV_SOC, ZERO_CELSIUS_K, rounded
 from battery_sim.errors import InputError
+
+if TYPE_CHECKING:
+    from pybamm import ParameterValues
 
 ROOM_K = ZERO_CELSIUS_K + 25
 PULSE_S = 10.0
@@ -16,7 +20,7 @@ RESISTANCE_SOC = [0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95]
 RESISTANCE_TEMPERATURE_C = [-20.0, -10.0, 0.0, 10.0, 20.0, 25.0, 30.0, 40.0, 50.0, 60.0]
 
 
-def derive(parameters: Any, where: object) -> dict[str, Any]:
+def derive(parameters: "ParameterValues", where: object) -> Document:
     """The keys of a Cell that a pybamm.ParameterValues determines. Thermal ones may be absent."""
     fix = "Check its values, or describe the cell with ocv_file and datasheet keys."
     with quietly(f"{where}: PyBaMM cannot simulate this cell", fix):
@@ -33,7 +37,7 @@ def derive(parameters: Any, where: object) -> dict[str, Any]:
             "ocv_v": np.maximum.accumulate(ocv_v),
             "resistance_soc": RESISTANCE_SOC,
             "resistance_temperature_c": RESISTANCE_TEMPERATURE_C,
-            "resistance_ohm": _pulse_resistance_ohm(parameters, window),
+            "resistance_ohm": _pulse_resistance_ohm(parameters, window) + contact_ohm(parameters),
             "min_voltage_v": parameters["Lower voltage cut-off [V]"],
             "max_voltage_v": parameters["Upper voltage cut-off [V]"],
             **thermal_values(parameters),
@@ -46,7 +50,17 @@ def derive(parameters: Any, where: object) -> dict[str, Any]:
     return {key: rounded(value) for key, value in values.items()}
 
 
-def _ocv_v(parameters: Any, window: NDArray[np.float64], temperature_k: float) -> Any:
+def contact_ohm(parameters: "ParameterValues") -> float:
+    """The resistance of tabs and welds, which PyBaMM's models leave out unless asked."""
+    ohm = parameters.get(CONTACT_KEY, 0.0)
+    if not isinstance(ohm, int | float):
+        return 0.0
+    if ohm < 0:
+        raise ValueError(f"'{CONTACT_KEY}' is negative")
+    return float(ohm)
+
+
+def _ocv_v(parameters: "ParameterValues", window: Array, temperature_k: float) -> Array:
     pybamm = import_pybamm()
     symbols = pybamm.LithiumIonParameters()
     x, y = (pybamm.Vector(np.interp(OCV_SOC, [0, 1], ends)) for ends in window.T)
@@ -55,7 +69,7 @@ def _ocv_v(parameters: Any, window: NDArray[np.float64], temperature_k: float) -
     return parameters.process_symbol(ocv).evaluate().ravel()
 
 
-def _pulse_resistance_ohm(parameters: Any, window: NDArray[np.float64]) -> NDArray[np.float64]:
+def _pulse_resistance_ohm(parameters: "ParameterValues", window: Array) -> Array:
     """The voltage drop of a 1C discharge pulse from rest, divided by its current."""
     pybamm = import_pybamm()
     current_a = parameters["Nominal cell capacity [A.h]"]
@@ -87,7 +101,7 @@ def _pulse_resistance_ohm(parameters: Any, window: NDArray[np.float64]) -> NDArr
     )
 
 
-def thermal_values(parameters: Any) -> dict[str, float]:
+def thermal_values(parameters: "ParameterValues") -> dict[str, float]:
     """Heat capacity and cooling, each if the parameters determine it."""
     pybamm = import_pybamm()
     symbols = pybamm.LithiumIonParameters()

@@ -1,11 +1,12 @@
 """An OCV curve from a user's table."""
 
 import warnings
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from battery_sim.arrays import Document
 from battery_sim.cells.tabulation import OCV_SOC, rising_curve, rounded
 from battery_sim.errors import InputError, StudyWarning
 from battery_sim.tables import roles
@@ -16,7 +17,11 @@ MOST_MISSING_SOC = 0.1
 MOST_SCATTER_V = 0.05
 
 
-def read_ocv(path: Path) -> dict[str, Any]:
+def _warn(message: str) -> None:
+    warnings.warn(message, StudyWarning, stacklevel=3)
+
+
+def read_ocv(path: Path, caution: Callable[[str], None] = _warn) -> Document:
     """The keys ocv_soc and ocv_v. Rows may come in any order."""
     table = read_table(path)
     named = [n for n, heading in enumerate(table.headings) if heading.has("ocv")]
@@ -36,6 +41,5 @@ def read_ocv(path: Path) -> dict[str, Any]:
             f"{path}: {table.label(ocv_at)} is not one curve that rises with SOC. Give one."
         )
     if soc.min() > 0.01 or soc.max() < 0.99:
-        message = f"{path}: the OCV is held flat outside SOC {soc.min():.3g} to {soc.max():.3g}."
-        warnings.warn(message, StudyWarning, stacklevel=2)
+        caution(f"{path}: the OCV is held flat outside SOC {soc.min():.3g} to {soc.max():.3g}.")
     return {"ocv_soc": rounded(OCV_SOC), "ocv_v": rounded(curve)}

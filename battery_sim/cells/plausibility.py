@@ -1,5 +1,7 @@
 """Doubts about a cell whose values are valid, but unlike those of real cells."""
 
+from collections.abc import Collection
+
 from battery_sim.cells.cell import Cell
 from battery_sim.cells.chemistry import chemistry_of
 
@@ -9,6 +11,35 @@ J_PER_K_PER_WH = {"nmc": (2.0, 10.0), "lfp": (2.0, 14.0), "other": (2.0, 25.0)}
 SHORTEST_COOLING_S = 30.0
 HIGHEST_FULL_V = 4.3
 MOST_RATING_MISMATCH = 0.2
+
+
+def derived_cell_doubts(cell: Cell, rated_ah: float, given: Collection[str]) -> list[str]:
+    """Doubts about what came from PyBaMM or BPX. A key that the user has `given` is trusted."""
+    doubts = []
+    full_v = min(cell.ocv_v[-1], cell.voltage_limits_v[1])
+    if full_v > HIGHEST_FULL_V and "max_voltage_v" not in given and "ocv_v" not in given:
+        doubts.append(
+            f"it is full at {full_v:.2f} V, where most cells stop at 4.2 V, so the top of its SOC "
+            "range may be overcharge. Set cell.max_voltage_v to the datasheet's limit."
+        )
+    if (
+        abs(cell.capacity_ah - rated_ah) > MOST_RATING_MISMATCH * rated_ah
+        and "capacity_ah" not in given
+    ):
+        doubts.append(
+            f"its electrodes hold {_figure(cell.capacity_ah)} Ah between its voltage limits, but "
+            f"it is rated {_figure(rated_ah)} Ah. The former is used, unless you set "
+            "cell.capacity_ah."
+        )
+    too_cooled = cell.heat_capacity_j_per_k < SHORTEST_COOLING_S * cell.cooling_w_per_k
+    if too_cooled and "cooling_w_per_k" not in given:
+        doubts.append(
+            f"it cools in {cell.heat_capacity_j_per_k / cell.cooling_w_per_k:.0f} s, where a cell "
+            "in a pack takes minutes, so it will hardly warm. Set cell.cooling_w_per_k."
+        )
+    if "heat_capacity_j_per_k" not in given and (doubt := heat_capacity_doubt(cell)):
+        doubts.append(f"{doubt} Set cell.heat_capacity_j_per_k to about its mass in grams.")
+    return doubts
 
 
 def heat_capacity_doubt(cell: Cell) -> str | None:

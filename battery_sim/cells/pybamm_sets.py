@@ -5,16 +5,22 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING
 
+from battery_sim.arrays import Document
 from battery_sim.cells import bpx_files
+from battery_sim.cells.bpx_contents import model_of, with_electrolyte
 from battery_sim.cells.locating import PYBAMM_PREFIX, PYBAMM_SETS, SHIPPED, locate
 from battery_sim.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    from pybamm import ParameterValues
 
 _INSTEAD = "Choose another source, or describe the cell with ocv_file and datasheet keys."
 
 
-def import_pybamm() -> Any:
+def import_pybamm() -> ModuleType:
     # Otherwise PyBaMM's first import waits for an answer to a prompt.
     os.environ.setdefault("PYBAMM_DISABLE_TELEMETRY", "true")
     import pybamm
@@ -22,7 +28,7 @@ def import_pybamm() -> Any:
     return pybamm
 
 
-def parameter_values(source: str, folder: Path) -> Any:
+def parameter_values(source: str, folder: Path) -> "ParameterValues":
     """A fresh pybamm.ParameterValues for a shipped cell, a "pybamm:" set or a BPX file."""
     if source in PYBAMM_SETS:
         return named_set(PYBAMM_SETS[source])
@@ -43,7 +49,7 @@ def parameter_values(source: str, folder: Path) -> Any:
     return bpx_set(document, path)
 
 
-def named_set(name: str) -> Any:
+def named_set(name: str) -> "ParameterValues":
     pybamm = import_pybamm()
     where = PYBAMM_PREFIX + name
     if name not in pybamm.parameter_sets:
@@ -57,15 +63,17 @@ def named_set(name: str) -> Any:
     return _suitable(parameters, where)
 
 
-def bpx_set(document: dict[str, Any], path: Path) -> Any:
-    safe = bpx_files.sanitised(document, path)
+def bpx_set(document: Document, path: Path | str) -> "ParameterValues":
+    safe = with_electrolyte(bpx_files.sanitised(document, path))
     fix = "Check the file against the BPX standard."
+    if model_of(document) == "Partial":
+        fix = "It is a partial file, and a whole cell is needed. Add the missing parts."
     with quietly(f"{path}: not a usable BPX file", fix), bpx_files.scratch_folder():
         parameters = import_pybamm().ParameterValues.create_from_bpx_obj(safe)
     return _suitable(parameters, path)
 
 
-def _suitable(parameters: Any, where: object) -> Any:
+def _suitable(parameters: "ParameterValues", where: object) -> "ParameterValues":
     """Refuse what PyBaMM's SPMe cannot run with its default options."""
     keys = set(parameters.keys())
     if any(key.startswith("Secondary:") for key in keys):

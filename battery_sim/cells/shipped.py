@@ -44,7 +44,8 @@ def lfp() -> Cell:
         "transfer per area, in a 26650 can."
     )
     values = derive(named_set(PYBAMM_SETS["lfp"]), "lfp") | thermal_values(donor)
-    return Cell(name="lfp", origin=origin, **{key: rounded(values[key]) for key in values})
+    numbers = {key: rounded(value) for key, value in values.items()}
+    return Cell.model_validate({"name": "lfp", "origin": origin} | numbers)
 
 
 def lfp_a123(like: Cell) -> Cell:
@@ -57,7 +58,7 @@ def lfp_a123(like: Cell) -> Cell:
         "all as in lfp."
     )
     changes = {"name": "lfp-a123", "origin": origin, "ocv_v": rounded(curve(OCV_SOC))}
-    return Cell(**like.model_dump() | changes)
+    return Cell.model_validate(like.model_dump() | changes)
 
 
 if __name__ == "__main__":

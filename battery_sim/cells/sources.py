@@ -1,18 +1,19 @@
 """From a scenario's [cell] table to a Cell: take a source, then apply the keys beside it."""
 
 import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import Any
 
-from battery_sim.cells.bpx_files import read_bpx
-from battery_sim.cells.cache import cached
+from battery_sim.arrays import Document
+from battery_sim.cells.bases import Base, read_base, read_cell
 from battery_sim.cells.cell import Cell
-from battery_sim.cells.derivation import derive
-from battery_sim.cells.locating import DEFAULT_SOURCE, PYBAMM_PREFIX, locate, user_path
-from battery_sim.cells.pybamm_sets import bpx_set, named_set
+from battery_sim.cells.electrochemistry import Electrochemistry
+from battery_sim.cells.locating import DEFAULT_SOURCE, locate, user_path
+from battery_sim.cells.plausibility import derived_cell_doubts
 from battery_sim.errors import InputError, StudyWarning, suggest
-from battery_sim.files import read_document, write_document
+from battery_sim.files import write_document
 from battery_sim.validation import validate
 
 KEYS = ("source", "ocv_file", *Cell.model_fields)
@@ -34,28 +35,44 @@ _HOW_TO_FIND = {
 }
 
 
-def resolve_cell(section: dict[str, Any], folder: Path, where: str) -> Cell:
+@dataclass(frozen=True)
+class LoadedCell:
+    cell: Cell
+    electrochemistry: Electrochemistry | None
+    cautions: list[str]
+
+
+def load_cell(section: Document, folder: Path, where: str) -> LoadedCell:
     """The cell that a [cell] table describes. Paths are relative to `folder`."""
     _check_keys(section, where)
     given = dict(section)
+    cautions: list[str] = []
     source, ocv_file = given.pop("source", None), given.pop("ocv_file", None)
     if ocv_file is not None:
-        given |= _ocv_from_file(ocv_file, folder, where)
+        given |= _ocv_from_file(ocv_file, folder, where, cautions.append)
     if source is None and not given.keys() & _OCV:
         source = DEFAULT_SOURCE
     try:
-        base = {} if source is None else _source_values(source, folder)
+        base = Base() if source is None else read_base(source, folder)
     except InputError as error:
         raise InputError(f"{where}: cell.source: {error}") from None
-    values = _override(base, given)
-    _check_complete(values, base, where)
+    values = _override(base.values, given)
+    _check_complete(values, base.values, where)
     cell = validate(Cell, values, where, "cell")
-    _warn_if_resized(cell, base, given, where)
-    return cell
+    doubts = list(base.cautions)
+    if base.rated_ah is not None:
+        doubts += derived_cell_doubts(cell, base.rated_ah, given.keys())
+    cautions += [f"{source}: {doubt}" for doubt in doubts]
+    cautions += _resizing_cautions(cell, base.values, given, where)
+    return LoadedCell(cell, base.electrochemistry, cautions)
 
 
-def read_cell(path: Path) -> Cell:
-    return validate(Cell, read_document(path, "cell"), path)
+def resolve_cell(section: Document, folder: Path, where: str) -> Cell:
+    """The cell alone, for a caller with no result to keep the cautions in. They are warned of."""
+    loaded = load_cell(section, folder, where)
+    for caution in loaded.cautions:
+        warnings.warn(caution, StudyWarning, stacklevel=2)
+    return loaded.cell
 
 
 @cache
@@ -67,7 +84,7 @@ def write_cell(path: Path, cell: Cell) -> None:
     write_document(path, "cell", cell.model_dump(exclude_defaults=True))
 
 
-def _check_keys(section: dict[str, Any], where: str) -> None:
+def _check_keys(section: Document, where: str) -> None:
     if not isinstance(section, dict):
         raise InputError(
             f"{where}: cell: is {section!r:.60}, but should be a table of keys. "
@@ -82,29 +99,16 @@ def _check_keys(section: dict[str, Any], where: str) -> None:
             raise InputError(f"{where}: cell.{key}: ocv_file gives the OCV too. Remove one.")
 
 
-def _ocv_from_file(name: str, folder: Path, where: str) -> dict[str, Any]:
+def _ocv_from_file(name: str, folder: Path, where: str, caution: Callable[[str], None]) -> Document:
     from battery_sim.cells.ocv_tables import read_ocv  # Imports pandas, which is slow.
 
     try:
-        return read_ocv(user_path(name, folder))
+        return read_ocv(user_path(name, folder), caution)
     except InputError as error:
         raise InputError(f"{where}: cell.ocv_file: {error}") from None
 
 
-def _source_values(source: str, folder: Path) -> dict[str, Any]:
-    if source.startswith(PYBAMM_PREFIX):
-        name = source.removeprefix(PYBAMM_PREFIX)
-        values = cached(source, lambda: derive(named_set(name), source))
-        return {"name": name, "origin": f"Derived from PyBaMM's {name} set.", **values}
-    path = locate(source, folder)
-    document = read_bpx(path)
-    if document is None:
-        return read_cell(path).model_dump()
-    values = cached(document, lambda: derive(bpx_set(document, path), path))
-    return {"name": path.stem, "origin": f"Derived from the BPX file {path.name}.", **values}
-
-
-def _override(base: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
+def _override(base: Document, given: Document) -> Document:
     stale = {key for table, keys in _STALE.items() if given.keys() & table for key in keys}
     values = {key: value for key, value in base.items() if key not in stale}
     if base and (changed := [key for key in given if key != "name"]):
@@ -112,7 +116,7 @@ def _override(base: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
     return values | given
 
 
-def _check_complete(values: dict[str, Any], base: dict[str, Any], where: str) -> None:
+def _check_complete(values: Document, base: Document, where: str) -> None:
     problems = []
     for key, how in _HOW_TO_FIND.items():
         if key in values:
@@ -128,14 +132,13 @@ def _check_complete(values: dict[str, Any], base: dict[str, Any], where: str) ->
         raise InputError("\n".join(problems))
 
 
-def _warn_if_resized(cell: Cell, base: dict[str, Any], given: dict[str, Any], where: str) -> None:
+def _resizing_cautions(cell: Cell, base: Document, given: Document, where: str) -> list[str]:
     sized = ("resistance_ohm", "heat_capacity_j_per_k", "cooling_w_per_k")
     kept = [key for key in sized if key not in given]
     if base and kept and not 0.5 <= cell.capacity_ah / base["capacity_ah"] <= 2:
-        warnings.warn(
+        return [
             f"{where}: cell.capacity_ah is {cell.capacity_ah:g}, but these keep the values of "
             f"{base['name']}, a {base['capacity_ah']:.3g} Ah cell: {', '.join(kept)}. "
-            "Set them too.",
-            StudyWarning,
-            stacklevel=3,
-        )
+            "Set them too."
+        ]
+    return []

@@ -3,10 +3,11 @@ import random
 import tempfile
 from contextlib import suppress
 
+import numpy as np
 import pytest
 
-from battery_sim.cells.pybamm_sets import parameter_values
-from battery_sim.cells.sources import resolve_cell
+from battery_sim.cells.pybamm_sets import bpx_set, import_pybamm, parameter_values
+from battery_sim.cells.sources import load_cell, resolve_cell
 from battery_sim.errors import InputError
 
 pytestmark = pytest.mark.usefixtures("cell_cache")
@@ -144,3 +145,62 @@ def test_damaged_files_are_read_or_refused(tmp_path):
         part[random_.choice(list(part))] = random_.choice(values)
         with suppress(InputError):
             assert resolve(tmp_path, document, cooling_w_per_k=0.05).capacity_ah > 0
+
+
+def load(folder, document):
+    (folder / "toy.json").write_text(json.dumps(document))
+    return load_cell({"source": "toy.json", "cooling_w_per_k": 0.05}, folder, "pack.toml")
+
+
+def test_contact_resistance_counts_and_what_does_not_is_named(tmp_path):
+    from bpx._migrations import convert_v0_to_v1
+
+    document = convert_v0_to_v1(toy())
+    plain = load(tmp_path, document)
+    assert plain.cautions == []
+    parts = document["Parameterisation"]
+    parts["User-defined"] = {"Contact resistance [Ohm]": 0.01, "Swelling": 2.0}
+    parts["Negative electrode"]["OCP (lithiation) [V]"] = "0.3 - x / 4"
+    losses = "LLI", "LAM: Positive electrode", "LAM: Negative electrode"
+    document["State"]["Degradation"] = dict.fromkeys(losses, 0.1)
+    loaded = load(tmp_path, document)
+    added_ohm = np.subtract(loaded.cell.resistance_ohm, plain.cell.resistance_ohm)
+    assert added_ohm == pytest.approx(0.01, abs=1e-5)
+    internal_ohm = plain.cell.resistance_grid_ohm(25, 0.5).item()
+    assert loaded.electrochemistry.internal_ohm == pytest.approx(internal_ohm, rel=1e-4)
+    for word, caution in zip(
+        ("Degradation", "hysteresis", "Swelling"), loaded.cautions, strict=True
+    ):
+        assert word in caution
+    assert load(tmp_path, document) == loaded  # from the cache
+
+
+def test_a_file_for_the_spm_gives_the_resistance_of_pybamms_spm(tmp_path):
+    from bpx._migrations import convert_v0_to_v1
+
+    document = toy()
+    parameters = bpx_set(document, "toy.json")
+    parameters.set_initial_state(0.5)
+    pybamm = import_pybamm()
+    pulse = pybamm.Simulation(pybamm.lithium_ion.SPM(), parameter_values=parameters).solve([0, 10])
+    drop_v = pulse["Bulk open-circuit voltage [V]"].entries[-1] - pulse["Voltage [V]"].entries[-1]
+
+    parts = document["Parameterisation"]
+    document["Header"]["Model"] = "SPM"
+    del parts["Electrolyte"], parts["Separator"]
+    for key in ("Porosity", "Transport efficiency", "Conductivity [S.m-1]"):
+        del parts["Negative electrode"][key], parts["Positive electrode"][key]
+    loaded = load(tmp_path, document)
+    assert loaded.cell.resistance_grid_ohm(25, 0.5) == pytest.approx(drop_v / 2.0, rel=1e-3)
+    assert loaded.cell.heat_capacity_j_per_k == pytest.approx(40)
+    assert "no electrolyte" in loaded.cautions[0]
+    newer = convert_v0_to_v1(document)
+    assert bpx_set(newer, "toy.json")["Nominal cell capacity [A.h]"] == 2.0
+
+
+def test_a_partial_file_is_not_told_that_it_breaks_the_standard(tmp_path):
+    document = toy()
+    document["Header"]["Model"] = "Partial"
+    del document["Parameterisation"]["Positive electrode"]
+    with pytest.raises(InputError, match="a partial file, and a whole cell is needed"):
+        load(tmp_path, document)

@@ -66,6 +66,7 @@ def test_refusals_name_the_key_and_the_fix(section, message):
         resolve(**section)
 
 
+@pytest.mark.filterwarnings("ignore::battery_sim.errors.StudyWarning")
 def test_shipped_and_cached_cells_load_without_pybamm_or_pandas(cell_cache, monkeypatch):
     resolve(source="pybamm:NCA_Kim2011")
     monkeypatch.setenv("BATTERY_SIM_CACHE", str(cell_cache))

@@ -1,0 +1,75 @@
+"""What a BPX file leaves out that PyBaMM needs, and what it holds that the cell does not use."""
+
+import copy
+
+from battery_sim.arrays import Document
+
+CONTACT_KEY = "Contact resistance [Ohm]"
+ELECTRODES = ("Negative electrode", "Positive electrode")
+# With no loss in the electrolyte or the solid, the SPMe is the SPM, whatever the pores are like.
+_PORES = {"Porosity": 0.3, "Transport efficiency": 0.3}
+_LOSSLESS_SOLID = {"Conductivity [S.m-1]": 1e6}
+_LOSSLESS_ELECTROLYTE = {
+    "Cation transference number": 0.5,
+    "Conductivity [S.m-1]": 1e4,
+    "Diffusivity [m2.s-1]": 1e-5,
+}
+
+
+def model_of(document: Document) -> object:
+    return _part(document, "Header").get("Model")
+
+
+def with_electrolyte(document: Document) -> Document:
+    """A file for the single particle model (SPM) as one for the SPMe. Others are unchanged."""
+    if model_of(document) != "SPM" or not _part(document, "Parameterisation"):
+        return document
+    document = copy.deepcopy(document)
+    header, parts = document["Header"], document["Parameterisation"]
+    header["Model"] = "SPMe"
+    electrolyte = dict(_LOSSLESS_ELECTROLYTE)
+    if str(header.get("BPX")).startswith("0"):  # From version 1, this is optional and elsewhere.
+        electrolyte["Initial concentration [mol.m-3]"] = 1000.0
+    parts.setdefault("Electrolyte", electrolyte)
+    parts.setdefault("Separator", {"Thickness [m]": 2e-5} | _PORES)
+    for name in ELECTRODES:
+        parts[name] = _PORES | _LOSSLESS_SOLID | _part(parts, name)
+    return document
+
+
+def bpx_cautions(document: Document) -> list[str]:
+    cautions = []
+    parts = _part(document, "Parameterisation")
+    if "Electrolyte" not in parts:
+        cautions.append(
+            "it is for the single particle model, which has no electrolyte, so the resistance is "
+            "likely too low. Set cell.resistance_ohm if you have measured it."
+        )
+    if any(_part(document, "State", "Degradation").values()):
+        cautions.append(
+            "its Degradation is not applied, so the cell is as new. For an aged cell, set "
+            "cell.capacity_ah, or give each cell's capacity under [pack]."
+        )
+    branches = {"OCP (lithiation) [V]", "OCP (delithiation) [V]"}
+    if any(branches & _part(parts, name).keys() for name in ELECTRODES):
+        cautions.append("its hysteresis is not modelled. The OCV comes from 'OCP [V]' alone.")
+    extras = [
+        key
+        for key, value in _part(parts, "User-defined").items()
+        if key != "description" and not (key == CONTACT_KEY and isinstance(value, int | float))
+    ]
+    if extras:
+        cautions.append(
+            f"these User-defined entries have no effect, unless PyBaMM's plain SPMe reads them: "
+            f"{', '.join(extras):.200}. A contact resistance counts as a number named "
+            f"'{CONTACT_KEY}'."
+        )
+    return cautions
+
+
+def _part(document: Document, *keys: str) -> Document:
+    """The table under those keys, or an empty one. The bpx package refuses what is misshapen."""
+    for key in keys:
+        inner = document.get(key)
+        document = inner if isinstance(inner, dict) else {}
+    return document
