@@ -8,8 +8,10 @@ from battery_sim.arrays import Array, Flags, Ints
 from battery_sim.cells.logs import CellTest
 from battery_sim.cells.measurements import STEP_S, SlowDischarge, Steps
 from battery_sim.cells.tabulation import OCV_SOC
+from battery_sim.errors import InputError
 
 REST_C_RATE = 0.01
+MIN_LOADED_STEPS = 5
 # Later in a rest the voltage creeps by diffusion, which one RC pair cannot follow as well.
 FITTED_REST_S = 60.0
 # Rests that show the OCV. The shorter kind serves a test that has too few of the longer.
@@ -50,7 +52,13 @@ def align(discharge: SlowDischarge, test: CellTest, steps: Steps, start_soc: flo
         offset_v = steps.voltage_v[rests] - baseline_v[rests]
         baseline_v += np.interp(throughput, throughput[rests], offset_v)
         baseline_a = np.zeros(len(soc))
-    return Aligned(steps, soc, baseline_v, baseline_a, _fitted(test, resting), ratio)
+    fitted = _fitted(test, resting)
+    if (loaded := np.sum(fitted & ~resting)) < MIN_LOADED_STEPS:
+        raise InputError(
+            f"{test.name}: has samples in only {loaded} of its seconds under load, and at least "
+            f"{MIN_LOADED_STEPS} are needed. Export it with more rows."
+        )
+    return Aligned(steps, soc, baseline_v, baseline_a, fitted, ratio)
 
 
 def _ends_of_rests(resting: Flags, drawn: Array) -> Ints:

@@ -67,10 +67,10 @@ def fit(
         {
             "cell": values,
             "resistance_ohm": cell.resistance_grid_ohm(25, 0.5).item(),
-            "by_temperature": {
-                "temperature_c": fitted.tested_c,
-                "resistance_ohm": cell.resistance_grid_ohm(fitted.tested_c, 0.5).ravel(),
-            },
+            "by_temperature": [
+                {"temperature_c": at, "resistance_ohm": cell.resistance_grid_ohm(at, 0.5).item()}
+                for at in fitted.tested_c
+            ],
             "tests": scores,
             "assumptions": [
                 f"{Path(test.name).name}: {' '.join(test.assumptions)}" for test in tests.values()

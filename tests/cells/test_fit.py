@@ -87,6 +87,11 @@ def test_temperatures_that_cannot_be_trusted_are_warned_of(slow):
         assert message in str(fit_cell(slow, tests).cautions)
 
 
+def test_a_log_with_too_few_rows_is_refused(slow):
+    with pytest.raises(InputError, match=r"sparse: has samples in only \d of its seconds"):
+        fit_cell(slow, [measure("sparse", [(10, 0), (300, 3), (300, 0)])])
+
+
 def test_every_way_to_call_it(slow):
     slow, warm, cold = map(frame, (slow, measure("", DRIVE[:200]), measure("", DRIVE[:200], 0)))
     one = fit(slow=slow, dynamic=warm, check=cold).summary
