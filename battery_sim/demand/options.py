@@ -31,7 +31,10 @@ class ReadOptions(Section):
     date_order: Literal["day-first", "month-first"] | None = Field(
         None, description="How to read a date such as 01/02/2024."
     )
-    sheet: str | None = Field(None, description="Sheet of an xlsx workbook: its name or number.")
+    sheet: str | None = Field(None, description="Sheet of a workbook: its name or number.")
+    select: str | None = Field(
+        None, description="The rows of one battery among several, as COLUMN=VALUE; or 'all'."
+    )
     gaps: Literal["rest", "skip", "interpolate"] | None = Field(
         None, description="Where the logger stopped: rest, cut the time out, or interpolate."
     )

@@ -2,26 +2,25 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 import pandas as pd
 
-from battery_sim.arrays import Array
-from battery_sim.demand import timeline
-from battery_sim.demand.direction import find_direction, witnesses
+from battery_sim.arrays import Array, Document, Ints
+from battery_sim.demand import direction, streams, timeline, units, witnesses
 from battery_sim.demand.options import ReadOptions
 from battery_sim.demand.profile import Profile, Quantity
 from battery_sim.demand.road import read_grade
 from battery_sim.errors import InputError
 from battery_sim.tables import roles
-from battery_sim.tables.headings import Unit, symbols, unit_named
+from battery_sim.tables.headings import Unit, unit_named
 from battery_sim.tables.layout import MISSING
 from battery_sim.tables.numbers import numbers
 from battery_sim.tables.table import Table, read_table
 from battery_sim.validation import validate
 
-# In order of preference, each with the most that it can be in A, W or m/s.
+# The most that each can be, in A, W or m/s.
 QUANTITIES = {"current": 1e5, "power": 1e9, "speed": 170.0}
 _DROP = "To leave such rows out, give --bad-rows drop."
 
@@ -32,7 +31,7 @@ class Reading:
     assumptions: list[str]
     guesses: list[str]  # the assumptions that the file could not confirm
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> Document:
         profile = self.profile
         area = float(np.trapezoid(profile.values, profile.time_s))
         key, size = {
@@ -46,14 +45,14 @@ class Reading:
         return summary | {"assumptions": self.assumptions}
 
 
-def read_demand(source: str | Path | pd.DataFrame, **given: Any) -> Reading:
+def read_demand(source: str | Path | pd.DataFrame, **given: object) -> Reading:
     options = validate(ReadOptions, given, "demand")
     log = Log(read_table(source, options.sheet), options)
     others = []
     if log.quantity == "speed":
-        grade, note = read_grade(log.table, log.rows, log.time_s, log.values, options)
+        grade, note, guessed = read_grade(log.table, log.rows, log.time_s, log.values, options)
         others = [] if grade is None else [grade]
-        log.assumptions.append(note)
+        log.note(note, guessed=guessed)
     profile = Profile(log.quantity, *log.without_gaps(*others))
     return Reading(profile, log.assumptions, [f"{log.table.name}: {g}" for g in log.guesses])
 
@@ -65,100 +64,120 @@ class Log:
         self.table, self.options = table, options
         self.assumptions: list[str] = []
         self.guesses: list[str] = []
+        # Whatever can be asked is asked in one refusal.
+        self._questions: list[str] = []
+        try:
+            self._read()
+        except InputError as error:
+            self._questions.append(str(error))
+        if self._questions:
+            raise InputError("\n".join(self._questions))
+
+    def _read(self) -> None:
+        table, options = self.table, self.options
+        self.note(streams.select_rows(table, options.select))
         column, clocks = self._demand_column(), timeline.time_columns(table, options)
-        table.fetch([column, clocks[0], *(n for found in witnesses(table).values() for n in found)])
-        clock, time_s, guess = timeline.read_time(table, clocks, options)
+        signs = [n for found in direction.witnesses(table).values() for n in found]
+        counters = witnesses.counters(table, "current")
+        table.fetch([column, clocks[0], *witnesses.dates(table, clocks[0]), *signs, *counters])
+        clock, time_s, _ = timeline.read_time(table, clocks, options)
         if clock == column:
             raise InputError(
                 f"{table.name}: {table.label(column)} is the time. Give another --column."
             )
         values, stated = numbers(table, column, options.decimal)
-        self._note(f"Time is from {table.label(clock)}.", guess, *table.notes)
+        self.note(f"Time is from {table.label(clock)}.", *table.notes)
+        self.note(streams.check_one_battery(table, column, time_s, options), guessed=True)
         self.rows = self._sound_rows(clock, time_s, column, values)
-        self.time_s = self._checked_time(clock, time_s[self.rows])
 
-        unit = self._unit(column, stated, float(np.abs(values[self.rows]).max()))
+        time = units.time_scale(table, clock, options)
+        peak = float(np.abs(values[self.rows]).max())
+        demand = units.demand_scale(table, column, stated, peak, options)
+        counts = time_s[self.rows] / time.unit.factor
+        inquiry = units.Units(table, options, self.rows, time, demand)
+        inquiry.settle(counts, values[self.rows])
+        self._questions += inquiry.questions
+        self.note(*inquiry.findings)
+        self.note(*inquiry.guesses, guessed=True)
+        self.time_s = self._checked_time(clock, counts * time.unit.factor)
+        self._take_demand(column, values, demand.unit, stated)
+        if self._questions:
+            self.without_gaps()
+
+    def _take_demand(self, column: int, values: Array, unit: Unit, stated: Unit | None) -> None:
+        table, label = self.table, self.table.label(column)
         self.quantity = cast(Quantity, unit.kind)
-        self._note(f"{unit.kind.capitalize()} is from {table.label(column)}, in {unit.symbol}.")
-        if (wild := np.abs(values) * unit.factor > QUANTITIES[unit.kind]).any():
+        self.note(f"{unit.kind.capitalize()} is from {label}, in {unit.symbol}.")
+        if stated and stated != unit:
+            told = f"Took {label} in {unit.symbol}, as told, not in {stated.symbol}."
+            self.note(told, guessed=True)
+        wild = np.abs(values) * unit.factor > QUANTITIES[unit.kind]
+        if wild.any() and not self._questions:
             problem = f"is too large for a {unit.kind} in {unit.symbol}"
             raise table.refuse(column, wild, problem, "Check it, or give --unit.")
         self.values = values[self.rows] * unit.factor
-        if unit.kind != "speed":
-            direction = find_direction(table, column, self.rows, self.time_s, self.values, options)
-            self.values = self.values * direction.sign + 0.0
-            self._note(direction.reason, guessed=direction.guessed)
+        if not self.values.any():
+            self.note(f"The log holds no {unit.kind}: {label} is 0 in every row.", guessed=True)
+        elif unit.kind != "speed":
+            way = direction.find_direction(
+                table, column, self.rows, self.time_s, self.values, self.options
+            )
+            self.values = self.values * way.sign + 0.0
+            self.note(way.reason, guessed=way.guessed)
         elif self.values.min() < 0:
             self.values = np.abs(self.values)
-            self._note("Took negative speeds as driving in reverse.", guessed=True)
+            self.note("Took negative speeds as driving in reverse.", guessed=True)
 
-    def _note(self, *notes: str, guessed: bool = False) -> None:
+    def note(self, *notes: str, guessed: bool = False) -> None:
         self.assumptions += filter(None, notes)
-        self.guesses += notes if guessed else ()
+        self.guesses += filter(None, notes) if guessed else ()
 
     def _demand_column(self) -> int:
         table, options = self.table, self.options
+        if (column := streams.choose_sensor(table, options)) is not None:
+            self.note(f"Each row holds one sensor: read the rows of {table.label(column)}.")
+            return column
         if options.column is not None:
             return table.find(options.column)
-        unit = unit_named(options.unit or "")
-        offered = {name: roles.candidates(table, name) for name in QUANTITIES}
-        for name in [unit.kind] if unit and unit.kind in QUANTITIES else QUANTITIES:
-            if (column := roles.only(table, name, "Choose with --column.")) is not None:
-                if rivals := [n for found in offered.values() for n in found if n != column]:
-                    self._note(f"To use {table.listing(rivals)} instead, give --column.")
-                return column
-        if unit and len(table.headings) == 2:
+        offered = [n for name in QUANTITIES for n in roles.candidates(table, name)]
+        if (column := streams.named_demand(table, options, "Choose with --column.")) is not None:
+            if rivals := [n for n in offered if n != column]:
+                self.note(f"To use {table.listing(rivals)} instead, give --column.")
+            return column
+        if unit_named(options.unit or "") and len(table.headings) == 2:
             return 1 - timeline.time_columns(table, options)[0]
+        if offered and all(map(table.is_empty, offered)):
+            raise InputError(f"{table.name}: {table.listing(offered)} holds no values.")
         raise InputError(
             f"{table.name}: no column is named as a current, power or speed. "
             f"{table.doubt or f'It has {table.listing()}.'} Give --column, by name or by number, "
-            f"and --unit{', and --time-column' * bool(table.doubt)}."
+            f"and --unit{', and --time-column' * bool(table.doubt)}. Unless another column shows "
+            "the sign of a current or power, give --discharge too."
         )
 
-    def _unit(self, column: int, stated: Unit | None, peak: float) -> Unit:
-        table, told, label = self.table, self.options.unit, self.table.label(column)
-        unit = stated if told is None else unit_named(told)
-        if unit and unit.kind in QUANTITIES:
-            if stated and stated != unit:
-                self._note(
-                    f"Took {label} in {unit.symbol}, as told, not in {stated.symbol}.", guessed=True
-                )
-            return unit
-        named = [name for name in QUANTITIES if column in roles.candidates(table, name)]
-        # Only where the size leaves little doubt: 3000 may be mA or A, and 30 may be W or kW.
-        plain = {"current": "A" * (peak <= 500), "power": "W" * (2000 <= peak <= 2e6)}
-        written = table.headings[column].stated if told is None else told
-        if not written and (unit := unit_named(plain.get("".join(named), ""))):
-            self._note(f"{label} has no unit: took {unit.symbol}. Else give --unit.", guessed=True)
-            return unit
-        cause = (
-            f"'{written}' is no unit of current, power or speed"
-            if written
-            else f"{label} has no unit"
-        )
-        choices = ", ".join(symbols(name) for name in named or QUANTITIES)
-        raise InputError(f"{table.name}: {cause}. Give --unit: {choices}.")
-
-    def _sound_rows(self, clock: int, time_s: Array, column: int, values: Array) -> Any:
+    def _sound_rows(self, clock: int, time_s: Array, column: int, values: Array) -> Ints:
         """The rows to use, in order of time."""
         table, drop = self.table, self.options.bad_rows == "drop"
         within, cells = np.ones(len(values), bool), table[column]
         end = next((n for n in range(len(cells), 0, -1) if cells[n - 1].strip()), 0)
         if 1 < end < len(cells):
             within[end:] = False
-            self._note(f"{table.label(column)} ends at line {table.lines[end - 1]}.")
+            self.note(f"{table.label(column)} ends at line {table.lines[end - 1]}.")
         for place, unread in ((clock, np.isnan(time_s)), (column, np.isnan(values))):
             if (unread & within).any() and (not drop or unread.all()):
                 empty = table[place][np.argmax(unread & within)].strip().lower() in MISSING
                 problem = "has no value" if empty else "cannot be read"
                 fix = "Choose another column." if unread.all() else _DROP
-                raise table.refuse(place, unread & within, problem, fix)
+                refusal = table.refuse(place, unread & within, problem, fix)
+                if unread.sum() > len(unread) - 2:
+                    raise refusal
+                self._questions.append(str(refusal))
         rows = np.flatnonzero(within & ~np.isnan(time_s + values))
         if len(rows) < 2:
             raise InputError(f"{table.name}: has fewer than two rows of data. A demand needs two.")
         if timeline.runs_backward(time_s[rows]):
             rows = rows[::-1]
-            self._note("The newest row comes first: read from the bottom up.")
+            self.note("The newest row comes first: read from the bottom up.")
         late = np.zeros(len(values), bool)
         late[rows] = timeline.out_of_order(time_s[rows])
         if timeline.restarts(time_s[rows]):
@@ -167,10 +186,10 @@ class Log:
             )
             raise table.refuse(clock, late, "starts again from an earlier time", fix)
         if late.any() and not drop:
-            raise table.refuse(clock, late, "is out of order", _DROP)
+            self._questions.append(str(table.refuse(clock, late, "is out of order", _DROP)))
         rows = rows[~late[rows]]
         if dropped := within.sum() - len(rows):
-            self._note(f"Dropped {dropped:,} rows that were unreadable or out of order.")
+            self.note(f"Dropped {dropped:,} rows that were unreadable or out of order.")
         return rows
 
     def _checked_time(self, clock: int, time_s: Array) -> Array:
@@ -183,7 +202,7 @@ class Log:
             )
         if (spread := timeline.spread_ties(time_s)) is None:
             return time_s
-        self._note("Several rows share each time: spaced them evenly until the next.")
+        self.note("Several rows share each time: spaced them evenly until the next.", guessed=True)
         return spread
 
     def without_gaps(self, *others: Array) -> list[Array]:
@@ -201,7 +220,7 @@ class Log:
                 f"stops for {lengths_s[worst]:g} s while under load. Say what happened: "
                 "--gaps rest, --gaps skip or --gaps interpolate."
             )
-        self._note(
+        self.note(
             f"The log stops {len(gaps)} time(s), for {lengths_s.sum():g} s in all: "
             + {"skip": "cut out.", "interpolate": "interpolated."}.get(how or "", "taken as rest.")
         )

@@ -1,10 +1,8 @@
 """Road grade, from a column of grade or of elevation."""
 
-from typing import Any
-
 import numpy as np
 
-from battery_sim.arrays import Array
+from battery_sim.arrays import Array, Ints
 from battery_sim.demand.options import ReadOptions
 from battery_sim.errors import InputError
 from battery_sim.tables import roles
@@ -19,12 +17,12 @@ _FIX = "Give --grade-unit: %, fraction, deg, m or ft. For a level road, give --g
 
 
 def read_grade(
-    table: Table, rows: Any, time_s: Array, speed_mps: Array, options: ReadOptions
-) -> tuple[Array | None, str]:
-    """Rise over distance at each of the rows, and where it came from."""
+    table: Table, rows: Ints, time_s: Array, speed_mps: Array, options: ReadOptions
+) -> tuple[Array | None, str, bool]:
+    """Rise over distance at each of the rows, where it came from, and whether that is a guess."""
     column = _column(table, options)
     if column is None:
-        return None, "The road is level."
+        return None, "The road is level.", False
     values, unit = numbers(table, column, options.decimal)
     values, label = values[rows], table.label(column)
     known = ~np.isnan(values)
@@ -34,7 +32,9 @@ def read_grade(
         )
     filled = "" if known.all() else f" Interpolated it in {np.sum(~known):,} rows with no number."
     values = np.where(known, values, np.interp(time_s, time_s[known], values[known]))
-    if options.grade_unit is not None:
+    guessed = unit is None and options.grade_unit is None and bool(np.ptp(values) or values[0])
+    # Cells that show a per cent sign leave nothing to be told.
+    if options.grade_unit is not None and "%" not in table[column][rows[0]]:
         unit = unit_named(options.grade_unit)
     elif unit is None and column in roles.candidates(table, "elevation"):
         unit = unit_named("m")
@@ -54,13 +54,19 @@ def read_grade(
             f"{table.name}: {label} in {unit.symbol} makes a slope of over 50 %. {_FIX}"
         )
     grade = np.sin(grade) if unit.kind == "angle" else grade
-    return grade, f"Grade is from {label}, in {unit.symbol}.{filled}"
+    source = f"Grade is from {label}, in {unit.symbol}."
+    if guessed:
+        source = (
+            f"{label} has no unit: took the grade from it in {unit.symbol}. Else give --grade-unit."
+        )
+    return grade, source + filled, guessed
 
 
 def _column(table: Table, options: ReadOptions) -> int | None:
     if options.grade_column is not None:
         return None if options.grade_column == "none" else table.find(options.grade_column)
-    column = roles.only(table, "grade", "Choose with --grade-column.")
-    return (
-        roles.only(table, "elevation", "Choose with --grade-column.") if column is None else column
-    )
+    for role in ("grade", "elevation"):
+        column = roles.only(table, role, "Choose with --grade-column.", filled=True)
+        if column is not None:
+            return column
+    return None

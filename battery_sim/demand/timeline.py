@@ -1,64 +1,94 @@
 """A log's time: which column holds it, which rows are out of order, and where it stopped."""
 
-from typing import Any
+import re
 
 import numpy as np
 
-from battery_sim.arrays import Array
+from battery_sim.arrays import Array, Flags, Ints
 from battery_sim.demand.options import ReadOptions
 from battery_sim.errors import InputError
 from battery_sim.tables.headings import Heading, symbols, unit_named
+from battery_sim.tables.layout import MISSING
 from battery_sim.tables.table import Table
 from battery_sim.tables.times import seconds
 
 MAX_DURATION_S = 2 * 366 * 86400.0
 # A gap is a lone step this many times longer than the usual ones. Short tables are written by hand.
 GAP_STEPS, LEAST_GAP_S, LEAST_LOGGED_ROWS = 20.0, 30.0, 20
-_NAMES = "time t zeit temps tiempo tempo testtime runtime elapsed timestamp datetime date datum"
+_NAMES = (
+    "time t zeit temps tiempo tempo testtime runtime elapsed timestamp datetime date datum uptime "
+    "changed updated"
+)
+_STAMP = re.compile(r"\d{1,4}[-./]\w{1,3}[-./]\d{1,4}[ T]+\d\d?:\d\d")
 _WHOLE_TEST = "test total cumulative prog program elapsed run relative testtime runtime"
 
 
 def _rank(heading: Heading) -> int:
     """0 if it is not the time. Time within a step is a last resort."""
-    if not (heading.measures("time") or (heading.has(_NAMES) and not heading.unit)):
+    named = heading.has(_NAMES)
+    if not (heading.measures("time") or (named and not heading.unit)):
+        return 0
+    if heading.loose and not named:
         return 0
     if heading.has("step steptime timestep delta dt duration interval remaining"):
         return 1
-    if heading.has("timestamp stamp datetime date datum dpt absolute") or not heading.has(_NAMES):
-        return 2 if heading.has("date datum") else 3
+    if heading.has("date datum gps gnss fix engine"):
+        return 2
+    if heading.has("timestamp stamp datetime dpt absolute changed updated") or not named:
+        return 3
     return 5 if heading.has(_WHOLE_TEST) else 4
+
+
+def ranked_clocks(table: Table) -> list[int]:
+    """The columns that are named as time, the likeliest first."""
+    ranks = [_rank(heading) for heading in table.headings]
+    found = sorted(np.flatnonzero(ranks).tolist(), key=lambda n: -ranks[n])
+    return [n for n in found if ranks[n] > 1 or ranks[found[0]] == 1]
 
 
 def time_columns(table: Table, options: ReadOptions) -> list[int]:
     if options.time_column is not None:
         return [table.find(options.time_column)]
-    ranks = [_rank(heading) for heading in table.headings]
-    found = sorted(np.flatnonzero(ranks).tolist(), key=lambda n: -ranks[n])
-    if not found:
+    if found := ranked_clocks(table):
+        return found
+    # Whatever its heading, a column of dates with clocks is a time.
+    first = table.sample()[:1]
+    found = [n for row in first for n, cell in enumerate(row) if _STAMP.match(cell.strip())]
+    if len(found) != 1 or found[0] >= len(table.headings):
         raise InputError(
             f"{table.name}: no column is named as time. "
             f"{table.doubt or f'It has {table.listing()}.'} "
             "Give --time-column, by name or by number."
         )
-    return [n for n in found if ranks[n] > 1 or ranks[found[0]] == 1]
+    return found
 
 
 def read_time(table: Table, columns: list[int], options: ReadOptions) -> tuple[int, Array, str]:
-    """The first of the columns that does not keep starting again: it, its seconds, any guess."""
+    """The first column that runs through the whole log: it, its seconds, and any guess."""
     unit = None if options.time_unit is None else unit_named(options.time_unit)
     if options.time_unit is not None and not (unit and unit.kind == "time"):
         raise InputError(f"--time-unit is '{options.time_unit}'. Give one of {symbols('time')}.")
-    tried = []
+    tried: list[tuple[int, Array, str]] = []
+    running: list[tuple[int, Array, str]] = []
     for column in columns:
-        time_s, guess = seconds(table, column, unit, options.decimal, options.date_order)
+        try:
+            time_s, guess = seconds(table, column, unit, options.decimal, options.date_order)
+        except InputError:
+            if running:
+                continue
+            raise
         known = time_s[~np.isnan(time_s)]
         tried.append((column, time_s, guess))
         if len(known) > len(time_s) / 2 and np.ptp(known) and not restarts(known):
-            return tried[-1]
-    return tried[0]
+            running.append(tried[-1])
+            unread = (table[column][n] for n in np.flatnonzero(np.isnan(time_s)))
+            has_blanks = any(cell.strip().lower() in MISSING for cell in unread)
+            if not has_blanks and np.mean(np.diff(known) == 0) < 0.6:
+                return tried[-1]
+    return (running or tried)[0]
 
 
-def out_of_order(time_s: Array) -> Any:
+def out_of_order(time_s: Array) -> Flags:
     """Rows that leap ahead alone, and rows that fall behind the latest time so far."""
     leaps = np.zeros(len(time_s), bool)
     leaps[1:-1] = (time_s[1:-1] > time_s[2:]) & (time_s[:-2] < time_s[2:])
@@ -86,7 +116,7 @@ def spread_ties(time_s: Array) -> Array | None:
     return time_s + within * np.diff(ticks).min() / np.repeat(counts, counts)
 
 
-def find_gaps(time_s: Array) -> Any:
+def find_gaps(time_s: Array) -> Ints:
     """The rows after which the logger stopped."""
     steps = np.diff(time_s)
     if len(steps) < LEAST_LOGGED_ROWS:
@@ -97,7 +127,7 @@ def find_gaps(time_s: Array) -> Any:
     return np.flatnonzero(long & ~np.append(alike, False) & ~np.append(False, alike))
 
 
-def bridge(gaps: Any, how: str, time_s: Array, demand: Array, *others: Array) -> list[Array]:
+def bridge(gaps: Ints, how: str, time_s: Array, demand: Array, *others: Array) -> list[Array]:
     """The columns with each gap cut out, spent at rest, or left to be interpolated."""
     if how == "skip":
         steps = np.diff(time_s)

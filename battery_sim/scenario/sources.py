@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from battery_sim.cells.cell import Cell
 from battery_sim.demand.options import ReadOptions
@@ -15,7 +15,7 @@ from battery_sim.files import DATA
 from battery_sim.scenario.settings import DRIVE_CYCLES, Source
 
 
-def read_source(source: Source, folder: Path, frame: Any = None) -> Reading:
+def read_source(source: Source, folder: Path, frame: pd.DataFrame | None = None) -> Reading:
     """Read `frame` if there is one, or else the cycle or file that `source` names."""
     options = source.model_dump(include=set(ReadOptions.model_fields), exclude_none=True)
     if frame is not None:

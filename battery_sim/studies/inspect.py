@@ -1,7 +1,7 @@
 """Show what a demand file was read as."""
 
+import logging
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -14,7 +14,7 @@ from battery_sim.validation import validate
 COLUMNS = {"current": "current_a", "power": "power_w", "speed": "speed_mps"}
 
 
-def inspect(demand: str | Path | pd.DataFrame, **options: Any) -> Result:
+def inspect(demand: str | Path | pd.DataFrame, **options: object) -> Result:
     """Read a drive cycle, file or DataFrame. The summary lists every assumption that was made."""
     named = isinstance(demand, str | Path)
     label = str(demand) if named else "demand"
@@ -24,6 +24,8 @@ def inspect(demand: str | Path | pd.DataFrame, **options: Any) -> Result:
     table = pd.DataFrame({"time_s": profile.time_s, COLUMNS[profile.quantity]: profile.values})
     if profile.grade is not None:
         table["grade"] = profile.grade
-    return finish(
-        "inspect", None, {"demand": label, **options}, reading.summary(), {"demand": table}
-    )
+    arguments, tables = {"demand": label, **options}, {"demand": table}
+    # Guesses are this study's answer, so they are shown, but raise no Python warning.
+    for guess in reading.guesses:
+        logging.getLogger("battery_sim").warning("Warning: %s", guess)
+    return finish("inspect", None, arguments, reading.summary(), tables, cautions=reading.guesses)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 class Unit(NamedTuple):
     kind: str
-    factor: float  # to s, A, W, m/s, V, Ah, ohm, m, a fraction or radians
+    factor: float  # to s, A, W, m/s, V, Ah, Wh, ohm, m, a fraction or radians
     symbol: str
 
 
@@ -16,7 +16,7 @@ _SPELLINGS = {
     "time": {
         "s sec secs second seconds": 1.0,
         "ms msec millis millisecond milliseconds": 1e-3,
-        "us μs microsecond microseconds": 1e-6,
+        "us μs micros microsecond microseconds": 1e-6,
         "ns": 1e-9,
         "min mins minute minutes": 60.0,
         "h hr hrs hour hours": 3600.0,
@@ -30,14 +30,18 @@ _SPELLINGS = {
     },
     "power": {"W watt watts": 1.0, "kW kilowatt kilowatts": 1e3, "mW": 1e-3, "MW": 1e6},
     "speed": {
-        "m/s mps ms-1 m/sec meters/s meters/second metres/s": 1.0,
+        "m/s mps ms-1 m/sec meters/s meters/sec meters/second metres/s": 1.0,
         "km/h kmh kph kmph km/hr kmh-1": 1 / 3.6,
         "mph mi/h miles/h miles/hour": 0.44704,
         "ft/s fps": 0.3048,
         "kn knots": 1852 / 3600,
     },
     "voltage": {"V volt volts": 1.0, "mV millivolt millivolts": 1e-3},
-    "capacity": {"Ah a.h ahr amp-hr": 1.0, "mAh ma.h mahr": 1e-3},
+    "capacity": {
+        "Ah a.h ahr amp-hr amphour amphours amperehour amperehours": 1.0,
+        "mAh ma.h mahr": 1e-3,
+    },
+    "energy": {"Wh w.h whr watt-hr watthour watthours": 1.0, "kWh": 1e3, "mWh mw.h": 1e-3},
     "resistance": {
         "ohm ohms ω": 1.0,
         "mohm mohms mω milliohm milliohms mo m?": 1e-3,
@@ -47,7 +51,10 @@ _SPELLINGS = {
     "share": {"% pct percent": 0.01, "fraction frac -": 1.0},
     "angle": {"deg ° degree degrees": math.pi / 180, "rad": 1.0},
     "temperature": {"°C c degc celsius": 1.0, "K kelvin": 1.0, "°F f degf fahrenheit": 1.0},
-    "other": {"Wh kwh mwh w.h rpm nm m/s2 m/s^2 a/s w/s v/s a/m2 ma/g ma/cm2 w/kg": 1.0},
+    "other": {
+        "rpm nm m/s2 m/s^2 a/s w/s v/s a/m2 ma/g ma/cm2 w/kg": 1.0,
+        "psi kpa hpa mbar g/s l/h hz": 1.0,
+    },
 }
 _UNITS = {
     spelling.lower(): Unit(kind, factor, spellings.split()[0])
@@ -56,6 +63,12 @@ _UNITS = {
     for spelling in spellings.split()
     if spelling != "MW"
 }
+# These can be nothing but units, wherever in a heading they stand.
+_ANYWHERE = re.compile(
+    r"(?<![a-z])(?:(?:amp|watt)[ _]?hours|m?ah|k?wh|kmh|kph|mph"
+    r"|(?<!per.)(?:ms|millis|milliseconds|secs|seconds|minutes))(?![a-z/-])",
+    re.IGNORECASE,
+)
 
 
 def unit_named(text: str) -> Unit | None:
@@ -76,6 +89,8 @@ class Heading(NamedTuple):
     words: tuple[str, ...]  # in lower case, without the unit
     unit: Unit | None
     stated: str  # what stands where a unit would, known or not
+    loose: bool = False  # the unit is a letter after a space, which may be a name: "Sensor A"
+    aliases: tuple[str, ...] = ()  # its text in each row, if the headings take several
 
     def has(self, words: str) -> bool:
         return not set(words.split()).isdisjoint(self.words)
@@ -93,12 +108,16 @@ def parse_heading(text: str, unit_below: str = "") -> Heading:
             name = name[: bracket.start()] + name[bracket.end() :]
             stated = _agreed(bracket[1].strip(), stated)
             break
+    loose = False
     if not unit_named(stated):
+        loose = bool(re.search(r"[^\W_] [A-Za-z]$", name.strip()))
         name, suffix = _split_suffix(name.strip())
         stated = suffix or stated
+    if not stated and (inner := _ANYWHERE.search(name)):
+        name, stated = name.replace(inner[0], " "), inner[0].replace("_", "")
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name.replace("SoC", "Soc"))
     words = tuple(re.findall(r"[^\W\d_]+|\d+", spaced.lower()))
-    return Heading(text, words, unit_named(stated), stated)
+    return Heading(text, words, unit_named(stated), stated, loose)
 
 
 def _agreed(in_heading: str, below: str) -> str:
@@ -119,6 +138,7 @@ def _split_suffix(name: str) -> tuple[str, str]:
         # In current_min, "min" is no unit.
         if unit and unit.symbol == "min" and rest and not re.search("time|zeit|^t.$|dur", rest):
             continue
-        if unit:
+        # In litres_per_hour, "hour" is only a part of one.
+        if unit and not re.search(r"(?<![a-z])per.$", rest):
             return name[:start] or name, unit.symbol
     return name, ""

@@ -4,6 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from itertools import accumulate
 from typing import NamedTuple
 
 from battery_sim.tables.headings import Heading, parse_heading, unit_named
@@ -18,6 +19,7 @@ _VALUE = re.compile(
     r"""['=("]{0,2}[-+−–]?[.,]?\d(?:[\d.,:/'’_+-]|[eE][-+]?\d|\s(?=\d{3}\b))*"""
     r"""(?:\s?[%°µμΩΩ/a-zA-Z]{1,5})?[)"]?|.{0,30}\d:\d\d.{0,30}"""
 )
+_ZONE = re.compile(r"\D*[A-Za-z]\D*[-+]\d\d?:\d\d\D*")  # as in "Europe/Berlin (+01:00)"
 
 
 class Layout(NamedTuple):
@@ -44,7 +46,8 @@ def split(lines: Iterable[str], separator: str) -> Iterator[Row]:
 
 
 def is_value(cell: str) -> bool:
-    return len(cell) < 80 and bool(_VALUE.fullmatch(cell.strip()))
+    cell = cell.strip()
+    return len(cell) < 80 and bool(_VALUE.fullmatch(cell)) and not _ZONE.fullmatch(cell)
 
 
 def is_blank(row: Row) -> bool:
@@ -64,6 +67,11 @@ def find_separator(lines: list[str]) -> str:
     """The one that cuts the last lines into most values. A line break stands for none at all."""
     numeric = [line for line in lines if re.search(r"\d", line) and not is_comment([line])]
     tail = [line[:5000] for line in numeric[-40:]]
+    # A preamble can outnumber a short table. Lines that are cut like the last ones are the table.
+    for mark in "\t;|":
+        counts = {line.count(mark) for line in tail[-3:]}
+        if len(tail) > 3 and len(counts) == 1 and counts != {0}:
+            tail = [line for line in tail if mark in line]
 
     def score(separator: str) -> float:
         rows = [next(split([line], separator)) for line in tail]
@@ -124,11 +132,65 @@ def find_layout(rows: list[Row], separator: str) -> Layout | None:
                 units = []
             units += [""] * (len(names) - len(units))
             headings = [parse_heading(*pair) for pair in zip(names, units, strict=False)]
+            upper = [at - 1] if at - 1 in worded and _is_upper(rows[at - 1], names) else []
+            if upper and separator != " ":
+                headings = _stacked(rows[at - 1], headings)
             first = next(n for n in body if n > max([at, *below]) and n not in worded)
-            return Layout(headings, first, [rows[n] for n in (at, *below)], "")
+            return Layout(headings, first, [rows[n] for n in (*upper, at, *below)], "")
     doubt = f"Line {worded[0] + 1} does not have a heading for each of the {usual} columns."
     first = next(n for n in body if n > worded[0])
     return Layout([parse_heading("")] * filled, first, [], doubt)
+
+
+def _is_upper(row: Row, names: Row) -> bool:
+    """Whether a row above the headings belongs to them, as one that names each device does."""
+    count = sum(bool(cell.strip()) for cell in row)
+    if is_comment(row) or _filled(row) > len(names):
+        return False
+    if count == len(names) > 2:
+        return True
+    # A name that spans several columns tells their equal headings apart.
+    spans = accumulate(int(bool(cell.strip())) for cell in row + [""] * len(names))
+    named = [(span, name) for span, name in zip(spans, names, strict=False) if name.strip()]
+    return count > 1 and len({name for _, name in named}) < len(set(named)) == len(named)
+
+
+def _stacked(upper: Row, headings: list[Heading]) -> list[Heading]:
+    stacked, above = [], ""
+    for column, heading in enumerate(headings):
+        if column < len(upper) and upper[column].strip():  # Else it spans from the left.
+            above = " ".join(upper[column].split())
+        top = parse_heading(above)
+        measure = top if top.unit and not (heading.unit or top.loose) else heading
+        stacked.append(
+            measure._replace(
+                text=f"{above} {heading.text}".strip(),
+                words=top.words + heading.words,
+                aliases=(above, heading.text),
+            )
+        )
+    return stacked
+
+
+def indent(row: Row) -> int:
+    """The number of empty cells at the start."""
+    return next((c for c, cell in enumerate(row) if cell.strip()), len(row))
+
+
+def find_nesting(rows: list[Row]) -> int:
+    """The indent of the records, where rows for each cycle and step stand between them. Else 0."""
+    filled = [row for row in rows if not is_blank(row)]
+    worded = [not any(map(is_value, row)) for row in filled[:200]]
+    for at in range(1, len(worded) - 1):
+        depth = indent(filled[at])
+        if not (0 < depth <= at and all(worded[at - depth : at + 1])) or worded[at + 1]:
+            continue
+        stairs = [indent(row) for row in filled[at - depth : at + 1]]
+        below = [indent(row) for row in filled[at + 1 :]]
+        opens_outermost = below[0] == 0 and below.count(depth) > len(below) / 2
+        if stairs == list(range(depth + 1)) and opens_outermost and not _is_units(filled[at]):
+            return depth
+    return 0
 
 
 def _filled(row: Row) -> int:

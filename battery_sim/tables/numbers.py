@@ -2,11 +2,11 @@
 
 import re
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from battery_sim.arrays import Array
 from battery_sim.errors import InputError
 from battery_sim.tables.headings import Unit, unit_named
 from battery_sim.tables.table import Table
@@ -24,7 +24,7 @@ _DECIMAL = {
 }
 
 
-def numbers(table: Table, column: int, decimal: str | None = None) -> tuple[Any, Unit | None]:
+def numbers(table: Table, column: int, decimal: str | None = None) -> tuple[Array, Unit | None]:
     """The column's values, with NaN where there is none, and the unit that it states."""
     cells, unit = table[column], table.headings[column].unit
     joined = "\n".join(cells)
@@ -53,6 +53,8 @@ def _without_unit(cells: list[str], unit: Unit | None) -> tuple[list[str], Unit 
     """Cells in any other unit than the heading's or the first cell's stay unreadable."""
     found = next(filter(None, map(_SUFFIX.search, cells[:50])), None)
     own = found and unit_named(found[1])
+    if own and unit and own.kind == unit.kind == "share" and own != unit:
+        unit = None  # A cell that shows 5% is 0.05, whatever its heading says.
     if not found or not own or unit not in (None, own):
         return cells, unit
     return [
@@ -99,7 +101,7 @@ def _decimal_mark(table: Table, column: int, cells: list[str]) -> str:
     )
 
 
-def complete(table: Table, column: int, decimal: str | None = None) -> tuple[Any, Unit | None]:
+def complete(table: Table, column: int, decimal: str | None = None) -> tuple[Array, Unit | None]:
     """As `numbers`, where every row must have one."""
     values, unit = numbers(table, column, decimal)
     if np.isnan(values).any():
@@ -107,7 +109,7 @@ def complete(table: Table, column: int, decimal: str | None = None) -> tuple[Any
     return values, unit
 
 
-def fractions(table: Table, column: int) -> Any:
+def fractions(table: Table, column: int) -> Array:
     """A column of SOC, given from 0 to 1 or in per cent."""
     values, unit = complete(table, column)
     percent = unit.factor < 1 if unit else values.max() > 1.5

@@ -18,7 +18,7 @@ _NOT_MEASURED = "limit lim max min maximum minimum range cutoff density error fl
 _NOT_THE_PACK = (
     f"{_NOT_MEASURED} aux auxiliary heater heating aircon air ac hvac fan pump "
     "balancing motor engine "
-    "wind wheel shaft step cycle time"
+    "wind wheel shaft step cycle time solar pv mppt grid pressure"
 )
 ROLES = {
     "current": Role(
@@ -47,8 +47,10 @@ ROLES = {
     "capacity": Role(
         "capacity", "capacity cap q kapazität", "nominal rated design loss fade", True,
     ),
+    "energy": Role("energy", "energy", f"{_NOT_MEASURED} solar pv grid yield", True),
+    "distance": Role("length", "distance dist odometer odo", f"{_NOT_MEASURED} remaining"),
     "resistance": Role(
-        "resistance", "resistance res ir dcir dcr acir esr r rint impedance widerstand",
+        "resistance", "resistance res ir dcir dcr acir acr esr r rint impedance widerstand",
         "nominal rated", True,
     ),
 }  # fmt: skip
@@ -56,6 +58,8 @@ ROLES = {
 _PLAIN = (
     "battery batt bat pack cell hv vehicle veh measured actual total terminal initial dc road in"
 )
+_BATTERY = "battery batt bat pack bms"
+_ONE_WAY = "charge charging discharge discharging chg dchg dsg"
 
 
 def candidates(table: Table, name: str) -> list[int]:
@@ -64,9 +68,15 @@ def candidates(table: Table, name: str) -> list[int]:
     return sorted((n for n in scores if scores[n]), key=lambda n: -scores[n])
 
 
-def only(table: Table, name: str, fix: str) -> int | None:
-    """The best candidate, if there is any. A tie is refused."""
-    found, role = candidates(table, name), ROLES[name]
+def only(table: Table, name: str, fix: str, filled: bool = False) -> int | None:
+    """The best candidate, if there is any. A tie is refused. `filled` passes over empty columns."""
+    found = [n for n in candidates(table, name) if not (filled and table.is_empty(n))]
+    return best(table, name, found, fix)
+
+
+def best(table: Table, name: str, found: list[int], fix: str) -> int | None:
+    """The first of some candidates, unless another is as plainly named."""
+    role = ROLES[name]
     tied = [
         n
         for n in found
@@ -87,5 +97,10 @@ def _score(heading: Heading, role: Role) -> int:
     if heading.has(role.names):
         # A lone letter names a quantity only with a unit, or by itself.
         letter = all(len(word) == 1 for word in set(words) & set(role.names.split()))
-        return 0 if letter and extra and not fitting else 2 if extra else 3
-    return 1 if fitting and role.by_unit else 0
+        if not extra:
+            return 4
+        if letter and not fitting:
+            return 0
+        # Among several devices' columns, the battery's own is meant, unless it holds one direction.
+        return 3 if heading.has(_BATTERY) and not heading.has(_ONE_WAY) else 2
+    return 1 if fitting and role.by_unit and not (heading.loose and extra) else 0

@@ -5,13 +5,13 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from battery_sim.arrays import Flags, Ints
 from battery_sim.errors import InputError, suggest
-from battery_sim.tables import layout, opening
+from battery_sim.tables import layout, opening, records, workbooks
 from battery_sim.tables.headings import Heading, parse_heading
 from battery_sim.tables.layout import SAMPLE_ROWS, Layout, Row
 
@@ -31,7 +31,8 @@ class Table:
     ) -> None:
         self.name, self.separator, self.doubt = name, separator, shape.doubt
         self.headings: list[Heading] = shape.headings
-        self.lines: Any = None  # the file's line number for each row, once a column is fetched
+        self.lines: Ints = np.array([], int)  # of the file, for each row, once a column is fetched
+        self._kept: Ints | None = None
         self.notes: list[str] = []
         self._shape, self._rows, self._columns = shape, rows, dict[int, list[str]]()
         if len(self.headings) > MAX_COLUMNS:
@@ -52,12 +53,14 @@ class Table:
             lambda h: h.text == given.text,
             lambda h: h.text.lower() == given.text.lower(),
             lambda h: h.words == given.words and given.unit in (None, h.unit),
+            lambda h: given.text.lower() in map(str.lower, h.aliases),
+            lambda h: any(parse_heading(alias).words == given.words for alias in h.aliases),
         ):
             found = [n for n, heading in enumerate(self.headings) if heading.text and same(heading)]
             if len(found) == 1:
                 return found[0]
             if found:
-                numbers = " and ".join(str(n + 1) for n in found)
+                numbers = " and ".join(f"{n + 1} ({self.label(n)})" for n in found[:30])
                 raise InputError(
                     f"{self.name}: '{wanted}' fits columns {numbers}. Give the number."
                 )
@@ -75,9 +78,29 @@ class Table:
 
     def fetch(self, columns: Iterable[int]) -> None:
         """Read several columns in one pass."""
-        wanted = {column: list[str]() for column in columns if column not in self._columns}
+        wanted = [column for column in columns if column not in self._columns]
         if not wanted:
             return
+        self.lines, read = self._read(wanted)
+        if self._kept is not None:
+            self.lines = self.lines[self._kept]
+            read = {column: [cells[n] for n in self._kept] for column, cells in read.items()}
+        self._columns |= read
+
+    def keep(self, rows: Flags) -> None:
+        """From now on, the table has only these of its rows."""
+        at = np.flatnonzero(rows)
+        self._kept = at if self._kept is None else self._kept[at]
+        self.lines = self.lines[at]
+        self._columns = {column: [cells[n] for n in at] for column, cells in self._columns.items()}
+
+    def is_empty(self, column: int) -> bool:
+        """Whether a column holds nothing but blanks and dashes."""
+        first = [row[column] if column < len(row) else "" for row in self.sample()]
+        return bool(first) and all(map(_is_missing, first)) and all(map(_is_missing, self[column]))
+
+    def _read(self, columns: list[int]) -> tuple[Ints, dict[int, list[str]]]:
+        wanted = {column: list[str]() for column in columns}
         width, lines, pairs = len(self.headings), [], list(wanted.items())
         for line, row in self._body():
             if len(row) < width:
@@ -89,8 +112,7 @@ class Table:
                 cells.append(row[column])
         if not lines:
             raise InputError(f"{self.name}: has no rows of data.")
-        self.lines = np.array(lines)
-        self._columns |= wanted
+        return np.array(lines), wanted
 
     def _body(self) -> Iterator[tuple[int, Row]]:
         """Rows of data, without comments, repeated headings and what follows the table."""
@@ -109,32 +131,40 @@ class Table:
         if held:
             self.notes = [f"Left out the text or totals from line {held[0][0]} on."]
 
-    def refuse(self, column: int, rows: Any, problem: str, fix: str) -> InputError:
+    def refuse(self, column: int, rows: Flags, problem: str, fix: str) -> InputError:
         """An error that names the rows, given as a mask, and shows the first."""
         at = np.flatnonzero(rows)
+        if self[column][at[0]] == workbooks.UNSAVED:
+            return InputError(f"{self.name}: {self.label(column)} {workbooks.UNSAVED_FIX}")
         listed = ", ".join(map(str, self.lines[at[:25]])) + ", ..." * (len(at) > 25)
         place = f"line {listed}" if len(at) == 1 else f"{len(at):,} rows (lines {listed})"
         shown = f"{self[column][at[0]]!r:.50}"
         return InputError(f"{self.name}, {place}: {self.label(column)} {problem}: {shown}. {fix}")
 
 
+def _is_missing(cell: str) -> bool:
+    return cell.strip().lower() in layout.MISSING
+
+
 class _FrameTable(Table):
-    def __init__(self, frame: pd.DataFrame) -> None:
+    def __init__(self, frame: pd.DataFrame, name: str = "DataFrame") -> None:
         timed = isinstance(frame.index, pd.DatetimeIndex | pd.TimedeltaIndex)
         if timed or frame.index.name is not None:
-            name = frame.index.name or "time"
-            frame = frame.reset_index(names=name, allow_duplicates=True)
+            frame = frame.reset_index(names=frame.index.name or "time", allow_duplicates=True)
         headings = [
             parse_heading(*map(str, key[:2] if isinstance(key, tuple) else [key])) for key in frame
         ]
-        super().__init__("DataFrame", Layout(headings, 0, [], ""), list)
+        super().__init__(name, Layout(headings, 0, [], ""), list)
         self._frame, self.lines = frame, np.arange(len(frame)) + 1
         if not 0 < len(frame) <= MAX_ROWS:
-            raise InputError(f"DataFrame: has {len(frame):,} rows. Give 1 to {MAX_ROWS:,}.")
+            raise InputError(f"{name}: has {len(frame):,} rows. Give 1 to {MAX_ROWS:,}.")
 
-    def fetch(self, columns: Iterable[int]) -> None:
-        for column in set(columns) - self._columns.keys():
-            self._columns[column] = list(map(str, self._frame.iloc[:, column].astype(str).tolist()))
+    def sample(self) -> list[Row]:
+        return [list(map(str, row)) for row in self._frame.head(200).itertuples(index=False)]
+
+    def _read(self, columns: list[int]) -> tuple[Ints, dict[int, list[str]]]:
+        texts = {n: list(map(str, self._frame.iloc[:, n].astype(str).tolist())) for n in columns}
+        return np.arange(len(self._frame)) + 1, texts
 
 
 def read_table(source: str | Path | pd.DataFrame, sheet: str | None = None) -> Table:
@@ -145,12 +175,22 @@ def read_table(source: str | Path | pd.DataFrame, sheet: str | None = None) -> T
     path = Path(source)
     raw = opening.read_bytes(path)
     if raw[:4] == b"PK\x03\x04":
-        return _from_workbook(opening.read_sheets(raw, path, sheet), path)
+        return _from_workbook(workbooks.read_sheets(raw, path, sheet), path)
     if sheet is not None:
         raise InputError(
             f"{path}: is not a workbook, so it has no sheet '{sheet}'. Leave that out."
         )
-    return _from_text(opening.decode(raw, path), path)
+    if raw[:4] == b"PAR1" and b"\0" in raw[:4096]:
+        return _FrameTable(records.read_parquet(raw, path), str(path))
+    text = opening.decode(raw, path)
+    if records.is_json(text):
+        return _FrameTable(records.read_json(text, path), str(path))
+    return _from_text(text, path)
+
+
+def _innermost(rows: Iterable[Row], depth: int) -> Iterator[Row]:
+    """Rows of the outer levels become empty, so that every line keeps its number."""
+    return (row if layout.indent(row) >= depth else [] for row in rows)
 
 
 def _from_text(text: str, path: Path) -> Table:
@@ -161,12 +201,17 @@ def _from_text(text: str, path: Path) -> Table:
     if re.fullmatch(r'"?sep=.{1,2}\W*', lines[0], re.I):  # Excel's hint is no heading.
         lines[0] = ""
 
-    def rows() -> Iterator[Row]:
+    def every_row() -> Iterator[Row]:
         try:
             # The unit separator never occurs, so a lone column keeps its commas.
             yield from layout.split(lines, "\x1f" if separator == "\n" else separator)
         except csv.Error as error:
             raise InputError(f"{path}: is not a table ({error}). Look for a stray quote.") from None
+
+    depth = layout.find_nesting(list(islice(every_row(), 300)))
+
+    def rows() -> Iterator[Row]:
+        return _innermost(every_row(), depth) if depth else every_row()
 
     shape = layout.find_layout(list(islice(rows(), SAMPLE_ROWS)), separator)
     if shape is None:
@@ -193,10 +238,14 @@ def _check_quotes(lines: Sequence[str], first: int, separator: str, path: Path) 
 def _from_workbook(sheets: dict[str, list[Row]], path: Path) -> Table:
     tables = {}
     for title, rows in sheets.items():
+        if depth := layout.find_nesting(rows[:300]):
+            rows = list(_innermost(rows, depth))
         width = max(map(len, rows[:SAMPLE_ROWS]), default=0)
         padded = [row + [""] * (width - len(row)) for row in rows[:SAMPLE_ROWS]]
         if shape := layout.find_layout(padded, ""):
             tables[title] = Table(str(path), shape, rows.__iter__)
+    if not tables and any(workbooks.UNSAVED in row for rows in sheets.values() for row in rows):
+        raise InputError(f"{path}: {workbooks.UNSAVED_FIX}")
     if not tables:
         raise InputError(f"{path}: has no sheet with rows of numbers.")
     # Testers add sheets of settings and of statistics, which are far shorter than the log.

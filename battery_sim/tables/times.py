@@ -2,13 +2,16 @@
 
 import re
 import warnings
-from typing import Any
+from collections.abc import Sequence
+from itertools import islice
 
 import numpy as np
 import pandas as pd
 
+from battery_sim.arrays import Array
 from battery_sim.errors import InputError
-from battery_sim.tables.headings import Unit
+from battery_sim.tables.headings import Unit, unit_named
+from battery_sim.tables.layout import MISSING
 from battery_sim.tables.numbers import numbers
 from battery_sim.tables.table import Table
 
@@ -23,14 +26,33 @@ _CLOCK = re.compile(
 _NUMERIC_DATE = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(\d{4}|\d\d)")
 
 
+def is_clock(table: Table, column: int) -> bool:
+    """Whether time is written with colons, and so needs no unit."""
+    first = list(islice((c for c in table[column] if c.strip().lower() not in MISSING), 50))
+    return sum(":" in cell for cell in first) > len(first) / 2
+
+
+def unix_unit(values: Array) -> Unit | None:
+    """The unit in which the first value is a date of this age, counted from 1970."""
+    for unit in map(unit_named, ("s", "ms", "us", "ns")):
+        if unit and len(values) and 9e8 < values[0] * unit.factor < 3e9:
+            return unit
+    return None
+
+
+def is_dated(table: Table, column: int, decimal: str | None) -> bool:
+    """Whether a column gives the time with no need to trust its heading."""
+    return is_clock(table, column) or unix_unit(numbers(table, column, decimal)[0]) is not None
+
+
 def seconds(
     table: Table, column: int, unit: Unit | None, decimal: str | None, date_order: str | None
-) -> tuple[Any, str]:
+) -> tuple[Array, str]:
     """Seconds from any origin, with NaN where unreadable, and what had to be assumed."""
-    cells = table[column]
-    if sum(":" in cell for cell in cells[:50]) <= len(cells[:50]) / 2:
+    if not is_clock(table, column):
         values, stated = numbers(table, column, decimal)
         return _in_seconds(table, column, values, unit or stated)
+    cells = table[column]
     if re.match(r"\s*\d{4}-\d\d-\d\d", cells[0]):
         stamps = pd.to_datetime(pd.Series(cells), format="ISO8601", errors="coerce", utc=True)
         if stamps.notna().all():
@@ -38,32 +60,18 @@ def seconds(
     return _clock_seconds(table, column, unit, date_order), ""
 
 
-def _in_seconds(table: Table, column: int, values: Any, unit: Unit | None) -> tuple[Any, str]:
-    known, heading = values[~np.isnan(values)], table.headings[column]
+def _in_seconds(table: Table, column: int, values: Array, unit: Unit | None) -> tuple[Array, str]:
+    known, label = values[~np.isnan(values)], table.label(column)
     if len(known) < 2:
         return values, ""
     if unit and unit.kind == "time":
         return (values - known[0]) * unit.factor, ""
-    step = np.median(np.abs(np.diff(known)))
-    for symbol, factor in (("s", 1.0), ("ms", 1e-3), ("us", 1e-6), ("ns", 1e-9)):
-        if 9e8 < known[0] * factor < 3e9:
-            return (
-                values - known[0]
-            ) * factor, f"Took {table.label(column)} as Unix time in {symbol}."
-    # Spreadsheets count days, and microcontrollers milliseconds.
-    if (
-        heading.stated
-        or (3e4 < known[0] < 6e4 and step < 0.002)
-        or (step >= 100 and len(known) > 50)
-    ):
-        raise InputError(
-            f"{table.name}: the unit of {table.label(column)} is unclear: it starts at "
-            f"{known[0]:g} and moves by {step:.3g}. Give --time-unit: s, ms, min, h or d."
-        )
-    return values - known[0], f"{table.label(column)} has no unit: took s. Else give --time-unit."
+    if unit := unix_unit(known):
+        return (values - known[0]) * unit.factor, f"Took {label} as Unix time in {unit.symbol}."
+    return values - known[0], f"{label} has no unit: took s. Else give --time-unit."
 
 
-def _clock_seconds(table: Table, column: int, unit: Unit | None, date_order: str | None) -> Any:
+def _clock_seconds(table: Table, column: int, unit: Unit | None, date_order: str | None) -> Array:
     found = [_CLOCK.fullmatch(cell.replace("\u202f", " ")[:80]) for cell in table[column]]
     read = np.array([match is not None for match in found])
     result = np.full(len(found), np.nan)
@@ -72,7 +80,7 @@ def _clock_seconds(table: Table, column: int, unit: Unit | None, date_order: str
     rows = [match.groups("") for match in found if match]
     dates, days, a, b, c, fraction, half, zone = zip(*rows, strict=True)
 
-    def value(texts: Any) -> Any:
+    def value(texts: Sequence[str]) -> Array:
         return np.array([text.replace(",", ".") or "0" for text in texts], np.float64)
 
     hours = value(a)
@@ -123,7 +131,7 @@ def _date_column(table: Table, clock: int) -> int | None:
     return None
 
 
-def _day_numbers(table: Table, column: int, dates: Any, date_order: str | None) -> Any:
+def _day_numbers(table: Table, column: int, dates: Sequence[str], date_order: str | None) -> Array:
     codes, distinct = pd.factorize(
         np.array([d.strip().removesuffix(" 00:00:00") for d in dates], object)
     )
@@ -131,7 +139,7 @@ def _day_numbers(table: Table, column: int, dates: Any, date_order: str | None) 
     if date_order is None and all(part and part[2] == "." for part in parts):
         date_order = "day-first"
 
-    def day(date: str, part: Any, order: str) -> float:
+    def day(date: str, part: re.Match[str] | None, order: str) -> float:
         if part:
             month, of_month = (part[3], part[1]) if order == "day-first" else (part[1], part[3])
             date = f"{('20' + part[4])[-4:]}-{month:0>2}-{of_month:0>2}"
