@@ -1,64 +1,178 @@
 """Write a commented scenario to start from."""
 
-import json
 import logging
 import os
-import re
 import tomllib
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
-from battery_sim.errors import InputError
+from battery_sim.errors import InputError, StudyWarning
 from battery_sim.files import read_text, write_atomically
-from battery_sim.scenario.pack_table import read_pack_table
+from battery_sim.scenario.editing import as_toml, with_introduction, with_key, without_key
+from battery_sim.scenario.measured import group_sizes
+from battery_sim.scenario.pack_table import Measurements, read_pack_table
 from battery_sim.scenario.scenario import EXAMPLES, Scenario, resolve
-from battery_sim.scenario.settings import DRIVE_CYCLES
-from battery_sim.studies.common import as_list
+from battery_sim.scenario.settings import DRIVE_CYCLES, MAX_CELLS
+from battery_sim.studies.common import as_list, check_choice
+from battery_sim.validation import check_counts
 
 USUAL_PEAK_C_RATE = 10.0
+# Cells of one batch and one history are closer together than this share of the best.
+SALVAGED_BELOW = 0.9
+_INTRODUCTION = """\
+# Started from the example "{}". Check the keys that describe your pack and its use.
+# Any key may be left out: it then adds no spread, no sensor error and no extra effect.
+# A spread is a standard deviation. Paths are relative to this file.
+"""
+_log = logging.getLogger("battery_sim")
 
 
 def init(
     path: str | Path = "scenario.toml",
     *,
+    example: str = "default",
     demand: str | Path | Sequence[str | Path] | None = None,
     cells: str | Path | None = None,
-    **options: Any,
+    series: int | None = None,
+    parallel: int | None = None,
+    table_columns: str | None = None,
+    **options: object,
 ) -> Path:
-    """Write the default scenario, set up for your demand files and table of cells if given.
+    """Write an example scenario, set up for your demand files and table of cells if given.
 
-    `options` say how to read and scale the demand files.
+    With `series` or `parallel`, the table may have a row for every cell of every parallel group.
+    `table_columns` names its columns. `options` say how to read and scale the demand files.
     """
     path = Path(path)
     if path.exists():
         raise InputError(f"{path}: already exists. Choose another name, or remove it first.")
-    folder, text = path.parent.absolute(), read_text(EXAMPLES / "default.toml")
-    text = _with_line(text, "# Four cells", "# A pack that has been in service.")
-    text = _with_line(text, "name =", f"name = {_toml(path.stem)}")
+    check_choice("example", example, sorted(file.stem for file in EXAMPLES.glob("*.toml")))
     if options and not demand:
         raise InputError(f"{', '.join(options)}: say which demand file this is for.")
+    if table_columns is not None and not cells:
+        raise InputError("table_columns: say which table of cells this is for.")
+    if series is not None:
+        check_counts(0, series=(series, 1, MAX_CELLS))
+    if parallel is not None:
+        check_counts(0, parallel=(parallel, 1, 1000))
+
+    folder, text = path.parent.absolute(), read_text(EXAMPLES / f"{example}.toml")
+    text = with_key(text, "", "name", path.stem)
+    if demand or cells or series or parallel:
+        text = with_introduction(text, _INTRODUCTION.format(example))
     if demand:
         files = [d if d in DRIVE_CYCLES else _relative(d, folder) for d in as_list(demand)]
-        entries = [{"file": file, **options} if options else file for file in files]
-        text = _with_line(text, "sources =", f"sources = [{', '.join(map(_toml, entries))}]")
+        sources = [{"file": file, **options} if options else file for file in files]
+        text = with_key(without_key(text, "phases", "sources"), "demand", "sources", sources)
     if cells:
-        text = _with_line(text, "series =", "# The table sets series, and whatever it measures.")
-        text = _with_line(text, "# table =", f"table = {_toml(_relative(cells, folder))}")
-        if measured_ah := read_pack_table(Path(cells)).get("capacity_ah"):
-            line = f"scale_to_ah = {max(measured_ah):.6g}  # your best cell; or the rating"
-            text = _with_line(text, "# scale_to_ah =", line)
-            logging.getLogger("battery_sim").warning(
-                "Assumed an NMC cell rated %.4g Ah, like the best in the table. See [cell] in %s.",
-                *(max(measured_ah), path),
-            )
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", StudyWarning)  # Checking the scenario repeats them.
+            measured = read_pack_table(Path(cells), table_columns, series)
+        series, parallel = _shape(text, measured, series, parallel)
+        text = with_key(_without_cells(text), "pack", "table", _relative(cells, folder))
+        if table_columns is not None:
+            text = with_key(text, "pack", "table_columns", table_columns)
+        text = _with_rating(text, measured.get("capacity_ah", []))
+    elif series not in (None, tomllib.loads(text).get("pack", {}).get("series")):
+        text = _without_cells(text)
+    for key, count in {"series": series, "parallel": parallel}.items():
+        text = text if count is None else with_key(text, "pack", key, int(count))
+
+    scenario = _checked_and_written(text, path, [*as_list(demand), *as_list(cells)])
+    if cells:
+        _describe_pack(scenario, path, "capacity_ah" in measured)
+    for guess in scenario.guesses:
+        warnings.warn(guess, StudyWarning, stacklevel=2)
+    _warn_if_oversized(scenario, path)
+    return path
+
+
+def _shape(
+    text: str, measured: Measurements, series: int | None, parallel: int | None
+) -> tuple[int | None, int]:
+    """The series and parallel counts that were not given, from the table or the example."""
+    count, sizes = len(next(iter(measured.values()))), group_sizes(measured)
+    if len(sizes) and series in (None, len(sizes)) and parallel in (None, round(sizes.mean())):
+        return len(sizes), round(sizes.mean())
+    if series is None and parallel is None:
+        pack = tomllib.loads(text).get("pack", {})
+        parallel = pack.get("parallel", 1)
+        parallel = parallel if count == pack.get("series", 0) * parallel else 1
+    if parallel is None:
+        return series, count // series if series and count % series == 0 else 1
+    if series is None:
+        series = count // parallel if count % parallel == 0 else count
+    # Past the limit, the table's own refusal says what to do.
+    return series if series <= MAX_CELLS else None, parallel
+
+
+def _without_cells(text: str) -> str:
+    """Without whatever describes the example's own cells one by one."""
+    values = tomllib.loads(text)
+    for key, value in values.get("pack", {}).items():
+        if isinstance(value, list) or key in ("series", "table", "table_columns"):
+            text = without_key(text, "pack", key)
+    if isinstance(values.get("costs", {}).get("weights"), list):
+        text = without_key(text, "costs", "weights")
+    return text
+
+
+def _with_rating(text: str, capacities_ah: list[float]) -> str:
+    if not capacities_ah:
+        return text
+    best_ah = float(f"{max(capacities_ah):.6g}")
+    return with_key(text, "cell", "scale_to_ah", best_ah, "your best cell; or the rating")
+
+
+def _checked_and_written(text: str, path: Path, own: list[str | Path]) -> Scenario:
+    """Write the scenario if it is sound, with copies of the example's files that it uses."""
+    folder = path.parent.absolute()
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"{folder}: cannot be made: {error.strerror}. Choose another.") from None
-    _warn_if_oversized(resolve(tomllib.loads(text), folder, path.name), path)
+    names = set(_files(tomllib.loads(text))) - {_relative(file, folder) for file in own}
+    shipped = [name for name in sorted(names) if (EXAMPLES / name).is_file()]
+    in_place, copies = text, {}
+    for name in shipped:
+        copy = path.with_name(f"{path.stem}-{Path(name).name}")
+        if copy.exists():
+            raise InputError(f"{copy}: already exists. Choose another name, or remove it first.")
+        copies[copy] = (EXAMPLES / name).read_bytes()
+        in_place = in_place.replace(as_toml(name), as_toml(str(EXAMPLES / name)))
+        text = text.replace(as_toml(name), as_toml(copy.name))
+    scenario = resolve(tomllib.loads(in_place), folder, path.name)
+    for copy, content in copies.items():
+        write_atomically(copy, content)
     write_atomically(path, text)
-    return path
+    return scenario
+
+
+def _files(value: object, key: str = "") -> Iterator[str]:
+    """Every value in a scenario that may name a file."""
+    if isinstance(value, str) and key in ("file", "ocv_file", "source", "sources", "table"):
+        yield value
+    elif isinstance(value, dict):
+        for name, item in value.items():
+            yield from _files(item, name)
+    elif isinstance(value, list):
+        for item in value:
+            yield from _files(item, key)
+
+
+def _describe_pack(scenario: Scenario, path: Path, rated: bool) -> None:
+    parallel = scenario.settings.pack.parallel
+    _log.warning(
+        "Took the table as %d in series and %d in parallel. Else give --series and --parallel.",
+        *(scenario.series, parallel),
+    )
+    if rated:
+        _log.warning(
+            "Assumed the example's kind of cell, rated %.4g Ah like the best in the table. "
+            "See [cell] in %s.",
+            *(scenario.cell.capacity_ah / parallel, path),
+        )
 
 
 def _warn_if_oversized(scenario: Scenario, path: Path) -> None:
@@ -67,22 +181,12 @@ def _warn_if_oversized(scenario: Scenario, path: Path) -> None:
         volts = scenario.series * cell.mean_voltage_v if profile.quantity == "power" else 1.0
         peak = abs(profile.values).max() / (volts * cell.capacity_ah)
         if profile.quantity != "speed" and peak > USUAL_PEAK_C_RATE:
-            logging.getLogger("battery_sim").warning(
+            _log.warning(
                 "%s peaks at %.0fC for this pack. If it was logged on a larger one, write "
                 '{ file = "...", peak_c_rate = 2.0 } under sources in %s, or raise pack.parallel.',
                 *(source.file, peak, path),
             )
 
 
-def _with_line(text: str, start: str, line: str) -> str:
-    return re.sub(f"^{re.escape(start)}.*", lambda _: line, text, count=1, flags=re.MULTILINE)
-
-
 def _relative(file: str | Path, folder: Path) -> str:
     return Path(os.path.relpath(Path(file).resolve(), folder.resolve())).as_posix()
-
-
-def _toml(value: Any) -> str:
-    if isinstance(value, dict):
-        return "{ " + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + " }"
-    return json.dumps(value, ensure_ascii=False)

@@ -53,7 +53,6 @@ def test_missing_units_are_guessed_aloud(saved):
         (TABLE.replace("78", "178"), "between empty and full"),
         (TABLE.replace("mΩ", "Ω"), "Check the unit"),
         ("a,b\n1,2\n", "needs a column"),
-        ("capacity [Ah]\n" + "5\n" * 201, "limit is 200"),
     ],
 )
 def test_bad_pack_tables_are_refused(saved, text, message):

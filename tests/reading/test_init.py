@@ -1,0 +1,70 @@
+import sys
+import tomllib
+
+import pytest
+from pytest import approx
+
+from battery_sim import InputError, init, load_scenario
+from battery_sim.scenario.editing import with_key, without_key
+from battery_sim.scenario.scenario import EXAMPLES
+
+NAMES = sorted(path.stem for path in EXAMPLES.glob("*.toml"))
+TEXT = """\
+# series = 1 is no key
+[pack]
+series = 3  # gone
+capacity_factor = [
+    1.0,  # ]
+    [0.9],
+]
+# table = "cells.csv"
+
+[demand]
+series = 7
+"""
+
+
+def test_keys_are_changed_by_section_and_name():
+    text = without_key(with_key(TEXT, "pack", "series", 5), "pack", "capacity_factor")
+    for section, key in [("pack", "table"), ("demand", "x"), ("life", "y"), ("", "name")]:
+        text = with_key(text, section, key, 'a\\"b')
+    assert tomllib.loads(text) == {
+        "name": 'a\\"b',
+        "pack": {"series": 5, "table": 'a\\"b'},
+        "demand": {"series": 7, "x": 'a\\"b'},
+        "life": {"y": 'a\\"b'},
+    }
+    assert "# series = 1 is no key" in text
+
+
+@pytest.mark.parametrize("example", NAMES)
+def test_every_example_takes_a_users_log_and_cells(tmp_path, example):
+    (tmp_path / "log.csv").write_text("time [s],load current [A]\n0,1\n900,2\n")
+    (tmp_path / "cells.csv").write_text("capacity [Ah]\n3.0\n2.9\n2.95\n")
+    files = {"demand": tmp_path / "log.csv", "cells": tmp_path / "cells.csv"}
+    scenario = load_scenario(init(tmp_path / "own" / "mine.toml", example=example, **files))
+    assert (scenario.name, scenario.series, scenario.cell.capacity_ah) == ("mine", 3, approx(3.0))
+    assert {profile.duration_s for phase in scenario.profiles for profile in phase} == {900}
+
+
+def test_an_examples_own_files_are_copied(tmp_path, monkeypatch):
+    (tmp_path / "load.csv").write_text("time [s],load current [A]\n0,1\n700,2\n")
+    (tmp_path / "shed.toml").write_text(
+        '[pack]\nseries = 2\ninitial_soc = [0.5, 0.6]\n[demand]\nsources = [{ file = "load.csv" }]'
+    )
+    monkeypatch.setattr(sys.modules[init.__module__], "EXAMPLES", tmp_path)
+    path = init(tmp_path / "own" / "mine.toml", example="shed", series=5, parallel=2)
+    (tmp_path / "load.csv").unlink()
+    scenario = load_scenario(path)
+    assert (scenario.series, scenario.settings.pack.parallel) == (5, 2)
+    assert scenario.profiles[0][0].duration_s == 700
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [({"example": "lpf"}, "Did you mean 'lfp'"), ({"series": 0}, "series is 0")],
+)
+def test_bad_arguments_leave_no_file(tmp_path, arguments, message):
+    with pytest.raises(InputError, match=message):
+        init(tmp_path / "mine.toml", **arguments)
+    assert not list(tmp_path.iterdir())
