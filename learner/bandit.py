@@ -34,14 +34,14 @@ class Learner:
 
     def choose(self) -> int:
         """The arm to pull next, from 0."""
-        return rules.choose(self._memory)
+        return rules.choose_once(self._memory)
 
     def observe(self, arm: int, costs: ArrayLike) -> None:
         """Learn from a pull. Bad costs raise ValueError and change nothing."""
         arms, objectives = self._memory.means.shape
         arm, costs = whole("arm", arm, 0, arms - 1), numbers("costs", costs, 1)
         check_costs(costs, objectives)
-        rules.observe(self._memory, arm, costs)
+        rules.observe_once(self._memory, arm, costs)
 
     @property
     def policy(self) -> Array:

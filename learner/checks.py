@@ -7,6 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[np.float64]
+Ints = NDArray[np.int64]
+# A float for one cost vector, or an array for a table of them. Only the shape tells which.
+Floats = Any
+# The objectives from worst to best. Unsigned, which spares compiled code a check at each index.
+Order = NDArray[np.uint32]
 
 
 def numbers(name: str, given: ArrayLike, dimensions: int | None = None) -> Array:
@@ -24,7 +29,7 @@ def numbers(name: str, given: ArrayLike, dimensions: int | None = None) -> Array
     return values.astype(np.float64, order="C")
 
 
-def whole(name: str, value: Any, lowest: int, highest: int) -> int:
+def whole(name: str, value: object, lowest: int, highest: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral):
         raise ValueError(f"{name} is {value!r:.60}, but must be a whole number.")
     if not lowest <= int(value) <= highest:

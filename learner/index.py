@@ -1,11 +1,9 @@
 """The Generalized Gini Index, and other ways to compare cost vectors. Lower is better."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from learner.checks import Array, numbers, weights_for, whole
+from learner.checks import Array, Floats, numbers, weights_for, whole
 
 
 def make_weights(kind: str | ArrayLike, objectives: int) -> Array:
@@ -20,7 +18,7 @@ def make_weights(kind: str | ArrayLike, objectives: int) -> Array:
     raise ValueError(f"there are no weights '{kind}'. Give 'halving', 'gini' or a list.")
 
 
-def ggi(costs: ArrayLike, weights: ArrayLike) -> Any:
+def ggi(costs: ArrayLike, weights: ArrayLike) -> Floats:
     """The weighted sum of the costs, sorted from worst to best: a float, or one for each row."""
     ranked = _worst_first(costs)
     index = (ranked * weights_for(ranked.shape[-1], weights)).sum(-1)

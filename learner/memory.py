@@ -1,10 +1,10 @@
 """All that a learner is told, and all that it remembers."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from learner.checks import Array
+from learner.checks import Array, Ints, Order
 
 
 class Memory(NamedTuple):
@@ -16,12 +16,12 @@ class Memory(NamedTuple):
     keep: float
     weights: Array
     # Changed in place.
-    draws: Any  # one number: how many choices were made
+    draws: Ints  # one number: how many choices were made
     pulls: Array  # of each arm
     means: Array  # K×D
     mix: Array  # the probabilities of the next choice
     played: Array  # the sum of the mixes so far
-    order: Any  # the objectives from worst to best, as last ranked
+    order: Order  # the objectives from worst to best, as last ranked
     scores: Array  # a sum for each arm: of GGIs in scalar-ucb, of squared surprises in primal-dual
     excess: Array  # primal-dual: the sum of each cost's excess over its round's mean cost
     excess_squares: Array  # one number: the sum of those excesses squared

@@ -1,11 +1,9 @@
 """The best mix of arms whose means are known, and the regret against it."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from learner.checks import Array, numbers, weights_for
+from learner.checks import Array, Floats, numbers, weights_for
 from learner.index import ggi
 
 TOLERANCE = 1e-10  # the tightest that HiGHS takes, on costs scaled to a range of 1
@@ -52,12 +50,12 @@ def optimal_policy(means: ArrayLike, weights: ArrayLike) -> Array:
         policy /= policy.sum()
 
 
-def regret(mean_cost: ArrayLike, means: ArrayLike, weights: ArrayLike) -> Any:
+def regret(mean_cost: ArrayLike, means: ArrayLike, weights: ArrayLike) -> Floats:
     """The GGI of the mean cost that was met, less the optimum. Luck can make it negative."""
     return ggi(mean_cost, weights) - ggi(np.dot(optimal_policy(means, weights), means), weights)
 
 
-def pseudo_regret(policy: ArrayLike, means: ArrayLike, weights: ArrayLike) -> Any:
+def pseudo_regret(policy: ArrayLike, means: ArrayLike, weights: ArrayLike) -> Floats:
     """The regret that a mix has in expectation, which is never negative."""
     shares, costs = numbers("policy", policy), numbers("means", means, 2)
     if shares.shape[-1] != len(costs) or shares.min() < 0 or abs(shares.sum(-1) - 1).max() > 1e-6:

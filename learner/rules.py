@@ -20,7 +20,7 @@ OPTIMISM = 1.0
 PRIOR_DEVIATION = 0.02
 
 
-@kernel
+@helper
 def choose(memory: Memory) -> int:
     """Draw an arm from the mix, with the SplitMix64 generator."""
     memory.draws[0] += 1
@@ -35,7 +35,7 @@ def choose(memory: Memory) -> int:
     return int(memory.mix.argmax())
 
 
-@kernel
+@helper
 def observe(memory: Memory, arm: int, costs: Array) -> None:
     pulls, means, mix, rule = memory.pulls, memory.means, memory.mix, memory.rule
     first_pull, rounds, unseen = pulls[arm] == 0.0, 1.0, -1
@@ -76,6 +76,10 @@ def observe(memory: Memory, arm: int, costs: Array) -> None:
             _mo_ogde(memory, eta)
         else:
             best_mix(means, memory.weights, eta / len(mix), memory.order, mix)
+
+
+# For calls from Python. Compiled code calls the two helpers themselves.
+choose_once, observe_once = kernel(choose), kernel(observe)
 
 
 @helper

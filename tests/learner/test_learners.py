@@ -145,7 +145,7 @@ def test_corner_cases_do_no_worse_than_a_uniform_mix(name, means, weights):
 
 def test_a_damaged_state_is_refused():
     state = learner.make_learner("mo-lp", 4, WEIGHTS).state()
-    damaged = [[], state | {"format_version": 2}, state | {"settings": {}}, state | {"memory": {}}]
+    damaged = [[], state | {"format_version": 9}, state | {"settings": {}}, state | {"memory": {}}]
     for key in state["memory"]:
         damaged += [state | {"memory": state["memory"] | {key: v}} for v in ([1] * 9, "x", None)]
     damaged.append(state | {"memory": state["memory"] | {"order": [0, 0, 1]}})
@@ -159,3 +159,35 @@ def test_a_state_of_format_1_still_opens():
     bandit, played = learner.load_learner(path), json.loads(path.read_text())["memory"]["played"]
     assert bandit.policy == approx(np.divide(played, sum(played)))
     assert set(pulls(bandit, 20)) >= {0, 1}
+
+
+class InTurn:
+    """A user's own learner, which takes the first three arms in turn."""
+
+    def __init__(self):
+        self.seen = []
+
+    def choose(self):
+        return len(self.seen) % 3
+
+    def observe(self, arm, costs):
+        self.seen.append((arm, costs[0]))
+
+
+def test_play_takes_a_users_own_learner():
+    own = InTurn()
+    trace = learner.play(own, lambda arm: [ARMS[arm], ARMS[arm] / 2], [2, 12])
+    assert own.seen[:7:3] == [(0, 0.9), (0, 0.45), (0, 0.9)] and len(own.seen) == 12
+    assert trace.mean_cost == approx(np.array([ARMS[:2].mean(0), 0.75 * ARMS[:3].mean(0)]))
+    assert trace.mean_policy == approx(np.array([[0.5, 0.5, 0], [1 / 3] * 3]))
+    own.policy = [0.25] * 4
+    assert learner.play(own, bernoulli(ARMS), [3]).mean_policy[0] == approx([1 / 3] * 3 + [0])
+
+
+def test_play_refuses_what_is_not_a_learner():
+    with pytest.raises(ValueError, match=r"needs the methods choose\(\)"):
+        learner.play("primal-dual", bernoulli(ARMS), [3])
+    own = InTurn()
+    own.choose = lambda: -1
+    with pytest.raises(ValueError, match="chosen arm is -1"):
+        learner.play(own, bernoulli(ARMS), [3])

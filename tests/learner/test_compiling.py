@@ -1,0 +1,60 @@
+import json
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from learner.compiling import kernel
+
+
+def doubled(value):
+    return 2 * value
+
+
+@pytest.fixture
+def cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("BATTERY_SIM_CACHE", str(tmp_path / "cache"))
+    return tmp_path / "cache"
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+@pytest.mark.parametrize("kept", [0.0, 0.5])
+def test_a_cache_file_that_was_cut_short_is_rebuilt(cache, suffix, kept):
+    assert kernel(doubled)(2) == 4
+    [path] = cache.rglob(f"*.{suffix}")
+    whole = path.read_bytes()
+    path.write_bytes(whole[: int(kept * len(whole))])
+    assert kernel(doubled)(3) == 6
+    assert path.stat().st_size > 0.9 * len(whole)
+
+
+def test_a_cache_that_cannot_be_made_is_done_without(cache):
+    cache.write_text("a file in its way")
+    assert kernel(doubled)(2) == 4
+
+
+PLAY = """
+import json
+import numpy as np
+import learner
+
+means = np.array([[0.9, 0.1, 0.5], [0.2, 0.8, 0.4], [0.55, 0.6, 0.5]])
+policies = []
+for name in learner.LEARNERS:
+    bandit = learner.make_learner(name, 3, [1.0, 0.5, 0.25], seed=1)
+    learner.play(bandit, lambda arm: [means[arm]] * 8, [60])
+    bandit.observe(bandit.choose(), means[0])
+    policies.append(bandit.policy.tolist())
+print(json.dumps(policies))
+"""
+
+
+def test_the_learners_choose_the_same_without_compiling():
+    def policies(disabled):
+        command = [sys.executable, "-W", "error::RuntimeWarning", "-c", PLAY]
+        settings = os.environ | {"NUMBA_DISABLE_JIT": disabled}
+        return np.array(json.loads(subprocess.check_output(command, env=settings)))
+
+    assert policies("1") == pytest.approx(policies("0"))
