@@ -5,7 +5,7 @@ import platform
 import warnings
 from collections.abc import Iterable, Sequence
 from importlib.metadata import version
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,12 @@ from battery_sim.result import Result
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.validation import plain
 from battery_sim.version import __version__
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+# A Dask cluster, by its address or its client.
+Scheduler: TypeAlias = "str | Client | None"
 
 
 def check_choice(kind: str, name: str, known: Iterable[str]) -> None:
@@ -39,6 +45,22 @@ def mean_and_margin(values: Array) -> tuple[Any, Any]:
     if count == 1:
         return values[0], 0.0 * values[0]
     return values.mean(0), stdtrit(count - 1, 0.975) * values.std(0, ddof=1) / np.sqrt(count)
+
+
+def phases_of(scenario: Scenario) -> list[Scenario]:
+    return [scenario.in_phase(n) for n in range(len(scenario.settings.phases))] or [scenario]
+
+
+def last_phase(scenario: Scenario) -> tuple[Scenario, list[str]]:
+    """For a study of one unchanging world: the one that learning ends in, and a caution."""
+    phases = scenario.settings.phases
+    if not phases:
+        return scenario, []
+    caution = (
+        f"These episodes are those of the last phase, '{phases[-1].name}'. To study another, "
+        "put it last in [[phases]]."
+    )
+    return scenario.in_phase(len(phases) - 1), [caution] if len(phases) > 1 else []
 
 
 def finish(

@@ -1,6 +1,6 @@
 """Each controller's mean costs, estimated offline, and the best mix of them."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from battery_sim.jobs.runner import Runner, running
 from battery_sim.result import Result
 from battery_sim.scenario.scenario import Scenario, ScenarioLike, load_scenario
 from battery_sim.simulation.episodes import FIGURES, MAX_EPISODES, Totals, total
-from battery_sim.studies.common import deliver, finish
+from battery_sim.studies.common import Scheduler, deliver, finish, last_phase
 from battery_sim.studies.policies import policy_document
 from battery_sim.validation import check_counts
 
@@ -25,14 +25,17 @@ def estimate(
     episodes: int = EPISODES,
     seed: int = 0,
     workers: int | None = None,
-    scheduler: Any = None,
+    scheduler: Scheduler = None,
     out: Folder = None,
 ) -> Result:
-    """Play `episodes` random episodes under each controller, the same ones for all."""
-    scenario = load_scenario(scenario)
+    """Play `episodes` random episodes under each controller, the same ones for all.
+
+    With phases, the episodes are those of the last.
+    """
+    scenario, cautions = last_phase(load_scenario(scenario))
     with running(workers, scheduler, out) as runner:
         totals = arm_totals(runner, scenario, episodes, seed)
-        return deliver(describe_estimate(scenario, totals, seed), out)
+        return deliver(describe_estimate(scenario, totals, seed, cautions), out)
 
 
 def arm_totals(runner: Runner, scenario: Scenario, episodes: int, seed: int) -> Totals:
@@ -40,7 +43,9 @@ def arm_totals(runner: Runner, scenario: Scenario, episodes: int, seed: int) -> 
     return total(runner, scenario, scenario.arms, Stream.ESTIMATE, episodes, seed)
 
 
-def describe_estimate(scenario: Scenario, totals: Totals, seed: int) -> Result:
+def describe_estimate(
+    scenario: Scenario, totals: Totals, seed: int, cautions: Sequence[str] = ()
+) -> Result:
     names, means, weights = totals.names, totals.means, scenario.weights
     optimal = learner.optimal_policy(means, weights)
     rows = []
@@ -74,5 +79,5 @@ def describe_estimate(scenario: Scenario, totals: Totals, seed: int) -> Result:
         summary,
         {"controllers": pd.DataFrame(rows), "costs": pd.DataFrame(cell_costs)},
         {"policy": policy_document(scenario, optimal, "optimal")},
-        scenario.cautions + totals.cautions(),
+        [*cautions, *scenario.cautions, *totals.cautions()],
     )

@@ -1,12 +1,12 @@
 """Compare policies on episodes that none of them has seen."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 import learner
+from battery_sim.arrays import Array, Document
 from battery_sim.demand.episodes import Stream
 from battery_sim.engines.choice import batch_type
 from battery_sim.files import Folder
@@ -14,7 +14,7 @@ from battery_sim.jobs.runner import Runner, running
 from battery_sim.result import Result
 from battery_sim.scenario.scenario import Scenario, ScenarioLike, load_scenario
 from battery_sim.simulation.episodes import FIGURES, MAX_EPISODES, Totals, total
-from battery_sim.studies.common import as_list, deliver, finish
+from battery_sim.studies.common import Scheduler, as_list, deliver, finish, last_phase
 from battery_sim.studies.estimate import EPISODES, arm_totals
 from battery_sim.studies.policies import Policy, PolicyLike, resolve_policies
 from battery_sim.validation import check_counts
@@ -30,15 +30,16 @@ def evaluate(
     engine: str = "rint",
     seed: int = 0,
     workers: int | None = None,
-    scheduler: Any = None,
+    scheduler: Scheduler = None,
     out: Folder = None,
 ) -> Result:
     """Hold policies against each controller, the uniform mix, the optimal mix and no balancing.
 
     A policy is a controller's name, a policy file, a dict of shares, or a result that holds one.
-    `episodes` defaults to 20,000, or to 4 on the much slower engine "pybamm".
+    `episodes` defaults to 20,000, or to 4 on the much slower engine "pybamm". With phases, they
+    are those of the last.
     """
-    scenario = load_scenario(scenario)
+    scenario, cautions = last_phase(load_scenario(scenario))
     batch_type(engine)
     if episodes is None:
         episodes = EPISODES if engine == "rint" else PYBAMM_EPISODES
@@ -46,7 +47,8 @@ def evaluate(
     given = resolve_policies(scenario, as_list(policies), ("optimal", "uniform"))
     with running(workers, scheduler, out) as runner:
         known = arm_totals(runner, scenario, episodes if engine == "rint" else EPISODES, seed)
-        return deliver(compare(runner, scenario, given, known, episodes, seed, engine), out)
+        result = compare(runner, scenario, given, known, episodes, seed, engine, cautions)
+        return deliver(result, out)
 
 
 def compare(
@@ -57,6 +59,7 @@ def compare(
     episodes: int,
     seed: int,
     engine: str = "rint",
+    cautions: Sequence[str] = (),
 ) -> Result:
     """`known` picks the optimal mix and the rivals, so that chance on these episodes cannot."""
     arms, weights = scenario.arms, scenario.weights
@@ -81,7 +84,7 @@ def compare(
         for key in judged
         for role, rival in rivals.items()
     ]
-    summary: dict[str, Any] = {
+    summary: Document = {
         "engine": engine,
         "subject": judged[0],
         "best_single": ranked[0],
@@ -115,11 +118,18 @@ def compare(
         {"policies": judged[:-1], "episodes": episodes, "engine": engine, "seed": seed},
         summary,
         {"policies": table, "changes": pd.DataFrame(changes), "costs": pd.DataFrame(cell_costs)},
-        cautions=[*scenario.cautions, *(c for p in given for c in p.cautions), *totals.cautions()],
+        cautions=[
+            *cautions,
+            *scenario.cautions,
+            *(c for p in given for c in p.cautions),
+            *totals.cautions(),
+        ],
     )
 
 
-def _measures(totals: Totals, mixes: dict[str, Any], weights: Any) -> dict[str, dict[str, Any]]:
+def _measures(
+    totals: Totals, mixes: dict[str, Array], weights: Array
+) -> dict[str, dict[str, Array]]:
     """Bootstrap draws of each mix's GGI and physical figures."""
     measures = {}
     for key, mix in mixes.items():
@@ -129,7 +139,7 @@ def _measures(totals: Totals, mixes: dict[str, Any], weights: Any) -> dict[str, 
     return measures
 
 
-def _with_intervals(totals: Totals, draws: dict[str, Any]) -> dict[str, float]:
+def _with_intervals(totals: Totals, draws: dict[str, Array]) -> dict[str, float]:
     row: dict[str, float] = {}
     for measure, values in draws.items():
         low, high = totals.interval(values)

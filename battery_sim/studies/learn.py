@@ -1,13 +1,12 @@
 """Let learners pick a controller for each fresh episode, and measure their regret."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 import learner
-from battery_sim.arrays import Array
+from battery_sim.arrays import Array, Document, Ints
 from battery_sim.demand.episodes import Stream, episode_keys, stream_key
 from battery_sim.errors import InputError
 from battery_sim.files import Folder
@@ -16,7 +15,7 @@ from battery_sim.result import Result
 from battery_sim.scenario.scenario import Scenario, ScenarioLike, load_scenario
 from battery_sim.simulation.episodes import Player, Totals, batch_width
 from battery_sim.studies import regret
-from battery_sim.studies.common import deliver, finish
+from battery_sim.studies.common import Scheduler, deliver, finish, phases_of
 from battery_sim.studies.estimate import EPISODES, arm_totals
 from battery_sim.studies.policies import policy_document
 from battery_sim.validation import check_counts
@@ -34,11 +33,12 @@ def learn(
     episodes: int = EPISODES,
     seed: int = 0,
     workers: int | None = None,
-    scheduler: Any = None,
+    scheduler: Scheduler = None,
     out: Folder = None,
 ) -> Result:
-    """Run each learner `repeats` times. The first learner's mean mix becomes the policy.
+    """Run each learner `repeats` times. The policy is the mean of the first learner's mixes.
 
+    The table "repeats" has the mix that each single run ended with.
     `episodes` for each controller give the means that regret is measured against. Learners never
     see those. With phases, regret starts afresh in each, against that phase's own optimum.
     """
@@ -46,10 +46,6 @@ def learn(
     with running(workers, scheduler, out) as runner:
         result, _ = train(runner, scenario, learners, rounds, repeats, episodes, seed)
         return deliver(result, out)
-
-
-def phases_of(scenario: Scenario) -> list[Scenario]:
-    return [scenario.in_phase(n) for n in range(len(scenario.settings.phases))] or [scenario]
 
 
 def train(
@@ -81,41 +77,37 @@ def train(
     runs = {name: chunks[n * repeats : (n + 1) * repeats] for n, name in enumerate(names)}
 
     labels = [phase.name for phase in scenario.settings.phases] or ["all"]
-    phases: list[dict[str, Any]] = []
-    curves, mixes = [], []
+    phases: list[Document] = []
+    parts: dict[str, list[pd.DataFrame]] = {"regret": [], "mix": [], "repeats": []}
     for n, (label, totals) in enumerate(zip(labels, known, strict=True)):
-        means, marks = totals.means, regret.checkpoints(lengths[n])
-        optimal = learner.optimal_policy(means, weights)
-        best = learner.ggi(optimal @ means, weights)
-        finals = {}
+        optimum, finals = regret.Optimum(totals, weights), {}
         for name in names:
-            costs, mix, policy = (
-                np.array([run[f"{key}_{n}"] for run in runs[name]])
-                for key in ("costs", "mix", "policy")
-            )
-            regrets = (
-                learner.regret(costs, means, weights),
-                learner.pseudo_regret(mix, means, weights),
-            )
-            curve = regret.regret_curve(starts[n] + marks, *regrets)
-            finals[name] = regret.final_regret(curve) | {"policy": policy.mean(0)}
-            curves.append(curve.assign(learner=name, phase=label))
-            share = {
-                "round": np.repeat(starts[n] + marks, len(arms)),
-                "controller": arms * len(marks),
-                "share": _recent(marks, mix.mean(0)).ravel(),
-            }
-            mixes.append(pd.DataFrame(share).assign(learner=name, phase=label))
-        singles = dict(zip(arms, learner.ggi(means, weights) - best, strict=True))
+            finals[name], tables = _describe(runs[name], n, starts[n], lengths[n], arms, optimum)
+            for key, table in tables.items():
+                parts[key].append(table.assign(learner=name, phase=label))
         phases.append(
-            {"name": label, "first_round": starts[n] + 1, "rounds": lengths[n]}
-            | {"learners": finals, "single_regret": singles}
-            | {"optimal_policy": optimal, "optimal_ggi": best}
+            {
+                "name": label,
+                "first_round": starts[n] + 1,
+                "rounds": lengths[n],
+                "learners": finals,
+                "single_regret": dict(zip(arms, optimum.regret(totals.means), strict=True)),
+                "optimal_policy": optimum.policy,
+                "optimal_ggi": optimum.ggi,
+                "optimal_ggi_interval": [
+                    optimum.ggi - optimum.margin,
+                    optimum.ggi + optimum.margin,
+                ],
+            }
         )
     last = {
-        key: phases[-1][key]
-        for key in ("learners", "single_regret", "optimal_policy", "optimal_ggi")
+        key: value
+        for key, value in phases[-1].items()
+        if key not in ("name", "first_round", "rounds")
     }
+    cautions = scenario.cautions + [message for totals in known for message in totals.cautions()]
+    if repeats == 1:
+        cautions.append("With one repeat, the intervals of regret leave out the learner's luck.")
     result = finish(
         "learn",
         scenario,
@@ -127,23 +119,58 @@ def train(
             "seed": seed,
         },
         {"controllers": arms, **last, "phases": phases},
-        {
-            "regret": pd.concat(curves, ignore_index=True),
-            "mix": pd.concat(mixes, ignore_index=True),
-        },
+        {key: pd.concat(frames, ignore_index=True) for key, frames in parts.items()},
         {"policy": policy_document(scenario, last["learners"][names[0]]["policy"], names[0])},
-        scenario.cautions + [message for totals in known for message in totals.cautions()],
+        cautions,
     )
     return result, known[-1]
 
 
-def _recent(marks: Any, running_means: Array) -> Array:
+def _describe(
+    runs: list[Chunk], phase: int, start: int, rounds: int, arms: list[str], optimum: regret.Optimum
+) -> tuple[Document, dict[str, pd.DataFrame]]:
+    """The summary and tables of one learner's repeats in one phase."""
+    costs, mixes, policies = (
+        np.array([run[f"{key}_{phase}"] for run in runs]) for key in ("costs", "mix", "policy")
+    )
+    marks, mean_mixes = regret.checkpoints(rounds), mixes.mean(0)
+    margins = optimum.margin, [optimum.pseudo_margin(mix) for mix in mean_mixes]
+    curve = regret.regret_curve(
+        start + marks, optimum.regret(costs), optimum.pseudo_regret(mixes), margins
+    )
+    policy, policy_regrets = policies.mean(0), optimum.pseudo_regret(policies)
+    final = regret.final_regret(curve) | {
+        "policy": policy,
+        "policy_regret": optimum.pseudo_regret(policy),
+        "repeats": {
+            "count": len(runs),
+            "lowest_share": policies.min(0),
+            "highest_share": policies.max(0),
+            "mean_policy_regret": policy_regrets.mean(),
+            "worst_policy_regret": policy_regrets.max(),
+        },
+    }
+    recent = {
+        "round": np.repeat(start + marks, len(arms)),
+        "controller": arms * len(marks),
+        "share": _recent(marks, mean_mixes).ravel(),
+    }
+    repeats = {
+        "repeat": np.repeat(np.arange(len(runs)) + 1, len(arms)),
+        "controller": arms * len(runs),
+        "share": policies.ravel(),
+        "policy_regret": np.repeat(policy_regrets, len(arms)),
+    }
+    return final, {"regret": curve, "mix": pd.DataFrame(recent), "repeats": pd.DataFrame(repeats)}
+
+
+def _recent(marks: Ints, running_means: Array) -> Array:
     """From means since the start to means since the mark before."""
     sums = np.diff(running_means * marks[:, None], axis=0, prepend=0.0)
     return np.maximum(sums / np.diff(marks, prepend=0)[:, None], 0.0)
 
 
-def make_bandit(scenario: Scenario, name: str, weights: Array, key: np.uint64) -> Any:
+def make_bandit(scenario: Scenario, name: str, weights: Array, key: np.uint64) -> learner.Learner:
     learning = scenario.settings.learning
     return learner.make_learner(
         name,

@@ -1,19 +1,22 @@
 """What the battery and the synthetic learning studies share: rounds, repeats and intervals."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 import learner
-from battery_sim.arrays import Array
+from battery_sim.arrays import Array, Document, Ints
+from battery_sim.simulation.episodes import Totals
 from battery_sim.studies.common import as_list, check_choice, mean_and_margin
 
 # The first is the default wherever one learner is needed.
 DEFAULT_LEARNERS = ("primal-dual", "mo-ogde", "mo-lp")
 ROUNDS, MAX_ROUNDS = 10_000, 10**8
 MAX_REPEATS = 10_000
+# Each draw solves for the optimal mix again. This many find its error to about 7 %.
+OPTIMUM_DRAWS = 100
 
 
 def learner_names(given: str | Sequence[str] | None) -> list[str]:
@@ -23,22 +26,63 @@ def learner_names(given: str | Sequence[str] | None) -> list[str]:
     return names
 
 
-def checkpoints(rounds: int) -> Any:
+def checkpoints(rounds: int) -> Ints:
     """The rounds at which regret is noted: evenly spaced in the logarithm, and in the count."""
     decades = 10.0 ** np.arange(1.0, np.log10(rounds), 0.1)
     return np.unique(np.append(decades, np.linspace(0, rounds, 21)[1:]).round().clip(1)).astype(int)
 
 
-def regret_curve(rounds: Any, regret: Array, pseudo_regret: Array) -> pd.DataFrame:
-    """Means over the repeats, which are the rows, with 95 % intervals."""
-    columns = {"round": rounds}
-    for name, values in (("regret", regret), ("pseudo_regret", pseudo_regret)):
+class Optimum:
+    """The best mix for estimated means, and how far chance in those means can move a regret."""
+
+    def __init__(self, totals: Totals, weights: Array) -> None:
+        self._totals, self._weights = totals, weights
+        self.policy = learner.optimal_policy(totals.means, weights)
+        self.ggi: float = learner.ggi(self.policy @ totals.means, weights)
+        # A table of means as measured, and then one for each bootstrap draw.
+        by_arm = [totals.resampled(arm, OPTIMUM_DRAWS)[0] for arm in np.eye(len(totals.names))]
+        self._means = np.stack(by_arm, axis=1)
+        best_costs = [learner.optimal_policy(means, weights) @ means for means in self._means]
+        self._best = learner.ggi(best_costs, weights)
+        self.margin = self._margin(self._best)
+
+    def regret(self, costs: Array) -> Array:
+        return learner.ggi(costs, self._weights) - self.ggi
+
+    def pseudo_regret(self, mixes: Array) -> Array:
+        return np.maximum(self.regret(mixes @ self._totals.means), 0.0)
+
+    def pseudo_margin(self, mix: Array) -> float:
+        """A mix is scored on the same means as the optimum, so part of their error cancels."""
+        return self._margin(learner.ggi(mix @ self._means, self._weights) - self._best)
+
+    def _margin(self, draws: Array) -> float:
+        """Half of a 95 % interval. A minimum over noisy means is biased, so the bias counts too."""
+        low, high = self._totals.interval(draws)
+        bias = draws[1:].mean() - draws[0]
+        return float(np.hypot((high - low) / 2.0, 2.0 * bias))
+
+
+def regret_curve(
+    rounds: Ints,
+    regret: Array,
+    pseudo_regret: Array,
+    shared_margins: tuple[ArrayLike, ArrayLike] = (0.0, 0.0),
+) -> pd.DataFrame:
+    """Means over the repeats, which are the rows, with 95 % intervals.
+
+    `shared_margins` are errors of the two regrets that all repeats share, and so cannot show.
+    """
+    columns: dict[str, Array | Ints] = {"round": rounds}
+    measured = {"regret": regret, "pseudo_regret": pseudo_regret}
+    for (name, values), shared in zip(measured.items(), shared_margins, strict=True):
         mean, margin = mean_and_margin(values)
+        margin = np.hypot(margin, shared)
         columns |= {name: mean, f"{name}_low": mean - margin, f"{name}_high": mean + margin}
     return pd.DataFrame(columns)
 
 
-def final_regret(curve: pd.DataFrame) -> dict[str, Any]:
+def final_regret(curve: pd.DataFrame) -> Document:
     last = curve.iloc[-1]
     return {
         "regret": last["regret"],

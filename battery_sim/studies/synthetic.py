@@ -2,18 +2,18 @@
 
 import itertools
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 import learner
+from battery_sim.arrays import Flags
 from battery_sim.files import Folder
 from battery_sim.interrupts import stop_if_interrupted
 from battery_sim.jobs.runner import Chunk, running
 from battery_sim.result import Result
 from battery_sim.studies import regret
-from battery_sim.studies.common import as_list, deliver, finish
+from battery_sim.studies.common import Scheduler, as_list, deliver, finish
 from battery_sim.validation import check_counts
 
 PULLS_AHEAD = 512
@@ -28,7 +28,7 @@ def synthetic(
     repeats: int = 100,
     seed: int = 0,
     workers: int | None = None,
-    scheduler: Any = None,
+    scheduler: Scheduler = None,
     out: Folder = None,
 ) -> Result:
     """Each repeat draws a new instance. By default: 5 and 20 arms, with 5 and 10 objectives.
@@ -55,8 +55,8 @@ def synthetic(
             finals = {}
             for name in names:
                 runs = list(itertools.islice(chunks, repeats))
-                *regrets, policy = (np.array([run[key] for run in runs]) for key in runs[0])
-                curve = regret.regret_curve(regret.checkpoints(rounds), *regrets)
+                real, pseudo, policy = (np.array([run[key] for run in runs]) for key in runs[0])
+                curve = regret.regret_curve(regret.checkpoints(rounds), real, pseudo)
                 finals[name] = regret.final_regret(curve) | {"policy": policy.mean(0)}
                 curves.append(curve.assign(learner=name, arms=k, objectives=d))
             described.append({"arms": k, "objectives": d, "learners": finals})
@@ -78,7 +78,7 @@ def trial(
     means = instance.random((arms, objectives))
     weights = learner.make_weights("halving", objectives)
 
-    def draw(arm: int) -> Any:
+    def draw(arm: int) -> Flags:
         stop_if_interrupted()
         return pulls[arm].random((PULLS_AHEAD, objectives)) < means[arm]
 
