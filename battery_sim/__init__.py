@@ -1,8 +1,9 @@
 """Cell-balancing simulator with online controller selection."""
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from battery_sim.clashes import check_packages
 from battery_sim.errors import InputError, StudyWarning
 from battery_sim.version import __version__
 
@@ -52,10 +53,11 @@ _HOMES = {
 }
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     """Import on first use, so that `--help` need not wait for Numba and pandas."""
     if name not in __all__:
         raise AttributeError(f"module 'battery_sim' has no attribute '{name}'")
+    check_packages()
     return getattr(import_module(f"battery_sim.{_HOMES.get(name, f'studies.{name}')}"), name)
 
 

@@ -27,11 +27,14 @@ def cache_folder() -> Path:
 
 def write_atomically(path: Path, content: str | bytes) -> None:
     """Readers see the old file or the whole new one, whenever the process dies."""
+    if isinstance(content, str):
+        # A file name that is not valid text may be quoted in the content.
+        content = content.encode(errors="backslashreplace")
     partial = path.with_name(f".{uuid.uuid4().hex}.partial")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with partial.open("wb") as file:
-            file.write(content.encode() if isinstance(content, str) else content)
+            file.write(content)
             file.flush()
             os.fsync(file.fileno())
         partial.replace(path)

@@ -1,5 +1,6 @@
 """The command line: parse arguments, call a study, print its result."""
 
+import io
 import logging
 import os
 import sys
@@ -14,6 +15,10 @@ __all__ = ["main"]
 def main() -> None:
     # Our own threads use the cores; a linear-algebra pool would only slow the start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # A console that lacks a letter of some name shows an escape in its place.
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     log = logging.getLogger("battery_sim")
     log.addHandler(logging.StreamHandler())
     log.setLevel(logging.INFO)

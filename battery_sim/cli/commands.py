@@ -5,13 +5,16 @@ import logging
 import sys
 from contextlib import redirect_stdout
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option, Typer
 
 import battery_sim
 from battery_sim.cli import flags
 from battery_sim.errors import InputError
+
+if TYPE_CHECKING:
+    from battery_sim.arrays import Document
 
 app = Typer(
     help="Which cell balancing should I use, and what does it gain me? Start with: run",
@@ -22,7 +25,7 @@ app = Typer(
 )
 
 
-def _call(name: str, given: dict[str, Any]) -> None:
+def _call(name: str, given: "Document") -> None:
     """Call the study of that name with a command's arguments, and print its result."""
     given = given.pop("options", {}) | given
     as_json, settings = given.pop("as_json"), given.pop("settings", None) or []
@@ -38,7 +41,7 @@ def _call(name: str, given: dict[str, Any]) -> None:
         logging.getLogger("battery_sim").info("Saved. Open %s", given["out"] / "report.html")
 
 
-def _present(given: dict[str, Any]) -> dict[str, Any]:
+def _present(given: "Document") -> "Document":
     return {key: value for key, value in given.items() if value is not None}
 
 
@@ -83,11 +86,11 @@ def init(
     peak_c_rate: flags.PeakCRate = None,
     out: Annotated[Path, Option(metavar="DIR", help="The folder to write in.")] = Path(),
     as_json: flags.Json = False,
-    **options: Any,
+    **options: str | None,
 ) -> None:
     """Write a commented scenario to start from."""
-    options = _present(options | {"scale": scale, "peak_c_rate": peak_c_rate})
-    written = battery_sim.init(out / path, demand=demand, cells=cells, **options)
+    reading = _present({**options, "scale": scale, "peak_c_rate": peak_c_rate})
+    written = battery_sim.init(out / path, demand=demand, cells=cells, **reading)
     hint = f"Wrote {written}. Next: battery-sim run {written}"
     print(json.dumps({"scenario": str(written)}) if as_json else hint)
 
@@ -97,7 +100,7 @@ def init(
 def inspect(
     demand: Annotated[str, Argument(metavar="FILE", help="A demand file or a drive cycle.")],
     as_json: flags.Json = False,
-    **options: Any,
+    **options: str | None,
 ) -> None:
     """Show how a demand file is read, with every assumption."""
     _call("inspect", locals())
@@ -116,7 +119,7 @@ def simulate(
     seed: flags.Seed = None,
     out: flags.Out = None,
     as_json: flags.Json = False,
-    **options: Any,
+    **options: str | None,
 ) -> None:
     """Run one drive cycle or log under one controller."""
     _call("simulate", locals())
@@ -246,14 +249,16 @@ def fit(
     rc: Annotated[bool, Option("--rc", help="Fit one RC pair too.")] = False,
     out: flags.Out = Path("results"),
     as_json: flags.Json = False,
-    **options: Any,
+    **options: str | None,
 ) -> None:
     """Make a cell file from two measured tests."""
     _call("fit", locals())
 
 
 @app.command()
-def check(scenario: flags.Scenario = None, as_json: flags.Json = False) -> None:
+def check(
+    scenario: flags.Scenario = None, settings: flags.Set = None, as_json: flags.Json = False
+) -> None:
     """Check a scenario, its files and its controllers."""
     _call("check", locals())
 

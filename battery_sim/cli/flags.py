@@ -4,7 +4,7 @@ import tomllib
 from collections.abc import Callable
 from inspect import Parameter, signature
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
@@ -80,7 +80,7 @@ def split(assignment: str, flag: str) -> tuple[str, str]:
     return key.strip(), text.strip()
 
 
-def value_of(text: str) -> Any:
+def value_of(text: str) -> object:
     """A TOML value. Text needs no quotes."""
     try:
         return tomllib.loads(f"value = {text}")["value"]

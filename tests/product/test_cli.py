@@ -1,8 +1,13 @@
 import json
+import os
 import subprocess
 import sys
 
 import pytest
+from typer.testing import CliRunner
+
+import battery_sim
+from battery_sim.cli.commands import app
 
 SMALL = ["--episodes", "64"]
 BRIEF = ["--rounds", "50", "--repeats", "2", "--learner", "mo-ogde", "--learner", "primal-dual"]
@@ -77,3 +82,30 @@ def test_bad_input_exits_with_2_and_a_message(cli, line, message):
 def test_slow_imports_wait_until_they_are_needed(code, unwanted):
     command = [sys.executable, "-c", f"{code}; import sys; print(*sys.modules)"]
     assert not unwanted & set(subprocess.check_output(command, text=True).split())
+
+
+def test_check_takes_set():
+    done = CliRunner().invoke(app, ["check", "--set", "pack.series=3", "--json"])
+    assert json.loads(done.stdout)["series"] == 3
+
+
+def test_a_console_without_a_letter_shows_an_escape(cli):
+    done = cli(
+        "init", "Łódź.toml", env=os.environ | {"PYTHONIOENCODING": "cp1252"}, encoding="cp1252"
+    )
+    assert done.returncode == 0 and "\\u0141ód\\u017a.toml" in done.stdout
+
+
+def test_a_file_that_hides_a_package_is_named(cli, tmp_path):
+    (tmp_path / "controllers.py").write_text("raise SystemExit('was run')")
+    done = cli("check")
+    assert done.returncode == 2 and "controllers.py: hides" in done.stderr
+    assert "Rename it" in done.stderr and "Traceback" not in done.stderr
+
+
+def test_an_imported_file_that_hides_a_package_is_named(monkeypatch, tmp_path):
+    mine = type(sys)("learner")
+    mine.__file__ = str(tmp_path / "learner.py")
+    monkeypatch.setitem(sys.modules, "learner", mine)
+    with pytest.raises(battery_sim.InputError, match=r"learner\.py: hides .* my_learner\.py"):
+        battery_sim.run()

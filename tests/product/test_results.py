@@ -93,3 +93,16 @@ def test_an_overloaded_pack_gets_no_recommendation(tmp_path, caplog):
     assert "peaks at 58C" in caplog.text
     with pytest.warns(battery_sim.StudyWarning, match=r"could not serve|clipped"):
         assert str(battery_sim.evaluate(scenario, episodes=16)).startswith("There is no recomm")
+
+
+@pytest.mark.parametrize("text", ['{"format": "battery-sim/res', '{"mine": 1}', None])
+def test_a_damaged_result_does_not_stop_another_from_saving(tmp_path, text):
+    hollow = json.loads((FORMAT_1 / "run.json").read_text()) | {"summary": {}}
+    text = text or json.dumps(hollow)
+    (tmp_path / "run.json").write_text(text)
+    with pytest.warns(battery_sim.StudyWarning, match=r"Left out of the report: .*run\.json"):
+        battery_sim.inspect("us06").save(tmp_path)
+    assert load_result(tmp_path / "inspect.json").summary["duration_s"] == 600
+    page = (tmp_path / "report.html").read_text()
+    assert page.count("<section>") == 1 and "Left out of the report" in page
+    assert (tmp_path / "run.json").read_text() == text
