@@ -166,4 +166,16 @@ def _from_level(
                     "rises and falls with it. Export it with signs or with a state column; or, if "
                     "it is all discharge, give --discharge positive."
                 )
+        if column in roles.candidates(table, "voltage") and (sign := _mirrored(flow, level)):
+            return _proven(sign, table.label(column))
     return None
+
+
+def _mirrored(flow: Array, volts: Array) -> float:
+    """1 if the voltage falls whenever a smooth, swinging demand rises; -1 if it rises; else 0."""
+    crossings = np.count_nonzero(np.diff(flow > flow.mean()))
+    changes = np.diff(flow), np.diff(volts)
+    if crossings < 6 or np.ptp(flow) < 0.5 * np.abs(flow).max() or not np.ptp(changes[1]):
+        return 0.0
+    correlation = np.corrcoef(*changes)[0, 1]
+    return float(-np.sign(correlation)) if abs(correlation) > 0.8 else 0.0

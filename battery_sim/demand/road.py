@@ -59,6 +59,9 @@ def read_grade(
         source = (
             f"{label} has no unit: took the grade from it in {unit.symbol}. Else give --grade-unit."
         )
+    elif unit.symbol == "%" and options.grade_unit is None and 0 < np.abs(values).max() <= 0.2:
+        source += " It stays so small that it may be a fraction: check --grade-unit."
+        guessed = True
     return grade, source + filled, guessed
 
 

@@ -20,7 +20,7 @@ DEMANDS = ("current", "power", "speed")  # in order of preference
 MOST_STREAMS = 32
 _THINGS = (
     "battery batt bat pack cell module string rack bank bms device sensor entity channel chan ch "
-    "node vesc inverter vehicle car vin serial sn address addr mac slave host"
+    "node vesc inverter vehicle car vin serial sn address addr mac slave host instance"
 )
 _IDS = "id no nr num number name index idx label"
 _SIGNALS = "entity sensor name signal pid field topic metric parameter variable channel tag key id"
@@ -120,7 +120,7 @@ def check_one_battery(table: Table, column: int, time_s: Array, options: ReadOpt
     for n in range(len(table.headings)):
         if n in levels or table.headings[n].unit:
             continue
-        if not (_names_a_thing(table.headings[n]) or _takes_turns(table, n, measured)):
+        if not (_names_a_thing(table.headings[n]) or _takes_turns(table, n, known_s, measured)):
             continue
         labels = [label for label in _labels(table, n) if label]
         distinct = list(dict.fromkeys(labels))
@@ -151,8 +151,8 @@ def _names_a_thing(heading: Heading) -> bool:
     return heading.has(f"{_THINGS} id name")
 
 
-def _takes_turns(table: Table, column: int, measured: list[Array]) -> bool:
-    """Whether a column goes round a few values, while the measurements jump in step with it."""
+def _takes_turns(table: Table, column: int, time_s: Array, measured: list[Array]) -> bool:
+    """Whether a column goes round a few values, with the time or the measurements in step."""
     cells = [row[column] for row in table.sample() if column < len(row)]
     count = len(set(cells))
     if not 1 < count <= min(len(cells) / 3, MOST_STREAMS):
@@ -162,7 +162,15 @@ def _takes_turns(table: Table, column: int, measured: list[Array]) -> bool:
     if np.mean([a == b for a, b in zip(cells, cells[count:], strict=False)]) < 0.9:
         return False
     is_text = not any(map(is_value, cells))
-    return is_text or any(_zigzags(values, count) for values in measured)
+    # Batteries that are numbered from 0 or 1, and all read at nearly the same moment.
+    steps = np.abs(np.diff(time_s))
+    numbered = {cell.strip() for cell in cells} <= set(map(str, range(count + 1)))
+    together = len(steps) > 0 and np.quantile(steps, 0.4) < 0.1 * steps.mean()
+    return (
+        is_text
+        or bool(numbered and together)
+        or any(_zigzags(values, count) for values in measured)
+    )
 
 
 def _zigzags(values: Array, count: int) -> bool:
@@ -184,6 +192,9 @@ def _check_unlabelled(table: Table, time_s: Array, measured: list[Array]) -> str
             f"batteries do. Choose one with --select COLUMN=VALUE, or split the file. {_OR_ALL}"
         )
     demand = measured[0]
+    # A profile of steps has two rows for each time, and holds its value until the next.
+    if count == 2 and np.mean(np.diff(demand) == 0) < 0.3:
+        return "Two rows share each time, as if they were of two batteries: read them as one."
     # A pattern that repeats exactly was written on purpose.
     turns = [
         n for n in (2, 3, 4) if _zigzags(demand, n) and not np.array_equal(demand[n:], demand[:-n])

@@ -210,17 +210,17 @@ class Units:
 
     def _hold_against_physics(self, counts: Array, values: Array) -> None:
         time, demand = self.time, self.demand
-        if time.basis in (Basis.SHOWN, Basis.OPEN):
+        if time.basis is Basis.OPEN:
             return
         is_current = demand.unit.kind == "current" and demand.basis is not Basis.OPEN
         current_a = values * demand.unit.factor if is_current else None
         time_s = counts * time.unit.factor
         if absurd := witnesses.impossible(self.table, self.rows, time_s, current_a, self.options):
-            conflict = f"With {self.table.label(time.column)} in {time.unit.symbol}, {absurd}."
+            conflict = f"Read in {time.unit.symbol} and {demand.unit.symbol}, {absurd}."
             if time.is_unsure:
-                self._ask(f"{conflict} Give --time-unit: {symbols('time')}.")
+                self._ask(f"{conflict} Give --time-unit and --unit.")
             else:
-                self.guesses.append(f"{conflict} Check --time-unit.")
+                self.guesses.append(f"{conflict} Check --time-unit and --unit.")
 
 
 def _times(ratio: float) -> str:

@@ -13,9 +13,10 @@ from battery_sim.tables import roles, times
 from battery_sim.tables.numbers import numbers
 from battery_sim.tables.table import Table
 
-# No cell is emptied this fast, and no single cell holds this much.
+# No cell is emptied this fast, and no single cell holds or carries this much.
 IMPOSSIBLE_C_RATE = 60.0
 IMPOSSIBLE_CELL_AH = 3000.0
+IMPOSSIBLE_CELL_A = 1500.0
 _COMPARED_ROWS = 1000
 # For each demand, the role of a column that counts its integral, and seconds in that one's unit.
 _COUNTERS = {"current": ("capacity", 3600.0), "power": ("energy", 3600.0), "speed": ("distance", 1)}
@@ -138,4 +139,6 @@ def impossible(
         is_one_cell = volts.max() < 5 and not table.headings[column].has("cell 1")
         if is_one_cell and moved_ah > IMPOSSIBLE_CELL_AH:
             return f"one cell would pass {moved_ah:,.0f} Ah"
+        if is_one_cell and np.median(np.abs(current_a)) > IMPOSSIBLE_CELL_A:
+            return f"one cell would carry {np.median(np.abs(current_a)):,.0f} A"
     return ""

@@ -64,6 +64,8 @@ def _measured(table: Table) -> dict[str, Array]:
         raise InputError(f"{table.name}: has {count:,} cells, and the limit is {MAX_TABLE_ROWS:,}.")
     for note in table.notes:
         warn(f"{table.name}: {note}")
+    if table.headings[used[0]].aliases:
+        warn(f"{table.name}: took two lines as headings, such as {table.label(used[0])}.")
     measured = {}
     if "capacity" in columns:
         values = complete(table, columns["capacity"])[0]

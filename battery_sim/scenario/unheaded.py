@@ -30,10 +30,11 @@ def name_columns(table: Table, columns: str) -> None:
 
 def read_grid(table: Table, series: int | None) -> Array | None:
     """Capacities in Ah, group by group, if they stand in one line or in a line for each group."""
-    if len(table.headings) < 2:
-        return None
     table.fetch(range(len(table.headings)))
-    grid = np.array([numbers(table, n)[0] for n in range(len(table.headings))]).T
+    filled = [n for n in range(len(table.headings)) if not table.is_empty(n)]
+    if len(filled) < 2:
+        return None
+    grid = np.array([numbers(table, n)[0] for n in filled]).T
     means = grid.mean(0)
     if not (CAPACITY_MAH[0] <= grid.min() <= grid.max() <= CAPACITY_MAH[1]):
         return None

@@ -19,6 +19,8 @@ _VALUE = re.compile(
     r"""['=("]{0,2}[-+−–]?[.,]?\d(?:[\d.,:/'’_+-]|[eE][-+]?\d|\s(?=\d{3}\b))*"""
     r"""(?:\s?[%°µμΩΩ/a-zA-Z]{1,5})?[)"]?|.{0,30}\d:\d\d.{0,30}"""
 )
+# A spreadsheet's error, or a cell's number, as in "#7".
+_NO_COMMENT = re.compile(r"\s*#(n/a|div/0!|(ref|value|num|null)!|name\?|\d+)($|[,;|\t])", re.I)
 _ZONE = re.compile(r"\D*[A-Za-z]\D*[-+]\d\d?:\d\d\D*")  # as in "Europe/Berlin (+01:00)"
 
 
@@ -55,7 +57,7 @@ def is_blank(row: Row) -> bool:
 
 
 def is_comment(row: Row) -> bool:
-    return bool(row) and row[0].lstrip().startswith(COMMENT) and row[0].lower() not in MISSING
+    return bool(row) and row[0].lstrip().startswith(COMMENT) and not _NO_COMMENT.match(row[0])
 
 
 def _is_uncut(cell: str) -> bool:
@@ -135,7 +137,9 @@ def find_layout(rows: list[Row], separator: str) -> Layout | None:
             upper = [at - 1] if at - 1 in worded and _is_upper(rows[at - 1], names) else []
             if upper and separator != " ":
                 headings = _stacked(rows[at - 1], headings)
-            first = next(n for n in body if n > max([at, *below]) and n not in worded)
+            later = [n for n in body if n > max([at, *below]) and n not in worded]
+            dashes = len(later) > 1 and {cell.strip() for cell in rows[later[0]]} <= {"", "-"}
+            first = later[1] if dashes else later[0]  # Dashes may stand for units.
             return Layout(headings, first, [rows[n] for n in (*upper, at, *below)], "")
     doubt = f"Line {worded[0] + 1} does not have a heading for each of the {usual} columns."
     first = next(n for n in body if n > worded[0])
@@ -145,7 +149,9 @@ def find_layout(rows: list[Row], separator: str) -> Layout | None:
 def _is_upper(row: Row, names: Row) -> bool:
     """Whether a row above the headings belongs to them, as one that names each device does."""
     count = sum(bool(cell.strip()) for cell in row)
-    if is_comment(row) or _filled(row) > len(names):
+    # A first row of data whose values are all missing is no row of headings.
+    lacking = any(name.strip().lower() in MISSING - {""} for name in names)
+    if lacking or is_comment(row) or _filled(row) > len(names):
         return False
     if count == len(names) > 2:
         return True

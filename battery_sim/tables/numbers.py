@@ -26,6 +26,14 @@ _DECIMAL = {
 
 def numbers(table: Table, column: int, decimal: str | None = None) -> tuple[Array, Unit | None]:
     """The column's values, with NaN where there is none, and the unit that it states."""
+    key = column, table.headings[column], decimal
+    if key not in table.parsed:
+        table.parsed[key] = _parsed(table, column, decimal)
+    values, unit = table.parsed[key]
+    return values.copy(), unit
+
+
+def _parsed(table: Table, column: int, decimal: str | None) -> tuple[Array, Unit | None]:
     cells, unit = table[column], table.headings[column].unit
     joined = "\n".join(cells)
     if re.search(r"[^-+.,\deE\n ]", joined) and joined.count("\n") == len(cells) - 1:

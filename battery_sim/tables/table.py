@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from battery_sim.arrays import Flags, Ints
+from battery_sim.arrays import Array, Flags, Ints
 from battery_sim.errors import InputError, suggest
 from battery_sim.tables import layout, opening, records, workbooks
-from battery_sim.tables.headings import Heading, parse_heading
+from battery_sim.tables.headings import Heading, Unit, parse_heading
 from battery_sim.tables.layout import SAMPLE_ROWS, Layout, Row
 
 MAX_ROWS = 20_000_000
@@ -34,6 +34,8 @@ class Table:
         self.lines: Ints = np.array([], int)  # of the file, for each row, once a column is fetched
         self._kept: Ints | None = None
         self.notes: list[str] = []
+        # Several checks want the same column as numbers.
+        self.parsed: dict[tuple[int, Heading, str | None], tuple[Array, Unit | None]] = {}
         self._shape, self._rows, self._columns = shape, rows, dict[int, list[str]]()
         if len(self.headings) > MAX_COLUMNS:
             raise InputError(f"{name}: has over {MAX_COLUMNS:,} columns. Time should run downward.")
@@ -91,7 +93,7 @@ class Table:
         """From now on, the table has only these of its rows."""
         at = np.flatnonzero(rows)
         self._kept = at if self._kept is None else self._kept[at]
-        self.lines = self.lines[at]
+        self.lines, self.parsed = self.lines[at], {}
         self._columns = {column: [cells[n] for n in at] for column, cells in self._columns.items()}
 
     def is_empty(self, column: int) -> bool:

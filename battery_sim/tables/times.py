@@ -23,6 +23,7 @@ _CLOCK = re.compile(
     r"\s*(?P<half>[ap]\.?m\.?)?\s*(?:z|utc|gmt)?(?P<zone>[-+]\d\d:?\d\d)?\s*",
     re.IGNORECASE | re.ASCII,
 )
+_SPACES = str.maketrans("\u00a0\u202f", "  ")
 _NUMERIC_DATE = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(\d{4}|\d\d)")
 
 
@@ -72,7 +73,7 @@ def _in_seconds(table: Table, column: int, values: Array, unit: Unit | None) -> 
 
 
 def _clock_seconds(table: Table, column: int, unit: Unit | None, date_order: str | None) -> Array:
-    found = [_CLOCK.fullmatch(cell.replace("\u202f", " ")[:80]) for cell in table[column]]
+    found = [_CLOCK.fullmatch(cell[:80].translate(_SPACES)) for cell in table[column]]
     read = np.array([match is not None for match in found])
     result = np.full(len(found), np.nan)
     if not read.any():

@@ -43,6 +43,7 @@ LAYOUTS = {
     + lines("{s},{v},{minus},9,9"),
     "a clock that starts late": "GPS Time,Device Time,Run time(s),I [A]\n"
     + lines("-,14-Mar-2024 10:0{n}:00.000,{s},{a}").replace(".000,0,", ".000,-,"),
+    "dashes for units": "t [s],I [A]\n-,-\n" + lines("{s},{a}"),
     "an empty rival": "t [s],Current [A],Shunt current [A]\n" + lines("{s},-,{a}"),
     "a date under any heading": "wann,I [A]\n" + lines("14.03.2024 10:0{n}:00,{a}"),
     "a row for each signal": "SECONDS;PID;VALUE;UNITS\n"
@@ -112,6 +113,11 @@ def test_a_letter_or_another_device_is_not_the_demand(saved, decoy):
 def test_cells_that_show_per_cent(workbook, heading, value, shown_as):
     rows = [["Time [s]", "Speed [m/s]", heading], *([t, 10, value] for t in (0, 50, 100))]
     assert inspect(workbook(rows, shown_as)).summary["climb_m"] == approx(50)
+
+
+def test_a_grade_in_per_cent_that_may_be_a_fraction_warns(saved):
+    log = saved("t [s],speed [m/s],grade [%]\n0,10,0.05\n100,10,0.05")
+    assert "may be a fraction" in inspect(log).summary["warnings"][0]
 
 
 def test_a_spreadsheets_clock_passes_24_hours(workbook):

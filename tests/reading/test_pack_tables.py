@@ -58,7 +58,9 @@ def table(rows, headings=HEADINGS):
     [
         "1,4880\n2,4795\n3,4910\n",
         "4880\n4795\n4910",
-        "4880, 4795, 4910\n",
+        "#1,4880\n#2,4795\n#3,4910",
+        "#REF!,4880\n2,4795\n3,4910",
+        "4880, 4795, 4910,\n",
         "A1;4,88\nA2;4,795\nA7;4,91",
         "1\t4.88\n2\t4.795\n5\t4.91",
         "1001,3.61,4880,31\n1002,3.65,4795,35\n1003,3.59,4910,29",
@@ -76,6 +78,17 @@ def test_a_table_without_headings_gives_its_capacities_aloud(saved, text):
 def test_an_unclear_table_without_headings_is_refused(saved, text):
     with pytest.raises(InputError, match="--table-columns"):
         read_pack_table(saved(text))
+
+
+@pytest.mark.parametrize("first", ["A,n/a,-", "A,dead,dead", "1,,30", "#DIV/0!,x,30"])
+def test_a_first_cell_without_a_capacity_is_not_lost_in_silence(saved, first, recwarn):
+    try:
+        read_pack_table(
+            saved(f"Cell,Capacity (Ah),IR (mOhm)\n{first}\nB,4.8,31\nC,4.7,32\nD,4.9,30")
+        )
+    except InputError:
+        return
+    assert "took two lines as headings" in str(recwarn.pop(StudyWarning).message)
 
 
 def test_columns_can_be_named(saved):

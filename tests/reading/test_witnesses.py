@@ -82,6 +82,14 @@ def test_steps_that_do_not_look_like_seconds_are_asked_about(step):
         read({"Time": step * np.arange(30)} | STEADY)
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_voltage_gives_the_direction_of_a_smooth_current(sign):
+    time_s = np.arange(1000.0)
+    current_a = np.sin(time_s / 20) - 0.3
+    reading = read({"t [s]": time_s, "I [A]": sign * current_a, "U [V]": 3.8 - 0.03 * current_a})
+    assert (reading.profile.values, reading.guesses) == (approx(current_a), [])
+
+
 def test_counters_give_the_direction_of_an_unsigned_current():
     counted = np.cumsum([0, 0, 1, 1, 0, 0, 0]), np.cumsum([0, 0, 0, 0, 0, 0.5, 0])
     log = {"Time [h]": [0, 0, 1, 2, 2, 3, 3], "Current [A]": [0, 1, 1, 1, 0, 1, 0]}
@@ -138,6 +146,21 @@ def test_rows_of_several_batteries_are_never_merged(label, names, delay_s):
 def test_rows_that_take_turns_with_no_label_are_refused():
     with pytest.raises(InputError, match="2 rows share each time"):
         read_demand(batteries("id", (1, 2)).drop(columns="id"))
+
+
+def test_batteries_that_share_a_load_are_told_apart_by_their_times():
+    log = batteries("Akku", (0, 1), delay_s=0.02)
+    log["load current [A]"] = log.index // 2 + 0.01 * log["Akku"]
+    with pytest.raises(InputError, match='--select "Akku=0"'):
+        read_demand(log)
+    assert (
+        "two batteries" in read_demand(log.drop(columns="Akku").round({"time [s]": 0})).guesses[0]
+    )
+
+
+def test_a_stated_unit_that_no_cell_could_bear_warns():
+    reading = read({"Date": DATES, "Current [A]": 2000, "Voltage": 4.1 - MINUTES / 60})
+    assert "one cell would carry 2,000 A" in reading.guesses[0]
 
 
 def test_a_column_that_names_the_weakest_cell_is_no_label():
