@@ -71,6 +71,8 @@ def init(
             measured = read_pack_table(Path(cells), table_columns, series)
         series, parallel = _shape(text, measured, series, parallel)
         text = with_key(_without_cells(text), "pack", "table", _relative(cells, folder))
+        if series is None:
+            text = without_key(text, "pack", "series")
         if table_columns is not None:
             text = with_key(text, "pack", "table_columns", table_columns)
         text = _with_rating(text, measured.get("capacity_ah", []))
@@ -111,7 +113,7 @@ def _without_cells(text: str) -> str:
     """Without whatever describes the example's own cells one by one."""
     values = tomllib.loads(text)
     for key, value in values.get("pack", {}).items():
-        if isinstance(value, list) or key in ("series", "table", "table_columns"):
+        if isinstance(value, list) or key in ("table", "table_columns"):
             text = without_key(text, "pack", key)
     if isinstance(values.get("costs", {}).get("weights"), list):
         text = without_key(text, "costs", "weights")
