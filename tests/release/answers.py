@@ -33,6 +33,11 @@ class Case(NamedTuple):
     study: Callable[[], battery_sim.Result]
     tolerance: dict[str, float]
 
+    def tolerance_for(self, key):
+        """A small difference between two percentages carries the rounding of both."""
+        scale = 20 if "_pct" in key else 1
+        return self.tolerance | {"abs": scale * self.tolerance["abs"]}
+
 
 def run_without_life(scenario, **arguments):
     if "life" in inspect.signature(battery_sim.run).parameters:

@@ -81,7 +81,7 @@ def test_studies_give_the_same_answers(name):
     changed = {
         key: {"before": before, "now": now.get(key)}
         for key, before in recorded(name.replace(" ", "-")).items()
-        if not agree(now.get(key), before, case.tolerance)
+        if not agree(now.get(key), before, case.tolerance_for(key))
     }
     assert changed == {}
 
