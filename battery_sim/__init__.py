@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from battery_sim.report import write_report
     from battery_sim.result import Result, load_result
     from battery_sim.scenario.scenario import load_scenario
+    from battery_sim.studies.age import age
     from battery_sim.studies.check import check
     from battery_sim.studies.estimate import estimate
     from battery_sim.studies.evaluate import evaluate
@@ -29,6 +30,7 @@ __all__ = [
     "Result",
     "StudyWarning",
     "__version__",
+    "age",
     "check",
     "estimate",
     "evaluate",

@@ -13,12 +13,18 @@ from battery_sim.errors import InputError
 
 Migration = Callable[[Document], Document]
 
+
+def _life_state_2(body: Document) -> Document:
+    """Version 2 holds the scenario. What it adds to each pack may be left out."""
+    return body | {"scenario": None}
+
+
 MIGRATIONS: dict[str, list[Migration]] = {
     "scenario": [],
     "cell": [],
     "policy": [],
     "result": [],
-    "life-state": [],
+    "life-state": [_life_state_2],
 }
 
 

@@ -28,6 +28,7 @@ KINDS = (
     "sweep",
     "synthetic",
     "fit",
+    "age",
     "inspect",
     "check",
 )

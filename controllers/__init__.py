@@ -3,13 +3,24 @@
 from collections.abc import Mapping
 from types import MappingProxyType
 
-from controllers import bleeding, consensus, levelling, predictive, relief
+from controllers import bleeding, consensus, firmware, levelling, predictive, relief
 from controllers.checker import check
+from controllers.declaring import on_arrays, remembers
 from controllers.readings import CellReading, Law, PackReading
 from controllers.shaping import within_band
 
-__all__ = ["LAWS", "CellReading", "PackReading", "check", "within_band"]
+__all__ = [
+    "LAWS",
+    "MORE_LAWS",
+    "CellReading",
+    "PackReading",
+    "check",
+    "on_arrays",
+    "remembers",
+    "within_band",
+]
 
+# No balancing, and the ten arms that a study has by default.
 LAWS: Mapping[str, Law] = MappingProxyType(
     {
         "none": bleeding.none,
@@ -23,5 +34,16 @@ LAWS: Mapping[str, Law] = MappingProxyType(
         "wear": relief.wear,
         "consensus": consensus.consensus,
         "predictive": predictive.predictive,
+    }
+)
+
+# These run only where they are named.
+MORE_LAWS: Mapping[str, Law] = MappingProxyType(
+    {
+        "top-bleed": firmware.top_bleed,
+        "rest-bleed": firmware.rest_bleed,
+        "planned-bleed": firmware.planned_bleed,
+        "top-shuttle": firmware.top_shuttle,
+        "spare": relief.spare,
     }
 )

@@ -1,57 +1,90 @@
 """Tell the author of a law what is wrong with it, before any simulation."""
 
-import inspect
-import math
+import copy
 import random
 import traceback
 from collections.abc import Iterator, Mapping
 from numbers import Real
-from typing import Any
+from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
+from controllers.declaring import Memory, memory_of, parameters_of, takes_arrays
 from controllers.readings import CellReading, Law, PackReading
 
+CELLS = 4
 
-def parameters_of(law: Law) -> dict[str, float]:
-    """The law's parameters, in order, with their defaults."""
-    arguments = list(inspect.signature(law).parameters.values())
-    if len(arguments) < 2 or any(a.kind != a.POSITIONAL_OR_KEYWORD for a in arguments):
-        raise ValueError("it must take (cell, pack), then parameters such as gain=1.0, and no *")
-    for argument in arguments[2:]:
-        if not isinstance(argument.default, Real):
-            raise ValueError(f"give its parameter a number as default, as in {argument.name}=1.0")
-    return {argument.name: float(argument.default) for argument in arguments[2:]}
+
+class Trial(NamedTuple):
+    situation: str
+    cells: list[CellReading]
+    pack: PackReading
 
 
 def check(law: Law, parameters: Mapping[str, float] | None = None) -> set[str]:
     """Try a law on varied readings. Returns the hardware it uses: "converter", "bleed" or both.
 
-    Raises ValueError with the cause if it fails, keeps state or returns anything but two numbers.
+    Raises ValueError with the cause if it fails, keeps undeclared state or returns anything but
+    two currents.
     """
-    values = parameters_of(law) | dict(parameters or {})
+    values, first = parameters_of(law) | dict(parameters or {}), memory_of(law)
+    if takes_arrays(law):
+        memories = [{name: np.full(CELLS, value) for name, value in first.items()}]
+    else:
+        memories = [dict(first) for _ in range(CELLS)]  # type: ignore[arg-type]
     uses = set()
-    for situation, *readings in _trials():
-        cell, pack = map(_ByName, readings)
-        try:
-            request, again = law(cell, pack, **values), law(cell, pack, **values)
-        except Exception as error:
-            raise ValueError(_describe(error, law, situation)) from None
-        pair = isinstance(request, tuple) and len(request) == 2
-        if not pair or not all(isinstance(amperes, Real) for amperes in request):
-            raise ValueError(f"it returned {request!r}; return two numbers: transfer_a, bleed_a")
-        if not all(map(math.isfinite, request)):
-            raise ValueError(f"it returned {request!r} {situation}; currents must be finite")
-        if request != again:
-            raise ValueError("it answered the same readings in two ways; a law keeps no state")
-        if request[1] < 0:
-            raise ValueError(f"it returned a negative bleed_a {situation}; a resistor only drains")
-        uses |= {part for part, a in zip(("converter", "bleed"), request, strict=True) if a}
+    for situation, cells, pack in trials():
+        if takes_arrays(law):
+            cells = [CellReading._make(map(np.array, zip(*cells, strict=True)))]
+        for cell, memory in zip(cells, memories, strict=True):
+            try:
+                again = _ask(law, cell, pack, copy.deepcopy(memory), values)
+                request = _ask(law, cell, pack, memory, values)
+            except Exception as error:
+                raise ValueError(_describe(error, law, situation)) from None
+            amperes = _currents(request, law, situation)
+            if not np.array_equal(amperes, _currents(again, law, situation)):
+                raise ValueError(
+                    "it answered the same readings in two ways; a law keeps no state but what "
+                    "it declares with @remembers"
+                )
+            uses |= {p for p, a in zip(("converter", "bleed"), amperes, strict=True) if a.any()}
     return uses
 
 
-class _ByName:
-    """Readings that can be reached by name alone: the engine makes only those that a law names."""
+def _ask(
+    law: Law, cell: CellReading, pack: PackReading, kept: dict, values: Mapping[str, float]
+) -> object:
+    if not kept:
+        return law(_ByName(cell), _ByName(pack), **values)
+    memory = Memory(kept)
+    request = law(_ByName(cell), _ByName(pack), memory, **values)
+    kept.update(vars(memory))
+    return request
 
-    def __init__(self, readings: Any) -> None:
+
+def _currents(request: object, law: Law, situation: str) -> NDArray[np.float64]:
+    def is_current(value: object) -> bool:
+        if takes_arrays(law) and isinstance(value, np.ndarray | list):
+            return np.shape(value) in ((), (CELLS,)) and np.asarray(value).dtype.kind in "fiub"
+        return isinstance(value, Real)
+
+    if not (isinstance(request, tuple) and len(request) == 2 and all(map(is_current, request))):
+        kinds = "two numbers" + ", or arrays with a value for each cell" * takes_arrays(law)
+        raise ValueError(f"it returned {request!r}; return {kinds}: transfer_a, bleed_a")
+    amperes = np.array(np.broadcast_arrays(*request), float)
+    if not np.isfinite(amperes).all():
+        raise ValueError(f"it returned {request!r} {situation}; currents must be finite")
+    if (amperes[1] < 0).any():
+        raise ValueError(f"it returned a negative bleed_a {situation}; a resistor only drains")
+    return amperes
+
+
+class _ByName:
+    """Readings that can be reached by name alone, since a later release may add more."""
+
+    def __init__(self, readings: CellReading | PackReading) -> None:
         vars(self).update(readings._asdict())
 
     def __getattr__(self, name: str) -> float:
@@ -68,34 +101,42 @@ def _describe(error: Exception, law: Law, situation: str) -> str:
     return f"{place} raised {type(error).__name__} {situation}: {error}"
 
 
-def _trials() -> Iterator[tuple[str, CellReading, PackReading]]:
+def trials() -> Iterator[Trial]:
+    """Packs at rest and under load, equal and unequal, with a clock that runs for hours."""
     rng = random.Random(0)
     for trial in range(60):
         spread = (0.0, 0.2, 1.0, 4.0)[trial % 4]
         current_a = (0.0, 1.0, -1.0)[trial % 3] * rng.uniform(0.0, 10.0)
         level, ambient_c = rng.uniform(0.05, 0.95), rng.uniform(-10.0, 45.0)
         soc, heat_c, wear = (
-            [min(max(rng.gauss(mean, spread * scale), low), high) for _ in range(4)]
+            [min(max(rng.gauss(mean, spread * scale), low), high) for _ in range(CELLS)]
             for mean, scale, low, high in (
                 (level, 0.02, 0.0, 1.0),
                 (ambient_c, 2.0, -30.0, 70.0),
                 (0.05, 0.02, 0.0, 0.3),
             )
         )
-        volts = [3.2 + value for value in soc]
+        volts, bleeding = [3.2 + value for value in soc], trial % 2
         pack = PackReading(
             current_a,
             *(sum(soc) / 4, min(soc), max(soc), sum(volts) / 4, min(volts), max(volts)),
             *(sum(heat_c) / 4, 5.0 * (1 - sum(wear) / 4), 0.03 * (1 + sum(wear) / 4)),
-            *(sum(wear) / 4, 1.0, 0.1, 1.0),
-            4,
+            *(sum(wear) / 4, 1.0, 0.1, 1.0 if trial < 30 else 600.0),
+            CELLS,
+            time_s=600.0 * trial,
+            rest_s=0.0 if current_a else 600.0 * trial,
+            bleeding_cells=CELLS * bleeding,
         )
-        situation = f"for {'unequal' if spread else 'equal'} cells at {current_a:.1f} A"
-        for i, (left, right) in enumerate([(0, 1), (0, 2), (1, 3), (2, 3)]):
-            cell = CellReading(
+        ranked = sorted(range(CELLS), key=lambda i: -volts[i])
+        cells = [
+            CellReading(
                 *(soc[i], volts[i], heat_c[i], 5.0 * (1 - wear[i]), 0.03 * (1 + wear[i]), wear[i]),
                 *((soc[left] + soc[right]) / 2, (heat_c[left] + heat_c[right]) / 2),
-                *(0.0, 0.1 * (trial % 2)),
+                *(0.0, 0.1 * bleeding),
                 i,
+                ranked.index(i),
             )
-            yield situation, cell, pack
+            for i, (left, right) in enumerate([(0, 1), (0, 2), (1, 3), (2, 3)])
+        ]
+        kind = "unequal" if spread else "equal"
+        yield Trial(f"for {kind} cells at {current_a:.1f} A", cells, pack)

@@ -24,6 +24,7 @@ class CellReading(NamedTuple):
     transfer_a: float  # what this cell was granted at the last step
     bleed_a: float
     position: int  # 0 is at the coolant inlet
+    voltage_rank: int = 0  # 0 is the highest; of equal cells the earlier ranks higher
 
 
 class PackReading(NamedTuple):
@@ -42,3 +43,6 @@ class PackReading(NamedTuple):
     bleed_limit_a: float
     step_s: float
     cells: int
+    time_s: float = 0.0  # since the run, episode or life began
+    rest_s: float = 0.0  # since the load was last above 0.01C
+    bleeding_cells: int = 0  # at the last step

@@ -22,3 +22,16 @@ def wear(
     """Move load away from aged cells."""
     relief = max_share * clip((cell.wear - pack.mean_wear) / full_at_wear, 1.0)
     return within_band(-relief * pack.current_a, cell, pack, band_soc), 0.0
+
+
+def spare(
+    cell: CellReading,
+    pack: PackReading,
+    band_soc: float = 0.04,
+    full_at_wear: float = 0.005,
+    max_share: float = 0.6,
+    meet_soc: float = 0.1,
+) -> Request:
+    """Like `wear`, but the band closes toward empty, where the SOCs should meet."""
+    open_soc = min(band_soc, 0.5 * max(pack.mean_soc - meet_soc, 0.0))
+    return wear(cell, pack, full_at_wear, max_share, open_soc)

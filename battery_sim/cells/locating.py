@@ -7,9 +7,9 @@ from battery_sim.errors import InputError, suggest
 from battery_sim.files import DATA
 
 PYBAMM_PREFIX = "pybamm:"
-# The shipped cells that are derived from a PyBaMM set alone, and that set.
-PYBAMM_SETS = {"chen2020": "Chen2020", "lfp": "Prada2013"}
-SHIPPED = (*PYBAMM_SETS, "lfp-a123")
+# The shipped cells, and the PyBaMM set behind each. For lfp-a123, that is all but the OCV.
+PYBAMM_SETS = {"chen2020": "Chen2020", "lfp": "Prada2013", "lfp-a123": "Prada2013"}
+SHIPPED = tuple(PYBAMM_SETS)
 DEFAULT_SOURCE = "chen2020"
 
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from battery_sim.arrays import Document
 from battery_sim.cells import bpx_files
 from battery_sim.cells.bpx_contents import model_of, with_electrolyte
-from battery_sim.cells.locating import PYBAMM_PREFIX, PYBAMM_SETS, SHIPPED, locate
+from battery_sim.cells.locating import PYBAMM_PREFIX
 from battery_sim.errors import InputError, suggest
 
 if TYPE_CHECKING:
@@ -26,27 +26,6 @@ def import_pybamm() -> ModuleType:
     import pybamm
 
     return pybamm
-
-
-def parameter_values(source: str, folder: Path) -> "ParameterValues":
-    """A fresh pybamm.ParameterValues for a shipped cell, a "pybamm:" set or a BPX file."""
-    if source in PYBAMM_SETS:
-        return named_set(PYBAMM_SETS[source])
-    if source in SHIPPED:
-        raise InputError(
-            f"{source}: its OCV is measured, and PyBaMM has no parameters that match it. "
-            'For the PyBaMM engine, set cell.source to "lfp".'
-        )
-    if source.startswith(PYBAMM_PREFIX):
-        return named_set(source.removeprefix(PYBAMM_PREFIX))
-    path = locate(source, folder)
-    document = bpx_files.read_bpx(path)
-    if document is None:
-        raise InputError(
-            f"{path}: a cell file holds no electrochemical parameters for PyBaMM. "
-            'Set cell.source to "chen2020", a set such as "pybamm:Chen2020" or a BPX file.'
-        )
-    return bpx_set(document, path)
 
 
 def named_set(name: str) -> "ParameterValues":

@@ -65,6 +65,8 @@ def run(
     episodes: flags.Episodes = None,
     rounds: flags.Rounds = None,
     repeats: flags.Repeats = None,
+    life: flags.Life = None,
+    packs: flags.Packs = None,
     settings: flags.Set = None,
     seed: flags.Seed = None,
     workers: flags.Workers = None,
@@ -72,7 +74,7 @@ def run(
     out: flags.Out = Path("results"),
     as_json: flags.Json = False,
 ) -> None:
-    """Estimate, learn and evaluate; write a policy and a report."""
+    """Say which balancing to use; write a report and a policy."""
     _call("run", locals())
 
 
@@ -181,6 +183,7 @@ def life(
     policies: flags.Policies = None,
     packs: flags.Packs = None,
     days: flags.Days = None,
+    exact: flags.Exact = None,
     resume: Annotated[Path | None, Option(metavar="DIR", help="Continue these packs.")] = None,
     settings: flags.Set = None,
     seed: flags.Seed = None,
@@ -207,6 +210,8 @@ def sweep(
     repeats: flags.Repeats = None,
     packs: flags.Packs = None,
     days: flags.Days = None,
+    exact: flags.Exact = None,
+    life: flags.Life = None,
     engine: flags.Engine = None,
     settings: flags.Set = None,
     seed: flags.Seed = None,
@@ -244,15 +249,29 @@ def synthetic(
 @flags.reads_files
 def fit(
     slow: Annotated[Path, Argument(help="A slow discharge from full to empty.")],
-    dynamic: Annotated[Path, Argument(help="A drive cycle or pulse test on the same cell.")],
+    dynamic: Annotated[
+        list[Path],
+        Argument(help="Drive cycles or pulse tests on the same cell, at any temperatures."),
+    ],
     check: Annotated[Path | None, Option(help="Another test, to predict but not to fit.")] = None,
     rc: Annotated[bool, Option("--rc", help="Fit one RC pair too.")] = False,
     out: flags.Out = Path("results"),
     as_json: flags.Json = False,
     **options: str | None,
 ) -> None:
-    """Make a cell file from two measured tests."""
+    """Make a cell file from measured tests."""
     _call("fit", locals())
+
+
+@app.command()
+def age(
+    law: Annotated[str, Argument(help="An ageing law's name, or its Python file.")],
+    history: Annotated[Path, Argument(help="A table of time_s, soc and temperature_c.")],
+    out: flags.Out = None,
+    as_json: flags.Json = False,
+) -> None:
+    """Show what an ageing law makes of one cell's history."""
+    _call("age", locals())
 
 
 @app.command()

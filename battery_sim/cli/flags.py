@@ -12,7 +12,10 @@ from battery_sim.demand.options import ReadOptions
 from battery_sim.errors import InputError
 
 Scenario = Annotated[
-    str | None, Argument(help="A TOML file, or an example: default, lfp, seasons, large.")
+    str | None,
+    Argument(
+        help="A TOML file, or an example: default, home, ev, ebike, worn, lfp, seasons, large."
+    ),
 ]
 Set = Annotated[
     list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a scenario key. Repeats.")
@@ -50,6 +53,10 @@ Demand = Annotated[
 Controller = Annotated[str | None, Option(metavar="NAME", help="Default: none.")]
 Packs = Annotated[int | None, Option(help="Packs in the fleet. Default: 8.")]
 Days = Annotated[int | None, Option(help="Stop after this many days. Default: at end of life.")]
+Exact = Annotated[bool | None, Option("--exact", help="Take every step of a long life too.")]
+Life = Annotated[
+    bool | None, Option("--life/--no-life", help="Age the pack for a verdict. Default: yes.")
+]
 Scale = Annotated[float | None, Option(help="Multiply the demand by this.")]
 PeakCRate = Annotated[
     float | None, Option(help="Scale the demand so that it peaks at this C-rate.")

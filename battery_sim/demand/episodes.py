@@ -6,10 +6,10 @@ Every random number is a hash of the episode's key, so an episode is the same in
 import math
 from collections.abc import Sequence
 from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from battery_sim.arrays import Array
 from battery_sim.compiling import inline, kernel
@@ -18,9 +18,11 @@ from battery_sim.demand.vehicle import RoadLoad, motion, pack_power_w
 from battery_sim.errors import InputError
 
 Keys = NDArray[np.uint64]
+Key = TypeVar("Key", np.uint64, Keys)
 STANDSTILL_MPS = 0.1
 LONGEST_STOP_S = 120.0
 MAX_STEPS = 50_000_000
+MOST_LOG_VALUES = 2_000_000
 # The numbered draws of an episode. Its micro-trips use those from TRIPS on.
 SOC, AMBIENT, NOISE, POLICY, STYLE, TRIPS = range(6)
 
@@ -40,6 +42,7 @@ class Library(NamedTuple):
     acceleration_mps2: Array
     grade: Array
     starts: NDArray[np.int64]  # of each piece, and then the end of the last
+    hold: int  # steps for which each value holds
 
 
 def step_edges_s(duration_s: float, step_s: float) -> Array:
@@ -52,9 +55,9 @@ def step_edges_s(duration_s: float, step_s: float) -> Array:
 
 def build_library(profiles: Sequence[Profile], step_s: float) -> Library:
     """Cut speeds into micro-trips, from one stop to the next. A log stays one piece."""
-    pieces = []
+    pieces, hold = [], _hold(profiles, step_s)
     for profile in profiles:
-        edges_s = step_edges_s(profile.duration_s, step_s)
+        edges_s = step_edges_s(profile.duration_s, step_s * hold)
         if profile.quantity != "speed":
             values = profile.step_means(edges_s)
             pieces.append(np.array([values, 0 * values, 0 * values]))
@@ -66,13 +69,23 @@ def build_library(profiles: Sequence[Profile], step_s: float) -> Library:
             waiting = int(np.sum(trip[0] < STANDSTILL_MPS))
             pieces.append(trip[:, max(waiting - math.ceil(LONGEST_STOP_S / step_s), 0) :])
     values, acceleration, grade = np.ascontiguousarray(np.concatenate(pieces, axis=1))
-    starts = np.cumsum([0] + [piece.shape[1] for piece in pieces])
+    starts = hold * np.cumsum([0] + [piece.shape[1] for piece in pieces])
     quantity = profiles[0].quantity
-    return Library(quantity == "speed", quantity != "current", values, acceleration, grade, starts)
+    is_road, is_power = quantity == "speed", quantity != "current"
+    return Library(is_road, is_power, values, acceleration, grade, starts, hold)
+
+
+def _hold(profiles: Sequence[Profile], step_s: float) -> int:
+    """A year of half-hourly samples would fill the memory with a value for every second."""
+    if profiles[0].quantity == "speed":
+        return 1
+    wanted = sum(profile.duration_s for profile in profiles) / step_s / MOST_LOG_VALUES
+    harmless = min(profile.sample_s for profile in profiles) / step_s / 10.0
+    return max(min(math.ceil(wanted), int(harmless)), 1)
 
 
 @inline
-def _hash(key: Any, index: Any) -> Any:
+def _hash(key: Key | np.uint64, index: Key | np.uint64) -> Key:
     """Output number `index` of the SplitMix64 generator seeded with `key`."""
     z = key + (index + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -81,31 +94,36 @@ def _hash(key: Any, index: Any) -> Any:
 
 
 @inline
-def _uniform(key: Any, draw: int) -> Any:
+def _uniform(key: np.uint64, draw: int) -> float:
     return (_hash(key, np.uint64(draw)) >> np.uint64(11)) / 2.0**53
 
 
 @inline
-def _centred(key: Any, draw: int, deviation: float) -> float:
+def _centred(key: np.uint64, draw: int, deviation: float) -> float:
     return deviation * math.sqrt(12.0) * (_uniform(key, draw) - 0.5)
 
 
 def uniform(keys: Keys, draw: int) -> Array:
     with np.errstate(over="ignore"):
-        return _uniform(keys, draw)
+        return (_hash(keys, np.uint64(draw)) >> np.uint64(11)) / 2.0**53
 
 
 def stream_key(seed: int, stream: Stream, *path: int) -> np.uint64:
     return np.random.SeedSequence(seed, spawn_key=(stream, *path)).generate_state(1, np.uint64)[0]
 
 
-def episode_keys(stream: Any, indices: Any) -> Keys:
-    return _hash(stream, np.asarray(indices, np.uint64))
+def episode_keys(stream: Keys | np.uint64, indices: ArrayLike) -> Keys:
+    return np.asarray(_hash(np.asarray(stream), np.asarray(indices, np.uint64)))
 
 
 @kernel
 def fill_demand(
-    library: Library, road: RoadLoad, style_spread: float, grade_spread: float, keys: Any, out: Any
+    library: Library,
+    road: RoadLoad,
+    style_spread: float,
+    grade_spread: float,
+    keys: Keys,
+    out: Array,
 ) -> None:
     """Write the episode of `keys[b, j]` into `out[b, :, j]`."""
     starts, steps = library.starts, out.shape[1]
@@ -126,7 +144,7 @@ def fill_demand(
 
 
 @inline
-def _piece_at(starts: Any, step: int) -> int:
+def _piece_at(starts: NDArray[np.int64], step: int) -> int:
     low, high = 0, len(starts) - 1
     while high - low > 1:
         middle = (low + high) // 2
@@ -136,8 +154,12 @@ def _piece_at(starts: Any, step: int) -> int:
 
 @inline
 def _play(
-    library: Library, road: RoadLoad, first: int, style: float, hill: float, out: Any
+    library: Library, road: RoadLoad, first: int, style: float, hill: float, out: Array
 ) -> None:
+    if library.hold > 1:
+        for n in range(len(out)):
+            out[n] = style * library.values[(first + n) // library.hold]
+        return
     values, grade = library.values[first:], library.grade[first:]
     acceleration = library.acceleration_mps2[first:]
     for n in range(len(out)):

@@ -1,6 +1,7 @@
 """Demand against time."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -26,11 +27,24 @@ class Profile:
     def duration_s(self) -> float:
         return float(self.time_s[-1])
 
+    @property
+    def sample_s(self) -> float:
+        """The usual time between samples."""
+        gaps_s = np.diff(self.time_s)
+        return float(np.median(gaps_s[gaps_s > 0]))
+
     def step_means(self, edges_s: Array) -> Array:
         """The exact mean between each pair of edges, so resampling keeps charge and energy."""
+        return np.diff(self.area_until(edges_s)) / np.diff(edges_s)
+
+    def area_until(self, times_s: Array) -> Array:
+        """The integral of the demand from the start to each time."""
         time_s, values = self.time_s, self.values
-        area = np.concatenate([[0.0], np.cumsum(np.diff(time_s) * (values[1:] + values[:-1]) / 2)])
-        before = np.searchsorted(time_s, edges_s, side="right") - 1
-        at_edge = np.interp(edges_s, time_s, values)
-        total = area[before] + (edges_s - time_s[before]) * (values[before] + at_edge) / 2
-        return np.diff(total) / np.diff(edges_s)
+        before = np.searchsorted(time_s, times_s, side="right") - 1
+        there = np.interp(times_s, time_s, values)
+        return self._areas[before] + (times_s - time_s[before]) * (values[before] + there) / 2
+
+    @cached_property
+    def _areas(self) -> Array:
+        between = np.diff(self.time_s) * (self.values[1:] + self.values[:-1]) / 2
+        return np.concatenate([[0.0], np.cumsum(between)])

@@ -1,6 +1,6 @@
 """The road-load model: from speed and grade to the power that the pack must give."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from battery_sim.arrays import Array
 from battery_sim.compiling import inline
 from battery_sim.demand.profile import Profile
 
+Value = TypeVar("Value", float, Array)
 GRAVITY_M_PER_S2 = 9.81
 AIR_KG_PER_M3 = 1.2
 
@@ -47,7 +48,7 @@ def road_load(
 
 
 @inline
-def pack_power_w(road: RoadLoad, speed_mps: Any, acceleration_mps2: Any, grade: Any) -> Any:
+def pack_power_w(road: RoadLoad, speed_mps: Value, acceleration_mps2: Value, grade: Value) -> Value:
     resisting_mps2 = acceleration_mps2 + GRAVITY_M_PER_S2 * (road.rolling_resistance + grade)
     wheel_w = (road.mass_kg * resisting_mps2 + road.drag_kg_per_m * speed_mps**2) * speed_mps
     battery_w = np.maximum(wheel_w * road.driving_factor, wheel_w * road.braking_factor)

@@ -1,16 +1,20 @@
-"""Many packs in step: the Python face of the compiled engine."""
+"""Many packs in step: their state, and the Python face of the compiled engine."""
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from battery_sim.arrays import Array
+from battery_sim.arrays import Array, Ints
 from battery_sim.demand import episodes
-from battery_sim.engines.laws import compile_law
-from battery_sim.engines.layout import CELL, LANES, PACK, Model, record
+from battery_sim.engines.balancer import compile_circuit
+from battery_sim.engines.blocks import Blocks, in_blocks
+from battery_sim.engines.circuits import CIRCUITS
+from battery_sim.engines.control import Control
+from battery_sim.engines.layout import Model, Parts, Port, Tables
 from battery_sim.engines.step import advance
+from battery_sim.engines.strides import Stretches, stride
+from battery_sim.engines.tallies import Tallies
 from battery_sim.errors import InputError
 from battery_sim.interrupts import stop_if_interrupted
 from battery_sim.physics import cell as rint
@@ -19,22 +23,19 @@ from battery_sim.physics.ageing import throughput
 from battery_sim.scenario.arms import Arm
 from battery_sim.scenario.packs import Packs
 from battery_sim.scenario.scenario import Scenario
-from battery_sim.vectors import WIDTH
 
 # Between look-ups, OCV and resistance follow the slopes of the last one.
 LOOK_UP_S = 8.0
 NO_TRACE = np.empty((0, 0, 0))
-
-
-def compiled(arm: Arm, precision: type = np.float64) -> Any:
-    try:
-        return compile_law(arm.law, precision)
-    except ValueError as error:
-        raise InputError(f"{arm.file}: {arm.law_name}: {error}.") from None
+ZERO = np.array(0.0)
+Snapshot = tuple[Array, Array, float]
 
 
 class Batch:
-    """`width` packs, all alike if `packs` has one row. Values go in and out as (pack, cell)."""
+    """`width` packs, all alike if `packs` has one row.
+
+    The fields of `cells` go in and out as (pack, cell), and those of `pack` as (pack,).
+    """
 
     def __init__(
         self,
@@ -45,17 +46,14 @@ class Batch:
         precision: type = np.float64,
     ) -> None:
         self.scenario, self.packs, self.width = scenario, packs, width
-        self.lanes = min(WIDTH * math.ceil(width / WIDTH), LANES)
-        self.blocks = math.ceil(width / LANES)
-        self.series = packs.soc.shape[1]
-        self._cells = _aligned_zeros((self.blocks, self.series), record(CELL, precision))
-        self._pack = _aligned_zeros((self.blocks,), record(PACK, precision))
-        self._laws = np.array([compiled(arm, precision).address for arm in arms], np.int64)
-        self._parameters = np.zeros((len(arms), 1 + max(len(arm.parameters) for arm in arms)))
-        for row, arm in zip(self._parameters, arms, strict=True):
-            row[: len(arm.parameters)] = list(arm.parameters.values())
+        self.series, self.precision = packs.soc.shape[1], precision
+        self.blocks = blocks = Blocks(width, self.series, precision)
+        self.cells, self.pack, self.lanes = blocks.cells, blocks.pack, blocks.lanes
 
-        cell = scenario.cell
+        cell, balancer = scenario.cell, scenario.settings.balancer
+        fixed = balancer.transfer_limit_a, balancer.bleed_a, cell.capacity_ah
+        self.control = Control(arms, blocks, fixed)
+        self._standby_w = np.array([arm.standby_w(balancer) for arm in arms])
         self.ocv_v = np.interp(rint.OCV_GRID, cell.ocv_soc, cell.ocv_v)
         v_per_k = cell.entropic_v_per_k or np.zeros(len(cell.ocv_soc))
         ohm = cell.resistance_grid_ohm(rint.TEMPERATURE_GRID_C, rint.RESISTANCE_GRID)
@@ -64,161 +62,148 @@ class Batch:
             rint.segment_lines(rint.OCV_GRID, np.interp(rint.OCV_GRID, cell.ocv_soc, v_per_k)),
             rint.resistance_patches(ohm),
         )
-        self._tables: Any = [np.ascontiguousarray(table, precision) for table in tables]
-        self._precision = precision
-        self._rated_ohm = cell.resistance_grid_ohm(25.0, 0.5).item()
+        self._tables = Tables._make(np.ascontiguousarray(table, precision) for table in tables)
+        self.rated_ohm = cell.resistance_grid_ohm(25.0, 0.5).item()
         self._step_s = 0.0
-
-    def __getitem__(self, field: str) -> Array:
-        return (
-            self._cells[field]
-            .transpose(0, 2, 1)
-            .reshape(-1, self.series)[: self.width]
-            .astype(float)
-        )
-
-    def __setitem__(self, field: str, values: Any) -> None:
-        if np.ndim(values) < 2 or len(values) == 1:
-            self._cells[field] = np.reshape(values, (-1, 1))
-        else:
-            self._cells[field][..., : self.lanes] = self.in_blocks(values).transpose(0, 2, 1)
-
-    def total(self, field: str) -> Array:
-        """A value that belongs to each whole pack."""
-        return self._pack[field].reshape(-1)[: self.width].astype(float)
-
-    def in_blocks(self, values: Any) -> Any:
-        """One row for each pack, as (block, lane, ...). Spare lanes repeat the last pack."""
-        if spare := self.blocks * self.lanes - self.width:
-            values = np.concatenate([values, np.repeat(values[-1:], spare, axis=0)])
-        return values.reshape(self.blocks, self.lanes, *values.shape[1:])
 
     def start(self, soc: Array, ambient_c: Array, keys: episodes.Keys) -> None:
         """Fresh from a long rest: at the ambient temperature, with the SOC read off the OCV."""
-        packs, exponent = self.packs, self.scenario.settings.ageing.exponent
-        self._cells.view(np.uint8)[:] = self._pack.view(np.uint8)[:] = 0
-        self["soc"] = self["soc_estimate"] = soc
-        self["temperature_c"] = ambient_c[:, None]
-        self["damage"] = packs.capacity_loss ** (1.0 / exponent)
-        self["ageing_rate"] = packs.ageing_factor ** (1.0 / exponent)
-        self["cooling_w_per_k"] = self.scenario.cell.cooling_w_per_k * packs.cooling_factor
-        self["leak_per_s"] = packs.leak_per_s
-        self["voltage_error_v"] = packs.voltage_error_v
-        self["temperature_error_k"] = packs.temperature_error_k
-        self.set_loss(packs.capacity_loss)
+        cells, packs, settings = self.cells, self.packs, self.scenario.settings
+        self.blocks.cell_numbers[:] = self.blocks.pack_numbers[:] = 0.0
+        self.control.forget()
+        cells.soc = cells.soc_estimate = soc
+        cells.temperature_c = ambient_c[:, None]
+        cells.ageing_rate = packs.ageing_factor ** (1.0 / settings.ageing.exponent)
+        cells.cooling_w_per_k = self.scenario.cell.cooling_w_per_k * packs.cooling_factor
+        cells.leak_per_s, cells.coolant_rise_k = packs.leak_per_s, packs.coolant_rise_k
+        cells.voltage_error_v = packs.voltage_error_v
+        cells.temperature_error_k = packs.temperature_error_k
+        self.pack.idle_s = np.array(settings.sensors.rest_s)
+        loss = packs.capacity_loss
+        self.set_health(loss, throughput.resistance_growth(loss, settings.ageing.resistance_growth))
         self.set_ambient(ambient_c)
         self.wake(keys)
 
     def wake(self, keys: episodes.Keys) -> None:
-        """Switch the BMS on after a rest. It remembers only its SOC estimates."""
-        ocv_v = np.interp(self["soc"], rint.OCV_GRID, self.ocv_v)
-        self["measured_v"] = ocv_v + self.packs.voltage_error_v
-        self["measured_c"] = self["temperature_c"] + self.packs.temperature_error_k
-        self["transfer_a"] = self["bleed_a"] = self._pack["measured_a"] = 0.0
-        self._pack["rested_s"] = self.scenario.settings.sensors.rest_s
-        noise = sensors.first_noise(episodes.uniform(keys, episodes.NOISE))
-        self._pack["noise"][:, : self.lanes] = self.in_blocks(noise)
+        """Switch the BMS on after a rest. It keeps its clocks, its counts and its laws' memory."""
+        cells, pack = self.cells, self.pack
+        ocv_v = np.interp(cells.soc, rint.OCV_GRID, self.ocv_v)
+        cells.measured_v = ocv_v + self.packs.voltage_error_v
+        cells.measured_c = cells.temperature_c + self.packs.temperature_error_k
+        cells.transfer_a = cells.bleed_a = pack.measured_a = ZERO
+        pack.rested_s = np.array(self.scenario.settings.sensors.rest_s)
+        pack.noise = sensors.first_noise(episodes.uniform(keys, episodes.NOISE))
 
-    def set_loss(self, loss: Array) -> None:
-        """Let capacity, resistance and the BMS's estimates of them follow the cells' age."""
-        growth = throughput.resistance_growth(loss, self.scenario.settings.ageing.resistance_growth)
-        capacity_ah = self.scenario.cell.capacity_ah * self.packs.capacity_factor * (1.0 - loss)
-        self["capacity_ah"] = capacity_ah
-        self["capacity_estimate_ah"] = capacity_ah * self.packs.capacity_estimate_factor
-        self["resistance_factor"] = self.packs.resistance_factor * growth
-        self["resistance_estimate_ohm"] = self._rated_ohm * self.packs.resistance_factor * growth
-        self._pack["mean_capacity_ah"] = self._cells["capacity_estimate_ah"].mean(1)
-        self._pack["mean_resistance_ohm"] = self._cells["resistance_estimate_ohm"].mean(1)
+    def set_health(self, loss: Array, growth: Array) -> None:
+        """Set capacity, resistance and the BMS's estimates of them. Both are relative to new."""
+        cells, packs = self.cells, self.packs
+        capacity_ah = self.scenario.cell.capacity_ah * packs.capacity_factor * (1.0 - loss)
+        estimate_ah = capacity_ah * packs.capacity_estimate_factor
+        cells.capacity_ah, cells.capacity_estimate_ah = capacity_ah, estimate_ah
+        cells.resistance_factor = factor = packs.resistance_factor * growth
+        cells.resistance_estimate_ohm = self.rated_ohm * factor
+        self.pack.mean_capacity_ah = estimate_ah.mean(1)
+        self.pack.mean_resistance_ohm = self.rated_ohm * factor.mean(1)
         self._step_s = 0.0
 
-    def set_ambient(self, ambient_c: Array, coolant_flows: bool = True) -> None:
-        self["coolant_c"] = ambient_c[:, None] + coolant_flows * self.packs.coolant_rise_k
+    def set_ambient(self, ambient_c: Array, coolant_flows: Array | float = 1.0) -> None:
+        self.cells.coolant_c = ambient_c[:, None] + coolant_flows * self.packs.coolant_rise_k
 
-    def clear_totals(self) -> None:
-        self._cells["degree_seconds"] = self._cells["counted_as"] = 0.0
-        for field in ("delivered_j", "unserved_j", "refused_j", "balancer_loss_j", "counted_as"):
-            self._pack[field] = 0.0
+    def snapshot(self) -> Snapshot:
+        return self.blocks.cell_numbers.copy(), self.blocks.pack_numbers.copy(), self._step_s
 
-    def snapshot(self) -> tuple[Any, Any, float]:
-        return self._cells.view(np.uint8).copy(), self._pack.view(np.uint8).copy(), self._step_s
-
-    def restore(self, snapshot: tuple[Any, Any, float]) -> None:
-        self._cells.view(np.uint8)[:], self._pack.view(np.uint8)[:], self._step_s = snapshot
+    def restore(self, snapshot: Snapshot) -> None:
+        """Go back to a snapshot. The laws' memory starts afresh."""
+        self.blocks.cell_numbers[:], self.blocks.pack_numbers[:], self._step_s = snapshot
+        self.control.forget()
 
     def model(self, step_s: float, is_power: bool) -> Model:
         """The constants for steps of this length."""
         cell, settings = self.scenario.cell, self.scenario.settings
-        law, balancer, sensor = settings.ageing, settings.balancer, settings.sensors
-        conduction_w_per_k = settings.pack.conduction_w_per_k
-        if 4.0 * conduction_w_per_k * step_s > cell.heat_capacity_j_per_k:
-            longest_s = cell.heat_capacity_j_per_k / (4.0 * conduction_w_per_k)
-            raise InputError(
-                f"{self.scenario.name}: pack.conduction_w_per_k is too high for {step_s:g} s "
-                f"steps. Lower it, or keep demand.step_s and life.idle_step_s to {longest_s:.2g}."
-            )
-        return Model(
-            step_s=float(step_s),
-            look_up_steps=max(int(LOOK_UP_S / step_s), 1),
-            demand_is_power=is_power,
+        balancer, sensor = settings.balancer, settings.sensors
+        ratings = balancer.transfer_limit_a, balancer.bleed_a
+        model = Model(
+            step_s=1.0,
+            look_up_steps=1,
+            gathers=False,
+            port=Port(is_power, cell.voltage_limits_v[1], 0.0, 0.0),
             rated_ah=cell.capacity_ah,
-            rc_ratio=cell.rc_resistance_ohm / self._rated_ohm,
-            rc_decay=math.exp(-step_s / cell.rc_time_constant_s),
+            heat_capacity_j_per_k=cell.heat_capacity_j_per_k,
+            rc_ratio=cell.rc_resistance_ohm / self.rated_ohm,
+            rc_time_constant_s=cell.rc_time_constant_s,
             entropic=settings.pack.entropic_heat,
-            conduction_w_per_k=conduction_w_per_k,
-            ageing=throughput.cycle_law(
-                law.cycles_to_80, law.activation_j_per_mol, law.c_rate_j_per_mol, law.exponent
-            ),
+            conduction_w_per_k=settings.pack.conduction_w_per_k,
+            ageing=settings.ageing.cycle_law,
             min_voltage_v=cell.voltage_limits_v[0],
-            max_voltage_v=cell.voltage_limits_v[1],
             **settings.limits.model_dump(),
-            cutoff_a=0.0,
-            neighbour_links=balancer.topology == "neighbour",
-            transfer_limit_a=balancer.transfer_limit_a,
-            bleed_limit_a=balancer.bleed_a,
-            efficiency=balancer.efficiency,
+            circuit=compile_circuit(CIRCUITS[balancer.topology], self.precision).address,
+            parts=Parts(*ratings, balancer.efficiency, balancer.capacitor_ohm),
+            stands_by=bool(self._standby_w.any()),
             gain_error=sensor.current_gain_error,
             offset_a=sensor.current_offset_a,
             noise_a=sensor.current_noise_a,
             rest_s=sensor.rest_s,
         )
+        return self.model_like(model, step_s, model.port)
 
-    def advance(self, model: Model, demand: Array, arms: Any, trace: Array = NO_TRACE) -> None:
+    def model_like(self, model: Model, step_s: float, port: Port) -> Model:
+        if 4.0 * model.conduction_w_per_k * step_s > model.heat_capacity_j_per_k:
+            longest_s = model.heat_capacity_j_per_k / (4.0 * model.conduction_w_per_k)
+            raise InputError(
+                f"{self.scenario.name}: pack.conduction_w_per_k is too high for {step_s:g} s "
+                f"steps. Lower it, or keep demand.step_s and life.idle_step_s to {longest_s:.2g}."
+            )
+        look_up_steps = max(int(LOOK_UP_S / step_s), 1)
+        return model._replace(step_s=float(step_s), look_up_steps=look_up_steps, port=port)
+
+    def advance(
+        self, model: Model, demand: Array, arms: Ints | int, trace: Array = NO_TRACE
+    ) -> None:
         """Serve `demand`, shaped (block, step, lane), with one arm, or an arm for each pack."""
         stop_if_interrupted()
-        cells, pack = self._cells, self._pack
         self.set_step(model.step_s)
-        pack["arm"][:, : self.lanes] = self.in_blocks(arms) if np.ndim(arms) else arms
-        pack["charged"] = 0.0
-        if spare := self.lanes - demand.shape[2]:
-            demand = np.concatenate([demand, demand[..., -1:].repeat(spare, 2)], axis=2)
-        laws = np.zeros_like(self._laws)
-        laws[arms] = self._laws[arms]
-        ocv, entropic, ohm = self._tables
-        lanes, parameters = self.lanes, self._parameters
-        advance(cells, pack, lanes, model, ocv, entropic, ohm, laws, parameters, demand, trace)
+        self.pack.arm = np.asarray(arms, float)
+        if model.stands_by:
+            self.pack.standby_w = self._standby_w[arms]
+        blocks, laws, demand = self.blocks, self.control.laws(arms), self._in_lanes(demand)
+        records = blocks.cell_records, blocks.pack_records
+        advance(*records, self.lanes, model, self._tables, laws, demand, trace)  # type: ignore[arg-type]
+        self.control.raise_failure()
+
+    def stride(self, model: Model, stretches: Stretches) -> Tallies:
+        """Take long steps through stretches of constant demand. For one block of packs."""
+        stop_if_interrupted()
+        last_step_s = self.pack.step_s
+        self.set_step(model.step_s)
+        self.pack.step_s = np.where(last_step_s, last_step_s, model.step_s)
+        tallies = Tallies.empty(int(stretches.tallied.sum()), self.width, self.series)
+        laws = self.control.laws(np.unique(stretches.arm).astype(np.int64))
+        seconds, demand, arm = map(self._in_lanes, stretches[:3])
+        stretches = stretches._replace(seconds=seconds, demand=demand, arm=arm)
+        records = self.blocks.cell_records, self.blocks.pack_records
+        given = self.lanes, model, self._tables, laws, stretches, self._standby_w
+        stride(*records, *given, tallies.cell_numbers, tallies.pack_numbers)  # type: ignore[arg-type]
+        self._step_s = 0.0
+        return tallies
+
+    def _in_lanes(self, values: Array) -> Array:
+        """Spare lanes repeat the last pack."""
+        if spare := self.lanes - values.shape[-1]:
+            values = np.concatenate([values, values[..., -1:].repeat(spare, -1)], axis=-1)
+        return np.ascontiguousarray(values)
 
     def set_step(self, step_s: float) -> None:
         """Work out once what would take a division at every step."""
         if step_s == self._step_s:
             return
-        self._step_s, heat_capacity = step_s, self.scenario.cell.heat_capacity_j_per_k
-        self["k_per_w"] = heat.step_k_per_w(heat_capacity, self["cooling_w_per_k"], step_s)
-        soc_per_a = step_s / 3600.0 / self["capacity_ah"]
-        self["soc_per_a"], self["a_per_soc"] = soc_per_a, 1.0 / soc_per_a
-        self["counted_soc_per_a"] = step_s / 3600.0 / self["capacity_estimate_ah"]
+        cells, cell, self._step_s = self.cells, self.scenario.cell, step_s
+        self.pack.step_s = np.array(step_s)
+        self.pack.rc_decay = np.array(math.exp(-step_s / cell.rc_time_constant_s))
+        cells.k_per_w = heat.step_k_per_w(cell.heat_capacity_j_per_k, cells.cooling_w_per_k, step_s)
+        soc_per_a = step_s / 3600.0 / cells.capacity_ah
+        cells.soc_per_a, cells.a_per_soc = soc_per_a, 1.0 / soc_per_a
+        cells.counted_soc_per_a = step_s / 3600.0 / cells.capacity_estimate_ah
 
     def random_demand(self, keys: episodes.Keys) -> Array:
-        """The episodes of `keys`, which are shaped (block, lane)."""
-        scenario, section = self.scenario, self.scenario.settings.demand
-        demand: Array = np.empty((len(keys), section.steps, keys.shape[1]), self._precision)
-        spreads = section.style_spread, section.grade_spread
-        episodes.fill_demand(scenario.library, scenario.road_load, *spreads, keys, demand)
-        return demand
-
-
-def _aligned_zeros(shape: tuple[int, ...], dtype: np.dtype) -> Any:
-    """Zeros that start on a cache line, so that no vector load straddles two."""
-    size = math.prod(shape) * dtype.itemsize
-    raw = np.zeros(size + 64, np.uint8)
-    offset = -raw.ctypes.data % 64
-    return raw[offset : offset + size].view(dtype).reshape(shape)
+        """An episode for each pack's key, shaped for `advance`."""
+        return self.scenario.random_demand(in_blocks(keys, self.lanes), self.precision)

@@ -6,23 +6,16 @@ the Rint cell's. Charge counting and the ageing law stay ours.
 """
 
 import threading
-from collections.abc import Sequence
 from functools import lru_cache
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from battery_sim.arrays import Array
-from battery_sim.cells.locating import DEFAULT_SOURCE
-from battery_sim.cells.pybamm_sets import import_pybamm, parameter_values, quietly
+from battery_sim.arrays import Array, Ints
+from battery_sim.cells.electrochemistry import Electrochemistry, for_pybamm_engine
+from battery_sim.cells.pybamm_sets import import_pybamm, quietly
 from battery_sim.engines.batch import NO_TRACE, Batch
 from battery_sim.engines.layout import TRACED, Model
-from battery_sim.errors import InputError
 from battery_sim.physics.heat import ZERO_C_IN_K
-from battery_sim.scenario.arms import Arm
-from battery_sim.scenario.packs import Packs
-from battery_sim.scenario.scenario import Scenario
 
 SHORTEST_STEP_S = 1e-6
 _FAILURE = "PyBaMM cannot follow this demand", "Lower the demand, or narrow [limits]."
@@ -33,8 +26,9 @@ _lock = threading.Lock()
 class _Spme:
     """One cell's model, built once. All that differs between cells is an input."""
 
-    def __init__(self, source: str, folder: Path) -> None:
-        pybamm, values = import_pybamm(), parameter_values(source, folder)
+    def __init__(self, source: Electrochemistry) -> None:
+        pybamm, values = import_pybamm(), source.parameters()
+        self.internal_ohm = source.internal_ohm
         x_0, x_100, y_100, y_0 = pybamm.lithium_ion.get_min_max_stoichiometries(values)
         self.empty, self.full = np.array([x_0, y_0]), np.array([x_100, y_100])
         self.capacity_ah = values.evaluate(pybamm.LithiumIonParameters().n.Q_init) * (x_100 - x_0)
@@ -64,8 +58,8 @@ class _Spme:
         self.model = simulation.built_model
 
     def step(
-        self, before: Any, step_s: float, inputs: dict[str, float]
-    ) -> tuple[Any, float, float]:
+        self, before: object, step_s: float, inputs: dict[str, float]
+    ) -> tuple[object, float, float]:
         after = self.solver.step(before, self.model, step_s, inputs=inputs, save=False)
         voltage_v, kelvin = (after[name].entries[-1] for name in self.outputs)
         if not np.isfinite(voltage_v + kelvin):
@@ -74,85 +68,67 @@ class _Spme:
 
 
 @lru_cache(maxsize=1)
-def _spme(source: str, folder: Path, _cell: str) -> _Spme:
-    """`_cell` tells versions of one file apart."""
-    with quietly(f"{source}: PyBaMM cannot build this cell", "Choose another cell.source."):
-        return _Spme(source, folder)
+def _spme(source: Electrochemistry) -> _Spme:
+    with quietly(f"{source.name}: PyBaMM cannot build this cell", "Choose another cell.source."):
+        return _Spme(source)
 
 
-class PybammBatch(Batch):
-    """A batch of one pack."""
+class PybammEngine:
+    """For a batch of one pack, which has just been started."""
 
-    def __init__(
-        self,
-        scenario: Scenario,
-        packs: Packs,
-        arms: Sequence[Arm],
-        width: int,
-        precision: type = np.float64,
-    ) -> None:
-        super().__init__(scenario, packs, arms, width, precision)
-        section = scenario.settings.cell
-        if section.keys() & {"ocv_v", "ocv_file"}:
-            raise InputError(
-                f"{scenario.name}: the PyBaMM engine needs electrochemical parameters, which an "
-                'OCV table lacks. Set cell.source to "chen2020", "pybamm:SET" or a BPX file.'
-            )
+    def __init__(self, batch: Batch) -> None:
+        self.batch, scenario = batch, batch.scenario
+        source = for_pybamm_engine(scenario.electrochemistry, scenario.settings.cell, scenario.name)
         with _lock:
-            source = section.get("source", DEFAULT_SOURCE)
-            self._spme = _spme(source, scenario.folder, scenario.cell.model_dump_json())
-        self._solutions: list[Any] = []
+            self._spme = _spme(source)
+        self._solutions: list[object] = [None] * batch.series
 
-    def start(self, *arguments: Any) -> None:
-        super().start(*arguments)
-        self._solutions = [None] * self.series
-
-    def restore(self, snapshot: tuple[Any, Any, float]) -> None:
-        """Only a snapshot that was taken straight after `start` can be restored."""
-        super().restore(snapshot)
-        self._solutions = [None] * self.series
-
-    def advance(self, model: Model, demand: Array, arms: Any, trace: Array = NO_TRACE) -> None:
-        model = model._replace(rc_ratio=0.0)
+    def advance(
+        self, model: Model, demand: Array, arms: Ints | int, trace: Array = NO_TRACE
+    ) -> None:
+        cells, model = self.batch.cells, model._replace(rc_ratio=0.0)
         for step in range(demand.shape[1]):
-            before = self["soc"][0], self["temperature_c"][0]
-            super().advance(model, demand[:, step : step + 1].copy(), arms, trace[step : step + 1])
+            before, now = (cells.soc[0], cells.temperature_c[0]), slice(step, step + 1)
+            self.batch.advance(model, demand[:, now], arms, trace[now])
             if model.step_s >= SHORTEST_STEP_S:
                 with _lock, quietly(*_FAILURE):
                     answers = self._step_cells(model, *before)
                 self._adopt(model.step_s, *answers)
-            for field in ("voltage_v", "temperature_c") if len(trace) else ():
-                trace[step, :, TRACED.index(field)] = self[field][0]
+            if len(trace):
+                trace[step, :, TRACED.index("voltage_v")] = cells.voltage_v[0]
+                trace[step, :, TRACED.index("temperature_c")] = cells.temperature_c[0]
 
     def _step_cells(self, model: Model, soc: Array, temperature_c: Array) -> tuple[Array, Array]:
-        spme, cell = self._spme, self.scenario.cell
+        batch, spme = self.batch, self._spme
+        cells, cell = batch.cells, batch.scenario.cell
         # A cell of another capacity is PyBaMM's with more electrode area.
-        size = self["capacity_ah"][0] / spme.capacity_ah
-        wanted_ohm = self["resistance_factor"][0] * size
+        size = cells.capacity_ah[0] / spme.capacity_ah
+        wanted_ohm = cells.resistance_factor[0] * size
         columns = {
-            "current_a": self["current_a"][0] / size,
-            "extra_ohm": self._rated_ohm * (wanted_ohm - cell.capacity_ah / spme.capacity_ah),
+            "current_a": cells.current_a[0] / size,
+            "extra_ohm": batch.rated_ohm * wanted_ohm - spme.internal_ohm,
             "start_k": temperature_c + ZERO_C_IN_K,
             "j_per_k": cell.heat_capacity_j_per_k / size,
         }
         # Neighbours and coolant together act as one surrounding.
         padded = np.pad(temperature_c, 1, mode="edge")
-        cooling, conduction = self["cooling_w_per_k"][0] + 1e-12, model.conduction_w_per_k
-        pull_w = cooling * self["coolant_c"][0] + conduction * (padded[:-2] + padded[2:])
+        cooling, conduction = cells.cooling_w_per_k[0] + 1e-12, model.conduction_w_per_k
+        pull_w = cooling * cells.coolant_c[0] + conduction * (padded[:-2] + padded[2:])
         columns["w_per_k"] = (cooling + 2.0 * conduction) / size
         columns["coolant_k"] = pull_w / (cooling + 2.0 * conduction) + ZERO_C_IN_K
         stoichiometry = spme.empty + soc[:, None] * (spme.full - spme.empty)
         columns["negative"], columns["positive"] = stoichiometry.T
-        answers = np.empty((2, self.series))
+        answers = np.empty((2, batch.series))
         for i, before in enumerate(self._solutions):
             inputs = {name: values[i] for name, values in columns.items()}
             self._solutions[i], *answers[:, i] = spme.step(before, model.step_s, inputs)
         return answers[0], answers[1]
 
     def _adopt(self, step_s: float, voltage_v: Array, temperature_c: Array) -> None:
-        surprise_v = voltage_v - self["voltage_v"]
-        self["rc_v"] -= surprise_v
-        self["measured_v"] += surprise_v
-        self["voltage_v"], self["temperature_c"] = voltage_v, temperature_c
-        self["measured_c"] = temperature_c + self.packs.temperature_error_k
-        self._pack["delivered_j"] += (surprise_v * self["current_a"]).sum() * step_s
+        cells = self.batch.cells
+        surprise_v = voltage_v - cells.voltage_v
+        cells.ocv_shift_v += surprise_v
+        cells.measured_v += surprise_v
+        cells.voltage_v, cells.temperature_c = voltage_v, temperature_c
+        cells.measured_c = temperature_c + self.batch.packs.temperature_error_k
+        self.batch.pack.delivered_j += (surprise_v * cells.current_a).sum() * step_s

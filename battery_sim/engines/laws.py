@@ -3,140 +3,112 @@
 The engine thus knows no controller, and is compiled once whatever laws a user brings.
 """
 
-import inspect
 import re
 from functools import cache
-from typing import Any
+from typing import NamedTuple
 
 import numba
 import numpy as np
-from llvmlite import ir
 from numba import types
-from numba.core.errors import NumbaError
-from numba.cpython.unsafe.tuple import tuple_setitem
-from numba.extending import intrinsic
 
-from battery_sim.compiling import OPTIONS, disk_cache, inline
-from battery_sim.engines import bms
-from battery_sim.engines.layout import CELL, PACK, Model, record
-from battery_sim.vectors import WIDTH, view
-from controllers import LAWS, CellReading, PackReading
-from controllers.checker import parameters_of
+from battery_sim.arrays import Array, Ints
+from battery_sim.compiling import Compiled, c_function, inline
+from battery_sim.engines import readings
+from battery_sim.engines.balancer import block_types
+from battery_sim.engines.jit.calls import NumbaError, address_of, call, tuple_setitem
+from battery_sim.engines.jit.records import scratch
+from battery_sim.engines.layout import LANES, Cells, Model, PackState
+from battery_sim.functions import with_helpers
+from controllers.declaring import memory_of, parameters_of
 from controllers.readings import Law
 
-_inlined: set[Law] = set()
+_inlined: set[object] = set()
 
 
-@intrinsic
-def _call(_: Any, address: Any, arguments: Any) -> Any:
-    """Call the C function at `address`. Addresses among `arguments` pass as integers."""
+class Laws(NamedTuple):
+    """A row for each arm."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        items = [builder.extract_value(values[1], n) for n in range(len(arguments))]
-        function = ir.FunctionType(ir.VoidType(), [item.type for item in items])
-        builder.call(builder.inttoptr(values[0], function.as_pointer()), items)
-        return context.get_dummy_value()
-
-    return types.void(address, arguments), generate
+    address: Ints  # 0 for an arm that no lane plays
+    parameters: Array
+    memory: Ints  # for each block, the address of the arm's memory: (cell, lane, slot)
 
 
 @inline
-def call_law(
-    address: int, cells: Any, packs: Any, lanes: int, arm: int, model: Model, parameters: Any
+def call_laws(
+    laws: Laws, block: int, cells: Cells, pack: PackState[Array], lanes: int, model: Model
 ) -> None:
-    block = (
-        cells.ctypes.data,
-        len(cells),
-        packs.ctypes.data,
-        lanes,
-        arm,
-        1.0,
-        parameters.ctypes.data,
-    )
-    shared = model.transfer_limit_a, model.bleed_limit_a, model.step_s, model.rated_ah
-    _call(address, block + shared)
+    here = address_of(cells[0]), len(cells), address_of(pack), lanes
+    fixed = model.parts.transfer_limit_a, model.parts.bleed_limit_a, model.rated_ah
+    for arm in range(len(laws.address)):
+        if laws.address[arm]:
+            own = laws.parameters[arm].ctypes.data, laws.memory[arm, block]
+            call(laws.address[arm], (*here, block, arm, 1.0, *own, *fixed))
 
 
-def compile_law(law: Law, precision: type) -> Any:
+def compile_law(law: Law, precision: type) -> Compiled:
     """The law as a C function. Raises ValueError with the cause if it cannot be compiled."""
-    with disk_cache() as writable:
-        # A user's law is compiled afresh, since the cache's name does not cover their file.
-        return _compile(law, precision, writable and law in LAWS.values())
+    # A user's law is compiled afresh, since the cache's name does not cover their code.
+    return _compile(law, precision, cached=(law.__module__ or "").startswith("controllers."))
 
 
 @cache
-def _compile(law: Law, precision: type, cached: bool) -> Any:
-    names = _inline_with_helpers(law)
-    # Readings that take a pass over the cells are made only for laws that name them.
-    wanted = tuple(not names.isdisjoint(readings.split()) for readings in bms.SUMMARIES)
-    neighbours = not names.isdisjoint(("neighbour_soc", "neighbour_temperature_c"))
+def _compile(law: Law, precision: type, cached: bool) -> Compiled:
+    for function in set(with_helpers(law)) - _inlined:
+        _inlined.add(inline(function))
     # One spare slot, since Numba cannot index an empty tuple.
     zeros = (0.0,) * (len(parameters_of(law)) + 1)
+    remembers = bool(memory_of(law))
+    layout = np.dtype([(name, np.float64) for name in memory_of(law) or ["nothing"]])
 
     def apply(
-        cell_data: Any,
+        cell_data: int,
         count: int,
-        pack_data: Any,
+        pack_data: int,
         lanes: int,
+        block: int,
         arm: int,
         one: float,
-        parameter_data: Any,
+        parameter_data: Array,
+        memory_data: int,
         transfer_limit_a: float,
         bleed_limit_a: float,
-        step_s: float,
         rated_ah: float,
     ) -> None:
         cells, pack = numba.carray(cell_data, count), numba.carray(pack_data, 1)[0]
-        parameters = zeros
+        memory = numba.carray(memory_data, (count, LANES))
+        fixed, parameters = (transfer_limit_a, bleed_limit_a, rated_ah), zeros
         for n in range(len(zeros) - 1):
             parameters = tuple_setitem(parameters, n, parameter_data[n])
-        for j in range(0, lanes, WIDTH):
-            bms.summarise(cells, view(pack, j), j, wanted)
-            if neighbours:
-                bms.read_neighbours(cells, j)
+        socs = scratch(pack), scratch(pack), scratch(pack)
+        volts = scratch(pack), scratch(pack), scratch(pack)
+        summary = readings.Summary(*socs, *volts, scratch(pack), scratch(pack))
+        standing = readings.Standing(scratch(pack), scratch(pack), scratch(pack))
+        readings.summarise(cells, lanes, summary)
         for i, cell in enumerate(cells):
+            readings.compare(cells, i, lanes, standing)
             for j in range(lanes):
-                cell_reading = _cell_reading(cell, i, j, rated_ah)
-                pack_reading = _pack_reading(
-                    pack, j, rated_ah, transfer_limit_a, bleed_limit_a, step_s, count
-                )
-                transfer_a, bleed_a = law(cell_reading, pack_reading, *parameters[:-1])
-                # Other arms' lanes keep their requests. Multiplying by a 1 that the compiler cannot
-                # see keeps it from using a masked store, which is very slow on AMD processors.
+                one_cell = readings.cell_reading(cell, standing, i, j, rated_ah)
+                whole = readings.pack_reading(pack, summary, j, count, fixed)
                 mine = pack.arm[j] == arm
-                others = one * cell.asked_transfer_a[j], one * cell.asked_bleed_a[j]
-                cell.asked_transfer_a[j] = transfer_a if mine else others[0]
-                cell.asked_bleed_a[j] = bleed_a if mine else others[1]
+                if remembers:
+                    if mine:
+                        request = law(one_cell, whole, memory[i, j], *parameters[:-1])
+                        cell.asked_transfer_a[j], cell.asked_bleed_a[j] = request
+                else:
+                    transfer_a, bleed_a = law(one_cell, whole, *parameters[:-1])
+                    # Other arms' lanes keep their requests. Multiplying by a 1 that the compiler
+                    # cannot see keeps it from using a masked store, which is very slow on AMD.
+                    others = one * cell.asked_transfer_a[j], one * cell.asked_bleed_a[j]
+                    cell.asked_transfer_a[j] = transfer_a if mine else others[0]
+                    cell.asked_bleed_a[j] = bleed_a if mine else others[1]
 
-    apply.__qualname__ = f"apply_{law.__name__}_{precision.__name__}"
-    cells, pack = (types.CPointer(numba.from_dtype(record(r, precision))) for r in (CELL, PACK))
     whole, real = types.intp, types.float64
-    signature = types.void(
-        cells, whole, pack, whole, whole, real, types.CPointer(real), *[real] * 4
-    )
+    own = types.CPointer(real), types.CPointer(numba.from_dtype(layout))
+    signature = types.void(*block_types(precision), whole, whole, real, *own, real, real, real)
     try:
-        return numba.cfunc(signature, cache=cached, **OPTIONS)(apply)
+        return c_function(apply, f"{law.__name__}_{precision.__name__}", signature, cached)
     except NumbaError as error:
         raise ValueError(_explain(error, law)) from None
-
-
-def _inline_with_helpers(law: Law) -> set[str]:
-    """Let compiled code call a plain function and those it calls. Returns the names they use."""
-    names: set[str] = set()
-    waiting, seen = [law], set()
-    while waiting:
-        function = waiting.pop()
-        seen.add(function)
-        if function not in _inlined:
-            _inlined.add(inline(function))
-        used = function.__code__.co_names
-        names.update(used)
-        scopes = [function.__globals__]
-        modules = filter(inspect.ismodule, map(function.__globals__.get, used))
-        scopes += [vars(m) for m in modules if m.__name__.partition(".")[0] == "controllers"]
-        found = [scope.get(name) for scope in scopes for name in used]
-        waiting += [f for f in found if inspect.isfunction(f) and f not in seen]
-    return names
 
 
 def _explain(error: Exception, law: Law) -> str:
@@ -144,46 +116,6 @@ def _explain(error: Exception, law: Law) -> str:
     lines = re.findall(rf'{re.escape(law.__code__.co_filename)}(?: \(|", line )(\d+)', text)
     return (
         f"{f'line {lines[0]}' if lines else 'it'} cannot be compiled. A law may use numbers, "
-        "tuples, if, for, the math module and other functions of its own file"
-    )
-
-
-@inline
-def _cell_reading(cell: Any, position: int, j: int, rated_ah: float) -> CellReading:
-    """A law always computes in double precision."""
-    return CellReading(
-        np.float64(cell.soc_estimate[j]),
-        np.float64(cell.measured_v[j]),
-        np.float64(cell.measured_c[j]),
-        np.float64(cell.capacity_estimate_ah[j]),
-        np.float64(cell.resistance_estimate_ohm[j]),
-        1.0 - np.float64(cell.capacity_estimate_ah[j]) / rated_ah,
-        np.float64(cell.neighbour_soc[j]),
-        np.float64(cell.neighbour_c[j]),
-        np.float64(cell.transfer_a[j]),
-        np.float64(cell.bleed_a[j]),
-        position,
-    )
-
-
-@inline
-def _pack_reading(
-    pack: Any, j: int, rated_ah: float, transfer_a: float, bleed_a: float, step_s: float, cells: int
-) -> PackReading:
-    return PackReading(
-        np.float64(pack.measured_a[j]),
-        np.float64(pack.mean_soc[j]),
-        np.float64(pack.min_soc[j]),
-        np.float64(pack.max_soc[j]),
-        np.float64(pack.mean_v[j]),
-        np.float64(pack.min_v[j]),
-        np.float64(pack.max_v[j]),
-        np.float64(pack.mean_c[j]),
-        np.float64(pack.mean_capacity_ah[j]),
-        np.float64(pack.mean_resistance_ohm[j]),
-        1.0 - np.float64(pack.mean_capacity_ah[j]) / rated_ah,
-        transfer_a,
-        bleed_a,
-        step_s,
-        cells,
+        "tuples, if, for, the math module and other functions of its own. For anything else, "
+        "mark it with @controllers.on_arrays, and it runs as plain Python"
     )

@@ -1,54 +1,179 @@
 """The engine's memory. A block steps up to LANES packs at once, one in each lane.
 
 Each field holds a value for every lane, side by side: `cells[i].soc[j]` is the SOC of cell i in
-lane j, and `view(cells[i], j).soc` is that of several lanes from j on, as a vector.
+lane j, and `view(cells[i], j).soc` is that of several lanes from j on, as a vector. The classes
+here are never instantiated. They declare the fields, and `record` makes NumPy's type from them.
 """
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from functools import cache
+from typing import Generic, NamedTuple, TypeVar, get_type_hints
 
 import numpy as np
 
+from battery_sim.arrays import Array
 from battery_sim.physics.ageing.throughput import CycleLaw
 
 LANES = 16
+T = TypeVar("T")
 
 
-def record(names: str, precision: type) -> np.dtype:
-    return np.dtype([(name, precision, (LANES,)) for name in names.split()])
+class CellTally(Generic[T]):
+    """What has happened to a cell since the tally was last cleared."""
+
+    soc: T  # not cleared
+    damage: T  # under the throughput law
+    degree_seconds: T
+    counted_as: T  # the BMS's count of the charge moved either way
+    # The rest is gathered only where `Model.gathers`.
+    moved_as: T
+    soc_seconds: T
+    lowest_soc: T
+    highest_soc: T
+    lowest_estimate: T
 
 
-CELL = (
+class CellState(CellTally[T]):
     # The cell as built and aged.
-    "capacity_ah resistance_factor cooling_w_per_k ageing_rate leak_per_s coolant_c "
-    "k_per_w a_per_soc soc_per_a counted_soc_per_a "
+    capacity_ah: T
+    resistance_factor: T
+    cooling_w_per_k: T
+    ageing_rate: T
+    leak_per_s: T
+    coolant_rise_k: T
+    coolant_c: T
+    # Worked out once for a length of step.
+    k_per_w: T
+    a_per_soc: T
+    soc_per_a: T
+    counted_soc_per_a: T
     # The table segments that the cell was in at the last look-up.
-    "ocv_row ohm_row ocv_0 ocv_1 ohm_0 ohm_1 ohm_2 ohm_3 "
+    ocv_row: T
+    ohm_row: T
+    ocv_0: T
+    ocv_1: T
+    ohm_0: T
+    ohm_1: T
+    ohm_2: T
+    ohm_3: T
+    ocv_shift_v: T  # makes the Rint cell pass through the voltage of a finer model
     # True state.
-    "soc temperature_c rc_v damage voltage_v current_a "
+    temperature_c: T
+    rc_v: T
+    voltage_v: T
+    current_a: T
     # The BMS's view.
-    "voltage_error_v temperature_error_k capacity_estimate_ah resistance_estimate_ohm "
-    "soc_estimate measured_v measured_c neighbour_soc neighbour_c transfer_a bleed_a "
+    voltage_error_v: T
+    temperature_error_k: T
+    capacity_estimate_ah: T
+    resistance_estimate_ohm: T
+    soc_estimate: T
+    measured_v: T
+    measured_c: T
+    transfer_a: T
+    bleed_a: T
     # Within a step.
-    "asked_transfer_a asked_bleed_a source_v resistance_ohm drawn_a returned_a extra_heat_w "
-    # Sums of |I|, I² and |I|·T that the ageing law has yet to see.
-    "moved_a moved_aa moved_ac "
-    # Totals since they were last cleared.
-    "degree_seconds counted_as"
-)
+    asked_transfer_a: T
+    asked_bleed_a: T
+    source_v: T
+    resistance_ohm: T
+    drawn_a: T
+    returned_a: T
+    extra_heat_w: T
+    # Sums of |I|, I² and |I|·T that the throughput law has yet to see.
+    moved_a: T
+    moved_aa: T
+    moved_ac: T
+    gathered_soc: T  # when the tally last looked
 
-PACK = (
+
+class PackTally(Generic[T]):
+    """What has happened to a pack since the tally was last cleared."""
+
+    delivered_j: T  # net of what the load gave back
+    unserved_j: T
+    refused_j: T
+    balancer_loss_j: T
+    counted_as: T
+    # The rest is gathered only where `Model.gathers`.
+    elapsed_s: T
+    discharged_j: T
+    discharging_s: T
+
+
+class PackState(PackTally[T]):
     # The BMS's view.
-    "arm measured_a noise rested_s charged mean_soc min_soc max_soc mean_v min_v max_v mean_c "
-    "mean_capacity_ah mean_resistance_ohm "
+    arm: T
+    standby_w: T
+    measured_a: T
+    noise: T
+    time_s: T
+    step_s: T
+    rc_decay: T  # in a step
+    idle_s: T  # since the load last flowed
+    rested_s: T  # likewise, or since the count was last corrected
+    charged: T  # 1 once a charger has stopped
+    mean_capacity_ah: T
+    mean_resistance_ohm: T
     # Within a step.
-    "demand open_v ohm sag_v returned_w lowest_a highest_a string_a load_a load_w shortfall_w "
-    "overruled miscount_a "
-    # Totals since they were last cleared.
-    "delivered_j unserved_j refused_j balancer_loss_j counted_as"
-)
+    demand: T
+    open_v: T
+    ohm: T
+    sag_v: T
+    returned_w: T
+    lowest_a: T
+    highest_a: T
+    string_a: T
+    load_a: T
+    load_w: T
+    shortfall_w: T
+    overruled: T
+    miscount_a: T
+    left_s: T  # of a stretch
+    stride_s: T
+
+
+Cells = Sequence[CellState[Array]]
+
+
+@cache
+def fields_of(kind: type) -> tuple[str, ...]:
+    """In order, those of the tally first."""
+    return tuple(get_type_hints(kind))
+
+
+def record(kind: type, precision: type) -> np.dtype:
+    return np.dtype([(name, precision, (LANES,)) for name in fields_of(kind)])
+
 
 # Columns of a trace, which follows lane 0.
 TRACED = ("soc", "soc_estimate", "temperature_c", "voltage_v", "current_a", "balancing_a")
+
+
+class Tables(NamedTuple):
+    """A row of coefficients for each segment of the cell's curves."""
+
+    ocv: Array
+    entropic: Array
+    resistance: Array
+
+
+class Parts(NamedTuple):
+    """The balancer's ratings."""
+
+    transfer_limit_a: float
+    bleed_limit_a: float
+    efficiency: float
+    capacitor_ohm: float
+
+
+class Port(NamedTuple):
+    """What is connected to the pack's terminals."""
+
+    demand_is_power: bool
+    max_voltage_v: float  # of any cell
+    max_pack_v: float
+    cutoff_a: float  # a charger stops for good below this current; 0 when there is no charger
 
 
 class Model(NamedTuple):
@@ -56,23 +181,22 @@ class Model(NamedTuple):
 
     step_s: float
     look_up_steps: int
-    demand_is_power: bool
+    gathers: bool
+    port: Port
     rated_ah: float
+    heat_capacity_j_per_k: float
     rc_ratio: float
-    rc_decay: float
+    rc_time_constant_s: float
     entropic: bool
     conduction_w_per_k: float
     ageing: CycleLaw
     min_voltage_v: float
-    max_voltage_v: float
     min_soc: float
     max_soc: float
     max_temperature_c: float
-    cutoff_a: float  # a charger stops for good below this current; 0 when there is no charger
-    neighbour_links: bool
-    transfer_limit_a: float
-    bleed_limit_a: float
-    efficiency: float
+    circuit: int  # the address of its compiled form
+    parts: Parts
+    stands_by: bool
     gain_error: float
     offset_a: float
     noise_a: float

@@ -4,28 +4,30 @@ import logging
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Future
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeAlias, TypeVar
 
 from battery_sim.errors import InputError
 
 CONNECT_TIMEOUT_S = 5
+Client: TypeAlias = Any  # Dask is optional, and untyped
+Answer = TypeVar("Answer")
 
 
 @contextmanager
-def connect(scheduler: Any) -> Iterator[Any]:
+def connect(scheduler: object) -> Iterator[Client]:
     """A client for an address, or the caller's own client, which stays open."""
     try:
-        from distributed import Client
+        import distributed
     except ImportError:
         raise InputError("A scheduler needs Dask. Install battery-sim's [dask] extra.") from None
-    if isinstance(scheduler, Client):
+    if isinstance(scheduler, distributed.Client):
         yield scheduler
         return
     try:
         # Given no address, Dask would start a cluster of its own.
         if not isinstance(scheduler, str) or not scheduler.strip():
             raise ValueError("not an address")
-        client = Client(scheduler, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
+        client = distributed.Client(scheduler, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
             f"Cannot reach a Dask scheduler at '{scheduler}': {error}. Check that it is running, "
@@ -35,7 +37,7 @@ def connect(scheduler: Any) -> Iterator[Any]:
         yield client
 
 
-def submitter(client: Any, value: object) -> tuple[Callable[..., Future[Any]], int]:
+def submitter(client: Client, value: object) -> tuple[Callable[..., Future], int]:
     threads = sum(client.nthreads().values())
     if not threads:
         logging.getLogger("battery_sim").warning("Waiting for a worker to join the cluster.")
@@ -45,7 +47,7 @@ def submitter(client: Any, value: object) -> tuple[Callable[..., Future[Any]], i
     return (lambda call: executor.submit(call, shared)), max(8 * threads, 32)
 
 
-def answer(future: Future[Any]) -> Any:
+def answer(future: Future[Answer]) -> Answer:
     from distributed import KilledWorker
 
     try:

@@ -10,28 +10,32 @@ import logging
 import os
 import threading
 import zipfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from functools import partial
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Protocol
 
 import numba
 import numpy as np
-from rich.console import Console
-from rich.progress import Progress
+from numpy.typing import ArrayLike, NDArray
 
 from battery_sim import interrupts
 from battery_sim.compiling import source_digest
 from battery_sim.errors import InputError
 from battery_sim.files import Folder, cache_folder, check_folder, write_atomically
 from battery_sim.jobs import cluster
+from battery_sim.jobs.progress import showing
 from battery_sim.validation import check_counts
 
-Chunk = dict[str, Any]  # of NumPy arrays
-Task = Callable[..., Chunk]
+Chunk = dict[str, NDArray]
+Job = Mapping[str, object]
+Task = Callable[..., Mapping[str, ArrayLike]]
+# A long task returns early with the share that it has done under this key. Its chunk is saved,
+# and handed back to it as `before`.
+UNFINISHED = "unfinished"
 _log = logging.getLogger("battery_sim")
 _active: ContextVar["Runner | None"] = ContextVar("runner", default=None)
 
@@ -52,7 +56,7 @@ def _cores() -> int:
 
 
 @contextmanager
-def running(workers: int | None, scheduler: Any, out: Folder) -> Iterator["Runner"]:
+def running(workers: int | None, scheduler: object, out: Folder) -> Iterator["Runner"]:
     """A runner for one study, shared with any study inside it. Success discards its chunks."""
     if outer := _active.get():
         yield outer
@@ -78,12 +82,14 @@ def running(workers: int | None, scheduler: Any, out: Folder) -> Iterator["Runne
 
 
 class Runner:
-    def __init__(self, pool: ThreadPoolExecutor, workers: int, client: Any, store: Path) -> None:
+    def __init__(
+        self, pool: ThreadPoolExecutor, workers: int, client: cluster.Client | None, store: Path
+    ) -> None:
         self._pool, self._workers, self._client, self._store = pool, workers, client, store
         self.used: set[Path] = set()
 
     def map(
-        self, label: str, task: Task, shared: Shared | None, jobs: Sequence[dict[str, Any]]
+        self, label: str, task: Task, shared: Shared | None, jobs: Sequence[Job]
     ) -> Iterator[Chunk]:
         """Yield `task(shared, **job)` for each job. Jobs hold plain numbers, text and lists."""
         study = [task.__module__, task.__name__, shared and shared.fingerprint]
@@ -92,29 +98,37 @@ class Runner:
         paths = [self._store / f"{name}.npz" for name in names]
         # Unlike Path.is_file, this does not raise in a folder that cannot be read.
         if saved := sum(os.access(path, os.R_OK) for path in set(paths) - self.used):
-            _log.warning("%s: resuming with %d of %d chunks done.", label, saved, len(jobs))
+            _log.warning("%s: resuming from %d saved chunks of %d.", label, saved, len(jobs))
         self.used.update(paths)
 
         submit, ahead = self._submitter(shared)
         ready: dict[int, Chunk] = {}
         pending: dict[Future[Chunk], int] = {}
+        shares: dict[int, float] = {}
+
+        def take(n: int, chunk: Chunk | None) -> None:
+            if chunk is not None and UNFINISHED not in chunk:
+                ready[n], shares[n] = chunk, 1.0
+                return
+            job = jobs[n] if chunk is None else {**jobs[n], "before": chunk}
+            shares[n] = 0.0 if chunk is None else float(chunk[UNFINISHED])
+            pending[submit(partial(_run, code_digest(), task, job))] = n
+
         started = 0
-        with _progress(label) as progress, ExitStack() as cleanup:
+        with showing(label) as show, ExitStack() as cleanup:
             cleanup.callback(lambda: [future.cancel() for future in pending])
-            bar = progress.add_task(label, total=len(jobs))
             for index in range(len(jobs)):
                 for n in range(started, min(index + ahead, len(jobs))):
-                    if (chunk := _load(paths[n])) is None:
-                        pending[submit(partial(_run, code_digest(), task, jobs[n]))] = n
-                    else:
-                        ready[n] = chunk
+                    take(n, _load(paths[n]))
                     started = n + 1
                 while index not in ready:
                     for future in wait(pending, 0.25, FIRST_COMPLETED).done:
                         n = pending.pop(future)
-                        ready[n] = cluster.answer(future) if self._client else future.result()
-                        _save(paths[n], ready[n])
-                    progress.update(bar, completed=index + len(ready))
+                        chunk = cluster.answer(future) if self._client else future.result()
+                        take(n, chunk)
+                        _save(paths[n], chunk)
+                    show((index + sum(shares.values())) / len(jobs))
+                del shares[index]
                 yield ready.pop(index)
 
     def _submitter(self, shared: Shared | None) -> tuple[Callable[..., Future[Chunk]], int]:
@@ -124,22 +138,15 @@ class Runner:
         return (lambda call: self._pool.submit(call, shared)), 8 * self._workers
 
 
-def _run(digest: str, task: Task, job: dict[str, Any], shared: Shared | None) -> Chunk:
+def _run(digest: str, task: Task, job: Job, shared: Shared | None) -> Chunk:
     if digest != code_digest():
         raise InputError("A worker has another version of battery-sim. Install the same on all.")
     return {key: np.asarray(value) for key, value in task(shared, **job).items()}
 
 
-def _progress(label: str) -> Progress:
-    console = Console(stderr=True)
-    if not console.is_terminal:
-        _log.info("%s...", label)
-    return Progress(console=console, transient=True, disable=not console.is_terminal)
-
-
 def _save(path: Path, chunk: Chunk) -> None:
     buffer = io.BytesIO()
-    np.savez(buffer, **chunk)
+    np.savez(buffer, **chunk)  # type: ignore[arg-type]
     # Without a place to save, a study only loses its ability to resume.
     with suppress(InputError):
         write_atomically(path, buffer.getvalue())

@@ -1,12 +1,12 @@
 """The Rint cell: V = OCV(soc) − v_rc − I·R(soc, T), with ampere-hour counting."""
 
 import math
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from battery_sim.arrays import Array
 from battery_sim.compiling import inline
+from battery_sim.lanes import Lanes
 
 # Even grids make a look-up one multiplication. Each entry holds its segment's coefficients.
 OCV_SEGMENTS = 1000
@@ -19,46 +19,46 @@ RESISTANCE_GRID = np.linspace(0.0, 1.0, RESISTANCE_SEGMENTS + 1)
 TEMPERATURE_GRID_C = np.linspace(COLDEST_C, HOTTEST_C, TEMPERATURE_SEGMENTS + 1)
 
 
-def segment_lines(grid: NDArray[np.float64], values: NDArray[np.float64]) -> NDArray[np.float64]:
+def segment_lines(grid: Array, values: Array) -> Array:
     """Intercept and slope of each segment along the first axis, stacked on a new last axis."""
     slope = np.diff(values.T) / np.diff(grid)
     return np.stack([(values.T[..., :-1] - slope * grid[:-1]).T, slope.T], axis=-1)
 
 
-def resistance_patches(resistance_ohm: NDArray[np.float64]) -> NDArray[np.float64]:
+def resistance_patches(resistance_ohm: Array) -> Array:
     """Bilinear coefficients (1, T, soc, soc·T) from values on the temperature and SOC grids."""
     by_soc = segment_lines(RESISTANCE_GRID, resistance_ohm.T).transpose(1, 0, 2)
     return segment_lines(TEMPERATURE_GRID_C, by_soc).reshape(-1, 4)
 
 
 @inline
-def segment(position: float, segments: int) -> Any:
+def segment(position: Lanes, segments: int) -> Lanes:
     return math.floor(min(max(position, 0.0), segments - 1.0))
 
 
 @inline
-def ocv_row(soc: float) -> Any:
+def ocv_row(soc: Lanes) -> Lanes:
     return segment(soc * OCV_SEGMENTS, OCV_SEGMENTS)
 
 
 @inline
-def resistance_row(soc: float, temperature_c: float) -> Any:
+def resistance_row(soc: Lanes, temperature_c: Lanes) -> Lanes:
     band = segment((temperature_c - COLDEST_C) / GRID_STEP_K, TEMPERATURE_SEGMENTS)
     column = segment(soc * RESISTANCE_SEGMENTS, RESISTANCE_SEGMENTS)
     return band * RESISTANCE_SEGMENTS + column
 
 
 @inline
-def on_line(line: Any, soc: float) -> float:
-    return line[0] + line[1] * soc
+def on_line(intercept: Lanes, slope: Lanes, soc: Lanes) -> Lanes:
+    return intercept + slope * soc
 
 
 @inline
-def on_patch(patch: Any, soc: float, temperature_c: float) -> float:
+def on_patch(patch: tuple[Lanes, Lanes, Lanes, Lanes], soc: Lanes, temperature_c: Lanes) -> Lanes:
     return patch[0] + patch[1] * temperature_c + (patch[2] + patch[3] * temperature_c) * soc
 
 
 @inline
-def next_rc_voltage_v(rc_v: float, current_a: float, rc_ohm: float, decay: float) -> float:
+def next_rc_voltage_v(rc_v: Lanes, current_a: Lanes, rc_ohm: Lanes, decay: Lanes) -> Lanes:
     """The exact step of τ·dv/dt = I·R1 − v, where decay = exp(−dt/τ)."""
     return decay * rc_v + (1.0 - decay) * current_a * rc_ohm

@@ -1,44 +1,60 @@
 """The heat balance: C·dT/dt = I²R − hA·(T − T_coolant), plus optional terms."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from battery_sim.arrays import Array
 from battery_sim.compiling import inline
+from battery_sim.lanes import Lanes
 
 ZERO_C_IN_K = 273.15
 
 
 @inline
-def joule_heat_w(current_a: float, resistance_ohm: float) -> float:
+def joule_heat_w(current_a: Lanes, resistance_ohm: Lanes) -> Lanes:
     return current_a * current_a * resistance_ohm
 
 
 @inline
-def entropic_heat_w(current_a: float, temperature_c: float, entropic_v_per_k: float) -> float:
+def entropic_heat_w(current_a: Lanes, temperature_c: Lanes, entropic_v_per_k: Lanes) -> Lanes:
     return -current_a * (temperature_c + ZERO_C_IN_K) * entropic_v_per_k
 
 
 @inline
-def conducted_heat_w(temperature_c: float, neighbour_c: float, conduction_w_per_k: float) -> float:
+def conducted_heat_w(temperature_c: Lanes, neighbour_c: Lanes, conduction_w_per_k: Lanes) -> Lanes:
     """Heat from both neighbours, whose mean temperature is `neighbour_c`."""
     return 2.0 * conduction_w_per_k * (neighbour_c - temperature_c)
 
 
 @inline
 def next_temperature_c(
-    temperature_c: float, heat_w: float, coolant_c: float, cooling_w_per_k: float, k_per_w: float
-) -> float:
+    temperature_c: Lanes, heat_w: Lanes, coolant_c: Lanes, cooling_w_per_k: Lanes, k_per_w: Lanes
+) -> Lanes:
     return temperature_c + k_per_w * (heat_w - cooling_w_per_k * (temperature_c - coolant_c))
 
 
-def step_k_per_w(
-    heat_capacity_j_per_k: float, cooling_w_per_k: NDArray[np.float64], step_s: float
-) -> NDArray[np.float64]:
+@inline
+def decay(x: Lanes) -> Lanes:
+    """exp(−x) for x ≥ 0, in plain arithmetic, which vectorises. Within 1e-6."""
+    y = min(x, 20.0) * (-1.0 / 32.0)
+    power = 1.0 + y * (1.0 + y * (1.0 / 2.0 + y * (1.0 / 6.0 + y * (1.0 / 24.0))))
+    for _ in range(5):
+        power = power * power
+    return power
+
+
+@inline
+def mean_decay(x: Lanes) -> Lanes:
+    """The mean of exp(−t) from 0 to x: the share of a step's heat that a cooled cell keeps."""
+    some = max(x, 1e-6)
+    return (1.0 - decay(some)) / some
+
+
+def step_k_per_w(heat_capacity_j_per_k: float, cooling_w_per_k: Array, step_s: float) -> Array:
     """Temperature rise in a step for each net watt. Exact for constant heat, so always stable."""
     relaxation = np.maximum(cooling_w_per_k * step_s / heat_capacity_j_per_k, 1e-300)
     return step_s / heat_capacity_j_per_k * (-np.expm1(-relaxation) / relaxation)
 
 
-def coolant_rise_k(cells: int, gradient_k: float) -> NDArray[np.float64]:
+def coolant_rise_k(cells: int, gradient_k: float) -> Array:
     """How much warmer the coolant is at each cell than at the inlet."""
     return np.linspace(0.0, gradient_k, cells)

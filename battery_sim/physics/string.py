@@ -9,13 +9,13 @@ r_i its resistance and c_i the current that its balancer returns, the load recei
 import math
 
 from battery_sim.compiling import inline
-from battery_sim.vectors import where
+from battery_sim.lanes import Lanes, Mask, where
 
 
 @inline
 def string_current_a(
-    demand_w: float, demand_a: float, open_v: float, ohm: float, sag_v: float, returned_w: float
-) -> tuple[float, bool]:
+    demand_w: Lanes, demand_a: Lanes, open_v: Lanes, ohm: Lanes, sag_v: Lanes, returned_w: Lanes
+) -> tuple[Lanes, Mask]:
     """Solve P = demand_w + demand_a·V, given A, R, Σ r·c and Σ a·c.
 
     Also says whether that can be met. If not, the current is that of the greatest power.
@@ -34,12 +34,12 @@ def string_current_a(
 
 @inline
 def load_power_w(
-    current_a: float, open_v: float, ohm: float, sag_v: float, returned_w: float
-) -> float:
+    current_a: Lanes, open_v: Lanes, ohm: Lanes, sag_v: Lanes, returned_w: Lanes
+) -> Lanes:
     return (open_v - sag_v - ohm * current_a) * current_a + returned_w
 
 
 @inline
-def headroom_a(margin_v: float, siemens: float, margin_soc: float, a_per_soc: float) -> float:
+def headroom_a(margin_v: Lanes, siemens: Lanes, margin_soc: Lanes, a_per_soc: Lanes) -> Lanes:
     """The most current that crosses neither a voltage limit nor, within the step, a SOC limit."""
     return max(min(margin_v * siemens, margin_soc * a_per_soc), 0.0)

@@ -198,7 +198,19 @@ def _inspect(summary: Any, arguments: Any) -> list[str]:
 def _fit(summary: Any, _: Any) -> list[str]:
     return [
         f"Fitted a cell of {summary['cell']['capacity_ah']:.4g} Ah.",
+        *(
+            f"At {round(at['temperature_c'])} °C and half charge, its series resistance is "
+            f"{1000 * at['resistance_ohm']:.2f} mΩ."
+            for at in summary.get("by_temperature", [])
+        ),
         *summary.get("assumptions", []),
+    ]
+
+
+def _age(summary: Any, _: Any) -> list[str]:
+    return [
+        f"After {summary['days']:,.1f} days and {summary['full_cycles']:,.0f} full cycles under "
+        f"{summary['law']}, a cell has {100 * summary['capacity']:.2f} % of its capacity."
     ]
 
 
@@ -219,6 +231,7 @@ _ANSWERS = {
     "sweep": _sweep,
     "synthetic": _synthetic,
     "fit": _fit,
+    "age": _age,
     "inspect": _inspect,
     "check": _check,
 }

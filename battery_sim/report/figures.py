@@ -216,6 +216,13 @@ def demand(result: Result) -> Figures:
     yield "demand", axes.figure
 
 
+def fading(result: Result) -> Figures:
+    table = result.tables["history"]
+    axes = chart(f"Capacity under {result.summary['law']}", "Day", "Capacity, % of new", 2.9)
+    axes.plot(table["days"], 100.0 * table["capacity"], color="#000000", linewidth=1.5)
+    yield "capacity", axes.figure
+
+
 # For each study, its report's sections in order.
 _COMPARISON = {"Controllers side by side": comparison}
 SECTIONS = {
@@ -228,6 +235,7 @@ SECTIONS = {
     "sweep": {"Across the grid": sweep},
     "synthetic": {"Regret, with 95 % intervals": synthetic},
     "fit": {"Model against measurement": fit},
+    "age": {"Through the history": fading},
     "inspect": {"The demand": demand},
     "check": {},
 }

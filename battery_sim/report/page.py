@@ -29,6 +29,7 @@ TITLES = {
     "sweep": "Sweep",
     "synthetic": "Learners on synthetic bandits",
     "fit": "Cell fit",
+    "age": "One cell under an ageing law",
     "inspect": "Demand",
     "check": "Scenario check",
 }

@@ -1,66 +1,101 @@
-"""The controllers that a scenario offers: built in, retuned, or from the user's own file."""
+"""The controllers that a scenario offers: built in, retuned, or the user's own."""
 
 import inspect
-import traceback
+import uuid
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from types import FunctionType
+from typing import cast
 
 from battery_sim.errors import InputError, suggest
 from battery_sim.files import read_text
+from battery_sim.functions import as_it_stands, run_source
 from battery_sim.scenario.settings import Balancer, Controller
-from controllers import LAWS, check
-from controllers.checker import parameters_of
+from controllers import LAWS, MORE_LAWS, check
+from controllers.declaring import memory_of, parameters_of, takes_arrays
 from controllers.readings import Law
 
 # Studies use these names for policies that are not single controllers.
 RESERVED = ("none", "learned", "optimal", "uniform")
+BUILT_IN = {**LAWS, **MORE_LAWS}
 
 
 @dataclass(frozen=True)
 class Arm:
-    """A law with its parameters. A user's law is held as source, so it travels to any worker."""
+    """A law with its parameters. A law from a file is held as source, to travel to any worker."""
 
     name: str
     law_name: str
     parameters: dict[str, float]
     uses: tuple[str, ...]
     file: str = ""
-    source: str = ""
+    source: str = ""  # for a function, a token that no other has
+    function: Law | None = None
 
     @property
     def law(self) -> Law:
-        return _run(self.source, self.file)[self.law_name] if self.file else LAWS[self.law_name]
+        if self.file:
+            return cast(Law, run_source(self.source, self.file)[self.law_name])
+        return self.function or BUILT_IN[self.law_name]
+
+    @property
+    def place(self) -> str:
+        """How a message points to the law."""
+        return f"{self.file}: {self.law_name}" if self.file else self.law_name
+
+    @property
+    def needs_every_step(self) -> bool:
+        """Long steps could miss the timers of a user's law, and cannot call back into Python."""
+        return bool(self.source) and (bool(memory_of(self.law)) or takes_arrays(self.law))
 
     def runs_on(self, balancer: Balancer) -> bool:
         fitted = {"converter": balancer.transfer_limit_a, "bleed": balancer.bleed_a}
         return not self.uses or any(fitted[part] for part in self.uses)
 
+    def standby_w(self, balancer: Balancer) -> float:
+        """A pack that only bleeds would not have the converters, and so does not feed them."""
+        hardware = "converter" if balancer.transfer_limit_a else "bleed"
+        unknown = not self.uses and bool(self.source)
+        return balancer.standby_w if hardware in self.uses or unknown else 0.0
 
-def resolve_arms(sections: dict[str, Controller], folder: Path, where: str) -> dict[str, Arm]:
+
+def resolve_arms(
+    sections: dict[str, Controller], functions: Mapping[str, Law], folder: Path, where: str
+) -> dict[str, Arm]:
     """The built-in controllers and the scenario's own, by name."""
     for name in sections:
         if name in RESERVED or not name.strip():
             raise InputError(f"{where}: controllers.{name}: that name is taken. Choose another.")
     every = {name: Controller() for name in LAWS} | sections
+    every |= {name: Controller() for name in MORE_LAWS if name not in every}
     return {
-        name: _resolve(name, section, folder, f"{where}: controllers.{name}")
+        name: resolve_arm(
+            name, section, folder, f"{where}: controllers.{name}", functions.get(name)
+        )
         for name, section in every.items()
     }
 
 
-def _resolve(name: str, section: Controller, folder: Path, place: str) -> Arm:
+def resolve_arm(
+    name: str, section: Controller, folder: Path, place: str, function: Law | None = None
+) -> Arm:
     law_name, file, source = section.law or name, "", ""
-    if section.file:
+    if function:
+        if not isinstance(function, FunctionType):
+            raise InputError(f"{place}: is {function!r:.60}. Give a plain function, made by def.")
+        law = function = as_it_stands(function, {})
+        source = uuid.uuid4().hex
+    elif section.file:
         file, source = Path(section.file).name, read_text(folder / section.file)
-        law_name = _find_function(_run(source, file), section.law, name, file)
-        law, place = _run(source, file)[law_name], f"{file}: {law_name}"
-    elif law_name in LAWS:
-        law = LAWS[law_name]
+        law_name = _find_function(run_source(source, file), section.law, name, file)
+        law, place = cast(FunctionType, run_source(source, file)[law_name]), f"{file}: {law_name}"
+    elif law_name in BUILT_IN:
+        law = cast(FunctionType, BUILT_IN[law_name])
     else:
         raise InputError(
-            f"{place}: there is no law '{law_name}'. {suggest(law_name, LAWS)} "
+            f"{place}: there is no law '{law_name}'. {suggest(law_name, BUILT_IN)} "
             'For a law of your own, add file = "my_law.py".'
         )
     try:
@@ -69,16 +104,22 @@ def _resolve(name: str, section: Controller, folder: Path, place: str) -> Arm:
             if key not in parameters:
                 hint = suggest(key, [*parameters, "law", "file"])
                 raise ValueError(f"unknown parameter '{key}'. {hint.rstrip('.')}")
-            if not file and value < 0:
+            if not source and value < 0:
                 raise ValueError(f"{key} is {value}, but should be 0 or more")
             parameters[key] = value
-        uses = check(law, parameters)
+        # A high threshold can keep a law idle in every trial.
+        uses = _uses(law, tuple(parameters.items())) or _uses(law, ())
     except ValueError as error:
         raise InputError(f"{place}: {error}{'' if str(error).endswith('?') else '.'}") from None
-    return Arm(name, law_name, parameters, tuple(sorted(uses)), file, source)
+    return Arm(name, law_name, parameters, uses, file, source, function)
 
 
-def _find_function(namespace: dict[str, Any], wanted: str | None, name: str, file: str) -> str:
+@lru_cache(maxsize=256)
+def _uses(law: Law, parameters: tuple[tuple[str, float], ...]) -> tuple[str, ...]:
+    return tuple(sorted(check(law, dict(parameters))))
+
+
+def _find_function(namespace: dict[str, object], wanted: str | None, name: str, file: str) -> str:
     own = [
         key
         for key, value in namespace.items()
@@ -90,18 +131,3 @@ def _find_function(namespace: dict[str, Any], wanted: str | None, name: str, fil
         hint = suggest(chosen, own) if own else "Define one, as in: def my_law(cell, pack): ..."
         raise InputError(f"{file}: no function '{chosen}'. Name it with the key law. {hint}")
     return chosen
-
-
-@cache
-def _run(source: str, file: str) -> dict[str, Any]:
-    """Import a controller file from its text. This is the one input that is a program."""
-    namespace: dict[str, Any] = {"__name__": "battery_sim_user_law"}
-    try:
-        exec(compile(source, file, "exec"), namespace)
-    except SyntaxError as error:
-        raise InputError(f"{file}, line {error.lineno}: not valid Python: {error.msg}.") from None
-    except (Exception, SystemExit) as error:
-        lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == file]
-        place = f"{file}, line {lines[-1]}" if lines else file
-        raise InputError(f"{place}: importing the file raised {error!r}.") from None
-    return namespace

@@ -6,27 +6,34 @@ import itertools
 import json
 import tomllib
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 import learner
+from battery_sim.arrays import Array, Document
 from battery_sim.cells.cell import Cell
-from battery_sim.cells.sources import resolve_cell
-from battery_sim.demand.episodes import Library, build_library
+from battery_sim.cells.electrochemistry import Electrochemistry
+from battery_sim.cells.sources import load_cell
+from battery_sim.demand.episodes import Keys, Library, build_library, fill_demand
 from battery_sim.demand.profile import Profile
 from battery_sim.demand.vehicle import RoadLoad, road_load
 from battery_sim.errors import InputError, suggest
-from battery_sim.files import DATA, check_version, read_text
+from battery_sim.files import DATA, read_text
+from battery_sim.formats import migrate_scenario
+from battery_sim.scenario.ageing import NamedLaw, resolve_law
 from battery_sim.scenario.arms import Arm, resolve_arms
+from battery_sim.scenario.functions import take_functions
 from battery_sim.scenario.pack_table import read_pack_table
 from battery_sim.scenario.packs import with_measurements
 from battery_sim.scenario.settings import Settings, Source
 from battery_sim.scenario.sources import read_source, scaled
-from battery_sim.validation import validate
+from battery_sim.validation import plain, validate
+from controllers import LAWS
+from controllers.readings import Law
 
 EXAMPLES = DATA / "scenarios"
 
@@ -36,14 +43,20 @@ class Scenario:
     """What `load_scenario` returns, to be passed to any study."""
 
     name: str
-    values: dict[str, Any]  # as the user wrote them
+    values: Document  # as the user wrote them
     folder: Path
     settings: Settings
     cell: Cell  # one series position: `parallel` cells lumped
     controllers: dict[str, Arm]
     profiles: tuple[tuple[Profile, ...], ...]  # the demand section's, then each phase's
-    library: Library
-    guesses: list[str]  # made in reading the demand
+    law: NamedLaw  # of ageing
+    guesses: list[str]  # the cell's cautions, and the guesses made in reading the files
+    cell_cautions: list[str]
+    electrochemistry: Electrochemistry | None  # for the PyBaMM engine
+    functions: dict[str, Law]  # controllers that `values` can only name
+    # Where it was loaded from: "" for a file or dict, else an example's name, or None for nothing.
+    example: str | None = ""
+    overrides: dict[str, object] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name!r}: {self.series} cells of {self.cell.capacity_ah:.3g} Ah>"
@@ -58,7 +71,7 @@ class Scenario:
         return [f"{kind}_{cell + 1}" for kind in kinds for cell in range(self.series)]
 
     @property
-    def weights(self) -> NDArray[np.float64]:
+    def weights(self) -> Array:
         return learner.make_weights(self.settings.costs.weights, 3 * self.series)
 
     @property
@@ -66,16 +79,29 @@ class Scenario:
         pack_wh = self.series * self.cell.capacity_ah * self.cell.mean_voltage_v
         return road_load(pack_wh, **self.settings.vehicle.model_dump())
 
-    @property
+    @cached_property
+    def library(self) -> Library:
+        return build_library(self.profiles[0], self.settings.demand.step_s)
+
+    def random_demand(self, keys: Keys, precision: type = np.float64) -> Array:
+        """The episodes of `keys`, which are shaped (row, lane), as (row, step, lane)."""
+        section = self.settings.demand
+        demand: Array = np.empty((len(keys), section.steps, keys.shape[1]), precision)
+        spreads = section.style_spread, section.grade_spread
+        fill_demand(self.library, self.road_load, *spreads, keys, demand)
+        return demand
+
+    @cached_property
     def fingerprint(self) -> str:
         """Changes with any setting, and with the content of any file that the scenario names."""
         described = [self.settings.model_dump(), self.cell.model_dump()]
-        described += [asdict(arm) for arm in self.controllers.values()]
+        described += [vars(arm) | {"function": None} for arm in self.controllers.values()]
+        # Some keys act differently when they are given than when they are left out.
+        described += [vars(self.law), self.values]
         digest = hashlib.sha256(json.dumps(described, default=str).encode())
         for profile in itertools.chain(*self.profiles):
-            for part in vars(profile).values():
-                is_array = isinstance(part, np.ndarray)
-                digest.update(part.tobytes() if is_array else repr(part).encode())
+            for part in (profile.quantity, profile.time_s, profile.values, profile.grade):
+                digest.update(np.asarray(part).tobytes() if part is not None else b"")
         return digest.hexdigest()[:16]
 
     def controller(self, name: str) -> Arm:
@@ -104,7 +130,8 @@ class Scenario:
 
     @property
     def _wanted(self) -> list[str]:
-        return self.settings.learning.arms or [n for n in self.controllers if n != "none"]
+        named = {*LAWS, *self.settings.controllers} - {"none"}
+        return self.settings.learning.arms or [name for name in self.controllers if name in named]
 
     def in_phase(self, index: int) -> Self:
         """The scenario as it stands while one phase lasts."""
@@ -119,11 +146,10 @@ class Scenario:
             self,
             settings=settings.model_copy(update=changed),
             profiles=(self.profiles[index + 1],),
-            library=build_library(self.profiles[index + 1], settings.demand.step_s),
         )
 
 
-ScenarioLike = Scenario | str | Path | Mapping[str, Any] | None
+ScenarioLike = Scenario | str | Path | Mapping[str, object] | None
 
 
 def left_out(names: list[str]) -> list[str]:
@@ -132,25 +158,35 @@ def left_out(names: list[str]) -> list[str]:
 
 
 def load_scenario(
-    source: ScenarioLike = None, overrides: Mapping[str, Any] | None = None
+    source: ScenarioLike = None, overrides: Mapping[str, object] | None = None
 ) -> Scenario:
     """Load a TOML file, an example by name, a dict of the same keys, or the default scenario.
 
     `overrides` sets dotted keys, as in {"balancer.converter_a": 2.0}.
     """
+    overrides, functions = dict(overrides or {}), {}
     if isinstance(source, Scenario):
         if not overrides:
             return source
-        where, values, folder = source.name, source.values, source.folder
+        where, values, folder, example = source.name, source.values, source.folder, source.example
+        functions, earlier = source.functions, source.overrides
     elif isinstance(source, Mapping):
-        where, values, folder = "scenario", dict(source), Path.cwd()
+        where, values, folder, example, earlier = "scenario", dict(source), Path.cwd(), "", {}
     else:
-        path = _find(source or "default")
+        path, earlier = _find(source or "default"), {}
         where, values, folder = path.name, _parse(path), path.parent.absolute()
+        example = None if source is None else path.stem if path.parent == EXAMPLES else ""
+    # Overrides use the current keys, so they come after any migration.
+    values = migrate_scenario(copy.deepcopy(values), where)
+    scenario = resolve(overridden(values, overrides, where), folder, where, functions)
+    return replace(scenario, example=example, overrides=earlier | overrides)
+
+
+def overridden(values: Document, overrides: Mapping[str, object], where: str) -> Document:
     values = copy.deepcopy(values)
-    for key, value in (overrides or {}).items():
-        _set(values, key, value, where)
-    return resolve(values, folder, where)
+    for key, value in overrides.items():
+        _set(values, key, copy.deepcopy(value), where)
+    return values
 
 
 def _find(source: str | Path) -> Path:
@@ -158,7 +194,7 @@ def _find(source: str | Path) -> Path:
     return examples[source] if isinstance(source, str) and source in examples else Path(source)
 
 
-def _parse(path: Path) -> dict[str, Any]:
+def _parse(path: Path) -> Document:
     try:
         values = tomllib.loads(read_text(path))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -170,21 +206,25 @@ def _parse(path: Path) -> dict[str, Any]:
     return values
 
 
-def _set(values: dict[str, Any], key: str, value: Any, where: str) -> None:
+def _set(values: Document, key: str, value: object, where: str) -> None:
     *sections, last = key.split(".")
     for section in sections:
         values = values.setdefault(section, {})
         if not isinstance(values, dict):
             raise InputError(f"{where}: cannot set {key}, since {section} is not a table of keys.")
-    values[last] = value.item() if isinstance(value, np.generic) else value
+    values[last] = value
 
 
-def resolve(values: dict[str, Any], folder: Path, where: str) -> Scenario:
-    check_version(values.get("format_version", 1), where)
+def resolve(
+    values: Document, folder: Path, where: str, functions: Mapping[str, Law] | None = None
+) -> Scenario:
+    values = migrate_scenario({key: plain(value) for key, value in values.items()}, where)
+    functions = dict(functions or {}) | take_functions(values)
     settings = validate(Settings, values, where)
     section = dict(settings.cell)
     size_ah = section.pop("scale_to_ah", None)
-    cell = resolve_cell(section, folder, where)
+    loaded = load_cell(section, folder, where)
+    cell = loaded.cell
     if size_ah is not None:
         if type(size_ah) not in (int, float) or not 1e-3 <= size_ah <= 1e4:
             raise InputError(f"{where}: cell.scale_to_ah: is {size_ah!r}. Give 0.001 to 10000.")
@@ -194,10 +234,10 @@ def resolve(values: dict[str, Any], folder: Path, where: str) -> Scenario:
         pack = with_measurements(settings, cell, read_pack_table(path), str(path))
         settings = settings.model_copy(update={"pack": pack})
     cell = _resized(cell, settings.pack.parallel)
-    controllers = resolve_arms(settings.controllers, folder, where)
+    controllers = resolve_arms(settings.controllers, functions, folder, where)
     _check_together(settings, cell, controllers, where)
 
-    guesses: list[str] = []
+    guesses = list(loaded.cautions)
 
     def load_one(source: Source) -> Profile:
         reading = read_source(source, folder)
@@ -213,9 +253,22 @@ def resolve(values: dict[str, Any], folder: Path, where: str) -> Scenario:
 
     base = load(settings.demand.sources)
     profiles = (base, *(load(p.sources) if p.sources else base for p in settings.phases))
-    library = build_library(base, settings.demand.step_s)
+    law = resolve_law(settings.ageing.law, folder, where)
     name = settings.name or where
-    return Scenario(name, values, folder, settings, cell, controllers, profiles, library, guesses)
+    return Scenario(
+        name,
+        values,
+        folder,
+        settings,
+        cell,
+        controllers,
+        profiles,
+        law,
+        guesses,
+        loaded.cautions,
+        loaded.electrochemistry,
+        functions,
+    )
 
 
 def _resized(cell: Cell, factor: float) -> Cell:

@@ -1,16 +1,21 @@
 """Every key of a scenario. A key that is left out adds no spread, error or extra effect."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import ConfigDict, Field, field_validator, model_validator
 
+from battery_sim.arrays import Document
 from battery_sim.demand.options import ReadOptions
+from battery_sim.physics.ageing.laws import THROUGHPUT
+from battery_sim.physics.ageing.throughput import CycleLaw, cycle_law
 from battery_sim.validation import Celsius, Fraction, Section
 
 MAX_CELLS = 500
 MAX_EPISODE_STEPS = 100_000
-DRIVE_CYCLES = ("udds", "hwfet", "us06", "wltc")
+ROAD_CYCLES = ("udds", "hwfet", "us06", "wltc")
+DRIVE_CYCLES = (*ROAD_CYCLES, "household")
 
+Topology = Literal["cell-to-pack", "neighbour", "one-pair", "capacitor", "bleed"]
 Factors = list[Annotated[float, Field(ge=0.01, le=100)]]
 Spread = Annotated[float, Field(ge=0, le=0.5)]
 Loss = Annotated[float, Field(ge=0, le=0.6)]
@@ -32,7 +37,8 @@ class Pack(Section):
     ageing_spread: Spread = 0.0
     soc_spread: Spread = 0.0
     loss_spread: Spread = 0.0
-    self_discharge_per_month: Spread = 0.0
+    loss_rate_correlation: float = Field(1.0, ge=-1, le=1)
+    self_discharge_per_month: Spread | list[Spread] = 0.0
     self_discharge_spread: Spread = 0.0
     conduction_w_per_k: float = Field(0.0, ge=0, le=1e4)
     entropic_heat: bool = False
@@ -68,12 +74,19 @@ class Environment(Section):
 
 
 class Ageing(Section):
+    law: str = THROUGHPUT
     cycles_to_80: float = Field(500.0, ge=1, le=1e7)
     activation_j_per_mol: float = Field(31500.0, ge=0, le=1e5)
     c_rate_j_per_mol: float = Field(152.5, ge=0, le=2000)
     exponent: float = Field(0.57, ge=0.4, le=2)
     resistance_growth: float = Field(0.0, ge=0, le=50)
     calendar_loss_first_year: Spread = 0.0
+
+    @property
+    def cycle_law(self) -> CycleLaw:
+        return cycle_law(
+            self.cycles_to_80, self.activation_j_per_mol, self.c_rate_j_per_mol, self.exponent
+        )
 
 
 class Sensors(Section):
@@ -87,10 +100,12 @@ class Sensors(Section):
 
 
 class Balancer(Section):
-    topology: Literal["cell-to-pack", "neighbour", "bleed"] = "cell-to-pack"
+    topology: Topology = "cell-to-pack"
     converter_a: float = Field(1.0, ge=0, le=1000)
     efficiency: float = Field(0.92, ge=0.1, le=1)
     bleed_a: float = Field(0.1, ge=0, le=100)
+    capacitor_ohm: float = Field(0.2, ge=1e-3, le=1e4)
+    standby_w: float = Field(0.0, ge=0, le=1e4)
 
     @property
     def transfer_limit_a(self) -> float:
@@ -118,14 +133,14 @@ class Source(ReadOptions):
 class _WithSources(Section):
     @field_validator("sources", mode="before", check_fields=False)
     @classmethod
-    def _names_are_files(cls, sources: Any) -> Any:
+    def _names_are_files(cls, sources: object) -> object:
         if not isinstance(sources, list):
             return sources
         return [{"file": source} if isinstance(source, str) else source for source in sources]
 
 
 class Demand(_WithSources):
-    sources: list[Source] = Field([Source(file=name) for name in DRIVE_CYCLES], min_length=1)
+    sources: list[Source] = Field([Source(file=name) for name in ROAD_CYCLES], min_length=1)
     episode_s: float = Field(600.0, gt=0)
     step_s: float = Field(1.0, ge=0.01, le=60)
     start_soc: Annotated[list[Fraction], Field(min_length=2, max_length=2)] | None = None
@@ -163,6 +178,13 @@ class Controller(Section):
     law: str | None = None
     file: str | None = None
 
+    @model_validator(mode="before")
+    @classmethod
+    def _switches_are_numbers(cls, keys: object) -> object:
+        if not isinstance(keys, dict):
+            return keys
+        return {key: float(v) if isinstance(v, bool) else v for key, v in keys.items()}
+
 
 class Learning(Section):
     arms: Annotated[list[str], Field(min_length=1)] | None = None
@@ -178,11 +200,23 @@ class Phase(_WithSources):
 
 
 class Life(Section):
+    duty: str = "commute"
     end_capacity: float = Field(0.8, ge=0.2, le=1)
+    end_relative_to: Literal["rating", "start"] = "rating"
+    max_years: float | None = Field(None, gt=0, le=100)
     max_unserved_share: Fraction = 0.05
     trips_per_day: int = Field(2, ge=1, le=24)
     episodes_per_trip: int = Field(6, ge=1, le=1000)
     parked_h: float = Field(8.0, ge=0, le=24)
+    yearly_km: float | None = Field(None, gt=0, le=1e6)
+    day_spread: float = Field(0.0, ge=0, le=1)
+    long_trips_per_year: float = Field(0.0, ge=0, le=200)
+    long_trip_km: float = Field(250.0, gt=0, le=2000)
+    charge_every_days: int | None = Field(None, ge=1, le=365)
+    charge_below_soc: float | None = Field(None, gt=0, le=1)
+    fast_charge_share: Fraction = 0.0
+    fast_charge_c_rate: float = Field(1.0, ge=0.05, le=10)
+    inverter_v: float | None = Field(None, gt=0, le=1e4)
     charge_c_rate: float = Field(0.3, ge=0.05, le=10)
     charge_to_soc: float = Field(1.0, ge=0.2, le=1)
     cutoff_c_rate: float = Field(0.05, ge=0.001, le=1)
@@ -193,7 +227,7 @@ class Life(Section):
 class Settings(Section):
     format_version: int = 1
     name: str = ""
-    cell: dict[str, Any] = Field(default_factory=dict)
+    cell: Document = Field(default_factory=dict)
     pack: Pack = Pack()
     limits: Limits = Limits()
     environment: Environment = Environment()

@@ -27,7 +27,7 @@ def relative_costs(
     cells: Outcome, nominal: Outcome, tolerances: Costs, law: CycleLaw, episode_s: float
 ) -> Array:
     """0.5 for an average, unbalanced cell; 1 for a cell worse by the tolerance. Not yet clipped."""
-    least = damage_per_hour(law, LEAST_C_RATE, nominal.temperature_c) * episode_s / 3600.0
+    least = damage_per_hour(law, np.array(LEAST_C_RATE), nominal.temperature_c) * episode_s / 3600.0
     excess = (
         (nominal.soc - cells.soc) / tolerances.soc_tolerance,
         (cells.temperature_c - nominal.temperature_c) / tolerances.temperature_tolerance_k,

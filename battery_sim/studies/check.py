@@ -2,18 +2,31 @@
 
 import pandas as pd
 
-from battery_sim.engines.batch import compiled
+from battery_sim.engines.control import compiled
+from battery_sim.errors import InputError
 from battery_sim.result import Result
 from battery_sim.scenario.scenario import ScenarioLike, load_scenario
+from battery_sim.simulation.agreement import compare_forms
 from battery_sim.studies.common import deliver, finish
+from battery_sim.studies.life import cautions
 
 
 def check(scenario: ScenarioLike = None) -> Result:
-    """Read every file, and try and compile every controller. Raises InputError with the cause."""
+    """Read every file, and try and compile every controller. Raises InputError with the cause.
+
+    A user's compiled law must give the same answers as its Python function.
+    """
     scenario = load_scenario(scenario)
     arms = [scenario.controller(name) for name in scenario.arms]
     for arm in arms:
-        compiled(arm)
+        if compiled(arm) and arm.source:
+            compare_forms(scenario, arm)
+    try:
+        notes = scenario.cautions + cautions.of_scenario(scenario)
+    except InputError as error:
+        if scenario.settings.life.model_fields_set:
+            raise
+        notes = [*scenario.cautions, f"This scenario cannot have a life. {error}"]
     summary = {
         "series": scenario.series,
         "capacity_ah": scenario.cell.capacity_ah,
@@ -29,4 +42,4 @@ def check(scenario: ScenarioLike = None) -> Result:
         for arm in arms
     ]
     tables = {"controllers": pd.DataFrame(rows)}
-    return deliver(finish("check", scenario, {}, summary, tables, None, scenario.cautions), None)
+    return deliver(finish("check", scenario, {}, summary, tables, None, notes), None)

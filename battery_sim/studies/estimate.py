@@ -11,9 +11,10 @@ from battery_sim.files import Folder
 from battery_sim.jobs.runner import Runner, running
 from battery_sim.result import Result
 from battery_sim.scenario.scenario import Scenario, ScenarioLike, load_scenario
-from battery_sim.simulation.episodes import FIGURES, MAX_EPISODES, Totals, total
+from battery_sim.simulation.episodes import FIGURES
 from battery_sim.studies.common import Scheduler, deliver, finish, last_phase
 from battery_sim.studies.policies import policy_document
+from battery_sim.studies.totals import MAX_EPISODES, Totals, total
 from battery_sim.validation import check_counts
 
 EPISODES = 20_000

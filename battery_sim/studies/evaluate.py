@@ -8,15 +8,17 @@ import pandas as pd
 import learner
 from battery_sim.arrays import Array, Document
 from battery_sim.demand.episodes import Stream
-from battery_sim.engines.choice import batch_type
+from battery_sim.engines.choice import engine_named
 from battery_sim.files import Folder
 from battery_sim.jobs.runner import Runner, running
 from battery_sim.result import Result
+from battery_sim.scenario.functions import adopt
 from battery_sim.scenario.scenario import Scenario, ScenarioLike, load_scenario
-from battery_sim.simulation.episodes import FIGURES, MAX_EPISODES, Totals, total
+from battery_sim.simulation.episodes import FIGURES
 from battery_sim.studies.common import Scheduler, as_list, deliver, finish, last_phase
 from battery_sim.studies.estimate import EPISODES, arm_totals
 from battery_sim.studies.policies import Policy, PolicyLike, resolve_policies
+from battery_sim.studies.totals import MAX_EPISODES, Totals, total
 from battery_sim.validation import check_counts
 
 PYBAMM_EPISODES = 4
@@ -39,12 +41,13 @@ def evaluate(
     `episodes` defaults to 20,000, or to 4 on the much slower engine "pybamm". With phases, they
     are those of the last.
     """
-    scenario, cautions = last_phase(load_scenario(scenario))
-    batch_type(engine)
+    scenario, named = adopt(load_scenario(scenario), as_list(policies))
+    scenario, cautions = last_phase(scenario)
+    engine_named(engine)
     if episodes is None:
         episodes = EPISODES if engine == "rint" else PYBAMM_EPISODES
     check_counts(seed, episodes=(episodes, 2, MAX_EPISODES))
-    given = resolve_policies(scenario, as_list(policies), ("optimal", "uniform"))
+    given = resolve_policies(scenario, named, ("optimal", "uniform"))
     with running(workers, scheduler, out) as runner:
         known = arm_totals(runner, scenario, episodes if engine == "rint" else EPISODES, seed)
         result = compare(runner, scenario, given, known, episodes, seed, engine, cautions)

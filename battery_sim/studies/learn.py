@@ -13,11 +13,13 @@ from battery_sim.files import Folder
 from battery_sim.jobs.runner import Chunk, Runner, running
 from battery_sim.result import Result
 from battery_sim.scenario.scenario import Scenario, ScenarioLike, load_scenario
-from battery_sim.simulation.episodes import Player, Totals, batch_width
+from battery_sim.simulation.bandits import make_bandit
+from battery_sim.simulation.episodes import Player, batch_width
 from battery_sim.studies import regret
 from battery_sim.studies.common import Scheduler, deliver, finish, phases_of
 from battery_sim.studies.estimate import EPISODES, arm_totals
 from battery_sim.studies.policies import policy_document
+from battery_sim.studies.totals import Totals
 from battery_sim.validation import check_counts
 
 REPEATS = 10
@@ -168,18 +170,6 @@ def _recent(marks: Ints, running_means: Array) -> Array:
     """From means since the start to means since the mark before."""
     sums = np.diff(running_means * marks[:, None], axis=0, prepend=0.0)
     return np.maximum(sums / np.diff(marks, prepend=0)[:, None], 0.0)
-
-
-def make_bandit(scenario: Scenario, name: str, weights: Array, key: np.uint64) -> learner.Learner:
-    learning = scenario.settings.learning
-    return learner.make_learner(
-        name,
-        arms=len(scenario.arms),
-        weights=weights,
-        seed=int(key) >> 1,
-        delta=learning.delta,
-        memory_rounds=learning.memory_rounds,
-    )
 
 
 def learn_once(scenario: Scenario, name: str, lengths: list[int], seed: int, repeat: int) -> Chunk:

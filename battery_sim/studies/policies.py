@@ -2,18 +2,19 @@
 
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from pydantic import Field
 
-from battery_sim.arrays import Array
+from battery_sim.arrays import Array, Document
 from battery_sim.errors import InputError, suggest
 from battery_sim.files import read_document
 from battery_sim.result import Result
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.validation import Fraction, Section, validate
+from controllers.readings import Law
 
-PolicyLike = str | Path | Mapping[str, float] | Result
+PolicyLike = str | Path | Law | Mapping[str, float] | Mapping[str | Law, float] | Result
 
 
 class Policy(NamedTuple):
@@ -28,7 +29,7 @@ class _PolicyFile(Section):
     parameters: dict[str, dict[str, float]] = Field(default_factory=dict)
 
 
-def policy_document(scenario: Scenario, shares: Array, origin: str) -> dict[str, Any]:
+def policy_document(scenario: Scenario, shares: Array, origin: str) -> Document:
     return {
         "shares": dict(zip(scenario.arms, shares.clip(0.0, 1.0), strict=True)),
         "origin": origin,
@@ -37,7 +38,7 @@ def policy_document(scenario: Scenario, shares: Array, origin: str) -> dict[str,
 
 
 def resolve_policies(
-    scenario: Scenario, given: Iterable[PolicyLike], others: Iterable[str] = ()
+    scenario: Scenario, given: Iterable[object], others: Iterable[str] = ()
 ) -> list[Policy]:
     """Policies with distinct names. A name among `others` passes through, with no shares."""
     reserved, found = [*scenario.controllers, *others], dict[str, Policy]()
@@ -55,7 +56,7 @@ def resolve_policies(
     return list(found.values())
 
 
-def _read(scenario: Scenario, given: PolicyLike, names: list[str]) -> Policy:
+def _read(scenario: Scenario, given: object, names: list[str]) -> Policy:
     where = name = "policy"
     if isinstance(given, Result):
         if "policy" not in given.documents:
@@ -65,6 +66,8 @@ def _read(scenario: Scenario, given: PolicyLike, names: list[str]) -> Policy:
         body = given.documents["policy"]
     elif isinstance(given, Mapping):
         body = {"shares": dict(given)}
+    elif not isinstance(given, str | Path):
+        raise InputError(f"{given!r:.60} is no policy. Give a name, a function, shares or a file.")
     else:
         path = Path(given)
         if not path.suffix and not path.exists():

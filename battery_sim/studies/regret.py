@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 import learner
 from battery_sim.arrays import Array, Document, Ints
-from battery_sim.simulation.episodes import Totals
 from battery_sim.studies.common import as_list, check_choice, mean_and_margin
+from battery_sim.studies.totals import Totals
 
 # The first is the default wherever one learner is needed.
 DEFAULT_LEARNERS = ("primal-dual", "mo-ogde", "mo-lp")

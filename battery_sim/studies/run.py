@@ -1,20 +1,23 @@
-"""The whole job in one go: estimate, learn, evaluate."""
+"""The whole job in one go: estimate, learn, evaluate, and age the pack for a verdict."""
 
 import re
 from collections.abc import Sequence
-from typing import Any
 
 from battery_sim.files import Folder
 from battery_sim.jobs.runner import running
 from battery_sim.result import Result
 from battery_sim.scenario.scenario import ScenarioLike, load_scenario
 from battery_sim.simulation.following import follow
-from battery_sim.studies.common import deliver, finish
+from battery_sim.studies.common import Scheduler, deliver, finish, phases_of
 from battery_sim.studies.estimate import EPISODES, describe_estimate
 from battery_sim.studies.evaluate import compare
-from battery_sim.studies.learn import REPEATS, phases_of, train
+from battery_sim.studies.learn import REPEATS, train
+from battery_sim.studies.life.fleets import Size
+from battery_sim.studies.life.study import MAX_PACKS, PACKS
 from battery_sim.studies.policies import resolve_policies
 from battery_sim.studies.regret import ROUNDS
+from battery_sim.studies.verdict import Judgement, judge
+from battery_sim.validation import check_counts
 
 
 def run(
@@ -24,16 +27,21 @@ def run(
     episodes: int = EPISODES,
     rounds: int = ROUNDS,
     repeats: int = REPEATS,
+    life: bool = True,
+    packs: int = PACKS,
     seed: int = 0,
     workers: int | None = None,
-    scheduler: Any = None,
+    scheduler: Scheduler = None,
     out: Folder = None,
 ) -> Result:
     """Learn a mix, and judge it on unseen episodes: those of the last phase, if there are phases.
 
-    The summary and the tables are those of `estimate`, `learn` and `evaluate` together.
+    The summary and the tables are those of `estimate`, `learn` and `evaluate` together. Unless
+    `life` is False, it also ages `packs` packs under the main policies, and adds "life" and
+    "verdict" to the summary.
     """
     scenario = load_scenario(scenario)
+    check_counts(seed, packs=(packs, 1, MAX_PACKS))
     final = phases_of(scenario)[-1]
     with running(workers, scheduler, out) as runner:
         learnt, known = train(runner, scenario, learners, rounds, repeats, episodes, seed)
@@ -42,6 +50,9 @@ def run(
         leader = max(policy.shares, key=lambda name: policy.shares[name])
         _, trace = follow(final, final.profiles[0][0], leader, "rint", seed, max_rows=20_000)
         parts = describe_estimate(final, known, seed), learnt, judged
+        lived = Judgement({}, {}, [])
+        if life:
+            lived = judge(runner, final, policy, Size(packs, seed=seed))
         source = final.settings.demand.sources[0].file
         # The parts warn of the same things, with slightly different figures.
         cautions = {
@@ -52,11 +63,14 @@ def run(
         result = finish(
             "run",
             scenario,
-            learnt.provenance["arguments"],
+            learnt.provenance["arguments"] | {"life": life, "packs": packs},
             {key: value for part in parts for key, value in part.summary.items()}
-            | {"controller": leader, "demand": source},
-            {key: table for part in parts for key, table in part.tables.items()} | {"trace": trace},
+            | {"controller": leader, "demand": source}
+            | lived.summary,
+            {key: table for part in parts for key, table in part.tables.items()}
+            | {"trace": trace}
+            | lived.tables,
             learnt.documents,
-            cautions.values(),
+            [*cautions.values(), *lived.cautions],
         )
         return deliver(result, out)

@@ -1,7 +1,6 @@
 """One pack through one demand profile under one controller."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,31 +9,34 @@ from battery_sim.demand.profile import Profile
 from battery_sim.errors import InputError
 from battery_sim.files import Folder, check_folder
 from battery_sim.result import Result
+from battery_sim.scenario.functions import adopt
 from battery_sim.scenario.scenario import ScenarioLike, load_scenario
 from battery_sim.scenario.settings import Source
 from battery_sim.scenario.sources import read_source, scaled
-from battery_sim.simulation.episodes import unserved_caution
 from battery_sim.simulation.following import follow
 from battery_sim.studies.common import deliver, finish
+from battery_sim.studies.totals import unserved_caution
 from battery_sim.validation import check_counts, validate
+from controllers.readings import Law
 
 
 def simulate(
     scenario: ScenarioLike = None,
     *,
     demand: str | Path | pd.DataFrame | Profile | None = None,
-    controller: str = "none",
+    controller: str | Law = "none",
     engine: str = "rint",
     seed: int = 0,
     out: Folder = None,
-    **options: Any,
+    **options: object,
 ) -> Result:
     """Run a drive cycle, a demand file or a DataFrame; by default the scenario's first source.
 
     `options` say how to read and scale it, as in a scenario: column, unit, peak_c_rate and so on.
     With the engine "pybamm", the summary also gives the gap to the Rint engine.
     """
-    scenario = load_scenario(scenario)
+    scenario, (name,) = adopt(load_scenario(scenario), [controller])
+    controller = str(name)
     check_counts(seed)
     check_folder(out)
     assumptions: list[str] = []
@@ -58,6 +60,11 @@ def simulate(
     summary, trace = follow(scenario, profile, controller, engine, seed)
     summary |= {"controller": controller, "demand": Path(label).name, "assumptions": assumptions}
     if engine != "rint":
+        if scenario.settings.cell.get("source") == "lfp-a123":
+            guesses = [
+                *guesses,
+                "PyBaMM runs Prada2013, whose OCV is 25 to 45 mV below lfp-a123's.",
+            ]
         _, rint = follow(scenario, profile, controller, "rint", seed)
         gaps = {key: trace[key] - rint[key] for key in ("voltage_v", "temperature_c", "soc")}
         summary["engine_gap"] = {
@@ -71,7 +78,8 @@ def simulate(
         {"demand": label, "controller": controller, "engine": engine, "seed": seed, **options},
         summary,
         {"cells": cells, "trace": trace},
-        cautions=guesses
+        cautions=scenario.cell_cautions
+        + guesses
         + unserved_caution(summary["pack"]["delivered_wh"], summary["pack"]["unserved_wh"]),
     )
     return deliver(result, out)

@@ -4,11 +4,13 @@ import tempfile
 from contextlib import suppress
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from battery_sim.cells.pybamm_sets import bpx_set, import_pybamm, parameter_values
+from battery_sim import load_scenario, simulate
+from battery_sim.cells.pybamm_sets import bpx_set, import_pybamm
 from battery_sim.cells.sources import load_cell, resolve_cell
-from battery_sim.errors import InputError
+from battery_sim.errors import InputError, StudyWarning
 
 pytestmark = pytest.mark.usefixtures("cell_cache")
 
@@ -128,10 +130,9 @@ def test_a_missing_value_is_named(tmp_path):
 
 
 def test_no_temporary_files_are_left(tmp_path, monkeypatch):
-    (tmp_path / "toy.json").write_text(json.dumps(toy()))
     (scratch := tmp_path / "scratch").mkdir()
     monkeypatch.setattr(tempfile, "tempdir", str(scratch))
-    assert parameter_values("toy.json", tmp_path)["Nominal cell capacity [A.h]"] == 2.0
+    assert bpx_set(toy(), "toy.json")["Nominal cell capacity [A.h]"] == 2.0
     assert not list(scratch.iterdir())
 
 
@@ -204,3 +205,21 @@ def test_a_partial_file_is_not_told_that_it_breaks_the_standard(tmp_path):
     del document["Parameterisation"]["Positive electrode"]
     with pytest.raises(InputError, match="a partial file, and a whole cell is needed"):
         load(tmp_path, document)
+
+
+def test_the_pybamm_engine_needs_no_file_and_follows_the_scenario(tmp_path):
+    document = toy()
+    document["Parameterisation"]["User-defined"] = {"Contact resistance [Ohm]": 0.05, "Swelling": 2}
+    (path := tmp_path / "toy.json").write_text(json.dumps(document))
+    cell = {"source": str(path), "cooling_w_per_k": 0.05, "capacity_ah": 2.8}
+    scenario = load_scenario({"cell": cell, "pack": {"series": 1, "initial_soc": 0.5}})
+    path.unlink()
+    pulse = pd.DataFrame({"time_s": [0, 10], "current_a": [2.8, 2.8]})
+    with pytest.warns(StudyWarning, match="Swelling"):
+        summary = simulate(scenario, demand=pulse, engine="pybamm").summary
+    assert "Swelling" in summary["warnings"][0]
+    # After the pulse that defines the resistance, both engines must show the same drop.
+    ohm = scenario.cell.resistance_grid_ohm(25, 0.5).item()
+    assert summary["cells"]["voltage_v"][0] == pytest.approx(3.7 - 1 / 360 - 2.8 * ohm, abs=0.002)
+    with pytest.raises(InputError, match=r"cell\.resistance_ohm: the PyBaMM engine"):
+        simulate({"cell": {"resistance_ohm": 0.1}}, demand=pulse, engine="pybamm")

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from battery_sim.cells import cache, shipped
-from battery_sim.cells.pybamm_sets import import_pybamm, parameter_values
-from battery_sim.cells.sources import resolve_cell, write_cell
+from battery_sim.cells.pybamm_sets import import_pybamm, named_set
+from battery_sim.cells.sources import load_cell, resolve_cell, write_cell
 from battery_sim.errors import InputError
 
 pytestmark = pytest.mark.usefixtures("cell_cache")
@@ -38,7 +38,7 @@ def test_chen2020_matches_figures_computed_separately_with_pybamm():
 
 
 def test_entropic_coefficient_is_that_of_the_two_electrodes():
-    pybamm, parameters = import_pybamm(), parameter_values("pybamm:Ai2020", Path())
+    pybamm, parameters = import_pybamm(), named_set("Ai2020")
     x_0, x_100, y_100, y_0 = pybamm.lithium_ion.get_min_max_stoichiometries(parameters)
 
     def slope(side, stoichiometry):
@@ -75,10 +75,10 @@ def test_unsuitable_sets_are_refused(name, cause):
 
 
 def test_parameters_behind_a_source(tmp_path):
-    assert parameter_values("lfp", tmp_path)["Nominal cell capacity [A.h]"] == 2.3
-    write_cell(tmp_path / "cell.json", resolve("lfp"))
-    with pytest.raises(InputError, match=r"cell.json: .*no electrochemical parameters"):
-        parameter_values("cell.json", tmp_path)
+    loaded = load_cell({"source": "lfp"}, tmp_path, "pack.toml")
+    assert loaded.electrochemistry.parameters()["Nominal cell capacity [A.h]"] == 2.3
+    write_cell(tmp_path / "cell.json", loaded.cell)
+    assert load_cell({"source": "cell.json"}, tmp_path, "pack.toml").electrochemistry is None
 
 
 def test_cache_is_keyed_by_content_and_pybamm_version(monkeypatch):

@@ -5,9 +5,7 @@ import pytest
 
 from battery_sim.cells import shipped
 from battery_sim.cells.chemistry import chemistry_of
-from battery_sim.cells.pybamm_sets import parameter_values
 from battery_sim.cells.sources import resolve_cell
-from battery_sim.errors import InputError
 
 
 def resolve(**section):
@@ -29,11 +27,6 @@ def test_the_a123_ocv_lies_between_the_measured_branches(samples):
     ocv_v = np.interp(soc, cell.ocv_soc, cell.ocv_v)
     assert np.all((discharge_v <= ocv_v) & (ocv_v <= charge_v))
     assert (ocv_v - (discharge_v + charge_v) / 2)[1:-1].std() < 0.002
-
-
-def test_pybamm_does_not_stand_in_for_the_measured_cell():
-    with pytest.raises(InputError, match=r'lfp-a123: .*set cell\.source to "lfp"'):
-        parameter_values("lfp-a123", Path())
 
 
 @pytest.mark.parametrize(

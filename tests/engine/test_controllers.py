@@ -40,7 +40,7 @@ def test_each_controller_improves_what_it_aims_at(name, pack, aim):
 
 
 def test_bleeding_has_hysteresis():
-    _, cell, pack = next(checker._trials())
+    _, (cell, *_), pack = next(checker.trials())
     between = cell._replace(voltage_v=pack.min_voltage_v + 0.018)
     settings = {"threshold_v": 0.02, "hysteresis_v": 0.005}
     assert LAWS["bleed-voltage"](between._replace(bleed_a=0.0), pack, **settings) == (0.0, 0.0)
@@ -49,7 +49,7 @@ def test_bleeding_has_hysteresis():
 
 def test_predictive_minimises_its_stated_cost():
     p = checker.parameters_of(LAWS["predictive"]) | {"band_soc": 10.0}
-    for _, cell, pack in checker._trials():
+    for cell, pack in [(cell, t.pack) for t in checker.trials() for cell in t.cells]:
         stress = 1 + p["weight_per_k"] * (cell.temperature_c - pack.mean_temperature_c)
         stress = max(stress + p["weight_per_wear"] * (cell.wear - pack.mean_wear), 0.5)
 

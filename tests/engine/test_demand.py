@@ -39,7 +39,7 @@ def test_a_profile_is_scaled_only_when_asked(plain, steady):
 def random_demand(scenario, indices):
     batch = Player(scenario, ["none"], len(indices)).batch
     keys = episodes.episode_keys(episodes.stream_key(0, episodes.Stream.ESTIMATE), indices)
-    demand = batch.random_demand(batch.in_blocks(keys)).transpose(0, 2, 1)
+    demand = batch.random_demand(keys).transpose(0, 2, 1)
     return demand.reshape(-1, scenario.settings.demand.steps)[: len(indices)]
 
 

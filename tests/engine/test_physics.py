@@ -74,7 +74,7 @@ def test_sensor_noise_is_white_with_the_stated_deviation():
     assert abs(np.corrcoef(readings[1:].ravel(), readings[:-1].ravel())[0, 1]) < 0.02
 
 
-@pytest.mark.parametrize("name", ["default", "lfp"])
+@pytest.mark.parametrize("name", ["worn", "lfp"])
 def test_sparse_look_ups_keep_their_error_bound(name):
     scenario, ends = load_scenario(name), []
     for exact in (False, True):
@@ -82,7 +82,10 @@ def test_sparse_look_ups_keep_their_error_bound(name):
         player.model = player.model._replace(look_up_steps=1) if exact else player.model
         next(player.play(episode_keys(np.uint64(1), np.arange(256)), [0]))
         ends.append(
-            {key: player.batch[key] for key in ("soc", "temperature_c", "voltage_v", "damage")}
+            {
+                key: getattr(player.batch.cells, key)
+                for key in ("soc", "temperature_c", "voltage_v", "damage")
+            }
         )
     fast, exact = ends
     assert fast["soc"] == approx(exact["soc"], abs=2e-5)
@@ -99,8 +102,8 @@ def test_lanes_with_different_controllers_do_not_disturb_each_other():
 
     def final_soc(chosen):
         batch.start(batch.packs.soc, np.full(32, 25.0), keys)
-        batch.advance(player.model, batch.random_demand(batch.in_blocks(keys)), chosen)
-        return batch["soc"]
+        batch.advance(player.model, batch.random_demand(keys), chosen)
+        return batch.cells.soc
 
     alone = np.array([final_soc(arm) for arm in range(10)])
     assert np.array_equal(final_soc(arms), alone[arms, np.arange(32)])

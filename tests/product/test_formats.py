@@ -74,6 +74,13 @@ def test_a_scenarios_version_in_quotes_is_explained(tmp_path):
         battery_sim.check(tmp_path / "pack.toml")
 
 
+def test_a_scenario_is_migrated_once_and_before_its_overrides(monkeypatch):
+    monkeypatch.setitem(formats.MIGRATIONS, "scenario", [rename("string", "pack")])
+    scenario = load_scenario({"string": {"series": 3}}, {"pack.parallel": 2})
+    assert (scenario.series, scenario.settings.pack.parallel) == (3, 2)
+    assert load_scenario(scenario, {"pack.series": 5}).series == 5
+
+
 def test_a_learners_state_is_migrated(monkeypatch):
     state = learner.make_learner("mo-lp", 2, [1.0], seed=5).state()
     old = rename("settings", "a")(state) | {"format_version": 1}

@@ -4,7 +4,7 @@ from pytest import approx
 
 from battery_sim import InputError, life, load_scenario
 
-SHORT = load_scenario(None, {"ageing.cycles_to_80": 40})
+SHORT = load_scenario("worn", {"ageing.cycles_to_80": 40})
 
 
 @pytest.fixture
@@ -77,7 +77,7 @@ def test_long_idle_steps_keep_their_error_bound():
 
 
 def test_no_controller_drives_the_socs_apart():
-    result = life(load_scenario(None, {"ageing.cycles_to_80": 100}), packs=4)
+    result = life(load_scenario("worn", {"ageing.cycles_to_80": 100}), packs=4)
     packs = result.tables["packs"]
     assert packs["policy"].nunique() == 12
     assert packs["max_soc_spread_pct"].max() < 15
@@ -112,7 +112,7 @@ def test_a_pack_lives_the_same_life_in_any_fleet():
 
 
 def test_a_learner_stops_stranding_charge_once_the_pack_runs_short():
-    deep = load_scenario(None, {"life.episodes_per_trip": 13, "life.parked_h": 4, "pack.seed": 7})
+    deep = load_scenario("worn", {"life.episodes_per_trip": 13, "life.parked_h": 4, "pack.seed": 7})
     whole = life(deep, policies=["wear", "primal-dual"], packs=4)
     wear, learnt = (policy["delivered_kwh"] for policy in whole.summary["policies"].values())
     assert learnt > 1.2 * wear

@@ -79,7 +79,7 @@ def test_a_killed_worker_changes_nothing(client, own):
 
 def test_an_unreachable_scheduler_is_a_clear_error(monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr("battery_sim.studies.cluster.CONNECT_TIMEOUT_S", 0.5)
+    monkeypatch.setattr("battery_sim.jobs.cluster.CONNECT_TIMEOUT_S", 0.5)
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))
         with pytest.raises(InputError, match="Cannot reach a Dask scheduler"):

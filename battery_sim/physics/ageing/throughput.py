@@ -2,18 +2,25 @@
 
 The state is damage = loss^(1/z). It adds up, so it does not matter how a history is cut.
 Charge throughput is counted in rated capacities, which makes the law fit any size of cell.
+The source's prefactor σ also rises with SOC, which is left out here. The engine sums this law at
+every step, as it is also the measure of wear in an episode's costs.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from battery_sim.arrays import Array
 from battery_sim.compiling import inline
+from battery_sim.physics.ageing.law import DayStress, Tested
 from battery_sim.physics.heat import ZERO_C_IN_K
 
+Value = TypeVar("Value", float, Array)
 GAS_J_PER_MOL_K = 8.314462618
 DATASHEET_K = ZERO_C_IN_K + 25.0
 DATASHEET_LOSS = 0.2
+# The cap keeps capacity positive whatever abuse a scenario describes.
+MOST_LOSS = 0.99
 YEAR_S = 365.25 * 86400.0
 
 
@@ -37,7 +44,7 @@ def cycle_law(
 
 
 @inline
-def fast_exp(x: Any) -> Any:
+def fast_exp(x: Value) -> Value:
     """exp(x) in plain arithmetic, which vectorises. Within 6e-5, relatively, for |x| ≤ 10."""
     y = x * (1.0 / 64.0)
     power = 1.0 + y * (1.0 + y * (1.0 / 2.0 + y * (1.0 / 6.0 + y * (1.0 / 24.0))))
@@ -47,29 +54,54 @@ def fast_exp(x: Any) -> Any:
 
 
 @inline
-def damage_per_capacity(law: CycleLaw, c_rate: Any, temperature_c: Any) -> Any:
+def damage_per_capacity(law: CycleLaw, c_rate: Value, temperature_c: Value) -> Value:
     here = (law.c_rate_k * c_rate - law.activation_k) / (temperature_c + ZERO_C_IN_K)
     datasheet = (law.c_rate_k - law.activation_k) / DATASHEET_K
     return law.datasheet_damage * fast_exp(here - datasheet)
 
 
-def damage_per_hour(law: CycleLaw, c_rate: Any, temperature_c: Any) -> Any:
+def damage_per_hour(law: CycleLaw, c_rate: Value, temperature_c: Value) -> Value:
     return c_rate * damage_per_capacity(law, c_rate, temperature_c)
 
 
-def calendar_damage_per_s(
-    first_year_loss: float, activation_j_per_mol: float, soc: Any, temperature_c: Any
-) -> Any:
-    """Calendar loss grows with √time, so its damage is loss². The figure is at half charge."""
-    warmth = 1.0 / DATASHEET_K - 1.0 / (temperature_c + ZERO_C_IN_K)
-    loss = first_year_loss * (0.5 + soc) * np.exp(activation_j_per_mol / GAS_J_PER_MOL_K * warmth)
-    return loss**2 / YEAR_S
+def after_damage(loss: Array, damage: Array, exponent: float) -> Array:
+    return np.minimum((loss ** (1.0 / exponent) + damage) ** exponent, MOST_LOSS)
 
 
-def capacity_loss(damage: Any, calendar_damage: Any, exponent: float) -> Any:
-    # The cap keeps capacity positive whatever abuse a scenario describes.
-    return np.minimum(damage**exponent + np.sqrt(calendar_damage), 0.99)
-
-
-def resistance_growth(loss: Any, growth_per_loss: float) -> Any:
+def resistance_growth(loss: Array, growth_per_loss: float) -> Array:
     return 1.0 + growth_per_loss * loss
+
+
+class Throughput:
+    """The law over a life, with a calendar loss that grows with √time and with 0.5 + SOC."""
+
+    terms: tuple[str, ...] = ("damage", "calendar_damage")
+    tested = Tested()
+    piece_soc = np.inf  # The calendar loss is linear in SOC.
+
+    def __init__(
+        self,
+        first_loss: Array,
+        exponent: float,
+        activation_j_per_mol: float,
+        first_year_loss: float,
+        growth_per_loss: float,
+    ) -> None:
+        self._first_loss, self._exponent = first_loss, exponent
+        self._activation_k = activation_j_per_mol / GAS_J_PER_MOL_K
+        self._first_year_loss, self._growth_per_loss = first_year_loss, growth_per_loss
+
+    def start(self) -> Array:
+        return np.array([self._first_loss ** (1.0 / self._exponent), 0.0 * self._first_loss])
+
+    def step(self, state: Array, day: DayStress) -> Array:
+        warmth = 1.0 / DATASHEET_K - 1.0 / (day.temperature_c + ZERO_C_IN_K)
+        in_a_year = self._first_year_loss * (0.5 + day.soc) * np.exp(self._activation_k * warmth)
+        calendar_damage = day.mean(in_a_year**2) * (day.days * 86400.0 / YEAR_S)
+        return state + np.array([day.damage, calendar_damage])
+
+    def loss(self, state: Array) -> Array:
+        return np.minimum(state[0] ** self._exponent + np.sqrt(state[1]), MOST_LOSS)
+
+    def growth(self, state: Array) -> Array:
+        return resistance_growth(self.loss(state), self._growth_per_loss)

@@ -1,32 +1,36 @@
 """From the end states of fleets to the study's summary and tables."""
 
-from typing import Any, NamedTuple
-
 import numpy as np
 import pandas as pd
 
 import learner
-from battery_sim.arrays import Array
+from battery_sim.arrays import Array, Document
+from battery_sim.scenario.scenario import Scenario
 from battery_sim.studies.common import mean_and_margin
+from battery_sim.studies.life.fleets import DAYS_A_YEAR, Fleet
 
 J_PER_KWH = 3.6e6
 BASELINES = ("none", "soc")
-AVERAGED = ("days", "unserved_kwh", "balancer_loss_kwh", "capacity_spread_pct")
+AVERAGED = (
+    "days",
+    "unserved_kwh",
+    "balancer_loss_kwh",
+    "capacity_spread_pct",
+    "years",
+    "cycles",
+    "km",
+    "usable_kwh",
+    "soc_spread_pct",
+)
 
 
-class Fleet(NamedTuple):
-    state: dict[str, Any]  # as in FleetState
-    last_sample: dict[str, Any]
-    capacity_loss: Array
-    capacity_ah: Array
-    end: Any
-
-
-def describe(fleets: dict[str, Fleet]) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
-    packs = {name: _packs(name, fleet) for name, fleet in fleets.items()}
+def describe(
+    scenario: Scenario, law: str, fleets: dict[str, Fleet]
+) -> tuple[Document, dict[str, pd.DataFrame]]:
+    packs = {name: pack_table(name, fleet) for name, fleet in fleets.items()}
     energy = {name: table["delivered_kwh"].to_numpy() for name, table in packs.items()}
     rivals = {f"gain_over_{name}_pct": energy[name] for name in BASELINES if name in energy}
-    singles = [energy[name] for name, fleet in fleets.items() if len(fleet.state["shares"]) == 1]
+    singles = [energy[name] for name, fleet in fleets.items() if len(fleet.state.shares) == 1]
     if len(singles) > 1:
         rivals["gain_over_hindsight_pct"] = np.max(singles, axis=0)
 
@@ -34,16 +38,16 @@ def describe(fleets: dict[str, Fleet]) -> tuple[dict[str, Any], dict[str, pd.Dat
     for name, table in packs.items():
         estimates = {"delivered_kwh": mean_and_margin(energy[name])}
         estimates |= {
-            key: _gain(energy[name], rival) for key, rival in rivals.items() if rival.mean() > 0
+            key: gain_pct(energy[name], rival) for key, rival in rivals.items() if rival.mean() > 0
         }
-        plain = table[list(AVERAGED)].mean().to_dict()
+        plain = table.filter(AVERAGED).mean().to_dict()
         plain["max_soc_spread_pct"] = table["max_soc_spread_pct"].max()
-        entry: dict[str, Any] = {}
+        entry: Document = {}
         row = {"policy": name}
         for key, (mean, margin) in estimates.items():
             entry |= {key: mean, f"{key}_interval": [mean - margin, mean + margin]}
             row |= {key: mean, f"{key}_low": mean - margin, f"{key}_high": mean + margin}
-        picks = pd.DataFrame([pack["picks"] for pack in fleets[name].state["packs"]]).sum()
+        picks = pd.DataFrame([pack.picks for pack in fleets[name].state.packs]).sum()
         described[name] = (
             entry
             | plain
@@ -51,6 +55,7 @@ def describe(fleets: dict[str, Fleet]) -> tuple[dict[str, Any], dict[str, pd.Dat
                 "capacity_loss": fleets[name].capacity_loss.mean(0),
                 "shares": (picks / max(picks.sum(), 1.0)).to_dict(),
                 "ends": table["end"].value_counts().to_dict(),
+                "exact": fleets[name].exact,
             }
         )
         rows.append(row | plain)
@@ -59,32 +64,43 @@ def describe(fleets: dict[str, Fleet]) -> tuple[dict[str, Any], dict[str, pd.Dat
     histories = [_history(name, fleet) for name, fleet in fleets.items()]
     for key in histories[0]:
         frames[key] = pd.DataFrame([row for history in histories for row in history[key]])
-    return {"packs": len(next(iter(energy.values()))), "policies": described}, frames
+    count, duty = len(next(iter(energy.values()))), scenario.settings.life.duty
+    return {"packs": count, "law": law, "duty": duty, "policies": described}, frames
 
 
-def _gain(energy: Array, rival: Array) -> tuple[float, float]:
+def gain_pct(energy: Array, rival: Array) -> tuple[float, float]:
     """The ratio of two means over the same packs, with its paired margin, in per cent."""
     ratio = energy.mean() / rival.mean()
     _, margin = mean_and_margin((energy - ratio * rival) / rival.mean())
     return 100.0 * (ratio - 1.0), 100.0 * margin
 
 
-def _packs(name: str, fleet: Fleet) -> pd.DataFrame:
-    states = pd.DataFrame(fleet.state["packs"])
+def pack_table(name: str, fleet: Fleet) -> pd.DataFrame:
+    states = pd.DataFrame([dict(pack) for pack in fleet.state.packs])
+    ledger = pd.DataFrame([dict(pack.ledger) for pack in fleet.state.packs])
+    per_day = ledger.div(ledger["days"].clip(lower=1.0), axis=0)
+    distance = {"km": per_day["km"] * states["days"]} if ledger["km"].any() else {}
     energies = ("delivered", "unserved", "balancer_loss")
     return pd.DataFrame(
         {"policy": name, "pack": states.index + 1, "days": states["days"], "end": fleet.end}
         | {f"{key}_kwh": states[f"{key}_j"] / J_PER_KWH for key in energies}
         | {"capacity_spread_pct": 100.0 * np.ptp(fleet.capacity_ah, 1) / fleet.capacity_ah.mean(1)}
         | {"max_soc_spread_pct": 100.0 * states["max_soc_spread"]}
+        | {"years": states["days"] / DAYS_A_YEAR, "cycles": per_day["cycles"] * states["days"]}
+        | distance
+        | {"usable_kwh": per_day["usable_wh_days"] / 1e3}
+        | {
+            "soc_spread_pct": 100.0
+            * states["soc_spread"].astype(float).fillna(states["soc"].map(np.ptp))
+        }
     )
 
 
-def _history(name: str, fleet: Fleet) -> dict[str, list[dict[str, Any]]]:
+def _history(name: str, fleet: Fleet) -> dict[str, list[Document]]:
     """The first pack through its life: as a whole, cell by cell, and its controllers."""
     history, cells, usage = [], [], []
-    before = dict.fromkeys(fleet.last_sample["picks"], 0.0)
-    for sample in [*fleet.state["history"], fleet.last_sample]:
+    before = dict.fromkeys(fleet.last_sample.picks, 0.0)
+    for sample in map(dict, [*fleet.state.history, fleet.last_sample]):
         when = {"policy": name, "day": sample["day"]}
         row = when | {
             key + "_kwh": sample[key + "_j"] / J_PER_KWH for key in ("delivered", "balancer_loss")

@@ -1,0 +1,68 @@
+"""Blocks of records, read and written from Python as plain arrays with a row for each pack."""
+
+import math
+from typing import cast
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from battery_sim.arrays import Array
+from battery_sim.engines.jit.vectors import VECTOR_BYTES
+from battery_sim.engines.layout import LANES, CellState, PackState, record
+
+
+class Blocks:
+    """The memory of `width` packs of `series` cells."""
+
+    def __init__(self, width: int, series: int, precision: type) -> None:
+        vector = VECTOR_BYTES // np.dtype(precision).itemsize
+        self.width, self.count = width, math.ceil(width / LANES)
+        self.lanes = min(vector * math.ceil(width / vector), LANES)
+        self.cell_records = _aligned_zeros((self.count, series), record(CellState, precision))
+        self.pack_records = _aligned_zeros((self.count,), record(PackState, precision))
+        # The same memory, as (block, cell, field, lane) and (block, field, lane).
+        self.cell_numbers: Array = self.cell_records.view(precision).reshape(
+            self.count, series, -1, LANES
+        )
+        self.pack_numbers: Array = self.pack_records.view(precision).reshape(self.count, -1, LANES)
+        self.cells = cast(CellState[Array], _Fields(self.cell_records, width, self.lanes))
+        self.pack = cast(PackState[Array], _Fields(self.pack_records, width, self.lanes))
+
+    def one(self, block: int) -> tuple[CellState[Array], PackState[Array]]:
+        """The cells and packs of a single block."""
+        width, here = min(self.width - block * LANES, LANES), slice(block, block + 1)
+        cells = cast(CellState[Array], _Fields(self.cell_records[here], width, self.lanes))
+        return cells, cast(PackState[Array], _Fields(self.pack_records[here], width, self.lanes))
+
+
+def in_blocks(values: NDArray, lanes: int) -> NDArray:
+    """From a row for each pack to (block, lane, ...). Spare lanes repeat the last pack."""
+    if spare := -len(values) % lanes:
+        values = np.concatenate([values, np.repeat(values[-1:], spare, axis=0)])
+    return values.reshape(-1, lanes, *values.shape[1:])
+
+
+class _Fields:
+    """Reading a field gives a copy. A field can be set to whatever broadcasts to its shape."""
+
+    def __init__(self, records: NDArray[np.void], width: int, lanes: int) -> None:
+        vars(self).update(_records=records, _width=width, _lanes=lanes)
+
+    def __getattr__(self, name: str) -> Array:
+        own = vars(self)
+        values = own["_records"][name][..., : own["_lanes"]].swapaxes(1, -1)
+        return np.array(values.reshape(-1, *values.shape[2:])[: own["_width"]], float, order="C")
+
+    def __setattr__(self, name: str, given: ArrayLike) -> None:
+        own, values = vars(self), np.asarray(given)
+        place = own["_records"][name][..., : own["_lanes"]].swapaxes(1, -1)
+        for_each_pack = values.ndim == place.ndim - 1 and len(values) > 1
+        place[...] = in_blocks(values, own["_lanes"]) if for_each_pack else values
+
+
+def _aligned_zeros(shape: tuple[int, ...], dtype: np.dtype) -> NDArray[np.void]:
+    """Zeros that start on a cache line, so that no vector load straddles two."""
+    size = math.prod(shape) * dtype.itemsize
+    raw = np.zeros(size + 64, np.uint8)
+    offset = -raw.ctypes.data % 64
+    return raw[offset : offset + size].view(dtype).reshape(shape)

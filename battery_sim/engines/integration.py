@@ -1,0 +1,101 @@
+"""The other half of a step: from the currents to the next state, and the tallies."""
+
+from battery_sim.arrays import Array
+from battery_sim.compiling import inline
+from battery_sim.engines.jit.records import view, width
+from battery_sim.engines.layout import Cells, CellState, Model, PackState, Port
+from battery_sim.lanes import Lanes, where
+from battery_sim.physics import heat
+from battery_sim.physics.ageing import throughput
+from battery_sim.physics.cell import next_rc_voltage_v, on_line
+from battery_sim.physics.sensors import REST_C_RATE
+
+
+@inline
+def count_energy(pack: PackState[Lanes], model: Model, port: Port, step_s: Lanes) -> None:
+    shortfall_j = pack.shortfall_w * step_s
+    pack.delivered_j += pack.load_w * step_s
+    pack.unserved_j += max(shortfall_j, 0.0)
+    pack.refused_j += max(-shortfall_j, 0.0)
+    tapered = (shortfall_j < 0.0) & (abs(pack.load_a) < port.cutoff_a)
+    pack.charged += where(tapered, 1.0, 0.0)  # Nothing is asked after this, so it happens once.
+    if model.gathers:
+        pack.elapsed_s += step_s
+        pack.discharged_j += max(pack.load_w, 0.0) * step_s
+        pack.discharging_s += where(pack.load_a > REST_C_RATE * model.rated_ah, step_s, 0.0)
+
+
+@inline
+def optional_effects(
+    cells: Cells, pack: PackState[Array], lanes: int, model: Model, entropic_lines: Array
+) -> None:
+    """Conduction, the RC pair and entropic heat, over `pack.step_s`."""
+    for i, record in enumerate(cells):
+        left, right = cells[max(i - 1, 0)], cells[min(i + 1, len(cells) - 1)]
+        for j in range(0, lanes, width(pack)):
+            cell = view(record, j)
+            neighbour_c = 0.5 * (view(left, j).temperature_c + view(right, j).temperature_c)
+            cell.extra_heat_w = heat.conducted_heat_w(
+                cell.temperature_c, neighbour_c, model.conduction_w_per_k
+            )
+            if model.rc_ratio:
+                current_a = view(pack, j).string_a + cell.drawn_a
+                rc_ohm = model.rc_ratio * cell.resistance_ohm
+                cell.extra_heat_w += heat.joule_heat_w(cell.rc_v / rc_ohm, rc_ohm)
+                decay = view(pack, j).rc_decay
+                cell.rc_v = next_rc_voltage_v(cell.rc_v, current_a, rc_ohm, decay)
+        for j in range(lanes if model.entropic else 0):
+            line = entropic_lines[int(record.ocv_row[j])]
+            record.extra_heat_w[j] += heat.entropic_heat_w(
+                pack.string_a[j] + record.drawn_a[j],
+                record.temperature_c[j],
+                on_line(line[0], line[1], record.soc[j]),
+            )
+
+
+@inline
+def integrate(cell: CellState[Lanes], pack: PackState[Lanes], model: Model, steps: Lanes) -> None:
+    """Hold the currents for `steps` of the model's steps. `cell.k_per_w` must be for as long."""
+    step_s, ohm, before_c = steps * model.step_s, cell.resistance_ohm, cell.temperature_c
+    load_a, miscount_a, loss_j = pack.load_a, pack.miscount_a, pack.balancer_loss_j
+    cell.current_a = current_a = pack.string_a + cell.drawn_a
+    cell.voltage_v = cell.source_v - ohm * current_a
+    cell.soc -= current_a * cell.soc_per_a * steps + cell.leak_per_s * cell.soc * step_s
+    heat_w = heat.joule_heat_w(current_a, ohm) + cell.extra_heat_w
+    cell.temperature_c = heat.next_temperature_c(
+        before_c, heat_w, cell.coolant_c, cell.cooling_w_per_k, cell.k_per_w
+    )
+
+    cell.soc_estimate -= (current_a + miscount_a) * cell.counted_soc_per_a * steps
+    cell.counted_as += abs(current_a + miscount_a) * step_s
+    cell.measured_v = cell.source_v - ohm * load_a + cell.voltage_error_v  # balancer paused
+    cell.measured_c = cell.temperature_c + cell.temperature_error_k
+
+    mean_c = 0.5 * (before_c + cell.temperature_c)
+    cell.degree_seconds += mean_c * step_s
+    cell.moved_a += abs(current_a)
+    cell.moved_aa += current_a * current_a
+    cell.moved_ac += abs(current_a) * mean_c
+    pack.balancer_loss_j = loss_j + cell.voltage_v * (cell.drawn_a - cell.returned_a) * step_s
+
+
+@inline
+def gather(cell: CellState[Lanes], step_s: Lanes, steps: int) -> None:
+    """Tally what a day's stress needs from the last few steps."""
+    cell.moved_as += cell.moved_a * step_s
+    cell.soc_seconds += (cell.gathered_soc + cell.soc) * (0.5 * steps * step_s)
+    cell.gathered_soc = cell.soc
+    cell.lowest_soc = min(cell.lowest_soc, cell.soc)
+    cell.highest_soc = max(cell.highest_soc, cell.soc)
+    cell.lowest_estimate = min(cell.lowest_estimate, cell.soc_estimate)
+
+
+@inline
+def age(cell: CellState[Lanes], model: Model, step_s: Lanes) -> None:
+    """Age by the last few steps' charge, at their charge-weighted current and temperature."""
+    per_a = 1.0 / (cell.moved_a + 1e-30)
+    c_rate, mean_c = cell.moved_aa * per_a / model.rated_ah, cell.moved_ac * per_a
+    capacities = cell.moved_a * (step_s / 3600.0 / model.rated_ah)
+    per_capacity = throughput.damage_per_capacity(model.ageing, c_rate, mean_c)
+    cell.damage += cell.ageing_rate * per_capacity * capacities
+    cell.moved_a = cell.moved_aa = cell.moved_ac = 0.0

@@ -1,0 +1,224 @@
+"""The engine with long steps, called strides, for lives of many years.
+
+The demand comes as stretches, in each of which it is constant. Every lane crosses a stretch in
+strides of its own, each as long as the bounds below allow, and never shorter than the model's
+step. The physics, the controllers and the circuits are those of the engine's ordinary steps.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from battery_sim.arrays import Array, Flags
+from battery_sim.compiling import inline, kernel
+from battery_sim.engines import bms, currents, integration
+from battery_sim.engines.jit.records import view, width
+from battery_sim.engines.jit.vectors import anywhere
+from battery_sim.engines.laws import Laws, call_laws
+from battery_sim.engines.layout import Cells, Model, PackState, Port, Tables
+from battery_sim.lanes import Lanes, where
+from battery_sim.physics import heat
+
+# What one stride may change in any cell.
+MOST_SOC = 0.03
+MOST_BALANCED_SOC = 0.0025
+MOST_BALANCED_V = 0.003
+# A charge nears its limit by this share of the way at a time, or by the least step in SOC.
+APPROACH, LEAST_SOC = 0.35, 0.0002
+# While the balancer works, it could move this much in a stride at full current. A longer stride
+# would make the proportional laws ring.
+STABLE_SOC = 0.02
+# Strides grow as a rest goes on, since temperatures settle and timers run out early in it.
+FIRST_REST_S, REST_GROWTH, LONGEST_S = 900.0, 3.0, 6 * 3600.0
+
+
+class Stretches(NamedTuple):
+    """A row for each stretch. Those of two dimensions have a column for each lane."""
+
+    seconds: Array
+    demand: Array
+    arm: Array
+    is_power: Flags
+    max_voltage_v: Array
+    max_pack_v: Array
+    cutoff_a: Array
+    ambient_c: Array
+    cooled: Flags  # whether the coolant flows
+    # Where a segment starts: only packs with a lower mean SOC take its demand. Elsewhere 0.
+    below_soc: Array
+    tallied: Flags  # whether a piece of the day ends here
+
+
+@kernel
+def stride(
+    blocks: Sequence[Cells],
+    packs: Sequence[PackState[Array]],
+    lanes: int,
+    model: Model,
+    tables: Tables,
+    laws: Laws,
+    stretches: Stretches,
+    standby_w: Array,
+    cell_tallies: Array,
+    pack_tallies: Array,
+) -> None:
+    """Take one block through the stretches, and write out the tallies of each piece."""
+    cells, pack, piece = blocks[0], packs[0], 0
+    for n in range(len(stretches.seconds)):
+        port = Port(
+            stretches.is_power[n],
+            stretches.max_voltage_v[n],
+            stretches.max_pack_v[n],
+            stretches.cutoff_a[n],
+        )
+        unfinished = _begin(cells, pack, lanes, stretches, n, standby_w)
+        while unfinished:
+            _read_and_solve(cells, pack, lanes, model, port, tables, laws)
+            unfinished = _take_stride(cells, pack, lanes, model, port, tables)
+        if stretches.tallied[n]:
+            _write_tallies(cells, pack, cell_tallies[piece], pack_tallies[piece])
+            piece += 1
+
+
+@inline
+def _begin(
+    cells: Cells,
+    pack: PackState[Array],
+    lanes: int,
+    stretches: Stretches,
+    n: int,
+    standby_w: Array,
+) -> bool:
+    """Set up stretch `n`. Returns whether it takes any time."""
+    lasts = False
+    for j in range(lanes):
+        pack.left_s[j], pack.demand[j] = stretches.seconds[n, j], stretches.demand[n, j]
+        pack.arm[j] = stretches.arm[n, j] if pack.left_s[j] > 0.0 else -1.0
+        pack.standby_w[j] = standby_w[int(stretches.arm[n, j])]
+        lasts |= pack.left_s[j] > 0.0
+    for j in range(0, lanes if stretches.below_soc[n] else 0, width(pack)):
+        total_soc = 0.0 * view(pack, j).left_s
+        for record in cells:
+            total_soc += view(record, j).soc_estimate
+        skips = where(total_soc < stretches.below_soc[n] * len(cells), 0.0, 1.0)
+        view(pack, j).charged, flows = skips, (1.0 - skips) * (1.0 if stretches.cooled[n] else 0.0)
+        for record in cells:
+            cell = view(record, j)
+            cell.coolant_c = stretches.ambient_c[n] + flows * cell.coolant_rise_k
+    return lasts
+
+
+@inline
+def _read_and_solve(
+    cells: Cells,
+    packs: PackState[Array],
+    lanes: int,
+    model: Model,
+    port: Port,
+    tables: Tables,
+    laws: Laws,
+) -> None:
+    """The last stride's readings are long out of date, so the BMS first sees the present load."""
+    currents.look_up(cells, lanes, tables)
+    bms.correct_after_rest(cells, packs, lanes, model, tables.ocv)
+    currents.serve_load(cells, packs, lanes, model, port)
+    for j in range(0, lanes, width(packs)):
+        pack = view(packs, j)
+        bms.measure_load(pack, model)
+        bms.keep_time(pack, model, 0.0)
+        for record in cells:
+            cell = view(record, j)
+            sag_v = cell.resistance_ohm * pack.load_a
+            cell.measured_v = cell.source_v - sag_v + cell.voltage_error_v
+    call_laws(laws, 0, cells, packs, lanes, model)
+    currents.solve(cells, packs, lanes, model, port)
+
+
+@inline
+def _take_stride(
+    cells: Cells, packs: PackState[Array], lanes: int, model: Model, port: Port, tables: Tables
+) -> bool:
+    """Returns whether any lane has more of the stretch to go."""
+    for j in range(0, lanes, width(packs)):
+        pack = view(packs, j)
+        pack.stride_s = min(_longest_s(cells, pack, j, model, port), pack.left_s)
+        pack.rc_decay = heat.decay(pack.stride_s / model.rc_time_constant_s)
+    if model.rc_ratio or model.entropic or model.conduction_w_per_k:
+        integration.optional_effects(cells, packs, lanes, model, tables.entropic)
+    unfinished = False
+    for j in range(0, lanes, width(packs)):
+        pack = view(packs, j)
+        stride_s = pack.stride_s
+        integration.count_energy(pack, model, port, stride_s)
+        bms.measure_load(pack, model)
+        bms.keep_time(pack, model, stride_s)
+        k_per_j, steps = stride_s / model.heat_capacity_j_per_k, stride_s / model.step_s
+        for record in cells:
+            cell = view(record, j)
+            cell.k_per_w = k_per_j * heat.mean_decay(k_per_j * cell.cooling_w_per_k)
+            integration.integrate(cell, pack, model, steps)
+            integration.gather(cell, stride_s, 1)
+            if model.ageing.datasheet_damage:
+                integration.age(cell, model, stride_s)
+            cell.moved_a = cell.moved_aa = cell.moved_ac = 0.0
+        pack.step_s = where(stride_s > 0.0, stride_s, pack.step_s)
+        pack.left_s -= stride_s
+        # A lane that has arrived waits for the others, with its controller switched off.
+        pack.arm = where(pack.left_s > 0.0, pack.arm, -1.0)
+        unfinished |= anywhere(pack.left_s > 0.0)
+    return unfinished
+
+
+@inline
+def _longest_s(cells: Cells, pack: PackState[Lanes], j: int, model: Model, port: Port) -> Lanes:
+    # The pace is the largest share of any bound that one ordinary step would use up.
+    pace = balancing_a = pack_rise_v = fastest = 0.0 * pack.left_s
+    for record in cells:
+        cell = view(record, j)
+        fall = (pack.string_a + cell.drawn_a) * cell.soc_per_a
+        slope_v = max(cell.ocv_1, 1e-6)
+        to_voltage = max(APPROACH * (port.max_voltage_v - cell.source_v) / slope_v, LEAST_SOC)
+        to_full = model.max_soc - cell.soc
+        up = min(min(to_voltage, max(APPROACH * to_full, LEAST_SOC)), to_full)
+        down = min(cell.soc - model.min_soc, (cell.source_v - model.min_voltage_v) / slope_v)
+        room = min(max(where(fall > 0.0, down, up), 1e-9), MOST_SOC)
+        moved_a = abs(cell.transfer_a) + cell.bleed_a
+        per_soc = max(slope_v / MOST_BALANCED_V, 1.0 / MOST_BALANCED_SOC)
+        pace = max(pace, max(abs(fall) / room, moved_a * cell.soc_per_a * per_soc))
+        balancing_a = max(balancing_a, abs(cell.transfer_a))
+        pack_rise_v, fastest = pack_rise_v - fall * slope_v, max(fastest, -fall)
+    if port.max_pack_v:
+        to_inverter = pack_rise_v / max(APPROACH * (port.max_pack_v - pack.open_v), 1e-9)
+        pace = max(pace, min(to_inverter, fastest / LEAST_SOC))
+
+    resting = abs(pack.load_a) < 1e-3 * model.rated_ah
+    longest_s = where(resting, max(REST_GROWTH * pack.idle_s, FIRST_REST_S), LONGEST_S)
+    stable_s = STABLE_SOC * 3600.0 * model.rated_ah / max(model.parts.transfer_limit_a, 1e-9)
+    longest_s = min(longest_s, where(balancing_a > 0.0, min(stable_s, LONGEST_S), LONGEST_S))
+    if model.conduction_w_per_k:
+        longest_s = min(longest_s, model.heat_capacity_j_per_k / (4.0 * model.conduction_w_per_k))
+    return max(min(model.step_s / max(pace, 1e-12), longest_s), model.step_s)
+
+
+@inline
+def _write_tallies(
+    cells: Cells, pack: PackState[Array], cell_rows: Array, pack_rows: Array
+) -> None:
+    """Copy the tallies out, in the order of their fields, and clear them."""
+    for j in range(pack_rows.shape[1]):
+        for i, cell in enumerate(cells):
+            out = cell_rows[:, j, i]
+            out[0], out[1], out[2] = cell.soc[j], cell.damage[j], cell.degree_seconds[j]
+            out[3], out[4], out[5] = cell.counted_as[j], cell.moved_as[j], cell.soc_seconds[j]
+            out[6], out[7] = cell.lowest_soc[j], cell.highest_soc[j]
+            out[8] = cell.lowest_estimate[j]
+            cell.damage[j] = cell.degree_seconds[j] = cell.counted_as[j] = 0.0
+            cell.moved_as[j] = cell.soc_seconds[j] = 0.0
+            cell.lowest_soc[j] = cell.highest_soc[j] = cell.soc[j]
+            cell.lowest_estimate[j] = cell.soc_estimate[j]
+        out = pack_rows[:, j]
+        out[0], out[1], out[2] = pack.delivered_j[j], pack.unserved_j[j], pack.refused_j[j]
+        out[3], out[4], out[5] = pack.balancer_loss_j[j], pack.counted_as[j], pack.elapsed_s[j]
+        out[6], out[7] = pack.discharged_j[j], pack.discharging_s[j]
+        pack.delivered_j[j] = pack.unserved_j[j] = pack.refused_j[j] = 0.0
+        pack.balancer_loss_j[j] = pack.counted_as[j] = pack.elapsed_s[j] = 0.0
+        pack.discharged_j[j] = pack.discharging_s[j] = 0.0

@@ -1,0 +1,55 @@
+"""What the engine tallied in several pieces of time, one after the other."""
+
+from collections.abc import Sequence
+from types import SimpleNamespace
+from typing import Self, cast
+
+import numpy as np
+
+from battery_sim.arrays import Array
+from battery_sim.engines.blocks import Blocks
+from battery_sim.engines.layout import CellState, CellTally, PackTally, fields_of
+
+CELL_FIELDS, PACK_FIELDS = fields_of(CellTally), fields_of(PackTally)
+_FROM_SOC = [
+    fields_of(CellState).index(name) for name in ("lowest_soc", "highest_soc", "gathered_soc")
+]
+_LOWEST, _ESTIMATE = map(fields_of(CellState).index, ("lowest_estimate", "soc_estimate"))
+
+
+class Tallies:
+    """The fields of `cells` are shaped (piece, pack, cell), and those of `pack` (piece, pack)."""
+
+    def __init__(self, cell_numbers: Array, pack_numbers: Array) -> None:
+        self.cell_numbers, self.pack_numbers = cell_numbers, pack_numbers
+        cells = dict(zip(CELL_FIELDS, cell_numbers.swapaxes(0, 1), strict=True))
+        pack = dict(zip(PACK_FIELDS, pack_numbers.swapaxes(0, 1), strict=True))
+        self.cells = cast(CellTally[Array], SimpleNamespace(**cells))
+        self.pack = cast(PackTally[Array], SimpleNamespace(**pack))
+
+    @classmethod
+    def empty(cls, pieces: int, packs: int, series: int) -> Self:
+        cell_numbers = np.empty((pieces, len(CELL_FIELDS), packs, series))
+        return cls(cell_numbers, np.empty((pieces, len(PACK_FIELDS), packs)))
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        cell_numbers = np.concatenate([part.cell_numbers for part in parts])
+        return cls(cell_numbers, np.concatenate([part.pack_numbers for part in parts]))
+
+    @classmethod
+    def take(cls, blocks: Blocks) -> Self:
+        """The first block's tallies, as one piece. They are then cleared."""
+        cells = blocks.cell_numbers[0, :, : len(CELL_FIELDS), : blocks.width]
+        pack = blocks.pack_numbers[0, : len(PACK_FIELDS), : blocks.width]
+        taken = cls(cells.transpose(1, 2, 0)[None].copy(), pack[None].copy())
+        clear_tallies(blocks)
+        return taken
+
+
+def clear_tallies(blocks: Blocks) -> None:
+    cells = blocks.cell_numbers
+    # The first field is the SOC itself.
+    cells[:, :, 1 : len(CELL_FIELDS)] = blocks.pack_numbers[:, : len(PACK_FIELDS)] = 0.0
+    cells[:, :, _FROM_SOC] = cells[:, :, :1]
+    cells[:, :, _LOWEST] = cells[:, :, _ESTIMATE]

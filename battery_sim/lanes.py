@@ -1,0 +1,15 @@
+"""The types in which an equation is written once, for one cell, and run for several packs.
+
+In plain Python these are numbers and booleans. In compiled code each holds one value for each of
+several packs, its lanes, and arithmetic on it is vector instructions. See engines/jit.
+"""
+
+from typing import TypeAlias
+
+Lanes: TypeAlias = float
+Mask: TypeAlias = bool
+
+
+def where(mask: Mask, yes: Lanes, no: Lanes) -> Lanes:
+    """`yes` in the lanes where the mask holds, and `no` in the others. Use it in place of `if`."""
+    return yes if mask else no

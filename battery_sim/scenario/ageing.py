@@ -1,0 +1,117 @@
+"""The ageing law that a scenario names: built in, or from the user's own file or function."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from battery_sim.errors import InputError, suggest
+from battery_sim.files import read_text
+from battery_sim.functions import place_of, run_source
+from battery_sim.physics.ageing.fitted import Fitted
+from battery_sim.physics.ageing.law import DayStress, Fading, FittedLaw, Tested, Wear
+from battery_sim.physics.ageing.laws import FITTED_LAWS, THROUGHPUT
+from battery_sim.physics.ageing.throughput import Throughput
+from battery_sim.scenario.packs import Packs
+from battery_sim.scenario.settings import Ageing
+
+Step = Callable[[Wear, DayStress], Wear]
+# These shape the throughput law, which under any other law only scores episodes.
+THROUGHPUT_KEYS = ("exponent", "activation_j_per_mol", "c_rate_j_per_mol")
+
+
+@dataclass(frozen=True)
+class NamedLaw:
+    """A user's law is held as source, so that it travels to any worker."""
+
+    name: str
+    source: str = ""
+
+    def on(self, packs: Packs, section: Ageing) -> Fading:
+        if self.name != THROUGHPUT:
+            law = _from_source(self.source, self.name) if self.source else FITTED_LAWS[self.name]
+            return fitted_to(law, packs, section)
+        return Throughput(
+            packs.capacity_loss,
+            section.exponent,
+            section.activation_j_per_mol,
+            section.calendar_loss_first_year,
+            section.resistance_growth,
+        )
+
+    @property
+    def chemistry(self) -> str:
+        return FITTED_LAWS[self.name].chemistry if self.name in FITTED_LAWS else ""
+
+    def cautions(self, section: Ageing) -> list[str]:
+        """About keys that are given, but do not act on a life under this law."""
+        keys = (*THROUGHPUT_KEYS, "calendar_loss_first_year")
+        unused = [f"ageing.{key}" for key in keys if key in section.model_fields_set]
+        if self.name == THROUGHPUT or not unused:
+            return []
+        return [
+            f"The cells age by the law {self.name}, which does not use {' or '.join(unused)}. "
+            'To age them by such keys, set ageing.law = "throughput".'
+        ]
+
+
+def fitted_to(law: FittedLaw, packs: Packs, section: Ageing) -> Fading:
+    given = section.model_fields_set
+    cycles = section.cycles_to_80 if "cycles_to_80" in given else None
+    growth = section.resistance_growth if "resistance_growth" in given else None
+    return Fitted(law, packs.ageing_factor, packs.capacity_loss, cycles, growth)
+
+
+def resolve_law(name: str, folder: Path, where: str) -> NamedLaw:
+    if name == THROUGHPUT or name in FITTED_LAWS:
+        return NamedLaw(name)
+    if not name.endswith(".py"):
+        raise InputError(
+            f"{where}: there is no ageing law '{name}'. {suggest(name, [THROUGHPUT, *FITTED_LAWS])}"
+            " For one of your own, give its .py file."
+        )
+    law = NamedLaw(Path(name).name, read_text(folder / name) + "\n")
+    _from_source(law.source, law.name)
+    return law
+
+
+@lru_cache(maxsize=32)
+def _from_source(source: str, file: str) -> FittedLaw:
+    namespace = run_source(source, file)
+    step, ranges = namespace.get("step"), namespace.get("TESTED", {})
+    if not callable(step):
+        raise InputError(f"{file}: has no function step. Define it, as in: def step(wear, day):")
+    try:
+        pairs = dict(ranges).items()  # type: ignore[call-overload]
+        tested = Tested(**{key: (float(low), float(high)) for key, (low, high) in pairs})
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{file}: TESTED must be a dict of (lowest, highest) for any of: "
+            f"{', '.join(Tested._fields)}."
+        ) from None
+    return FittedLaw(guarded(step, file), tested)
+
+
+def guarded(step: Step, file: str) -> Step:
+    """A user's step, with whatever goes wrong in it explained."""
+
+    def checked(wear: Wear, day: DayStress) -> Wear:
+        try:
+            with np.errstate(all="ignore"):
+                after = step(Wear._make(np.array(wear)), day)
+        except Exception as error:
+            raise InputError(f"{place_of(error, file)}: the ageing law raised {error!r}.") from None
+        try:
+            after = Wear._make(np.broadcast_to(term, day.depth.shape) + 0.0 for term in after)
+        except (TypeError, ValueError):
+            raise InputError(
+                f"{file}: step must return wear._replace(...), with a value for each cell. Take "
+                "the mean over a day's pieces with day.mean(...)."
+            ) from None
+        if not np.isfinite(after).all() or np.min(after[:3]) < 0.0:
+            raise InputError(f"{file}: the ageing law gave a negative loss, or not a number.")
+        return after
+
+    return checked

@@ -1,0 +1,19 @@
+"""A learner of the `learner` library, set up as a scenario asks."""
+
+import numpy as np
+
+import learner
+from battery_sim.arrays import Array
+from battery_sim.scenario.scenario import Scenario
+
+
+def make_bandit(scenario: Scenario, name: str, weights: Array, key: np.uint64) -> learner.Learner:
+    learning = scenario.settings.learning
+    return learner.make_learner(
+        name,
+        arms=len(scenario.arms),
+        weights=weights,
+        seed=int(key) >> 1,
+        delta=learning.delta,
+        memory_rounds=learning.memory_rounds,
+    )

@@ -1,0 +1,101 @@
+"""The learner `adaptive`, which finds how much of a pack's spare capacity to spend on sparing.
+
+Its arms are the controller `spare` with bands b of several widths, and `soc` for b = 0. After
+each day it works out what every arm would have cost each cell i, and it plays the arm whose
+recent mean costs have the lowest GGI:
+
+    cost_i(b) = (1 + s_i)/2 · (1 − s_i·min(m, b/D))  +  missing(b) / (D·ALLOWED_SHARE)
+    missing(b) = max(0, RESERVE_SOC − lowest + unserved + b − b_played)
+
+The first term is the cell's share of the load, weighted by how worn it is: s_i runs from −1 for
+the least worn cells to 1 for the most, and m is the largest share that `spare` moves. The second
+is the demand that the band would put at risk. D is the day's discharge, and `lowest` the lowest
+SOC of any cell in the day, and `unserved` the day's shortfall, in SOC. All of it is counted by
+the BMS. No ageing law enters.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+import learner
+from battery_sim.arrays import Array, Document, Ints
+from battery_sim.engines.batch import Batch
+from battery_sim.scenario.arms import Arm
+from battery_sim.scenario.scenario import Scenario
+from battery_sim.simulation.life.lived import Lived
+from battery_sim.simulation.life.pickers import Picker
+from battery_sim.simulation.life.state import PackLife
+from battery_sim.validation import Section
+from controllers import MORE_LAWS
+from controllers.declaring import parameters_of
+
+ADAPTIVE = "adaptive"
+BANDS = np.array([0.0, 0.01, 0.02, 0.04, 0.06, 0.08, 0.11, 0.15, 0.2])
+# Below this SOC, a cell's voltage limit starts to cut the peaks of demand.
+RESERVE_SOC = 0.05
+# Leaving this share of a day's demand at risk costs as much as the worst cell's whole load.
+ALLOWED_SHARE = 0.05
+MEMORY_DAYS = 20.0
+
+
+class Recent(Section):
+    """Means over recent days, as stored with a pack."""
+
+    depth: float
+    missing: list[float]  # for each arm
+
+
+def arms_of(scenario: Scenario) -> list[Arm]:
+    spare = scenario.controller("spare")
+    if spare.law is not MORE_LAWS["spare"]:  # The user has a controller of that name.
+        spare = Arm("spare", "spare", parameters_of(MORE_LAWS["spare"]), ("converter",))
+    return [scenario.controller("soc")] + [
+        replace(spare, name=f"spare {band:g}", parameters=spare.parameters | {"band_soc": band})
+        for band in BANDS[1:].tolist()
+    ]
+
+
+class Adaptive(Picker):
+    learns = True
+
+    def __init__(self, scenario: Scenario, packs: int, saved: Sequence[PackLife]) -> None:
+        super().__init__(arms_of(scenario))
+        self._rated_ah = scenario.cell.capacity_ah
+        self._pack_j = 3600.0 * self._rated_ah * scenario.series * scenario.cell.mean_voltage_v
+        self._weights = learner.make_weights("halving", scenario.series)
+        blank = Recent(depth=0.0, missing=[0.0] * len(BANDS))
+        recent = [Recent.model_validate(pack.learner) for pack in saved] or [blank] * packs
+        self._depth = np.array([one.depth for one in recent])
+        self._missing = np.array([one.missing for one in recent]).reshape(packs, len(BANDS))
+        self._playing = np.zeros(packs, np.int64)
+
+    def before_days(self, batch: Batch) -> None:
+        spare, capacity_ah = self.arms[-1].parameters, batch.cells.capacity_estimate_ah
+        behind = (capacity_ah.mean(1, keepdims=True) - capacity_ah) / self._rated_ah
+        worn = np.clip(behind / spare["full_at_wear"], -1.0, 1.0)[:, None, :]
+        depth = np.maximum(self._depth, 1e-9)[:, None]
+        relief = np.minimum(spare["max_share"], BANDS / depth)[..., None]
+        at_risk = (self._missing / (depth * ALLOWED_SHARE))[..., None]
+        costs = (1.0 + worn) / 2.0 * (1.0 - worn * relief) + at_risk
+        # Rounded, so that the narrowest band wins a tie. With nothing seen yet, that is the first.
+        index = np.round(learner.ggi(costs.reshape(-1, batch.series), self._weights), 9)
+        self._playing = index.reshape(len(depth), -1).argmin(1) * (self._depth > 0.0)
+
+    def choose(self, draws: Array) -> Ints:
+        return self._playing
+
+    def after_days(self, batch: Batch, lived: Lived, unserved_share: Array, exact: bool) -> None:
+        tallies, wider = lived.tallies, BANDS - BANDS[self._playing, None]
+        depths = lived.scored_daily(tallies.pack.discharged_j) / self._pack_j
+        lowest = np.minimum.reduceat(tallies.cells.lowest_estimate.min(2), lived.starts)
+        deficit = RESERVE_SOC - lowest + lived.unserved_j / self._pack_j
+        missing = np.maximum(deficit[..., None] + wider, 0.0)
+        for depth, short in zip(depths, missing, strict=True):
+            self._depth += (depth - self._depth) / MEMORY_DAYS
+            self._missing += (short - self._missing) / MEMORY_DAYS
+
+    def stored(self, row: int) -> Document:
+        recent = Recent(depth=float(self._depth[row]), missing=self._missing[row].tolist())
+        return {"learner": recent.model_dump()}

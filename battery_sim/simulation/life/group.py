@@ -1,0 +1,177 @@
+"""A group of packs that live the same days side by side, until one of them ends."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+import learner
+from battery_sim.arrays import Array, Ints
+from battery_sim.engines.batch import Batch
+from battery_sim.physics.ageing.laws import THROUGHPUT
+from battery_sim.physics.ageing.throughput import Throughput
+from battery_sim.scenario.ageing import NamedLaw
+from battery_sim.scenario.packs import draw_packs
+from battery_sim.simulation.duties.day import idle_step_s
+from battery_sim.simulation.life import carrying, ledger
+from battery_sim.simulation.life.adaptive import ADAPTIVE, Adaptive
+from battery_sim.simulation.life.bandits import Bandits
+from battery_sim.simulation.life.ledger import Totals
+from battery_sim.simulation.life.lived import Lived, Stresses
+from battery_sim.simulation.life.pickers import Mix, Picker
+from battery_sim.simulation.life.state import PackLife, Sample
+from battery_sim.simulation.life.stepping import step_day
+from battery_sim.simulation.life.striding import PIECE_SOC, Calendar, stride_days
+
+LEARNERS = (ADAPTIVE, *learner.LEARNERS)
+
+
+class Living(NamedTuple):
+    """Under what, and how, some packs live."""
+
+    policy: str
+    shares: dict[str, float]  # empty for a learner
+    law: NamedLaw
+    exact: bool
+
+
+class Group:
+    def __init__(
+        self, calendar: Calendar, living: Living, columns: Ints, saved: Sequence[PackLife]
+    ) -> None:
+        """The calendar's packs in `columns`, from new, or from `saved`, all on the same day."""
+        self.calendar, self.living, self.columns = calendar, living, columns
+        self.scenario = scenario = calendar.scenario
+        settings, streams = scenario.settings, calendar.streams[columns]
+        packs = draw_packs(settings, np.array(calendar.key[2])[columns].tolist())
+        self.picker = self._picker(saved)
+        self.fading = living.law.on(packs, settings.ageing)
+        self.new_ah = scenario.cell.capacity_ah * packs.capacity_factor
+        self._worn_out_ah = ledger.worn_out_ah(scenario, packs)
+
+        self.batch = batch = Batch(scenario, packs, self.picker.arms, len(columns))
+        batch.start(packs.soc, np.array([settings.environment.ambient_c]), streams)
+        self._fresh = batch.snapshot()
+        model = batch.model(idle_step_s(scenario), False)._replace(gathers=True)
+        if not living.exact:
+            # Over a long step, a sensor's noise averages out.
+            ageing = (
+                model.ageing
+                if living.law.name == THROUGHPUT
+                else model.ageing._replace(datasheet_damage=0.0)
+            )
+            model = model._replace(noise_a=0.0, ageing=ageing)
+        self._model = model
+
+        self.days = np.array([pack.days for pack in saved] or [0] * len(columns))
+        self.wear, self.totals = self.fading.start(), Totals.new(len(columns), len(self.names))
+        if saved:
+            carrying.load(batch, saved)
+            terms = [pack.wear or dict(pack) for pack in saved]
+            self.wear = np.array([[own[term] for own in terms] for term in self.fading.terms])
+            self.totals = Totals.of(saved)
+
+    def _picker(self, saved: Sequence[PackLife]) -> Picker:
+        name, shares, scenario = self.living.policy, self.living.shares, self.scenario
+        if shares:
+            return Mix([scenario.controller(arm) for arm in shares], list(shares.values()))
+        if name == ADAPTIVE:
+            return Adaptive(scenario, len(self.columns), saved)
+        return Bandits(scenario, name, self.calendar.streams[self.columns], saved)
+
+    @property
+    def names(self) -> list[str]:
+        return [arm.name for arm in self.picker.arms]
+
+    def capacity_ah(self) -> Array:
+        return self.new_ah * (1.0 - self.fading.loss(self.wear))
+
+    def endings(self) -> list[str]:
+        """Why each pack's life is over: "capacity", "duty", or "running" where it is not."""
+        worn = self.capacity_ah().min(1) <= self._worn_out_ah
+        failing = self.totals.recent_unserved_share > self.calendar.duty.max_unserved_share
+        return np.where(worn, "capacity", np.where(failing, "duty", "running")).tolist()
+
+    def live(self, days: int) -> bool:
+        """Live some days, with capacity and resistance as on the first. Says if any pack ended."""
+        batch, first = self.batch, int(self.days[0])
+        carrying.tidy(batch, self._fresh)
+        loss = self.fading.loss(self.wear)
+        batch.set_health(loss, self.fading.growth(self.wear))
+        self.picker.before_days(batch)
+        if self.living.exact:
+            day, piece_soc = self.calendar.day(first, self.columns), self.fading.piece_soc
+            lived = step_day(batch, self._model, day, self.picker, piece_soc)
+        else:
+            numbers, piece_soc = range(first, first + days), PIECE_SOC
+            lived = stride_days(
+                batch, self._model, self.calendar, numbers, self.columns, self.picker
+            )
+        stresses = Stresses(lived, self.new_ah, self.new_ah * (1.0 - loss), piece_soc)
+        wear = [self.wear]
+        for number in range(days):
+            wear.append(self.fading.step(wear[-1], stresses.on(number)))
+        states = np.array(wear[1:])
+        capacity_ah = self.new_ah * (1.0 - self.fading.loss(states.swapaxes(0, 1)))
+        totals = self._totals_after(lived, stresses, capacity_ah)
+
+        over = capacity_ah.min(2) <= self._worn_out_ah
+        over |= totals.recent_unserved_share > self.calendar.duty.max_unserved_share
+        last = np.where(over.any(0), over.argmax(0), days - 1)
+        self.wear = np.ascontiguousarray(states[last, :, np.arange(len(last))].swapaxes(0, 1))
+        self.totals, self.days = totals.on_day(last), self.days + last + 1
+        self.picker.after_days(batch, lived, self.totals.recent_unserved_share, self.living.exact)
+        return bool(over.any())
+
+    def _totals_after(self, lived: Lived, stresses: Stresses, capacity_ah: Array) -> Totals:
+        """After each of the days."""
+        before, tallies = self.totals, lived.tallies
+        served_j, unserved_j = (
+            lived.delivered_j(self.calendar.duty.counts_net_energy),
+            lived.unserved_j,
+        )
+        spreads = np.ptp(tallies.cells.soc, axis=2)
+        widest = np.maximum.accumulate(np.maximum.reduceat(spreads, lived.starts))
+        served_share = 1.0 - unserved_j / np.maximum(np.abs(served_j) + unserved_j, 1e-300)
+        counted = (
+            np.ones_like(served_j),
+            ledger.usable_wh(self.scenario, capacity_ah, lived.last_soc),
+            stresses.cycles.mean(2),
+            lived.km[:, None] * served_share,
+        )
+        return Totals(
+            before.delivered_j + served_j.cumsum(0),
+            before.unserved_j + unserved_j.cumsum(0),
+            before.balancer_loss_j + lived.daily(tallies.pack.balancer_loss_j).cumsum(0),
+            ledger.recent_shares(before.recent_unserved_share, served_j, unserved_j),
+            np.maximum(before.max_soc_spread, widest),
+            ledger.latest(before.soc_spread, spreads[lived.ends - 1], lived.charges),
+            before.ledger + np.stack(counted, axis=-1).cumsum(0),
+            before.outside + stresses.outside(self.fading.tested).cumsum(0),
+            before.picks + lived.picks.cumsum(0),
+        )
+
+    def stored(self) -> list[PackLife]:
+        packs = carrying.stored(self.batch)
+        for row, pack in enumerate(packs):
+            wear = dict(zip(self.fading.terms, self.wear[:, row].tolist(), strict=True))
+            if self.living.law.name != THROUGHPUT:
+                wear = dict.fromkeys(Throughput.terms, [0.0] * self.batch.series) | {"wear": wear}
+            pack |= wear | self.totals.stored(row, self.names) | self.picker.stored(row)
+            pack["days"] = int(self.days[row])
+        return [PackLife.model_validate(pack) for pack in packs]
+
+    def sample(self) -> Sample:
+        """The group's first pack, this morning."""
+        capacity_ah, soc = self.capacity_ah()[0], self.batch.cells.soc[0]
+        factor = self.batch.packs.resistance_factor * self.fading.growth(self.wear)
+        return Sample(
+            day=int(self.days[0]),
+            capacity_ah=capacity_ah.tolist(),
+            resistance_ohm=(self.batch.rated_ohm * factor[0]).tolist(),
+            soc=soc.tolist(),
+            usable_wh=float(ledger.usable_wh(self.scenario, capacity_ah, soc)),
+            delivered_j=float(self.totals.delivered_j[0]),
+            balancer_loss_j=float(self.totals.balancer_loss_j[0]),
+            picks=dict(zip(self.names, self.totals.picks[0].tolist(), strict=True)),
+        )

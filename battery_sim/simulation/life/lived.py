@@ -1,0 +1,93 @@
+"""From the engine's tallies of the pieces of some days, to what each day did."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from battery_sim.arrays import Array, Flags, Ints
+from battery_sim.engines.tallies import Tallies
+from battery_sim.physics.ageing.law import DayStress, Tested, beyond_tests
+from battery_sim.simulation.duties.day import DAY_S
+
+
+@dataclass(frozen=True)
+class Lived:
+    """Some days of a group of packs. Daily arrays are shaped (day, pack) or (day, pack, cell)."""
+
+    tallies: Tallies
+    scored: Flags  # for each piece
+    starts: Ints  # each day's first piece
+    first_soc: Array
+    picks: Array  # (day, pack, arm)
+    km: Array  # (day,)
+    charges: Flags  # (day, pack): whether the day's charge took place, or it has none to wait for
+
+    def daily(self, values: Array) -> Array:
+        return np.add.reduceat(values, self.starts)
+
+    def scored_daily(self, values: Array) -> Array:
+        return self.daily(values * self.scored[:, None])
+
+    @cached_property
+    def ends(self) -> Ints:
+        return np.append(self.starts[1:], len(self.scored))
+
+    @cached_property
+    def last_soc(self) -> Array:
+        return self.tallies.cells.soc[self.ends - 1]
+
+    @cached_property
+    def unserved_j(self) -> Array:
+        return self.scored_daily(self.tallies.pack.unserved_j)
+
+    def delivered_j(self, net: bool) -> Array:
+        pack = self.tallies.pack
+        # Refusing braking energy must not count as delivering more.
+        return self.scored_daily(pack.delivered_j - pack.refused_j if net else pack.discharged_j)
+
+
+class Stresses:
+    """Each day's stress, for the ageing law."""
+
+    def __init__(self, lived: Lived, new_ah: Array, capacity_ah: Array, piece_soc: float) -> None:
+        cells, pack, self._lived = lived.tallies.cells, lived.tallies.pack, lived
+        per_s = 1.0 / pack.elapsed_s[..., None]
+        self._before = np.concatenate([lived.first_soc[None], cells.soc[:-1]])
+        linear = np.isinf(piece_soc)
+        self._soc = (self._before + cells.soc) / 2.0 if linear else cells.soc_seconds * per_s
+        self._celsius, self._share = cells.degree_seconds * per_s, pack.elapsed_s[..., None] / DAY_S
+        moved_ah = lived.daily(cells.moved_as) / 3600.0
+        self.cycles, self._damage = moved_ah / (2.0 * new_ah), lived.daily(cells.damage)
+        highest = np.maximum.reduceat(cells.highest_soc, lived.starts)
+        self._depth = highest - np.minimum.reduceat(cells.lowest_soc, lived.starts)
+        # The time is the load's, so that a trickle of balancing cannot make a discharge look slow.
+        hours = lived.daily(pack.discharging_s)[..., None] / 3600.0
+        drawn_ah = (moved_ah + (self._before[lived.starts] - lived.last_soc) * capacity_ah) / 2.0
+        self._discharge = np.maximum(drawn_ah, 0.0) / new_ah / np.where(hours, hours, np.inf)
+
+    def on(self, day: int) -> DayStress:
+        own, cycles = slice(self._lived.starts[day], self._lived.ends[day]), self.cycles[day]
+        return DayStress(
+            *(1.0, cycles, self._depth[day], cycles / 12.0),
+            *(self._discharge[day], self._damage[day]),
+            *(self._soc[own], self._celsius[own], self._share[own]),
+        )
+
+    def outside(self, tested: Tested) -> Array:
+        """The fields of `Outside` for each day and pack, going by the middle cell."""
+        lived, cell = self._lived, self._soc.shape[2] // 2
+        celsius, cycles = self._celsius[..., cell], self.cycles[..., cell]
+        moved_as = lived.tallies.cells.moved_as[..., cell]
+        too_fast = beyond_tests(cycles / 12.0, tested.c_rate)
+        too_fast |= beyond_tests(self._discharge[..., cell], tested.discharge_c_rate)
+        untested_as = lived.daily(moved_as * beyond_tests(celsius, tested.cycling_c))
+        rise = lived.tallies.cells.soc[..., cell] - self._before[..., cell]
+        fields = (
+            lived.daily(self._share[..., 0] * beyond_tests(celsius, tested.temperature_c)),
+            cycles * too_fast,
+            cycles * untested_as / np.maximum(lived.daily(moved_as), 1e-300),
+            cycles * beyond_tests(self._depth[..., cell], tested.depth),
+            lived.daily(np.maximum(rise, 0.0) * (celsius < 0.0)),
+        )
+        return np.stack(fields, axis=-1)

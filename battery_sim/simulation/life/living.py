@@ -1,0 +1,104 @@
+"""Up to one block of packs under one policy, taken through their lives a slice at a time.
+
+Whatever a pack carries is stored between slices, so the answer does not depend on where they end.
+"""
+
+import time
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from battery_sim.demand.episodes import Stream, stream_key
+from battery_sim.scenario.scenario import Scenario
+from battery_sim.simulation.duties import duty_of
+from battery_sim.simulation.life.group import Group, Living
+from battery_sim.simulation.life.state import PackLife, Sample
+from battery_sim.simulation.life.striding import Calendar
+from battery_sim.validation import Section
+
+SLICE_S = 2.0
+HISTORY_SAMPLES = 64
+# Capacity and resistance are held for a span of days, and a learner keeps its choice for as long.
+LONGEST_SPAN, LONGEST_LEARNING_SPAN, SPANS_A_LIFE = 16, 4, 100
+
+
+class Block(NamedTuple):
+    """Packs that start on the same day."""
+
+    living: Living
+    indices: tuple[int, ...]
+    seed: int
+    last_day: int
+    expected_days: int  # of a whole life
+
+
+class Ending(Section):
+    reason: str  # "capacity", "duty" or "running"
+    capacity_loss: list[float]
+    capacity_ah: list[float]
+
+
+class Progress(Section):
+    """How far a block has come."""
+
+    packs: list[PackLife]  # empty before its first day
+    history: list[Sample]  # of pack 0, if the block has it
+    # These are set once it is done.
+    endings: list[Ending] | None = None
+    last_sample: Sample | None = None
+
+
+def live_a_slice(scenario: Scenario, block: Block, before: Progress) -> Progress:
+    deadline, living = time.monotonic() + SLICE_S, block.living
+    streams = np.array([stream_key(block.seed, Stream.LIFE, n) for n in block.indices])
+    key, shared = (
+        (scenario.fingerprint, block.seed, block.indices),
+        stream_key(block.seed, Stream.LIFE),
+    )
+    calendar = Calendar(key, scenario, duty_of(scenario), shared, streams)
+    everyone, packs, history = np.arange(len(streams)), list(before.packs), list(before.history)
+    while True:
+        whole = Group(calendar, living, everyone, packs)
+        packs, reasons = packs or whole.stored(), whole.endings()
+        columns = np.flatnonzero((np.array(reasons) == "running") & (whole.days < block.last_day))
+        if not len(columns):
+            return Progress(packs=packs, history=history, **_closing(whole, reasons))  # type: ignore[arg-type]
+        # Only the packs that are still running take up lanes.
+        group = Group(calendar, living, columns, [packs[n] for n in columns])
+        changed = False
+        while not changed:
+            day = int(group.days[0])
+            if block.indices[columns[0]] == 0:
+                history = _with_sample(history, group, day)
+            days = 1 if living.exact else _span(day, block, group.picker.learns)
+            changed = group.live(days) or day + days == block.last_day
+            changed |= time.monotonic() > deadline
+        for column, pack in zip(columns, group.stored(), strict=True):
+            packs[column] = pack
+        if time.monotonic() > deadline:
+            return Progress(packs=packs, history=history)
+
+
+def _closing(group: Group, reasons: Sequence[str]) -> dict[str, list[Ending] | Sample]:
+    rows = zip(
+        reasons, group.fading.loss(group.wear).tolist(), group.capacity_ah().tolist(), strict=True
+    )
+    endings = [Ending(reason=why, capacity_loss=loss, capacity_ah=ah) for why, loss, ah in rows]
+    return {"endings": endings, "last_sample": group.sample()}
+
+
+def _span(day: int, block: Block, learns: bool) -> int:
+    """Up to the next multiple of a power of two. Young cells fade fast, so spans start short."""
+    longest = LONGEST_LEARNING_SPAN if learns else LONGEST_SPAN
+    most = max(min(longest, day // 8, block.expected_days // SPANS_A_LIFE), 1)
+    span = 2 ** (most.bit_length() - 1)
+    return min(span - day % span, block.last_day - day)
+
+
+def _with_sample(history: list[Sample], group: Group, day: int) -> list[Sample]:
+    """Samples get sparser as a life gets longer, so their number stays bounded."""
+    every = 2 ** (day // HISTORY_SAMPLES).bit_length()
+    if day % every:
+        return history
+    return [sample for sample in history if sample.day % every == 0] + [group.sample()]

@@ -1,0 +1,47 @@
+"""Who picks the controller in a life: a fixed mix, or a learner on the BMS."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from battery_sim.arrays import Array, Document, Ints
+from battery_sim.engines.batch import Batch
+from battery_sim.engines.tallies import Tallies
+from battery_sim.scenario.arms import Arm
+from battery_sim.simulation.life.lived import Lived
+
+
+class Picker:
+    """Picks one of `arms` for each pack of a group. As it stands, always the first."""
+
+    by_round = False  # whether it picks for each round of a day that is stepped exactly
+    learns = False
+
+    def __init__(self, arms: Sequence[Arm]) -> None:
+        self.arms = list(arms)
+
+    def before_days(self, batch: Batch) -> None:
+        """Called on the morning of each day, or of the first of several."""
+
+    def choose(self, draws: Array) -> Ints:
+        """`draws` are uniform random numbers, with the packs on the last axis."""
+        return np.zeros(draws.shape[-1], np.int64)
+
+    def after_round(self, batch: Batch, arms: Ints, tallies: Sequence[Tallies]) -> None:
+        """Called only on days that are stepped exactly."""
+
+    def after_days(self, batch: Batch, lived: Lived, unserved_share: Array, exact: bool) -> None:
+        """`unserved_share` is each pack's, over about the last month."""
+
+    def stored(self, row: int) -> Document:
+        """What to keep with a pack, under the keys of PackLife."""
+        return {}
+
+
+class Mix(Picker):
+    def __init__(self, arms: Sequence[Arm], shares: Sequence[float]) -> None:
+        super().__init__(arms)
+        self.by_round, self._edges = len(arms) > 1, np.cumsum(shares)[:-1]
+
+    def choose(self, draws: Array) -> Ints:
+        return np.searchsorted(self._edges, draws, side="right")

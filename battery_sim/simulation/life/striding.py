@@ -1,0 +1,125 @@
+"""Living some days quickly: each day's own demand, condensed, and crossed in long steps."""
+
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from battery_sim.arrays import Array, Ints
+from battery_sim.demand import episodes
+from battery_sim.demand.condensing import condense
+from battery_sim.demand.episodes import Keys
+from battery_sim.engines.batch import Batch
+from battery_sim.engines.layout import Model
+from battery_sim.engines.strides import Stretches
+from battery_sim.scenario.scenario import Scenario
+from battery_sim.simulation.duties.day import Day, Duty, Segment, one_c, pieces
+from battery_sim.simulation.life.lived import Lived
+from battery_sim.simulation.life.pickers import Picker
+from battery_sim.simulation.life.stepping import most_soc, port_for
+
+# How far the SOC may move within a piece, of which the ageing law sees only the means.
+PIECE_SOC = 0.2
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """The days of some packs. Those with the same `key` are the same, under any policy or law."""
+
+    key: tuple[str, int, tuple[int, ...]]
+    scenario: Scenario = field(compare=False)
+    duty: Duty = field(compare=False)
+    shared: np.uint64 = field(compare=False)
+    streams: Keys = field(compare=False)
+
+    def day(self, number: int, columns: Ints | slice) -> Day:
+        return self.duty.day(number, self.shared, self.streams[columns])
+
+
+class Setup(NamedTuple):
+    """What all packs share in a stretch. The first seven are as in `Stretches`."""
+
+    is_power: bool
+    max_voltage_v: float
+    max_pack_v: float
+    cutoff_a: float
+    ambient_c: float
+    cooled: bool
+    below_soc: float
+    ends_piece: bool
+    scored: bool
+    rounds: float
+
+
+class Plan(NamedTuple):
+    """A day as stretches."""
+
+    setups: Array  # (stretch, field of Setup)
+    own: Array  # (stretch, 3, pack): seconds, demand, and the draw by which a mix picks
+    km: float
+    waits: bool  # whether it is one of the days that can go by without a charge
+
+
+def stride_days(
+    batch: Batch, model: Model, calendar: Calendar, numbers: range, columns: Ints, picker: Picker
+) -> Lived:
+    """`columns` says which of the calendar's packs the batch holds."""
+    plans = [_plan(calendar, number) for number in numbers]
+    setup = Setup._make(np.concatenate([plan.setups for plan in plans]).T.copy())
+    seconds, demand, draws = np.concatenate([p.own for p in plans])[..., columns].swapaxes(0, 1)
+    arms = np.broadcast_to(picker.choose(draws), draws.shape)
+    is_power, cooled, ends, scored = (
+        np.asarray(values) > 0
+        for values in (setup.is_power, setup.cooled, setup.ends_piece, setup.scored)
+    )
+    limits = (np.asarray(values) for values in setup[1:5])
+    below_soc = np.asarray(setup.below_soc)
+    stretches = Stretches(seconds, demand, 1.0 * arms, is_power, *limits, cooled, below_soc, ends)  # type: ignore[call-arg, arg-type]
+    first_soc, tallies = batch.cells.soc, batch.stride(model, stretches)
+
+    first_stretch = np.cumsum([0] + [len(plan.setups) for plan in plans[:-1]])
+    starts = (ends.cumsum() - ends)[first_stretch]
+    played = (arms[..., None] == np.arange(len(picker.arms))) * np.reshape(setup.rounds, (-1, 1, 1))
+    charged_j = np.add.reduceat(tallies.pack.delivered_j * ~scored[ends, None], starts)
+    charges = (charged_j < -1.0) | ~np.array([[plan.waits] for plan in plans])
+    km, picks = np.array([plan.km for plan in plans]), np.add.reduceat(played, first_stretch)
+    return Lived(tallies, scored[ends], starts, first_soc, picks, km, charges)
+
+
+@lru_cache(maxsize=12_000)
+def _plan(calendar: Calendar, number: int) -> Plan:
+    day, scenario = calendar.day(number, slice(None)), calendar.scenario
+    setups: list[Setup] = []
+    own, draws, moved, scored = [], np.zeros(len(calendar.streams)), 0.0, True
+    for segment in day.segments:
+        unit = one_c(scenario, segment.is_power)
+        c_rates, below_soc = segment.demand / unit, segment.below_soc
+        port = port_for(segment, scenario.cell.voltage_limits_v[1])
+        for piece in pieces(c_rates, segment.step_s, PIECE_SOC, most_soc(segment)):
+            seconds, rates = _stretches(segment, c_rates[piece])
+            movement = abs((seconds * rates).sum(0).mean()) / 3600.0
+            # A rest joins the piece before it, and so do short trips.
+            now_scored = scored if segment.kind == "rest" else segment.kind == "load"
+            moved += movement
+            if setups and movement and (moved > PIECE_SOC or now_scored != scored):
+                setups[-1], moved = setups[-1]._replace(ends_piece=True), movement
+            scored, rounds = now_scored if movement else scored, 0.0
+            if segment.round_keys is not None:
+                keys = segment.round_keys
+                rounds = len(keys) * (piece.stop - piece.start) / len(c_rates) / len(seconds)
+                key = keys[piece.start // (segment.round_steps or len(c_rates))]
+                draws = episodes.uniform(key, episodes.POLICY)
+            cooled = segment.kind != "rest"
+            for n in range(len(seconds)):
+                setups.append(Setup(*port, day.ambient_c, cooled, below_soc, False, scored, rounds))
+                own.append(np.broadcast_arrays(seconds[n], unit * rates[n], draws))
+                below_soc = 0.0
+    setups[-1] = setups[-1]._replace(ends_piece=True)
+    return Plan(np.array(setups), np.array(own), day.km, day.wake_keys is not None)
+
+
+def _stretches(segment: Segment, c_rates: Array) -> tuple[Array, Array]:
+    if (c_rates == c_rates[0]).all():
+        return np.array([[len(c_rates) * segment.step_s]]), c_rates[:1]
+    return condense(c_rates, segment.step_s)
