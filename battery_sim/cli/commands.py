@@ -84,6 +84,12 @@ def init(
     path: Annotated[Path, Argument(help="Where to write it.")] = Path("scenario.toml"),
     demand: Annotated[list[str] | None, Option(metavar="FILE", help="Your log. Repeats.")] = None,
     cells: Annotated[Path | None, Option(metavar="FILE", help="Your table of cells.")] = None,
+    example: Annotated[str, Option(metavar="NAME", help="The example to start from.")] = "default",
+    series: Annotated[int | None, Option(help="Cells, or groups of cells, in series.")] = None,
+    parallel: Annotated[int | None, Option(help="Cells in each parallel group.")] = None,
+    table_columns: Annotated[
+        str | None, Option(metavar="A,B", help='The table\'s headings, such as "id,capacity mAh".')
+    ] = None,
     scale: flags.Scale = None,
     peak_c_rate: flags.PeakCRate = None,
     out: Annotated[Path, Option(metavar="DIR", help="The folder to write in.")] = Path(),
@@ -92,7 +98,10 @@ def init(
 ) -> None:
     """Write a commented scenario to start from."""
     reading = _present({**options, "scale": scale, "peak_c_rate": peak_c_rate})
-    written = battery_sim.init(out / path, demand=demand, cells=cells, **reading)
+    pack = _present({"series": series, "parallel": parallel, "table_columns": table_columns})
+    written = battery_sim.init(
+        out / path, example=example, demand=demand, cells=cells, **pack, **reading
+    )
     hint = f"Wrote {written}. Next: battery-sim run {written}"
     print(json.dumps({"scenario": str(written)}) if as_json else hint)
 

@@ -2,21 +2,16 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from battery_sim.arrays import Array
-from battery_sim.cells.cell import Cell
-from battery_sim.errors import InputError
 from battery_sim.physics import heat
 from battery_sim.physics.ageing import throughput
-from battery_sim.scenario.settings import Pack, Settings
+from battery_sim.scenario.settings import Settings
 
 MONTH_S = throughput.YEAR_S / 12
-# A measured capacity this far from the rated one belongs to another kind of cell.
-PLAUSIBLE_HEALTH = (0.4, 1.25)
-PLAUSIBLE_RESISTANCE = 30.0
 
 
 @dataclass(frozen=True)
@@ -77,44 +72,3 @@ def _draw(settings: Settings, index: int) -> dict[str, Array]:
         "temperature_error_k": sensors.temperature_error_k * temperature,
         "capacity_estimate_factor": factor(None, sensors.capacity_error, estimate),
     }
-
-
-def with_measurements(
-    settings: Settings, cell: Cell, measured: dict[str, list[float]], where: str
-) -> Pack:
-    """The pack section with a table's values in it, so that the pack starts as measured."""
-    pack, count = settings.pack, len(next(iter(measured.values())))
-    if "series" in pack.model_fields_set and pack.series != count:
-        raise InputError(f"{where}: has {count} cells, but pack.series is {pack.series}. Drop it.")
-    keys: dict[str, Any] = {"series": count}
-    if any(isinstance(values, list) and len(values) != count for _, values in pack):
-        raise InputError(f"{where}: has {count} cells, so the lists in [pack] need as many values.")
-    if "initial_soc" in measured:
-        keys["initial_soc"] = measured["initial_soc"]
-    loss = np.broadcast_to(pack.capacity_loss, count)
-    if "capacity_ah" in measured:
-        health = np.array(measured["capacity_ah"]) / cell.capacity_ah
-        worst = int(np.abs(np.log(health)).argmax())
-        if health.min() < PLAUSIBLE_HEALTH[0] or health.max() > PLAUSIBLE_HEALTH[1]:
-            raise InputError(
-                f"{where}: cell {worst + 1} has {measured['capacity_ah'][worst]:g} Ah, but the "
-                f"scenario's cell is rated {cell.capacity_ah:g} Ah. Describe your cell in [cell]."
-            )
-        if not isinstance(pack.capacity_loss, list):
-            loss = np.maximum(1.0 - health, 0.0)
-        keys["capacity_factor"] = (health / (1.0 - loss)).tolist()
-    if "resistance_ohm" in measured:
-        aged_ohm = cell.resistance_grid_ohm(25.0, 0.5).item() * throughput.resistance_growth(
-            loss, settings.ageing.resistance_growth
-        )
-        factor = np.array(measured["resistance_ohm"]) / aged_ohm
-        worst = int(np.abs(np.log(factor)).argmax())
-        if not 1 / PLAUSIBLE_RESISTANCE <= factor[worst] <= PLAUSIBLE_RESISTANCE:
-            raise InputError(
-                f"{where}: cell {worst + 1} has {measured['resistance_ohm'][worst]:g} ohm, which "
-                f"is {factor[worst]:.3g} times the scenario's cell. Check the unit, or [cell]."
-            )
-        keys["resistance_factor"] = factor.tolist()
-    if measured.keys() - {"initial_soc"}:
-        keys["capacity_loss"] = loss.tolist()
-    return pack.model_copy(update=keys)

@@ -27,8 +27,7 @@ from battery_sim.formats import migrate_scenario
 from battery_sim.scenario.ageing import NamedLaw, resolve_law
 from battery_sim.scenario.arms import Arm, resolve_arms
 from battery_sim.scenario.functions import take_functions
-from battery_sim.scenario.pack_table import read_pack_table
-from battery_sim.scenario.packs import with_measurements
+from battery_sim.scenario.measured import measured_pack
 from battery_sim.scenario.settings import Settings, Source
 from battery_sim.scenario.sources import read_source, scaled
 from battery_sim.validation import plain, validate
@@ -231,7 +230,7 @@ def resolve(
         cell = _resized(cell, size_ah / cell.capacity_ah)
     if settings.pack.table is not None:
         path = folder / settings.pack.table
-        pack = with_measurements(settings, cell, read_pack_table(path), str(path))
+        pack = measured_pack(settings, cell, path, settings.pack.table_columns)
         settings = settings.model_copy(update={"pack": pack})
     cell = _resized(cell, settings.pack.parallel)
     controllers = resolve_arms(settings.controllers, functions, folder, where)

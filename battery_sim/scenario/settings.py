@@ -25,6 +25,7 @@ class Pack(Section):
     series: int = Field(4, ge=1, le=MAX_CELLS)
     parallel: int = Field(1, ge=1, le=1000)
     table: str | None = None
+    table_columns: str | None = None
     capacity_factor: Factors | None = None
     resistance_factor: Factors | None = None
     cooling_factor: Factors | None = None
@@ -46,6 +47,8 @@ class Pack(Section):
 
     @model_validator(mode="after")
     def _one_value_for_each_cell(self) -> Self:
+        if self.table_columns is not None and self.table is None:
+            raise ValueError("table_columns names the columns of a table. Add table, or drop it.")
         for key, values in self:
             if isinstance(values, list) and len(values) != self.series:
                 raise ValueError(

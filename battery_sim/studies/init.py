@@ -124,6 +124,9 @@ def _with_rating(text: str, capacities_ah: list[float]) -> str:
     if not capacities_ah:
         return text
     best_ah = float(f"{max(capacities_ah):.6g}")
+    if min(capacities_ah) < SALVAGED_BELOW * best_ah:
+        why = "salvaged cells: end_capacity is a share of their start"
+        text = with_key(text, "life", "end_relative_to", "start", why)
     return with_key(text, "cell", "scale_to_ah", best_ah, "your best cell; or the rating")
 
 

@@ -68,3 +68,27 @@ def test_bad_arguments_leave_no_file(tmp_path, arguments, message):
     with pytest.raises(InputError, match=message):
         init(tmp_path / "mine.toml", **arguments)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("text", "arguments"),
+    [
+        ("mAh\n2000\n2500\n2200\n2400\n2300\n2100", {"series": 3}),
+        ("2000\n2500\n2200\n2400\n2300\n2100", {"parallel": 2}),
+        ("Group,mAh\n1,2000\n2,2200\n3,2300\n1,2500\n2,2400\n3,2100", {}),
+        ("2;1\n2.5;1\n2.2;2\n2.4;2\n2.3;3\n2.1;3", {"table_columns": "capacity Ah,group"}),
+    ],
+)
+def test_a_pack_of_salvaged_cells_in_parallel(tmp_path, text, arguments):
+    (tmp_path / "cells.csv").write_text(text)
+    path = init(tmp_path / "bike.toml", cells=tmp_path / "cells.csv", **arguments)
+    scenario = load_scenario(path)
+    health = [1 - loss for loss in scenario.settings.pack.capacity_loss]
+    assert [scenario.cell.capacity_ah * share for share in health] == approx([4.5, 4.6, 4.4])
+    assert scenario.settings.life.end_relative_to == "start"
+
+
+def test_matched_cells_end_their_life_by_their_rating(tmp_path):
+    (tmp_path / "cells.csv").write_text("mAh\n4880\n4795\n4910")
+    path = init(tmp_path / "new.toml", cells=tmp_path / "cells.csv")
+    assert load_scenario(path).settings.life.end_relative_to == "rating"
