@@ -25,7 +25,7 @@ def test_from_own_files_to_a_report(cli, tmp_path):
     reading = ["--time-column", "t", "--column", "I", "--unit", "A", "--discharge", "negative"]
     assert answer(cli, "inspect", "log.csv", *reading)["net_ah"] == pytest.approx(1425 / 3600)
     answer(cli, "init", "--demand", "log.csv", "--cells", "cells.csv", *reading)
-    ran = answer(cli, "run", "scenario.toml", *SMALL, *BRIEF)
+    ran = answer(cli, "run", "scenario.toml", "--no-life", *SMALL, *BRIEF)
     assert len(ran["objectives"]) == 9 and len(ran["learners"]["mo-ogde"]["policy"]) == 10
     assert {"stderr", "weights", "optimal_ggi", "single_regret"} <= ran.keys()
     judged = answer(cli, "evaluate", "scenario.toml", "--policy", "results/policy.json", *SMALL)

@@ -19,7 +19,8 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 def shortened(code):
     """The studies that a page runs at their full size get a small one."""
-    small = {"run": "--episodes 500 --rounds 200 --repeats 2", "life": "--days 3"}
+    brief = "--episodes 500 --rounds 200 --repeats 2 --packs 2 --set life.max_years=0.02"
+    small = {"run": brief, "life": "--days 3"}
     pattern = r"^battery-sim (run|life) scenario\.toml"
     return re.sub(pattern, lambda line: f"{line[0]} {small[line[1]]}", code, flags=re.MULTILINE)
 

@@ -17,10 +17,11 @@ ODD = load_scenario(
         "name": " ".join(NAMES),
         "controllers": {name: {"law": "wear", "band_soc": n / 100} for n, name in enumerate(NAMES)},
         "learning.arms": NAMES,
+        "life.max_years": 0.02,
     },
 )
 STUDIES = {
-    "run": lambda: battery_sim.run(ODD, episodes=64, rounds=30, repeats=2),
+    "run": lambda: battery_sim.run(ODD, episodes=64, rounds=30, repeats=2, packs=2),
     "life": lambda: battery_sim.life(ODD, packs=2, days=2),
     "simulate": lambda: battery_sim.simulate(ODD, demand="us06", controller="$x_$"),
     "sweep": lambda: battery_sim.sweep("estimate", ODD, vary={"name": NAMES}, episodes=32),
@@ -80,7 +81,8 @@ def test_files_of_format_1_still_open(tmp_path):
     assert judged.summary["policies"]["policy"]["shares"] == pytest.approx(stored)
     resumed = battery_sim.life(scenario, resume=FORMAT_1, days=1)
     assert set(resumed.tables["packs"]["days"]) == {3}
-    kinds = set(battery_sim.result.KINDS)
+    kinds = set(battery_sim.result.KINDS) & {path.stem for path in FORMAT_1.iterdir()}
+    assert len(kinds) == 11
     for kind in kinds:
         (tmp_path / f"{kind}.json").write_bytes((FORMAT_1 / f"{kind}.json").read_bytes())
         assert str(load_result(tmp_path / f"{kind}.json"))
