@@ -1,0 +1,63 @@
+"""The figures of a pack fit. They are apart from its words, which need no Matplotlib."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from battery_sim.report.charts import chart, literal, with_legend
+from battery_sim.report.pack_fit import FIGURES
+from battery_sim.result import Result
+
+_TITLES = {
+    "charge": "Charge held",
+    "capacity": "Capacity",
+    "soc": "SOC when the first log begins",
+    "resistance": "Resistance",
+    "self_discharge": "Self-discharge",
+}
+
+
+def cells(result: Result) -> Iterator[tuple[str, Figure]]:
+    for name, figure in result.summary["against_mean_pct"].items():
+        value, margin = np.array(figure["value"]), np.array(figure["margin"])
+        numbers = np.arange(len(value)) + 1
+        weak = np.isin(numbers, result.summary["weak"][name])
+        title = f"{_TITLES[name]}, with 95 % intervals" + " and weak cells in red" * int(weak.any())
+        axes = chart(title, "Cell", FIGURES[name][1], 3.1)
+        colours, few = np.where(weak, "#CC3311", "#0077BB"), len(value) <= 40
+        axes.axhline(0.0, color="#888888", linewidth=0.8)
+        width, shade = (1.5, 1.0) if few else (0.6, 0.4)
+        axes.vlines(numbers, value - margin, value + margin, colours, linewidth=width, alpha=shade)
+        axes.scatter(numbers, value, c=colours, s=np.where(weak | few, 22, 5), zorder=3)
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+        yield name, axes.figure
+
+
+def deviations(result: Result) -> Iterator[tuple[str, Figure]]:
+    arguments = result.provenance["arguments"]
+    files = {f"log {n}": name for n, name in enumerate(arguments["logs"], 1)}
+    for log, rows in result.tables["deviations"].groupby("log", sort=False):
+        model = "fitted" if log in files else "predicted"
+        name = literal(Path(files.get(log) or arguments["check"]).name, 40).replace(r"\$", "$")
+        hours = rows["time_s"].max() > 3 * 3600
+        axes = chart(
+            f"Measured (pale) and {model} (dashed): {name}",
+            "Time, h" if hours else "Time, s",
+            "Voltage less the cells' mean, mV",
+        )
+        handles = {}
+        for shade, (cell, own) in zip(
+            colormaps["Dark2"](range(8)), rows.groupby("cell"), strict=False
+        ):
+            time = own["time_s"] / (3600 if hours else 1)
+            axes.plot(time, own["measured_mv"], color=shade, linewidth=3, alpha=0.35)
+            lines = axes.plot(time, own["model_mv"], color=shade, linewidth=1, linestyle="--")
+            handles[f"cell {cell}"] = lines[0]
+        yield f"deviations: {log}", with_legend(axes.figure, handles, 4)
+
+
+SECTIONS = {"Cell by cell": cells, "The cells that deviate most": deviations}
