@@ -7,24 +7,21 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from battery_sim.arrays import Array
-from battery_sim.engines.jit.vectors import VECTOR_BYTES
-from battery_sim.engines.layout import LANES, CellState, PackState, record
+from battery_sim.engines.jit.vectors import vector_width
+from battery_sim.engines.layout import CACHE_LINE_BYTES, LANES, CellState, PackState, record
 
 
 class Blocks:
     """The memory of `width` packs of `series` cells."""
 
     def __init__(self, width: int, series: int, precision: type) -> None:
-        vector = VECTOR_BYTES // np.dtype(precision).itemsize
+        vector = vector_width(np.dtype(precision).itemsize)
         self.width, self.count = width, math.ceil(width / LANES)
         self.lanes = min(vector * math.ceil(width / vector), LANES)
         self.cell_records = _aligned_zeros((self.count, series), record(CellState, precision))
         self.pack_records = _aligned_zeros((self.count,), record(PackState, precision))
         # The same memory, as (block, cell, field, lane) and (block, field, lane).
-        self.cell_numbers: Array = self.cell_records.view(precision).reshape(
-            self.count, series, -1, LANES
-        )
-        self.pack_numbers: Array = self.pack_records.view(precision).reshape(self.count, -1, LANES)
+        self.cell_numbers, self.pack_numbers = map(_numbers, (self.cell_records, self.pack_records))
         self.cells = cast(CellState[Array], _Fields(self.cell_records, width, self.lanes))
         self.pack = cast(PackState[Array], _Fields(self.pack_records, width, self.lanes))
 
@@ -60,9 +57,15 @@ class _Fields:
         place[...] = in_blocks(values, own["_lanes"]) if for_each_pack else values
 
 
+def _numbers(records: NDArray[np.void]) -> Array:
+    field, count = records.dtype[0], len(records.dtype)
+    strides = *records.strides, field.itemsize, field.base.itemsize
+    return np.ndarray((*records.shape, count, LANES), field.base, records, strides=strides)
+
+
 def _aligned_zeros(shape: tuple[int, ...], dtype: np.dtype) -> NDArray[np.void]:
     """Zeros that start on a cache line, so that no vector load straddles two."""
     size = math.prod(shape) * dtype.itemsize
-    raw = np.zeros(size + 64, np.uint8)
-    offset = -raw.ctypes.data % 64
+    raw = np.zeros(size + CACHE_LINE_BYTES, np.uint8)
+    offset = -raw.ctypes.data % CACHE_LINE_BYTES
     return raw[offset : offset + size].view(dtype).reshape(shape)

@@ -21,7 +21,8 @@ def measure_load(pack: PackState[Lanes], model: Model) -> None:
 @inline
 def keep_time(pack: PackState[Lanes], model: Model, step_s: Lanes) -> bool:
     """Returns whether any lane has now rested long enough to correct its count."""
-    pack.counted_as += abs(pack.measured_a) * step_s
+    if model.gathers:
+        pack.counted_as += abs(pack.measured_a) * step_s
     resting = abs(pack.load_a) < sensors.REST_C_RATE * model.rated_ah
     pack.time_s += step_s
     pack.idle_s = where(resting, pack.idle_s + step_s, 0.0)
@@ -41,5 +42,5 @@ def correct_after_rest(
                 ocv_v = on_line(cell.ocv_0[j], cell.ocv_1[j], cell.soc[j])
                 rest_v = ocv_v - cell.rc_v[j] + cell.voltage_error_v[j]
                 cell.soc_estimate[j] = sensors.soc_after_rest(
-                    cell.soc_estimate[j], rest_v, ocv_lines, int(cell.ocv_row[j])
+                    cell.soc_estimate[j], rest_v, ocv_lines, int(cell.ocv_row[j]) - 1
                 )

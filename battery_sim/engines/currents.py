@@ -16,18 +16,24 @@ from battery_sim.physics.cell import ocv_row, resistance_row
 
 @inline
 def look_up(cells: Cells, lanes: int, tables: Tables) -> None:
-    """Fetch each cell's table segments. This cannot be vectorised, so it skips some steps."""
+    """Fetch the table segments that cells have moved into. That cannot be vectorised."""
     for cell in cells:
-        for j in range(0, lanes, width(cell)):
-            here = view(cell, j)
-            here.ocv_row = ocv_row(here.soc)
-            here.ohm_row = resistance_row(here.soc, here.temperature_c)
-        for j in range(lanes):
-            line = tables.ocv[np.uint32(cell.ocv_row[j])]
-            patch = tables.resistance[np.uint32(cell.ohm_row[j])]
-            cell.ocv_0[j], cell.ocv_1[j] = line[0] + cell.ocv_shift_v[j], line[1]
-            cell.ohm_0[j], cell.ohm_1[j] = patch[0], patch[1]
-            cell.ohm_2[j], cell.ohm_3[j] = patch[2], patch[3]
+        for first in range(0, lanes, width(cell)):
+            here = view(cell, first)
+            # Rows are kept counted from 1, so that a cleared cell has none.
+            row = ocv_row(here.soc) + 1.0
+            if anywhere(abs(row - here.ocv_row) > 0.0):
+                here.ocv_row = row
+                for j in range(first, first + width(cell)):
+                    line = tables.ocv[np.uint32(cell.ocv_row[j] - 1.0)]
+                    cell.ocv_0[j], cell.ocv_1[j] = line[0] + cell.ocv_shift_v[j], line[1]
+            row = resistance_row(here.soc, here.temperature_c) + 1.0
+            if anywhere(abs(row - here.ohm_row) > 0.0):
+                here.ohm_row = row
+                for j in range(first, first + width(cell)):
+                    patch = tables.resistance[np.uint32(cell.ohm_row[j] - 1.0)]
+                    cell.ohm_0[j], cell.ohm_1[j] = patch[0], patch[1]
+                    cell.ohm_2[j], cell.ohm_3[j] = patch[2], patch[3]
 
 
 @inline

@@ -128,6 +128,7 @@ class PybammEngine:
         cells = self.batch.cells
         surprise_v = voltage_v - cells.voltage_v
         cells.ocv_shift_v += surprise_v
+        cells.ocv_0 += surprise_v
         cells.measured_v += surprise_v
         cells.voltage_v, cells.temperature_c = voltage_v, temperature_c
         cells.measured_c = temperature_c + self.batch.packs.temperature_error_k

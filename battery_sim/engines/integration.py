@@ -45,7 +45,7 @@ def optional_effects(
                 decay = view(pack, j).rc_decay
                 cell.rc_v = next_rc_voltage_v(cell.rc_v, current_a, rc_ohm, decay)
         for j in range(lanes if model.entropic else 0):
-            line = entropic_lines[int(record.ocv_row[j])]
+            line = entropic_lines[int(record.ocv_row[j]) - 1]
             record.extra_heat_w[j] += heat.entropic_heat_w(
                 pack.string_a[j] + record.drawn_a[j],
                 record.temperature_c[j],
@@ -67,7 +67,8 @@ def integrate(cell: CellState[Lanes], pack: PackState[Lanes], model: Model, step
     )
 
     cell.soc_estimate -= (current_a + miscount_a) * cell.counted_soc_per_a * steps
-    cell.counted_as += abs(current_a + miscount_a) * step_s
+    if model.gathers:
+        cell.counted_as += abs(current_a + miscount_a) * step_s
     cell.measured_v = cell.source_v - ohm * load_a + cell.voltage_error_v  # balancer paused
     cell.measured_c = cell.temperature_c + cell.temperature_error_k
 

@@ -15,6 +15,7 @@ from battery_sim.arrays import Array
 from battery_sim.physics.ageing.throughput import CycleLaw
 
 LANES = 16
+CACHE_LINE_BYTES = 64
 T = TypeVar("T")
 
 
@@ -24,8 +25,8 @@ class CellTally(Generic[T]):
     soc: T  # not cleared
     damage: T  # under the throughput law
     degree_seconds: T
-    counted_as: T  # the BMS's count of the charge moved either way
     # The rest is gathered only where `Model.gathers`.
+    counted_as: T  # the BMS's count of the charge moved either way
     moved_as: T
     soc_seconds: T
     lowest_soc: T
@@ -94,8 +95,8 @@ class PackTally(Generic[T]):
     unserved_j: T
     refused_j: T
     balancer_loss_j: T
-    counted_as: T
     # The rest is gathered only where `Model.gathers`.
+    counted_as: T
     elapsed_s: T
     discharged_j: T
     discharging_s: T
@@ -143,7 +144,12 @@ def fields_of(kind: type) -> tuple[str, ...]:
 
 
 def record(kind: type, precision: type) -> np.dtype:
-    return np.dtype([(name, precision, (LANES,)) for name in fields_of(kind)])
+    """Sized to an odd number of cache lines. Otherwise a half-filled block of a long string would
+    crowd into half of the processor's cache."""
+    names, field = fields_of(kind), np.dtype((precision, (LANES,)))
+    lines = len(names) * field.itemsize // CACHE_LINE_BYTES | 1
+    formats = [field] * len(names)
+    return np.dtype({"names": names, "formats": formats, "itemsize": lines * CACHE_LINE_BYTES})
 
 
 # Columns of a trace, which follows lane 0.

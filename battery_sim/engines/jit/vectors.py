@@ -6,7 +6,7 @@ Intermediate values stay in registers. A comparison gives a mask, for `where`.
 import math
 import operator
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cache, partial
 
 from llvmlite import binding, ir
 from numba import types
@@ -21,6 +21,7 @@ from battery_sim.lanes import Mask, where
 _FAST = ("contract", "nsz", "arcp")
 
 
+@cache
 def _register_bytes() -> int:
     try:
         return 64 if binding.get_host_cpu_features().get("avx512f") else 32
@@ -28,12 +29,15 @@ def _register_bytes() -> int:
         return 32
 
 
-VECTOR_BYTES = _register_bytes()
+def vector_width(number_bytes: int) -> int:
+    """A register's worth of lanes, but at least eight: with fewer, each cache line of a long
+    string would be fetched twice."""
+    return max(_register_bytes() // number_bytes, 8)
 
 
 class VectorType(types.Type):
     def __init__(self, number: types.Float) -> None:
-        self.number, self.width = number, VECTOR_BYTES * 8 // number.bitwidth
+        self.number, self.width = number, vector_width(number.bitwidth // 8)
         element = ir.FloatType() if number == types.float32 else ir.DoubleType()
         self.stored = ir.VectorType(element, self.width)
         super().__init__(f"Vector({number})")
