@@ -1,6 +1,8 @@
 """The ageing law that a scenario names: built in, or from the user's own file or function."""
 
 from collections.abc import Callable
+from contextlib import suppress
+from copy import copy
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -80,27 +82,35 @@ def resolve_law(name: str, folder: Path, where: str) -> NamedLaw:
 @lru_cache(maxsize=32)
 def _from_source(source: str, file: str) -> FittedLaw:
     namespace = run_source(source, file)
-    step, ranges = namespace.get("step"), namespace.get("TESTED", {})
+    step = namespace.get("step")
     if not callable(step):
         raise InputError(f"{file}: has no function step. Define it, as in: def step(wear, day):")
-    try:
-        pairs = dict(ranges).items()  # type: ignore[call-overload]
-        tested = Tested(**{key: (float(low), float(high)) for key, (low, high) in pairs})
-    except (TypeError, ValueError):
-        raise InputError(
-            f"{file}: TESTED must be a dict of (lowest, highest) for any of: "
-            f"{', '.join(Tested._fields)}."
-        ) from None
-    return FittedLaw(guarded(step, file), tested)
+    return FittedLaw(guarded(step, file), _tested(namespace.get("TESTED", {}), file))
+
+
+def _tested(ranges: object, file: str) -> Tested:
+    if isinstance(ranges, Tested):  # as in a copy of a built-in law
+        ranges = ranges._asdict()
+    with suppress(TypeError, ValueError):
+        if isinstance(ranges, dict):
+            tested = Tested(**{key: (float(a), float(b)) for key, (a, b) in ranges.items()})
+            if all(lowest <= highest for lowest, highest in tested):
+                return tested
+    raise InputError(
+        f"{file}: TESTED must be a dict of (lowest, highest) for any of: "
+        f"{', '.join(Tested._fields)}."
+    )
 
 
 def guarded(step: Step, file: str) -> Step:
     """A user's step, with whatever goes wrong in it explained."""
 
     def checked(wear: Wear, day: DayStress) -> Wear:
+        # Copies, in case the law works in place. Only the throughput law can count on `damage`.
+        own = DayStress._make(map(copy, day))._replace(damage=np.nan * day.damage)
         try:
             with np.errstate(all="ignore"):
-                after = step(Wear._make(np.array(wear)), day)
+                after = step(Wear._make(np.array(wear)), own)
         except Exception as error:
             raise InputError(f"{place_of(error, file)}: the ageing law raised {error!r}.") from None
         try:
@@ -110,8 +120,14 @@ def guarded(step: Step, file: str) -> Step:
                 f"{file}: step must return wear._replace(...), with a value for each cell. Take "
                 "the mean over a day's pieces with day.mean(...)."
             ) from None
-        if not np.isfinite(after).all() or np.min(after[:3]) < 0.0:
-            raise InputError(f"{file}: the ageing law gave a negative loss, or not a number.")
+        for term, values in zip(Wear._fields, after, strict=True):
+            if not np.isfinite(values).all():
+                raise InputError(
+                    f"{file}: step gave a {term} that is not a finite number. Check it for a new "
+                    "cell, whose terms are 0, and for a day without cycles."
+                )
+            if term.endswith("loss") and values.min() < 0.0:
+                raise InputError(f"{file}: step gave a negative {term}. Keep it at 0 or above.")
         return after
 
     return checked

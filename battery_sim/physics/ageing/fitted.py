@@ -32,9 +32,7 @@ class Fitted:
         self.law, self.tested = law, law.tested
         self._factor, self._growth_per_loss = factor, growth_per_loss
         self._scale = 1.0 if cycles_to_80 is None else _datasheet_scale(law, cycles_to_80)
-        past = _typical_past(law)
-        losses = np.maximum.accumulate(_total(past, self._scale))
-        self._first = np.array([np.interp(first_loss / factor, losses, term) for term in past])
+        self._first = _state_at(law, first_loss / factor, self._scale)
         # Any loss that the law itself would never reach.
         self._unexplained = first_loss - factor * _total(self._first, self._scale)
 
@@ -69,25 +67,38 @@ def _total(state: Array, scale: float) -> Array:
     return state[0] + scale * state[1] + state[2]
 
 
+def _state_at(law: FittedLaw, loss: Array, scale: float) -> Array:
+    """Where a cell with a typical past stands when it has this loss."""
+    if not loss.any():
+        return np.zeros((len(Wear._fields), *loss.shape))
+    past = _typical_past(law, scale)
+    losses = np.maximum.accumulate(_total(past, scale))
+    # A law may lose nothing at first, and a new cell has not lived through that time.
+    return np.array([np.interp(loss, losses, term) for term in past]) * (loss > 0.0)
+
+
 @lru_cache(maxsize=32)
-def _typical_past(law: FittedLaw) -> Array:
-    """A cell's state at ever longer intervals, from new to some centuries: (term, interval)."""
+def _typical_past(law: FittedLaw, scale: float) -> Array:
+    """A cell's state at ever longer intervals, until it is spent: (term, interval)."""
     states = [NEW]
     for days in np.geomspace(1e-3, 2e4, 100):
         states.append(_step(law, states[-1], steady_day(days, *PAST)))
+        if _total(states[-1], scale).item() >= MOST_LOSS:
+            break
     return np.concatenate(states, axis=1)[..., 0]
 
 
 @lru_cache(maxsize=32)
 def _datasheet_scale(law: FittedLaw, cycles_to_80: float) -> float:
-    """The factor on cycle loss with which full 1C cycles at 25 °C, 12 a day, leave 80 %."""
+    """The factor on cycle loss with which full 1C cycles at 25 °C, without rests, leave 80 %."""
     scale, windows = 1.0, 50
     for _ in range(6):
         state = NEW
         for _ in range(windows):
             left = max(1.0 - _total(state, scale).item(), 1.0 - DATASHEET_LOSS)
-            day = steady_day(cycles_to_80 / 12.0 / windows, 12.0 * left * ONE, 1.0, 0.5, 25.0, left)
-            state = _step(law, state, day)
+            # The current stays as the cell fades, so a cycle takes 2·left hours.
+            days = cycles_to_80 / windows * left / 12.0
+            state = _step(law, state, steady_day(days, 12.0 * ONE, 1.0, 0.5, 25.0, 1.0))
         cycled, room = Wear._make(state).cycle_loss.item(), DATASHEET_LOSS - _total(state, 0.0)
         if cycled <= 0.0 or room.item() <= 0.0:
             raise InputError(

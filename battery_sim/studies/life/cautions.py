@@ -28,6 +28,13 @@ def of_scenario(scenario: Scenario) -> list[str]:
             "A life does not use [[phases]]: it follows [demand] and [environment]. To change the "
             "duty in mid-life, stop with --days, and --resume with other keys."
         )
+    pack = scenario.settings.pack
+    loss_is_drawn = pack.loss_spread and not isinstance(pack.capacity_loss, list)
+    if loss_is_drawn and pack.ageing_factor and "loss_rate_correlation" in pack.model_fields_set:
+        messages.append(
+            "pack.loss_rate_correlation does not act on a listed pack.ageing_factor. To tie past "
+            "loss to those rates, list pack.capacity_loss too."
+        )
     if scenario.law.chemistry not in ("", chemistry_of(scenario.cell)):
         messages.append(
             f"The ageing law {scenario.law.name} is for {scenario.law.chemistry.upper()} cells, "
@@ -60,12 +67,15 @@ def of_fleets(scenario: Scenario, law: NamedLaw, fleets: Sequence[Fleet], days: 
     )
     tested = law.on(draw_packs(scenario.settings), scenario.settings.ageing).tested
     messages += of_conditions(law.name, tested, outside, max(counted_days, 1.0), cycles)
-    if (most := max(fleet.capacity_loss.max() for fleet in fleets)) > TESTED_LOSS:
-        messages.append(
-            f"Cells lose up to {most:.0%} of their capacity. No law here has the abrupt failure "
-            f"that real cells often show beyond {TESTED_LOSS:.0%}."
-        )
-    return messages
+    return messages + of_loss(max(fleet.capacity_loss.max() for fleet in fleets))
+
+
+def of_loss(most: float) -> list[str]:
+    message = (
+        f"Cells lose up to {100 * most:.0f} % of their capacity. No law here has the abrupt "
+        f"failure that real cells often show beyond {100 * TESTED_LOSS:.0f} %."
+    )
+    return [message] if most > TESTED_LOSS else []
 
 
 def of_conditions(
