@@ -90,8 +90,9 @@ def _read(given: HistoryLike, name: str, options: ReadOptions) -> tuple[History,
         source = given if isinstance(given, str | Path) else pd.DataFrame(given)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name}: is not a table of numbers ({error}).") from None
+    notes: list[str] = []
     if isinstance(source, pd.DataFrame) and _is_plain(source) and not options.model_fields_set:
-        history, notes = History(*source[list(History._fields)].to_numpy(float).T), []
+        history = History(*source[list(History._fields)].to_numpy(float).T)
     else:
         history, notes = _by_headings(read_table(source, options.sheet), options)
     if len(history.time_s) < 2:
