@@ -5,6 +5,7 @@ import random
 import traceback
 from collections.abc import Iterator, Mapping
 from numbers import Real
+from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
@@ -22,29 +23,31 @@ class Trial(NamedTuple):
     pack: PackReading
 
 
-def check(law: Law, parameters: Mapping[str, float] | None = None) -> set[str]:
+def check(law: Law, parameters: Mapping[str, float] | None = None, cells: int = CELLS) -> set[str]:
     """Try a law on varied readings. Returns the hardware it uses: "converter", "bleed" or both.
 
     Raises ValueError with the cause if it fails, keeps undeclared state or returns anything but
-    two currents.
+    two currents. `cells` is the length of the string.
     """
     values, first = parameters_of(law) | dict(parameters or {}), memory_of(law)
     if takes_arrays(law):
-        memories = [{name: np.full(CELLS, value) for name, value in first.items()}]
+        memories = [{name: np.full(cells, value) for name, value in first.items()}]
     else:
-        memories = [dict(first) for _ in range(CELLS)]  # type: ignore[arg-type]
+        memories = [dict(first) for _ in range(cells)]  # type: ignore[arg-type]
     uses = set()
-    for situation, cells, pack in trials():
+    for situation, readings, pack in trials(cells):
         if takes_arrays(law):
-            cells = [CellReading._make(map(np.array, zip(*cells, strict=True)))]
-        for cell, memory in zip(cells, memories, strict=True):
+            readings = [CellReading._make(map(np.array, zip(*readings, strict=True)))]
+        for cell, memory in zip(readings, memories, strict=True):
             try:
-                again = _ask(law, cell, pack, copy.deepcopy(memory), values)
+                # A law may change its arrays in place.
+                spare = copy.deepcopy(cell) if takes_arrays(law) else cell
+                again = _ask(law, spare, pack, copy.deepcopy(memory), values)
                 request = _ask(law, cell, pack, memory, values)
             except Exception as error:
                 raise ValueError(_describe(error, law, situation)) from None
-            amperes = _currents(request, law, situation)
-            if not np.array_equal(amperes, _currents(again, law, situation)):
+            amperes = _currents(request, law, situation, cells)
+            if not np.array_equal(amperes, _currents(again, law, situation, cells)):
                 raise ValueError(
                     "it answered the same readings in two ways; a law keeps no state but what "
                     "it declares with @remembers"
@@ -64,10 +67,10 @@ def _ask(
     return request
 
 
-def _currents(request: object, law: Law, situation: str) -> NDArray[np.float64]:
+def _currents(request: object, law: Law, situation: str, cells: int) -> NDArray[np.float64]:
     def is_current(value: object) -> bool:
         if takes_arrays(law) and isinstance(value, np.ndarray | list):
-            return np.shape(value) in ((), (CELLS,)) and np.asarray(value).dtype.kind in "fiub"
+            return np.shape(value) in ((), (cells,)) and np.asarray(value).dtype.kind in "fiub"
         return isinstance(value, Real)
 
     if not (isinstance(request, tuple) and len(request) == 2 and all(map(is_current, request))):
@@ -101,7 +104,7 @@ def _describe(error: Exception, law: Law, situation: str) -> str:
     return f"{place} raised {type(error).__name__} {situation}: {error}"
 
 
-def trials() -> Iterator[Trial]:
+def trials(count: int = CELLS) -> Iterator[Trial]:
     """Packs at rest and under load, equal and unequal, with a clock that runs for hours."""
     rng = random.Random(0)
     for trial in range(60):
@@ -109,7 +112,7 @@ def trials() -> Iterator[Trial]:
         current_a = (0.0, 1.0, -1.0)[trial % 3] * rng.uniform(0.0, 10.0)
         level, ambient_c = rng.uniform(0.05, 0.95), rng.uniform(-10.0, 45.0)
         soc, heat_c, wear = (
-            [min(max(rng.gauss(mean, spread * scale), low), high) for _ in range(CELLS)]
+            [min(max(rng.gauss(mean, spread * scale), low), high) for _ in range(count)]
             for mean, scale, low, high in (
                 (level, 0.02, 0.0, 1.0),
                 (ambient_c, 2.0, -30.0, 70.0),
@@ -117,17 +120,19 @@ def trials() -> Iterator[Trial]:
             )
         )
         volts, bleeding = [3.2 + value for value in soc], trial % 2
+        mean_wear = fmean(wear)
         pack = PackReading(
             current_a,
-            *(sum(soc) / 4, min(soc), max(soc), sum(volts) / 4, min(volts), max(volts)),
-            *(sum(heat_c) / 4, 5.0 * (1 - sum(wear) / 4), 0.03 * (1 + sum(wear) / 4)),
-            *(sum(wear) / 4, 1.0, 0.1, 1.0 if trial < 30 else 600.0),
-            CELLS,
+            *(fmean(soc), min(soc), max(soc), fmean(volts), min(volts), max(volts)),
+            *(fmean(heat_c), 5.0 * (1 - mean_wear), 0.03 * (1 + mean_wear)),
+            *(mean_wear, 1.0, 0.1, 1.0 if trial < 30 else 600.0),
+            count,
             time_s=600.0 * trial,
             rest_s=0.0 if current_a else 600.0 * trial,
-            bleeding_cells=CELLS * bleeding,
+            bleeding_cells=count * bleeding,
         )
-        ranked = sorted(range(CELLS), key=lambda i: -volts[i])
+        ranked = sorted(range(count), key=lambda i: -volts[i])
+        neighbours = [(max(i - 1, 0), min(i + 1, count - 1)) for i in range(count)]
         cells = [
             CellReading(
                 *(soc[i], volts[i], heat_c[i], 5.0 * (1 - wear[i]), 0.03 * (1 + wear[i]), wear[i]),
@@ -136,7 +141,7 @@ def trials() -> Iterator[Trial]:
                 i,
                 ranked.index(i),
             )
-            for i, (left, right) in enumerate([(0, 1), (0, 2), (1, 3), (2, 3)])
+            for i, (left, right) in enumerate(neighbours)
         ]
         kind = "unequal" if spread else "equal"
         yield Trial(f"for {kind} cells at {current_a:.1f} A", cells, pack)

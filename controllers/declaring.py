@@ -4,7 +4,10 @@ import inspect
 import math
 from collections.abc import Callable
 from numbers import Real
-from typing import TypeVar
+from types import FunctionType
+from typing import TypeVar, cast
+
+import numpy as np
 
 from controllers.readings import Law
 
@@ -21,23 +24,28 @@ class Memory:
         raise AttributeError(f"memory has no '{name}'; declare it, as in @remembers({name}=0.0)")
 
     def __setattr__(self, name: str, value: float) -> None:
-        getattr(self, name)
-        vars(self)[name] = value
+        # As the engine stores it: a float, or an array of its own with a float for each cell.
+        shape = np.shape(getattr(self, name))
+        vars(self)[name] = np.full(shape, value, float) if shape else float(value)
 
 
-def remembers(**first_values: float) -> Callable[[Function], Function]:
+def remembers(*unnamed: object, **first_values: float) -> Callable[[Function], Function]:
     """Give a law numbers that last from step to step. It takes them as a third argument.
 
     Each cell has its own copy. A value that is worked out from `pack` alone is the same in every
     copy, and so is the pack's memory. Memory stands still while another controller plays.
     """
+    if unnamed or not first_values:
+        raise ValueError("name each memory and its first value, as in @remembers(integral=0.0)")
     for name, value in first_values.items():
+        if name.startswith("_"):
+            raise ValueError(f"the name of a memory must start with a letter, unlike {name}")
         if not isinstance(value, Real) or not math.isfinite(value):
             raise ValueError(f"give each memory a number to start from, as in {name}=0.0")
 
     def declare(law: Function) -> Function:
-        vars(law)["memory"] = {name: float(value) for name, value in first_values.items()}
-        return law
+        values = {name: float(value) for name, value in first_values.items()}
+        return _marked(law, memory=getattr(law, "memory", {}) | values)
 
     return declare
 
@@ -47,8 +55,20 @@ def on_arrays(law: Function) -> Function:
 
     It may then call any library, but is hundreds of times slower than a compiled law.
     """
-    vars(law)["on_arrays"] = True
-    return law
+    return _marked(law, on_arrays=True)
+
+
+def _marked(law: Function, **marks: object) -> Function:
+    """A copy, so that `slow = on_arrays(fast)` leaves `fast` as it was."""
+    if not isinstance(law, FunctionType):
+        raise ValueError(f"{law!r:.60} is no plain function; call it from one made by def")
+    copy = FunctionType(
+        law.__code__, law.__globals__, law.__name__, law.__defaults__, law.__closure__
+    )
+    for name in ("__module__", "__qualname__", "__doc__", "__annotations__", "__kwdefaults__"):
+        setattr(copy, name, getattr(law, name))
+    vars(copy).update(vars(law), **marks)
+    return cast(Function, copy)
 
 
 def memory_of(law: Law) -> dict[str, float]:

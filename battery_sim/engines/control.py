@@ -59,8 +59,9 @@ class Control:
         return by_pack[: self._blocks.width]
 
     def remember(self, arm: int, values: Array) -> None:
-        lanes = self._blocks.lanes
-        self._memory[arm][:, :, :lanes] = in_blocks(values, lanes).swapaxes(1, 2)
+        if self._first[arm]:
+            lanes = self._blocks.lanes
+            self._memory[arm][:, :, :lanes] = in_blocks(values, lanes).swapaxes(1, 2)
 
     def readings(self) -> tuple[CellReading, PackReading]:
         """What a law would see now, as arrays with a row for each pack."""
@@ -79,10 +80,24 @@ class Control:
         return np.array([blocks.cells.asked_transfer_a, blocks.cells.asked_bleed_a])
 
     def raise_failure(self) -> None:
-        """An exception cannot cross compiled code, so it waits here until the engine returns."""
+        """An exception cannot cross compiled code, so it waits until the engine returns."""
         failure, self._failure = self._failure, None
         if failure:
             raise failure
+        for number, arm in enumerate(self.arms):
+            if not arm.source:
+                continue
+            # The slot after a law's parameters is set while it runs, and stays so if it raises.
+            if self._parameters[number, len(arm.parameters)]:
+                raise InputError(
+                    f"{arm.place}: raised an error in the run, as printed above. Look for a "
+                    "raise, an assert, or an index beyond the end of a tuple."
+                )
+            if self._first[number] and not np.isfinite(self.memory(number)).all():
+                raise InputError(
+                    f"{arm.place}: its memory is no longer a finite number. Look for a division "
+                    "by zero, or a sum that grows without bound."
+                )
 
     def _call_back(self, *arguments: int) -> None:
         if self._failure:
@@ -90,14 +105,18 @@ class Control:
         block, number = arguments[4:6]
         arm, (cells, pack) = self.arms[number], self._blocks.one(block)
         try:
+            playing = np.flatnonzero(pack.arm == number).tolist()
+            if not playing:
+                return
             readings = python_path.read(cells, pack, self._fixed)
             requests = np.array([cells.asked_transfer_a, cells.asked_bleed_a])
-            for n in np.flatnonzero(pack.arm == number).tolist():
+            for n in playing:
                 memory = self._memory[number][block, :, n]
                 requests[:, n] = python_path.ask(arm.law, arm.parameters, readings, n, memory)
             cells.asked_transfer_a, cells.asked_bleed_a = requests
         except Exception as error:
             place = place_of(error, arm.law.__code__.co_filename)
             self._failure = InputError(f"{place}: {arm.law_name} raised {error!r} in the run.")
+            self._failure.__cause__ = error
         except BaseException as stop:
             self._failure = stop

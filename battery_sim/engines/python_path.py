@@ -1,7 +1,8 @@
 """The slow path: the compiled step calls back into Python for a law's requests."""
 
 import ctypes
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import cast
 
 import numpy as np
 
@@ -51,13 +52,14 @@ def ask(
     memory: Array,
 ) -> Array:
     """Pack n's requests, shaped (2, cell). `memory`, shaped (cell, slot), changes in place."""
-    each: list[Array] = [np.asarray(values)[n] for values in readings[0]]
-    pack = PackReading._make(np.asarray(values)[n].item() for values in readings[1])
+    cells, packs = cast(tuple[Sequence[Array], Sequence[Array]], readings)
+    each, on_arrays = [values[n] for values in cells], takes_arrays(law)
+    pack = PackReading._make([values.item(n) for values in packs])
     names, requests = list(memory_of(law)), np.empty((2, len(memory)))
     # A compiled law comes this way too, one cell at a time, for `check` to compare with.
-    for i in [slice(None)] if takes_arrays(law) else range(len(memory)):
-        cell = CellReading._make(v[i] if takes_arrays(law) else v[i].item() for v in each)
-        kept = Memory(dict(zip(names, memory[i].T, strict=True)))
+    for i in [slice(None)] if on_arrays else range(len(memory)):
+        cell = CellReading._make(each if on_arrays else [values[i].item() for values in each])
+        kept = Memory(dict(zip(names, memory[i].T.copy(), strict=True)))
         given = (cell, pack, kept) if names else (cell, pack)
         requests[0, i], requests[1, i] = law(*given, **parameters)
         for slot, name in enumerate(names):

@@ -1,7 +1,6 @@
 """The controllers that a scenario offers: built in, retuned, or the user's own."""
 
 import inspect
-import uuid
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
@@ -11,9 +10,10 @@ from typing import cast
 
 from battery_sim.errors import InputError, suggest
 from battery_sim.files import read_text
-from battery_sim.functions import as_it_stands, run_source
+from battery_sim.functions import run_source, snapshot
 from battery_sim.scenario.settings import Balancer, Controller
 from controllers import LAWS, MORE_LAWS, check
+from controllers.checker import CELLS
 from controllers.declaring import memory_of, parameters_of, takes_arrays
 from controllers.readings import Law
 
@@ -31,7 +31,7 @@ class Arm:
     parameters: dict[str, float]
     uses: tuple[str, ...]
     file: str = ""
-    source: str = ""  # for a function, a token that no other has
+    source: str = ""  # for a function, the token of its snapshot
     function: Law | None = None
 
     @property
@@ -62,7 +62,11 @@ class Arm:
 
 
 def resolve_arms(
-    sections: dict[str, Controller], functions: Mapping[str, Law], folder: Path, where: str
+    sections: dict[str, Controller],
+    functions: Mapping[str, Law],
+    folder: Path,
+    where: str,
+    series: int = CELLS,
 ) -> dict[str, Arm]:
     """The built-in controllers and the scenario's own, by name."""
     for name in sections:
@@ -71,22 +75,26 @@ def resolve_arms(
     every = {name: Controller() for name in LAWS} | sections
     every |= {name: Controller() for name in MORE_LAWS if name not in every}
     return {
-        name: resolve_arm(
-            name, section, folder, f"{where}: controllers.{name}", functions.get(name)
-        )
+        name: resolve_arm(name, section, folder, f"{where}: controllers.{name}", functions, series)
         for name, section in every.items()
     }
 
 
 def resolve_arm(
-    name: str, section: Controller, folder: Path, place: str, function: Law | None = None
+    name: str,
+    section: Controller,
+    folder: Path,
+    place: str,
+    functions: Mapping[str, Law],
+    series: int,
 ) -> Arm:
     law_name, file, source = section.law or name, "", ""
-    if function:
+    function = None if section.file else functions.get(law_name)
+    if function is not None:
         if not isinstance(function, FunctionType):
             raise InputError(f"{place}: is {function!r:.60}. Give a plain function, made by def.")
-        law = function = as_it_stands(function, {})
-        source = uuid.uuid4().hex
+        law, source = snapshot(function, takes_arrays(function))
+        function = law
     elif section.file:
         file, source = Path(section.file).name, read_text(folder / section.file)
         law_name = _find_function(run_source(source, file), section.law, name, file)
@@ -96,7 +104,7 @@ def resolve_arm(
     else:
         raise InputError(
             f"{place}: there is no law '{law_name}'. {suggest(law_name, BUILT_IN)} "
-            'For a law of your own, add file = "my_law.py".'
+            'For a law of your own, add file = "my_law.py", or give the function as law.'
         )
     try:
         parameters = parameters_of(law)
@@ -107,16 +115,18 @@ def resolve_arm(
             if not source and value < 0:
                 raise ValueError(f"{key} is {value}, but should be 0 or more")
             parameters[key] = value
+        # A law on arrays may hold a model that fits one length of string alone.
+        cells = series if takes_arrays(law) else CELLS
         # A high threshold can keep a law idle in every trial.
-        uses = _uses(law, tuple(parameters.items())) or _uses(law, ())
+        uses = _uses(law, tuple(parameters.items()), cells) or _uses(law, (), cells)
     except ValueError as error:
         raise InputError(f"{place}: {error}{'' if str(error).endswith('?') else '.'}") from None
     return Arm(name, law_name, parameters, uses, file, source, function)
 
 
 @lru_cache(maxsize=256)
-def _uses(law: Law, parameters: tuple[tuple[str, float], ...]) -> tuple[str, ...]:
-    return tuple(sorted(check(law, dict(parameters))))
+def _uses(law: Law, parameters: tuple[tuple[str, float], ...], cells: int) -> tuple[str, ...]:
+    return tuple(sorted(check(law, dict(parameters), cells)))
 
 
 def _find_function(namespace: dict[str, object], wanted: str | None, name: str, file: str) -> str:

@@ -1,6 +1,6 @@
 """A Python function may stand wherever a controller's name goes."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -24,12 +24,22 @@ def take_functions(values: Document) -> dict[str, Law]:
     for name, section in sections.items():
         keys = section if isinstance(section, dict) else {"law": section}
         if callable(law := keys.get("law")):
+            if "file" in keys:
+                raise InputError(f"controllers.{name}: has both a function and a file. Keep one.")
             functions[name], sections[name] = law, keys | {"law": name}
     arms = learning.get("arms") if isinstance(learning, dict) else None
-    for n, arm in enumerate(arms if isinstance(arms, list) else ()):
-        if callable(arm) and arms:
-            arms[n] = name = _name_for(arm, functions)
-            if name not in functions and BUILT_IN.get(name) is not arm:
+    if not isinstance(arms, list):
+        return functions
+    # A section that holds only parameters gives them to the function of its name.
+    taken = [
+        name
+        for name, keys in sections.items()
+        if not isinstance(keys, dict) or keys.keys() & {"law", "file"}
+    ]
+    for n, arm in enumerate(arms):
+        if callable(arm):
+            arms[n] = name = _name_for(arm, functions, taken)
+            if name not in functions and name not in BUILT_IN:
                 functions[name] = arm
                 values.setdefault("controllers", {}).setdefault(name, {})["law"] = name
     return functions
@@ -37,31 +47,39 @@ def take_functions(values: Document) -> dict[str, Law]:
 
 def adopt(scenario: "Scenario", given: Iterable[object]) -> tuple["Scenario", list[object]]:
     """Name the functions among `given`, also in a dict of shares, and let the scenario run them."""
-    functions, controllers = dict(scenario.functions), dict(scenario.controllers)
+    controllers = dict(scenario.controllers)
+    # An override may have put another law in a function's place.
+    functions = {
+        name: law
+        for name, law in scenario.functions.items()
+        if name in controllers and controllers[name].function
+    }
 
     def named(item: object) -> object:
         if isinstance(item, Mapping):
             return {named(key): share for key, share in item.items()}
         if not callable(item):
             return item
-        name = _name_for(item, functions)
-        if name not in functions and BUILT_IN.get(name) is not item:
-            if name in RESERVED:
-                raise InputError(f"The name '{name}' is taken. Give your function another.")
+        name = _name_for(item, functions, controllers)
+        if name not in controllers:
             functions[name] = item
-            controllers[name] = resolve_arm(name, Controller(), Path(), name, item)
+            controllers[name] = resolve_arm(
+                name, Controller(), Path(), name, functions, scenario.series
+            )
         return name
 
     names = [named(item) for item in given]
-    if functions == scenario.functions:
+    if len(controllers) == len(scenario.controllers):
         return scenario, names
     return replace(scenario, controllers=controllers, functions=functions), names
 
 
-def _name_for(function: object, taken: Mapping[str, Law]) -> str:
-    for name, known in (*taken.items(), *BUILT_IN.items()):
-        if known is function:
+def _name_for(function: object, known: Mapping[str, Law], others: Collection[str]) -> str:
+    """Its own name, with a number if need be, so that it never hides another policy."""
+    for name, law in {**BUILT_IN, **known}.items():
+        if law is function:
             return name
+    taken = {*known, *others, *BUILT_IN, *RESERVED}
     own = getattr(function, "__name__", type(function).__name__).strip("<>")
     candidates = [own, *(f"{own}-{number}" for number in range(2, len(taken) + 2))]
     return next(name for name in candidates if name not in taken)

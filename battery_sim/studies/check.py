@@ -19,7 +19,10 @@ def check(scenario: ScenarioLike = None) -> Result:
     scenario = load_scenario(scenario)
     arms = [scenario.controller(name) for name in scenario.arms]
     for arm in arms:
-        if compiled(arm) and arm.source:
+        compiled(arm)
+    # Also those that are no arm, since a study can still name them.
+    for arm in scenario.controllers.values():
+        if arm.source and arm.runs_on(scenario.settings.balancer):
             compare_forms(scenario, arm)
     try:
         notes = scenario.cautions + cautions.of_scenario(scenario)
