@@ -27,7 +27,7 @@ def top_bleed(
     return 0.0, pack.bleed_limit_a if high & has_channel & allowed else 0.0
 
 
-@remembers(turn=0.0)
+@remembers(side=0.0, lead_s=0.0)
 def rest_bleed(
     cell: CellReading,
     pack: PackReading,
@@ -38,10 +38,13 @@ def rest_bleed(
     no_neighbours: float = 0.0,
 ) -> Request:
     """After a rest, bleed cells above the lowest. Odd and even cells can be made to take turns."""
-    memory.turn = 1.0 - memory.turn
     ready = pack.rest_s >= wait_s and pack.max_voltage_v > start_v
+    # The turn goes to the side that has had less time, since a life's steps differ in length.
+    memory.lead_s += memory.side * pack.step_s
+    side = 1.0 if memory.lead_s <= 0.0 else -1.0
+    memory.side = side if ready else 0.0
     high = cell.voltage_v - pack.min_voltage_v > delta_v
-    has_turn = no_neighbours == 0.0 or cell.position % 2 == memory.turn
+    has_turn = no_neighbours == 0.0 or (cell.position % 2 == 0) == (side > 0.0)
     return 0.0, pack.bleed_limit_a if ready and high and has_turn else 0.0
 
 

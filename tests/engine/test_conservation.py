@@ -6,7 +6,7 @@ from pytest import approx
 
 from battery_sim import simulate
 from battery_sim.demand.profile import Profile
-from controllers import LAWS
+from controllers import LAWS, MORE_LAWS
 
 # Sane in the checker's four-cell trials, and wild in any other pack.
 NONSENSE = """
@@ -31,15 +31,23 @@ def nonsense(tmp_path_factory):
     return {"nonsense": {"file": str(path)}}
 
 
-@pytest.mark.parametrize("topology", ["cell-to-pack", "neighbour"])
-@pytest.mark.parametrize("controller", [*LAWS, "nonsense"])
-@pytest.mark.parametrize("seed", range(6))
+CIRCUITS = ["cell-to-pack", "neighbour", "one-pair", "capacitor"]
+# Each law meets every circuit and every seed; the nonsense meets every pair of them.
+CASES = [
+    (name, CIRCUITS[(n + seed) % 4], seed)
+    for n, name in enumerate([*LAWS, *MORE_LAWS])
+    for seed in range(8)
+] + [("nonsense", topology, seed) for topology in CIRCUITS for seed in range(12)]
+
+
+@pytest.mark.parametrize(("controller", "topology", "seed"), CASES)
 def test_conservation_and_limits(plain, nonsense, controller, topology, seed):
     rng, cell = np.random.default_rng(seed), plain["cell"]
     count, level = int(rng.choice([1, 2, 3, 7])), (0.1, 0.5, 0.93)[seed % 3]
     soc = level + rng.uniform(-0.04, 0.04, count)
     size, ohm = rng.uniform(0.8, 1.1, count), 0.03 * rng.uniform(0.8, 1.5, count)
     limit_a, efficiency = rng.choice([0.5, 5.0]), rng.choice([0.8, 1.0])
+    standby_w = rng.choice([0.0, 0.3])
     scenario = {
         "cell": cell | {"cooling_w_per_k": 0.0, "min_voltage_v": 2.9},
         "pack": {"series": count, "initial_soc": soc.tolist(), "capacity_factor": size.tolist()}
@@ -47,7 +55,7 @@ def test_conservation_and_limits(plain, nonsense, controller, topology, seed):
         "limits": {"min_soc": 0.05, "max_soc": 0.98, "max_temperature_c": 38.0},
         "sensors": {"current_noise_a": 0.1, "voltage_error_v": 0.003, "capacity_error": 0.02},
         "balancer": {"topology": topology, "converter_a": float(limit_a)}
-        | {"efficiency": float(efficiency)},
+        | {"efficiency": float(efficiency), "standby_w": float(standby_w)},
         "controllers": nonsense,
     }
     quantity, time_s = ("current", "power")[seed % 2], np.arange(0.0, 601.0, 10.0)
@@ -79,14 +87,15 @@ def test_conservation_and_limits(plain, nonsense, controller, topology, seed):
     assert 0.05 - 1e-9 <= trace["soc"].min() <= trace["soc"].max() <= 0.98 + 1e-9
     one_step_k = (trace["current_a"] ** 2 * ohm).max() / 70.0
     assert trace["temperature_c"].max() <= 38.0 + one_step_k
-    links = 2 if topology == "neighbour" else 1
-    assert np.abs(trace["balancing_a"]).max() <= links * limit_a + 0.1 + 1e-9
+    links, standby_a = 2 if topology == "neighbour" else 1, standby_w / (2.9 * count)
+    assert np.abs(trace["balancing_a"]).max() <= links * limit_a + 0.1 + standby_a + 1e-9
 
 
-@pytest.mark.parametrize("topology", ["cell-to-pack", "neighbour"])
-def test_an_idle_port_never_feeds_the_balancer(plain, nonsense, steady, topology):
+@pytest.mark.parametrize("standby_w", [0.0, 0.5])
+@pytest.mark.parametrize("topology", CIRCUITS)
+def test_an_idle_port_never_feeds_the_balancer(plain, nonsense, steady, topology, standby_w):
     plain["pack"] = {"series": 3, "initial_soc": [0.0005, 0.001, 0.999]}
-    plain |= {"controllers": nonsense, "balancer": {"topology": topology}}
+    plain |= {"controllers": nonsense, "balancer": {"topology": topology, "standby_w": standby_w}}
     pack = simulate(plain, demand=steady(0, 600), controller="nonsense").summary["pack"]
     assert pack["delivered_wh"] == approx(0.0, abs=1e-10)
     assert pack["balancer_loss_wh"] > 0
@@ -98,6 +107,55 @@ def test_converter_loss_is_as_rated(plain, steady):
     donor_v, receiver_v = result.tables["trace"].groupby("cell")["voltage_v"].mean()
     expected_wh = (donor_v * 0.08 + receiver_v * (1 / 0.92 - 1)) * 100 / 3600
     assert result.summary["pack"]["balancer_loss_wh"] == approx(expected_wh)
+
+
+def first_currents(plain, steady, controller, **balancer):
+    plain |= {"pack": {"initial_soc": [0.6, 0.8, 0.5, 0.7]}, "balancer": balancer}
+    result = simulate(plain, demand=steady(0, 1), controller=controller)
+    return result.tables["trace"], 3600 * result.summary["pack"]["balancer_loss_wh"]
+
+
+def test_one_pair_serves_only_the_two_ends(plain, steady):
+    plain["controllers"] = {"soc": {"full_at_soc": 0.3, "deadband_soc": 0.0}}
+    trace, loss_w = first_currents(plain, steady, "soc", topology="one-pair", efficiency=0.8)
+    assert trace["balancing_a"].tolist() == approx([0.0, 0.5, -0.4, 0.0])
+    assert loss_w == approx(0.1 * trace["voltage_v"][2])
+
+
+@pytest.mark.parametrize("limit_a", [5.0, 0.1])
+def test_a_capacitor_acts_as_a_resistor_to_a_common_point(plain, steady, limit_a):
+    trace, loss_w = first_currents(plain, steady, "soc", topology="capacitor", converter_a=limit_a)
+    free_a = 0.875 * np.array([-0.05, 0.15, -0.15, 0.05]) / (0.2 + 0.03)
+    assert trace["current_a"].tolist() == approx(free_a * min(limit_a / free_a.max(), 1.0))
+    assert limit_a < 1.0 or loss_w == approx(0.2 * free_a @ free_a)
+    trace, _ = first_currents(plain, steady, "none", topology="capacitor")
+    assert not trace["current_a"].any()
+
+
+@pytest.mark.parametrize(
+    ("topology", "controller", "drawn_w"),
+    [
+        ("one-pair", "top-shuttle", 0.4),
+        ("one-pair", "top-bleed", 0.0),
+        ("one-pair", "none", 0.0),
+        ("bleed", "top-bleed", 0.4),
+        ("bleed", "none", 0.0),
+    ],
+)
+def test_standby_is_drawn_by_idle_hardware_that_the_law_needs(
+    plain, steady, topology, controller, drawn_w
+):
+    plain |= {"pack": {"initial_soc": 0.5}, "balancer": {"topology": topology, "standby_w": 0.4}}
+    summary = simulate(plain, demand=steady(0, 3600), controller=controller).summary
+    assert summary["pack"]["balancer_loss_wh"] == approx(drawn_w, rel=1e-3)
+    assert summary["cells"]["soc"] == approx([0.5 - drawn_w / (4 * 3.75 * 5.0)] * 4, abs=1e-5)
+
+
+def test_standby_stops_at_the_lowest_soc(plain, steady):
+    plain |= {"pack": {"initial_soc": 0.101}, "limits": {"min_soc": 0.1}}
+    plain["balancer"] = {"standby_w": 1.0}
+    summary = simulate(plain, demand=steady(0, 600), controller="soc").summary
+    assert 0.1 <= min(summary["cells"]["soc"]) < 0.10001
 
 
 @pytest.mark.parametrize(
