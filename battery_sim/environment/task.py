@@ -1,0 +1,97 @@
+"""What an agent is asked to do: its kind of action, how often it acts, and in which episodes."""
+
+import math
+from dataclasses import dataclass
+from numbers import Real
+from typing import Literal, NamedTuple, get_args
+
+import numpy as np
+
+from battery_sim.arrays import Array
+from battery_sim.demand import episodes
+from battery_sim.demand.episodes import Keys
+from battery_sim.demand.vehicle import motion, pack_power_w
+from battery_sim.errors import InputError, suggest
+from battery_sim.scenario.arms import Arm
+from battery_sim.scenario.packs import Packs, draw_packs
+from battery_sim.scenario.scenario import Scenario
+from controllers.commanded import commanded
+
+Action = Literal["currents", "controller"]
+
+
+class Start(NamedTuple):
+    """With a row for each episode."""
+
+    packs: Packs
+    soc: Array
+    ambient_c: Array
+
+
+@dataclass(frozen=True)
+class Task:
+    scenario: Scenario
+    action: Action
+    hold_s: float | None
+    replay: bool
+    new_packs: bool
+
+    def __post_init__(self) -> None:
+        if self.action not in get_args(Action):
+            hint = suggest(str(self.action), get_args(Action))
+            raise InputError(f"There is no action '{self.action}'. {hint}")
+        if self.hold_s is not None:
+            steps = self.hold_s / self.step_s if isinstance(self.hold_s, Real) else math.nan
+            if not 0.5 < steps < math.inf or abs(steps - round(steps)) > 1e-6:
+                raise InputError(
+                    f"hold_s is {self.hold_s!r}, but should be one or more whole steps of "
+                    f"{self.step_s:g} s (demand.step_s)."
+                )
+        if self.action == "currents" and not self.ratings_a.any():
+            raise InputError(f"{self.scenario.name}: [balancer] has no current to set. Add some.")
+
+    @property
+    def step_s(self) -> float:
+        return self.scenario.settings.demand.step_s
+
+    @property
+    def hold_steps(self) -> int:
+        return round((self.hold_s or self.step_s) / self.step_s)
+
+    @property
+    def ratings_a(self) -> Array:
+        """Of a converter and of a bleed resistor; 0 for a part that is not fitted."""
+        balancer = self.scenario.settings.balancer
+        return np.array([balancer.transfer_limit_a, balancer.bleed_a])
+
+    def arms(self) -> list[Arm]:
+        if self.action == "controller":
+            return [self.scenario.controller(name) for name in self.scenario.arms]
+        return [Arm("agent", "commanded", {}, ("bleed", "converter"), function=commanded)]
+
+    def edges_s(self) -> Array:
+        """Of an episode's steps. The last step of a replay may be short."""
+        if self.replay:
+            return episodes.step_edges_s(self.scenario.profiles[0][0].duration_s, self.step_s)
+        return np.arange(self.scenario.settings.demand.steps + 1, dtype=np.float64) * self.step_s
+
+    def replayed_demand(self) -> Array:
+        profile, edges_s = self.scenario.profiles[0][0], self.edges_s()
+        if profile.quantity == "speed":
+            return np.asarray(pack_power_w(self.scenario.road_load, *motion(profile, edges_s)))
+        return profile.step_means(edges_s)
+
+    def start(self, keys: Keys) -> Start:
+        settings = self.scenario.settings
+        packs = draw_packs(settings, keys.tolist()) if self.new_packs else draw_packs(settings)
+        soc = np.broadcast_to(packs.soc, (len(keys), self.scenario.series))
+        ambient_c = np.full(len(keys), settings.environment.ambient_c)
+        if self.replay:
+            return Start(packs, soc, ambient_c)
+        if settings.demand.start_soc:
+            level = np.interp(
+                episodes.uniform(keys, episodes.SOC), [0.0, 1.0], settings.demand.start_soc
+            )
+            soc = np.clip(soc - soc.mean(1, keepdims=True) + level[:, None], 0.0, 1.0)
+        swing = 2.0 * episodes.uniform(keys, episodes.AMBIENT) - 1.0
+        return Start(packs, soc, ambient_c + settings.environment.ambient_swing_k * swing)
