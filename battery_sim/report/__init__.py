@@ -1,15 +1,18 @@
 """Text, figures and the HTML report, drawn from results alone."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from battery_sim.report.text import as_text
 from battery_sim.result import Result
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 # Matplotlib takes longer to import than a simulation takes to run, so it waits until it is needed.
 
 
-def as_figures(result: Result) -> dict[str, Any]:
+def as_figures(result: Result) -> "dict[str, Figure]":
     from battery_sim.report import page
 
     return page.figures(result)

@@ -2,11 +2,14 @@
 
 import textwrap
 import zlib
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import Literal, cast
 
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
@@ -25,6 +28,9 @@ COLOURS = {
     "wear": "#117733",
     "consensus": "#882255",
     "predictive": "#EE7733",
+    "top-bleed": "#997700",
+    "top-shuttle": "#6699CC",
+    "adaptive": "#0077BB",
     "learned": "#000000",
     "primal-dual": "#000000",
     "mo-ogde": "#0077BB",
@@ -36,6 +42,7 @@ COLOURS = {
 }
 SPARE_COLOURS = ("#33BBEE", "#663333", "#225555", "#FFAABB", "#666633")
 WIDTH_IN = 5.0
+Figures = Iterator[tuple[str, Figure]]  # each with its name
 
 
 def colour(name: str) -> str:
@@ -48,7 +55,7 @@ def literal(text: object, width: int = 26) -> str:
     return (whole if len(whole) <= width else whole[: width - 1] + "…").replace("$", r"\$")
 
 
-def dress(axes: Any, title: str, x_label: str, y_label: str = "") -> Any:
+def dress(axes: Axes, title: str, x_label: str, y_label: str = "") -> Axes:
     axes.set_title(textwrap.fill(literal(title, 120), 48), fontsize=10, fontweight="bold")
     axes.set_xlabel(literal(x_label, 60), fontsize=9)
     axes.set_ylabel(literal(y_label, 60), fontsize=9)
@@ -59,13 +66,18 @@ def dress(axes: Any, title: str, x_label: str, y_label: str = "") -> Any:
     return axes
 
 
-def chart(title: str, x_label: str, y_label: str = "", height_in: float = 3.4) -> Any:
+def chart(title: str, x_label: str, y_label: str = "", height_in: float = 3.4) -> Axes:
     figure = Figure(figsize=(WIDTH_IN, height_in), layout="constrained")
     return dress(figure.subplots(), title, x_label, y_label)
 
 
-def with_legend(figure: Figure, handles: dict[str, Any], columns: int = 3) -> Figure:
+def figure_of(axes: Axes) -> Figure:
+    return cast(Figure, axes.figure)
+
+
+def with_legend(drawn: Axes | Figure, handles: Mapping[str, Artist], columns: int = 3) -> Figure:
     """Below the axes, in room of its own, where it covers nothing."""
+    figure = drawn if isinstance(drawn, Figure) else figure_of(drawn)
     names = [literal(name, 20) for name in handles]
     figure.legend(
         handles.values(),
@@ -79,14 +91,14 @@ def with_legend(figure: Figure, handles: dict[str, Any], columns: int = 3) -> Fi
     return figure
 
 
-def logarithmic(axes: Any, axis: str) -> None:
+def logarithmic(axes: Axes, axis: Literal["x", "y"]) -> None:
     getattr(axes, f"set_{axis}scale")("log")
     ticks = getattr(axes, f"{axis}axis")
     ticks.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
     ticks.set_minor_formatter(NullFormatter())
 
 
-def logarithmic_but_near_zero(axes: Any, lowest: float, largest: float) -> None:
+def logarithmic_but_near_zero(axes: Axes, lowest: float, largest: float) -> None:
     """For regret, which falls by orders of magnitude, and which luck can make negative."""
     linear = 10 ** np.round(np.log10(max(largest, 1e-4)) - 2)
     axes.set_yscale("symlog", linthresh=linear)
@@ -105,17 +117,25 @@ def ranking(table: pd.DataFrame, name: str, measure: str, title: str, label: str
     axes.set_yticks(rows, [literal(value) for value in table[name]])
     axes.set_ylim(len(table) - 0.4, -0.6)
     axes.xaxis.set_major_locator(MaxNLocator(5))
-    axes.ticklabel_format(axis="x", useOffset=False)
-    return axes.figure
+    axes.ticklabel_format(axis="x", style="plain", useOffset=False)
+    return figure_of(axes)
 
 
 def draw_lines(
-    axes: Any, table: pd.DataFrame, by: str, x: str, y: str, **style: Any
-) -> dict[str, Any]:
+    axes: Axes, table: pd.DataFrame, by: str, x: str, y: str, marker: str = ""
+) -> dict[str, Artist]:
     """A line for each name, with a band for its 95 % interval where the table has one."""
-    handles = {}
+    handles: dict[str, Artist] = {}
     for name, rows in table.groupby(by, sort=False):
-        (handles[name],) = axes.plot(rows[x], rows[y], color=colour(name), linewidth=1.5, **style)
+        (handles[name],) = axes.plot(
+            rows[x],
+            rows[y],
+            color=colour(name),
+            linewidth=1.5,
+            marker=marker,
+            markersize=4,
+            zorder=3,
+        )
         if f"{y}_low" in rows:
             bounds = rows[f"{y}_low"].astype(float), rows[f"{y}_high"].astype(float)
             axes.fill_between(rows[x], *bounds, color=colour(name), alpha=0.15, linewidth=0)
@@ -130,11 +150,11 @@ def by_cell(table: pd.DataFrame, x: str, y: str, title: str, labels: tuple[str, 
         f"cell {cell}": axes.plot(rows[x], rows[y], color=shades.to_rgba(cell), linewidth=1.0)[0]
         for cell, rows in table.groupby("cell")
     }
-    axes.ticklabel_format(useOffset=False)
+    axes.ticklabel_format(style="plain", useOffset=False)
     if count <= 8:
-        return with_legend(axes.figure, handles, 4)
+        return with_legend(axes, handles, 4)
     axes.figure.colorbar(shades, ax=axes, label="Cell").ax.set_ylim(1, count)
-    return axes.figure
+    return figure_of(axes)
 
 
 def shares_over_time(table: pd.DataFrame, x: str, title: str, x_label: str) -> Figure:
@@ -145,4 +165,4 @@ def shares_over_time(table: pd.DataFrame, x: str, title: str, x_label: str) -> F
     edges, heights = np.append(0, shares.index), np.vstack([shares.iloc[0], shares]).T
     areas = axes.stackplot(edges, heights, colors=[colour(name) for name in names], step="pre")
     axes.set(xlim=(0, edges[-1]), ylim=(0, 100))
-    return with_legend(axes.figure, dict(zip(names, areas, strict=True)))
+    return with_legend(axes, dict(zip(names, areas, strict=True)))

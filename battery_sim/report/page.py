@@ -7,16 +7,19 @@ import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
+import pandas as pd
 from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 from matplotlib.figure import Figure
 
 from battery_sim.arrays import Document
 from battery_sim.errors import InputError, StudyWarning
 from battery_sim.files import write_atomically
+from battery_sim.report import glossary, life_figures, tables
 from battery_sim.report.answers import answer
 from battery_sim.report.charts import WIDTH_IN
-from battery_sim.report.figures import SECTIONS
-from battery_sim.report.text import NAMES, main_table
+from battery_sim.report.episodes import against_life
+from battery_sim.report.figures import SECTIONS, on_page
+from battery_sim.report.verdict import verdict_of
 from battery_sim.result import REPORT, Result, load_result, stored_results
 
 TITLES = {
@@ -36,14 +39,13 @@ TITLES = {
 
 
 def figures(result: Result) -> dict[str, Figure]:
-    return {
-        name: figure for draw in SECTIONS[result.kind].values() for name, figure in draw(result)
-    }
+    drawers = [life_figures.verdict, *SECTIONS[result.kind].values()]
+    return {name: figure for draw in drawers for name, figure in draw(result)}
 
 
 def as_html(result: Result) -> str:
     """The answer and its table, for a notebook."""
-    return _template("answer.html").render(study=_study(result))
+    return _template("notebook.html").render(study=_study(result))
 
 
 def write_report(folder: Path) -> Path:
@@ -68,10 +70,11 @@ def _drawn(path: Path) -> Document:
     result = load_result(path)
     try:
         sections = {
-            heading: [_picture(figure) for _, figure in draw(result)]
+            heading: [_picture(figure) for name, figure in draw(result) if on_page(result, name)]
             for heading, draw in SECTIONS[result.kind].items()
         }
-        return _study(result) | {"sections": sections}
+        capacities = [_picture(figure) for _, figure in life_figures.verdict(result)]
+        return _study(result) | {"sections": sections, "capacities": capacities}
     except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
         raise InputError(f"{path}: cannot be drawn ({error!r}). Run the study again.") from None
 
@@ -82,7 +85,7 @@ def _template(name: str) -> Template:
 
 
 def _study(result: Result) -> Document:
-    provenance, table = result.provenance, main_table(result)
+    provenance, verdict = result.provenance, verdict_of(result)
     settings = {key: value for key, value in provenance.items() if key != "scenario_name"}
     return {
         "kind": result.kind,
@@ -90,10 +93,37 @@ def _study(result: Result) -> Document:
         "scenario": provenance.get("scenario_name"),
         "answer": answer(result),
         "warnings": list(result.summary["warnings"]),
-        "columns": [] if table is None else [(key, key.lower() in NAMES) for key in table],
-        "rows": [] if table is None else table.to_numpy().tolist(),
+        "table": _table(tables.main_table(result)),
+        "terms": glossary.terms(result),
+        "policies": _policies(result),
+        "verdict": verdict,
+        "baseline": verdict and result.summary["verdict"]["baseline"],
+        "verdict_table": verdict and _table(tables.verdict_table(result)),
+        "policies_by_law": verdict and _table(tables.policies_by_law(result)),
+        "against_life": against_life(result),
         "settings": list(_dotted(settings)),
     }
+
+
+def _table(table: pd.DataFrame | None) -> Document | None:
+    if table is None:
+        return None
+    columns = [(key, key.lower() in tables.NAMES) for key in table]
+    return {"columns": columns, "rows": table.to_numpy().tolist()}
+
+
+def _policies(result: Result) -> list[tuple[str, str]]:
+    """Each controller, mix and learner that the study names and the verdict has not explained."""
+    summary = result.summary
+    names = [
+        name for key in ("controllers", "policies", "learners") for name in summary.get(key, ())
+    ]
+    names += [row["policy"] for row in summary.get("life_rows") or summary.get("rows", ())]
+    explained = (
+        summary["life"]["policies"] if (summary.get("verdict") or {}).get("contender") else ()
+    )
+    meanings = {name: glossary.meaning(result, name) for name in names if name not in explained}
+    return [(name, text) for name, text in meanings.items() if text]
 
 
 def _dotted(values: Document, prefix: str = "") -> Iterator[str]:
@@ -112,6 +142,8 @@ def _picture(figure: Figure) -> Document:
         figure.savefig(png, format="png", dpi=160, metadata={"Software": None})
     return {
         "png": base64.b64encode(png.getvalue()).decode(),
-        "alt": figure.axes[0].get_title().replace("\n", " ").replace(r"\$", "$"),
+        "alt": (figure.get_suptitle() or figure.axes[0].get_title())
+        .replace("\n", " ")
+        .replace(r"\$", "$"),
         "wide": figure.get_figwidth() > WIDTH_IN,
     }

@@ -1,102 +1,88 @@
-"""Tables as a reader wants them, and a result as text for a terminal."""
+"""A result as text for a terminal."""
 
-import math
+import itertools
+import re
 import textwrap
-from typing import Any
 
 import pandas as pd
 
 from battery_sim.report.answers import answer
+from battery_sim.report.tables import NAMES, main_table, verdict_table
+from battery_sim.report.verdict import Verdict, verdict_of
 from battery_sim.result import Result
 
-LABELS = {
-    "ggi": "GGI",
-    "rint_ggi": "GGI on Rint",
-    "optimal_share": "Optimal share",
-    "soc_spread_pct": "SOC spread, points",
-    "temperature_spread_k": "Temperature spread, K",
-    "ageing_spread_pct": "Ageing spread, %",
-    "worst_ageing_pct": "Worst cell's ageing, %",
-    "balancer_loss_wh": "Balancer loss, Wh",
-    "regret": "Regret",
-    "pseudo_regret": "Pseudo-regret",
-    "delivered_kwh": "Delivered, kWh",
-    "gain_over_none_pct": "Gain over none, %",
-    "gain_over_soc_pct": "Gain over soc, %",
-    "days": "Days",
-    "balancer_loss_kwh": "Balancer loss, kWh",
-    "capacity_spread_pct": "Capacity spread, %",
-    "soc": "SOC",
-    "temperature_c": "Temperature, °C",
-    "voltage_v": "Voltage, V",
-    "capacity_loss": "Capacity loss",
-    "voltage_rmse_mv": "Voltage RMSE, mV",
-    "temperature_rmse_k": "Temperature RMSE, K",
-}
-NAMES = ("policy", "controller", "cell", "test", "hardware", "parameters")
-# Only these show their interval: on the physical figures it is in the CSV files and the plots.
-WITH_MARGIN = ("ggi", "regret", "delivered_kwh", "gain_over_none_pct", "gain_over_soc_pct")
-_MAIN_TABLES = ("sweep", "policies", "controllers", "cells", "errors")
-
-
-def main_table(result: Result) -> pd.DataFrame | None:
-    """The result's headline table, as text under readable headings."""
-    table = next((result.tables[name] for name in _MAIN_TABLES if name in result.tables), None)
-    if table is None:
-        return None
-    varied = result.summary["vary"] if result.kind == "sweep" else ()
-    shown = {}
-    for key in table:
-        if key in NAMES or key in varied:
-            shown[key.capitalize() if key in NAMES else key] = table[key].map(str)
-        elif key in LABELS:
-            shown[LABELS[key]] = _numbers(table, key)
-    return pd.DataFrame(shown)
-
-
-def _numbers(table: pd.DataFrame, key: str) -> list[str]:
-    values = table[key].astype(float)
-    largest = values.abs().max()
-    figures = (
-        5
-        if "ggi" in key
-        else 4
-        if key in ("soc", "voltage_v", "temperature_c", "delivered_kwh")
-        else 3
-    )
-    digits = min(max(figures - 1 - math.floor(math.log10(largest)), 0), 6) if largest > 0 else 0
-    margins = (
-        table[f"{key}_high"] - values
-        if key in WITH_MARGIN and f"{key}_high" in table
-        else 0 * values
-    )
-
-    def cell(value: float, margin: float) -> str:
-        if math.isnan(value):
-            return ""
-        return f"{value:z.{digits}f}" + (f" ± {margin:.{digits}f}" if margins.max() > 0 else "")
-
-    return [cell(*pair) for pair in zip(values, margins, strict=True)]
+WIDTH = 80
+WIDEST_COLUMN = 30
+GAP = "  "
+NO_BREAK = "\N{NO-BREAK SPACE}"
 
 
 def as_text(result: Result) -> str:
-    parts = [textwrap.fill(line, 100, break_on_hyphens=False) for line in answer(result)]
-    if (table := main_table(result)) is not None:
-        parts += ["", _columns(table)]
+    if verdict := verdict_of(result):
+        return _verdict(result, verdict)
+    parts = [_filled(line) for line in answer(result)]
+    if (table := main_table(result, brief=True)) is not None:
+        parts += ["", _table(table)]
     return "\n".join(parts)
 
 
-def _columns(table: Any) -> str:
-    """Headings wrap over their columns, which keeps a table within a terminal's width."""
-    widths = [max(map(len, [*table[key], *key.split()])) for key in table]
-    heads = [textwrap.wrap(key, max(width, 1)) for key, width in zip(table, widths, strict=True)]
-    depth = max(map(len, heads))
-    rows = [
-        *zip(*([""] * (depth - len(head)) + head for head in heads), strict=True),
-        *table.values,
+def _verdict(result: Result, verdict: Verdict) -> str:
+    """Short enough to stay on the screen. The report has the study of episodes in full."""
+    parts = [_filled(verdict.headline), "", _filled(verdict.setting), ""]
+    parts += [_filled(text, f"{label:<7}") for label, text in verdict.points.items()]
+    if (table := verdict_table(result, brief=True)) is not None:
+        parts += ["", _table(table)]
+    more = f"{answer(result)[0]} The report explains that study, and how it relates to life."
+    return "\n".join([*parts, "", _filled(more)])
+
+
+def _filled(text: str, label: str = "") -> str:
+    # A number keeps its per cent sign, and a flag its value.
+    joined = re.sub(r"(?<=\d) (?=%)|(?<=--policy) ", NO_BREAK, text)
+    wrapper = textwrap.TextWrapper(
+        WIDTH, break_on_hyphens=False, initial_indent=label, subsequent_indent=" " * len(label)
+    )
+    return wrapper.fill(joined).replace(NO_BREAK, " ")
+
+
+def _table(table: pd.DataFrame) -> str:
+    """One that is too wide continues below, with the columns that name its rows repeated."""
+    widths = {key: min(max(map(len, [*table[key], *_words(key)])), WIDEST_COLUMN) for key in table}
+
+    def width(keys: list[str]) -> int:
+        return sum(widths[key] + len(GAP) for key in keys) - len(GAP)
+
+    keys = list(table)
+    named = [n for n, key in enumerate(keys) if key.lower() in NAMES]
+    stub = keys[: named[-1] + 1 if named else 1]
+    while width(stub) > WIDTH - WIDEST_COLUMN - len(GAP) and width(keys) > WIDTH:
+        stub.pop()
+    blocks = [list(stub)]
+    for key in keys[len(stub) :]:
+        if width([*blocks[-1], key]) > WIDTH:
+            blocks.append(list(stub))
+        blocks[-1].append(key)
+    return "\n\n".join(_block(table[block], widths) for block in blocks)
+
+
+def _words(heading: str) -> list[str]:
+    """A scenario's key may break after a dot."""
+    return re.split(r" |(?<=\.)(?=\w)", heading)
+
+
+def _block(table: pd.DataFrame, widths: dict[str, int]) -> str:
+    """Headings and long names wrap within their columns."""
+    heads = [
+        textwrap.wrap(key if len(key) <= widths[key] else " ".join(_words(key)), widths[key])
+        for key in table
     ]
-    pads = [str.ljust if key.lower() in NAMES else str.rjust for key in table]
+    depth = max(map(len, heads))
+    rows = list(zip(*([""] * (depth - len(head)) + head for head in heads), strict=True))
+    for values in table.to_numpy():
+        cells = [textwrap.wrap(text, WIDEST_COLUMN) for text in values]
+        rows += itertools.zip_longest(*cells, fillvalue="")
+    pads = [(str.ljust if key.lower() in NAMES else str.rjust, widths[key]) for key in table]
     return "\n".join(
-        "  ".join(pad(text, n) for pad, text, n in zip(pads, row, widths, strict=True)).rstrip()
+        GAP.join(pad(text, n) for (pad, n), text in zip(pads, row, strict=True)).rstrip()
         for row in rows
     )

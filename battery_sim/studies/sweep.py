@@ -1,28 +1,30 @@
 """Any study over a grid of scenario values."""
 
 import itertools
+import json
 import logging
 import math
 import warnings
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from inspect import signature
-from typing import Any
 
 import pandas as pd
 
+from battery_sim.arrays import Document
 from battery_sim.errors import InputError, StudyWarning
 from battery_sim.files import Folder
 from battery_sim.jobs.runner import running
 from battery_sim.result import Result
 from battery_sim.scenario.scenario import ScenarioLike, load_scenario
-from battery_sim.studies.common import as_list, check_choice, deliver, finish
+from battery_sim.studies.common import Scheduler, as_list, check_choice, deliver, finish
 from battery_sim.studies.estimate import estimate
 from battery_sim.studies.evaluate import evaluate
 from battery_sim.studies.learn import learn
 from battery_sim.studies.life import life
 from battery_sim.studies.run import run
 from battery_sim.studies.simulate import simulate
+from battery_sim.studies.sizing import Entry, best_of, holding, smallest_hardware
 
 MAX_POINTS = 10_000
 # Each study, and the column of its table that a plot should show.
@@ -40,31 +42,33 @@ def sweep(
     study: str,
     scenario: ScenarioLike = None,
     *,
-    vary: Mapping[str, Sequence[Any]],
+    vary: Mapping[str, Sequence[object]],
     workers: int | None = None,
-    scheduler: Any = None,
+    scheduler: Scheduler = None,
     out: Folder = None,
-    **arguments: Any,
+    **arguments: object,
 ) -> Result:
     """Run `study` at every combination of values, as in vary={"balancer.converter_a": [1, 2]}.
 
-    Other arguments go to the study. The table "sweep" has a row for each point and policy.
+    Other arguments go to the study. The table "sweep" has a row for each point and policy. Where
+    `run` ages packs, "life_sweep" has the rows of their lives, and the answer comes from those.
+    The summary's "best" says which rows lead, and "smallest" which hardware is enough.
     """
     check_choice("study", study, STUDIES)
     function, measure = STUDIES[study]
     for name in arguments:
         if name not in signature(function).parameters and study != "simulate":
             raise InputError(f"{study} takes no {name}. Leave it out.")
-    grid = {key: as_list(getattr(v, "tolist", lambda v=v: v)()) for key, v in vary.items()}
-    if not grid or not 1 <= math.prod(map(len, grid.values())) <= MAX_POINTS:
-        raise InputError(f"vary needs a key and its values, for at most {MAX_POINTS:,} points.")
+    grid = _grid(vary)
     base = load_scenario(scenario)
     points = [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
     # A bad value at the last point should not surface after hours of work.
     for point in points:
         load_scenario(base, point)
 
-    parts, warned = [], Counter[str]()
+    entries: list[Entry] = []
+    lives: list[list[Entry]] = []
+    warned = Counter[str]()
     with running(workers, scheduler, out):
         for number, point in enumerate(points, 1):
             logging.getLogger("battery_sim").info("Point %d of %d: %s", number, len(points), point)
@@ -72,14 +76,55 @@ def sweep(
                 warnings.simplefilter("ignore", StudyWarning)
                 result = function(load_scenario(base, point), **arguments)
             warned.update(result.summary["warnings"])
-            parts += [point | row for row in _headline(result).to_dict("records")]
+            if study == "life":
+                entries += _lives(result, point, "")
+            else:
+                rows = _headline(result).to_dict("records")
+                entries += [Entry(point, row, measure) for row in rows]
+            if "life_policies" in result.tables:
+                lives.append(_lives(result, point, "life_"))
         cautions = [f"At {n} of {len(points)} points: {text}" for text, n in warned.items()]
-        table = pd.DataFrame(parts)
-        summary = {"study": study, "vary": grid, "measure": measure, "rows": parts}
+        summary: Document = {"study": study, "vary": grid, "measure": measure}
+        summary["rows"] = [entry.point | entry.row for entry in entries]
+        tables = {"sweep": pd.DataFrame(summary["rows"])}
+        if lives:
+            entries = list(itertools.chain(*lives))
+            summary["life_rows"] = [entry.point | entry.row for entry in entries]
+            tables["life_sweep"] = pd.DataFrame(summary["life_rows"])
+        summary["best"] = best_of(entries)
+        # Regret is measured from each point's own optimum, so it says nothing about hardware.
+        summary["smallest"] = [] if study == "learn" else smallest_hardware(entries)
         provenance = {"study": study, "vary": grid} | result.provenance["arguments"]
-        return deliver(
-            finish("sweep", base, provenance, summary, {"sweep": table}, None, cautions), out
-        )
+        return deliver(finish("sweep", base, provenance, summary, tables, None, cautions), out)
+
+
+def _grid(vary: Mapping[str, Sequence[object]]) -> dict[str, list[object]]:
+    if not isinstance(vary, Mapping) or not all(isinstance(key, str) for key in vary):
+        raise InputError('vary takes keys with their values, as in {"balancer.bleed_a": [0.1, 1]}.')
+    grid = {key: as_list(values) for key, values in vary.items()}
+    if not grid or not 1 <= math.prod(map(len, grid.values())) <= MAX_POINTS:
+        raise InputError(f"vary needs a key and its values, for at most {MAX_POINTS:,} points.")
+    for key, values in grid.items():
+        try:
+            json.dumps(values)
+        except TypeError:
+            raise InputError(
+                f"vary: the values of {key} must be numbers, text, or lists or tables of those. "
+                "To compare functions, give them as policies=[...], or name them in the "
+                "scenario's controllers and vary the names."
+            ) from None
+    return grid
+
+
+def _lives(result: Result, point: Document, prefix: str) -> list[Entry]:
+    packs, history = result.tables[f"{prefix}packs"], result.tables[f"{prefix}history"]
+    entries = []
+    for row in result.tables[f"{prefix}policies"].to_dict("records"):
+        own = packs[packs["policy"] == row["policy"]]
+        row |= holding(history[history["policy"] == row["policy"]])
+        row["max_years_share"] = float((own["end"] == "years").mean())
+        entries.append(Entry(point, row, "delivered_kwh", own[["days", "end", "delivered_kwh"]]))
+    return entries
 
 
 def _headline(result: Result) -> pd.DataFrame:

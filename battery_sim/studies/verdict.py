@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from battery_sim.arrays import Array, Document
+from battery_sim.arrays import Document
 from battery_sim.cells.chemistry import chemistry_of
 from battery_sim.errors import InputError
 from battery_sim.jobs.runner import Runner
@@ -15,14 +15,21 @@ from battery_sim.scenario.packs import draw_packs
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.studies.life import cautions, tables
 from battery_sim.studies.life.fleets import Fleet, Order, Size, age_fleets
+from battery_sim.studies.life.standing import LEAST_GAIN_PCT, gain_pct
 from battery_sim.studies.life.study import learners_for
 from battery_sim.studies.policies import Policy
 
 BLEED_RULES = ("bleed-voltage", "bleed-soc", "top-bleed")
 MAIN_CONTROLLERS = ("soc", "voltage", "wear", "predictive")
-# A smaller gain is within the error of long steps, and not worth any hardware.
-LEAST_GAIN_PCT = 0.5
-FIGURES = ("years", "delivered_kwh", "usable_kwh", "balancer_loss_kwh")
+FIGURES = (
+    "years",
+    "delivered_kwh",
+    "usable_kwh",
+    "balancer_loss_kwh",
+    "soc_spread_pct",
+    "worst_cell_loss_pct",
+    "max_years_share",
+)
 Lives = dict[str, dict[str, Fleet]]  # by law, and then by policy
 
 
@@ -47,7 +54,7 @@ def judge(runner: Runner, scenario: Scenario, learned: Policy, size: Size) -> Ju
     for law in laws:
         notes += cautions.of_fleets(scenario, law, list(lives[law.name].values()), size.days)
     life, frames = tables.describe(scenario, laws[0].name, lives[laws[0].name])
-    verdict, by_law = _decide(scenario, lives)
+    verdict, by_law = decide(scenario, lives)
     frames = {f"life_{name}": table for name, table in frames.items()} | {"laws": by_law}
     return Judgement({"life": life | {"warnings": notes}, "verdict": verdict}, frames, notes)
 
@@ -76,7 +83,8 @@ def _policies(scenario: Scenario, learned: Policy) -> list[Policy]:
     return [*(Policy(name, {name: 1.0}) for name in fit), learned, *learners]
 
 
-def _decide(scenario: Scenario, lives: Lives) -> tuple[Document, pd.DataFrame]:
+def decide(scenario: Scenario, lives: Lives) -> tuple[Document, pd.DataFrame]:
+    """The verdict, and a table of each policy's gain over the baseline under each law."""
     own = scenario.law.name
     packs = {
         law: {name: tables.pack_table(name, fleet) for name, fleet in fleets.items()}
@@ -85,64 +93,65 @@ def _decide(scenario: Scenario, lives: Lives) -> tuple[Document, pd.DataFrame]:
     finished = [law for law in lives if all("running" not in f.end for f in lives[law].values())]
     # A law under which some life is unfinished says nothing about gains.
     laws = finished if own in finished else list(lives)
-
-    def energy(law: str, name: str) -> Array:
-        return packs[law][name]["delivered_kwh"].to_numpy()
-
     bleeding = [
         name
         for name, fleet in lives[own].items()
         if list(fleet.state.shares) == [name] and scenario.controllers[name].uses == ("bleed",)
     ]
     # The product is the fair mean over laws whose lives differ in length.
-    baseline = max(bleeding or ["none"], key=lambda n: np.prod([energy(w, n).mean() for w in laws]))
-    rows = []
-    for law, fleets in packs.items():
-        for name, table in fleets.items():
-            lived = energy(law, baseline).mean() > 0
-            gain, margin = (
-                tables.gain_pct(energy(law, name), energy(law, baseline)) if lived else (0, 0)
-            )
-            gains = {
-                "gain_pct": gain,
-                "gain_pct_low": gain - margin,
-                "gain_pct_high": gain + margin,
-            }
-            rows.append(
-                {"law": law, "policy": name} | gains | table[list(FIGURES)].mean().to_dict()
-            )
-    by_law = pd.DataFrame(rows)
-    counted = by_law[by_law["law"].isin(laws)]
-    rivals = counted[~counted["policy"].isin(["none", *bleeding])].groupby("policy", sort=False)
-
+    baseline = max(
+        bleeding or ["none"],
+        key=lambda name: np.prod([packs[law][name]["delivered_kwh"].mean() for law in laws]),
+    )
+    by_law = pd.DataFrame(
+        {"law": law, "policy": name} | _against(table, fleets[baseline])
+        for law, fleets in packs.items()
+        for name, table in fleets.items()
+    )
     verdict = _blank(scenario, "tie") | {"baseline": baseline}
     if own not in finished:
         return verdict | {"reason": "unfinished"}, by_law
-    if (
-        min(table["days"].mean() for table in (packs[law][baseline] for law in laws))
-        < cautions.SHORTEST_LIFE_DAYS
-    ):
+    if min(packs[law][baseline]["days"].mean() for law in laws) < cautions.SHORTEST_LIFE_DAYS:
         return verdict | {"reason": "brief"}, by_law
+    counted = by_law[by_law["law"].isin(laws)]
+    return verdict | _contest(counted, own, baseline, ["none", *bleeding]), by_law
+
+
+def _against(packs: pd.DataFrame, baseline: pd.DataFrame) -> Document:
+    energy, rival = packs["delivered_kwh"].to_numpy(), baseline["delivered_kwh"].to_numpy()
+    gain, margin = gain_pct(energy, rival) if rival.mean() > 0 else (0.0, 0.0)
+    gains = {"gain_pct": gain, "gain_pct_low": gain - margin, "gain_pct_high": gain + margin}
+    means = packs.assign(max_years_share=packs["end"] == "years")[list(FIGURES)].mean()
+    return gains | means.to_dict()
+
+
+def _contest(by_law: pd.DataFrame, own: str, baseline: str, passive: list[str]) -> Document:
+    """The best policy but the passive ones. It wins if it gains under every law."""
+    rivals = by_law[~by_law["policy"].isin(passive)].groupby("policy", sort=False)
     means = rivals["gain_pct"].mean()
     sure = (rivals["gain_pct_low"].min() > 0) & (means >= LEAST_GAIN_PCT)
-    contender = str(means[sure].idxmax() if sure.any() else means.idxmax())
-    mine, theirs = (counted[counted["policy"] == n].set_index("law") for n in (contender, baseline))
-    disputed = ((mine["gain_pct_low"] > 0) & (mine["gain_pct"] >= 2 * LEAST_GAIN_PCT)).any()
-    close = means[sure & (means > means[contender] - LEAST_GAIN_PCT)].drop(
-        contender, errors="ignore"
-    )
-    verdict |= {
-        "policy": contender if sure.any() else None,
-        "reason": "gain" if sure.any() else "laws-disagree" if disputed else "tie",
+    # "Bleed resistors are enough" must not hide a policy that gains under some of the laws.
+    clear = (by_law["gain_pct_low"] > 0) & (by_law["gain_pct"] >= 2 * LEAST_GAIN_PCT)
+    disputed = means.index.isin(by_law.loc[clear, "policy"])
+    if sure.any():
+        reason, contender = "gain", means[sure].idxmax()
+    elif disputed.any():
+        reason, contender = "laws-disagree", means[disputed].idxmax()
+    else:
+        reason, contender = "tie", means.idxmax()
+    mine, theirs = (by_law[by_law["policy"] == n].set_index("law") for n in (contender, baseline))
+    close = means[sure & (means > means[contender] - LEAST_GAIN_PCT)]
+    return {
+        "policy": contender if reason == "gain" else None,
+        "reason": reason,
         "contender": contender,
-        "as_good": list(close.index),
+        "as_good": [name for name in close.index if name != contender],
         "gain_pct": mine.loc[own, "gain_pct"],
         "gain_pct_interval": [mine.loc[own, "gain_pct_low"], mine.loc[own, "gain_pct_high"]],
         "gain_pct_by_law": mine["gain_pct"].to_dict(),
         "contender_by_law": mine[list(FIGURES)].to_dict("index"),
         "baseline_by_law": theirs[list(FIGURES)].to_dict("index"),
     }
-    return verdict, by_law
 
 
 def _blank(scenario: Scenario, reason: str) -> Document:
@@ -153,6 +162,7 @@ def _blank(scenario: Scenario, reason: str) -> Document:
         "capacity_ah": cell.capacity_ah,
         "kwh": scenario.series * cell.capacity_ah * cell.mean_voltage_v / 1e3,
         "chemistry": chemistry_of(cell),
+        "vehicle_kwh": settings.vehicle.battery_kwh,
         "balancer": settings.balancer.model_dump(),
         "life": settings.life.model_dump(),
         "sources": [source.file for source in settings.demand.sources],

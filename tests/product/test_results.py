@@ -47,6 +47,20 @@ def test_results_come_back_whole_and_users_text_stays_text(kind, tmp_path):
         assert figure.axes[0].get_title() and figure.axes[0].get_xlabel()
 
 
+def test_the_figures_of_release_1_keep_their_names():
+    compared = {"ggi", "soc_spread_pct", "temperature_spread_k", "worst_ageing_pct", "costs"}
+    traces = {"soc", "temperature_c", "voltage_v", "current_a", "balancing_a"}
+    learning = {"regret", "mix", "policy"}
+    assert set(load_result(FORMAT_1 / "run.json").plot()) == {
+        "balancer_loss_wh",
+        *compared,
+        *traces,
+        *learning,
+    }
+    lived = {"delivered_kwh", "gain_over_soc_pct", "capacity_gini", "resistance_ohm: soc"}
+    assert lived <= set(load_result(FORMAT_1 / "life.json").plot())
+
+
 def test_a_name_is_not_read_as_a_formula_in_a_plot():
     figure = battery_sim.estimate(ODD, episodes=32).plot()["ggi"]
     svg = io.StringIO()

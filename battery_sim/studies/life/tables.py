@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 
 import learner
-from battery_sim.arrays import Array, Document
+from battery_sim.arrays import Document
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.studies.common import mean_and_margin
 from battery_sim.studies.life.fleets import DAYS_A_YEAR, Fleet
+from battery_sim.studies.life.standing import gain_pct, standing
 
 J_PER_KWH = 3.6e6
 BASELINES = ("none", "soc")
@@ -21,6 +22,7 @@ AVERAGED = (
     "km",
     "usable_kwh",
     "soc_spread_pct",
+    "worst_cell_loss_pct",
 )
 
 
@@ -65,14 +67,8 @@ def describe(
     for key in histories[0]:
         frames[key] = pd.DataFrame([row for history in histories for row in history[key]])
     count, duty = len(next(iter(energy.values()))), scenario.settings.life.duty
-    return {"packs": count, "law": law, "duty": duty, "policies": described}, frames
-
-
-def gain_pct(energy: Array, rival: Array) -> tuple[float, float]:
-    """The ratio of two means over the same packs, with its paired margin, in per cent."""
-    ratio = energy.mean() / rival.mean()
-    _, margin = mean_and_margin((energy - ratio * rival) / rival.mean())
-    return 100.0 * (ratio - 1.0), 100.0 * margin
+    summary = {"packs": count, "law": law, "duty": duty, "policies": described}
+    return summary | {"best": standing(packs)}, frames
 
 
 def pack_table(name: str, fleet: Fleet) -> pd.DataFrame:
@@ -88,6 +84,7 @@ def pack_table(name: str, fleet: Fleet) -> pd.DataFrame:
         | {"max_soc_spread_pct": 100.0 * states["max_soc_spread"]}
         | {"years": states["days"] / DAYS_A_YEAR, "cycles": per_day["cycles"] * states["days"]}
         | distance
+        | {"worst_cell_loss_pct": 100.0 * fleet.capacity_loss.max(1)}
         | {"usable_kwh": per_day["usable_wh_days"] / 1e3}
         | {
             "soc_spread_pct": 100.0

@@ -1,0 +1,65 @@
+"""What a policy's name and each term of the studies mean, for a reader who is new to them."""
+
+from battery_sim.report.words import number
+from battery_sim.result import Result
+
+# Each follows its name in a sentence.
+POLICIES = {
+    "none": "does no balancing",
+    "bleed-voltage": "bleeds cells above the lowest voltage, at low load",
+    "bleed-soc": "bleeds cells above the lowest counted state of charge",
+    "top-bleed": "bleeds the higher cells near full charge",
+    "rest-bleed": "bleeds the higher cells after a rest",
+    "planned-bleed": "measures each cell's lead at rest, then bleeds it off at any load",
+    "voltage": "moves charge to level the cells' voltages",
+    "soc": "moves charge to level the cells' states of charge",
+    "shuttle": "moves charge from the fullest cell to the emptiest",
+    "top-shuttle": "moves charge from the highest cell to the lowest, near full charge",
+    "capacity-share": "shares the load in proportion to each cell's capacity",
+    "thermal": "moves load away from hot cells",
+    "wear": "moves load away from the most worn cells",
+    "spare": "moves load away from the most worn cells, less so toward empty",
+    "consensus": "levels charge and temperature between neighbours",
+    "predictive": "looks ahead, and weighs charge, heat, wear and losses",
+    "adaptive": "moves load off the most worn cells, and learns in service how far it can go",
+    "learned": "switches among controllers at random, in shares that were learned",
+    "optimal": "is the mix with the lowest GGI, worked out with all costs known",
+    "uniform": "draws each controller equally often",
+    "primal-dual": "learns a mix online, by giving the worst costs more weight",
+    "mo-ogde": "learns a mix online, by gradient descent on the GGI",
+    "mo-lp": "learns a mix online, by solving for the best mix of the costs seen so far",
+    "scalar-ucb": "learns online which single controller is best",
+    "pareto-ucb": "learns online which controllers no other beats in every cost",
+}
+_EPISODE_STUDIES = ("run", "evaluate", "estimate", "learn")
+
+
+def meaning(result: Result, name: str) -> str:
+    """Empty for a name that the result does not explain, such as that of a function."""
+    section = result.provenance.get("scenario", {}).get("controllers", {}).get(name, {})
+    law = section.get("law") or name
+    if section.get("file") or section.get("law") == name:
+        return "is a controller of this scenario"
+    return POLICIES.get(law, "")
+
+
+def terms(result: Result) -> list[tuple[str, str]]:
+    """Those of the studies of episodes."""
+    if result.kind not in _EPISODE_STUDIES:
+        return []
+    seconds = result.provenance.get("scenario", {}).get("demand", {}).get("episode_s", 600)
+    found = {
+        "Episode": f"{number(seconds / 60)} minutes of random demand under one controller, always "
+        "from the same pack. It costs each cell depth of discharge, heat and ageing.",
+        "GGI": "The Generalized Gini Index sums the cells' mean costs, with most weight on the "
+        "worst. Lower is better, and fairer.",
+        "Mix": "A share for each controller, with which it is drawn for an episode.",
+    }
+    if result.kind in ("run", "learn"):
+        found["Regret"] = (
+            "A learner picks a controller for one episode each round, and sees only that one's "
+            "costs. Its regret is the GGI of the costs it met, less that of the best mix."
+        )
+    if result.kind != "learn":
+        found["Spread"] = "The highest cell less the lowest. SOC is state of charge."
+    return list(found.items())

@@ -1,0 +1,90 @@
+"""The answer of `life`, in years, cycles, distance and energy."""
+
+from battery_sim.arrays import Document
+from battery_sim.report.verdict import remedy
+from battery_sim.report.words import count, energy, lasting, listed, number, span
+from battery_sim.result import Result
+from battery_sim.studies.life.cautions import SHORTEST_LIFE_DAYS
+from battery_sim.studies.life.standing import LEAST_GAIN_PCT, standing
+
+RIVALS = {"none": "no balancing", "soc": "SOC balancing"}
+TIE = f"by less than {LEAST_GAIN_PCT} % or within the 95 % interval"
+
+
+def answer(result: Result) -> list[str]:
+    summary, packs = result.summary, result.tables["packs"]
+    policies = summary["policies"]
+    # Release 1.0.0 stored no standing, and had one law.
+    best = summary.get("best") or standing(dict(list(packs.groupby("policy", sort=False))))
+    basis = (
+        f"The ageing law is {summary.get('law', 'throughput')}. Each policy ran on "
+        f"{count(summary['packs'], 'pack')}"
+        + (", and figures are means." if summary["packs"] > 1 else ", so there are no intervals.")
+    )
+    if best["reason"] == "unfinished":
+        return [
+            "Some packs have not reached their end of life, so these are totals so far, after "
+            f"{lasting(packs['days'].max())}, and there is no winner.",
+            basis,
+        ]
+    if best["reason"] == "brief":
+        longest = max(policy["days"] for policy in policies.values())
+        headline = f"No winner: lives of at most {lasting(longest)} are too short to compare."
+        return [headline, remedy(set(packs["end"])), basis]
+
+    first, leaders = best["leaders"][0], best["leaders"]
+    lived = f"Under {first}, a pack {_lived(policies[first])}"
+    if best["reason"] == "alone":
+        lines = [lived]
+    elif best["reason"] == "gain":
+        lines = [f"A pack delivers most under {first}.", lived]
+    elif len(leaders) == len(policies):
+        lines = [f"No winner: the policies' energies differ {TIE}.", lived]
+    else:
+        lines = [f"No single winner: {listed(leaders)} deliver most, and differ {TIE}.", lived]
+    learners = [name for name, policy in policies.items() if len(policy["shares"]) > 1]
+    lines += [_gains(summary, name) for name in dict.fromkeys([first, *learners])]
+    return [*lines, *_cut_short(result), basis]
+
+
+def _lived(policy: Document) -> str:
+    extent = [lasting(policy["days"])]
+    extent += [
+        f"{policy[key]:,.0f} {unit}"
+        for key, unit in (("cycles", "full cycles"), ("km", "km"))
+        if key in policy
+    ]
+    text = f"delivers {energy(policy['delivered_kwh'], figures=4)} in {listed(extent)}."
+    if "usable_kwh" in policy:
+        text += f" A full charge gives {energy(policy['usable_kwh'])}, on average over that time."
+    return text
+
+
+def _gains(summary: Document, name: str) -> str:
+    policies, gains = summary["policies"], []
+    for rival, label in RIVALS.items():
+        key = f"gain_over_{rival}_pct"
+        if key not in policies[name] or rival == name:
+            continue
+        if policies[rival]["days"] < SHORTEST_LIFE_DAYS:
+            continue  # A percentage of a life of days means nothing.
+        interval = f" (95 % interval {span(policies[name][f'{key}_interval'], 1, '+')})"
+        gains.append(
+            f"{policies[name][key]:+z.1f} %{interval * (summary['packs'] > 1)} against {label}"
+        )
+    change = f"the energy is {', and '.join(gains)}; " if gains else ""
+    return f"Under {name}, {change}the balancer uses {energy(policies[name]['balancer_loss_kwh'])}."
+
+
+def _cut_short(result: Result) -> list[str]:
+    packs = result.tables["packs"]
+    cut = packs[packs["end"] == "years"]
+    if cut.empty:
+        return []
+    which = "All" if len(cut) == len(packs) else f"{len(cut)} of {len(packs)}"
+    years = result.provenance["scenario"]["life"]["max_years"]
+    return [
+        f"{which} packs were still sound at life.max_years = {number(years)}, their weakest cells "
+        f"at {span(100 - cut['worst_cell_loss_pct'])} % of new. Their figures cover those years, "
+        "not a whole life, so slower ageing gets little credit."
+    ]

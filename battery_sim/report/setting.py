@@ -1,0 +1,60 @@
+"""The pack, its hardware and its duty, in one sentence."""
+
+from pathlib import PurePath
+
+from battery_sim.arrays import Document
+from battery_sim.report.words import energy, listed, number
+
+_CHEMISTRIES = {"lfp": "LFP ", "nmc": "NMC-type "}
+_CIRCUITS = {
+    "cell-to-pack": "{} A cell-to-pack converters",
+    "neighbour": "{} A converters between neighbours",
+    "one-pair": "a {} A converter for one pair at a time",
+    "capacitor": "switched capacitors of up to {} A",
+}
+
+
+def sentence(setting: Document, km_a_year: float | None) -> str:
+    cells = "cell" if setting["series"] == 1 else "cells in series"
+    return (
+        f"A pack of {energy(setting['kwh'])} ({setting['series']} "
+        f"{_CHEMISTRIES.get(setting['chemistry'], '')}{cells}, {number(setting['capacity_ah'])} Ah "
+        f"each) with {_hardware(setting['balancer'])}, {_duty(setting, km_a_year)}."
+    )
+
+
+def has_converter(balancer: Document) -> bool:
+    return balancer["topology"] != "bleed" and balancer["converter_a"] > 0
+
+
+def _hardware(balancer: Document) -> str:
+    parts = []
+    if has_converter(balancer):
+        circuit = _CIRCUITS.get(balancer["topology"], "{} A converters")
+        parts.append(circuit.format(number(balancer["converter_a"])))
+    if amperes := balancer["bleed_a"]:
+        size = f"{number(1e3 * amperes)} mA" if amperes < 1 else f"{number(amperes)} A"
+        parts.append(f"{size} bleed resistors")
+    return listed(parts) or "no balancing hardware"
+
+
+def _duty(setting: Document, km_a_year: float | None) -> str:
+    life = setting["life"]
+    sources = listed((PurePath(source).name for source in setting["sources"]), 4)
+    if life["duty"] == "replay":
+        return f"following the log {sources} over and over"
+    if life["duty"] != "commute":
+        return f"on the duty {life['duty']}"
+    use = (
+        f"driven {number(round(km_a_year, -1))} km a year"
+        if km_a_year
+        else f"run daily on {sources}"
+    )
+    # Road cycles are scaled, so that a few cells can stand for a vehicle's whole battery.
+    if km_a_year and setting.get("vehicle_kwh", 0.0) > 2.0 * setting["kwh"]:
+        use += f" as part of a {number(setting['vehicle_kwh'])} kWh battery,"
+    every = life["charge_every_days"] or (0 if life["charge_below_soc"] else 1)
+    when = [] if not every else ["every night" if every == 1 else f"every {every} days"]
+    if life["charge_below_soc"]:
+        when.append(f"when below {100 * life['charge_below_soc']:.0f} %")
+    return f"{use} and charged to {100 * life['charge_to_soc']:.0f} % {' or '.join(when)}"

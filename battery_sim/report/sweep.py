@@ -1,0 +1,121 @@
+"""The answer of `sweep`: the hardware that is enough, and the best point if there is one."""
+
+from collections.abc import Callable
+
+import pandas as pd
+
+from battery_sim.arrays import Document
+from battery_sim.report.life import TIE
+from battery_sim.report.words import as_given, count, energy, listed
+from battery_sim.result import Result
+from battery_sim.studies.sizing import HELD_GROWTH_PCT, HELD_SPREAD_PCT, NEARLY_ALL, Entry, best_of
+
+MEASURES: dict[str, tuple[str, Callable[[float], str]]] = {
+    "delivered_kwh": ("energy delivered", lambda kwh: energy(kwh, figures=4)),
+    "ggi": ("GGI", "{:.4f}".format),
+    "regret": ("regret", "{:z.4f}".format),
+    "soc_spread_pct": ("SOC spread", "{:.2f} points".format),
+}
+MOST_ANSWERS = 4
+
+
+def swept(result: Result) -> tuple[pd.DataFrame, str]:
+    """The table that the answer comes from, and the column that it is judged by."""
+    if "life_sweep" in result.tables:
+        return result.tables["life_sweep"], "delivered_kwh"
+    return result.tables["sweep"], result.summary["measure"]
+
+
+def answer(result: Result) -> list[str]:
+    summary, (_, measure) = result.summary, swept(result)
+    rows, sizes = summary.get("life_rows") or summary["rows"], summary.get("smallest", [])
+    lines = []
+    for size in sizes[:MOST_ANSWERS]:
+        both = [_nearly_all(size, measure), _holds(size)]
+        # Bleeding is there to hold a pack together, and converters to gain something.
+        lines += both[::-1] if size["key"] == "balancer.bleed_a" else both
+    if len(sizes) > MOST_ANSWERS:
+        lines.append(f"The summary's 'smallest' (--json) has all {len(sizes)} such answers.")
+    lines.append(_best(summary, rows, measure))
+    if any(size["holds"] for size in sizes):
+        lines.append(
+            f"A pack is held if, in the last third of its time, its SOC spread comes back to "
+            f"{HELD_SPREAD_PCT:g} points or less (the settled spread), and has grown by at most "
+            f"{HELD_GROWTH_PCT:g} point since the third before. This is judged on the first pack."
+        )
+    if any(row.get("max_years_share") for row in rows):
+        lines.append("Lives that reached life.max_years count up to there, and not to their end.")
+    if "life_rows" in summary:
+        lines.append("These are the lives under the scenario's own ageing law.")
+    return [line for line in lines if line]
+
+
+def _point(values: Document) -> str:
+    return " and ".join(f"{key} = {as_given(value)}" for key, value in values.items())
+
+
+def _where(size: Document) -> str:
+    return f" (with {_point(size['others'])})" if size["others"] else ""
+
+
+def _nearly_all(size: Document, measure: str) -> str:
+    if size["reason"] in ("unfinished", "brief"):
+        return ""
+    noun, shown = MEASURES[measure]
+    floor = "no balancing" if size["over"] == "none" else "the smallest size tried"
+    if size["value"] is None:
+        return f"No value of {size['key']}{_where(size)} clearly improves the {noun} over {floor}."
+    more = " It is the largest tried, so more may gain more." if size["is_largest"] else ""
+    return (
+        f"The smallest hardware that gets nearly all of the gain ({100 * NEARLY_ALL:.0f} % or "
+        f"more) is {_point({size['key']: size['value']})}{_where(size)}. Under {size['policy']} it "
+        f"gets {100 * size['share_of_gain']:.0f} %: the {noun} is {shown(size['reached'])}, "
+        f"against {shown(size['reference'])} with {floor} and {shown(size['best'])} at best.{more}"
+    )
+
+
+def _holds(size: Document) -> str:
+    names: dict[float | None, list[str]] = {}
+    for name, value in size["holds"].items():
+        if name != "none":
+            names.setdefault(value, []).append(name)
+    failing, sentences = names.pop(None, []), []
+    if names:
+        each = "; ".join(f"{as_given(value)} under {listed(own)}" for value, own in names.items())
+        sentences.append(f"The smallest {size['key']} that holds the pack{_where(size)} is {each}.")
+    if failing:
+        sentences.append(
+            f"No {size['key']} that was tried holds the pack{_where(size)} under {listed(failing)}."
+        )
+    if size["holds"].get("none") is not None:
+        sentences.append(f"The pack holds with no balancing at all{_where(size)}.")
+    return " ".join(sentences)
+
+
+def _best(summary: Document, rows: list[Document], measure: str) -> str:
+    best = summary.get("best")
+    if not best and measure == "delivered_kwh":
+        return "This stored sweep does not say whether its lives ended. Run it again for a winner."
+    best = best or best_of([Entry({}, row, measure) for row in rows])
+    if best["reason"] == "unfinished":
+        return "No winner: some lives have not ended, so the table holds totals so far."
+    if best["reason"] == "brief":
+        return "No winner: these lives last only days, which is too short to compare."
+    noun, shown = MEASURES[measure]
+    row, leaders = rows[best["leaders"][0]], len(best["leaders"])
+    value, where = shown(row[measure]), _point({key: row[key] for key in summary["vary"]})
+    extreme, close = (
+        ("highest", TIE)
+        if measure == "delivered_kwh"
+        else ("lowest", "only within their 95 % intervals, if at all")
+    )
+    if best["reason"] == "alone":
+        return f"The {noun} is {value} under {row['policy']}, with {where}."
+    if best["reason"] == "gain":
+        return f"The {extreme} {noun} is {value}: {row['policy']}, with {where}."
+    if leaders == len(rows):
+        return f"No winner: all {count(leaders, 'row')} tie at about {value}. They differ {close}."
+    return (
+        f"No single winner: {leaders} of {len(rows)} rows tie for the {extreme} {noun}, about "
+        f"{value}. They differ {close}."
+    )

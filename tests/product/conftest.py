@@ -1,0 +1,100 @@
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+
+from battery_sim.simulation.life.state import FleetState, Ledger, PackLife, Sample
+from battery_sim.studies.life.fleets import Fleet
+
+
+class Lives(NamedTuple):
+    """What some made-up packs of four cells came to."""
+
+    kwh: tuple[float, ...] = (100.0, 200.0, 300.0)
+    years: float = 4.0
+    end: str = "capacity"
+    usable_kwh: float = 2.0
+    loss_kwh: float = 1.0
+    spread: tuple[float, float] = (0.01, 0.01)  # of SOC, at the start and at the end
+
+
+def fleet_of(lives, shares):
+    days, picks = round(365.25 * lives.years), shares or {"soc": 1.0, "wear": 1.0}
+    still = dict.fromkeys(("rc_v", "damage", "calendar_damage", "temperature_c"), [0.0] * 4)
+    packs = [
+        PackLife(
+            **still,
+            soc=[0.5] * 4,
+            soc_estimate=[0.5] * 4,
+            days=days,
+            delivered_j=3.6e6 * kwh,
+            unserved_j=0.0,
+            balancer_loss_j=3.6e6 * lives.loss_kwh,
+            recent_unserved_share=0.0,
+            max_soc_spread=max(lives.spread),
+            soc_spread=lives.spread[1],
+            ledger=Ledger(
+                days=days,
+                usable_wh_days=1e3 * lives.usable_kwh * days,
+                cycles=days / 2,
+                km=40.0 * days,
+            ),
+            picks=picks,
+        )
+        for kwh in lives.kwh
+    ]
+    *history, last = (
+        Sample(
+            day=round(part * days),
+            capacity_ah=[5.0 - part, 5.0, 5.0, 5.0],
+            resistance_ohm=[0.03] * 4,
+            soc=[0.1, 0.1, 0.1, 0.1 + float(np.interp(part, [0, 1], lives.spread))],
+            usable_wh=1e3 * lives.usable_kwh,
+            delivered_j=3.6e6 * lives.kwh[0] * part,
+            balancer_loss_j=0.0,
+            picks={name: part * n for name, n in picks.items()},
+        )
+        for part in (0.0, 0.5, 0.75, 1.0)
+    )
+    loss = np.tile([0.2, 0.1, 0.1, 0.1], (len(packs), 1))
+    state = FleetState(shares=shares, packs=packs, history=history)
+    return Fleet(state, last, loss, 5.0 * (1.0 - loss), [lives.end] * len(packs), True)
+
+
+@pytest.fixture
+def made_up(monkeypatch):
+    """Stands in for ageing. It takes a function of (policy, law, balancer), giving Lives' keys."""
+
+    def install(outcome):
+        def age_fleets(_, scenario, orders, size):
+            balancer = scenario.settings.balancer
+            return [
+                fleet_of(Lives(**outcome(policy.name, law.name, balancer)), policy.shares)
+                for policy, law, _ in orders
+            ]
+
+        for module in ("life.study", "verdict"):
+            monkeypatch.setattr(f"battery_sim.studies.{module}.age_fleets", age_fleets)
+
+    return install
+
+
+@pytest.fixture(scope="session")
+def small(tmp_path_factory):
+    """Four cells on a short log, which loads much faster than the drive cycles."""
+    log = tmp_path_factory.mktemp("demand") / "trip.csv"
+    log.write_text("time [s],power [W]\n0,10\n600,10\n")
+    return {"demand": {"sources": [{"file": str(log), "discharge": "positive"}]}}
+
+
+@pytest.fixture(scope="session")
+def said():
+    """A result's text on one line, once it is seen to suit a terminal."""
+
+    def text(result):
+        whole = str(result)
+        assert max(map(len, whole.splitlines())) <= 80
+        assert not any(odd in whole for odd in ("e+0", "e-0", " nan", "None"))
+        return " ".join(whole.split())
+
+    return text
