@@ -66,6 +66,11 @@ def main_table(result: Result, brief: bool = False) -> pd.DataFrame | None:
     return None if table is None else _shown(table, list(table))
 
 
+def _estimate(result: Result, brief: bool) -> pd.DataFrame:
+    table = result.tables["controllers"]
+    return _shown(table, [key for key in table if not (brief and key == "ageing_spread_pct")])
+
+
 def _life(result: Result, brief: bool) -> pd.DataFrame:
     table = result.tables["policies"]
     gains = [key for key in ("gain_over_none_pct", "gain_over_soc_pct") if key in table]
@@ -154,6 +159,7 @@ def _numbers(table: pd.DataFrame, key: str) -> list[str]:
 
 # For the kinds whose table is more than the labelled columns of one of _MAIN_TABLES.
 _OWN_TABLES: dict[str, Callable[[Result, bool], pd.DataFrame]] = {
+    "estimate": _estimate,
     "life": _life,
     "sweep": _sweep,
 }

@@ -115,7 +115,8 @@ def test_estimate(scenario, said):
     mixed = [ggi_by_episode(share * costs[0] + (1 - share) * costs[1]).mean() for share in grid]
     assert summary["optimal_policy"][0] == approx(grid[np.argmin(mixed)], abs=2e-3)
     best = int(np.argmin([own.mean() for own in scores]))
-    assert f"with a GGI of {min(mixed):.4f}" in said(result)
+    assert summary["optimal_ggi"] == approx(min(mixed), abs=5e-5)
+    assert f"with a GGI of {summary['optimal_ggi']:.4f}" in said(result)
     assert f"is {ARMS[best]}, with {scores[best].mean():.4f}" in said(result)
 
 
