@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from battery_sim.arrays import Document
-from battery_sim.report import episodes, life, sweep
+from battery_sim.report import episodes, life, pack_fit, sweep
 from battery_sim.report.words import duration, number
 from battery_sim.result import Result
 
@@ -85,6 +85,7 @@ _ANSWERS: dict[str, Callable[[Document, Document], list[str]]] = {
     "simulate": _simulate,
     "synthetic": episodes.synthetic,
     "fit": _fit,
+    "fit-pack": pack_fit.answer,
     "age": _age,
     "inspect": _inspect,
     "check": _check,

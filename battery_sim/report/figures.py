@@ -1,11 +1,11 @@
 """Which figures each study has, and those of the smaller studies."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import pandas as pd
 
-from battery_sim.report import charts, life_figures
+from battery_sim.report import charts, life_figures, pack_fit_figures
 from battery_sim.report.charts import Figures, chart, figure_of, literal, with_legend
 from battery_sim.report.episode_figures import comparison, learning, synthetic
 from battery_sim.report.sweep import swept
@@ -89,7 +89,7 @@ def fading(result: Result) -> Figures:
 
 # For each study, its report's sections in order.
 _COMPARISON: dict[str, Callable[[Result], Figures]] = {"Controllers side by side": comparison}
-SECTIONS: dict[str, dict[str, Callable[[Result], Figures]]] = {
+SECTIONS: dict[str, Mapping[str, Callable[[Result], Figures]]] = {
     "run": {**_COMPARISON, "Learning": learning, "On one stretch of demand": traces},
     "evaluate": _COMPARISON,
     "estimate": _COMPARISON,
@@ -99,6 +99,7 @@ SECTIONS: dict[str, dict[str, Callable[[Result], Figures]]] = {
     "sweep": {"Across the grid": sweep},
     "synthetic": {"Regret, with 95 % intervals": synthetic},
     "fit": {"Model against measurement": fit},
+    "fit-pack": pack_fit_figures.SECTIONS,
     "age": {"Through the history": fading},
     "inspect": {"The demand": demand},
     "check": {},

@@ -4,44 +4,52 @@ from battery_sim.arrays import Document
 from battery_sim.report.verdict import remedy
 from battery_sim.report.words import count, energy, lasting, listed, number, span
 from battery_sim.result import Result
-from battery_sim.studies.life.cautions import SHORTEST_LIFE_DAYS
-from battery_sim.studies.life.standing import LEAST_GAIN_PCT, standing
 
 RIVALS = {"none": "no balancing", "soc": "SOC balancing"}
-TIE = f"by less than {LEAST_GAIN_PCT} % or within the 95 % interval"
+UNRANKED = (
+    "This result was stored before ties were tested. Run it again to see if there is a winner."
+)
+
+
+def too_close(least_gain_pct: float) -> str:
+    return f"by less than {least_gain_pct:g} % or within the 95 % interval"
 
 
 def answer(result: Result) -> list[str]:
     summary, packs = result.summary, result.tables["packs"]
     policies = summary["policies"]
-    # Release 1.0.0 stored no standing, and had one law.
-    best = summary.get("best") or standing(dict(list(packs.groupby("policy", sort=False))))
+    # Release 1.0.0 stored no ranking, and had one law.
+    best = summary.get("best")
     basis = (
         f"The ageing law is {summary.get('law', 'throughput')}. Each policy ran on "
         f"{count(summary['packs'], 'pack')}"
         + (", and figures are means." if summary["packs"] > 1 else ", so there are no intervals.")
     )
-    if best["reason"] == "unfinished":
+    if (packs["end"] == "running").any():
         return [
             "Some packs have not reached their end of life, so these are totals so far, after "
             f"{lasting(packs['days'].max())}, and there is no winner.",
             basis,
         ]
+    if not best:
+        lines = [f"Under {name}, a pack {_lived(policy)}" for name, policy in policies.items()]
+        return [UNRANKED, *lines, basis]
     if best["reason"] == "brief":
         longest = max(policy["days"] for policy in policies.values())
         headline = f"No winner: lives of at most {lasting(longest)} are too short to compare."
         return [headline, remedy(set(packs["end"])), basis]
 
     first, leaders = best["leaders"][0], best["leaders"]
+    close = too_close(best["least_gain_pct"])
     lived = f"Under {first}, a pack {_lived(policies[first])}"
     if best["reason"] == "alone":
         lines = [lived]
     elif best["reason"] == "gain":
         lines = [f"A pack delivers most under {first}.", lived]
     elif len(leaders) == len(policies):
-        lines = [f"No winner: the policies' energies differ {TIE}.", lived]
+        lines = [f"No winner: the policies' energies differ {close}.", lived]
     else:
-        lines = [f"No single winner: {listed(leaders)} deliver most, and differ {TIE}.", lived]
+        lines = [f"No single winner: {listed(leaders)} deliver most, and differ {close}.", lived]
     learners = [name for name, policy in policies.items() if len(policy["shares"]) > 1]
     lines += [_gains(summary, name) for name in dict.fromkeys([first, *learners])]
     return [*lines, *_cut_short(result), basis]
@@ -66,7 +74,7 @@ def _gains(summary: Document, name: str) -> str:
         key = f"gain_over_{rival}_pct"
         if key not in policies[name] or rival == name:
             continue
-        if policies[rival]["days"] < SHORTEST_LIFE_DAYS:
+        if rival in summary["best"]["brief"]:
             continue  # A percentage of a life of days means nothing.
         interval = f" (95 % interval {span(policies[name][f'{key}_interval'], 1, '+')})"
         gains.append(

@@ -8,7 +8,7 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from battery_sim.report.charts import chart, literal, with_legend
+from battery_sim.report.charts import chart, figure_of, literal, with_legend
 from battery_sim.report.pack_fit import FIGURES
 from battery_sim.result import Result
 
@@ -28,13 +28,13 @@ def cells(result: Result) -> Iterator[tuple[str, Figure]]:
         weak = np.isin(numbers, result.summary["weak"][name])
         title = f"{_TITLES[name]}, with 95 % intervals" + " and weak cells in red" * int(weak.any())
         axes = chart(title, "Cell", FIGURES[name][1], 3.1)
-        colours, few = np.where(weak, "#CC3311", "#0077BB"), len(value) <= 40
+        colours, few = np.where(weak, "#CC3311", "#0077BB").tolist(), len(value) <= 40
         axes.axhline(0.0, color="#888888", linewidth=0.8)
         width, shade = (1.5, 1.0) if few else (0.6, 0.4)
         axes.vlines(numbers, value - margin, value + margin, colours, linewidth=width, alpha=shade)
         axes.scatter(numbers, value, c=colours, s=np.where(weak | few, 22, 5), zorder=3)
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-        yield name, axes.figure
+        yield name, figure_of(axes)
 
 
 def deviations(result: Result) -> Iterator[tuple[str, Figure]]:
@@ -57,7 +57,7 @@ def deviations(result: Result) -> Iterator[tuple[str, Figure]]:
             axes.plot(time, own["measured_mv"], color=shade, linewidth=3, alpha=0.35)
             lines = axes.plot(time, own["model_mv"], color=shade, linewidth=1, linestyle="--")
             handles[f"cell {cell}"] = lines[0]
-        yield f"deviations: {log}", with_legend(axes.figure, handles, 4)
+        yield f"deviations: {log}", with_legend(axes, handles, 4)
 
 
 SECTIONS = {"Cell by cell": cells, "The cells that deviate most": deviations}

@@ -32,6 +32,7 @@ TITLES = {
     "sweep": "Sweep",
     "synthetic": "Learners on synthetic bandits",
     "fit": "Cell fit",
+    "fit-pack": "Pack fit",
     "age": "One cell under an ageing law",
     "inspect": "Demand",
     "check": "Scenario check",

@@ -5,10 +5,9 @@ from collections.abc import Callable
 import pandas as pd
 
 from battery_sim.arrays import Document
-from battery_sim.report.life import TIE
+from battery_sim.report.life import UNRANKED, too_close
 from battery_sim.report.words import as_given, count, energy, listed
 from battery_sim.result import Result
-from battery_sim.studies.sizing import HELD_GROWTH_PCT, HELD_SPREAD_PCT, NEARLY_ALL, Entry, best_of
 
 MEASURES: dict[str, tuple[str, Callable[[float], str]]] = {
     "delivered_kwh": ("energy delivered", lambda kwh: energy(kwh, figures=4)),
@@ -29,9 +28,11 @@ def swept(result: Result) -> tuple[pd.DataFrame, str]:
 def answer(result: Result) -> list[str]:
     summary, (_, measure) = result.summary, swept(result)
     rows, sizes = summary.get("life_rows") or summary["rows"], summary.get("smallest", [])
-    lines = []
+    if "best" not in summary:  # From release 1.0.0.
+        return [UNRANKED]
+    lines, criteria = [], summary["criteria"]
     for size in sizes[:MOST_ANSWERS]:
-        both = [_nearly_all(size, measure), _holds(size)]
+        both = [_nearly_all(size, measure, criteria["share_of_gain"]), _holds(size)]
         # Bleeding is there to hold a pack together, and converters to gain something.
         lines += both[::-1] if size["key"] == "balancer.bleed_a" else both
     if len(sizes) > MOST_ANSWERS:
@@ -40,8 +41,9 @@ def answer(result: Result) -> list[str]:
     if any(size["holds"] for size in sizes):
         lines.append(
             f"A pack is held if, in the last third of its time, its SOC spread comes back to "
-            f"{HELD_SPREAD_PCT:g} points or less (the settled spread), and has grown by at most "
-            f"{HELD_GROWTH_PCT:g} point since the third before. This is judged on the first pack."
+            f"{criteria['settled_spread_pct']:g} points or less (the settled spread), and has "
+            f"grown by at most {criteria['spread_growth_pct']:g} point since the third before. "
+            "This is judged on the first pack."
         )
     if any(row.get("max_years_share") for row in rows):
         lines.append("Lives that reached life.max_years count up to there, and not to their end.")
@@ -58,7 +60,7 @@ def _where(size: Document) -> str:
     return f" (with {_point(size['others'])})" if size["others"] else ""
 
 
-def _nearly_all(size: Document, measure: str) -> str:
+def _nearly_all(size: Document, measure: str, share: float) -> str:
     if size["reason"] in ("unfinished", "brief"):
         return ""
     noun, shown = MEASURES[measure]
@@ -67,7 +69,7 @@ def _nearly_all(size: Document, measure: str) -> str:
         return f"No value of {size['key']}{_where(size)} clearly improves the {noun} over {floor}."
     more = " It is the largest tried, so more may gain more." if size["is_largest"] else ""
     return (
-        f"The smallest hardware that gets nearly all of the gain ({100 * NEARLY_ALL:.0f} % or "
+        f"The smallest hardware that gets nearly all of the gain ({100 * share:.0f} % or "
         f"more) is {_point({size['key']: size['value']})}{_where(size)}. Under {size['policy']} it "
         f"gets {100 * size['share_of_gain']:.0f} %: the {noun} is {shown(size['reached'])}, "
         f"against {shown(size['reference'])} with {floor} and {shown(size['best'])} at best.{more}"
@@ -81,8 +83,14 @@ def _holds(size: Document) -> str:
             names.setdefault(value, []).append(name)
     failing, sentences = names.pop(None, []), []
     if names:
-        each = "; ".join(f"{as_given(value)} under {listed(own)}" for value, own in names.items())
-        sentences.append(f"The smallest {size['key']} that holds the pack{_where(size)} is {each}.")
+        unit = "Ω" if size["key"].endswith("_ohm") else "A"
+        each = "; ".join(
+            f"{as_given(value)} {unit} under {listed(own)}" for value, own in names.items()
+        )
+        sentences.append(
+            f"The {'largest' if unit == 'Ω' else 'smallest'} {size['key']} that holds"
+            f" the pack{_where(size)} is {each}."
+        )
     if failing:
         sentences.append(
             f"No {size['key']} that was tried holds the pack{_where(size)} under {listed(failing)}."
@@ -93,10 +101,7 @@ def _holds(size: Document) -> str:
 
 
 def _best(summary: Document, rows: list[Document], measure: str) -> str:
-    best = summary.get("best")
-    if not best and measure == "delivered_kwh":
-        return "This stored sweep does not say whether its lives ended. Run it again for a winner."
-    best = best or best_of([Entry({}, row, measure) for row in rows])
+    best = summary["best"]
     if best["reason"] == "unfinished":
         return "No winner: some lives have not ended, so the table holds totals so far."
     if best["reason"] == "brief":
@@ -105,7 +110,7 @@ def _best(summary: Document, rows: list[Document], measure: str) -> str:
     row, leaders = rows[best["leaders"][0]], len(best["leaders"])
     value, where = shown(row[measure]), _point({key: row[key] for key in summary["vary"]})
     extreme, close = (
-        ("highest", TIE)
+        ("highest", too_close(summary["criteria"]["least_gain_pct"]))
         if measure == "delivered_kwh"
         else ("lowest", "only within their 95 % intervals, if at all")
     )

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import pandas as pd
 
+from battery_sim.report import pack_fit
 from battery_sim.report.glossary import meaning
 from battery_sim.report.sweep import swept
 from battery_sim.report.verdict import counted_laws
@@ -162,4 +163,5 @@ _OWN_TABLES: dict[str, Callable[[Result, bool], pd.DataFrame]] = {
     "estimate": _estimate,
     "life": _life,
     "sweep": _sweep,
+    "fit-pack": lambda result, _: pack_fit.cell_table(result),
 }

@@ -13,6 +13,7 @@ from battery_sim.result import Result
 
 # A tie whose interval reaches this far says that there were too few packs, not that nothing gains.
 DOUBTFUL_PCT = 2.0
+NOTABLE_PCT = 0.5
 
 
 class Verdict(NamedTuple):
@@ -56,14 +57,17 @@ def _gain(result: Result, verdict: Document) -> tuple[str, dict[str, str]]:
 def _tie(result: Result, verdict: Document) -> tuple[str, dict[str, str]]:
     name, counted = verdict["contender"], counted_laws(result)
     reach = counted.loc[counted["policy"] == name, "gain_pct_high"].mean()
-    unbalanced = _unbalanced(result)
     active = setting.has_converter(verdict["setting"]["balancer"])
     why = (
-        f"The best alternative is {name}, which {meaning(result, name) or 'is your own'}. "
+        f"The best alternative, '{name}', {meaning(result, name) or 'is your own'}. "
         f"{_comparison(verdict)}"
     )
-    if active and reach >= DOUBTFUL_PCT:
-        headline = f"No winner: {name} cannot be told apart from {_baseline(verdict)}."
+    if active and (
+        reach >= DOUBTFUL_PCT or min(verdict["gain_pct_by_law"].values()) >= NOTABLE_PCT
+    ):
+        headline = (
+            f"No winner: on so few packs, {name} is not surely better than {_baseline(verdict)}."
+        )
         why += " More packs (--packs) may settle it."
     elif active:
         enough = (
@@ -77,13 +81,8 @@ def _tie(result: Result, verdict: Document) -> tuple[str, dict[str, str]]:
     else:
         headline = f"With bleed resistors alone, no rule does better than {verdict['baseline']}."
         why = "Active balancing was not tried. To try it, give [balancer] a converter."
-    fallback = _fallback(result, verdict)
-    if verdict["baseline"] != "none":
-        fallback += (
-            f" With no balancing at all, the energy changes by {span(unbalanced, 1, '+')} %."
-        )
     return headline, {
-        "What": fallback,
+        "What": _fallback(result, verdict) + _other_rules(result, verdict),
         "Why": why,
         "Price": _price(verdict) if active else "",
         "Span": _cut_short(verdict),
@@ -153,14 +152,25 @@ def _baseline(verdict: Document) -> str:
 
 
 def _introduced(result: Result, name: str) -> str:
-    return f"{name} {meaning(result, name) or 'is your own controller'}"
+    return f"'{name}' {meaning(result, name) or 'is your own controller'}"
 
 
 def _fallback(result: Result, verdict: Document) -> str:
     name = verdict["baseline"]
     if name == "none":
         return "Leave the pack unbalanced."
-    return f"Keep to the bleed rule {name}, which {meaning(result, name) or 'is your own'}."
+    return f"Keep to the bleed rule '{name}', which {meaning(result, name) or 'is your own'}."
+
+
+def _other_rules(result: Result, verdict: Document) -> str:
+    """That resistors are enough under the best rule does not mean that they are under any."""
+    if verdict["baseline"] == "none":
+        return ""
+    gains = dict(list(counted_laws(result).groupby("policy")["gain_pct"]))
+    worse = [name for name in verdict["bleed_rules"] if gains[name].mean() <= -NOTABLE_PCT]
+    each = [f"{span(gains[name], 1, '+')} % with {name}" for name in worse]
+    each.append(f"{span(gains['none'], 1, '+')} % with no balancing")
+    return f" Against it, the energy changes by {listed(each)}."
 
 
 def _how_to_use(result: Result, name: str) -> str:
@@ -202,7 +212,7 @@ def _price(verdict: Document) -> str:
         change = f"{span(map(abs, usable))} % {'lower' if min(usable) < 0 else 'higher'}"
     mine, theirs = _lost(verdict["contender_by_law"]), _lost(verdict["baseline_by_law"])
     return (
-        f"Under {verdict['contender']}, the usable energy of a full charge is {change}, on average "
+        f"With it, the usable energy of a full charge is {change}, on average "
         f"over life. Balancing loses {mine} % of the energy delivered, against {theirs} %."
     )
 
@@ -224,7 +234,7 @@ def _cut_short(verdict: Document) -> str:
         f"{'All' if min(mine + theirs) == 1 else 'Some'} packs were still sound when the study "
         f"ended, at life.max_years = {number(verdict['setting']['life']['max_years'])}, and later "
         f"years do not count. At the end the weakest cell has {next(left)} % of its new capacity "
-        f"under {verdict['contender']}, against {next(left)} %."
+        f"with it, against {next(left)} %."
     )
 
 

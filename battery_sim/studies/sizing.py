@@ -9,13 +9,20 @@ import pandas as pd
 
 from battery_sim.arrays import Document
 from battery_sim.studies.life.cautions import SHORTEST_LIFE_DAYS
-from battery_sim.studies.life.standing import beats, standing
+from battery_sim.studies.life.standing import LEAST_GAIN_PCT, beats, standing
 
 # The keys that size hardware, with -1 where a higher value means less of it.
 SIZES = {"balancer.converter_a": 1, "balancer.bleed_a": 1, "balancer.capacitor_ohm": -1}
 NEARLY_ALL = 0.9
 HELD_SPREAD_PCT, HELD_GROWTH_PCT = 5.0, 1.0
 ROUNDING = 1e-9
+# Stored with a sweep, so that its answer can be read without this file.
+CRITERIA = {
+    "least_gain_pct": LEAST_GAIN_PCT,
+    "share_of_gain": NEARLY_ALL,
+    "settled_spread_pct": HELD_SPREAD_PCT,
+    "spread_growth_pct": HELD_GROWTH_PCT,
+}
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ import itertools
 import json
 import logging
 import math
+import re
 import warnings
-from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from inspect import signature
 
@@ -24,7 +24,7 @@ from battery_sim.studies.learn import learn
 from battery_sim.studies.life import life
 from battery_sim.studies.run import run
 from battery_sim.studies.simulate import simulate
-from battery_sim.studies.sizing import Entry, best_of, holding, smallest_hardware
+from battery_sim.studies.sizing import CRITERIA, Entry, best_of, holding, smallest_hardware
 
 MAX_POINTS = 10_000
 # Each study, and the column of its table that a plot should show.
@@ -68,14 +68,17 @@ def sweep(
 
     entries: list[Entry] = []
     lives: list[list[Entry]] = []
-    warned = Counter[str]()
+    warned: dict[str, list[str]] = {}
     with running(workers, scheduler, out):
         for number, point in enumerate(points, 1):
             logging.getLogger("battery_sim").info("Point %d of %d: %s", number, len(points), point)
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", StudyWarning)
                 result = function(load_scenario(base, point), **arguments)
-            warned.update(result.summary["warnings"])
+            # The points warn of the same things, with slightly different percentages.
+            kinds = {re.sub(r"[\d.]+ ?%", "", text): text for text in result.summary["warnings"]}
+            for kind, text in kinds.items():
+                warned.setdefault(kind, []).append(text)
             if study == "life":
                 entries += _lives(result, point, "")
             else:
@@ -83,7 +86,7 @@ def sweep(
                 entries += [Entry(point, row, measure) for row in rows]
             if "life_policies" in result.tables:
                 lives.append(_lives(result, point, "life_"))
-        cautions = [f"At {n} of {len(points)} points: {text}" for text, n in warned.items()]
+        cautions = [_caution(texts, len(points)) for texts in warned.values()]
         summary: Document = {"study": study, "vary": grid, "measure": measure}
         summary["rows"] = [entry.point | entry.row for entry in entries]
         tables = {"sweep": pd.DataFrame(summary["rows"])}
@@ -91,11 +94,16 @@ def sweep(
             entries = list(itertools.chain(*lives))
             summary["life_rows"] = [entry.point | entry.row for entry in entries]
             tables["life_sweep"] = pd.DataFrame(summary["life_rows"])
-        summary["best"] = best_of(entries)
+        summary |= {"best": best_of(entries), "criteria": CRITERIA}
         # Regret is measured from each point's own optimum, so it says nothing about hardware.
         summary["smallest"] = [] if study == "learn" else smallest_hardware(entries)
         provenance = {"study": study, "vary": grid} | result.provenance["arguments"]
         return deliver(finish("sweep", base, provenance, summary, tables, None, cautions), out)
+
+
+def _caution(texts: list[str], points: int) -> str:
+    example = ", for example" if len(set(texts)) > 1 else ""
+    return f"At {len(texts)} of {points} points{example}: {texts[0]}"
 
 
 def _grid(vary: Mapping[str, Sequence[object]]) -> dict[str, list[object]]:

@@ -108,7 +108,7 @@ def decide(scenario: Scenario, lives: Lives) -> tuple[Document, pd.DataFrame]:
         for law, fleets in packs.items()
         for name, table in fleets.items()
     )
-    verdict = _blank(scenario, "tie") | {"baseline": baseline}
+    verdict = _blank(scenario, "tie") | {"baseline": baseline, "bleed_rules": bleeding}
     if own not in finished:
         return verdict | {"reason": "unfinished"}, by_law
     if min(packs[law][baseline]["days"].mean() for law in laws) < cautions.SHORTEST_LIFE_DAYS:
@@ -136,7 +136,9 @@ def _contest(by_law: pd.DataFrame, own: str, baseline: str, passive: list[str]) 
     if sure.any():
         reason, contender = "gain", means[sure].idxmax()
     elif disputed.any():
-        reason, contender = "laws-disagree", means[disputed].idxmax()
+        contender = means[disputed].idxmax()
+        # With a gain under every law, it is the packs that leave it open, and not the laws.
+        reason = "tie" if rivals["gain_pct"].min()[contender] >= LEAST_GAIN_PCT else "laws-disagree"
     else:
         reason, contender = "tie", means.idxmax()
     mine, theirs = (by_law[by_law["policy"] == n].set_index("law") for n in (contender, baseline))
@@ -170,6 +172,7 @@ def _blank(scenario: Scenario, reason: str) -> Document:
     empty = dict.fromkeys(("policy", "baseline", "contender", "gain_pct", "gain_pct_interval"))
     return empty | {
         "gain_pct_by_law": {},
+        "bleed_rules": [],
         "reason": reason,
         "law": scenario.law.name,
         "setting": setting,

@@ -40,7 +40,9 @@ def test_results_come_back_whole_and_users_text_stays_text(kind, tmp_path):
 
     page = (tmp_path / "report.html").read_text()
     assert "&lt;b&gt;x&lt;/b&gt;" in page and "<b>" not in page + result._repr_html_()
-    assert all(link.startswith("data:") for link in re.findall(r'(?:src|href)="(.{5})', page))
+    assert all(
+        link.startswith(("data:", "#")) for link in re.findall(r'(?:src|href)="(.{5})', page)
+    )
     for sheet in tmp_path.glob("*.csv"):
         assert not re.search(r'(^|,)"?=', sheet.read_text(), re.MULTILINE)
     for figure in result.plot().values():

@@ -59,7 +59,9 @@ def test_the_smallest_bleed_that_holds(made_up, small, said):
     result = sweep("life", small, vary=BLEEDS, policies="top-bleed")
     # The first is steady but wide, and the second is narrow but grows.
     assert list(result.tables["sweep"]["holds"]) == [False, False, True, True]
-    assert said(result).startswith("The smallest balancer.bleed_a that holds the pack is 0.2 under")
+    assert said(result).startswith(
+        "The smallest balancer.bleed_a that holds the pack is 0.2 A under"
+    )
     result = sweep("life", small, vary={"balancer.bleed_a": [0.02, 0.06]}, policies="top-bleed")
     assert said(result).startswith("No balancer.bleed_a that was tried holds the pack")
 

@@ -103,7 +103,8 @@ DISPUTED = {("wear", OWN): times(1.1), ("wear", OTHER): times(0.8)}
     [
         ({}, {}, "tie", "Bleed resistors are enough"),
         ({"wear": times(1.004)}, {}, "tie", "Bleed resistors are enough"),
-        ({"wear": NOISY}, {}, "tie", "No winner: wear cannot be told apart"),
+        ({"wear": NOISY}, {}, "tie", "No winner: on so few packs, wear"),
+        ({("wear", OWN): times(1.1), ("wear", OTHER): NOISY}, {}, "tie", "No winner: on so few"),
         (DISPUTED, {}, "laws-disagree", "No winner: wear clearly beats bleed resistors only under"),
         ({"wear": times(2, end="running")}, {}, "unfinished", "No verdict: some packs outlived"),
         ({"wear": times(1.4)}, {"years": 0.011}, "brief", "No verdict: these lives are too short"),
@@ -130,6 +131,11 @@ def test_the_learned_mix_is_given_by_its_file_and_close_rivals_are_named(judged,
 
 def test_a_gain_that_no_balancing_also_has_is_pointed_out(judged, said):
     assert "no balancing at all gains" in said(judged({"soc": times(1.1), "none": times(1.2)}))
+
+
+def test_a_bleed_rule_that_is_not_enough_is_named(judged, said):
+    text = said(judged({"top-bleed": times(0.97), "none": times(0.9)}))
+    assert "changes by -3.0 % with top-bleed and -10.0 % with no balancing" in text
 
 
 def test_lives_cut_at_max_years_are_called_so(judged, said):

@@ -35,12 +35,19 @@ def standing(packs: Mapping[str, pd.DataFrame]) -> Document:
     energy = {name: table["delivered_kwh"].to_numpy() for name, table in packs.items()}
     ranked = sorted(energy, key=lambda name: -energy[name].mean())
     leaders = [name for name in ranked if not beats(energy[ranked[0]], energy[name])]
+    brief = [name for name in ranked if packs[name]["days"].mean() < SHORTEST_LIFE_DAYS]
     if any((table["end"] == "running").any() for table in packs.values()):
         reason, leaders = "unfinished", []
-    elif packs[ranked[0]]["days"].mean() < SHORTEST_LIFE_DAYS:
+    elif ranked[0] in brief:
         reason, leaders = "brief", []
     elif len(ranked) == 1:
         reason = "alone"
     else:
         reason = "tie" if len(leaders) > 1 else "gain"
-    return {"policy": ranked[0] if reason == "gain" else None, "reason": reason, "leaders": leaders}
+    return {
+        "policy": ranked[0] if reason == "gain" else None,
+        "reason": reason,
+        "leaders": leaders,
+        "brief": brief,
+        "least_gain_pct": LEAST_GAIN_PCT,
+    }
