@@ -22,6 +22,8 @@ def compiled(arm: Arm, precision: type = np.float64) -> Compiled | None:
     """None for a law that runs as Python."""
     try:
         return None if takes_arrays(arm.law) else compile_law(arm.law, precision)
+    except InputError:
+        raise
     except ValueError as error:
         raise InputError(f"{arm.place}: {error}.") from None
 

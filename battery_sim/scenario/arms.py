@@ -1,6 +1,7 @@
 """The controllers that a scenario offers: built in, retuned, or the user's own."""
 
 import inspect
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
@@ -107,7 +108,9 @@ def resolve_arm(
             'For a law of your own, add file = "my_law.py", or give the function as law.'
         )
     try:
-        parameters = parameters_of(law)
+        # Results are stored as JSON, which has no infinity.
+        most = sys.float_info.max
+        parameters = {key: min(max(v, -most), most) for key, v in parameters_of(law).items()}
         for key, value in (section.model_extra or {}).items():
             if key not in parameters:
                 hint = suggest(key, [*parameters, "law", "file"])

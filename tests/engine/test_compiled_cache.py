@@ -29,5 +29,5 @@ def test_a_file_that_was_cut_short_is_compiled_again(tmp_path, monkeypatch, suff
 
 def test_without_numbas_compiler_a_study_says_what_to_do(monkeypatch):
     monkeypatch.setattr(numba.config, "DISABLE_JIT", True)
-    with pytest.raises(InputError, match=r"NUMBA_DISABLE_JIT is set.*Unset it"):
+    with pytest.raises(InputError, match=r"^NUMBA_DISABLE_JIT is set.*Unset it"):
         simulate(controller=lambda cell, pack: (0.0, 0.0))

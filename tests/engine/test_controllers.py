@@ -114,6 +114,15 @@ def test_the_checker_says_what_is_wrong(tmp_path, source, cause):
         check(with_law(tmp_path, source))
 
 
+def test_a_parameter_may_have_no_limit(tmp_path):
+    source = (
+        "import controllers\n@controllers.on_arrays\n"
+        "def law(cell, pack, limit_a=float('inf')):\n    return min(1.0, limit_a), 0.0\n"
+    )
+    scenario = load_scenario(with_law(tmp_path, source), {"learning.arms": ["mine"]})
+    assert check(scenario).summary["parameters"]["mine"]["limit_a"] > 1e300
+
+
 def test_the_checker_finds_the_hardware_that_a_law_uses():
     uses = {name: controllers.check(law) for name, law in LAWS.items()}
     assert uses.pop("none") == set()

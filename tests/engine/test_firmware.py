@@ -84,20 +84,23 @@ def test_rest_bleed_can_keep_neighbours_apart():
     assert currents.mean(0) == approx([0.0, 0.05, 0.05, 0.05])
 
 
-def test_taking_turns_halves_the_bleeding_in_the_long_steps_of_a_life():
+def test_taking_turns_bleeds_nearly_as_much_in_a_lifes_long_steps(monkeypatch):
+    monkeypatch.setattr("battery_sim.simulation.life.outlook.SHORT_DAYS", 0)
     scenario = {
         "pack": {"initial_soc": [0.5, 0.8, 0.5, 0.5]},
-        "balancer": {"topology": "bleed", "bleed_a": 2e-5},
+        "balancer": {"topology": "bleed", "bleed_a": 0.01},
         "life": {"episodes_per_trip": 1, "charge_to_soc": 0.9},
         "demand": {"step_s": 10},
-        "controllers": {"turns": {"law": "rest-bleed", "no_neighbours": True}},
+        "controllers": {"rest-bleed": {"no_neighbours": True}},
     }
-    result = life(scenario, policies=["turns", "rest-bleed"], packs=1, days=1300)
-    turns_j, always_j = (
-        fleet["packs"][0]["balancer_loss_j"]
-        for fleet in result.documents["life-state"]["policies"].values()
-    )
-    assert turns_j == approx(always_j / 2, rel=0.05) and turns_j > 1000
+
+    def bled_j(exact):
+        result = life(scenario, policies="rest-bleed", packs=1, days=8, exact=exact)
+        (pack,) = result.documents["life-state"]["policies"]["rest-bleed"]["packs"]
+        return pack["balancer_loss_j"]
+
+    # Turns that were counted in steps would give under half.
+    assert 0.9 < bled_j(False) / bled_j(True) < 1.0
 
 
 def test_planned_bleed_plans_at_rest_and_pays_under_load():

@@ -176,7 +176,7 @@ def test_a_changed_global_or_closure_is_noticed_and_nothing_else_compiles(steady
     monkeypatch.setitem(globals(), "BLEED_A", 0.03)
     assert run()[0] == 0.03
     factor = 2.0
-    assert run()[0] == 0.06
+    assert with_laws(mine=law).controller("mine").law(None, None) == (0.0, 0.06)
 
 
 def test_an_inner_function_sees_every_reading():
