@@ -24,11 +24,13 @@ MOST_BALANCED_SOC = 0.0025
 MOST_BALANCED_V = 0.003
 # A charge nears its limit by this share of the way at a time, or by the least step in SOC.
 APPROACH, LEAST_SOC = 0.35, 0.0002
+# A limit may be passed by this much. Otherwise a full cell's leak would be made up step by step.
+OVERSHOOT_SOC = 5e-5
 # While the balancer works, it could move this much in a stride at full current. A longer stride
-# would make the proportional laws ring.
-STABLE_SOC = 0.02
+# would make the proportional laws ring, and is taken only while it moves no more than a trickle.
+STABLE_SOC, TRICKLE_SOC = 0.02, 2e-5
 # Strides grow as a rest goes on, since temperatures settle and timers run out early in it.
-FIRST_REST_S, REST_GROWTH, LONGEST_S = 900.0, 3.0, 6 * 3600.0
+FIRST_REST_S, REST_GROWTH, LONGEST_S = 1800.0, 3.0, 12 * 3600.0
 
 
 class Stretches(NamedTuple):
@@ -180,7 +182,7 @@ def _longest_s(cells: Cells, pack: PackState[Lanes], j: int, model: Model, port:
         to_full = model.max_soc - cell.soc
         up = min(min(to_voltage, max(APPROACH * to_full, LEAST_SOC)), to_full)
         down = min(cell.soc - model.min_soc, (cell.source_v - model.min_voltage_v) / slope_v)
-        room = min(max(where(fall > 0.0, down, up), 1e-9), MOST_SOC)
+        room = min(max(where(fall > 0.0, down, up), OVERSHOOT_SOC), MOST_SOC)
         moved_a = abs(cell.transfer_a) + cell.bleed_a
         per_soc = max(slope_v / MOST_BALANCED_V, 1.0 / MOST_BALANCED_SOC)
         pace = max(pace, max(abs(fall) / room, moved_a * cell.soc_per_a * per_soc))
@@ -193,7 +195,8 @@ def _longest_s(cells: Cells, pack: PackState[Lanes], j: int, model: Model, port:
     resting = abs(pack.load_a) < 1e-3 * model.rated_ah
     longest_s = where(resting, max(REST_GROWTH * pack.idle_s, FIRST_REST_S), LONGEST_S)
     stable_s = STABLE_SOC * 3600.0 * model.rated_ah / max(model.parts.transfer_limit_a, 1e-9)
-    longest_s = min(longest_s, where(balancing_a > 0.0, min(stable_s, LONGEST_S), LONGEST_S))
+    trickle_s = TRICKLE_SOC * 3600.0 * model.rated_ah / max(balancing_a, 1e-12)
+    longest_s = min(min(longest_s, LONGEST_S), max(stable_s, trickle_s))
     if model.conduction_w_per_k:
         longest_s = min(longest_s, model.heat_capacity_j_per_k / (4.0 * model.conduction_w_per_k))
     return max(min(model.step_s / max(pace, 1e-12), longest_s), model.step_s)

@@ -64,6 +64,10 @@ class Scenario:
     def series(self) -> int:
         return self.settings.pack.series
 
+    @cached_property
+    def mean_pack_v(self) -> float:
+        return self.series * self.cell.mean_voltage_v
+
     @property
     def objectives(self) -> list[str]:
         kinds = ("discharge", "temperature", "ageing")
@@ -73,7 +77,7 @@ class Scenario:
     def weights(self) -> Array:
         return learner.make_weights(self.settings.costs.weights, 3 * self.series)
 
-    @property
+    @cached_property
     def road_load(self) -> RoadLoad:
         pack_wh = self.series * self.cell.capacity_ah * self.cell.mean_voltage_v
         return road_load(pack_wh, **self.settings.vehicle.model_dump())

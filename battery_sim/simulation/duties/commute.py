@@ -37,6 +37,7 @@ class Commute:
         life, demand, library = self.life, scenario.settings.demand, scenario.library
         self.max_unserved_share = life.max_unserved_share
         self._check_demand()
+        self._ocv = np.array(scenario.cell.ocv_soc), np.array(scenario.cell.ocv_v)
         self._km_per_step = library.values.mean() * demand.step_s / 1e3 if library.is_road else 0.0
         self._long_share, self._long_steps = life.long_trips_per_year / DAYS_A_YEAR, 0
         self._trip_steps = float(life.episodes_per_trip * demand.steps)
@@ -142,6 +143,6 @@ class Commute:
         return idle._replace(
             kind="charge",
             demand=idle.demand - c_rate * cell.capacity_ah,
-            max_cell_v=float(np.interp(soc, cell.ocv_soc, cell.ocv_v)),
+            max_cell_v=float(np.interp(soc, *self._ocv)),
             cutoff_a=self.life.cutoff_c_rate * cell.capacity_ah,
         )

@@ -67,11 +67,13 @@ def idle_step_s(scenario: Scenario) -> float:
 
 def one_c(scenario: Scenario, is_power: bool) -> float:
     """The demand that would empty a new pack in an hour."""
-    volts = scenario.series * scenario.cell.mean_voltage_v if is_power else 1.0
+    volts = scenario.mean_pack_v if is_power else 1.0
     return scenario.cell.capacity_ah * volts
 
 
-def pieces(c_rates: Array, step_s: float, piece_soc: float, most_soc: float) -> list[slice]:
+def pieces(
+    c_rates: Array, step_s: float, piece_soc: float, most_soc: float = math.inf
+) -> list[slice]:
     """Cut a demand, shaped (step, pack), wherever it could have moved the SOC by `piece_soc`.
 
     `most_soc` bounds the whole movement, since a charger is often stopped early.

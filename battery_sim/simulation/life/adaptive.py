@@ -63,7 +63,7 @@ class Adaptive(Picker):
     def __init__(self, scenario: Scenario, packs: int, saved: Sequence[PackLife]) -> None:
         super().__init__(arms_of(scenario))
         self._rated_ah = scenario.cell.capacity_ah
-        self._pack_j = 3600.0 * self._rated_ah * scenario.series * scenario.cell.mean_voltage_v
+        self._pack_j = 3600.0 * self._rated_ah * scenario.mean_pack_v
         self._weights = learner.make_weights("halving", scenario.series)
         blank = Recent(depth=0.0, missing=[0.0] * len(BANDS))
         recent = [Recent.model_validate(pack.learner) for pack in saved] or [blank] * packs
@@ -89,7 +89,7 @@ class Adaptive(Picker):
     def after_days(self, batch: Batch, lived: Lived, unserved_share: Array, exact: bool) -> None:
         tallies, wider = lived.tallies, BANDS - BANDS[self._playing, None]
         depths = lived.scored_daily(tallies.pack.discharged_j) / self._pack_j
-        lowest = np.minimum.reduceat(tallies.cells.lowest_estimate.min(2), lived.starts)
+        lowest = lived.daily(tallies.cells.lowest_estimate.min(2), np.minimum)
         deficit = RESERVE_SOC - lowest + lived.unserved_j / self._pack_j
         missing = np.maximum(deficit[..., None] + wider, 0.0)
         for depth, short in zip(depths, missing, strict=True):

@@ -131,7 +131,7 @@ class Group:
             lived.unserved_j,
         )
         spreads = np.ptp(tallies.cells.soc, axis=2)
-        widest = np.maximum.accumulate(np.maximum.reduceat(spreads, lived.starts))
+        widest = np.maximum.accumulate(lived.daily(spreads, np.maximum))
         served_share = 1.0 - unserved_j / np.maximum(np.abs(served_j) + unserved_j, 1e-300)
         counted = (
             np.ones_like(served_j),

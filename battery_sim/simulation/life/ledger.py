@@ -84,4 +84,4 @@ def usable_wh(scenario: Scenario, capacity_ah: Array, soc: Array) -> Array:
     limits = scenario.settings.limits
     down_ah, up_ah = capacity_ah * (soc - limits.min_soc), capacity_ah * (limits.max_soc - soc)
     window_ah = np.maximum(down_ah.min(-1) + up_ah.min(-1), 0.0)
-    return window_ah * scenario.series * scenario.cell.mean_voltage_v
+    return window_ah * scenario.mean_pack_v

@@ -23,8 +23,16 @@ class Lived:
     km: Array  # (day,)
     charges: Flags  # (day, pack): whether the day's charge took place, or it has none to wait for
 
-    def daily(self, values: Array) -> Array:
-        return np.add.reduceat(values, self.starts)
+    def daily(self, values: Array, combine: np.ufunc = np.add) -> Array:
+        """From a value for each piece to one for each day."""
+        if values.ndim < 3:
+            return combine.reduceat(values, self.starts)
+        # On wide arrays, a loop is several times as fast as reduceat.
+        return np.array([combine.reduce(values[own]) for own in self.days])
+
+    @cached_property
+    def days(self) -> list[slice]:
+        return list(map(slice, self.starts.tolist(), self.ends.tolist()))
 
     def scored_daily(self, values: Array) -> Array:
         return self.daily(values * self.scored[:, None])
@@ -59,15 +67,15 @@ class Stresses:
         self._celsius, self._share = cells.degree_seconds * per_s, pack.elapsed_s[..., None] / DAY_S
         moved_ah = lived.daily(cells.moved_as) / 3600.0
         self.cycles, self._damage = moved_ah / (2.0 * new_ah), lived.daily(cells.damage)
-        highest = np.maximum.reduceat(cells.highest_soc, lived.starts)
-        self._depth = highest - np.minimum.reduceat(cells.lowest_soc, lived.starts)
+        highest = lived.daily(cells.highest_soc, np.maximum)
+        self._depth = highest - lived.daily(cells.lowest_soc, np.minimum)
         # The time is the load's, so that a trickle of balancing cannot make a discharge look slow.
         hours = lived.daily(pack.discharging_s)[..., None] / 3600.0
         drawn_ah = (moved_ah + (self._before[lived.starts] - lived.last_soc) * capacity_ah) / 2.0
         self._discharge = np.maximum(drawn_ah, 0.0) / new_ah / np.where(hours, hours, np.inf)
 
     def on(self, day: int) -> DayStress:
-        own, cycles = slice(self._lived.starts[day], self._lived.ends[day]), self.cycles[day]
+        own, cycles = self._lived.days[day], self.cycles[day]
         return DayStress(
             *(1.0, cycles, self._depth[day], cycles / 12.0),
             *(self._discharge[day], self._damage[day]),

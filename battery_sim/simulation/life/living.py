@@ -20,7 +20,7 @@ from battery_sim.validation import Section
 SLICE_S = 2.0
 HISTORY_SAMPLES = 64
 # Capacity and resistance are held for a span of days, and a learner keeps its choice for as long.
-LONGEST_SPAN, LONGEST_LEARNING_SPAN, SPANS_A_LIFE = 16, 4, 100
+LONGEST_SPAN, LONGEST_LEARNING_SPAN, SPANS_A_LIFE = 16, 4, 64
 
 
 class Block(NamedTuple):
@@ -91,7 +91,7 @@ def _closing(group: Group, reasons: Sequence[str]) -> dict[str, list[Ending] | S
 def _span(day: int, block: Block, learns: bool) -> int:
     """Up to the next multiple of a power of two. Young cells fade fast, so spans start short."""
     longest = LONGEST_LEARNING_SPAN if learns else LONGEST_SPAN
-    most = max(min(longest, day // 8, block.expected_days // SPANS_A_LIFE), 1)
+    most = max(min(longest, day // 4, block.expected_days // SPANS_A_LIFE), 1)
     span = 2 ** (most.bit_length() - 1)
     return min(span - day % span, block.last_day - day)
 

@@ -17,11 +17,6 @@ def port_for(segment: Segment, max_voltage_v: float) -> Port:
     return Port(segment.is_power, limit_v, segment.max_pack_v, segment.cutoff_a)
 
 
-def most_soc(segment: Segment) -> float:
-    """A charger cannot move the SOC further than from empty to full."""
-    return 0.999 if segment.kind == "charge" else np.inf
-
-
 def step_day(batch: Batch, model: Model, day: Day, picker: Picker, piece_soc: float) -> Lived:
     if day.wake_keys is not None:
         batch.wake(day.wake_keys)
@@ -58,7 +53,9 @@ def _play(
     batch: Batch, model: Model, segment: Segment, demand: Array, arms: Ints, piece_soc: float
 ) -> list[Tallies]:
     tallies, c_rates = [], demand / one_c(batch.scenario, segment.is_power)
-    for piece in pieces(c_rates, segment.step_s, piece_soc, most_soc(segment)):
+    # A charger cannot move the SOC further than from empty to full.
+    most_soc = 0.999 if segment.kind == "charge" else np.inf
+    for piece in pieces(c_rates, segment.step_s, piece_soc, most_soc):
         batch.advance(model, demand[None, piece], arms)
         tallies.append(Tallies.take(batch.blocks))
     return tallies

@@ -17,7 +17,7 @@ from battery_sim.scenario.scenario import Scenario
 from battery_sim.simulation.duties.day import Day, Duty, Segment, one_c, pieces
 from battery_sim.simulation.life.lived import Lived
 from battery_sim.simulation.life.pickers import Picker
-from battery_sim.simulation.life.stepping import most_soc, port_for
+from battery_sim.simulation.life.stepping import port_for
 
 # How far the SOC may move within a piece, of which the ageing law sees only the means.
 PIECE_SOC = 0.2
@@ -91,32 +91,34 @@ def stride_days(
 def _plan(calendar: Calendar, number: int) -> Plan:
     day, scenario = calendar.day(number, slice(None)), calendar.scenario
     setups: list[Setup] = []
-    own, draws, moved, scored = [], np.zeros(len(calendar.streams)), 0.0, True
+    own, draws, moved = [], np.zeros(len(calendar.streams)), 0.0
     for segment in day.segments:
         unit = one_c(scenario, segment.is_power)
         c_rates, below_soc = segment.demand / unit, segment.below_soc
         port = port_for(segment, scenario.cell.voltage_limits_v[1])
-        for piece in pieces(c_rates, segment.step_s, PIECE_SOC, most_soc(segment)):
+        # A charge takes little of the day, so its means are good enough.
+        piece_soc = PIECE_SOC if segment.kind == "load" else np.inf
+        for piece in pieces(c_rates, segment.step_s, piece_soc):
             seconds, rates = _stretches(segment, c_rates[piece])
             movement = abs((seconds * rates).sum(0).mean()) / 3600.0
-            # A rest joins the piece before it, and so do short trips.
-            now_scored = scored if segment.kind == "rest" else segment.kind == "load"
-            moved += movement
-            if setups and movement and (moved > PIECE_SOC or now_scored != scored):
-                setups[-1], moved = setups[-1]._replace(ends_piece=True), movement
-            scored, rounds = now_scored if movement else scored, 0.0
+            # Short trips and rests share a piece, while a charge and the night after it do not.
+            moved += np.inf if segment.kind == "charge" else movement
+            if setups and moved > PIECE_SOC:
+                setups[-1] = setups[-1]._replace(ends_piece=True)
+                moved = np.inf if segment.kind == "charge" else movement
+            scored, rounds = segment.kind != "charge", 0.0
             if segment.round_keys is not None:
                 keys = segment.round_keys
                 rounds = len(keys) * (piece.stop - piece.start) / len(c_rates) / len(seconds)
                 key = keys[piece.start // (segment.round_steps or len(c_rates))]
                 draws = episodes.uniform(key, episodes.POLICY)
-            cooled = segment.kind != "rest"
-            for n in range(len(seconds)):
-                setups.append(Setup(*port, day.ambient_c, cooled, below_soc, False, scored, rounds))
-                own.append(np.broadcast_arrays(seconds[n], unit * rates[n], draws))
-                below_soc = 0.0
+            setup = Setup(*port, day.ambient_c, segment.kind != "rest", 0.0, False, scored, rounds)
+            setups += [setup._replace(below_soc=below_soc), *[setup] * (len(seconds) - 1)]
+            own.append(np.empty((len(seconds), 3, len(draws))))
+            own[-1][:, 0], own[-1][:, 1], own[-1][:, 2] = seconds, unit * rates, draws
+            below_soc = 0.0
     setups[-1] = setups[-1]._replace(ends_piece=True)
-    return Plan(np.array(setups), np.array(own), day.km, day.wake_keys is not None)
+    return Plan(np.array(setups), np.concatenate(own), day.km, day.wake_keys is not None)
 
 
 def _stretches(segment: Segment, c_rates: Array) -> tuple[Array, Array]:
