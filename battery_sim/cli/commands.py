@@ -276,6 +276,11 @@ def fit(
 def age(
     law: Annotated[str, Argument(help="An ageing law's name, or its Python file.")],
     history: Annotated[Path, Argument(help="A table of time_s, soc and temperature_c.")],
+    time_column: Annotated[str | None, flags.read_option("time_column")] = None,
+    time_unit: Annotated[str | None, flags.read_option("time_unit")] = None,
+    date_order: Annotated[str | None, flags.read_option("date_order")] = None,
+    decimal: Annotated[str | None, flags.read_option("decimal")] = None,
+    sheet: Annotated[str | None, flags.read_option("sheet")] = None,
     out: flags.Out = None,
     as_json: flags.Json = False,
 ) -> None:

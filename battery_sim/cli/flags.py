@@ -63,6 +63,10 @@ PeakCRate = Annotated[
 ]
 
 
+def read_option(name: str) -> object:
+    return Option(help=ReadOptions.model_fields[name].description)
+
+
 def reads_files(command: Callable[..., None]) -> Callable[..., None]:
     """Replace a command's **options with a flag for each way of reading a file."""
     own = [p for p in signature(command).parameters.values() if p.kind != p.VAR_KEYWORD]

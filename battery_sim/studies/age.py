@@ -134,7 +134,7 @@ def _by_headings(table: Table, options: ReadOptions) -> tuple[History, list[str]
         raise table.refuse(column, np.isnan(time_s), "is not a time", "Correct or remove it.")
     degrees, unit = complete(table, temperature, options.decimal)
     scale, offset = TO_CELSIUS.get(unit.symbol if unit else "", (1.0, 0.0))
-    history = History(time_s, fractions(table, soc), scale * degrees + offset)
+    history = History(time_s, fractions(table, soc, options.decimal), scale * degrees + offset)
     return history, [f"{table.name}: {guess}"] if guess else []
 
 

@@ -117,9 +117,9 @@ def complete(table: Table, column: int, decimal: str | None = None) -> tuple[Arr
     return values, unit
 
 
-def fractions(table: Table, column: int) -> Array:
+def fractions(table: Table, column: int, decimal: str | None = None) -> Array:
     """A column of SOC, given from 0 to 1 or in per cent."""
-    values, unit = complete(table, column)
+    values, unit = complete(table, column, decimal)
     percent = unit.factor < 1 if unit else values.max() > 1.5
     if percent and 0 < values.max() <= 1:
         raise InputError(

@@ -6,8 +6,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from typer.testing import CliRunner
 
 from battery_sim import InputError, age, load_result, write_report
+from battery_sim.cli.commands import app
 
 HOURS, SOC, CELSIUS = [0, 2, 12, 15, 36], [0.9, 0.1, 0.1, 0.9, 0.9], [20, 25, 15, 20, 10]
 PLAIN = pd.DataFrame({"time_s": np.multiply(HOURS, 3600), "soc": SOC, "temperature_c": CELSIUS})
@@ -111,3 +113,11 @@ def test_a_stored_result_still_opens(tmp_path):
     assert set(stored["summary"]) <= set(fresh.summary)
     assert set(stored["tables"]["history"]) <= set(fresh.tables["history"])
     assert fresh.summary["capacity"] == pytest.approx(stored["summary"]["capacity"])
+
+
+def test_the_command_has_the_flags_that_its_messages_ask_for(tmp_path):
+    (tmp_path / "log.csv").write_text('time,soc,temp\n0,"90,000",20\n24,"10,000",20\n')
+    flags = ["--time-unit", "h", "--decimal", "comma", "--json"]
+    done = CliRunner().invoke(app, ["age", "lg-m50", str(tmp_path / "log.csv"), *flags])
+    summary = json.loads(done.stdout)
+    assert [summary["days"], summary["full_cycles"]] == pytest.approx([1.0, 0.4])

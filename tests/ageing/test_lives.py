@@ -155,6 +155,7 @@ def test_a_cold_night_is_not_cold_cycling():
         ("sanyo-nmc", {}, "is for", False),
         ("lg-m50", {"pack__capacity_loss": 0.35}, "lose up to 35 %", True),
         ("sanyo-nmc", {"environment__ambient_c": -5}, "plates lithium", True),
+        ("throughput", {"environment__ambient_c": -5}, "plates lithium", True),
     ],
 )
 def test_a_life_says_what_does_not_fit_its_law(bench, live, law, keys, words, expected):
@@ -166,3 +167,13 @@ def test_a_correlation_that_cannot_act_is_reported(bench, live):
     assert "correlation" not in warned(live(bench("lg-m50", **keys), 1))
     listed = bench("lg-m50", pack__ageing_factor=[1.1], **keys)
     assert "correlation does not act" in warned(live(listed, 1))
+
+
+def test_throughput_sees_the_soc_within_a_replayed_day(bench, live):
+    # The cell is at 90 % at midnight, and at 10 % for 20 hours.
+    steps = ((2, 0.4), (20, 0.0), (2, -0.4))
+    keys = {"ageing__cycles_to_80": 1e7, "ageing__calendar_loss_first_year": 0.02}
+    state = live(bench("throughput", steps, **keys), 1).documents["life-state"]
+    (pack,) = state["policies"]["none"]["packs"]
+    mean_square = (20 * 0.6**2 + 4 * (1.0 + 0.8**2 / 12)) / 24  # of 0.5 + SOC
+    assert pack["calendar_damage"] == pytest.approx([0.02**2 * mean_square / 365.25], rel=0.1)

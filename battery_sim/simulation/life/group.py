@@ -101,6 +101,9 @@ class Group:
         self.picker.before_days(batch)
         if self.living.exact:
             day, piece_soc = self.calendar.day(first, self.columns), self.fading.piece_soc
+            if self.scenario.settings.life.duty != "commute":
+                # Only a commute's segments each move the SOC one way, and can stay whole.
+                piece_soc = min(piece_soc, PIECE_SOC)
             lived = step_day(batch, self._model, day, self.picker, piece_soc)
         else:
             numbers, piece_soc = range(first, first + days), PIECE_SOC
