@@ -4,25 +4,38 @@ Both ways keep the net demand, its throughput and the time spent discharging, an
 mean square. Demand is given in C-rates, shaped (step, pack).
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from battery_sim.arrays import Array
-from battery_sim.compiling import kernel
+from battery_sim.compiling import inline, kernel
 
 IDLE_C_RATE = 0.01
-LEVELS = 6
+# The levels of a drive, in the order in which they are played. With load first and last, the SOC
+# spans the same range as it does step by step. A BMS reads the step before, so the steps in which
+# the demand drops away or changes its sign have levels of their own.
+LEVELS = 9
+LOW, DROPPING, LETTING_GO, PEAK, IDLE, BRAKING, STOPPING, PULLING_AWAY, MIDDLE = range(LEVELS)
 # In order, a piece is cut at least this often, and taken only if it keeps this much mean square.
 LONGEST_S, MOST_TURNS, KEPT_SQUARE = 3600.0, 6, 0.9
 
 
-def condense(c_rates: Array, step_s: float) -> tuple[Array, Array]:
-    """The length in seconds and the demand of each stretch, shaped (stretch, pack)."""
-    steps, means = _in_order(c_rates, step_s) or _by_level(c_rates)
+class Condensed(NamedTuple):
+    """Shaped (stretch, pack)."""
+
+    seconds: Array
+    c_rate: Array
+    earlier_c_rate: Array  # the mean of the steps just before those of the stretch
+
+
+def condense(c_rates: Array, step_s: float) -> Condensed:
+    steps, means, earlier = _in_order(c_rates, step_s) or _by_level(c_rates)
     used = steps.any(1)
-    return steps[used] * step_s, means[used]
+    return Condensed(steps[used] * step_s, means[used], earlier[used])
 
 
-def _in_order(c_rates: Array, step_s: float) -> tuple[Array, Array] | None:
+def _in_order(c_rates: Array, step_s: float) -> tuple[Array, Array, Array] | None:
     """A smooth log keeps its order, and is cut where it turns between charge, rest and load."""
     if c_rates.shape[1] > 1:
         return None
@@ -36,27 +49,37 @@ def _in_order(c_rates: Array, step_s: float) -> tuple[Array, Array] | None:
     means = np.add.reduceat(values, starts) / steps
     if steps @ means**2 < KEPT_SQUARE * (values @ values):
         return None
-    return steps[:, None], means[:, None]
+    return steps[:, None], means[:, None], means[:, None]
 
 
-def _by_level(c_rates: Array) -> tuple[Array, Array]:
+def _by_level(c_rates: Array) -> tuple[Array, Array, Array]:
     """A drive's steps are sorted into levels of demand."""
-    steps, sums = np.zeros((2, LEVELS, c_rates.shape[1]))
-    _sort_steps(np.ascontiguousarray(c_rates), np.abs(c_rates).mean(0), steps, sums)
-    return steps, sums / np.maximum(steps, 1.0)
+    steps, sums, earlier = np.zeros((3, LEVELS, c_rates.shape[1]))
+    _sort_steps(np.ascontiguousarray(c_rates), np.abs(c_rates).mean(0), steps, sums, earlier)
+    return steps, sums / np.maximum(steps, 1.0), earlier / np.maximum(steps, 1.0)
 
 
 @kernel
-def _sort_steps(c_rates: Array, usual: Array, steps: Array, sums: Array) -> None:
-    """Load comes first and last, so that the SOC spans the same range as it does step by step."""
+def _sort_steps(c_rates: Array, usual: Array, steps: Array, sums: Array, earlier: Array) -> None:
     for n in range(c_rates.shape[0]):
         for j in range(c_rates.shape[1]):
-            rate = c_rates[n, j]
-            if rate > IDLE_C_RATE:
-                level = 0 if rate < usual[j] else 3 if rate < 2.5 * usual[j] else 5
-            elif rate < -IDLE_C_RATE:
-                level = 1 if -rate < usual[j] else 4
-            else:
-                level = 2
+            rate, before = c_rates[n, j], c_rates[max(n - 1, 0), j]
+            level = _level(rate, before, usual[j])
             steps[level, j] += 1.0
             sums[level, j] += rate
+            earlier[level, j] += before
+
+
+@inline
+def _level(rate: float, before: float, usual: float) -> int:
+    if rate > IDLE_C_RATE:
+        if before < -IDLE_C_RATE:
+            return PULLING_AWAY
+        if before > 2.0 * rate:
+            return DROPPING
+        return LOW if rate < usual else MIDDLE if rate < 2.5 * usual else PEAK
+    if before > IDLE_C_RATE:
+        return LETTING_GO
+    if before < min(2.0 * rate, -IDLE_C_RATE):
+        return STOPPING
+    return BRAKING if rate < -IDLE_C_RATE else IDLE

@@ -86,6 +86,7 @@ class CellState(CellTally[T]):
     moved_aa: T
     moved_ac: T
     gathered_soc: T  # when the tally last looked
+    jitter_a: T  # in a stride: the balancing current that only follows the sensor's noise
 
 
 class PackTally(Generic[T]):

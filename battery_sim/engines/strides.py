@@ -17,10 +17,11 @@ from battery_sim.engines.laws import Laws, call_laws
 from battery_sim.engines.layout import Cells, Model, PackState, Port, Tables
 from battery_sim.lanes import Lanes, where
 from battery_sim.physics import heat
+from battery_sim.physics.balancer import granted_a
 
 # What one stride may change in any cell.
 MOST_SOC = 0.03
-MOST_BALANCED_SOC = 0.0025
+MOST_BALANCED_SOC = 0.001
 MOST_BALANCED_V = 0.003
 # A charge nears its limit by this share of the way at a time, or by the least step in SOC.
 APPROACH, LEAST_SOC = 0.35, 0.0002
@@ -32,12 +33,16 @@ STABLE_SOC, TRICKLE_SOC = 0.02, 2e-5
 # Strides grow as a rest goes on, since temperatures settle and timers run out early in it.
 FIRST_REST_S, REST_GROWTH, LONGEST_S = 1800.0, 3.0, 12 * 3600.0
 
+# The mean size of uniform noise, over its standard deviation.
+MEAN_NOISE = 0.866
+
 
 class Stretches(NamedTuple):
     """A row for each stretch. Those of two dimensions have a column for each lane."""
 
     seconds: Array
     demand: Array
+    seen: Array  # the mean demand one ordinary step earlier, which is what a BMS would read
     arm: Array
     is_power: Flags
     max_voltage_v: Array
@@ -74,7 +79,15 @@ def stride(
         )
         unfinished = _begin(cells, pack, lanes, stretches, n, standby_w)
         while unfinished:
-            _read_and_solve(cells, pack, lanes, model, port, tables, laws)
+            currents.look_up(cells, lanes, tables)
+            bms.correct_after_rest(cells, pack, lanes, model, tables.ocv)
+            for j in range(lanes):
+                pack.demand[j] = stretches.seen[n, j]
+            _read(cells, pack, lanes, model, port)
+            _ask(laws, cells, pack, lanes, model)
+            for j in range(lanes):
+                pack.demand[j] = stretches.demand[n, j]
+            currents.solve(cells, pack, lanes, model, port)
             unfinished = _take_stride(cells, pack, lanes, model, port, tables)
         if stretches.tallied[n]:
             _write_tallies(cells, pack, cell_tallies[piece], pack_tallies[piece])
@@ -93,7 +106,7 @@ def _begin(
     """Set up stretch `n`. Returns whether it takes any time."""
     lasts = False
     for j in range(lanes):
-        pack.left_s[j], pack.demand[j] = stretches.seconds[n, j], stretches.demand[n, j]
+        pack.left_s[j] = stretches.seconds[n, j]
         pack.arm[j] = stretches.arm[n, j] if pack.left_s[j] > 0.0 else -1.0
         pack.standby_w[j] = standby_w[int(stretches.arm[n, j])]
         lasts |= pack.left_s[j] > 0.0
@@ -110,29 +123,57 @@ def _begin(
 
 
 @inline
-def _read_and_solve(
-    cells: Cells,
-    packs: PackState[Array],
-    lanes: int,
-    model: Model,
-    port: Port,
-    tables: Tables,
-    laws: Laws,
-) -> None:
+def _read(cells: Cells, packs: PackState[Array], lanes: int, model: Model, port: Port) -> None:
     """The last stride's readings are long out of date, so the BMS first sees the present load."""
-    currents.look_up(cells, lanes, tables)
-    bms.correct_after_rest(cells, packs, lanes, model, tables.ocv)
     currents.serve_load(cells, packs, lanes, model, port)
     for j in range(0, lanes, width(packs)):
         pack = view(packs, j)
-        bms.measure_load(pack, model)
+        _measure(pack, model)
         bms.keep_time(pack, model, 0.0)
         for record in cells:
             cell = view(record, j)
             sag_v = cell.resistance_ohm * pack.load_a
             cell.measured_v = cell.source_v - sag_v + cell.voltage_error_v
-    call_laws(laws, 0, cells, packs, lanes, model)
-    currents.solve(cells, packs, lanes, model, port)
+
+
+@inline
+def _measure(pack: PackState[Lanes], model: Model) -> None:
+    """Over a stride, the sensor's noise averages out."""
+    pack.measured_a = pack.load_a * (1.0 + model.gain_error) + model.offset_a
+    pack.miscount_a = pack.measured_a - pack.load_a
+
+
+@inline
+def _ask(laws: Laws, cells: Cells, packs: PackState[Array], lanes: int, model: Model) -> None:
+    """At rest, a law that follows the current also follows its noise, and that wears the cells.
+
+    So it is asked twice, with the mean size of the noise added and taken away.
+    """
+    swing_a, resting = MEAN_NOISE * model.noise_a, False
+    for j in range(0, lanes, width(packs)):
+        resting |= anywhere(abs(view(packs, j).load_a) < swing_a)
+    for turn in range(2 if resting else 1):
+        for j in range(0, lanes, width(packs)):
+            pack = view(packs, j)
+            shift_a = where(abs(pack.load_a) < swing_a, swing_a, 0.0)
+            pack.measured_a += (1.0 - 3.0 * turn) * shift_a
+            for record in cells:
+                cell = view(record, j)
+                cell.jitter_a = where(pack.left_s > 0.0, turn * cell.asked_transfer_a, 0.0)
+        call_laws(laws, 0, cells, packs, lanes, model)
+    limit_a = model.parts.transfer_limit_a
+    for j in range(0, lanes if resting else 0, width(packs)):
+        common_a = 0.0 * view(packs, j).load_a
+        for record in cells:
+            cell = view(record, j)
+            first_a = granted_a(cell.jitter_a, -limit_a, limit_a)
+            second_a = granted_a(cell.asked_transfer_a, -limit_a, limit_a)
+            cell.jitter_a = 0.5 * (first_a - second_a)
+            cell.asked_transfer_a = second_a + cell.jitter_a
+            common_a += cell.jitter_a
+        # What all cells do together comes back through the string.
+        for record in cells:
+            view(record, j).jitter_a -= common_a * (1.0 / len(cells))
 
 
 @inline
@@ -142,7 +183,15 @@ def _take_stride(
     """Returns whether any lane has more of the stretch to go."""
     for j in range(0, lanes, width(packs)):
         pack = view(packs, j)
-        pack.stride_s = min(_longest_s(cells, pack, j, model, port), pack.left_s)
+        # A charger that is about to stop must not run on for a whole stride.
+        stops = (pack.shortfall_w < 0.0) & (abs(pack.load_a) < port.cutoff_a)
+        longest_s, rise_v = _longest_s(cells, pack, j, model, port)
+        pack.stride_s = min(where(stops, 1e-3, longest_s), pack.left_s)
+        if port.demand_is_power:
+            # A power takes the current of the voltage halfway through the stride.
+            halfway = 0.5 * rise_v * (pack.stride_s / model.step_s - 1.0) / pack.open_v
+            change_a = where(pack.shortfall_w == 0.0, -halfway * pack.load_a, 0.0)
+            pack.string_a, pack.load_a = pack.string_a + change_a, pack.load_a + change_a
         pack.rc_decay = heat.decay(pack.stride_s / model.rc_time_constant_s)
     if model.rc_ratio or model.entropic or model.conduction_w_per_k:
         integration.optional_effects(cells, packs, lanes, model, tables.entropic)
@@ -151,13 +200,23 @@ def _take_stride(
         pack = view(packs, j)
         stride_s = pack.stride_s
         integration.count_energy(pack, model, port, stride_s)
-        bms.measure_load(pack, model)
+        _measure(pack, model)
         bms.keep_time(pack, model, stride_s)
         k_per_j, steps = stride_s / model.heat_capacity_j_per_k, stride_s / model.step_s
         for record in cells:
             cell = view(record, j)
-            cell.k_per_w = k_per_j * heat.mean_decay(k_per_j * cell.cooling_w_per_k)
+            before_c, relaxation = cell.temperature_c, max(k_per_j * cell.cooling_w_per_k, 1e-4)
+            kept = heat.mean_decay(relaxation)
+            cell.k_per_w = k_per_j * kept
+            extra_a = max(abs(cell.jitter_a) - abs(pack.string_a + cell.drawn_a), 0.0)
+            cell.drawn_a += (1.0 - model.parts.efficiency) * extra_a
             integration.integrate(cell, pack, model, steps)
+            cell.moved_a += extra_a
+            cell.moved_ac += extra_a * 0.5 * (before_c + cell.temperature_c)
+            # A step takes the mean of its ends, but in a stride the temperature settles early.
+            bulge_k = ((1.0 - kept) / (relaxation * kept) - 0.5) * (cell.temperature_c - before_c)
+            cell.degree_seconds += bulge_k * stride_s
+            cell.moved_ac += bulge_k * cell.moved_a
             integration.gather(cell, stride_s, 1)
             if model.ageing.datasheet_damage:
                 integration.age(cell, model, stride_s)
@@ -171,14 +230,19 @@ def _take_stride(
 
 
 @inline
-def _longest_s(cells: Cells, pack: PackState[Lanes], j: int, model: Model, port: Port) -> Lanes:
+def _longest_s(
+    cells: Cells, pack: PackState[Lanes], j: int, model: Model, port: Port
+) -> tuple[Lanes, Lanes]:
+    """Also gives the rise of the pack's voltage in one ordinary step."""
     # The pace is the largest share of any bound that one ordinary step would use up.
     pace = balancing_a = pack_rise_v = fastest = 0.0 * pack.left_s
     for record in cells:
         cell = view(record, j)
         fall = (pack.string_a + cell.drawn_a) * cell.soc_per_a
         slope_v = max(cell.ocv_1, 1e-6)
-        to_voltage = max(APPROACH * (port.max_voltage_v - cell.source_v) / slope_v, LEAST_SOC)
+        margin_v = port.max_voltage_v - cell.source_v
+        to_cutoff_v = margin_v - port.cutoff_a * cell.resistance_ohm
+        to_voltage = max(min(APPROACH * margin_v, to_cutoff_v) / slope_v, LEAST_SOC)
         to_full = model.max_soc - cell.soc
         up = min(min(to_voltage, max(APPROACH * to_full, LEAST_SOC)), to_full)
         down = min(cell.soc - model.min_soc, (cell.source_v - model.min_voltage_v) / slope_v)
@@ -199,7 +263,7 @@ def _longest_s(cells: Cells, pack: PackState[Lanes], j: int, model: Model, port:
     longest_s = min(min(longest_s, LONGEST_S), max(stable_s, trickle_s))
     if model.conduction_w_per_k:
         longest_s = min(longest_s, model.heat_capacity_j_per_k / (4.0 * model.conduction_w_per_k))
-    return max(min(model.step_s / max(pace, 1e-12), longest_s), model.step_s)
+    return max(min(model.step_s / max(pace, 1e-12), longest_s), model.step_s), pack_rise_v
 
 
 @inline

@@ -11,7 +11,9 @@ from battery_sim.engines.batch import Batch
 from battery_sim.physics.ageing.laws import THROUGHPUT
 from battery_sim.physics.ageing.throughput import Throughput
 from battery_sim.scenario.ageing import NamedLaw
+from battery_sim.scenario.arms import Arm
 from battery_sim.scenario.packs import draw_packs
+from battery_sim.scenario.scenario import Scenario
 from battery_sim.simulation.duties.day import idle_step_s
 from battery_sim.simulation.life import carrying, ledger
 from battery_sim.simulation.life.adaptive import ADAPTIVE, Adaptive
@@ -22,6 +24,7 @@ from battery_sim.simulation.life.pickers import Mix, Picker
 from battery_sim.simulation.life.state import PackLife, Sample
 from battery_sim.simulation.life.stepping import step_day
 from battery_sim.simulation.life.striding import PIECE_SOC, Calendar, stride_days
+from controllers.declaring import memory_of
 
 LEARNERS = (ADAPTIVE, *learner.LEARNERS)
 
@@ -53,14 +56,11 @@ class Group:
         batch.start(packs.soc, np.array([settings.environment.ambient_c]), streams)
         self._fresh = batch.snapshot()
         model = batch.model(idle_step_s(scenario), False)._replace(gathers=True)
-        if not living.exact:
-            # Over a long step, a sensor's noise averages out.
-            ageing = (
-                model.ageing
-                if living.law.name == THROUGHPUT
-                else model.ageing._replace(datasheet_damage=0.0)
-            )
-            model = model._replace(noise_a=0.0, ageing=ageing)
+        if not living.exact and living.law.name != THROUGHPUT:
+            # Strides then skip the sum that only that law uses.
+            model = model._replace(ageing=model.ageing._replace(datasheet_damage=0.0))
+        if not living.exact and not _follows_noise(scenario, self.picker.arms):
+            model = model._replace(noise_a=0.0)
         self._model = model
 
         self.days = np.array([pack.days for pack in saved] or [0] * len(columns))
@@ -178,3 +178,10 @@ class Group:
             balancer_loss_j=float(self.totals.balancer_loss_j[0]),
             picks=dict(zip(self.names, self.totals.picks[0].tolist(), strict=True)),
         )
+
+
+def _follows_noise(scenario: Scenario, arms: Sequence[Arm]) -> bool:
+    """Whether strides should ask the laws twice at rest, which a law with memory would notice."""
+    for_each_cell = scenario.settings.balancer.topology in ("cell-to-pack", "neighbour")
+    converts = any("converter" in arm.uses for arm in arms)
+    return for_each_cell and converts and not any(memory_of(arm.law) for arm in arms)

@@ -8,7 +8,7 @@ import numpy as np
 
 from battery_sim.arrays import Array, Ints
 from battery_sim.demand import episodes
-from battery_sim.demand.condensing import condense
+from battery_sim.demand.condensing import Condensed, condense
 from battery_sim.demand.episodes import Keys
 from battery_sim.engines.batch import Batch
 from battery_sim.engines.layout import Model
@@ -56,7 +56,7 @@ class Plan(NamedTuple):
     """A day as stretches."""
 
     setups: Array  # (stretch, field of Setup)
-    own: Array  # (stretch, 3, pack): seconds, demand, and the draw by which a mix picks
+    own: Array  # (stretch, 4, pack): seconds, demand, demand seen, and the draw for a mix
     km: float
     waits: bool  # whether it is one of the days that can go by without a charge
 
@@ -67,7 +67,9 @@ def stride_days(
     """`columns` says which of the calendar's packs the batch holds."""
     plans = [_plan(calendar, number) for number in numbers]
     setup = Setup._make(np.concatenate([plan.setups for plan in plans]).T.copy())
-    seconds, demand, draws = np.concatenate([p.own for p in plans])[..., columns].swapaxes(0, 1)
+    seconds, demand, seen, draws = np.concatenate([p.own for p in plans])[..., columns].swapaxes(
+        0, 1
+    )
     arms = np.broadcast_to(picker.choose(draws), draws.shape)
     is_power, cooled, ends, scored = (
         np.asarray(values) > 0
@@ -75,7 +77,9 @@ def stride_days(
     )
     limits = (np.asarray(values) for values in setup[1:5])
     below_soc = np.asarray(setup.below_soc)
-    stretches = Stretches(seconds, demand, 1.0 * arms, is_power, *limits, cooled, below_soc, ends)  # type: ignore[call-arg, arg-type]
+    stretches = Stretches(
+        seconds, demand, seen, 1.0 * arms, is_power, *limits, cooled, below_soc, ends
+    )  # type: ignore[call-arg, arg-type]
     first_soc, tallies = batch.cells.soc, batch.stride(model, stretches)
 
     first_stretch = np.cumsum([0] + [len(plan.setups) for plan in plans[:-1]])
@@ -99,7 +103,7 @@ def _plan(calendar: Calendar, number: int) -> Plan:
         # A charge takes little of the day, so its means are good enough.
         piece_soc = PIECE_SOC if segment.kind == "load" else np.inf
         for piece in pieces(c_rates, segment.step_s, piece_soc):
-            seconds, rates = _stretches(segment, c_rates[piece])
+            seconds, rates, earlier = _stretches(segment, c_rates[piece])
             movement = abs((seconds * rates).sum(0).mean()) / 3600.0
             # Short trips and rests share a piece, while a charge and the night after it do not.
             moved += np.inf if segment.kind == "charge" else movement
@@ -114,14 +118,15 @@ def _plan(calendar: Calendar, number: int) -> Plan:
                 draws = episodes.uniform(key, episodes.POLICY)
             setup = Setup(*port, day.ambient_c, segment.kind != "rest", 0.0, False, scored, rounds)
             setups += [setup._replace(below_soc=below_soc), *[setup] * (len(seconds) - 1)]
-            own.append(np.empty((len(seconds), 3, len(draws))))
-            own[-1][:, 0], own[-1][:, 1], own[-1][:, 2] = seconds, unit * rates, draws
+            own.append(np.empty((len(seconds), 4, len(draws))))
+            for row, values in enumerate((seconds, unit * rates, unit * earlier, draws)):
+                own[-1][:, row] = values
             below_soc = 0.0
     setups[-1] = setups[-1]._replace(ends_piece=True)
     return Plan(np.array(setups), np.concatenate(own), day.km, day.wake_keys is not None)
 
 
-def _stretches(segment: Segment, c_rates: Array) -> tuple[Array, Array]:
+def _stretches(segment: Segment, c_rates: Array) -> Condensed:
     if (c_rates == c_rates[0]).all():
-        return np.array([[len(c_rates) * segment.step_s]]), c_rates[:1]
+        return Condensed(np.array([[len(c_rates) * segment.step_s]]), c_rates[:1], c_rates[:1])
     return condense(c_rates, segment.step_s)

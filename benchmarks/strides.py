@@ -1,0 +1,79 @@
+"""How far lives in long steps are from lives with every step taken, and how much faster.
+
+With no arguments: every example, under each ageing law for its chemistry, with a weak and a strong
+balancer. That takes about half an hour. Name examples to run only those.
+"""
+
+import sys
+import time
+import warnings
+
+import battery_sim
+from battery_sim.studies.life import fleets
+
+NMC, LFP = ("lg-m50", "sanyo-nmc", "throughput"), ("lfp-250ah", "sony-lfp", "throughput")
+# Each example's laws, its policies, and what keeps its exact lives affordable.
+CASES = {
+    "default": (NMC, ["bleed-voltage", "soc", "wear"], {}),
+    "worn": (NMC, ["bleed-soc", "soc", "wear"], {}),
+    "seasons": (NMC[:1], ["bleed-soc", "consensus", "predictive"], {}),
+    "large": (NMC[:1], ["bleed-soc", "shuttle", "thermal"], {"pack.series": 12}),
+    "lfp": (LFP, ["bleed-voltage", "voltage", "wear"], {"life.max_years": 6}),
+    "home": (LFP, ["top-bleed", "top-shuttle", "soc"], {"life.max_years": 4}),
+    "ev": (NMC, ["top-bleed", "soc", "wear"], {"pack.series": 12}),
+    "ebike": (NMC, ["bleed-voltage", "soc", "wear"], {}),
+}
+LEARNERS = ["adaptive"]
+# As factors on the example's balancing currents.
+STRENGTHS = {"weak": 0.1, "strong": 2.0}
+
+
+def lived(scenario, policies, exact):
+    start = time.process_time()
+    result = battery_sim.life(scenario, policies=policies, exact=exact, workers=1)
+    return result.summary["policies"], time.process_time() - start
+
+
+def errors(fast, exact, names):
+    """The worst of each: energy in per cent, gain in points, and SOC spread over its allowance."""
+
+    def worst(key, scale):
+        return max(abs(fast[n][key] - exact[n][key]) / scale(exact[n][key]) for n in names)
+
+    return (
+        worst("delivered_kwh", lambda kwh: kwh / 100),
+        worst("gain_over_none_pct", lambda _: 1.0),
+        worst("soc_spread_pct", lambda spread: max(spread / 10, 0.5)),
+    )
+
+
+def compare(name, law, strength):
+    _, fixed, changes = CASES[name]
+    balancer = battery_sim.load_scenario(name).settings.balancer
+    changes = changes | {
+        "ageing.law": law,
+        "balancer.converter_a": STRENGTHS[strength] * balancer.converter_a,
+        "balancer.bleed_a": STRENGTHS[strength] * balancer.bleed_a,
+    }
+    scenario, policies = battery_sim.load_scenario(name, changes), ["none", *fixed, *LEARNERS]
+    (fast, fast_s), (exact, exact_s) = (lived(scenario, policies, exact) for exact in (False, True))
+    figures = *errors(fast, exact, ["none", *fixed]), *errors(fast, exact, LEARNERS)
+    row = "".join(f"{figure:8.2f}" for figure in figures)
+    print(f"{name:8}{law:11}{strength:7}{row}{exact_s / fast_s:7.1f}", flush=True)
+    return fast, exact
+
+
+def main():
+    warnings.simplefilter("ignore", battery_sim.StudyWarning)
+    # Short lives would be stepped exactly, and show no error.
+    fleets.is_short = lambda *_: False
+    print(f"{'':26}{'fixed policies':>24}{'learner':>24}")
+    print(f"{'':26}{'kWh, %    gain  spread':>24}{'kWh, %    gain  spread':>24}{'faster':>7}")
+    for name in sys.argv[1:] or CASES:
+        for law in CASES[name][0]:
+            for strength in STRENGTHS:
+                compare(name, law, strength)
+
+
+if __name__ == "__main__":
+    main()
