@@ -1,17 +1,16 @@
 """The learner `adaptive`, which finds how much of a pack's spare capacity to spend on sparing.
 
 Its arms are the controller `spare` with bands b of several widths, and `soc` for b = 0. After
-each day it works out what every arm would have cost each cell i, and it plays the arm whose
-recent mean costs have the lowest GGI:
+each day it works out what every arm would have left unserved, and each morning it plays the arm
+whose costs, one for each cell i, have the lowest GGI:
 
-    cost_i(b) = (1 + s_i)/2 · (1 − s_i·min(m, b/D))  +  missing(b) / (D·ALLOWED_SHARE)
-    missing(b) = max(0, RESERVE_SOC − lowest + unserved + b − b_played)
+    cost_i(b) = (1 + s_i)/2 · (1 − s_i·min(m, b/D))  +  (mean missing(b) / (D·DEAR_SHARE))²
+    missing(b) = max(0, unserved + b − b_played − max(0, lowest − RESERVE_SOC))
 
 The first term is the cell's share of the load, weighted by how worn it is: s_i runs from −1 for
 the least worn cells to 1 for the most, and m is the largest share that `spare` moves. The second
-is the demand that the band would put at risk. D is the day's discharge, and `lowest` the lowest
-SOC of any cell in the day, and `unserved` the day's shortfall, in SOC. All of it is counted by
-the BMS. No ageing law enters.
+is the demand that the band would cost. D is a recent day's mean discharge, `unserved` a day's
+shortfall and `lowest` its lowest cell, all in SOC and all counted by the BMS. No ageing law enters.
 """
 
 from collections.abc import Sequence
@@ -35,8 +34,8 @@ ADAPTIVE = "adaptive"
 BANDS = np.array([0.0, 0.01, 0.02, 0.04, 0.06, 0.08, 0.11, 0.15, 0.2])
 # Below this SOC, a cell's voltage limit starts to cut the peaks of demand.
 RESERVE_SOC = 0.05
-# Leaving this share of a day's demand at risk costs as much as the worst cell's whole load.
-ALLOWED_SHARE = 0.05
+# Leaving this share of the demand unserved costs as much as the worst cell's whole load.
+DEAR_SHARE = 0.1
 MEMORY_DAYS = 20.0
 
 
@@ -77,7 +76,7 @@ class Adaptive(Picker):
         worn = np.clip(behind / spare["full_at_wear"], -1.0, 1.0)[:, None, :]
         depth = np.maximum(self._depth, 1e-9)[:, None]
         relief = np.minimum(spare["max_share"], BANDS / depth)[..., None]
-        at_risk = (self._missing / (depth * ALLOWED_SHARE))[..., None]
+        at_risk = (self._missing / (depth * DEAR_SHARE))[..., None] ** 2
         costs = (1.0 + worn) / 2.0 * (1.0 - worn * relief) + at_risk
         # Rounded, so that the narrowest band wins a tie. With nothing seen yet, that is the first.
         index = np.round(learner.ggi(costs.reshape(-1, batch.series), self._weights), 9)
@@ -90,7 +89,7 @@ class Adaptive(Picker):
         tallies, wider = lived.tallies, BANDS - BANDS[self._playing, None]
         depths = lived.scored_daily(tallies.pack.discharged_j) / self._pack_j
         lowest = lived.daily(tallies.cells.lowest_estimate.min(2), np.minimum)
-        deficit = RESERVE_SOC - lowest + lived.unserved_j / self._pack_j
+        deficit = lived.unserved_j / self._pack_j - np.maximum(lowest - RESERVE_SOC, 0.0)
         missing = np.maximum(deficit[..., None] + wider, 0.0)
         for depth, short in zip(depths, missing, strict=True):
             self._depth += (depth - self._depth) / MEMORY_DAYS
