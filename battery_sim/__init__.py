@@ -8,6 +8,7 @@ from battery_sim.errors import InputError, StudyWarning
 from battery_sim.version import __version__
 
 if TYPE_CHECKING:
+    from battery_sim.environment import make_env
     from battery_sim.report import write_report
     from battery_sim.result import Result, load_result
     from battery_sim.scenario.scenario import load_scenario
@@ -41,6 +42,7 @@ __all__ = [
     "life",
     "load_result",
     "load_scenario",
+    "make_env",
     "run",
     "simulate",
     "sweep",
@@ -51,6 +53,7 @@ _HOMES = {
     "Result": "result",
     "load_result": "result",
     "load_scenario": "scenario.scenario",
+    "make_env": "environment",
     "write_report": "report",
 }
 

@@ -23,7 +23,7 @@ def variants(law, parameters):
 
 def main(laws):
     warnings.simplefilter("ignore", battery_sim.StudyWarning)
-    base = battery_sim.load_scenario()
+    base = battery_sim.load_scenario("worn")
     for law in laws or base.arms:
         sections = variants(law, base.controllers[law].parameters)
         changes = {"controllers": sections, "learning.arms": list(sections)}

@@ -182,6 +182,7 @@ class Batch:
         records = self.blocks.cell_records, self.blocks.pack_records
         given = self.lanes, model, self._tables, laws, stretches, self._standby_w
         stride(*records, *given, tallies.cell_numbers, tallies.pack_numbers)  # type: ignore[arg-type]
+        self.control.raise_failure()
         self._step_s = 0.0
         return tallies
 

@@ -28,7 +28,7 @@ from battery_sim.scenario.ageing import NamedLaw, resolve_law
 from battery_sim.scenario.arms import Arm, resolve_arms
 from battery_sim.scenario.functions import take_functions
 from battery_sim.scenario.measured import measured_pack
-from battery_sim.scenario.settings import Settings, Source
+from battery_sim.scenario.settings import Balancer, Settings, Source
 from battery_sim.scenario.sources import read_source, scaled
 from battery_sim.validation import plain, validate
 from controllers import LAWS
@@ -237,10 +237,10 @@ def resolve(
         pack = measured_pack(settings, cell, path, settings.pack.table_columns)
         settings = settings.model_copy(update={"pack": pack})
     cell = _resized(cell, settings.pack.parallel)
-    controllers = resolve_arms(settings.controllers, functions, folder, where)
+    controllers = resolve_arms(settings.controllers, functions, folder, where, settings.pack.series)
     _check_together(settings, cell, controllers, where)
 
-    guesses = list(loaded.cautions)
+    guesses = [*loaded.cautions, *_unused_ratings(settings.balancer)]
 
     def load_one(source: Source) -> Profile:
         reading = read_source(source, folder)
@@ -281,6 +281,12 @@ def _resized(cell: Cell, factor: float) -> Cell:
     for key in ("resistance_ohm", "rc_resistance_ohm"):
         keys[key] = (np.array(getattr(cell, key)) / factor).tolist()
     return cell.model_copy(update=keys)
+
+
+def _unused_ratings(balancer: Balancer) -> list[str]:
+    key = "efficiency" if balancer.topology == "capacitor" else "capacitor_ohm"
+    message = f"balancer.{key} has no effect on the topology {balancer.topology}."
+    return [message] if key in balancer.model_fields_set else []
 
 
 def _check_together(settings: Settings, cell: Cell, known: dict[str, Arm], where: str) -> None:

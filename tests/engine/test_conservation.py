@@ -180,3 +180,11 @@ def test_impossible_power_gives_the_greatest_there_is(plain, steady):
     plain["cell"]["min_voltage_v"] = 0.1
     pack = simulate(plain, demand=steady(1e6, 1, "power")).summary["pack"]
     assert pack["delivered_wh"] * 3600 == approx(3.75**2 / (4 * 0.03))
+
+
+@pytest.mark.parametrize(
+    ("topology", "key"), [("capacitor", "efficiency"), ("one-pair", "capacitor_ohm")]
+)
+def test_a_rating_that_the_circuit_lacks_is_warned_of(plain, topology, key):
+    with pytest.warns(UserWarning, match=f"balancer.{key} has no effect"):
+        simulate(plain | {"balancer": {"topology": topology, key: 0.5}})

@@ -162,6 +162,21 @@ def test_memories_on_arrays_do_not_share_their_numbers(steady):
     assert trace.query("cell == 1")["balancing_a"].tolist() == approx([0, 0, 0, 0.01, 0.02])
 
 
+def test_a_law_on_arrays_may_fit_one_string_and_work_in_place(steady):
+    centring = np.eye(6) - 1 / 6
+
+    @on_arrays
+    def matrix(cell, pack):
+        scaled = cell.soc
+        scaled *= 10.0
+        return centring @ scaled, 0.0
+
+    pack = {"pack": {"series": 6, "initial_soc": [0.56, 0.5, 0.5, 0.5, 0.5, 0.5]}}
+    trace = simulate(pack, demand=steady(0, 1), controller=matrix).tables["trace"]
+    assert trace["balancing_a"].tolist() == approx([0.5, *[-0.1] * 5])
+    assert check(pack | {"learning": {"arms": [matrix]}}).summary["controllers"] == ["matrix"]
+
+
 def test_a_changed_global_or_closure_is_noticed_and_nothing_else_compiles(steady, monkeypatch):
     factor = 1.0
     law = lambda cell, pack: (0.0, factor * BLEED_A)  # noqa: E731
@@ -252,6 +267,12 @@ def fails(cell, pack):
 def test_a_law_on_arrays_that_raises_stops_the_run(steady):
     with pytest.raises(InputError, match=r"line \d+: fails raised RuntimeError\('too late'\)"):
         simulate(UNEVEN, demand=steady(1, 60), controller=on_arrays(fails))
+
+
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
+def test_a_compiled_law_that_raises_stops_the_run(steady):
+    with pytest.raises(InputError, match="fails: raised an error in the run"):
+        simulate(UNEVEN, demand=steady(1, 60), controller=fails)
 
 
 def test_memory_that_is_no_number_stops_the_run(steady):

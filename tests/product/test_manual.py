@@ -10,7 +10,7 @@ import pytest
 from pydantic import BaseModel
 
 from battery_sim.scenario import settings
-from controllers import LAWS, CellReading, PackReading
+from controllers import LAWS, MORE_LAWS, CellReading, PackReading
 from controllers.checker import parameters_of
 
 ROOT = Path(__file__).parents[2]
@@ -57,7 +57,7 @@ def test_every_key_parameter_and_reading_is_documented():
         v for v in vars(settings).values() if isinstance(v, type) and issubclass(v, BaseModel)
     ]
     keys = {key for section in sections for key in section.model_fields}
-    keys |= {key for law in LAWS.values() for key in parameters_of(law)}
+    keys |= {key for law in {**LAWS, **MORE_LAWS}.values() for key in parameters_of(law)}
     keys |= {*CellReading._fields, *PackReading._fields}
     documented = set(re.findall(r"\w+", " ".join(page.read_text() for page in PAGES)))
     assert keys <= documented
