@@ -190,7 +190,7 @@ class Batch:
         """Spare lanes repeat the last pack."""
         if spare := self.lanes - values.shape[-1]:
             values = np.concatenate([values, values[..., -1:].repeat(spare, -1)], axis=-1)
-        return np.ascontiguousarray(values)
+        return np.ascontiguousarray(values, self.precision)
 
     def set_step(self, step_s: float) -> None:
         """Work out once what would take a division at every step."""

@@ -48,7 +48,7 @@ class _Fields:
     def __getattr__(self, name: str) -> Array:
         own = vars(self)
         values = own["_records"][name][..., : own["_lanes"]].swapaxes(1, -1)
-        return np.array(values.reshape(-1, *values.shape[2:])[: own["_width"]], float, order="C")
+        return np.array(values, float, order="C").reshape(-1, *values.shape[2:])[: own["_width"]]
 
     def __setattr__(self, name: str, given: ArrayLike) -> None:
         own, values = vars(self), np.asarray(given)
@@ -58,7 +58,7 @@ class _Fields:
 
 
 def _numbers(records: NDArray[np.void]) -> Array:
-    field, count = records.dtype[0], len(records.dtype)
+    field, count = records.dtype[0], len(records.dtype.names or ())
     strides = *records.strides, field.itemsize, field.base.itemsize
     return np.ndarray((*records.shape, count, LANES), field.base, records, strides=strides)
 

@@ -2,7 +2,8 @@
 
 from battery_sim.arrays import Array
 from battery_sim.compiling import inline
-from battery_sim.engines.jit.records import view, width
+from battery_sim.engines.jit.records import pick, view, width
+from battery_sim.engines.jit.vectors import anywhere
 from battery_sim.engines.layout import Cells, CellState, Model, PackState, Port
 from battery_sim.lanes import Lanes, where
 from battery_sim.physics import heat
@@ -13,12 +14,14 @@ from battery_sim.physics.sensors import REST_C_RATE
 
 @inline
 def count_energy(pack: PackState[Lanes], model: Model, port: Port, step_s: Lanes) -> None:
-    shortfall_j = pack.shortfall_w * step_s
     pack.delivered_j += pack.load_w * step_s
-    pack.unserved_j += max(shortfall_j, 0.0)
-    pack.refused_j += max(-shortfall_j, 0.0)
-    tapered = (shortfall_j < 0.0) & (abs(pack.load_a) < port.cutoff_a)
-    pack.charged += where(tapered, 1.0, 0.0)  # Nothing is asked after this, so it happens once.
+    pack.balancer_loss_j += (pack.lost_w - pack.lost_sag_v * pack.string_a) * step_s
+    if anywhere(abs(pack.shortfall_w) > 0.0):
+        shortfall_j = pack.shortfall_w * step_s
+        pack.unserved_j += max(shortfall_j, 0.0)
+        pack.refused_j += max(-shortfall_j, 0.0)
+        tapered = (shortfall_j < 0.0) & (abs(pack.load_a) < port.cutoff_a)
+        pack.charged += where(tapered, 1.0, 0.0)  # Only once, since nothing is asked after it.
     if model.gathers:
         pack.elapsed_s += step_s
         pack.discharged_j += max(pack.load_w, 0.0) * step_s
@@ -38,46 +41,49 @@ def optional_effects(
             cell.extra_heat_w = heat.conducted_heat_w(
                 cell.temperature_c, neighbour_c, model.conduction_w_per_k
             )
+            current_a = view(pack, j).string_a + cell.drawn_a
             if model.rc_ratio:
-                current_a = view(pack, j).string_a + cell.drawn_a
                 rc_ohm = model.rc_ratio * cell.resistance_ohm
                 cell.extra_heat_w += heat.joule_heat_w(cell.rc_v / rc_ohm, rc_ohm)
                 decay = view(pack, j).rc_decay
                 cell.rc_v = next_rc_voltage_v(cell.rc_v, current_a, rc_ohm, decay)
-        for j in range(lanes if model.entropic else 0):
-            line = entropic_lines[int(record.ocv_row[j]) - 1]
-            record.extra_heat_w[j] += heat.entropic_heat_w(
-                pack.string_a[j] + record.drawn_a[j],
-                record.temperature_c[j],
-                on_line(line[0], line[1], record.soc[j]),
-            )
+            if model.entropic:
+                row = cell.ocv_row - 1.0
+                line = pick(entropic_lines, row, 0), pick(entropic_lines, row, 1)
+                v_per_k = on_line(*line, cell.soc)
+                cell.extra_heat_w += heat.entropic_heat_w(current_a, cell.temperature_c, v_per_k)
 
 
 @inline
 def integrate(cell: CellState[Lanes], pack: PackState[Lanes], model: Model, steps: Lanes) -> None:
     """Hold the currents for `steps` of the model's steps. `cell.k_per_w` must be for as long."""
     step_s, ohm, before_c = steps * model.step_s, cell.resistance_ohm, cell.temperature_c
-    load_a, miscount_a, loss_j = pack.load_a, pack.miscount_a, pack.balancer_loss_j
-    cell.current_a = current_a = pack.string_a + cell.drawn_a
-    cell.voltage_v = cell.source_v - ohm * current_a
-    cell.soc -= current_a * cell.soc_per_a * steps + cell.leak_per_s * cell.soc * step_s
+    current_a = pack.string_a + cell.drawn_a
+    counted_a, size_a = current_a + pack.miscount_a, abs(current_a)
     heat_w = heat.joule_heat_w(current_a, ohm) + cell.extra_heat_w
-    cell.temperature_c = heat.next_temperature_c(
+    after_c = heat.next_temperature_c(
         before_c, heat_w, cell.coolant_c, cell.cooling_w_per_k, cell.k_per_w
     )
 
-    cell.soc_estimate -= (current_a + miscount_a) * cell.counted_soc_per_a * steps
-    if model.gathers:
-        cell.counted_as += abs(current_a + miscount_a) * step_s
-    cell.measured_v = cell.source_v - ohm * load_a + cell.voltage_error_v  # balancer paused
-    cell.measured_c = cell.temperature_c + cell.temperature_error_k
+    cell.measured_v = cell.source_v - ohm * pack.load_a + cell.voltage_error_v  # balancer paused
+    cell.soc -= current_a * cell.soc_per_a * steps + cell.leak_per_s * cell.soc * step_s
+    cell.soc_estimate -= counted_a * cell.counted_soc_per_a * steps
+    cell.temperature_c, cell.measured_c = after_c, after_c + cell.temperature_error_k
 
-    mean_c = 0.5 * (before_c + cell.temperature_c)
+    mean_c = 0.5 * (before_c + after_c)
     cell.degree_seconds += mean_c * step_s
-    cell.moved_a += abs(current_a)
+    cell.moved_a += size_a
     cell.moved_aa += current_a * current_a
-    cell.moved_ac += abs(current_a) * mean_c
-    pack.balancer_loss_j = loss_j + cell.voltage_v * (cell.drawn_a - cell.returned_a) * step_s
+    cell.moved_ac += size_a * mean_c
+    if model.gathers:
+        cell.counted_as += abs(counted_a) * step_s
+
+
+@inline
+def note_terminals(cell: CellState[Lanes], pack: PackState[Lanes]) -> None:
+    """The last step's current and voltage. No step needs them, so they are noted on demand."""
+    cell.current_a = pack.string_a + cell.drawn_a
+    cell.voltage_v = cell.source_v - cell.resistance_ohm * cell.current_a
 
 
 @inline

@@ -16,12 +16,19 @@ from battery_sim.compiling import Compiled, c_function, inline
 from battery_sim.engines import readings
 from battery_sim.engines.balancer import block_types
 from battery_sim.engines.jit.calls import NumbaError, address_of, call, tuple_setitem
-from battery_sim.engines.jit.records import scratch
+from battery_sim.engines.jit.records import load, scratch, view, width
+from battery_sim.engines.jit.vectors import anywhere
 from battery_sim.engines.layout import LANES, Cells, Model, PackState
+from battery_sim.engines.readings import one_lane
 from battery_sim.functions import with_helpers
+from battery_sim.lanes import where
+from controllers import LAWS
 from controllers.declaring import memory_of, parameters_of
 from controllers.readings import Law
 
+# These have no branches, so they run on whole vectors, in the engine's precision. Any other law
+# sees one lane at a time in double precision, and is vectorised where the compiler finds a way.
+_ON_VECTORS = set(LAWS.values()) - {LAWS["bleed-voltage"], LAWS["bleed-soc"], LAWS["shuttle"]}
 _inlined: set[object] = set()
 
 
@@ -34,15 +41,60 @@ class Laws(NamedTuple):
 
 
 @inline
+def playing(laws: Laws) -> tuple[int, int]:
+    """The first and the last arm that any lane plays."""
+    first, last = len(laws.address), -1
+    for arm in range(len(laws.address)):
+        if laws.address[arm]:
+            first, last = min(first, arm), arm
+    return first, last
+
+
+@inline
+def call_law(
+    laws: Laws, arm: int, block: int, cells: Cells, pack: PackState[Array], lanes: int, model: Model
+) -> None:
+    if laws.address[arm]:
+        here = address_of(cells[0]), len(cells), address_of(pack), lanes
+        own = laws.parameters[arm].ctypes.data, laws.memory[arm, block]
+        fixed = model.parts.transfer_limit_a, model.parts.bleed_limit_a, model.rated_ah
+        call(laws.address[arm], (*here, block, arm, 1.0, *own, *fixed))
+
+
+@inline
 def call_laws(
     laws: Laws, block: int, cells: Cells, pack: PackState[Array], lanes: int, model: Model
 ) -> None:
-    here = address_of(cells[0]), len(cells), address_of(pack), lanes
-    fixed = model.parts.transfer_limit_a, model.parts.bleed_limit_a, model.rated_ah
     for arm in range(len(laws.address)):
-        if laws.address[arm]:
-            own = laws.parameters[arm].ctypes.data, laws.memory[arm, block]
-            call(laws.address[arm], (*here, block, arm, 1.0, *own, *fixed))
+        call_law(laws, arm, block, cells, pack, lanes, model)
+
+
+@inline
+def _ask_vectors(
+    law: Law,
+    parameters: tuple[float, ...],
+    cells: Cells,
+    pack: PackState[Array],
+    lanes: int,
+    arm: int,
+    one: float,
+    fixed: tuple[float, float, float],
+    room: tuple[readings.Summary, readings.Standing],
+) -> None:
+    summary, standing = room
+    for j in range(0, lanes, width(pack)):
+        readings.summarise(cells, j, summary)
+        whole = readings.pack_reading(load, pack, summary, j, len(cells), fixed)
+        others = abs(view(pack, j).arm - arm) > 0.0
+        for i, record in enumerate(cells):
+            readings.compare(cells, i, j, standing)
+            one_cell = readings.cell_reading(load, record, standing, i, j, fixed[2])
+            transfer_a, bleed_a = law(one_cell, whole, *parameters)
+            cell = view(record, j)
+            if anywhere(others):  # They keep their requests. `one` is explained below.
+                transfer_a = where(others, one * cell.asked_transfer_a, transfer_a)
+                bleed_a = where(others, one * cell.asked_bleed_a, bleed_a)
+            cell.asked_transfer_a, cell.asked_bleed_a = transfer_a, bleed_a
 
 
 def compile_law(law: Law, precision: type) -> Compiled:
@@ -57,7 +109,7 @@ def _compile(law: Law, precision: type, cached: bool) -> Compiled:
         _inlined.add(inline(function))
     # One spare slot, since Numba cannot index an empty tuple.
     zeros = (0.0,) * (len(parameters_of(law)) + 1)
-    remembers = bool(memory_of(law))
+    remembers, on_vectors = bool(memory_of(law)), law in _ON_VECTORS
     layout = np.dtype([(name, np.float64) for name in memory_of(law) or ["nothing"]])
 
     def apply(
@@ -87,12 +139,22 @@ def _compile(law: Law, precision: type, cached: bool) -> Compiled:
         volts = scratch(pack), scratch(pack), scratch(pack)
         summary = readings.Summary(*socs, *volts, scratch(pack), scratch(pack))
         standing = readings.Standing(scratch(pack), scratch(pack), scratch(pack))
-        readings.summarise(cells, lanes, summary)
+        if on_vectors:
+            room = summary, standing
+            _ask_vectors(law, parameters[:-1], cells, pack, lanes, arm, one, fixed, room)
+            return
+        # An exception cannot leave a C function. It leaves this mark, for Control to find.
+        if parameter_data[len(zeros) - 1]:
+            return
+        parameter_data[len(zeros) - 1] = 1.0
+        for j in range(0, lanes, width(pack)):
+            readings.summarise(cells, j, summary)
         for i, cell in enumerate(cells):
-            readings.compare(cells, i, lanes, standing)
+            for j in range(0, lanes, width(pack)):
+                readings.compare(cells, i, j, standing)
             for j in range(lanes):
-                one_cell = readings.cell_reading(cell, standing, i, j, rated_ah)
-                whole = readings.pack_reading(pack, summary, j, count, fixed)
+                one_cell = readings.cell_reading(one_lane, cell, standing, i, j, rated_ah)
+                whole = readings.pack_reading(one_lane, pack, summary, j, count, fixed)
                 mine = pack.arm[j] == arm
                 if remembers:
                     if mine:

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from battery_sim.arrays import Array
 from battery_sim.compiling import inline, kernel
 from battery_sim.engines import bms, currents, integration
-from battery_sim.engines.jit.records import view, width
-from battery_sim.engines.laws import Laws, call_laws
+from battery_sim.engines.jit.records import load, view, width
+from battery_sim.engines.laws import Laws, call_law, playing
 from battery_sim.engines.layout import Cells, Model, PackState, Tables
 
 
@@ -21,6 +21,7 @@ def advance(
     demand: Array,
     trace: Array,
 ) -> None:
+    first_arm, last_arm = playing(laws)
     for block in range(len(blocks)):
         cells, pack, rested = blocks[block], packs[block], True
         due = 0  # steps until the next look-up
@@ -30,9 +31,10 @@ def advance(
                 due = model.look_up_steps
             if rested:
                 bms.correct_after_rest(cells, pack, lanes, model, tables.ocv)
-            for j in range(lanes):
-                pack.demand[j] = demand[block, step, j]
-            call_laws(laws, block, cells, pack, lanes, model)
+            for j in range(0, lanes, width(pack)):
+                view(pack, j).demand = load(demand[block, step], j)
+            for arm in range(first_arm, last_arm + 1):
+                call_law(laws, arm, block, cells, pack, lanes, model)
             currents.solve(cells, pack, lanes, model, model.port)
             # Apart from the rest, so that a plain Rint pack does not pay for them.
             if model.rc_ratio or model.entropic or model.conduction_w_per_k:
@@ -48,7 +50,10 @@ def advance(
             if not due or step + 1 == demand.shape[1]:
                 _tally(cells, lanes, model, model.look_up_steps - due)
             if len(trace):
-                _record(cells, trace[step])
+                _record(cells, pack, trace[step])
+        for j in range(0, lanes, width(pack)):
+            for cell in cells:
+                integration.note_terminals(view(cell, j), view(pack, j))
 
 
 @inline
@@ -61,8 +66,9 @@ def _tally(cells: Cells, lanes: int, model: Model, steps: int) -> None:
 
 
 @inline
-def _record(cells: Cells, rows: Array) -> None:
+def _record(cells: Cells, pack: PackState[Array], rows: Array) -> None:
     for i, cell in enumerate(cells):
+        integration.note_terminals(view(cell, 0), view(pack, 0))
         rows[i, 0], rows[i, 1] = cell.soc[0], cell.soc_estimate[0]
         rows[i, 2], rows[i, 3] = cell.temperature_c[0], cell.voltage_v[0]
         rows[i, 4], rows[i, 5] = cell.current_a[0], cell.drawn_a[0]

@@ -1,5 +1,6 @@
 """Sums over many episodes of each controller's costs, with their intervals."""
 
+import threading
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +19,16 @@ CHUNK_EPISODES = 1024
 GROUPS = 64  # episodes are totalled in groups, which the intervals resample
 CLIPPED_WARNING = 0.01
 UNSERVED_WARNING = 0.01
+_thread = threading.local()
+
+
+def _player(scenario: Scenario, names: list[str], width: int, engine: str) -> Player:
+    """Each thread keeps its player from chunk to chunk. Every episode starts it afresh."""
+    player, purpose = getattr(_thread, "last", (None, None))
+    if player is None or player.scenario is not scenario or purpose != (names, width, engine):
+        player = Player(scenario, names, width, engine)
+        _thread.last = player, (names, width, engine)
+    return player
 
 
 def total_chunk(
@@ -25,7 +36,7 @@ def total_chunk(
 ) -> Chunk:
     # The last batch is played in full too, so an episode's arithmetic never depends on the count.
     width = 1 if engine == "pybamm" else batch_width(scenario, CHUNK_EPISODES)
-    player, objectives = Player(scenario, names, width, engine), 3 * scenario.series
+    player, objectives = _player(scenario, names, width, engine), 3 * scenario.series
     sums = np.zeros((GROUPS, len(names), objectives + len(FIGURES) + 1))
     squares, clipped = np.zeros((len(names), objectives)), np.zeros(len(names))
     for start in range(first, first + count, width):

@@ -44,7 +44,7 @@ def random_demand(scenario, indices):
 
 
 def test_an_episode_depends_on_its_number_alone():
-    scenario = load_scenario()
+    scenario = load_scenario("worn")
     many = random_demand(scenario, np.arange(128))
     assert np.array_equal(random_demand(scenario, [77, 3]), many[[77, 3]])
     assert len(np.unique(many.sum(1))) == 128

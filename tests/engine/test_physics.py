@@ -14,7 +14,7 @@ from battery_sim.physics import sensors
 from battery_sim.physics.ageing import throughput
 from battery_sim.simulation import episodes
 from battery_sim.simulation.episodes import Player
-from controllers import LAWS
+from controllers import LAWS, MORE_LAWS
 
 LAW = throughput.cycle_law(500, 31500.0, 152.5, 0.57)
 
@@ -96,7 +96,7 @@ def test_sparse_look_ups_keep_their_error_bound(name):
 
 
 def test_lanes_with_different_controllers_do_not_disturb_each_other():
-    scenario = load_scenario()
+    scenario = load_scenario("worn")
     player, keys = Player(scenario, scenario.arms, 32), episode_keys(np.uint64(1), np.arange(32))
     batch, arms = player.batch, np.arange(32) % 10
 
@@ -113,18 +113,51 @@ def test_lanes_with_different_controllers_do_not_disturb_each_other():
 def test_the_step_and_the_laws_compile_to_vector_instructions(monkeypatch):
     fresh = numba.njit(**OPTIONS)(step.advance.__wrapped__)
     monkeypatch.setattr(batch, "advance", fresh)
-    next(Player(load_scenario(), ["none"], 16).play(episode_keys(np.uint64(1), range(16)), [0]))
+    next(
+        Player(load_scenario("worn"), ["none"], 16).play(episode_keys(np.uint64(1), range(16)), [0])
+    )
     code = fresh.inspect_asm(fresh.signatures[0])
     packed, single = (len(re.findall(rf"(mul|add|sub)\d*{kind}[sd]\b", code)) for kind in "ps")
     assert packed > 2 * single and "sqrtps" in code
-    for name in ("bleed-voltage", "predictive"):
-        ir = laws._compile(LAWS[name], np.float32, cached=False).inspect_llvm()
-        assert re.search(r"select[^\n]* <\d+ x i1>[^\n]* x double>", ir), name
+    for name in ("wear", "predictive"):
+        code = instructions(LAWS[name])
+        assert re.search(r"select.* <\d+ x i1>.* x float>", code) and "x double>" not in code
+    assert re.search(r"select.* <\d+ x i1>.* x double>", instructions(MORE_LAWS["spare"]))
+
+
+def instructions(law):
+    return laws._compile(law, np.float32, cached=False).inspect_llvm()
+
+
+def reads_nothing(cell, pack):
+    return 0.5, 0.0
+
+
+def reads_the_mean(cell, pack):
+    return pack.mean_soc, 0.0
+
+
+def reads_the_rank(cell, pack):
+    return 0.5 * cell.voltage_rank, 0.0
+
+
+def test_readings_that_a_law_does_not_use_cost_no_instructions():
+    def arithmetic(law):
+        """A reading that must be worked out needs a sum, a difference or an ordering."""
+        code = instructions(law)
+        found = set(re.findall(r"= (fadd|fsub) ", code))
+        return found | ({"ordering"} if re.search(r"= fcmp[a-z ]* o[lg][te] ", code) else set())
+
+    assert arithmetic(reads_nothing) == set()
+    assert arithmetic(reads_the_mean) == {"fadd"}
+    assert arithmetic(reads_the_rank) == {"fadd", "ordering"}
+    # On vectors, one difference and one ordering find the lanes that play another arm.
+    assert "fadd" not in arithmetic(LAWS["none"]) and "fadd" in arithmetic(LAWS["soc"])
 
 
 @pytest.mark.parametrize("changes", [{}, {"pack.parallel": 500}, {"demand.episode_s": 2000}])
 def test_single_precision_keeps_its_error_bound(changes, monkeypatch):
-    scenario = load_scenario(None, changes)
+    scenario = load_scenario("worn", changes)
     single = estimate(scenario, episodes=256).summary["means"]
     monkeypatch.setattr(episodes, "SINGLE_PRECISION_STEPS", 0)
     error = np.abs(np.subtract(estimate(scenario, episodes=256).summary["means"], single))

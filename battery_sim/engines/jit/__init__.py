@@ -3,7 +3,7 @@
 Numba's extension API has no vector type and cannot call an address, so this folder adds both:
 
 - vectors.py defines the types behind `Lanes` and `Mask`, and their arithmetic.
-- records.py reads and writes a record's fields as such vectors, and makes room on the stack.
+- records.py reads and writes fields and tables as such vectors, and makes room on the stack.
 - calls.py calls a C function by its address, and fills a tuple.
 
 Each feature has a typing half, which tells Numba what a call returns, and a lowering half, which

@@ -36,6 +36,11 @@ def width(record: CellState[Array] | PackState[Array]) -> int:
     raise TypeError(_COMPILED_ONLY)
 
 
+def filled(pack: PackState[Lanes], value: float) -> Lanes:
+    """A vector of the view's kind, with `value` in every lane."""
+    raise TypeError(_COMPILED_ONLY)
+
+
 def scratch(record: PackState[Array]) -> Array:
     """Room on the stack for one more field. It lasts until the calling function returns."""
     raise TypeError(_COMPILED_ONLY)
@@ -43,6 +48,16 @@ def scratch(record: PackState[Array]) -> Array:
 
 def store(room: Array, lane: int, values: Lanes) -> None:
     """Write a vector into scratch room, from `lane` on."""
+    raise TypeError(_COMPILED_ONLY)
+
+
+def load(values: Array, lane: int) -> Lanes:
+    """Read a vector from a field, from scratch room or from a contiguous row, from `lane` on."""
+    raise TypeError(_COMPILED_ONLY)
+
+
+def pick(table: Array, row: Lanes, column: int) -> Lanes:
+    """`table[row, column]` for each lane's own row. The table is contiguous."""
     raise TypeError(_COMPILED_ONLY)
 
 
@@ -57,8 +72,11 @@ class ViewType(types.Type):
 held_in_a_register(ViewType)
 type_callable(view)(lambda _: lambda record, lane: ViewType(record))
 type_callable(width)(lambda _: lambda record: types.intp)
+type_callable(filled)(lambda _: lambda pack, value: pack.vector)
 type_callable(scratch)(lambda _: lambda record: types.CPointer(ViewType(record).vector.number))
 type_callable(store)(lambda _: lambda room, lane, values: types.void)
+type_callable(load)(lambda _: lambda values, lane: VectorType(values.dtype))
+type_callable(pick)(lambda _: lambda table, row, column: VectorType(table.dtype))
 
 
 @lower_builtin(view, types.Record, types.Integer)
@@ -72,6 +90,13 @@ def _view(
 @lower_builtin(width, types.Record)
 def _width(_: BaseContext, __: ir.IRBuilder, call: Signature, ___: object) -> ir.Value:
     return cgutils.intp_t(ViewType(call.args[0]).vector.width)
+
+
+@lower_builtin(filled, ViewType, types.Number)
+def _filled(
+    context: BaseContext, builder: ir.IRBuilder, call: Signature, values: Sequence[ir.Value]
+) -> ir.Value:
+    return context.cast(builder, values[1], call.args[1], call.return_type)
 
 
 @lower_builtin(scratch, types.Record)
@@ -88,6 +113,32 @@ def _store(
     place = builder.bitcast(builder.gep(values[0], [values[1]]), vector.stored.as_pointer())
     builder.store(context.cast(builder, values[2], call.args[2], vector), place, align=4)
     return context.get_dummy_value()
+
+
+@lower_builtin(load, types.Type, types.Integer)
+def _load(
+    context: BaseContext, builder: ir.IRBuilder, call: Signature, values: Sequence[ir.Value]
+) -> ir.Value:
+    start = values[0]
+    if isinstance(call.args[0], types.Array):
+        start = context.make_array(call.args[0])(context, builder, start).data
+    place = builder.bitcast(builder.gep(start, [values[1]]), call.return_type.stored.as_pointer())
+    return builder.load(place, align=4)
+
+
+@lower_builtin(pick, types.Array, VectorType, types.Integer)
+def _pick(
+    context: BaseContext, builder: ir.IRBuilder, call: Signature, values: Sequence[ir.Value]
+) -> ir.Value:
+    table, vector = context.make_array(call.args[0])(context, builder, values[0]), call.return_type
+    columns = context.cast(builder, builder.extract_value(table.shape, 1), types.intp, vector)
+    starts = builder.fmul(values[1], columns)
+    starts = builder.fptosi(starts, ir.VectorType(cgutils.int32_t, vector.width))
+    column, picked = builder.gep(table.data, [values[2]]), vector.stored(None)
+    for lane in map(cgutils.int32_t, range(vector.width)):
+        start = builder.zext(builder.extract_element(starts, lane), cgutils.intp_t)
+        picked = builder.insert_element(picked, builder.load(builder.gep(column, [start])), lane)
+    return picked
 
 
 @infer_getattr
