@@ -13,7 +13,7 @@ from battery_sim.simulation.episodes import Player
 
 def ours_ns(episodes=8192):
     """All of `estimate`: episodes, the nominal cell, ten controllers, costs and statistics."""
-    scenario = battery_sim.load_scenario()
+    scenario = battery_sim.load_scenario("worn")
     seconds = fastest_s(lambda: battery_sim.estimate(scenario, episodes=episodes, workers=1))
     return 1e9 * seconds / (episodes * len(scenario.arms) * scenario.series * 600)
 
@@ -39,14 +39,15 @@ def single_cell_peers():
 
 
 def scalar_peer(episodes=512):
-    scenario = battery_sim.load_scenario(None, {"sensors": {}, "pack.self_discharge_per_month": 0})
+    changes = {"sensors": {}, "pack.self_discharge_per_month": 0}
+    scenario = battery_sim.load_scenario("worn", changes)
     player, keys = Player(scenario, ["soc"], episodes), episode_keys(np.uint64(1), range(episodes))
-    batch = player.batch
-    demand = batch.random_demand(batch.in_blocks(keys))
+    batch, cells = player.batch, player.batch.cells
+    demand = batch.random_demand(keys)
     batch.start(batch.packs.soc - 0.2, np.full(episodes, peers.AMBIENT_C), keys)
     fields = "capacity_ah resistance_factor cooling_w_per_k coolant_c ageing_rate soc"
     arguments = (
-        tuple(batch[field][0] for field in fields.split()),
+        tuple(getattr(cells, field)[0] for field in fields.split()),
         player.model,
         scenario.cell.heat_capacity_j_per_k,
         batch.ocv_v,
@@ -56,11 +57,10 @@ def scalar_peer(episodes=512):
         *scenario.controllers["soc"].parameters.values(),
         demand.transpose(0, 2, 1).reshape(episodes, -1).astype(float),
     )
-    batch["damage"] = 0.0
     batch.advance(player.model, demand, 0)
     soc, celsius, damage = peers.scalar_loop(*arguments).transpose(1, 0, 2)
-    gaps = np.abs(soc - batch["soc"]).max(), np.abs(celsius - batch["temperature_c"]).max()
-    assert gaps[0] < 1e-4 and gaps[1] < 0.01 and np.allclose(damage, batch["damage"], 3e-3, 0), gaps
+    gaps = np.abs(soc - cells.soc).max(), np.abs(celsius - cells.temperature_c).max()
+    assert gaps[0] < 1e-4 and gaps[1] < 0.01 and np.allclose(damage, cells.damage, 3e-3, 0), gaps
     seconds = fastest_s(lambda: peers.scalar_loop(*arguments))
     return "Scalar Numba loop", 1e9 * seconds / (soc.size * 600), *gaps
 

@@ -113,6 +113,8 @@ def scalar_loop(pack, model, cell, ocv_v, ohm, full_at_soc, deadband_soc, demand
     """
     capacity_ah, resistance_factor, cooling, coolant_c, ageing_rate, soc_0 = pack
     heat_capacity, count, law = cell, len(soc_0), model.ageing
+    limit_a, efficiency = model.parts.transfer_limit_a, model.parts.efficiency
+    max_v = model.port.max_voltage_v
     final = np.empty((len(demand_w), 3, count))
     transfer_a, source_v, r = np.empty(count), np.empty(count), np.empty(count)
     k_per_w = -np.expm1(-cooling / heat_capacity) / cooling
@@ -133,15 +135,15 @@ def scalar_loop(pack, model, cell, ocv_v, ohm, full_at_soc, deadband_soc, demand
                 r[i] = (cold + (y - m) * (warm - cold)) * resistance_factor[i]
                 excess = soc[i] - mean_soc
                 excess -= min(max(excess, -deadband_soc), deadband_soc)
-                u = transfer_a[i] = model.transfer_limit_a * min(max(excess / full_at_soc, -1), 1)
-                returned_a = u * model.efficiency if u > 0 else u / model.efficiency
+                u = transfer_a[i] = limit_a * min(max(excess / full_at_soc, -1), 1)
+                returned_a = u * efficiency if u > 0 else u / efficiency
                 open_v += source_v[i] - r[i] * u
                 total_ohm += r[i]
                 sag_v += r[i] * returned_a
                 returned_w += (source_v[i] - r[i] * u) * returned_a
                 charge_as = 3600 * capacity_ah[i]
                 out_a = min((source_v[i] - model.min_voltage_v) / r[i], soc[i] * charge_as)
-                in_a = min((model.max_voltage_v - source_v[i]) / r[i], (1 - soc[i]) * charge_as)
+                in_a = min((max_v - source_v[i]) / r[i], (1 - soc[i]) * charge_as)
                 if celsius[i] >= model.max_temperature_c:
                     out_a = in_a = 0.0
                 highest_a, lowest_a = min(highest_a, out_a - u), max(lowest_a, -in_a - u)

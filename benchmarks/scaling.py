@@ -30,22 +30,24 @@ def command(line):
 
 
 def estimate_s(cells, episodes, workers):
-    scenario = battery_sim.load_scenario(None, {"pack.series": cells, "costs.ageing_tolerance": 3})
+    changes = {"pack.series": cells, "costs.ageing_tolerance": 3}
+    scenario = battery_sim.load_scenario("worn", changes)
     return wall_s(lambda: battery_sim.estimate(scenario, episodes=episodes, workers=workers))
 
 
 def main():
     # Commands go first: a child's peak memory starts from its parent's.
-    command("run --episodes 64 --rounds 64 --repeats 1 --out results/benchmark")
-    for line in ("--help", "simulate --demand us06 --controller soc"):
+    command("run worn --no-life --episodes 64 --rounds 64 --repeats 1 --out results/benchmark")
+    for line in ("--help", "simulate worn --demand us06 --controller soc"):
         print(f"{line}: {min(command(line)[0] for _ in range(3)):.2f} s")
-    years = "life --policy wear --set ageing.calendar_loss_first_year=0 --set ageing.cycles_to_80="
+    years = "life worn --policy wear"
+    years += " --set ageing.calendar_loss_first_year=0 --set ageing.cycles_to_80="
     for line in (
-        "estimate --episodes 100000",
-        "estimate --episodes 1000000",
+        "estimate worn --episodes 100000",
+        "estimate worn --episodes 1000000",
         f"{years}500",
         f"{years}5000",
-        "life",
+        "life worn",
     ):
         print("{}: {:.1f} s, {:.0f} MB".format(line, *command(line)))
     small, two_cores = estimate_s(4, 49152, 1), estimate_s(4, 49152, 2)

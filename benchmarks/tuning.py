@@ -31,7 +31,9 @@ def main(laws):
         ggi = [
             battery_sim.estimate(pack, episodes=256).tables["controllers"]["ggi"] for pack in packs
         ]
-        lives = battery_sim.life(packs[0], policies=list(sections), packs=len(SEEDS), seed=SEEDS[0])
+        lives = battery_sim.life(
+            packs[0], policies=list(sections), packs=len(SEEDS), seed=SEEDS[0], exact=True
+        )
         energy = lives.tables["policies"]["delivered_kwh"]
         for name, mean, kwh in zip(sections, np.mean(ggi, axis=0), energy, strict=True):
             print(f"{name:28} GGI {mean:.4f}   life {kwh:.2f} kWh", flush=True)

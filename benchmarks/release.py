@@ -1,0 +1,112 @@
+"""Today's code against release 1.0.0 on one core, on the example `worn`, which was its default.
+
+    python benchmarks/release.py [FOLDER]
+
+FOLDER is a checkout of the release. Without it, one is made with git. A machine's speed drifts, so
+two processes take turns at each study, and the result is the median ratio of their processor
+times. Lives are stepped exactly in both, and the answers must agree.
+"""
+
+import io
+import json
+import os
+import subprocess
+import sys
+import tarfile
+import tempfile
+import time
+import warnings
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+RELEASE_COMMIT = "9682532"
+ROOT = Path(__file__).resolve().parent.parent
+POLICIES = ("none", "soc", "wear", "primal-dual")
+DAYS = 100
+# Each study's turns, and how far its answers may differ. Episodes run in single precision, and a
+# learner feeds its rounding back into its choices.
+STUDIES = {
+    "estimate": (9, 2e-3),
+    "simulate": (41, 1e-6),
+    "life none": (7, 1e-6),
+    "life soc": (7, 1e-6),
+    "life wear": (7, 1e-6),
+    "life primal-dual": (7, 2e-3),
+}
+
+
+def serve(is_release):
+    """Run each study that standard input names, and print its time and its answer."""
+    import battery_sim
+
+    assert Path(battery_sim.__file__).is_relative_to(Path.cwd()), "Not a checkout of battery-sim."
+    warnings.simplefilter("ignore", battery_sim.StudyWarning)
+    scenario = battery_sim.load_scenario(None if is_release else "worn")
+    exact = {} if is_release else {"exact": True}
+
+    def estimate():
+        return np.ravel(battery_sim.estimate(scenario, workers=1).summary["means"])
+
+    def simulate():
+        result = battery_sim.simulate(scenario, demand="wltc", controller="soc")
+        return result.summary["cells"]["soc"]
+
+    def life(policy):
+        result = battery_sim.life(scenario, policies=policy, packs=8, days=DAYS, workers=1, **exact)
+        return result.tables["policies"]["delivered_kwh"]
+
+    studies = {"estimate": estimate, "simulate": simulate}
+    studies |= {f"life {policy}": partial(life, policy) for policy in POLICIES}
+    for line in sys.stdin:
+        start = time.process_time()
+        answer = studies[line.strip()]()
+        print(json.dumps([time.process_time() - start, list(answer)]), flush=True)
+
+
+def start(folder, version):
+    return subprocess.Popen(
+        [sys.executable, Path(__file__).resolve(), "--serve", version],
+        cwd=folder,
+        env=os.environ | {"PYTHONPATH": str(folder), "OPENBLAS_NUM_THREADS": "1"},
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        text=True,
+    )
+
+
+def ask(process, study):
+    print(study, file=process.stdin, flush=True)
+    return json.loads(process.stdout.readline() or sys.exit(f"{study} failed, as printed above."))
+
+
+def compare(folder):
+    with start(folder, "release") as release, start(ROOT, "today") as today:
+        print(f"{'':18}{'1.0.0, ms':>11}{'today, ms':>11}{'times as fast':>15}{'quartiles':>14}")
+        for study, (turns, tolerance) in STUDIES.items():
+            # The first run also compiles.
+            (_, before), (_, now) = ask(release, study), ask(today, study)
+            np.testing.assert_allclose(now, before, rtol=tolerance, err_msg=study)
+            times_s = np.array([[ask(p, study)[0] for p in (release, today)] for _ in range(turns)])
+            old_ms, new_ms = 1e3 * np.median(times_s, axis=0)
+            low, ratio, high = np.percentile(times_s[:, 0] / times_s[:, 1], [25, 50, 75])
+            figures = f"{old_ms:11.1f}{new_ms:11.1f}{ratio:15.2f}{low:6.2f} to {high:.2f}"
+            print(f"{study:18}{figures}", flush=True)
+
+
+def main(arguments):
+    if arguments[:1] == ["--serve"]:
+        serve(arguments[1] == "release")
+    elif arguments:
+        compare(Path(arguments[0]).resolve())
+    else:
+        archive = subprocess.check_output(["git", "archive", RELEASE_COMMIT], cwd=ROOT)
+        with tempfile.TemporaryDirectory() as folder:
+            with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+                files.extractall(folder, filter="data")
+            compare(Path(folder).resolve())
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
