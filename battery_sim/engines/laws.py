@@ -127,10 +127,6 @@ def _compile(law: Law, precision: type, cached: bool) -> Compiled:
         rated_ah: float,
     ) -> None:
         cells, pack = numba.carray(cell_data, count), numba.carray(pack_data, 1)[0]
-        # An exception cannot leave a C function. It leaves this mark, for Control to find.
-        if parameter_data[len(zeros) - 1]:
-            return
-        parameter_data[len(zeros) - 1] = 1.0
         memory = numba.carray(memory_data, (count, LANES))
         fixed, parameters = (transfer_limit_a, bleed_limit_a, rated_ah), zeros
         for n in range(len(zeros) - 1):
