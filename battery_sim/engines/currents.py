@@ -78,20 +78,17 @@ def _draw_standby(cells: Cells, j: int, standby_w: Lanes) -> None:
 
 @inline
 def _sum_string(cells: Cells, pack: PackState[Lanes], j: int) -> None:
-    string_v = string_ohm = sag_v = returned_w = lost_w = lost_sag_v = 0.0
+    string_v = string_ohm = sag_v = returned_w = 0.0
     for record in cells:
         cell = view(record, j)
         cell.source_v = source_v = source_voltage_v(cell)
         cell.resistance_ohm = ohm = resistance_ohm(cell)
-        open_v, lost_a = source_v - ohm * cell.drawn_a, cell.drawn_a - cell.returned_a
+        open_v = source_v - ohm * cell.drawn_a
         string_v += open_v
         string_ohm += ohm
         sag_v += ohm * cell.returned_a
         returned_w += open_v * cell.returned_a
-        lost_w += open_v * lost_a
-        lost_sag_v += ohm * lost_a
     pack.open_v, pack.ohm, pack.sag_v, pack.returned_w = string_v, string_ohm, sag_v, returned_w
-    pack.lost_w, pack.lost_sag_v = lost_w, lost_sag_v
 
 
 @inline

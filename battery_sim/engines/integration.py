@@ -15,7 +15,6 @@ from battery_sim.physics.sensors import REST_C_RATE
 @inline
 def count_energy(pack: PackState[Lanes], model: Model, port: Port, step_s: Lanes) -> None:
     pack.delivered_j += pack.load_w * step_s
-    pack.balancer_loss_j += (pack.lost_w - pack.lost_sag_v * pack.string_a) * step_s
     if anywhere(abs(pack.shortfall_w) > 0.0):
         shortfall_j = pack.shortfall_w * step_s
         pack.unserved_j += max(shortfall_j, 0.0)
@@ -64,6 +63,7 @@ def integrate(cell: CellState[Lanes], pack: PackState[Lanes], model: Model, step
     after_c = heat.next_temperature_c(
         before_c, heat_w, cell.coolant_c, cell.cooling_w_per_k, cell.k_per_w
     )
+    loss_w = (cell.source_v - ohm * current_a) * (cell.drawn_a - cell.returned_a)
 
     cell.measured_v = cell.source_v - ohm * pack.load_a + cell.voltage_error_v  # balancer paused
     cell.soc -= current_a * cell.soc_per_a * steps + cell.leak_per_s * cell.soc * step_s
@@ -75,6 +75,7 @@ def integrate(cell: CellState[Lanes], pack: PackState[Lanes], model: Model, step
     cell.moved_a += size_a
     cell.moved_aa += current_a * current_a
     cell.moved_ac += size_a * mean_c
+    pack.balancer_loss_j += loss_w * step_s
     if model.gathers:
         cell.counted_as += abs(counted_a) * step_s
 

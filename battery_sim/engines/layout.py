@@ -123,8 +123,6 @@ class PackState(PackTally[T]):
     ohm: T
     sag_v: T
     returned_w: T
-    lost_w: T  # in the balancer, at no string current
-    lost_sag_v: T  # how that falls with the string current
     beyond_peak: T  # 1 where the demand is more than the string's greatest power
     string_a: T
     load_a: T
