@@ -11,7 +11,7 @@ from matplotlib import colormaps
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
+from matplotlib.colors import Normalize, to_hex
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
@@ -163,6 +163,10 @@ def shares_over_time(table: pd.DataFrame, x: str, title: str, x_label: str) -> F
     names = list(table["controller"].unique())
     shares = 100.0 * table.pivot(index=x, columns="controller", values="share")[names]
     edges, heights = np.append(0, shares.index), np.vstack([shares.iloc[0], shares]).T
-    areas = axes.stackplot(edges, heights, colors=[colour(name) for name in names], step="pre")
+    colours = [colour(name) for name in names]
+    if len(set(colours)) < len(names):
+        # Areas of one colour would merge. A ramp also suits arms that differ only in strength.
+        colours = [to_hex(shade) for shade in colormaps["viridis"](np.linspace(0, 1, len(names)))]
+    areas = axes.stackplot(edges, heights, colors=colours, step="pre")
     axes.set(xlim=(0, edges[-1]), ylim=(0, 100))
     return with_legend(axes, dict(zip(names, areas, strict=True)))

@@ -23,9 +23,9 @@ def evaluate(summary: Document, arguments: Document) -> list[str]:
         name = RIVALS[role] + ("" if role == "none" else f" ({row['rival']})")
         lines.append(f"Against {name}, {_moves(policies[row['rival']], mine)}")
     lines.append(
-        f"Its balancer uses {number(mine['balancer_loss_wh'])} Wh in an episode that delivers "
-        f"{number(mine['delivered_wh'])} Wh. These are means over {arguments['episodes']:,} unseen "
-        "episodes; lower is better throughout."
+        f"Its balancer uses {number(mine['balancer_loss_wh'])} Wh in an episode that delivers a "
+        f"net {number(mine['delivered_wh'])} Wh. These are means over {arguments['episodes']:,} "
+        "unseen episodes; lower is better throughout."
     )
     if "engine_gap" in summary:
         orders = (", ".join(summary["engine_gap"][key]) for key in ("ranking", "rint_ranking"))
@@ -168,8 +168,8 @@ def against_life(result: Result) -> str:
     )
     if verdict["reason"] == "tie":
         return (
-            f"Episodes rank {first} first, but over a life that brings no clear gain. {blind} Nor "
-            "does it ask whether a small imbalance ever costs energy."
+            f"Of the policies in both studies, episodes rank {first} first, but over a life that "
+            f"brings no clear gain. {blind} Nor does it ask whether an imbalance ever costs energy."
         )
     if first == longest:
         both = f"Of the policies in both studies, episodes and lives each rank {first} first."
