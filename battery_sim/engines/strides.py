@@ -23,6 +23,7 @@ from battery_sim.physics.balancer import granted_a
 MOST_SOC = 0.03
 MOST_BALANCED_SOC = 0.001
 MOST_BALANCED_V = 0.003
+MOST_V_WHILE_BLED = 0.01  # so that a rule's voltage threshold is not passed unseen
 # A charge nears its limit by this share of the way at a time, or by the least step in SOC.
 APPROACH, LEAST_SOC = 0.35, 0.0002
 # A limit may be passed by this much. Otherwise a full cell's leak would be made up step by step.
@@ -247,6 +248,7 @@ def _longest_s(
         up = min(min(to_voltage, max(APPROACH * to_full, LEAST_SOC)), to_full)
         down = min(cell.soc - model.min_soc, (cell.source_v - model.min_voltage_v) / slope_v)
         room = min(max(where(fall > 0.0, down, up), OVERSHOOT_SOC), MOST_SOC)
+        room = min(room, where(cell.bleed_a > 0.0, MOST_V_WHILE_BLED / slope_v, MOST_SOC))
         moved_a = abs(cell.transfer_a) + cell.bleed_a
         per_soc = max(slope_v / MOST_BALANCED_V, 1.0 / MOST_BALANCED_SOC)
         pace = max(pace, max(abs(fall) / room, moved_a * cell.soc_per_a * per_soc))

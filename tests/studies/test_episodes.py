@@ -22,9 +22,9 @@ def test_means_and_errors_are_those_of_the_episodes_themselves():
 
 def test_the_seed_decides_a_result_and_the_workers_do_not():
     sizes = {"episodes": 2100, "rounds": 300, "repeats": 2}
-    one, two = (run(FEW, workers=workers, **sizes).summary for workers in (1, 2))
+    one, two = (run(FEW, workers=workers, life=False, **sizes).summary for workers in (1, 2))
     assert one == two
-    assert run(FEW, seed=1, **sizes).summary["means"] != one["means"]
+    assert run(FEW, seed=1, life=False, **sizes).summary["means"] != one["means"]
 
 
 def test_wasting_energy_costs_even_when_all_cells_share_it(tmp_path):
@@ -104,7 +104,7 @@ def test_regret_is_against_each_phases_own_optimum():
 
 def test_one_cell_and_one_arm_work():
     scenario = {"pack": {"series": 1}, "learning": {"arms": ["soc"]}}
-    result = run(scenario, episodes=2, rounds=1, repeats=1)
+    result = run(scenario, episodes=2, rounds=1, repeats=1, life=False)
     assert result.summary["optimal_policy"] == [1.0]
     assert "No single controller beats" in str(result)
     assert len(result.plot()) > 10

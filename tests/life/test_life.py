@@ -79,8 +79,9 @@ def test_long_idle_steps_keep_their_error_bound():
 def test_no_controller_drives_the_socs_apart():
     result = life(load_scenario("worn", {"ageing.cycles_to_80": 100}), packs=4)
     packs = result.tables["packs"]
-    assert packs["policy"].nunique() == 12
-    assert packs["max_soc_spread_pct"].max() < 15
+    assert packs["policy"].nunique() == 13
+    # The adaptive learner parts them on purpose, as far as the duty allows.
+    assert packs.query("policy != 'adaptive'")["max_soc_spread_pct"].max() < 15
     assert (packs["end"] == "capacity").all()
     assert (packs["unserved_kwh"] < 0.01 * packs["delivered_kwh"]).all()
     assert result.tables["history"].groupby("policy").size().max() <= 65

@@ -1,0 +1,70 @@
+import json
+from pathlib import Path
+
+import pytest
+
+from battery_sim import InputError, life, load_scenario
+
+TESTS = Path(__file__).parents[1]
+FORMAT_2 = TESTS / "product" / "samples" / "life-state-2.json"
+CHANGES = {"cell.source": "lfp", "ageing.law": "sony-lfp", "pack.series": 2}
+
+
+def test_a_life_resumes_with_its_saved_scenario(tmp_path):
+    scenario = load_scenario(None, CHANGES)
+    life(scenario, policies=["soc", "adaptive"], packs=2, days=4, out=tmp_path)
+    whole = life(scenario, policies=["soc", "adaptive"], packs=2, days=7)
+    assert life(resume=tmp_path, days=3).summary == whole.summary
+    harder = life(load_scenario(None, {"life.episodes_per_trip": 4}), resume=tmp_path, days=3)
+    assert harder.summary["law"] == "sony-lfp"
+    assert harder.summary["policies"]["soc"]["km"] > 1.4 * whole.summary["policies"]["soc"]["km"]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [{"cell.source": "chen2020"}, {"ageing.law": "lfp-250ah"}, {"ageing.exponent": 1.0}],
+    ids=str,
+)
+def test_other_cells_or_another_law_are_refused(change):
+    first = life(load_scenario("default", CHANGES), policies="none", packs=1, days=1)
+    for scenario in (load_scenario("default", CHANGES | change), load_scenario(None, change)):
+        with pytest.raises(InputError, match=f"another {next(iter(change))}"):
+            life(scenario, resume=first)
+
+
+def test_a_replayed_life_resumes_exactly():
+    scenario, policies = load_scenario("home"), ["top-bleed", "rest-bleed", "top-shuttle"]
+    first = life(scenario, policies=policies, packs=1, days=3)
+    whole = life(scenario, policies=policies, packs=1, days=5)
+    assert life(resume=first, days=2).documents == whole.documents
+
+
+def test_a_life_of_format_1_resumes_without_its_scenario_being_named():
+    saved = TESTS / "release" / "recorded" / "mid-life"
+    named = life(TESTS / "release" / "scenarios" / "worn.toml", resume=saved, days=2)
+    assert life(resume=saved, days=2).summary == named.summary
+
+
+def test_a_life_of_format_2_still_opens():
+    """This sample stands for what users have stored. Never regenerate it: add a migration."""
+    stored = json.loads(FORMAT_2.read_text())["policies"]
+    resumed = life(resume=FORMAT_2, days=1).summary["policies"]
+    for name, fleet in stored.items():
+        assert resumed[name]["days"] == 4
+        assert 1.1 < resumed[name]["delivered_kwh"] * 3.6e6 / fleet["packs"][0]["delivered_j"] < 1.8
+
+
+@pytest.mark.parametrize(
+    ("policy", "key", "damage"),
+    [
+        ("adaptive", "learner", {"depth": 0.1, "missing": [0.0]}),
+        ("adaptive", "wear", {}),
+        ("planned-bleed", "memory", {"planned-bleed": {"owed_ah": [0.0]}}),
+    ],
+)
+def test_a_damaged_state_is_refused(tmp_path, policy, key, damage):
+    stored = json.loads(FORMAT_2.read_text())
+    stored["policies"][policy]["packs"][0][key] = damage
+    (tmp_path / "life-state.json").write_text(json.dumps(stored))
+    with pytest.raises(InputError, match=f"{policy} is damaged"):
+        life(resume=tmp_path)

@@ -1,0 +1,112 @@
+"""Long steps against every step, and lives that are cut into slices."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from battery_sim import life, load_scenario
+from battery_sim.demand.condensing import condense
+from battery_sim.physics.heat import decay
+from battery_sim.simulation.life import living
+
+
+@pytest.fixture
+def always_long(monkeypatch):
+    monkeypatch.setattr("battery_sim.studies.life.fleets.is_short", lambda *_: False)
+
+
+@pytest.mark.parametrize("packs", [1, 3])
+@pytest.mark.parametrize("smoothing", [1, 10, 1000])
+def test_condensing_keeps_time_charge_and_throughput(packs, smoothing):
+    noise = np.random.default_rng(smoothing).normal(0.2, 1.0, (3000 + smoothing, packs)).cumsum(0)
+    rates = (noise[smoothing:] - noise[:-smoothing]) / smoothing**0.5
+    seconds, means, _ = condense(rates, 2.0)
+    assert len(seconds) < 20
+    assert seconds.sum(0) == approx([6000] * packs)
+    assert (seconds * means).sum(0) == approx(2 * rates.sum(0))
+    assert (seconds * abs(means)).sum(0) == approx(2 * abs(rates).sum(0), rel=0.01)
+    assert (seconds * (means > 0.01)).sum(0) == approx(2 * (rates > 0.01).sum(0))
+
+
+def test_decay_keeps_its_bound():
+    x = np.append(0.0, np.geomspace(1e-6, 1e4, 300))
+    assert [decay(value) for value in x] == approx(np.exp(-x), abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "policies"),
+    [
+        ("worn", {}, ["bleed-voltage", "wear"]),
+        ("default", {"ageing.law": "sanyo-nmc", "cell.rc_resistance_ohm": 0.01}, ["soc", "wear"]),
+        ("ev", {"pack.series": 4, "life.long_trips_per_year": 30}, ["shuttle"]),
+        ("ebike", {"pack.series": 4}, ["voltage"]),
+        ("home", {"pack.soc_spread": 0.03}, ["top-bleed", "top-shuttle"]),
+    ],
+)
+def test_strides_agree_with_every_step(always_long, name, changes, policies):
+    scenario = load_scenario(name, changes)
+    fast, exact = (
+        life(scenario, policies=policies, packs=2, days=45, exact=exact) for exact in (False, True)
+    )
+    for policy in policies:
+        long, short = fast.summary["policies"][policy], exact.summary["policies"][policy]
+        assert short["exact"] and not long["exact"]
+        for key in ("delivered_kwh", "cycles", "usable_kwh", "capacity_loss"):
+            assert long[key] == approx(short[key], rel=0.01), key
+        assert long["soc_spread_pct"] == approx(short["soc_spread_pct"], rel=0.1, abs=0.3)
+        loss = {"rel": 0.1, "abs": 2e-4 * short["delivered_kwh"]}
+        assert long["balancer_loss_kwh"] == approx(short["balancer_loss_kwh"], **loss)
+
+
+def test_a_whole_life_in_strides_keeps_its_gain(always_long):
+    scenario = load_scenario("worn", {"ageing.cycles_to_80": 120})
+    fast, exact = (
+        life(scenario, policies=["soc", "wear"], exact=exact).summary["policies"]["wear"]
+        for exact in (False, True)
+    )
+    assert fast["delivered_kwh"] == approx(exact["delivered_kwh"], rel=0.01)
+    assert fast["gain_over_soc_pct"] == approx(exact["gain_over_soc_pct"], abs=0.5)
+    assert exact["gain_over_soc_pct"] > 5
+
+
+@pytest.mark.parametrize(("days", "exact"), [(20, True), (21, False)])
+def test_only_a_long_study_takes_strides(days, exact):
+    lived = life(load_scenario("ev", {"pack.series": 500}), policies="none", packs=1, days=days)
+    assert lived.summary["policies"]["none"]["exact"] == exact
+
+
+@pytest.mark.parametrize("exact", [False, True])
+def test_where_a_life_is_sliced_changes_nothing(always_long, monkeypatch, exact):
+    changes = {"ageing.cycles_to_80": 8 if exact else 25, "life.episodes_per_trip": 5}
+    scenario = load_scenario("default", changes | {"pack.self_discharge_per_month": 0.2})
+    policies = ["planned-bleed", "adaptive", "primal-dual", {"soc": 0.5, "wear": 0.5}]
+    whole = life(scenario, policies=policies, packs=3, exact=exact, workers=1)
+    monkeypatch.setattr(living, "SLICE_S", 0.0)
+    sliced = life(scenario, policies=policies, packs=3, exact=exact, workers=2)
+    assert whole.tables["packs"]["days"].nunique() > 1
+    assert sliced.summary == whole.summary and sliced.documents == whole.documents
+
+
+def test_a_killed_life_goes_on_from_where_it_was(cli, tmp_path):
+    arguments = ["life", "--policy", "wear", "--exact", "--days", "900", "--json", "--out", "out"]
+    code = (
+        "from battery_sim.simulation.life import living; living.SLICE_S = 0.2\n"
+        "from battery_sim.cli import main; main()"
+    )
+    with subprocess.Popen([sys.executable, "-c", code, *arguments], cwd=tmp_path) as process:
+        while not (saved := list(tmp_path.glob("out/.resume/*.npz"))):
+            assert process.poll() is None
+            time.sleep(0.01)
+        os.kill(process.pid, signal.SIGKILL)
+    with np.load(saved[0]) as chunk:
+        assert 0 < json.loads(chunk["progress"].tobytes())["packs"][0]["days"] < 900
+    resumed = cli(*arguments)
+    assert "resuming" in resumed.stderr
+    assert json.loads(resumed.stdout) == life(policies="wear", exact=True, days=900).summary
