@@ -28,6 +28,7 @@ KINDS = (
     "sweep",
     "synthetic",
     "fit",
+    "fit-pack",
     "age",
     "inspect",
     "check",
@@ -62,7 +63,7 @@ class Result:
         # Where a result only joins others, the new report holds all that the old one did.
         joins = any((folder / f"{kind}.json").exists() for kind in KINDS)
         replaces = any((folder / name).exists() for name in names)
-        _set_aside(folder, names if joins and not replaces else [*names, REPORT])
+        set_aside(folder, names if joins and not replaces else [*names, REPORT])
         for name, table in sheets.items():
             write_atomically(folder / name, _as_csv(table))
         for name, body in self.documents.items():
@@ -142,7 +143,7 @@ def _as_csv(table: pd.DataFrame) -> str:
     return pd.DataFrame(dict(table.items()) | text).rename(columns=inert).to_csv(index=False)
 
 
-def _set_aside(folder: Path, names: list[str]) -> None:
+def set_aside(folder: Path, names: list[str]) -> None:
     existing = [folder / name for name in names if (folder / name).exists()]
     if not existing:
         return

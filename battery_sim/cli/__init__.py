@@ -4,12 +4,19 @@ import io
 import logging
 import os
 import sys
+import textwrap
 import warnings
 
 from battery_sim.cli.commands import app
 from battery_sim.errors import InputError, StudyWarning
 
 __all__ = ["main"]
+
+
+def _wrapped(text: str) -> str:
+    """To 80 columns, but with paths left whole."""
+    wrapper = textwrap.TextWrapper(80, break_long_words=False, break_on_hyphens=False)
+    return "\n".join(map(wrapper.fill, text.splitlines()))
 
 
 def main() -> None:
@@ -24,11 +31,12 @@ def main() -> None:
     log.setLevel(logging.INFO)
     log.propagate = False
     warnings.simplefilter("always", StudyWarning)
-    warnings.showwarning = lambda message, *_, **__: log.warning("Warning: %s", message)
+    warnings.showwarning = lambda message, *_, **__: log.warning(_wrapped(f"Warning: {message}"))
     try:
         app()
     except InputError as error:
-        log.error("Error: %s", error)
+        # Where a script reads it, each problem stays on one line.
+        log.error(_wrapped(f"Error: {error}") if sys.stderr.isatty() else f"Error: {error}")
         sys.exit(2)
     except SystemExit as stop:
         if stop.code != 130:

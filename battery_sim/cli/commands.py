@@ -289,6 +289,22 @@ def age(
 
 
 @app.command()
+@flags.reads_files
+def fit_pack(
+    logs: Annotated[list[Path], Argument(metavar="LOG...", help="Current and cell voltages.")],
+    check: Annotated[Path | None, Option(help="Another log, to predict but not to fit.")] = None,
+    cell: Annotated[str | None, Option(metavar="SOURCE", help="Take the OCV from it.")] = None,
+    capacity_ah: Annotated[float | None, Option(help="The cells' rating, if known.")] = None,
+    cell_columns: Annotated[str | None, Option(help="Their headings, as in 'cell*_mv'.")] = None,
+    out: flags.Out = Path("results"),
+    as_json: flags.Json = False,
+    **options: str | None,
+) -> None:
+    """Fit each cell to BMS logs, and write a scenario."""
+    _call("fit_pack", locals())
+
+
+@app.command()
 def check(
     scenario: flags.Scenario = None, settings: flags.Set = None, as_json: flags.Json = False
 ) -> None:

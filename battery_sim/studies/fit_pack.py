@@ -22,7 +22,7 @@ from battery_sim.packfit.duty import Duty, choose_duty
 from battery_sim.packfit.fitting import Estimate, FittedPack, fit_logs
 from battery_sim.packfit.logs import LogLike, PackLog, PackLogOptions, read_pack_log
 from battery_sim.packfit.samples import MONTH_S
-from battery_sim.result import REPORT, Result, _set_aside
+from battery_sim.result import REPORT, Result, set_aside
 from battery_sim.scenario.scenario import Scenario, resolve
 from battery_sim.studies.common import deliver, finish
 from battery_sim.validation import validate
@@ -101,7 +101,7 @@ def _write_scenario(folder: Path, text: str) -> None:
         earlier = [
             f"fit-pack{end}" for end in (".json", "-cells.csv", "-deviations.csv", "-duty.csv")
         ]
-        _set_aside(folder, [SCENARIO_FILE, REPORT, *earlier])
+        set_aside(folder, [SCENARIO_FILE, REPORT, *earlier])
     write_atomically(folder / SCENARIO_FILE, text)
 
 
