@@ -1,7 +1,7 @@
 """Active balancing that levels the cells' charge."""
 
 from controllers.readings import CellReading, PackReading, Request
-from controllers.shaping import beyond, within_band
+from controllers.shaping import beyond, where, within_band
 
 
 def voltage(
@@ -22,9 +22,9 @@ def soc(
 
 def shuttle(cell: CellReading, pack: PackReading, threshold_soc: float = 0.01) -> Request:
     """Full current from the fullest cell to the emptiest."""
-    full_a = pack.transfer_limit_a if pack.max_soc - pack.min_soc > threshold_soc else 0.0
-    out_a = full_a if cell.soc >= pack.max_soc else 0.0
-    in_a = full_a if cell.soc <= pack.min_soc else 0.0
+    full_a = where(pack.max_soc - pack.min_soc > threshold_soc, pack.transfer_limit_a, 0.0)
+    out_a = where(cell.soc >= pack.max_soc, full_a, 0.0)
+    in_a = where(cell.soc <= pack.min_soc, full_a, 0.0)
     return out_a - in_a, 0.0
 
 

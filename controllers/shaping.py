@@ -6,6 +6,11 @@ from controllers.readings import CellReading, PackReading
 BAND_EDGE_SOC = 0.01
 
 
+def where(condition: bool, yes: float, no: float) -> float:
+    """`yes if condition else no` without a branch, so that the engine can run it on vectors."""
+    return yes if condition else no
+
+
 def clip(value: float, limit: float) -> float:
     return min(max(value, -limit), limit)
 

@@ -28,7 +28,7 @@ from controllers.readings import Law
 
 # These have no branches, so they run on whole vectors, in the engine's precision. Any other law
 # sees one lane at a time in double precision, and is vectorised where the compiler finds a way.
-_ON_VECTORS = set(LAWS.values()) - {LAWS["bleed-voltage"], LAWS["bleed-soc"], LAWS["shuttle"]}
+_ON_VECTORS = set(LAWS.values())
 _inlined: set[object] = set()
 
 

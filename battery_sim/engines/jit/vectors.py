@@ -17,6 +17,7 @@ from numba.core.typing.templates import Signature
 from numba.extending import lower_builtin, lower_cast, models, register_model, type_callable
 
 from battery_sim.lanes import Mask, where
+from controllers import shaping
 
 _FAST = ("contract", "nsz", "arcp")
 
@@ -121,9 +122,11 @@ for _name in ("and_", "or_"):
     )
     lower_builtin(_function, MaskType, MaskType)(lambda _, b, __, xy, c=_name: getattr(b, c)(*xy))
 
-type_callable(where)(lambda _: lambda mask, yes, no: getattr(mask, "vector", None))
+for _function in (where, shaping.where):
+    type_callable(_function)(lambda _: lambda mask, yes, no: getattr(mask, "vector", None))
 
 
+@lower_builtin(shaping.where, MaskType, types.Type, types.Type)
 @lower_builtin(where, MaskType, types.Type, types.Type)
 def _where(
     context: BaseContext, builder: ir.IRBuilder, call: Signature, values: Sequence[ir.Value]
