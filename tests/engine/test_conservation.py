@@ -119,7 +119,7 @@ def test_one_pair_serves_only_the_two_ends(plain, steady):
     plain["controllers"] = {"soc": {"full_at_soc": 0.3, "deadband_soc": 0.0}}
     trace, loss_w = first_currents(plain, steady, "soc", topology="one-pair", efficiency=0.8)
     assert trace["balancing_a"].tolist() == approx([0.0, 0.5, -0.4, 0.0])
-    assert loss_w == approx(0.1 * trace["voltage_v"][2])
+    assert loss_w == approx(0.5 * trace["voltage_v"][1] - 0.4 * trace["voltage_v"][2])
 
 
 @pytest.mark.parametrize("limit_a", [5.0, 0.1])
