@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from battery_sim.environment import make_env
     from battery_sim.report import write_report
     from battery_sim.result import Result, load_result
-    from battery_sim.scenario.scenario import load_scenario
+    from battery_sim.scenario.loading import load_scenario
     from battery_sim.studies.age import age
     from battery_sim.studies.check import check
     from battery_sim.studies.estimate import estimate
@@ -54,7 +54,7 @@ __all__ = [
 _HOMES = {
     "Result": "result",
     "load_result": "result",
-    "load_scenario": "scenario.scenario",
+    "load_scenario": "scenario.loading",
     "make_env": "environment",
     "write_report": "report",
 }

@@ -103,9 +103,9 @@ def _centred(key: np.uint64, draw: int, deviation: float) -> float:
     return deviation * math.sqrt(12.0) * (_uniform(key, draw) - 0.5)
 
 
-def uniform(keys: Keys, draw: int) -> Array:
+def uniform(keys: Keys, draw: ArrayLike) -> Array:
     with np.errstate(over="ignore"):
-        return (_hash(keys, np.uint64(draw)) >> np.uint64(11)) / 2.0**53
+        return (episode_keys(keys, draw) >> np.uint64(11)) / 2.0**53
 
 
 def stream_key(seed: int, stream: Stream, *path: int) -> np.uint64:

@@ -178,7 +178,7 @@ class Batch:
         self.pack.step_s = np.where(last_step_s, last_step_s, model.step_s)
         tallies = Tallies.empty(int(stretches.tallied.sum()), self.width, self.series)
         laws = self.control.laws(np.unique(stretches.arm).astype(np.int64))
-        stretches = Stretches(*map(self._in_lanes, stretches[:4]), *stretches[4:])
+        stretches = Stretches._make([*map(self._in_lanes, stretches[:4]), *stretches[4:]])
         records = self.blocks.cell_records, self.blocks.pack_records
         given = self.lanes, model, self._tables, laws, stretches, self._standby_w
         stride(*records, *given, tallies.cell_numbers, tallies.pack_numbers)  # type: ignore[arg-type]

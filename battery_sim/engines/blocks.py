@@ -43,18 +43,25 @@ class _Fields:
     """Reading a field gives a copy. A field can be set to whatever broadcasts to its shape."""
 
     def __init__(self, records: NDArray[np.void], width: int, lanes: int) -> None:
-        vars(self).update(_records=records, _width=width, _lanes=lanes)
+        vars(self).update(_records=records, _width=width, _lanes=lanes, _places={})
 
     def __getattr__(self, name: str) -> Array:
-        own = vars(self)
-        values = own["_records"][name][..., : own["_lanes"]].swapaxes(1, -1)
-        return np.array(values, float, order="C").reshape(-1, *values.shape[2:])[: own["_width"]]
+        values = np.array(self._place(name), float, order="C")
+        return values.reshape(-1, *values.shape[2:])[: vars(self)["_width"]]
 
     def __setattr__(self, name: str, given: ArrayLike) -> None:
-        own, values = vars(self), np.asarray(given)
-        place = own["_records"][name][..., : own["_lanes"]].swapaxes(1, -1)
-        for_each_pack = values.ndim == place.ndim - 1 and len(values) > 1
-        place[...] = in_blocks(values, own["_lanes"]) if for_each_pack else values
+        place, values = self._place(name), np.asarray(given)
+        # A single full block needs no reshaping, and a life sets its fields very often.
+        if values.ndim == place.ndim - 1 and len(values) not in (1, place.shape[1]):
+            values = in_blocks(values, place.shape[1])
+        place[...] = values
+
+    def _place(self, name: str) -> Array:
+        """The field's memory, as (block, lane) or (block, lane, cell)."""
+        own = vars(self)
+        if name not in own["_places"]:
+            own["_places"][name] = own["_records"][name][..., : own["_lanes"]].swapaxes(1, -1)
+        return own["_places"][name]
 
 
 def _numbers(records: NDArray[np.void]) -> Array:

@@ -8,7 +8,7 @@ step. The physics, the controllers and the circuits are those of the engine's or
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from battery_sim.arrays import Array, Flags
+from battery_sim.arrays import Array
 from battery_sim.compiling import inline, kernel
 from battery_sim.engines import bms, currents, integration
 from battery_sim.engines.jit.records import view, width
@@ -39,21 +39,21 @@ MEAN_NOISE = 0.866
 
 
 class Stretches(NamedTuple):
-    """A row for each stretch. Those of two dimensions have a column for each lane."""
+    """A row for each stretch. Those of two dimensions have a column for each lane. Yes is 1."""
 
     seconds: Array
     demand: Array
     seen: Array  # the mean demand one ordinary step earlier, which is what a BMS would read
     arm: Array
-    is_power: Flags
+    is_power: Array
     max_voltage_v: Array
     max_pack_v: Array
     cutoff_a: Array
     ambient_c: Array
-    cooled: Flags  # whether the coolant flows
+    cooled: Array  # whether the coolant flows
     # Where a segment starts: only packs with a lower mean SOC take its demand. Elsewhere 0.
     below_soc: Array
-    tallied: Flags  # whether a piece of the day ends here
+    tallied: Array  # whether a piece of the day ends here
 
 
 @kernel
@@ -73,7 +73,7 @@ def stride(
     cells, pack, piece = blocks[0], packs[0], 0
     for n in range(len(stretches.seconds)):
         port = Port(
-            stretches.is_power[n],
+            stretches.is_power[n] > 0.0,
             stretches.max_voltage_v[n],
             stretches.max_pack_v[n],
             stretches.cutoff_a[n],
@@ -116,7 +116,7 @@ def _begin(
         for record in cells:
             total_soc += view(record, j).soc_estimate
         skips = where(total_soc < stretches.below_soc[n] * len(cells), 0.0, 1.0)
-        view(pack, j).charged, flows = skips, (1.0 - skips) * (1.0 if stretches.cooled[n] else 0.0)
+        view(pack, j).charged, flows = skips, (1.0 - skips) * stretches.cooled[n]
         for record in cells:
             cell = view(record, j)
             cell.coolant_c = stretches.ambient_c[n] + flows * cell.coolant_rise_k

@@ -1,6 +1,7 @@
 """What the engine tallied in several pieces of time, one after the other."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from types import SimpleNamespace
 from typing import Self, cast
 
@@ -22,10 +23,16 @@ class Tallies:
 
     def __init__(self, cell_numbers: Array, pack_numbers: Array) -> None:
         self.cell_numbers, self.pack_numbers = cell_numbers, pack_numbers
-        cells = dict(zip(CELL_FIELDS, cell_numbers.swapaxes(0, 1), strict=True))
-        pack = dict(zip(PACK_FIELDS, pack_numbers.swapaxes(0, 1), strict=True))
-        self.cells = cast(CellTally[Array], SimpleNamespace(**cells))
-        self.pack = cast(PackTally[Array], SimpleNamespace(**pack))
+
+    @cached_property
+    def cells(self) -> CellTally[Array]:
+        named = dict(zip(CELL_FIELDS, self.cell_numbers.swapaxes(0, 1), strict=True))
+        return cast(CellTally[Array], SimpleNamespace(**named))
+
+    @cached_property
+    def pack(self) -> PackTally[Array]:
+        named = dict(zip(PACK_FIELDS, self.pack_numbers.swapaxes(0, 1), strict=True))
+        return cast(PackTally[Array], SimpleNamespace(**named))
 
     @classmethod
     def empty(cls, pieces: int, packs: int, series: int) -> Self:
@@ -51,5 +58,6 @@ def clear_tallies(blocks: Blocks) -> None:
     cells = blocks.cell_numbers
     # The first field is the SOC itself.
     cells[:, :, 1 : len(CELL_FIELDS)] = blocks.pack_numbers[:, : len(PACK_FIELDS)] = 0.0
-    cells[:, :, _FROM_SOC] = cells[:, :, :1]
+    for field in _FROM_SOC:
+        cells[:, :, field] = cells[:, :, 0]
     cells[:, :, _LOWEST] = cells[:, :, _ESTIMATE]

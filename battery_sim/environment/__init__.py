@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from battery_sim.environment.task import Action, Task
 from battery_sim.errors import InputError, StudyWarning
-from battery_sim.scenario.scenario import ScenarioLike, load_scenario
+from battery_sim.scenario.loading import ScenarioLike, load_scenario
 from battery_sim.studies.common import last_phase
 from battery_sim.validation import check_counts
 

@@ -27,7 +27,7 @@ def showing(label: str) -> Iterator[Callable[[float], None]]:
 
     def log(share: float) -> None:
         nonlocal last_s, last_share
-        if (passed_s := time.monotonic() - last_s) > LOG_EVERY_S and share > last_share:
+        if (passed_s := time.monotonic() - last_s) > LOG_EVERY_S and share > last_share + 0.01:
             left_s = passed_s * (1.0 - share) / (share - last_share)
             _log.info("%s: %.0f %% done, about %.0f s left.", label, 100 * share, left_s)
             last_s, last_share = time.monotonic(), share

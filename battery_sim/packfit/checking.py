@@ -9,7 +9,8 @@ from battery_sim.cells.cell import Cell
 from battery_sim.demand.profile import Profile
 from battery_sim.packfit.fitting import FittedPack
 from battery_sim.packfit.logs import PackLog
-from battery_sim.scenario.scenario import Scenario, load_scenario
+from battery_sim.scenario.loading import load_scenario
+from battery_sim.scenario.scenario import Scenario
 from battery_sim.simulation.following import follow
 
 MOST_STEPS, MOST_TRACED = 50_000, 2_000_000

@@ -13,7 +13,7 @@ from battery_sim.validation import Celsius, Fraction, Section
 MAX_CELLS = 500
 MAX_EPISODE_STEPS = 100_000
 ROAD_CYCLES = ("udds", "hwfet", "us06", "wltc")
-DRIVE_CYCLES = (*ROAD_CYCLES, "household")
+NAMED_DEMANDS = (*ROAD_CYCLES, "household")
 
 Topology = Literal["cell-to-pack", "neighbour", "one-pair", "capacitor", "bleed"]
 Factors = list[Annotated[float, Field(ge=0.01, le=100)]]

@@ -12,7 +12,7 @@ from battery_sim.demand.profile import Profile
 from battery_sim.demand.reading import Reading, read_demand
 from battery_sim.errors import InputError, suggest
 from battery_sim.files import DATA
-from battery_sim.scenario.settings import DRIVE_CYCLES, Source
+from battery_sim.scenario.settings import NAMED_DEMANDS, Source
 
 
 def read_source(source: Source, folder: Path, frame: pd.DataFrame | None = None) -> Reading:
@@ -21,10 +21,10 @@ def read_source(source: Source, folder: Path, frame: pd.DataFrame | None = None)
     if frame is not None:
         return read_demand(frame, **options)
     name = source.file.lower()
-    if name in DRIVE_CYCLES:
+    if name in NAMED_DEMANDS:
         return read_demand(DATA / "cycles" / f"{name}.csv", **options)
     if name.replace("-", "_").isidentifier() and not (folder / source.file).exists():
-        hint = suggest(name, DRIVE_CYCLES)
+        hint = suggest(name, NAMED_DEMANDS)
         raise InputError(f"{source.file}: neither a file nor a drive cycle. {hint}")
     return read_demand(folder / source.file, **options)
 

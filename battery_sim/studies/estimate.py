@@ -10,7 +10,8 @@ from battery_sim.demand.episodes import Stream
 from battery_sim.files import Folder
 from battery_sim.jobs.runner import Runner, running
 from battery_sim.result import Result
-from battery_sim.scenario.scenario import Scenario, ScenarioLike, load_scenario
+from battery_sim.scenario.loading import ScenarioLike, load_scenario
+from battery_sim.scenario.scenario import Scenario
 from battery_sim.simulation.episodes import FIGURES
 from battery_sim.studies.common import Scheduler, deliver, finish, last_phase
 from battery_sim.studies.policies import policy_document

@@ -13,7 +13,8 @@ from battery_sim.files import Folder
 from battery_sim.jobs.runner import Runner, running
 from battery_sim.result import Result
 from battery_sim.scenario.functions import adopt
-from battery_sim.scenario.scenario import Scenario, ScenarioLike, load_scenario
+from battery_sim.scenario.loading import ScenarioLike, load_scenario
+from battery_sim.scenario.scenario import Scenario
 from battery_sim.simulation.episodes import FIGURES
 from battery_sim.studies.common import Scheduler, as_list, deliver, finish, last_phase
 from battery_sim.studies.estimate import EPISODES, arm_totals

@@ -16,7 +16,7 @@ from battery_sim.cells.warmth import working_temperature_c
 from battery_sim.errors import InputError
 from battery_sim.files import Folder, check_folder
 from battery_sim.result import Result
-from battery_sim.scenario.scenario import load_scenario
+from battery_sim.scenario.loading import load_scenario
 from battery_sim.simulation.following import follow
 from battery_sim.studies.common import as_list, deliver, finish
 

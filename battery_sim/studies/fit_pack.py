@@ -23,7 +23,8 @@ from battery_sim.packfit.fitting import Estimate, FittedPack, fit_logs
 from battery_sim.packfit.logs import LogLike, PackLog, PackLogOptions, read_pack_log
 from battery_sim.packfit.samples import MONTH_S
 from battery_sim.result import REPORT, Result, set_aside
-from battery_sim.scenario.scenario import Scenario, resolve
+from battery_sim.scenario.loading import resolve
+from battery_sim.scenario.scenario import Scenario
 from battery_sim.studies.common import deliver, finish
 from battery_sim.validation import validate
 

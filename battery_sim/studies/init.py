@@ -10,10 +10,11 @@ from pathlib import Path
 from battery_sim.errors import InputError, StudyWarning
 from battery_sim.files import read_text, write_atomically
 from battery_sim.scenario.editing import as_toml, with_introduction, with_key, without_key
+from battery_sim.scenario.loading import EXAMPLES, resolve
 from battery_sim.scenario.measured import group_sizes
 from battery_sim.scenario.pack_table import Measurements, read_pack_table
-from battery_sim.scenario.scenario import EXAMPLES, Scenario, resolve
-from battery_sim.scenario.settings import DRIVE_CYCLES, MAX_CELLS
+from battery_sim.scenario.scenario import Scenario
+from battery_sim.scenario.settings import MAX_CELLS, NAMED_DEMANDS
 from battery_sim.studies.common import as_list, check_choice
 from battery_sim.validation import check_counts
 
@@ -62,7 +63,7 @@ def init(
     if demand or cells or series or parallel:
         text = with_introduction(text, _INTRODUCTION.format(example))
     if demand:
-        files = [d if d in DRIVE_CYCLES else _relative(d, folder) for d in as_list(demand)]
+        files = [d if d in NAMED_DEMANDS else _relative(d, folder) for d in as_list(demand)]
         sources = [{"file": file, **options} if options else file for file in files]
         text = with_key(without_key(text, "phases", "sources"), "demand", "sources", sources)
     if cells:

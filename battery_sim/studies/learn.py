@@ -12,7 +12,8 @@ from battery_sim.errors import InputError
 from battery_sim.files import Folder
 from battery_sim.jobs.runner import Chunk, Runner, running
 from battery_sim.result import Result
-from battery_sim.scenario.scenario import Scenario, ScenarioLike, load_scenario
+from battery_sim.scenario.loading import ScenarioLike, load_scenario
+from battery_sim.scenario.scenario import Scenario
 from battery_sim.simulation.bandits import make_bandit
 from battery_sim.simulation.episodes import Player, batch_width
 from battery_sim.studies import regret

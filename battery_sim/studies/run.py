@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from battery_sim.files import Folder
 from battery_sim.jobs.runner import running
 from battery_sim.result import Result
-from battery_sim.scenario.scenario import ScenarioLike, load_scenario
+from battery_sim.scenario.loading import ScenarioLike, load_scenario
 from battery_sim.simulation.following import follow
 from battery_sim.studies.common import Scheduler, deliver, finish, phases_of
 from battery_sim.studies.estimate import EPISODES, describe_estimate

@@ -10,7 +10,7 @@ from battery_sim.errors import InputError
 from battery_sim.files import Folder, check_folder
 from battery_sim.result import Result
 from battery_sim.scenario.functions import adopt
-from battery_sim.scenario.scenario import ScenarioLike, load_scenario
+from battery_sim.scenario.loading import ScenarioLike, load_scenario
 from battery_sim.scenario.settings import Source
 from battery_sim.scenario.sources import read_source, scaled
 from battery_sim.simulation.following import follow

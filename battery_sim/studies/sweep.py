@@ -16,7 +16,7 @@ from battery_sim.errors import InputError, StudyWarning
 from battery_sim.files import Folder
 from battery_sim.jobs.runner import running
 from battery_sim.result import Result
-from battery_sim.scenario.scenario import ScenarioLike, load_scenario
+from battery_sim.scenario.loading import ScenarioLike, load_scenario
 from battery_sim.studies.common import Scheduler, as_list, check_choice, deliver, finish
 from battery_sim.studies.estimate import estimate
 from battery_sim.studies.evaluate import evaluate

@@ -6,7 +6,7 @@ from pytest import approx
 
 from battery_sim import InputError, init, load_scenario
 from battery_sim.scenario.editing import with_key, without_key
-from battery_sim.scenario.scenario import EXAMPLES
+from battery_sim.scenario.loading import EXAMPLES
 
 NAMES = sorted(path.stem for path in EXAMPLES.glob("*.toml"))
 TEXT = """\

@@ -7,8 +7,8 @@ import pytest
 from pytest import approx
 
 from battery_sim import InputError, estimate, init, load_scenario
+from battery_sim.scenario.loading import EXAMPLES
 from battery_sim.scenario.packs import draw_packs
-from battery_sim.scenario.scenario import EXAMPLES
 from battery_sim.simulation.episodes import Player
 
 

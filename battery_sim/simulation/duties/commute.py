@@ -96,14 +96,19 @@ class Commute:
     def day(self, number: int, calendar: np.uint64, streams: Keys) -> Day:
         life, demand = self.life, self.scenario.settings.demand
         dates = episodes.episode_keys(calendar, [number, number + 1])
-        long_today, long_tomorrow = episodes.uniform(dates, LONG_TRIP) < self._long_share
-        trips = [self._long_steps] if long_today else [self._steps_on(dates)] * life.trips_per_day
+        draws = episodes.uniform(dates[:, None], np.arange(3))
+        long_today, long_tomorrow = draws[:, LONG_TRIP] < self._long_share
+        trips = (
+            [self._long_steps]
+            if long_today
+            else [self._steps_on(draws[0, LENGTH])] * life.trips_per_day
+        )
         rounds = math.ceil(trips[0] / demand.steps)
         numbers = number * self._keys_a_day + np.arange(len(trips) * rounds + 1)
         keys = episodes.episode_keys(streams, numbers[:, None])
 
         segments: list[Segment] = []
-        for steps, own in zip(trips, np.split(keys[:-1], len(trips)), strict=True):
+        for steps, own in zip(trips, keys[:-1].reshape(len(trips), rounds, -1), strict=True):
             if segments:
                 segments += self._rest(self._stop_s)
             load = self.scenario.random_demand(own).reshape(-1, len(streams))[:steps]
@@ -115,7 +120,7 @@ class Commute:
         every = life.charge_every_days or (0 if life.charge_below_soc else 1)
         due = long_today or long_tomorrow or (every and (number + 1) % every == 0)
         if due or life.charge_below_soc:
-            fast = episodes.uniform(dates, FAST_CHARGE)[0] < life.fast_charge_share
+            fast = draws[0, FAST_CHARGE] < life.fast_charge_share
             c_rate = life.fast_charge_c_rate if fast else life.charge_c_rate
             charge_s = min(3600.0 / c_rate + TAPER_S, left_s)
             charge = self._charge(charge_s, c_rate, 1.0 if long_tomorrow else life.charge_to_soc)
@@ -127,9 +132,9 @@ class Commute:
             segments, ambient_on(self.scenario, number), sum(trips) * self._km_per_step, keys[0]
         )
 
-    def _steps_on(self, dates: Keys) -> int:
+    def _steps_on(self, draw: float) -> int:
         """Of each trip on an ordinary day: log-normal about the mean."""
-        spread, normal = self.life.day_spread, ndtri(episodes.uniform(dates, LENGTH)[0])
+        spread, normal = self.life.day_spread, ndtri(draw)
         factor = math.exp(spread * normal - spread**2 / 2.0) if spread else 1.0
         return min(max(round(self._trip_steps * factor), 1), self._longest_trip_steps)
 

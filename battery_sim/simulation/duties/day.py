@@ -72,17 +72,18 @@ def one_c(scenario: Scenario, is_power: bool) -> float:
 
 
 def pieces(
-    c_rates: Array, step_s: float, piece_soc: float, most_soc: float = math.inf
+    demand: Array, soc_per_unit: float, piece_soc: float, most_soc: float = math.inf
 ) -> list[slice]:
     """Cut a demand, shaped (step, pack), wherever it could have moved the SOC by `piece_soc`.
 
-    `most_soc` bounds the whole movement, since a charger is often stopped early.
+    One unit of demand moves it by `soc_per_unit` in a step. `most_soc` bounds the whole
+    movement, since a charger is often stopped early.
     """
     if math.isinf(piece_soc):
-        return [slice(0, len(c_rates))]
-    moved = np.minimum(np.abs(c_rates.mean(1)).cumsum() * (step_s / 3600.0), most_soc)
+        return [slice(0, len(demand))]
+    moved = np.minimum(np.abs(demand.mean(1)).cumsum() * soc_per_unit, most_soc)
     cuts = np.flatnonzero(np.diff(moved // piece_soc)) + 1
-    return [slice(*ends) for ends in pairwise([0, *cuts.tolist(), len(c_rates)])]
+    return [slice(*ends) for ends in pairwise([0, *cuts.tolist(), len(demand)])]
 
 
 def unused_keys(scenario: Scenario, keys: tuple[str, ...], reason: str) -> list[str]:

@@ -52,7 +52,12 @@ class Bandits(Picker):
         return self._playing
 
     def after_round(self, batch: Batch, arms: Ints, tallies: Sequence[Tallies]) -> None:
-        self._observe(batch, Tallies.joined(tallies), batch.cells.measured_c, 1.0)
+        self._observe(
+            batch,
+            tallies[0] if len(tallies) == 1 else Tallies.joined(tallies),
+            batch.cells.measured_c,
+            1.0,
+        )
 
     def after_days(self, batch: Batch, lived: Lived, unserved_share: Array, exact: bool) -> None:
         if not exact:

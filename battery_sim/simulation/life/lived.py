@@ -9,6 +9,7 @@ from battery_sim.arrays import Array, Flags, Ints
 from battery_sim.engines.tallies import Tallies
 from battery_sim.physics.ageing.law import DayStress, Tested, beyond_tests
 from battery_sim.simulation.duties.day import DAY_S
+from battery_sim.simulation.life.state import Outside
 
 
 @dataclass(frozen=True)
@@ -87,6 +88,8 @@ class Stresses:
         lived, cell = self._lived, self._soc.shape[2] // 2
         celsius, cycles = self._celsius[..., cell], self.cycles[..., cell]
         moved_as = lived.tallies.cells.moved_as[..., cell]
+        if tested == Tested() and celsius.min() >= 0.0:
+            return np.zeros((*cycles.shape, len(Outside.model_fields)))
         too_fast = beyond_tests(cycles / 12.0, tested.c_rate)
         too_fast |= beyond_tests(self._discharge[..., cell], tested.discharge_c_rate)
         untested_as = lived.daily(moved_as * beyond_tests(celsius, tested.cycling_c))

@@ -15,6 +15,7 @@ class Picker:
     """Picks one of `arms` for each pack of a group. As it stands, always the first."""
 
     by_round = False  # whether it picks for each round of a day that is stepped exactly
+    draws = False  # whether it picks at random
     learns = False
 
     def __init__(self, arms: Sequence[Arm]) -> None:
@@ -41,7 +42,8 @@ class Picker:
 class Mix(Picker):
     def __init__(self, arms: Sequence[Arm], shares: Sequence[float]) -> None:
         super().__init__(arms)
-        self.by_round, self._edges = len(arms) > 1, np.cumsum(shares)[:-1]
+        self.by_round = self.draws = len(arms) > 1
+        self._edges = np.cumsum(shares)[:-1]
 
     def choose(self, draws: Array) -> Ints:
         return np.searchsorted(self._edges, draws, side="right")

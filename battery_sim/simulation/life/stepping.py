@@ -7,7 +7,7 @@ from battery_sim.demand import episodes
 from battery_sim.engines.batch import Batch
 from battery_sim.engines.layout import Model, Port
 from battery_sim.engines.tallies import Tallies
-from battery_sim.simulation.duties.day import Day, Segment, one_c, pieces
+from battery_sim.simulation.duties.day import ALWAYS, Day, Segment, one_c, pieces
 from battery_sim.simulation.life.lived import Lived
 from battery_sim.simulation.life.pickers import Picker
 
@@ -23,11 +23,15 @@ def step_day(batch: Batch, model: Model, day: Day, picker: Picker, piece_soc: fl
     first_soc, rows = batch.cells.soc, np.arange(batch.width)
     arms, picks = np.zeros(batch.width, np.int64), np.zeros((batch.width, len(picker.arms)))
     tallies, scored, charges = [], [], np.full(batch.width, day.wake_keys is None)
+    everyone, ambient_c = np.ones(batch.width, bool), np.array([day.ambient_c])
     for segment in day.segments:
-        takes_part = batch.cells.soc_estimate.mean(1) < segment.below_soc
-        charges |= takes_part & (segment.kind == "charge")
-        batch.pack.charged = 1.0 - takes_part
-        batch.set_ambient(np.array([day.ambient_c]), takes_part[:, None] * (segment.kind != "rest"))
+        takes_part = everyone
+        if segment.below_soc != ALWAYS:
+            takes_part = batch.cells.soc_estimate.mean(1) < segment.below_soc
+        if segment.kind == "charge":
+            charges |= takes_part
+        batch.pack.charged = ~takes_part + 0.0
+        batch.set_ambient(ambient_c, 0.0 if segment.kind == "rest" else takes_part[:, None] + 0.0)
         own = batch.model_like(model, segment.step_s, port_for(segment, model.port.max_voltage_v))
         keys = segment.round_keys
         if keys is None:
@@ -36,8 +40,11 @@ def step_day(batch: Batch, model: Model, day: Day, picker: Picker, piece_soc: fl
             # A picker that keeps its choice all day needs no cut between rounds.
             together = 1 if picker.by_round else len(keys)
             steps, parts = together * segment.round_steps or len(segment.demand), []
+            draws = (
+                episodes.uniform(keys, episodes.POLICY) if picker.draws else np.zeros(keys.shape)
+            )
             for n, first in enumerate(range(0, len(segment.demand), steps)):
-                arms = picker.choose(episodes.uniform(keys[n], episodes.POLICY))
+                arms = picker.choose(draws[n])
                 played = _play(batch, own, segment, segment.demand[first:][:steps], arms, piece_soc)
                 picker.after_round(batch, arms, played)
                 picks[rows, arms] += together
@@ -52,10 +59,10 @@ def step_day(batch: Batch, model: Model, day: Day, picker: Picker, piece_soc: fl
 def _play(
     batch: Batch, model: Model, segment: Segment, demand: Array, arms: Ints, piece_soc: float
 ) -> list[Tallies]:
-    tallies, c_rates = [], demand / one_c(batch.scenario, segment.is_power)
+    tallies, unit = [], one_c(batch.scenario, segment.is_power)
     # A charger cannot move the SOC further than from empty to full.
     most_soc = 0.999 if segment.kind == "charge" else np.inf
-    for piece in pieces(c_rates, segment.step_s, piece_soc, most_soc):
+    for piece in pieces(demand, segment.step_s / 3600.0 / unit, piece_soc, most_soc):
         batch.advance(model, demand[None, piece], arms)
         tallies.append(Tallies.take(batch.blocks))
     return tallies

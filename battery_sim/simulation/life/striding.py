@@ -38,7 +38,7 @@ class Calendar:
 
 
 class Setup(NamedTuple):
-    """What all packs share in a stretch. The first seven are as in `Stretches`."""
+    """What all packs share in a stretch. All but the last two are as in `Stretches`."""
 
     is_power: bool
     max_voltage_v: float
@@ -66,25 +66,18 @@ def stride_days(
 ) -> Lived:
     """`columns` says which of the calendar's packs the batch holds."""
     plans = [_plan(calendar, number) for number in numbers]
-    setup = Setup._make(np.concatenate([plan.setups for plan in plans]).T.copy())
+    *shared, scored, rounds = np.concatenate([plan.setups for plan in plans]).T.copy()
     seconds, demand, seen, draws = np.concatenate([p.own for p in plans])[..., columns].swapaxes(
         0, 1
     )
     arms = np.broadcast_to(picker.choose(draws), draws.shape)
-    is_power, cooled, ends, scored = (
-        np.asarray(values) > 0
-        for values in (setup.is_power, setup.cooled, setup.ends_piece, setup.scored)
-    )
-    limits = (np.asarray(values) for values in setup[1:5])
-    below_soc = np.asarray(setup.below_soc)
-    stretches = Stretches(
-        seconds, demand, seen, 1.0 * arms, is_power, *limits, cooled, below_soc, ends
-    )  # type: ignore[call-arg, arg-type]
+    stretches = Stretches._make([seconds, demand, seen, arms.astype(float), *shared])
+    ends, scored = stretches.tallied > 0.0, scored > 0.0
     first_soc, tallies = batch.cells.soc, batch.stride(model, stretches)
 
     first_stretch = np.cumsum([0] + [len(plan.setups) for plan in plans[:-1]])
     starts = (ends.cumsum() - ends)[first_stretch]
-    played = (arms[..., None] == np.arange(len(picker.arms))) * np.reshape(setup.rounds, (-1, 1, 1))
+    played = (arms[..., None] == np.arange(len(picker.arms))) * rounds[:, None, None]
     charged_j = np.add.reduceat(tallies.pack.delivered_j * ~scored[ends, None], starts)
     charges = (charged_j < -1.0) | ~np.array([[plan.waits] for plan in plans])
     km, picks = np.array([plan.km for plan in plans]), np.add.reduceat(played, first_stretch)
@@ -102,7 +95,7 @@ def _plan(calendar: Calendar, number: int) -> Plan:
         port = port_for(segment, scenario.cell.voltage_limits_v[1])
         # A charge takes little of the day, so its means are good enough.
         piece_soc = PIECE_SOC if segment.kind == "load" else np.inf
-        for piece in pieces(c_rates, segment.step_s, piece_soc):
+        for piece in pieces(c_rates, segment.step_s / 3600.0, piece_soc):
             seconds, rates, earlier = _stretches(segment, c_rates[piece])
             movement = abs((seconds * rates).sum(0).mean()) / 3600.0
             # Short trips and rests share a piece, while a charge and the night after it do not.

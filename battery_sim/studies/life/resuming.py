@@ -11,7 +11,8 @@ from battery_sim.files import read_document
 from battery_sim.physics.ageing.law import Wear
 from battery_sim.physics.ageing.laws import THROUGHPUT
 from battery_sim.result import Result
-from battery_sim.scenario.scenario import EXAMPLES, Scenario, overridden, resolve
+from battery_sim.scenario.loading import EXAMPLES, overridden, resolve
+from battery_sim.scenario.scenario import Scenario
 from battery_sim.simulation.life import adaptive
 from battery_sim.simulation.life.carrying import BMS_CELLS, CELLS
 from battery_sim.simulation.life.state import LifeState, PackLife, SavedScenario

@@ -7,7 +7,8 @@ from battery_sim.files import Folder
 from battery_sim.jobs.runner import running
 from battery_sim.result import Result
 from battery_sim.scenario.functions import adopt
-from battery_sim.scenario.scenario import Scenario, ScenarioLike, left_out, load_scenario
+from battery_sim.scenario.loading import ScenarioLike, load_scenario
+from battery_sim.scenario.scenario import Scenario, left_out
 from battery_sim.simulation.life.adaptive import ADAPTIVE
 from battery_sim.simulation.life.group import LEARNERS
 from battery_sim.simulation.life.state import LifeState

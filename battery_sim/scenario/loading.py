@@ -1,0 +1,181 @@
+"""From a file, an example's name or a dict of keys, to a checked scenario."""
+
+import copy
+import tomllib
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+import learner
+from battery_sim.arrays import Document
+from battery_sim.cells.cell import Cell
+from battery_sim.cells.sources import load_cell
+from battery_sim.demand.profile import Profile
+from battery_sim.errors import InputError, suggest
+from battery_sim.files import DATA, read_text
+from battery_sim.formats import migrate_scenario
+from battery_sim.scenario.ageing import resolve_law
+from battery_sim.scenario.arms import Arm, resolve_arms
+from battery_sim.scenario.functions import take_functions
+from battery_sim.scenario.measured import measured_pack
+from battery_sim.scenario.scenario import Scenario
+from battery_sim.scenario.settings import Balancer, Settings, Source
+from battery_sim.scenario.sources import read_source, scaled
+from battery_sim.validation import plain, validate
+from controllers.readings import Law
+
+EXAMPLES = DATA / "scenarios"
+ScenarioLike = Scenario | str | Path | Mapping[str, object] | None
+
+
+def load_scenario(
+    source: ScenarioLike = None, overrides: Mapping[str, object] | None = None
+) -> Scenario:
+    """Load a TOML file, an example by name, a dict of the same keys, or the default scenario.
+
+    `overrides` sets dotted keys, as in {"balancer.converter_a": 2.0}.
+    """
+    overrides, functions = dict(overrides or {}), {}
+    if isinstance(source, Scenario):
+        if not overrides:
+            return source
+        where, values, folder, example = source.name, source.values, source.folder, source.example
+        functions, earlier = source.functions, source.overrides
+    elif isinstance(source, Mapping):
+        where, values, folder, example, earlier = "scenario", dict(source), Path.cwd(), "", {}
+    else:
+        path, earlier = _find(source or "default"), {}
+        where, values, folder = path.name, _parse(path), path.parent.absolute()
+        example = None if source is None else path.stem if path.parent == EXAMPLES else ""
+    # Overrides use the current keys, so they come after any migration.
+    values = migrate_scenario(copy.deepcopy(values), where)
+    scenario = resolve(overridden(values, overrides, where), folder, where, functions)
+    return replace(scenario, example=example, overrides=earlier | overrides)
+
+
+def overridden(values: Document, overrides: Mapping[str, object], where: str) -> Document:
+    values = copy.deepcopy(values)
+    for key, value in overrides.items():
+        _set(values, key, copy.deepcopy(value), where)
+    return values
+
+
+def _find(source: str | Path) -> Path:
+    examples = {path.stem: path for path in EXAMPLES.glob("*.toml")}
+    return examples[source] if isinstance(source, str) and source in examples else Path(source)
+
+
+def _parse(path: Path) -> Document:
+    try:
+        values = tomllib.loads(read_text(path))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(
+            f'{path}: not valid TOML: {error}. Write key = 1.5, key = "text" or key = [1, 2].'
+        ) from None
+    if not values:
+        raise InputError(f"{path}: holds no keys. To start a scenario, run: battery-sim init")
+    return values
+
+
+def _set(values: Document, key: str, value: object, where: str) -> None:
+    *sections, last = key.split(".")
+    for section in sections:
+        values = values.setdefault(section, {})
+        if not isinstance(values, dict):
+            raise InputError(f"{where}: cannot set {key}, since {section} is not a table of keys.")
+    values[last] = value
+
+
+def resolve(
+    values: Document, folder: Path, where: str, functions: Mapping[str, Law] | None = None
+) -> Scenario:
+    values = migrate_scenario({key: plain(value) for key, value in values.items()}, where)
+    functions = dict(functions or {}) | take_functions(values)
+    settings = validate(Settings, values, where)
+    section = dict(settings.cell)
+    size_ah = section.pop("scale_to_ah", None)
+    loaded = load_cell(section, folder, where)
+    cell = loaded.cell
+    if size_ah is not None:
+        if type(size_ah) not in (int, float) or not 1e-3 <= size_ah <= 1e4:
+            raise InputError(f"{where}: cell.scale_to_ah: is {size_ah!r}. Give 0.001 to 10000.")
+        cell = _resized(cell, size_ah / cell.capacity_ah)
+    if settings.pack.table is not None:
+        path = folder / settings.pack.table
+        pack = measured_pack(settings, cell, path, settings.pack.table_columns)
+        settings = settings.model_copy(update={"pack": pack})
+    cell = _resized(cell, settings.pack.parallel)
+    controllers = resolve_arms(settings.controllers, functions, folder, where, settings.pack.series)
+    _check_together(settings, cell, controllers, where)
+
+    guesses = [*loaded.cautions, *_unused_ratings(settings.balancer)]
+
+    def load_one(source: Source) -> Profile:
+        reading = read_source(source, folder)
+        guesses.extend(reading.guesses)
+        return scaled(reading.profile, source, cell, settings.pack.series)
+
+    def load(sources: list[Source]) -> tuple[Profile, ...]:
+        profiles = tuple(map(load_one, sources))
+        if len({profile.quantity for profile in profiles}) > 1:
+            kinds = ", ".join(f"{s.file}: {profiles[n].quantity}" for n, s in enumerate(sources))
+            raise InputError(f"{where}: sources must all be of one quantity ({kinds}).")
+        return profiles
+
+    base = load(settings.demand.sources)
+    profiles = (base, *(load(p.sources) if p.sources else base for p in settings.phases))
+    law = resolve_law(settings.ageing.law, folder, where)
+    name = settings.name or where
+    return Scenario(
+        name,
+        values,
+        folder,
+        settings,
+        cell,
+        controllers,
+        profiles,
+        law,
+        guesses,
+        loaded.cautions,
+        loaded.electrochemistry,
+        functions,
+    )
+
+
+def _resized(cell: Cell, factor: float) -> Cell:
+    """The cell that `factor` of these in parallel would make."""
+    extensive = ("capacity_ah", "heat_capacity_j_per_k", "cooling_w_per_k")
+    keys = {key: getattr(cell, key) * factor for key in extensive}
+    for key in ("resistance_ohm", "rc_resistance_ohm"):
+        keys[key] = (np.array(getattr(cell, key)) / factor).tolist()
+    return cell.model_copy(update=keys)
+
+
+def _unused_ratings(balancer: Balancer) -> list[str]:
+    key = "efficiency" if balancer.topology == "capacitor" else "capacitor_ohm"
+    message = f"balancer.{key} has no effect on the topology {balancer.topology}."
+    return [message] if key in balancer.model_fields_set else []
+
+
+def _check_together(settings: Settings, cell: Cell, known: dict[str, Arm], where: str) -> None:
+    """Checks that span sections."""
+    names = settings.learning.arms or []
+    for name in names:
+        if name not in known:
+            hint = suggest(name, known)
+            raise InputError(f"{where}: learning.arms: there is no controller '{name}'. {hint}")
+        if names.count(name) > 1:
+            raise InputError(
+                f"{where}: learning.arms: '{name}' is listed twice. To run one law with two "
+                f'settings, add [controllers.other-name] with law = "{name}".'
+            )
+    try:
+        learner.make_weights(settings.costs.weights, 3 * settings.pack.series)
+    except ValueError as error:
+        raise InputError(f"{where}: costs.weights: {error} (each cell has three costs)") from None
+    if settings.pack.entropic_heat and cell.entropic_v_per_k is None:
+        raise InputError(f"{where}: pack.entropic_heat needs cell.entropic_v_per_k. Add it.")
+    if len({phase.name for phase in settings.phases}) < len(settings.phases):
+        raise InputError(f"{where}: phases: two have the same name. Rename one.")
