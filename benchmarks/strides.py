@@ -1,7 +1,8 @@
 """How far lives in long steps are from lives with every step taken, and how much faster.
 
 With no arguments: every example, under each ageing law for its chemistry, with a weak and a strong
-balancer. That takes about half an hour. Name examples to run only those.
+balancer. A life that is short is stepped exactly either way.
+That takes about an hour. Name examples to run only those.
 """
 
 import sys
@@ -9,7 +10,6 @@ import time
 import warnings
 
 import battery_sim
-from battery_sim.studies.life import fleets
 
 NMC, LFP = ("lg-m50", "sanyo-nmc", "throughput"), ("lfp-250ah", "sony-lfp", "throughput")
 # Each example's laws, its policies, and what keeps its exact lives affordable.
@@ -65,8 +65,6 @@ def compare(name, law, strength):
 
 def main():
     warnings.simplefilter("ignore", battery_sim.StudyWarning)
-    # Short lives would be stepped exactly, and show no error.
-    fleets.is_short = lambda *_: False
     print(f"{'':26}{'fixed policies':>24}{'learner':>24}")
     print(f"{'':26}{'kWh, %    gain  spread':>24}{'kWh, %    gain  spread':>24}{'faster':>7}")
     for name in sys.argv[1:] or CASES:

@@ -26,6 +26,7 @@ class CellTest:
     voltage_v: Array
     temperature_c: Array | None
     assumptions: list[str]
+    guesses: tuple[str, ...] = ()  # the assumptions that the file could not confirm
 
 
 def read_cell_test(source: str | Path | pd.DataFrame, **given: object) -> CellTest:
@@ -53,6 +54,5 @@ def read_cell_test(source: str | Path | pd.DataFrame, **given: object) -> CellTe
         filled = "" if known.all() else f", interpolated in {np.sum(~known):,} rows"
         log.assumptions.append(f"{role} is from {table.label(column)}{filled}.")
     time_s, current_a, voltage_v, *rest = log.without_gaps(*measured)
-    return CellTest(
-        table.name, time_s, current_a, voltage_v, rest[0] if rest else None, log.assumptions
-    )
+    celsius, guesses = rest[0] if rest else None, tuple(f"{table.name}: {g}" for g in log.guesses)
+    return CellTest(table.name, time_s, current_a, voltage_v, celsius, log.assumptions, guesses)

@@ -1,6 +1,7 @@
 """From a cycle's name or a user's file to the pack's own demand."""
 
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -22,11 +23,16 @@ def read_source(source: Source, folder: Path, frame: pd.DataFrame | None = None)
         return read_demand(frame, **options)
     name = source.file.lower()
     if name in NAMED_DEMANDS:
-        return read_demand(DATA / "cycles" / f"{name}.csv", **options)
+        return _read_shipped(name, **options)
     if name.replace("-", "_").isidentifier() and not (folder / source.file).exists():
         hint = suggest(name, NAMED_DEMANDS)
         raise InputError(f"{source.file}: neither a file nor a drive cycle. {hint}")
     return read_demand(folder / source.file, **options)
+
+
+@cache
+def _read_shipped(name: str, **options: str) -> Reading:
+    return read_demand(DATA / "cycles" / f"{name}.csv", **options)
 
 
 def scaled(profile: Profile, source: Source, cell: Cell, series: int) -> Profile:

@@ -49,7 +49,8 @@ def fit(
     tests = {role: read_cell_test(test, **options) for role, test in given.items()}
     used = [tests[role] for role in dynamics]
     fitted = fit_cell(tests["slow"], used, rc)
-    cell, cautions = fitted.cell, list(fitted.cautions)
+    guesses = [guess for test in tests.values() for guess in test.guesses]
+    cell, cautions = fitted.cell, [*guesses, *fitted.cautions]
     if check is not None:
         cautions += _check_cautions(tests["check"], used, fitted.tested_c)
 

@@ -104,12 +104,16 @@ def find_layout(rows: list[Row], separator: str) -> Layout | None:
         empty = sum(row[c].strip().lower() in MISSING for c in valued if c < len(row))
         return values_in(row) > 0 and values_in(row) + empty >= 0.8 * len(valued)
 
-    starts = [i for i, n in enumerate(body) if is_data(rows[n])]
+    # Data follows the last row of words before the first run of three.
+    starts: list[int] = []
+    for i in (i for i, n in enumerate(body) if is_data(rows[n])):
+        starts.append(i)
+        if starts[-3:] == [i - 2, i - 1, i]:
+            del starts[-2:]
+            break
     if not starts:
         return None
-    # Data follows the last row of words before the first run of three.
-    runs = set(starts)
-    first = body[next((i for i in starts if {i + 1, i + 2} <= runs), starts[-1])]
+    first = body[starts[-1]]
     above = [n for n in range(first - 1, -1, -1) if not is_blank(rows[n])]
     worded = [n for n in above if not any(map(is_value, _uncommented(rows[n])))]
     worded = [n for n in worded if not all(c.strip().lower() in MISSING for c in rows[n])]
@@ -124,7 +128,8 @@ def find_layout(rows: list[Row], separator: str) -> Layout | None:
     if not worded:
         first = next((n for n in body if values_in(rows[n])), first)
         return Layout([parse_heading("")] * width, first, [], "It has no headings.")
-    filled = max(_filled(rows[n]) for n in body if n >= first and is_data(rows[n]))
+    fullest_first = sorted((rows[n] for n in body if n >= first), key=_filled, reverse=True)
+    filled = _filled(next(filter(is_data, fullest_first)))
     usual = Counter(_filled(row) for row in tail).most_common(1)[0][0]
     for at in sorted(worded, key=lambda n: (_is_units(rows[n]), is_comment(rows[n]))):
         if names := _names(_uncommented(rows[at]), separator, usual, filled):

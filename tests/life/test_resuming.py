@@ -57,7 +57,7 @@ def test_a_life_of_format_2_still_opens():
 @pytest.mark.parametrize(
     ("policy", "key", "damage"),
     [
-        ("adaptive", "learner", {"depth": 0.1, "missing": [0.0]}),
+        ("adaptive", "learner", {"depth": 0.1, "reach": 0.1, "missing": [0.0]}),
         ("adaptive", "wear", {}),
         ("planned-bleed", "memory", {"planned-bleed": {"owed_ah": [0.0]}}),
     ],

@@ -4,13 +4,14 @@ Its arms are the controller `spare` with bands b of several widths, and `soc` fo
 each day it works out what every arm would have left unserved, and each morning it plays the arm
 whose costs, one for each cell i, have the lowest GGI:
 
-    cost_i(b) = (1 + s_i)/2 · (1 − s_i·min(m, b/D))  +  (mean missing(b) / (D·DEAR_SHARE))²
+    cost_i(b) = (1 + s_i)/2 · (1 − s_i·min(m, b/D, R/D))  +  (mean missing(b) / (D·DEAR_SHARE))²
     missing(b) = max(0, unserved + b − b_played − max(0, lowest − RESERVE_SOC))
 
 The first term is the cell's share of the load, weighted by how worn it is: s_i runs from −1 for
 the least worn cells to 1 for the most, and m is the largest share that `spare` moves. The second
-is the demand that the band would cost. D is a recent day's mean discharge, `unserved` a day's
-shortfall and `lowest` its lowest cell, all in SOC and all counted by the BMS. No ageing law enters.
+is the demand that the band would cost. D is a recent day's mean discharge, and R what a converter
+can move in that time. `unserved` is a day's shortfall and `lowest` its lowest cell. All are in SOC,
+and counted by the BMS. No ageing law enters.
 """
 
 from collections.abc import Sequence
@@ -43,6 +44,7 @@ class Recent(Section):
     """Means over recent days, as stored with a pack."""
 
     depth: float
+    reach: float
     missing: list[float]  # for each arm
 
 
@@ -63,10 +65,12 @@ class Adaptive(Picker):
         super().__init__(arms_of(scenario))
         self._rated_ah = scenario.cell.capacity_ah
         self._pack_j = 3600.0 * self._rated_ah * scenario.mean_pack_v
+        self._soc_per_s = scenario.settings.balancer.transfer_limit_a / (3600.0 * self._rated_ah)
         self._weights = learner.make_weights("halving", scenario.series)
-        blank = Recent(depth=0.0, missing=[0.0] * len(BANDS))
+        blank = Recent(depth=0.0, reach=0.0, missing=[0.0] * len(BANDS))
         recent = [Recent.model_validate(pack.learner) for pack in saved] or [blank] * packs
         self._depth = np.array([one.depth for one in recent])
+        self._reach = np.array([one.reach for one in recent])
         self._missing = np.array([one.missing for one in recent]).reshape(packs, len(BANDS))
         self._playing = np.zeros(packs, np.int64)
 
@@ -75,7 +79,8 @@ class Adaptive(Picker):
         behind = (capacity_ah.mean(1, keepdims=True) - capacity_ah) / self._rated_ah
         worn = np.clip(behind / spare["full_at_wear"], -1.0, 1.0)[:, None, :]
         depth = np.maximum(self._depth, 1e-9)[:, None]
-        relief = np.minimum(spare["max_share"], BANDS / depth)[..., None]
+        moved = np.minimum(BANDS, self._reach[:, None])
+        relief = np.minimum(spare["max_share"], moved / depth)[..., None]
         at_risk = (self._missing / (depth * DEAR_SHARE))[..., None] ** 2
         costs = (1.0 + worn) / 2.0 * (1.0 - worn * relief) + at_risk
         # Rounded, so that the narrowest band wins a tie. With nothing seen yet, that is the first.
@@ -91,10 +96,13 @@ class Adaptive(Picker):
         lowest = lived.daily(tallies.cells.lowest_estimate.min(2), np.minimum)
         deficit = lived.unserved_j / self._pack_j - np.maximum(lowest - RESERVE_SOC, 0.0)
         missing = np.maximum(deficit[..., None] + wider, 0.0)
-        for depth, short in zip(depths, missing, strict=True):
+        reaches = lived.daily(tallies.pack.discharging_s) * self._soc_per_s
+        for depth, reach, short in zip(depths, reaches, missing, strict=True):
+            self._reach += (reach - self._reach) / MEMORY_DAYS
             self._depth += (depth - self._depth) / MEMORY_DAYS
             self._missing += (short - self._missing) / MEMORY_DAYS
 
     def stored(self, row: int) -> Document:
-        recent = Recent(depth=float(self._depth[row]), missing=self._missing[row].tolist())
+        depth, reach = float(self._depth[row]), float(self._reach[row])
+        recent = Recent(depth=depth, reach=reach, missing=self._missing[row].tolist())
         return {"learner": recent.model_dump()}
