@@ -110,3 +110,13 @@ def test_a_killed_life_goes_on_from_where_it_was(cli, tmp_path):
     resumed = cli(*arguments)
     assert "resuming" in resumed.stderr
     assert json.loads(resumed.stdout) == life(policies="wear", exact=True, days=900).summary
+
+
+def test_a_life_that_ends_by_running_short_ends_on_the_same_day(always_long):
+    deep = {"life.episodes_per_trip": 12, "life.parked_h": 4, "ageing.cycles_to_80": 150}
+    fast, exact = (
+        life(load_scenario("worn", deep), policies="wear", exact=exact).tables["packs"]
+        for exact in (False, True)
+    )
+    assert (exact["end"] == "duty").sum() >= 4
+    assert fast["days"].mean() == approx(exact["days"].mean(), rel=0.01)

@@ -27,6 +27,8 @@ from battery_sim.simulation.life.striding import PIECE_SOC, Calendar, stride_day
 from controllers.declaring import memory_of
 
 LEARNERS = (ADAPTIVE, *learner.LEARNERS)
+# From this share of its allowance of unserved demand on, a pack takes every step.
+NEAR_FAILURE = 0.4
 
 
 class Living(NamedTuple):
@@ -55,13 +57,12 @@ class Group:
         self.batch = batch = Batch(scenario, packs, self.picker.arms, len(columns))
         batch.start(packs.soc, np.array([settings.environment.ambient_c]), streams)
         self._fresh = batch.snapshot()
-        model = batch.model(idle_step_s(scenario), False)._replace(gathers=True)
-        if not living.exact and living.law.name != THROUGHPUT:
+        self._model = model = batch.model(idle_step_s(scenario), False)._replace(gathers=True)
+        if living.law.name != THROUGHPUT:
             # Strides then skip the sum that only that law uses.
             model = model._replace(ageing=model.ageing._replace(datasheet_damage=0.0))
-        if not living.exact and not _follows_noise(scenario, self.picker.arms):
-            model = model._replace(noise_a=0.0)
-        self._model = model
+        follows_noise = _follows_noise(scenario, self.picker.arms)
+        self._stride_model = model if follows_noise else model._replace(noise_a=0.0)
 
         self.days = np.array([pack.days for pack in saved] or [0] * len(columns))
         self.wear, self.totals = self.fading.start(), Totals.new(len(columns), len(self.names))
@@ -92,14 +93,21 @@ class Group:
         failing = self.totals.recent_unserved_share > self.calendar.duty.max_unserved_share
         return np.where(worn, "capacity", np.where(failing, "duty", "running")).tolist()
 
+    @property
+    def takes_every_step(self) -> bool:
+        """Strides miss a little of the unserved demand, which matters once it could end a life."""
+        allowed = self.calendar.duty.max_unserved_share
+        runs_short = self.totals.recent_unserved_share.max() > NEAR_FAILURE * allowed
+        return self.living.exact or (allowed < 1.0 and bool(runs_short))
+
     def live(self, days: int) -> bool:
         """Live some days, with capacity and resistance as on the first. Says if any pack ended."""
-        batch, first = self.batch, int(self.days[0])
+        batch, first, exact = self.batch, int(self.days[0]), self.takes_every_step
         carrying.tidy(batch, self._fresh)
         loss = self.fading.loss(self.wear)
         batch.set_health(loss, self.fading.growth(self.wear))
         self.picker.before_days(batch)
-        if self.living.exact:
+        if exact:
             day, piece_soc = self.calendar.day(first, self.columns), self.fading.piece_soc
             if self.scenario.settings.life.duty != "commute":
                 # Only a commute's segments each move the SOC one way, and can stay whole.
@@ -108,7 +116,7 @@ class Group:
         else:
             numbers, piece_soc = range(first, first + days), PIECE_SOC
             lived = stride_days(
-                batch, self._model, self.calendar, numbers, self.columns, self.picker
+                batch, self._stride_model, self.calendar, numbers, self.columns, self.picker
             )
         stresses = Stresses(lived, self.new_ah, self.new_ah * (1.0 - loss), piece_soc)
         wear = [self.wear]
@@ -123,7 +131,7 @@ class Group:
         last = np.where(over.any(0), over.argmax(0), days - 1)
         self.wear = np.ascontiguousarray(states[last, :, np.arange(len(last))].swapaxes(0, 1))
         self.totals, self.days = totals.on_day(last), self.days + last + 1
-        self.picker.after_days(batch, lived, self.totals.recent_unserved_share, self.living.exact)
+        self.picker.after_days(batch, lived, self.totals.recent_unserved_share, exact)
         return bool(over.any())
 
     def _totals_after(self, lived: Lived, stresses: Stresses, capacity_ah: Array) -> Totals:
