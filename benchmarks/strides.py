@@ -1,8 +1,7 @@
 """How far lives in long steps are from lives with every step taken, and how much faster.
 
 With no arguments: every example, under each ageing law for its chemistry, with a weak and a strong
-balancer. A life that is short is stepped exactly either way.
-That takes about an hour. Name examples to run only those.
+balancer. That takes about half an hour. Name examples to run only those.
 """
 
 import sys
@@ -10,18 +9,19 @@ import time
 import warnings
 
 import battery_sim
+from battery_sim.studies.life import fleets
 
 NMC, LFP = ("lg-m50", "sanyo-nmc", "throughput"), ("lfp-250ah", "sony-lfp", "throughput")
 # Each example's laws, its policies, and what keeps its exact lives affordable.
+EARLY_END = {"life.end_capacity": 0.88}
 CASES = {
     "default": (NMC, ["bleed-voltage", "soc", "wear"], {}),
-    "worn": (NMC, ["bleed-soc", "soc", "wear"], {}),
-    "seasons": (NMC[:1], ["bleed-soc", "consensus", "predictive"], {}),
-    "large": (NMC[:1], ["bleed-soc", "shuttle", "thermal"], {"pack.series": 12}),
-    "lfp": (LFP, ["bleed-voltage", "voltage", "wear"], {"life.max_years": 6}),
-    "home": (LFP, ["top-bleed", "top-shuttle", "soc"], {"life.max_years": 4}),
-    "ev": (NMC, ["top-bleed", "soc", "wear"], {"pack.series": 12}),
-    "ebike": (NMC, ["bleed-voltage", "soc", "wear"], {}),
+    "ebike": (NMC, ["bleed-voltage", "wear"], {"life.end_capacity": 0.92}),
+    "ev": (NMC, ["top-bleed", "wear"], EARLY_END | {"pack.series": 12}),
+    "home": (LFP, ["top-bleed", "top-shuttle"], {"life.max_years": 2}),
+    "lfp": (LFP, ["bleed-voltage", "voltage"], {"life.max_years": 3}),
+    "seasons": (NMC[:1], ["consensus", "predictive"], {}),
+    "large": (NMC[:1], ["shuttle", "thermal"], EARLY_END | {"pack.series": 12}),
 }
 LEARNERS = ["adaptive"]
 # As factors on the example's balancing currents.
@@ -65,6 +65,8 @@ def compare(name, law, strength):
 
 def main():
     warnings.simplefilter("ignore", battery_sim.StudyWarning)
+    # Lives that are cut short here would be stepped exactly, and show no error.
+    fleets.is_short = lambda *_: False
     print(f"{'':26}{'fixed policies':>24}{'learner':>24}")
     print(f"{'':26}{'kWh, %    gain  spread':>24}{'kWh, %    gain  spread':>24}{'faster':>7}")
     for name in sys.argv[1:] or CASES:

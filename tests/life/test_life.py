@@ -77,7 +77,7 @@ def test_long_idle_steps_keep_their_error_bound():
 
 
 def test_no_controller_drives_the_socs_apart():
-    result = life(load_scenario("worn", {"ageing.cycles_to_80": 100}), packs=4)
+    result = life(load_scenario("worn", {"ageing.cycles_to_80": 50}), packs=4)
     packs = result.tables["packs"]
     assert packs["policy"].nunique() == 13
     # The adaptive learner parts them on purpose, as far as the duty allows.

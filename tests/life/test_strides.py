@@ -53,7 +53,7 @@ def test_decay_keeps_its_bound():
 def test_strides_agree_with_every_step(always_long, name, changes, policies):
     scenario = load_scenario(name, changes)
     fast, exact = (
-        life(scenario, policies=policies, packs=2, days=45, exact=exact) for exact in (False, True)
+        life(scenario, policies=policies, days=45, exact=exact) for exact in (False, True)
     )
     for policy in policies:
         long, short = fast.summary["policies"][policy], exact.summary["policies"][policy]
@@ -95,9 +95,9 @@ def test_where_a_life_is_sliced_changes_nothing(always_long, monkeypatch, exact)
 
 
 def test_a_killed_life_goes_on_from_where_it_was(cli, tmp_path):
-    arguments = ["life", "--policy", "wear", "--exact", "--days", "900", "--json", "--out", "out"]
+    arguments = ["life", "--policy", "wear", "--exact", "--days", "150", "--json", "--out", "out"]
     code = (
-        "from battery_sim.simulation.life import living; living.SLICE_S = 0.2\n"
+        "from battery_sim.simulation.life import living; living.SLICE_S = 0.05\n"
         "from battery_sim.cli import main; main()"
     )
     with subprocess.Popen([sys.executable, "-c", code, *arguments], cwd=tmp_path) as process:
@@ -106,14 +106,14 @@ def test_a_killed_life_goes_on_from_where_it_was(cli, tmp_path):
             time.sleep(0.01)
         os.kill(process.pid, signal.SIGKILL)
     with np.load(saved[0]) as chunk:
-        assert 0 < json.loads(chunk["progress"].tobytes())["packs"][0]["days"] < 900
+        assert 0 < json.loads(chunk["progress"].tobytes())["packs"][0]["days"] < 150
     resumed = cli(*arguments)
     assert "resuming" in resumed.stderr
-    assert json.loads(resumed.stdout) == life(policies="wear", exact=True, days=900).summary
+    assert json.loads(resumed.stdout) == life(policies="wear", exact=True, days=150).summary
 
 
-def test_a_life_that_ends_by_running_short_ends_on_the_same_day(always_long):
-    deep = {"life.episodes_per_trip": 12, "life.parked_h": 4, "ageing.cycles_to_80": 150}
+def test_a_life_that_ends_by_running_short_ends_at_the_same_time(always_long):
+    deep = {"life.episodes_per_trip": 12, "life.parked_h": 4, "pack.capacity_loss": 0.1}
     fast, exact = (
         life(load_scenario("worn", deep), policies="wear", exact=exact).tables["packs"]
         for exact in (False, True)

@@ -62,7 +62,7 @@ def test_keys_that_are_left_out_are_neutral():
 
 
 def test_a_fleet_has_the_scenarios_spreads():
-    packs = draw_packs(load_scenario().settings, range(500))
+    packs = draw_packs(load_scenario("worn").settings, range(500))
     assert packs.resistance_factor.std() == approx(0.025, rel=0.06)
     assert packs.capacity_loss.std() == approx(0.024, rel=0.06)
 
@@ -118,9 +118,9 @@ def test_a_pack_starts_as_its_table_measured_it(tmp_path):
     scenario = load_scenario(path)
     batch = Player(scenario, ["none"], 1).batch
     batch.start(batch.packs.soc, np.array([25.0]), np.zeros(1, np.uint64))
-    assert batch["capacity_ah"][0] == approx([2.9, 2.75, 3.0])
-    assert batch["resistance_estimate_ohm"][0] == approx([0.041, 0.045, 0.039])
-    assert batch["soc"][0] == approx([0.8, 0.78, 0.81])
+    assert batch.cells.capacity_ah[0] == approx([2.9, 2.75, 3.0])
+    assert batch.cells.resistance_estimate_ohm[0] == approx([0.041, 0.045, 0.039])
+    assert batch.cells.soc[0] == approx([0.8, 0.78, 0.81])
     assert scenario.profiles[0][0].values.max() == approx(3.0)
     with pytest.raises(InputError, match="already exists"):
         init(path)
@@ -130,7 +130,9 @@ def test_a_pack_starts_as_its_table_measured_it(tmp_path):
 
 @pytest.mark.parametrize("name", sorted(path.stem for path in EXAMPLES.glob("*.toml")))
 def test_every_example_runs_without_a_warning(name):
-    assert estimate(name, episodes=64).summary["warnings"] == []
+    warnings = estimate(name, episodes=64).summary["warnings"]
+    # An estimate says which of several phases it is of.
+    assert len(warnings) == (name == "seasons") and all("last phase" in w for w in warnings)
 
 
 def test_an_empty_file_is_no_scenario(tmp_path):

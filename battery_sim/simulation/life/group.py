@@ -28,7 +28,7 @@ from controllers.declaring import memory_of
 
 LEARNERS = (ADAPTIVE, *learner.LEARNERS)
 # From this share of its allowance of unserved demand on, a pack takes every step.
-NEAR_FAILURE = 0.4
+NEAR_FAILURE = 0.3
 
 
 class Living(NamedTuple):

@@ -21,6 +21,8 @@ from battery_sim.simulation.life.stepping import port_for
 
 # How far the SOC may move within a piece, of which the ageing law sees only the means.
 PIECE_SOC = 0.2
+# Parking lasts long, so the SOC before and after a trip must be closer than that to share a piece.
+MERGED_SOC = 0.08
 
 
 @dataclass(frozen=True)
@@ -100,7 +102,7 @@ def _plan(calendar: Calendar, number: int) -> Plan:
             movement = abs((seconds * rates).sum(0).mean()) / 3600.0
             # Short trips and rests share a piece, while a charge and the night after it do not.
             moved += np.inf if segment.kind == "charge" else movement
-            if setups and moved > PIECE_SOC:
+            if setups and moved > (MERGED_SOC if movement else 1.0):
                 setups[-1] = setups[-1]._replace(ends_piece=True)
                 moved = np.inf if segment.kind == "charge" else movement
             scored, rounds = segment.kind != "charge", 0.0
