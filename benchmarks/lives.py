@@ -33,9 +33,8 @@ def main():
             flush=True,
         )
         exact, exact_s, exact_used_s = timed(name, True)
-        print(
-            f"  --exact: {exact_s / fast_s:.1f} times as long, {exact_used_s / fast_used_s:.1f} in processor time"
-        )
+        ratios = exact_s / fast_s, exact_used_s / fast_used_s
+        print("  --exact: {:.1f} times as long, {:.1f} in processor time".format(*ratios))
         for policy in fast:
             kwh, gain, spread = errors(fast, exact, [policy])
             print(

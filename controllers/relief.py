@@ -1,7 +1,9 @@
 """Active balancing that spares some cells part of the load, in discharge and in charge."""
 
 from controllers.readings import CellReading, PackReading, Request
-from controllers.shaping import clip, within_band
+from controllers.shaping import clip, where, within_band
+
+REST_C_RATE = 0.01
 
 
 def thermal(
@@ -34,4 +36,6 @@ def spare(
 ) -> Request:
     """Like `wear`, but the band closes toward empty, where the SOCs should meet."""
     open_soc = min(band_soc, 0.5 * max(pack.mean_soc - meet_soc, 0.0))
-    return wear(cell, pack, full_at_wear, max_share, open_soc)
+    # At rest it would only follow the current sensor's errors, and wear every cell.
+    loaded = abs(pack.current_a) > REST_C_RATE * pack.mean_capacity_ah
+    return wear(cell, pack, full_at_wear, where(loaded, max_share, 0.0), open_soc)

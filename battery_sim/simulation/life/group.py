@@ -23,7 +23,7 @@ from battery_sim.simulation.life.lived import Lived, Stresses
 from battery_sim.simulation.life.pickers import Mix, Picker
 from battery_sim.simulation.life.state import PackLife, Sample
 from battery_sim.simulation.life.stepping import step_day
-from battery_sim.simulation.life.striding import PIECE_SOC, Calendar, stride_days
+from battery_sim.simulation.life.striding import ONE_AT_A_TIME, PIECE_SOC, Calendar, stride_days
 from controllers.declaring import memory_of
 
 LEARNERS = (ADAPTIVE, *learner.LEARNERS)
@@ -118,6 +118,11 @@ class Group:
             lived = stride_days(
                 batch, self._stride_model, self.calendar, numbers, self.columns, self.picker
             )
+        with ONE_AT_A_TIME:
+            return self._account_for(lived, loss, piece_soc, exact)
+
+    def _account_for(self, lived: Lived, loss: Array, piece_soc: float, exact: bool) -> bool:
+        batch, days = self.batch, len(lived.days)
         stresses = Stresses(lived, self.new_ah, self.new_ah * (1.0 - loss), piece_soc)
         wear = [self.wear]
         for number in range(days):

@@ -1,5 +1,6 @@
 """Living some days quickly: each day's own demand, condensed, and crossed in long steps."""
 
+import threading
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import NamedTuple
@@ -20,9 +21,13 @@ from battery_sim.simulation.life.pickers import Picker
 from battery_sim.simulation.life.stepping import port_for
 
 # How far the SOC may move within a piece, of which the ageing law sees only the means.
-PIECE_SOC = 0.2
+PIECE_SOC, CHARGE_PIECE_SOC = 0.2, 0.34
 # Parking lasts long, so the SOC before and after a trip must be closer than that to share a piece.
 MERGED_SOC = 0.08
+
+# Small NumPy calls each hand the interpreter to another thread, which costs more than they do.
+# Threads that take turns at them, while the others are in compiled code, finish sooner.
+ONE_AT_A_TIME = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -67,7 +72,8 @@ def stride_days(
     batch: Batch, model: Model, calendar: Calendar, numbers: range, columns: Ints, picker: Picker
 ) -> Lived:
     """`columns` says which of the calendar's packs the batch holds."""
-    plans = [_plan(calendar, number) for number in numbers]
+    with ONE_AT_A_TIME:
+        plans = [_plan(calendar, number) for number in numbers]
     *shared, scored, rounds = np.concatenate([plan.setups for plan in plans]).T.copy()
     seconds, demand, seen, draws = np.concatenate([p.own for p in plans])[..., columns].swapaxes(
         0, 1
@@ -95,9 +101,8 @@ def _plan(calendar: Calendar, number: int) -> Plan:
         unit = one_c(scenario, segment.is_power)
         c_rates, below_soc = segment.demand / unit, segment.below_soc
         port = port_for(segment, scenario.cell.voltage_limits_v[1])
-        # A charge takes little of the day, so its means are good enough.
-        piece_soc = PIECE_SOC if segment.kind == "load" else np.inf
-        for piece in pieces(c_rates, segment.step_s / 3600.0, piece_soc):
+        cut = (CHARGE_PIECE_SOC, 0.999) if segment.kind == "charge" else (PIECE_SOC, np.inf)
+        for piece in pieces(c_rates, segment.step_s / 3600.0, *cut):
             seconds, rates, earlier = _stretches(segment, c_rates[piece])
             movement = abs((seconds * rates).sum(0).mean()) / 3600.0
             # Short trips and rests share a piece, while a charge and the night after it do not.
