@@ -79,9 +79,10 @@ def pieces(
     One unit of demand moves it by `soc_per_unit` in a step. `most_soc` bounds the whole
     movement, since a charger is often stopped early.
     """
-    if math.isinf(piece_soc):
+    if math.isinf(piece_soc) or not demand.any():
         return [slice(0, len(demand))]
-    moved = np.minimum(np.abs(demand.mean(1)).cumsum() * soc_per_unit, most_soc)
+    means = np.full(demand.shape[1], 1.0 / demand.shape[1])
+    moved = np.minimum(np.abs(demand @ means).cumsum() * soc_per_unit, most_soc)
     cuts = np.flatnonzero(np.diff(moved // piece_soc)) + 1
     return [slice(*ends) for ends in pairwise([0, *cuts.tolist(), len(demand)])]
 
