@@ -7,13 +7,13 @@ run: .venv/.run
 	$(BIN)/battery-sim run
 
 test: .venv/.dev
-	$(BIN)/python -m pytest -q -n 2 --dist loadfile
+	$(BIN)/python -m pytest -q -n 2 --dist worksteal
 
 test-oldest: | $(BIN)/python
 	$(PYTHON) -m venv --clear .venv/oldest
 	$(BIN)/python -c 'import tomllib; p = tomllib.load(open("pyproject.toml", "rb"))["project"]; print("\n".join(p["dependencies"] + p["optional-dependencies"]["dask"]).replace(">=", "=="))' > .venv/oldest.txt
 	.venv/oldest/bin/python -m pip install -q -r .venv/oldest.txt -e '.[test]'
-	.venv/oldest/bin/python -m pytest -q -n 2 --dist loadfile
+	.venv/oldest/bin/python -m pytest -q -n 2 --dist worksteal
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

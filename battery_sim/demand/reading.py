@@ -146,6 +146,11 @@ class Log:
             return column
         if unit_named(options.unit or "") and len(table.headings) == 2:
             return 1 - timeline.time_columns(table, options)[0]
+        powers = [n for n, h in enumerate(table.headings) if h.unit and h.unit.kind == "power"]
+        if len(table.headings) == 2 and len(powers) == 1 and not offered:
+            only = f"Took {table.label(powers[0])} for the pack's power, as there is no other."
+            self.note(f"{only} To confirm it, give --column.", guessed=True)
+            return powers[0]
         if offered and all(map(table.is_empty, offered)):
             raise InputError(f"{table.name}: {table.listing(offered)} holds no values.")
         raise InputError(

@@ -58,6 +58,6 @@ def test_a_key_that_pybamm_would_ignore_is_refused(section):
         for_pybamm_engine(load(**section).electrochemistry, section, "pack.toml")
 
 
-def test_a_cell_without_electrochemistry_is_refused():
+def test_a_cell_without_electrochemistry_is_refused(plain):
     with pytest.raises(InputError, match="needs electrochemical parameters"):
-        for_pybamm_engine(load(source="lfp-a123").electrochemistry, {}, "pack.toml")
+        for_pybamm_engine(load(**plain["cell"]).electrochemistry, {}, "pack.toml")

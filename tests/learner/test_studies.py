@@ -13,7 +13,7 @@ THREE_ARMS = {"learning.arms": ["soc", "thermal", "predictive"]}
 
 def test_intervals_of_regret_cover_the_regret_against_the_true_optimum():
     """Few episodes make the optimum's error the larger part. Without it, few of these cover."""
-    scenario = load_scenario(None, THREE_ARMS)
+    scenario = load_scenario("worn", THREE_ARMS)
     true_ggi = battery_sim.estimate(scenario, episodes=20_000, seed=99).summary["optimal_ggi"]
     errors, margins = [], []
     for seed in range(12):
@@ -31,7 +31,7 @@ def test_intervals_of_regret_cover_the_regret_against_the_true_optimum():
 
 
 def test_the_learned_mix_is_the_mean_of_single_learners_which_vary():
-    scenario, counts = load_scenario(None, THREE_ARMS), {"episodes": 64, "seed": 1}
+    scenario, counts = load_scenario("worn", THREE_ARMS), {"episodes": 64, "seed": 1}
     result = battery_sim.learn(scenario, learners="mo-lp", rounds=300, repeats=3, **counts)
     final, table = result.summary["learners"]["mo-lp"], result.tables["repeats"]
     mixes = table.pivot(index="repeat", columns="controller", values="share")[scenario.arms]
@@ -60,6 +60,6 @@ def test_a_study_of_one_world_takes_the_last_phase(study):
     ]
     hot = {"environment.ambient_c": 35, "demand.sources": ["us06"]}
     with pytest.warns(StudyWarning, match="last phase, 'hot'"):
-        phased = study(load_scenario(None, THREE_ARMS | {"phases": phases}), episodes=16)
-    alone = study(load_scenario(None, THREE_ARMS | hot), episodes=16)
+        phased = study(load_scenario("worn", THREE_ARMS | {"phases": phases}), episodes=16)
+    alone = study(load_scenario("worn", THREE_ARMS | hot), episodes=16)
     assert phased.tables["costs"].equals(alone.tables["costs"])

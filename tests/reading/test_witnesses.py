@@ -191,3 +191,9 @@ def test_one_refusal_names_all_that_is_needed():
         read_demand(log)
     reading = read_demand(log, bad_rows="drop", unit="kW", discharge="negative")
     assert reading.summary()["net_wh"] == approx(1000)
+
+
+def test_a_lone_power_of_another_name_is_read_with_a_warning(tmp_path):
+    (tmp_path / "log.csv").write_text("Time [h],Load less solar [W]\n0,300\n2,300\n")
+    summary = inspect(tmp_path / "log.csv", discharge="positive").summary
+    assert summary["net_wh"] == 600 and "no other" in summary["warnings"][0]
