@@ -51,7 +51,9 @@ Demand = Annotated[
     Option(metavar="FILE_OR_CYCLE", help="A demand file, or udds, hwfet, us06 or wltc."),
 ]
 Controller = Annotated[str | None, Option(metavar="NAME", help="Default: none.")]
-Packs = Annotated[int | None, Option(help="Packs in the fleet. Default: 8.")]
+Packs = Annotated[
+    int | None, Option(help="Packs in the fleet. Default: 8; run, on up to 8 cells: 16.")
+]
 Days = Annotated[int | None, Option(help="Stop after this many days. Default: at end of life.")]
 Exact = Annotated[bool | None, Option("--exact", help="Take every step of a long life too.")]
 Life = Annotated[

@@ -19,6 +19,9 @@ from battery_sim.studies.regret import ROUNDS
 from battery_sim.studies.verdict import Judgement, judge
 from battery_sim.validation import check_counts
 
+# Short strings differ more from pack to pack, and cost little, so twice as many are aged.
+FEW_CELLS = 8
+
 
 def run(
     scenario: ScenarioLike = None,
@@ -28,7 +31,7 @@ def run(
     rounds: int = ROUNDS,
     repeats: int = REPEATS,
     life: bool = True,
-    packs: int = PACKS,
+    packs: int | None = None,
     seed: int = 0,
     workers: int | None = None,
     scheduler: Scheduler = None,
@@ -41,6 +44,8 @@ def run(
     "verdict" to the summary.
     """
     scenario = load_scenario(scenario)
+    if packs is None:
+        packs = 2 * PACKS if scenario.series <= FEW_CELLS else PACKS
     check_counts(seed, packs=(packs, 1, MAX_PACKS))
     final = phases_of(scenario)[-1]
     with running(workers, scheduler, out) as runner:
