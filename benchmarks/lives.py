@@ -1,7 +1,7 @@
-"""The default `life` of the examples `ev` and `home`, with and without --exact, in one run.
+"""The default `life` of the examples `ev` and `home`, against the same lives with --exact.
 
-It takes about half an hour on two cores, nearly all of it with --exact. Name an example to run
-only that one.
+Taking every step under every policy needs about an hour of processor time, so by default only a
+few policies do, and times are compared for each policy. `--all` runs them all.
 """
 
 import resource
@@ -9,37 +9,39 @@ import sys
 import time
 import warnings
 
-from strides import errors
-
 import battery_sim
 
+FEW = {"ev": ["soc", "adaptive", "primal-dual"], "home": ["top-shuttle"]}
 
-def timed(name, exact):
+
+def timed(name, **arguments):
+    """The results, and the time on the clock and on the processor for each policy."""
     start_s, used_s = time.monotonic(), time.process_time()
-    policies = battery_sim.life(name, exact=exact).summary["policies"]
-    return policies, time.monotonic() - start_s, time.process_time() - used_s
+    policies = battery_sim.life(name, **arguments).summary["policies"]
+    spent_s = time.monotonic() - start_s, time.process_time() - used_s
+    return policies, *(seconds / len(policies) for seconds in spent_s)
 
 
 def main():
     warnings.simplefilter("ignore", battery_sim.StudyWarning)
-    for name in sys.argv[1:] or ["ev", "home"]:
+    everything = "--all" in sys.argv
+    for name, few in FEW.items():
         # Compile both kinds of step first.
         battery_sim.life(name, days=1)
-        battery_sim.life(name, policies="none", packs=1, days=1300)
-        fast, fast_s, fast_used_s = timed(name, False)
+        battery_sim.life(name, policies="none", packs=1, days=700)
+        fast, clock_s, used_s = timed(name)
         peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-        print(
-            f"{name}: {fast_s:.0f} s, {fast_used_s:.0f} s of processor, {peak_mb:.0f} MB",
-            flush=True,
+        print(f"{name}: {clock_s * len(fast):.0f} s and {peak_mb:.0f} MB", flush=True)
+        exact, exact_clock_s, exact_used_s = timed(
+            name, exact=True, policies=None if everything else few
         )
-        exact, exact_s, exact_used_s = timed(name, True)
-        ratios = exact_s / fast_s, exact_used_s / fast_used_s
-        print("  --exact: {:.1f} times as long, {:.1f} in processor time".format(*ratios))
-        for policy in fast:
-            kwh, gain, spread = errors(fast, exact, [policy])
-            print(
-                f"  {policy:15}{kwh:6.2f} % of kWh{gain:6.2f} points of gain{spread:6.2f} of spread"
-            )
+        print(f"  --exact takes {exact_used_s / used_s:.1f} times the processor time")
+        if everything:
+            print(f"  and {exact_clock_s / clock_s:.1f} times as long")
+        for policy, slow in exact.items():
+            energy = 100 * (fast[policy]["delivered_kwh"] / slow["delivered_kwh"] - 1)
+            spread = fast[policy]["soc_spread_pct"] - slow["soc_spread_pct"]
+            print(f"  {policy:15}{energy:+6.2f} % in energy{spread:+6.2f} points of SOC spread")
 
 
 if __name__ == "__main__":
