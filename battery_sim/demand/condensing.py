@@ -15,8 +15,8 @@ IDLE_C_RATE = 0.01
 # The levels of a drive, in the order in which they are played. With load first and last, the SOC
 # spans the same range as it does step by step. A BMS reads the step before, so the steps in which
 # the demand drops away or changes its sign have levels of their own.
-LEVELS = 10
-LOW, CREEP, DROPPING, LETTING_GO, PEAK, IDLE, BRAKING, STOPPING, PULLING_AWAY, MIDDLE = range(
+LEVELS = 11
+LOW, CREEP, DROPPING, LETTING_GO, HIGH, PEAK, IDLE, BRAKING, STOPPING, PULLING_AWAY, MIDDLE = range(
     LEVELS
 )
 # In order, a piece is cut at least this often, and taken only if it keeps this much mean square.
@@ -81,7 +81,9 @@ def _level(rate: float, before: float, usual: float) -> int:
             return DROPPING
         if rate < 0.3 * usual:
             return CREEP
-        return LOW if rate < usual else MIDDLE if rate < 2.5 * usual else PEAK
+        if rate < 2.0 * usual:
+            return LOW if rate < usual else MIDDLE
+        return HIGH if rate < 4.0 * usual else PEAK
     if before > IDLE_C_RATE:
         return LETTING_GO
     if before < min(2.0 * rate, -IDLE_C_RATE):
