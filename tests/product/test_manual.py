@@ -21,6 +21,7 @@ def shortened(code):
     """The studies that a page runs at their full size get a small one."""
     brief = "--episodes 500 --rounds 200 --repeats 2 --packs 2 --set life.max_years=0.02"
     small = {"run": brief, "life": "--days 3"}
+    code = re.sub(r"--episodes \d{4}\b", "--episodes 128", code)
     pattern = r"^battery-sim (run|life) scenario\.toml"
     return re.sub(pattern, lambda line: f"{line[0]} {small[line[1]]}", code, flags=re.MULTILINE)
 
