@@ -1,7 +1,7 @@
 """From a demand in many short steps to a few stretches of constant demand.
 
-Both ways keep the net demand, its throughput and the time spent discharging, and most of its
-mean square. Demand is given in C-rates, shaped (step, pack).
+Both ways keep the net demand, its throughput and the time spent discharging. The variance that
+they remove is kept beside each stretch. Demand is given in C-rates, shaped (step, pack).
 """
 
 from typing import NamedTuple
@@ -29,15 +29,19 @@ class Condensed(NamedTuple):
     seconds: Array
     c_rate: Array
     earlier_c_rate: Array  # the mean of the steps just before those of the stretch
+    variance: Array  # of its steps about their mean
 
 
 def condense(c_rates: Array, step_s: float) -> Condensed:
-    steps, means, earlier = _in_order(c_rates, step_s) or _by_level(c_rates)
-    used = steps.any(1)
-    return Condensed(steps[used] * step_s, means[used], earlier[used])
+    sums = _in_order(c_rates, step_s)
+    sums = _by_level(c_rates) if sums is None else sums
+    steps = sums[0]
+    means, earlier, squares = sums[1:] / np.maximum(steps, 1.0)
+    return Condensed(steps * step_s, means, earlier, np.maximum(squares - means * means, 0.0))
 
 
-def _in_order(c_rates: Array, step_s: float) -> tuple[Array, Array, Array] | None:
+# Both give, for each stretch, its steps and the sums of their rates, earlier rates and squares.
+def _in_order(c_rates: Array, step_s: float) -> Array | None:
     """A smooth log keeps its order, and is cut where it turns between charge, rest and load."""
     if c_rates.shape[1] > 1:
         return None
@@ -48,28 +52,33 @@ def _in_order(c_rates: Array, step_s: float) -> tuple[Array, Array, Array] | Non
         return None
     starts = np.union1d(turns, np.arange(0, len(values), max(int(LONGEST_S / step_s), 1)))
     steps = np.diff(starts, append=len(values)).astype(float)
-    means = np.add.reduceat(values, starts) / steps
-    if steps @ means**2 < KEPT_SQUARE * (values @ values):
+    sums, squares = np.add.reduceat(values, starts), np.add.reduceat(values * values, starts)
+    if sums @ (sums / steps) < KEPT_SQUARE * squares.sum():
         return None
-    return steps[:, None], means[:, None], means[:, None]
+    return np.array([steps, sums, sums, squares])[..., None]
 
 
-def _by_level(c_rates: Array) -> tuple[Array, Array, Array]:
+def _by_level(c_rates: Array) -> Array:
     """A drive's steps are sorted into levels of demand."""
-    steps, sums, earlier = np.zeros((3, LEVELS, c_rates.shape[1]))
-    _sort_steps(np.ascontiguousarray(c_rates), np.abs(c_rates).mean(0), steps, sums, earlier)
-    return steps, sums / np.maximum(steps, 1.0), earlier / np.maximum(steps, 1.0)
+    sums = np.zeros((4, LEVELS, c_rates.shape[1]))
+    _sort_steps(np.ascontiguousarray(c_rates), sums)
+    return sums[:, sums[0].any(1)]
 
 
 @kernel
-def _sort_steps(c_rates: Array, usual: Array, steps: Array, sums: Array, earlier: Array) -> None:
-    for n in range(c_rates.shape[0]):
-        for j in range(c_rates.shape[1]):
-            rate, before = c_rates[n, j], c_rates[max(n - 1, 0), j]
-            level = _level(rate, before, usual[j])
-            steps[level, j] += 1.0
-            sums[level, j] += rate
-            earlier[level, j] += before
+def _sort_steps(c_rates: Array, sums: Array) -> None:
+    for j in range(c_rates.shape[1]):
+        rates, usual = c_rates[:, j], 0.0
+        for rate in rates:
+            usual += abs(rate)
+        before, usual = rates[0], usual / len(rates)
+        for rate in rates:
+            level = _level(rate, before, usual)
+            sums[0, level, j] += 1.0
+            sums[1, level, j] += rate
+            sums[2, level, j] += before
+            sums[3, level, j] += rate * rate
+            before = rate
 
 
 @inline

@@ -61,6 +61,7 @@ class Batch:
             rint.segment_lines(rint.OCV_GRID, self.ocv_v),
             rint.segment_lines(rint.OCV_GRID, np.interp(rint.OCV_GRID, cell.ocv_soc, v_per_k)),
             rint.resistance_patches(ohm),
+            rint.rows_by_voltage(self.ocv_v),
         )
         self._tables = Tables._make(np.ascontiguousarray(table, precision) for table in tables)
         self.rated_ohm = cell.resistance_grid_ohm(25.0, 0.5).item()
@@ -176,9 +177,11 @@ class Batch:
         last_step_s = self.pack.step_s
         self.set_step(model.step_s)
         self.pack.step_s = np.where(last_step_s, last_step_s, model.step_s)
-        tallies = Tallies.empty(int(stretches.tallied.sum()), self.width, self.series)
+        tallies = Tallies.empty(
+            int(stretches.tallied.sum()), self.width, self.series, self.precision
+        )
         laws = self.control.laws(np.unique(stretches.arm).astype(np.int64))
-        stretches = Stretches._make([*map(self._in_lanes, stretches[:4]), *stretches[4:]])
+        stretches = Stretches._make([*map(self._in_lanes, stretches[:5]), *stretches[5:]])
         records = self.blocks.cell_records, self.blocks.pack_records
         given = self.lanes, model, self._tables, laws, stretches, self._standby_w
         stride(*records, *given, tallies.cell_numbers, tallies.pack_numbers)  # type: ignore[arg-type]

@@ -2,11 +2,13 @@
 
 from battery_sim.arrays import Array
 from battery_sim.compiling import inline
+from battery_sim.engines.circuits.terminals import source_voltage_v
+from battery_sim.engines.jit.records import pick, view, width
 from battery_sim.engines.jit.vectors import anywhere
-from battery_sim.engines.layout import Cells, Model, PackState
+from battery_sim.engines.layout import Cells, Model, PackState, Tables
 from battery_sim.lanes import Lanes, where
 from battery_sim.physics import sensors
-from battery_sim.physics.cell import on_line
+from battery_sim.physics.cell import OCV_SEGMENTS, VOLTAGE_SEGMENTS, on_line, segment
 
 
 @inline
@@ -32,15 +34,33 @@ def keep_time(pack: PackState[Lanes], model: Model, step_s: Lanes) -> bool:
 
 @inline
 def correct_after_rest(
-    cells: Cells, packs: PackState[Array], lanes: int, model: Model, ocv_lines: Array
+    cells: Cells, packs: PackState[Array], lanes: int, model: Model, tables: Tables
 ) -> None:
     """Replace the count with what the voltage says. Runs after the look-up of a step."""
-    for j in range(lanes):
-        if packs.rested_s[j] >= model.rest_s:
-            packs.rested_s[j] = 0.0
-            for cell in cells:
-                ocv_v = on_line(cell.ocv_0[j], cell.ocv_1[j], cell.soc[j])
-                rest_v = ocv_v - cell.rc_v[j] + cell.voltage_error_v[j]
-                cell.soc_estimate[j] = sensors.soc_after_rest(
-                    cell.soc_estimate[j], rest_v, ocv_lines, int(cell.ocv_row[j]) - 1
-                )
+    for j in range(0, lanes, width(packs)):
+        pack = view(packs, j)
+        due = pack.rested_s >= model.rest_s
+        if anywhere(due):
+            pack.rested_s = where(due, 0.0, pack.rested_s)
+            for record in cells:
+                cell = view(record, j)
+                rest_v = source_voltage_v(cell) + cell.voltage_error_v
+                counted = cell.soc_estimate
+                soc = sensors.soc_after_rest(counted, rest_v, *_line_at(rest_v, tables))
+                cell.soc_estimate = where(due, soc, counted)
+
+
+@inline
+def _line_at(voltage_v: Lanes, tables: Tables) -> tuple[Lanes, Lanes]:
+    """The intercept and slope of the OCV's segment that holds this voltage."""
+    lines, last = tables.ocv, OCV_SEGMENTS - 1
+    empty_v, full_v = lines[0, 0], lines[last, 0] + lines[last, 1]
+    position = (voltage_v - empty_v) * (VOLTAGE_SEGMENTS / (full_v - empty_v))
+    row = pick(tables.ocv_rows, segment(position, VOLTAGE_SEGMENTS), 0)
+    while True:
+        intercept_v, slope_v = pick(lines, row, 0), pick(lines, row, 1)
+        end_v = on_line(intercept_v, slope_v, (row + 1.0) * (1.0 / OCV_SEGMENTS))
+        beyond = (end_v <= voltage_v) & (row < last)
+        if not anywhere(beyond):
+            return intercept_v, slope_v
+        row += where(beyond, 1.0, 0.0)

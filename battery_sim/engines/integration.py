@@ -54,12 +54,18 @@ def optional_effects(
 
 
 @inline
-def integrate(cell: CellState[Lanes], pack: PackState[Lanes], model: Model, steps: Lanes) -> None:
-    """Hold the currents for `steps` of the model's steps. `cell.k_per_w` must be for as long."""
+def integrate(
+    cell: CellState[Lanes], pack: PackState[Lanes], model: Model, steps: Lanes, ripple_aa: Lanes
+) -> None:
+    """Hold the currents for `steps` of the model's steps. `cell.k_per_w` must be for as long.
+
+    `ripple_aa` is the variance of the current in that time.
+    """
     step_s, ohm, before_c = steps * model.step_s, cell.resistance_ohm, cell.temperature_c
     current_a = pack.string_a + cell.drawn_a
     counted_a, size_a = current_a + pack.miscount_a, abs(current_a)
-    heat_w = heat.joule_heat_w(current_a, ohm) + cell.extra_heat_w
+    squared_aa = current_a * current_a + ripple_aa
+    heat_w = squared_aa * ohm + cell.extra_heat_w
     after_c = heat.next_temperature_c(
         before_c, heat_w, cell.coolant_c, cell.cooling_w_per_k, cell.k_per_w
     )
@@ -73,7 +79,7 @@ def integrate(cell: CellState[Lanes], pack: PackState[Lanes], model: Model, step
     mean_c = 0.5 * (before_c + after_c)
     cell.degree_seconds += mean_c * step_s
     cell.moved_a += size_a
-    cell.moved_aa += current_a * current_a
+    cell.moved_aa += squared_aa
     cell.moved_ac += size_a * mean_c
     pack.balancer_loss_j += loss_w * step_s
     if model.gathers:

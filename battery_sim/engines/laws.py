@@ -77,7 +77,6 @@ def _ask_vectors(
     pack: PackState[Array],
     lanes: int,
     arm: int,
-    one: float,
     fixed: tuple[float, float, float],
     room: tuple[readings.Summary, readings.Standing],
 ) -> None:
@@ -91,9 +90,9 @@ def _ask_vectors(
             one_cell = readings.cell_reading(load, record, standing, i, j, fixed[2])
             transfer_a, bleed_a = law(one_cell, whole, *parameters)
             cell = view(record, j)
-            if anywhere(others):  # They keep their requests. `one` is explained below.
-                transfer_a = where(others, one * cell.asked_transfer_a, transfer_a)
-                bleed_a = where(others, one * cell.asked_bleed_a, bleed_a)
+            if anywhere(others):  # They keep their requests.
+                transfer_a = where(others, cell.asked_transfer_a, transfer_a)
+                bleed_a = where(others, cell.asked_bleed_a, bleed_a)
             cell.asked_transfer_a, cell.asked_bleed_a = transfer_a, bleed_a
 
 
@@ -137,7 +136,7 @@ def _compile(law: Law, precision: type, cached: bool) -> Compiled:
         standing = readings.Standing(scratch(pack), scratch(pack), scratch(pack))
         if on_vectors:
             room = summary, standing
-            _ask_vectors(law, parameters[:-1], cells, pack, lanes, arm, one, fixed, room)
+            _ask_vectors(law, parameters[:-1], cells, pack, lanes, arm, fixed, room)
             return
         # An exception cannot leave a C function. It leaves this mark, for Control to find.
         if parameter_data[len(zeros) - 1]:

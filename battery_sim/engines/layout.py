@@ -132,6 +132,8 @@ class PackState(PackTally[T]):
     miscount_a: T
     left_s: T  # of a stretch
     stride_s: T
+    demand_variance: T
+    ripple_aa: T  # the variance of the string's current
 
 
 Cells = Sequence[CellState[Array]]
@@ -162,6 +164,7 @@ class Tables(NamedTuple):
     ocv: Array
     entropic: Array
     resistance: Array
+    ocv_rows: Array  # the other way round: from a voltage to its row in `ocv`
 
 
 class Parts(NamedTuple):

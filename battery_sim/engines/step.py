@@ -30,7 +30,7 @@ def advance(
                 currents.look_up(cells, lanes, tables)
                 due = model.look_up_steps
             if rested:
-                bms.correct_after_rest(cells, pack, lanes, model, tables.ocv)
+                bms.correct_after_rest(cells, pack, lanes, model, tables)
             for j in range(0, lanes, width(pack)):
                 view(pack, j).demand = load(demand[block, step], j)
             for arm in range(first_arm, last_arm + 1):
@@ -46,7 +46,7 @@ def advance(
                 rested |= bms.keep_time(view(pack, j), model, model.step_s)
             for j in range(0, lanes, width(pack)):
                 for cell in cells:
-                    integration.integrate(view(cell, j), view(pack, j), model, 1.0)
+                    integration.integrate(view(cell, j), view(pack, j), model, 1.0, 0.0)
             if not due or step + 1 == demand.shape[1]:
                 _tally(cells, lanes, model, model.look_up_steps - due)
             if len(trace):

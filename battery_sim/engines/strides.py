@@ -44,6 +44,7 @@ class Stretches(NamedTuple):
     seconds: Array
     demand: Array
     seen: Array  # the mean demand one ordinary step earlier, which is what a BMS would read
+    variance: Array  # of the demand in the steps that the stretch stands for
     arm: Array
     is_power: Array
     max_voltage_v: Array
@@ -81,7 +82,7 @@ def stride(
         unfinished = _begin(cells, pack, lanes, stretches, n, standby_w)
         while unfinished:
             currents.look_up(cells, lanes, tables)
-            bms.correct_after_rest(cells, pack, lanes, model, tables.ocv)
+            bms.correct_after_rest(cells, pack, lanes, model, tables)
             for j in range(lanes):
                 pack.demand[j] = stretches.seen[n, j]
             _read(cells, pack, lanes, model, port)
@@ -108,6 +109,7 @@ def _begin(
     lasts = False
     for j in range(lanes):
         pack.left_s[j] = stretches.seconds[n, j]
+        pack.demand_variance[j] = stretches.variance[n, j]
         pack.arm[j] = stretches.arm[n, j] if pack.left_s[j] > 0.0 else -1.0
         pack.standby_w[j] = standby_w[int(stretches.arm[n, j])]
         lasts |= pack.left_s[j] > 0.0
@@ -188,11 +190,7 @@ def _take_stride(
         stops = (pack.shortfall_w < 0.0) & (abs(pack.load_a) < port.cutoff_a)
         longest_s, rise_v = _longest_s(cells, pack, j, model, port)
         pack.stride_s = min(where(stops, 1e-3, longest_s), pack.left_s)
-        if port.demand_is_power:
-            # A power takes the current of the voltage halfway through the stride.
-            halfway = 0.5 * rise_v * (pack.stride_s / model.step_s - 1.0) / pack.open_v
-            change_a = where(pack.shortfall_w == 0.0, -halfway * pack.load_a, 0.0)
-            pack.string_a, pack.load_a = pack.string_a + change_a, pack.load_a + change_a
+        _average_over_stride(pack, model, port, rise_v)
         pack.rc_decay = heat.decay(pack.stride_s / model.rc_time_constant_s)
     if model.rc_ratio or model.entropic or model.conduction_w_per_k:
         integration.optional_effects(cells, packs, lanes, model, tables.entropic)
@@ -206,16 +204,16 @@ def _take_stride(
         k_per_j, steps = stride_s / model.heat_capacity_j_per_k, stride_s / model.step_s
         for record in cells:
             cell = view(record, j)
-            before_c, relaxation = cell.temperature_c, max(k_per_j * cell.cooling_w_per_k, 1e-4)
-            kept = heat.mean_decay(relaxation)
-            cell.k_per_w = k_per_j * kept
+            before_c, relaxation = cell.temperature_c, k_per_j * cell.cooling_w_per_k
+            settled = heat.settled_share(relaxation)
+            cell.k_per_w = k_per_j / (1.0 + relaxation * settled)
             extra_a = max(abs(cell.jitter_a) - abs(pack.string_a + cell.drawn_a), 0.0)
             cell.drawn_a += (1.0 - model.parts.efficiency) * extra_a
-            integration.integrate(cell, pack, model, steps)
+            integration.integrate(cell, pack, model, steps, pack.ripple_aa)
             cell.moved_a += extra_a
             cell.moved_ac += extra_a * 0.5 * (before_c + cell.temperature_c)
             # A step takes the mean of its ends, but in a stride the temperature settles early.
-            bulge_k = ((1.0 - kept) / (relaxation * kept) - 0.5) * (cell.temperature_c - before_c)
+            bulge_k = (settled - 0.5) * (cell.temperature_c - before_c)
             cell.degree_seconds += bulge_k * stride_s
             cell.moved_ac += bulge_k * cell.moved_a
             integration.gather(cell, stride_s, 1)
@@ -228,6 +226,24 @@ def _take_stride(
         pack.arm = where(pack.left_s > 0.0, pack.arm, -1.0)
         unfinished |= anywhere(pack.left_s > 0.0)
     return unfinished
+
+
+@inline
+def _average_over_stride(pack: PackState[Lanes], model: Model, port: Port, rise_v: Lanes) -> None:
+    """From the current at the stride's start, under the mean demand, to the mean current."""
+    in_full = (pack.shortfall_w == 0.0) & (pack.charged == 0.0)
+    variance = where(in_full, pack.demand_variance, 0.0)
+    if port.demand_is_power:
+        # The load pays for the ripple's heat, at the voltage halfway through the stride.
+        a_per_w = 1.0 / max(pack.open_v - 2.0 * pack.ohm * pack.string_a, 0.5 * pack.open_v)
+        pack.ripple_aa = variance * a_per_w * a_per_w
+        halfway_v = 0.5 * rise_v * (pack.stride_s / model.step_s - 1.0)
+        extra_w = pack.ohm * pack.ripple_aa - where(in_full, halfway_v * pack.load_a, 0.0)
+        pack.string_a += extra_w * a_per_w
+        pack.load_a += extra_w * a_per_w
+    else:
+        pack.ripple_aa = variance
+        pack.load_w -= pack.ohm * variance
 
 
 @inline

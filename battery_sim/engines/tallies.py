@@ -35,8 +35,8 @@ class Tallies:
         return cast(PackTally[Array], SimpleNamespace(**named))
 
     @classmethod
-    def empty(cls, pieces: int, packs: int, series: int) -> Self:
-        cell_numbers = np.empty((pieces, len(CELL_FIELDS), packs, series))
+    def empty(cls, pieces: int, packs: int, series: int, precision: type) -> Self:
+        cell_numbers: Array = np.empty((pieces, len(CELL_FIELDS), packs, series), precision)
         return cls(cell_numbers, np.empty((pieces, len(PACK_FIELDS), packs)))
 
     @classmethod

@@ -11,6 +11,7 @@ from battery_sim.lanes import Lanes
 # Even grids make a look-up one multiplication. Each entry holds its segment's coefficients.
 OCV_SEGMENTS = 1000
 RESISTANCE_SEGMENTS = 20
+VOLTAGE_SEGMENTS = 8000
 COLDEST_C, HOTTEST_C, GRID_STEP_K = -60.0, 120.0, 5.0
 TEMPERATURE_SEGMENTS = round((HOTTEST_C - COLDEST_C) / GRID_STEP_K)
 
@@ -23,6 +24,12 @@ def segment_lines(grid: Array, values: Array) -> Array:
     """Intercept and slope of each segment along the first axis, stacked on a new last axis."""
     slope = np.diff(values.T) / np.diff(grid)
     return np.stack([(values.T[..., :-1] - slope * grid[:-1]).T, slope.T], axis=-1)
+
+
+def rows_by_voltage(ocv_v: Array) -> Array:
+    """The OCV's segment at each of an even grid of voltages, which spans it, as one column."""
+    grid_v = np.linspace(ocv_v[0], ocv_v[-1], VOLTAGE_SEGMENTS, endpoint=False)
+    return np.searchsorted(ocv_v[1:-1], grid_v, side="right")[:, None] + 0.0
 
 
 def resistance_patches(resistance_ohm: Array) -> Array:

@@ -43,10 +43,15 @@ def decay(x: Lanes) -> Lanes:
 
 
 @inline
-def mean_decay(x: Lanes) -> Lanes:
-    """The mean of exp(−t) from 0 to x: the share of a step's heat that a cooled cell keeps."""
-    some = max(x, 1e-6)
-    return (1.0 - decay(some)) / some
+def settled_share(x: Lanes) -> Lanes:
+    """How far a settling temperature has got, on average over x time constants, as a share of how
+    far it gets in the end: 1/(1 − exp(−x)) − 1/x, within 1e-3.
+
+    That form loses its digits in single precision, so this takes the larger of two lower bounds.
+    """
+    xx = x * x
+    early = 0.5 + x * (1260.0 + 14.0 * xx) / (15120.0 + xx * (420.0 + xx))
+    return max(early, 1.0 - 1.0 / x)
 
 
 def step_k_per_w(heat_capacity_j_per_k: float, cooling_w_per_k: Array, step_s: float) -> Array:

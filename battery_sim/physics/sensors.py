@@ -6,8 +6,7 @@ import numpy as np
 
 from battery_sim.arrays import Array
 from battery_sim.compiling import inline
-from battery_sim.lanes import Lanes
-from battery_sim.physics.cell import OCV_SEGMENTS, on_line
+from battery_sim.lanes import Lanes, where
 
 # On a flatter OCV, a millivolt of error would cost more than the count has drifted.
 TRUSTED_SLOPE_V = 0.3
@@ -34,19 +33,9 @@ def measured_current_a(
 
 
 @inline
-def soc_after_rest(counted_soc: float, voltage_v: float, ocv_lines: Array, near_row: int) -> float:
-    """The SOC at which the OCV is `voltage_v`, or the count where the OCV is too flat to tell."""
-    row = near_row
-    while row > 0 and _start_v(ocv_lines, row) > voltage_v:
-        row -= 1
-    while row + 1 < OCV_SEGMENTS and _start_v(ocv_lines, row + 1) <= voltage_v:
-        row += 1
-    intercept_v, slope_v = ocv_lines[row, 0], ocv_lines[row, 1]
-    if slope_v < TRUSTED_SLOPE_V:
-        return counted_soc
-    return min(max((voltage_v - intercept_v) / slope_v, 0.0), 1.0)
-
-
-@inline
-def _start_v(ocv_lines: Array, row: int) -> float:
-    return on_line(ocv_lines[row, 0], ocv_lines[row, 1], row / OCV_SEGMENTS)
+def soc_after_rest(
+    counted_soc: Lanes, voltage_v: Lanes, intercept_v: Lanes, slope_v: Lanes
+) -> Lanes:
+    """The SOC at which the OCV's line gives `voltage_v`, or the count if it is too flat to tell."""
+    soc = (voltage_v - intercept_v) / max(slope_v, TRUSTED_SLOPE_V)
+    return where(slope_v < TRUSTED_SLOPE_V, counted_soc, min(max(soc, 0.0), 1.0))

@@ -27,10 +27,11 @@ def always_long(monkeypatch):
 def test_condensing_keeps_time_charge_and_throughput(packs, smoothing):
     noise = np.random.default_rng(smoothing).normal(0.2, 1.0, (3000 + smoothing, packs)).cumsum(0)
     rates = (noise[smoothing:] - noise[:-smoothing]) / smoothing**0.5
-    seconds, means, _ = condense(rates, 2.0)
+    seconds, means, _, variance = condense(rates, 2.0)
     assert len(seconds) < 20
     assert seconds.sum(0) == approx([6000] * packs)
     assert (seconds * means).sum(0) == approx(2 * rates.sum(0))
+    assert (seconds * (means**2 + variance)).sum(0) == approx(2 * (rates**2).sum(0))
     assert (seconds * abs(means)).sum(0) == approx(2 * abs(rates).sum(0), rel=0.01)
     assert (seconds * (means > 0.01)).sum(0) == approx(2 * (rates > 0.01).sum(0))
 

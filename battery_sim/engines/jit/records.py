@@ -15,7 +15,7 @@ from numba.core.typing.templates import AttributeTemplate, Signature, infer_geta
 from numba.extending import lower_builtin, type_callable
 
 from battery_sim.arrays import Array
-from battery_sim.engines.jit.vectors import VectorType, held_in_a_register
+from battery_sim.engines.jit.vectors import VectorType, held_in_a_register, llvm_call
 from battery_sim.engines.layout import LANES, CellState, PackState
 from battery_sim.lanes import Lanes
 
@@ -170,4 +170,6 @@ def _write(
     name: str,
 ) -> None:
     vector = context.cast(builder, values[1], call.args[1], call.args[0].vector)
+    # Without the fence, `x = where(mask, y, x)` becomes a masked store, which is very slow on AMD.
+    vector = llvm_call("arithmetic.fence", builder, vector)
     builder.store(vector, _field(builder, call.args[0], values[0], name), align=4)

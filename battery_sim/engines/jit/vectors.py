@@ -99,7 +99,7 @@ def _define(
         lower_builtin(function, *kinds)(lower)
 
 
-def _llvm(name: str, builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
+def llvm_call(name: str, builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
     full = f"llvm.{name}.v{value.type.count}{value.type.element.intrinsic_name}"
     kind = ir.FunctionType(value.type, [value.type])
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, full), [value])
@@ -113,7 +113,7 @@ for _name, _code in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.i
 for _function, _code in ((min, "<"), (max, ">")):
     _define(_function, 2, lambda b, x, y, c=_code: b.select(b.fcmp_ordered(c, x, y), x, y))
 for _function, _code in ((abs, "fabs"), (math.sqrt, "sqrt"), (math.floor, "floor")):
-    _define(_function, 1, partial(_llvm, _code))
+    _define(_function, 1, partial(llvm_call, _code))
 _define(operator.neg, 1, lambda builder, x: builder.fneg(x, flags=_FAST))
 for _name in ("and_", "or_"):
     _function = getattr(operator, _name)

@@ -18,4 +18,5 @@ _POTENTIAL_V = (
 
 def anode_potential_v(soc: Array) -> Array:
     """At the nearest of many tabulated SOCs, which is ten times as fast as the formula."""
-    return _POTENTIAL_V.take((soc * _SEGMENTS + 0.5).astype(np.intp), mode="clip")
+    rows = (soc * _SEGMENTS + 0.5).astype(np.intp)
+    return _POTENTIAL_V.take(rows, mode="clip").astype(soc.dtype, copy=False)

@@ -29,7 +29,7 @@ class Fitted:
         cycles_to_80: float | None,
         growth_per_loss: float | None,
     ) -> None:
-        self.law, self.tested = law, law.tested
+        self.law, self.tested, self.adds_up = law, law.tested, law.adds_up
         self._factor, self._growth_per_loss = factor, growth_per_loss
         self._scale = 1.0 if cycles_to_80 is None else _datasheet_scale(law, cycles_to_80)
         self._first = _state_at(law, first_loss / factor, self._scale)
@@ -60,7 +60,10 @@ def _step(law: FittedLaw, state: Array, day: DayStress) -> Array:
     for name in ("temperature_c", "c_rate", "discharge_c_rate"):
         if (bounds := getattr(law.tested, name)) != ANYWHERE:
             held[name] = np.minimum(np.maximum(getattr(day, name), bounds[0]), bounds[1])
-    return np.array(law.step(Wear._make(state), day._replace(**held)))  # type: ignore[arg-type]
+    after = np.empty((len(state), *day.depth.shape))
+    for row, term in enumerate(law.step(Wear._make(state), day._replace(**held))):  # type: ignore[arg-type]
+        after[row] = term
+    return after
 
 
 def _total(state: Array, scale: float) -> Array:

@@ -60,6 +60,9 @@ class FittedLaw(NamedTuple):
     step: Callable[[Wear, DayStress], Wear]
     tested: Tested = Tested()
     chemistry: str = ""
+    # Whether every term is a sum of small daily parts, and `step` only works cell by cell. A long
+    # life then hands it several days side by side, which is much faster.
+    adds_up: bool = False
 
 
 class Fading(Protocol):
@@ -67,6 +70,7 @@ class Fading(Protocol):
 
     terms: tuple[str, ...]
     tested: Tested
+    adds_up: bool
     piece_soc: float  # how far the SOC may move within one piece of a day
 
     def start(self) -> Array: ...

@@ -28,4 +28,4 @@ def step(wear: Wear, day: DayStress) -> Wear:
 
 # 1C down and 0.65C up make a mean rate of 0.8C.
 TESTED = Tested((10.0, 45.0), c_rate=(0.0, 0.8), depth=(0.8, 1.0))
-LAW = FittedLaw(step, TESTED, "lfp")
+LAW = FittedLaw(step, TESTED, "lfp", adds_up=True)

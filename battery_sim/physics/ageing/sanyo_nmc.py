@@ -42,4 +42,4 @@ def step(wear: Wear, day: DayStress) -> Wear:
 
 # Its Arrhenius term is trusted below the tested temperatures, down to freezing.
 TESTED = Tested((0.0, 60.0), cycling_c=(30.0, 40.0), depth=(0.05, 1.0))
-LAW = FittedLaw(step, TESTED, "nmc")
+LAW = FittedLaw(step, TESTED, "nmc", adds_up=True)

@@ -55,7 +55,7 @@ def _break_in(loss: Array, day: DayStress) -> Array:
 
 def _saturating(loss: Array, most: Array, more: Array | float, exponent: Array | float) -> Array:
     """loss = most·tanh(x^exponent / 2), continued for `more` of x. A higher loss is held."""
-    reached = np.minimum(loss / np.maximum(most, 1e-300), 1.0 - 1e-12)
+    reached = np.minimum(loss / np.maximum(most, 1e-30), 1.0 - 1e-12)
     x = (2.0 * np.arctanh(reached)) ** (1.0 / exponent) + more
     return np.maximum(most * np.tanh(x**exponent / 2.0), loss)
 
@@ -71,4 +71,4 @@ def _cubed(value: Array) -> Array:
 
 # Above a mean of 1C, exp(D²·C³) explodes, and cycling would lower the resistance.
 TESTED = Tested((0.0, 60.0), c_rate=(0.0, 1.0), cycling_c=(25.0, 40.0), depth=(0.05, 1.0))
-LAW = FittedLaw(step, TESTED, "lfp")
+LAW = FittedLaw(step, TESTED, "lfp", adds_up=True)

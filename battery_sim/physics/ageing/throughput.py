@@ -77,6 +77,7 @@ class Throughput:
 
     terms: tuple[str, ...] = ("damage", "calendar_damage")
     tested = Tested()
+    adds_up = True
     piece_soc = np.inf  # The calendar loss is linear in SOC.
 
     def __init__(

@@ -24,6 +24,7 @@ from battery_sim.simulation.life.pickers import Mix, Picker
 from battery_sim.simulation.life.state import PackLife, Sample
 from battery_sim.simulation.life.stepping import step_day
 from battery_sim.simulation.life.striding import ONE_AT_A_TIME, PIECE_SOC, Calendar, stride_days
+from battery_sim.simulation.life.wearing import wear_after_each_day
 from controllers.declaring import memory_of
 
 LEARNERS = (ADAPTIVE, *learner.LEARNERS)
@@ -54,7 +55,10 @@ class Group:
         self.new_ah = scenario.cell.capacity_ah * packs.capacity_factor
         self._worn_out_ah = ledger.worn_out_ah(scenario, packs)
 
-        self.batch = batch = Batch(scenario, packs, self.picker.arms, len(columns))
+        self.totals = Totals.of(saved) if saved else Totals.new(len(columns), len(self.names))
+        self.exact = self._needs_every_step()
+        precision = precision_for(self.exact)
+        self.batch = batch = Batch(scenario, packs, self.picker.arms, len(columns), precision)
         batch.start(packs.soc, np.array([settings.environment.ambient_c]), streams)
         self._fresh = batch.snapshot()
         self._model = model = batch.model(idle_step_s(scenario), False)._replace(gathers=True)
@@ -65,12 +69,11 @@ class Group:
         self._stride_model = model if follows_noise else model._replace(noise_a=0.0)
 
         self.days = np.array([pack.days for pack in saved] or [0] * len(columns))
-        self.wear, self.totals = self.fading.start(), Totals.new(len(columns), len(self.names))
+        self.wear = self.fading.start()
         if saved:
             carrying.load(batch, saved)
             terms = [pack.wear or dict(pack) for pack in saved]
             self.wear = np.array([[own[term] for own in terms] for term in self.fading.terms])
-            self.totals = Totals.of(saved)
 
     def _picker(self, saved: Sequence[PackLife]) -> Picker:
         name, shares, scenario = self.living.policy, self.living.shares, self.scenario
@@ -93,16 +96,18 @@ class Group:
         failing = self.totals.recent_unserved_share > self.calendar.duty.max_unserved_share
         return np.where(worn, "capacity", np.where(failing, "duty", "running")).tolist()
 
-    @property
-    def takes_every_step(self) -> bool:
+    def _needs_every_step(self) -> bool:
         """Strides miss a little of the unserved demand, which matters once it could end a life."""
         allowed = self.calendar.duty.max_unserved_share
         runs_short = self.totals.recent_unserved_share.max() > NEAR_FAILURE * allowed
         return self.living.exact or (allowed < 1.0 and bool(runs_short))
 
     def live(self, days: int) -> bool:
-        """Live some days, with capacity and resistance as on the first. Says if any pack ended."""
-        batch, first, exact = self.batch, int(self.days[0]), self.takes_every_step
+        """Live some days, with capacity and resistance as on the first.
+
+        Says whether the group is done with: a pack has ended, or it needs the other kind of step.
+        """
+        batch, first, exact = self.batch, int(self.days[0]), self.exact
         carrying.tidy(batch, self._fresh)
         loss = self.fading.loss(self.wear)
         batch.set_health(loss, self.fading.growth(self.wear))
@@ -124,20 +129,17 @@ class Group:
     def _account_for(self, lived: Lived, loss: Array, piece_soc: float, exact: bool) -> bool:
         batch, days = self.batch, len(lived.days)
         stresses = Stresses(lived, self.new_ah, self.new_ah * (1.0 - loss), piece_soc)
-        wear = [self.wear]
-        for number in range(days):
-            wear.append(self.fading.step(wear[-1], stresses.on(number)))
-        states = np.array(wear[1:])
-        capacity_ah = self.new_ah * (1.0 - self.fading.loss(states.swapaxes(0, 1)))
+        states = wear_after_each_day(self.fading, self.wear, stresses)
+        capacity_ah = self.new_ah * (1.0 - self.fading.loss(states))
         totals = self._totals_after(lived, stresses, capacity_ah)
 
         over = capacity_ah.min(2) <= self._worn_out_ah
         over |= totals.recent_unserved_share > self.calendar.duty.max_unserved_share
         last = np.where(over.any(0), over.argmax(0), days - 1)
-        self.wear = np.ascontiguousarray(states[last, :, np.arange(len(last))].swapaxes(0, 1))
+        self.wear = np.ascontiguousarray(states[:, last, np.arange(len(last))])
         self.totals, self.days = totals.on_day(last), self.days + last + 1
         self.picker.after_days(batch, lived, self.totals.recent_unserved_share, exact)
-        return bool(over.any())
+        return bool(over.any()) or self._needs_every_step() != exact
 
     def _totals_after(self, lived: Lived, stresses: Stresses, capacity_ah: Array) -> Totals:
         """After each of the days."""
@@ -191,6 +193,11 @@ class Group:
             balancer_loss_j=float(self.totals.balancer_loss_j[0]),
             picks=dict(zip(self.names, self.totals.picks[0].tolist(), strict=True)),
         )
+
+
+def precision_for(exact: bool) -> type:
+    """Strides are few and long, so their rounding errors stay far below their others."""
+    return np.float64 if exact else np.float32
 
 
 def _follows_noise(scenario: Scenario, arms: Sequence[Arm]) -> bool:

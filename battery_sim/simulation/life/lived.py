@@ -1,5 +1,6 @@
 """From the engine's tallies of the pieces of some days, to what each day did."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -61,26 +62,48 @@ class Stresses:
 
     def __init__(self, lived: Lived, new_ah: Array, capacity_ah: Array, piece_soc: float) -> None:
         cells, pack, self._lived = lived.tallies.cells, lived.tallies.pack, lived
-        per_s = 1.0 / pack.elapsed_s[..., None]
-        self._before = np.concatenate([lived.first_soc[None], cells.soc[:-1]])
+        # One array in double precision would make the whole law run in it.
+        precision = cells.soc.dtype
+        elapsed_s = pack.elapsed_s[..., None].astype(precision)
+        new_ah, capacity_ah = new_ah.astype(precision), capacity_ah.astype(precision)
+        per_s = 1.0 / elapsed_s
+        self._before = np.concatenate([lived.first_soc[None], cells.soc[:-1]], dtype=precision)
         linear = np.isinf(piece_soc)
         self._soc = (self._before + cells.soc) / 2.0 if linear else cells.soc_seconds * per_s
-        self._celsius, self._share = cells.degree_seconds * per_s, pack.elapsed_s[..., None] / DAY_S
+        self._celsius, self._share = cells.degree_seconds * per_s, elapsed_s / DAY_S
         moved_ah = lived.daily(cells.moved_as) / 3600.0
         self.cycles, self._damage = moved_ah / (2.0 * new_ah), lived.daily(cells.damage)
         highest = lived.daily(cells.highest_soc, np.maximum)
         self._depth = highest - lived.daily(cells.lowest_soc, np.minimum)
         # The time is the load's, so that a trickle of balancing cannot make a discharge look slow.
-        hours = lived.daily(pack.discharging_s)[..., None] / 3600.0
+        hours = lived.daily(pack.discharging_s)[..., None].astype(precision) / 3600.0
         drawn_ah = (moved_ah + (self._before[lived.starts] - lived.last_soc) * capacity_ah) / 2.0
         self._discharge = np.maximum(drawn_ah, 0.0) / new_ah / np.where(hours, hours, np.inf)
 
     def on(self, day: int) -> DayStress:
-        own, cycles = self._lived.days[day], self.cycles[day]
+        own = self._lived.days[day]
+        return self._of(day, own, self._share[own])
+
+    def side_by_side(self) -> Iterator[tuple[Ints, DayStress]]:
+        """Days with about as many pieces, and their stresses, with an axis before the packs'.
+
+        The shorter days are filled up with pieces that take no time.
+        """
+        starts, ends = self._lived.starts, self._lived.ends
+        counts = ends - starts
+        sizes = np.ceil(np.log2(counts + 1))
+        for size in set(sizes.tolist()):
+            days = np.flatnonzero(sizes == size)
+            order = np.arange(counts[days].max())[:, None]
+            pieces, real = np.minimum(starts[days] + order, ends[days] - 1), order < counts[days]
+            yield days, self._of(days, pieces, self._share[pieces] * real[..., None, None])
+
+    def _of(self, days: int | Ints, pieces: slice | Ints, share: Array) -> DayStress:
+        cycles = self.cycles[days]
         return DayStress(
-            *(1.0, cycles, self._depth[day], cycles / 12.0),
-            *(self._discharge[day], self._damage[day]),
-            *(self._soc[own], self._celsius[own], self._share[own]),
+            *(1.0, cycles, self._depth[days], cycles / 12.0),
+            *(self._discharge[days], self._damage[days]),
+            *(self._soc[pieces], self._celsius[pieces], share),
         )
 
     def outside(self, tested: Tested) -> Array:
@@ -97,7 +120,7 @@ class Stresses:
         fields = (
             lived.daily(self._share[..., 0] * beyond_tests(celsius, tested.temperature_c)),
             cycles * too_fast,
-            cycles * untested_as / np.maximum(lived.daily(moved_as), 1e-300),
+            cycles * untested_as / np.maximum(lived.daily(moved_as), 1e-30),
             cycles * beyond_tests(self._depth[..., cell], tested.depth),
             lived.daily(np.maximum(rise, 0.0) * (celsius < 0.0)),
         )

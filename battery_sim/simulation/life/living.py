@@ -71,7 +71,7 @@ def live_a_slice(scenario: Scenario, block: Block, before: Progress) -> Progress
             day = int(group.days[0])
             if block.indices[columns[0]] == 0:
                 history = _with_sample(history, group, day)
-            days = 1 if group.takes_every_step else _span(day, block, group.picker.learns)
+            days = 1 if group.exact else _span(day, block, group.picker.learns)
             changed = group.live(days) or day + days == block.last_day
             changed |= time.monotonic() > deadline
         for column, pack in zip(columns, group.stored(), strict=True):

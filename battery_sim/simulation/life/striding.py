@@ -15,7 +15,7 @@ from battery_sim.engines.batch import Batch
 from battery_sim.engines.layout import Model
 from battery_sim.engines.strides import Stretches
 from battery_sim.scenario.scenario import Scenario
-from battery_sim.simulation.duties.day import Day, Duty, Segment, one_c, pieces
+from battery_sim.simulation.duties.day import DAY_S, Day, Duty, Segment, one_c, pieces
 from battery_sim.simulation.life.lived import Lived
 from battery_sim.simulation.life.pickers import Picker
 from battery_sim.simulation.life.stepping import port_for
@@ -63,7 +63,7 @@ class Plan(NamedTuple):
     """A day as stretches."""
 
     setups: Array  # (stretch, field of Setup)
-    own: Array  # (stretch, 4, pack): seconds, demand, demand seen, and the draw for a mix
+    own: Array  # (stretch, 5, pack): seconds, demand, demand seen, variance, and a mix's draw
     km: float
     waits: bool  # whether it is one of the days that can go by without a charge
 
@@ -75,13 +75,14 @@ def stride_days(
     with ONE_AT_A_TIME:
         plans = [_plan(calendar, number) for number in numbers]
     *shared, scored, rounds = np.concatenate([plan.setups for plan in plans]).T.copy()
-    seconds, demand, seen, draws = np.concatenate([p.own for p in plans])[..., columns].swapaxes(
-        0, 1
-    )
+    *own, draws = np.concatenate([plan.own for plan in plans])[..., columns].swapaxes(0, 1)
     arms = np.broadcast_to(picker.choose(draws), draws.shape)
-    stretches = Stretches._make([seconds, demand, seen, arms.astype(float), *shared])
+    stretches = Stretches._make([*own, arms.astype(float), *shared])
     ends, scored = stretches.tallied > 0.0, scored > 0.0
     first_soc, tallies = batch.cells.soc, batch.stride(model, stretches)
+
+    # Single precision cannot count seconds for years, but it holds whole days exactly.
+    batch.pack.time_s = np.array(numbers.stop * DAY_S)
 
     first_stretch = np.cumsum([0] + [len(plan.setups) for plan in plans[:-1]])
     starts = (ends.cumsum() - ends)[first_stretch]
@@ -103,7 +104,7 @@ def _plan(calendar: Calendar, number: int) -> Plan:
         port = port_for(segment, scenario.cell.voltage_limits_v[1])
         cut = (CHARGE_PIECE_SOC, 0.999) if segment.kind == "charge" else (PIECE_SOC, np.inf)
         for piece in pieces(c_rates, segment.step_s / 3600.0, *cut):
-            seconds, rates, earlier = _stretches(segment, c_rates[piece])
+            seconds, rates, earlier, variance = _stretches(segment, c_rates[piece])
             movement = abs((seconds * rates).sum(0).mean()) / 3600.0
             # Short trips and rests share a piece, while a charge and the night after it do not.
             moved += np.inf if segment.kind == "charge" else movement
@@ -118,8 +119,9 @@ def _plan(calendar: Calendar, number: int) -> Plan:
                 draws = episodes.uniform(key, episodes.POLICY)
             setup = Setup(*port, day.ambient_c, segment.kind != "rest", 0.0, False, scored, rounds)
             setups += [setup._replace(below_soc=below_soc), *[setup] * (len(seconds) - 1)]
-            own.append(np.empty((len(seconds), 4, len(draws))))
-            for row, values in enumerate((seconds, unit * rates, unit * earlier, draws)):
+            own.append(np.empty((len(seconds), 5, len(draws)), np.float32))
+            rows = seconds, unit * rates, unit * earlier, unit**2 * variance, draws
+            for row, values in enumerate(rows):
                 own[-1][:, row] = values
             below_soc = 0.0
     setups[-1] = setups[-1]._replace(ends_piece=True)
@@ -128,5 +130,6 @@ def _plan(calendar: Calendar, number: int) -> Plan:
 
 def _stretches(segment: Segment, c_rates: Array) -> Condensed:
     if (c_rates == c_rates[0]).all():
-        return Condensed(np.array([[len(c_rates) * segment.step_s]]), c_rates[:1], c_rates[:1])
+        seconds = np.array([[len(c_rates) * segment.step_s]])
+        return Condensed(seconds, c_rates[:1], c_rates[:1], 0.0 * seconds)
     return condense(c_rates, segment.step_s)

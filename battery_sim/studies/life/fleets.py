@@ -14,7 +14,7 @@ from battery_sim.scenario.arms import Arm
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.simulation.duties import duty_of
 from battery_sim.simulation.life import adaptive
-from battery_sim.simulation.life.group import Living
+from battery_sim.simulation.life.group import Living, precision_for
 from battery_sim.simulation.life.living import Block, Progress, live_a_slice
 from battery_sim.simulation.life.outlook import expected_days, is_short
 from battery_sim.simulation.life.state import FleetState, Sample
@@ -68,10 +68,10 @@ def age_fleets(
     jobs, owners = [], []
     for number, order in enumerate(orders):
         arms = arms_for(scenario, order.policy)
-        for arm in arms:
-            compiled(arm)
         exact = size.exact or is_short(scenario, min(lengths[order.law], size.days))
         exact |= any(arm.needs_every_step for arm in arms)
+        for arm in arms:
+            compiled(arm, precision_for(exact))
         living = Living(order.policy.name, order.policy.shares, order.law, exact)
         for indices, first_day, saved in _blocks(order.saved, size.packs):
             last_day = min(first_day + size.days, horizon)
