@@ -20,6 +20,7 @@ CASES = {
     "ev": (NMC, ["top-bleed", "wear"], EARLY_END | {"pack.series": 12}),
     "home": (LFP, ["top-bleed", "top-shuttle"], {"life.max_years": 2}),
     "lfp": (LFP, ["bleed-voltage", "voltage"], {"life.max_years": 3}),
+    "worn": (NMC[2:], ["bleed-voltage", "soc", "wear"], {}),
     "seasons": (NMC[:1], ["consensus", "predictive"], {}),
     "large": (NMC[:1], ["shuttle", "thermal"], EARLY_END | {"pack.series": 12}),
 }

@@ -71,6 +71,15 @@ class Cell(Section):
     def mean_voltage_v(self) -> float:
         return float(np.trapezoid(self.ocv_v, self.ocv_soc))
 
+    @property
+    def rated_ohm(self) -> float:
+        """At half charge and 25 °C."""
+        return self.resistance_grid_ohm(25.0, 0.5).item()
+
+    @property
+    def rc_ratio(self) -> float:
+        return self.rc_resistance_ohm / self.rated_ohm
+
     def resistance_grid_ohm(self, temperature_c: ArrayLike, soc: ArrayLike) -> NDArray[np.float64]:
         """Resistance with a row for each temperature and a column for each SOC."""
         shape = len(self.resistance_temperature_c), len(self.resistance_soc)

@@ -1,100 +1,75 @@
-"""From a demand in many short steps to a few stretches of constant demand.
+"""From a demand in many short steps to a few stretches, each of which stands for several steps.
 
-Both ways keep the net demand, its throughput and the time spent discharging. The variance that
-they remove is kept beside each stretch. Demand is given in C-rates, shaped (step, pack).
+The stretches keep the net demand, its throughput, its heat and the time spent discharging. A smooth
+log keeps its order too, while a drive is sorted into levels. Demand is shaped (step, pack).
 """
 
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from battery_sim.arrays import Array
-from battery_sim.compiling import inline, kernel
+from battery_sim.arrays import Array, Ints
+from battery_sim.demand.levels import LEVELS, SUMS, Response, sort_into_levels
 
-IDLE_C_RATE = 0.01
-# The levels of a drive, in the order in which they are played. With load first and last, the SOC
-# spans the same range as it does step by step. A BMS reads the step before, so the steps in which
-# the demand drops away or changes its sign have levels of their own.
-LEVELS = 11
-LOW, CREEP, DROPPING, LETTING_GO, HIGH, PEAK, IDLE, BRAKING, STOPPING, PULLING_AWAY, MIDDLE = range(
-    LEVELS
-)
 # In order, a piece is cut at least this often, and taken only if it keeps this much mean square.
 LONGEST_S, MOST_TURNS, KEPT_SQUARE = 3600.0, 6, 0.9
 
 
 class Condensed(NamedTuple):
-    """Shaped (stretch, pack)."""
+    """Shaped (stretch, pack).
+
+    Half of a stretch's time is taken to be at `demand + swing`, with `seen + seen_swing` in the
+    step before, and half at minus both. That gives the steps' own means and covariance.
+    """
 
     seconds: Array
-    c_rate: Array
-    earlier_c_rate: Array  # the mean of the steps just before those of the stretch
-    variance: Array  # of its steps about their mean
+    demand: Array
+    seen: Array  # what a BMS reads: the demand of the step before
+    swing: Array
+    seen_swing: Array
+    ripple: Array  # the standard deviation of the demand, beyond its swing
+    resistance: Array  # the factor on a cell's resistance that stands for its RC pair
+    # The heat that a cell held in these steps, less what it holds in the stretch: demand² times s.
+    warmth: Array
 
 
-def condense(c_rates: Array, step_s: float) -> Condensed:
-    sums = _in_order(c_rates, step_s)
-    sums = _by_level(c_rates) if sums is None else sums
-    steps = sums[0]
-    means, earlier, squares = sums[1:] / np.maximum(steps, 1.0)
-    return Condensed(steps * step_s, means, earlier, np.maximum(squares - means * means, 0.0))
+def condense(demand: Array, pieces: Sequence[slice], cell: Response) -> Iterator[Array]:
+    """For each piece, the fields of `Condensed` on the first axis."""
+    carried = np.zeros((demand.shape[1], 3))
+    for piece in pieces:
+        stretches = _in_order(demand[piece, 0], cell) if demand.shape[1] == 1 else None
+        if stretches is None:
+            levels = np.zeros((demand.shape[1], LEVELS, SUMS))
+            sort_into_levels(np.ascontiguousarray(demand[piece]), cell, carried, levels)
+            stretches = levels.T[: len(Condensed._fields), levels[..., 0].any(0)]
+        yield stretches
 
 
-# Both give, for each stretch, its steps and the sums of their rates, earlier rates and squares.
-def _in_order(c_rates: Array, step_s: float) -> Array | None:
-    """A smooth log keeps its order, and is cut where it turns between charge, rest and load."""
-    if c_rates.shape[1] > 1:
-        return None
-    values = c_rates[:, 0]
-    kind = np.sign(values) * (np.abs(values) > IDLE_C_RATE)
-    turns = np.flatnonzero(np.diff(kind)) + 1
-    if len(turns) > MOST_TURNS * (1.0 + len(values) * step_s / LONGEST_S):
+def _in_order(values: Array, cell: Response) -> Array | None:
+    """Cut where the demand turns between charge, rest and load, unless it does so too often."""
+    step_s, settled = cell.step_s, 1.0 + cell.rc_ratio
+    if (values == values[0]).all():
+        steady = len(values) * step_s, values[0], values[0], 0.0, 0.0, 0.0, settled, 0.0
+        return np.array(steady)[:, None, None]
+    most_turns = MOST_TURNS * (1.0 + len(values) * step_s / LONGEST_S)
+    signs = np.sign(values)
+    kinds = signs * (np.abs(values) > cell.idle)
+    # A trickle is cut where it changes sign too, unless it is only noise.
+    turns = _turns(kinds + signs)
+    turns = _turns(kinds) if len(turns) > most_turns else turns
+    if len(turns) > most_turns:
         return None
     starts = np.union1d(turns, np.arange(0, len(values), max(int(LONGEST_S / step_s), 1)))
     steps = np.diff(starts, append=len(values)).astype(float)
-    sums, squares = np.add.reduceat(values, starts), np.add.reduceat(values * values, starts)
-    if sums @ (sums / steps) < KEPT_SQUARE * squares.sum():
+    means = np.add.reduceat(values, starts) / steps
+    squares = np.add.reduceat(values * values, starts) / steps
+    if steps @ means**2 < KEPT_SQUARE * (steps @ squares):
         return None
-    return np.array([steps, sums, sums, squares])[..., None]
+    ripple, none = np.sqrt(np.maximum(squares - means * means, 0.0)), 0.0 * steps
+    stretches = Condensed(steps * step_s, means, means, none, none, ripple, none + settled, none)
+    return np.array(stretches)[..., None]
 
 
-def _by_level(c_rates: Array) -> Array:
-    """A drive's steps are sorted into levels of demand."""
-    sums = np.zeros((4, LEVELS, c_rates.shape[1]))
-    _sort_steps(np.ascontiguousarray(c_rates), sums)
-    return sums[:, sums[0].any(1)]
-
-
-@kernel
-def _sort_steps(c_rates: Array, sums: Array) -> None:
-    for j in range(c_rates.shape[1]):
-        rates, usual = c_rates[:, j], 0.0
-        for rate in rates:
-            usual += abs(rate)
-        before, usual = rates[0], usual / len(rates)
-        for rate in rates:
-            level = _level(rate, before, usual)
-            sums[0, level, j] += 1.0
-            sums[1, level, j] += rate
-            sums[2, level, j] += before
-            sums[3, level, j] += rate * rate
-            before = rate
-
-
-@inline
-def _level(rate: float, before: float, usual: float) -> int:
-    if rate > IDLE_C_RATE:
-        if before < -IDLE_C_RATE:
-            return PULLING_AWAY
-        if before > 2.0 * rate:
-            return DROPPING
-        if rate < 0.3 * usual:
-            return CREEP
-        if rate < 2.0 * usual:
-            return LOW if rate < usual else MIDDLE
-        return HIGH if rate < 4.0 * usual else PEAK
-    if before > IDLE_C_RATE:
-        return LETTING_GO
-    if before < min(2.0 * rate, -IDLE_C_RATE):
-        return STOPPING
-    return BRAKING if rate < -IDLE_C_RATE else IDLE
+def _turns(kinds: Array) -> Ints:
+    return np.flatnonzero(np.diff(kinds)) + 1

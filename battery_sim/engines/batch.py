@@ -64,7 +64,7 @@ class Batch:
             rint.rows_by_voltage(self.ocv_v),
         )
         self._tables = Tables._make(np.ascontiguousarray(table, precision) for table in tables)
-        self.rated_ohm = cell.resistance_grid_ohm(25.0, 0.5).item()
+        self.rated_ohm = cell.rated_ohm
         self._step_s = 0.0
 
     def start(self, soc: Array, ambient_c: Array, keys: episodes.Keys) -> None:
@@ -127,6 +127,7 @@ class Batch:
             step_s=1.0,
             look_up_steps=1,
             gathers=False,
+            asks_twice=False,
             port=Port(is_power, cell.voltage_limits_v[1], 0.0, 0.0),
             rated_ah=cell.capacity_ah,
             heat_capacity_j_per_k=cell.heat_capacity_j_per_k,
@@ -172,8 +173,12 @@ class Batch:
         self.control.raise_failure()
 
     def stride(self, model: Model, stretches: Stretches) -> Tallies:
-        """Take long steps through stretches of constant demand. For one block of packs."""
+        """Take long steps through stretches of constant demand. For one block of packs.
+
+        The stretches stand in for the RC pair, and change the resistance: set the health again.
+        """
         stop_if_interrupted()
+        model, self.cells.rc_v = model._replace(rc_ratio=0.0), ZERO
         last_step_s = self.pack.step_s
         self.set_step(model.step_s)
         self.pack.step_s = np.where(last_step_s, last_step_s, model.step_s)
@@ -181,7 +186,7 @@ class Batch:
             int(stretches.tallied.sum()), self.width, self.series, self.precision
         )
         laws = self.control.laws(np.unique(stretches.arm).astype(np.int64))
-        stretches = Stretches._make([*map(self._in_lanes, stretches[:5]), *stretches[5:]])
+        stretches = Stretches._make(self._in_lanes(f) if f.ndim > 1 else f for f in stretches)
         records = self.blocks.cell_records, self.blocks.pack_records
         given = self.lanes, model, self._tables, laws, stretches, self._standby_w
         stride(*records, *given, tallies.cell_numbers, tallies.pack_numbers)  # type: ignore[arg-type]

@@ -21,6 +21,15 @@ def measure_load(pack: PackState[Lanes], model: Model) -> None:
 
 
 @inline
+def measure_mean_load(pack: PackState[Lanes], model: Model) -> None:
+    """Over a stride, the sensor's noise averages out."""
+    pack.measured_a = sensors.measured_current_a(
+        pack.load_a, model.gain_error, model.offset_a, 0.0, 0.0
+    )
+    pack.miscount_a = pack.measured_a - pack.load_a
+
+
+@inline
 def keep_time(pack: PackState[Lanes], model: Model, step_s: Lanes) -> bool:
     """Returns whether any lane has now rested long enough to correct its count."""
     if model.gathers:

@@ -2,7 +2,6 @@
 
 from battery_sim.arrays import Array
 from battery_sim.compiling import inline
-from battery_sim.engines.balancer import call_circuit
 from battery_sim.engines.circuits.terminals import resistance_ohm, source_voltage_v
 from battery_sim.engines.jit.records import filled, pick, view, width
 from battery_sim.engines.jit.vectors import anywhere
@@ -32,27 +31,35 @@ def look_up(cells: Cells, lanes: int, tables: Tables) -> None:
 
 
 @inline
-def solve(cells: Cells, packs: PackState[Array], lanes: int, model: Model, port: Port) -> None:
-    """Find the string current. Where the balancer would break a limit, it sits this step out."""
-    for attempt in range(2):
-        call_circuit(cells, packs, lanes, model)
-        for j in range(0, lanes if model.stands_by else 0, width(packs)):
-            pack = view(packs, j)
-            _draw_standby(cells, j, pack.standby_w * (1.0 - attempt * pack.overruled))
-        if not serve_load(cells, packs, lanes, model, port):
+def solve(
+    cells: Cells, packs: PackState[Array], lanes: int, model: Model, port: Port, moved: bool
+) -> None:
+    """Find the string current. Where the balancer would break a limit, it sits this step out.
+
+    `moved` says whether the cells' state has changed since the last call.
+    """
+    for j in range(0, lanes if model.stands_by else 0, width(packs)):
+        _draw_standby(cells, j, view(packs, j).standby_w)
+    for _ in range(2):
+        if not serve_load(cells, packs, lanes, model, port, moved):
             break
-        for record in cells:
-            for j in range(lanes):
-                if packs.overruled[j]:
-                    record.asked_transfer_a[j] = record.asked_bleed_a[j] = 0.0
+        for j in range(0, lanes, width(packs)):
+            on = 1.0 - view(packs, j).overruled
+            for record in cells:
+                cell = view(record, j)
+                cell.transfer_a, cell.bleed_a = on * cell.transfer_a, on * cell.bleed_a
+                cell.drawn_a, cell.returned_a = on * cell.drawn_a, on * cell.returned_a
+                cell.jitter_a *= on
 
 
 @inline
-def serve_load(cells: Cells, packs: PackState[Array], lanes: int, model: Model, port: Port) -> bool:
+def serve_load(
+    cells: Cells, packs: PackState[Array], lanes: int, model: Model, port: Port, moved: bool
+) -> bool:
     """Serve as much as the limits allow. Returns whether any balancer must be overruled."""
     # Each part has a loop of its own, so that the lanes' square roots and divisions overlap.
     for j in range(0, lanes, width(packs)):
-        _sum_string(cells, view(packs, j), j)
+        _sum_string(cells, view(packs, j), j, moved)
     for j in range(0, lanes, width(packs)):
         _serve_in_full(view(packs, j), port)
     # Few steps meet a limit, and seeing whether one does is cheaper than finding the most allowed.
@@ -77,13 +84,14 @@ def _draw_standby(cells: Cells, j: int, standby_w: Lanes) -> None:
 
 
 @inline
-def _sum_string(cells: Cells, pack: PackState[Lanes], j: int) -> None:
+def _sum_string(cells: Cells, pack: PackState[Lanes], j: int, moved: bool) -> None:
     string_v = string_ohm = sag_v = returned_w = 0.0
     for record in cells:
         cell = view(record, j)
-        cell.source_v = source_v = source_voltage_v(cell)
-        cell.resistance_ohm = ohm = resistance_ohm(cell)
-        open_v = source_v - ohm * cell.drawn_a
+        if moved:
+            cell.source_v, cell.resistance_ohm = source_voltage_v(cell), resistance_ohm(cell)
+        ohm = cell.resistance_ohm
+        open_v = cell.source_v - ohm * cell.drawn_a
         string_v += open_v
         string_ohm += ohm
         sag_v += ohm * cell.returned_a

@@ -55,16 +55,16 @@ def optional_effects(
 
 @inline
 def integrate(
-    cell: CellState[Lanes], pack: PackState[Lanes], model: Model, steps: Lanes, ripple_aa: Lanes
+    cell: CellState[Lanes], pack: PackState[Lanes], model: Model, steps: Lanes, variance_aa: Lanes
 ) -> None:
     """Hold the currents for `steps` of the model's steps. `cell.k_per_w` must be for as long.
 
-    `ripple_aa` is the variance of the current in that time.
+    `variance_aa` is that of the cell's current in this time.
     """
     step_s, ohm, before_c = steps * model.step_s, cell.resistance_ohm, cell.temperature_c
     current_a = pack.string_a + cell.drawn_a
     counted_a, size_a = current_a + pack.miscount_a, abs(current_a)
-    squared_aa = current_a * current_a + ripple_aa
+    squared_aa = current_a * current_a + variance_aa
     heat_w = squared_aa * ohm + cell.extra_heat_w
     after_c = heat.next_temperature_c(
         before_c, heat_w, cell.coolant_c, cell.cooling_w_per_k, cell.k_per_w

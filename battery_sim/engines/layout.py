@@ -86,7 +86,11 @@ class CellState(CellTally[T]):
     moved_aa: T
     moved_ac: T
     gathered_soc: T  # when the tally last looked
-    jitter_a: T  # in a stride: the balancing current that only follows the sensor's noise
+    # Within a stride, whose law is asked twice.
+    jitter_a: T  # half the difference between the two currents
+    first_returned_a: T
+    first_transfer_a: T
+    first_bleed_a: T
 
 
 class PackTally(Generic[T]):
@@ -130,10 +134,16 @@ class PackState(PackTally[T]):
     shortfall_w: T
     overruled: T
     miscount_a: T
-    left_s: T  # of a stretch
+    # Within a stretch, and a stride.
+    left_s: T
+    swing: T
+    seen_swing: T
+    ripple: T
+    warmth: T
     stride_s: T
-    demand_variance: T
-    ripple_aa: T  # the variance of the string's current
+    swing_a: T
+    ripple_a: T
+    warmth_k_per_ohm: T
 
 
 Cells = Sequence[CellState[Array]]
@@ -191,6 +201,7 @@ class Model(NamedTuple):
     step_s: float
     look_up_steps: int
     gathers: bool
+    asks_twice: bool  # in strides
     port: Port
     rated_ah: float
     heat_capacity_j_per_k: float

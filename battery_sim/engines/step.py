@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from battery_sim.arrays import Array
 from battery_sim.compiling import inline, kernel
 from battery_sim.engines import bms, currents, integration
+from battery_sim.engines.balancer import call_circuit
 from battery_sim.engines.jit.records import load, view, width
 from battery_sim.engines.laws import Laws, call_law, playing
 from battery_sim.engines.layout import Cells, Model, PackState, Tables
@@ -35,7 +36,8 @@ def advance(
                 view(pack, j).demand = load(demand[block, step], j)
             for arm in range(first_arm, last_arm + 1):
                 call_law(laws, arm, block, cells, pack, lanes, model)
-            currents.solve(cells, pack, lanes, model, model.port)
+            call_circuit(cells, pack, lanes, model)
+            currents.solve(cells, pack, lanes, model, model.port, True)
             # Apart from the rest, so that a plain Rint pack does not pay for them.
             if model.rc_ratio or model.entropic or model.conduction_w_per_k:
                 integration.optional_effects(cells, pack, lanes, model, tables.entropic)

@@ -11,13 +11,13 @@ from typing import NamedTuple
 from battery_sim.arrays import Array
 from battery_sim.compiling import inline, kernel
 from battery_sim.engines import bms, currents, integration
-from battery_sim.engines.jit.records import view, width
+from battery_sim.engines.asking import run_balancer
+from battery_sim.engines.jit.records import load, view, width
 from battery_sim.engines.jit.vectors import anywhere
-from battery_sim.engines.laws import Laws, call_laws
-from battery_sim.engines.layout import Cells, Model, PackState, Port, Tables
+from battery_sim.engines.laws import Laws
+from battery_sim.engines.layout import Cells, CellState, Model, PackState, Port, Tables
 from battery_sim.lanes import Lanes, where
 from battery_sim.physics import heat
-from battery_sim.physics.balancer import granted_a
 
 # What one stride may change in any cell.
 MOST_SOC = 0.03
@@ -34,17 +34,19 @@ STABLE_SOC, TRICKLE_SOC = 0.02, 2e-5
 # Strides grow as a rest goes on, since temperatures settle and timers run out early in it.
 FIRST_REST_S, REST_GROWTH, LONGEST_S = 1800.0, 3.0, 12 * 3600.0
 
-# The mean size of uniform noise, over its standard deviation.
-MEAN_NOISE = 0.866
-
 
 class Stretches(NamedTuple):
     """A row for each stretch. Those of two dimensions have a column for each lane. Yes is 1."""
 
+    # As in demand/condensing.py.
     seconds: Array
     demand: Array
-    seen: Array  # the mean demand one ordinary step earlier, which is what a BMS would read
-    variance: Array  # of the demand in the steps that the stretch stands for
+    seen: Array
+    swing: Array
+    seen_swing: Array
+    ripple: Array
+    resistance: Array
+    warmth: Array
     arm: Array
     is_power: Array
     max_voltage_v: Array
@@ -85,11 +87,10 @@ def stride(
             bms.correct_after_rest(cells, pack, lanes, model, tables)
             for j in range(lanes):
                 pack.demand[j] = stretches.seen[n, j]
-            _read(cells, pack, lanes, model, port)
-            _ask(laws, cells, pack, lanes, model)
+            run_balancer(laws, cells, pack, lanes, model, port)
             for j in range(lanes):
                 pack.demand[j] = stretches.demand[n, j]
-            currents.solve(cells, pack, lanes, model, port)
+            currents.solve(cells, pack, lanes, model, port, False)
             unfinished = _take_stride(cells, pack, lanes, model, port, tables)
         if stretches.tallied[n]:
             _write_tallies(cells, pack, cell_tallies[piece], pack_tallies[piece])
@@ -109,10 +110,18 @@ def _begin(
     lasts = False
     for j in range(lanes):
         pack.left_s[j] = stretches.seconds[n, j]
-        pack.demand_variance[j] = stretches.variance[n, j]
+        pack.swing[j], pack.seen_swing[j] = stretches.swing[n, j], stretches.seen_swing[n, j]
+        pack.ripple[j], pack.warmth[j] = stretches.ripple[n, j], stretches.warmth[n, j]
         pack.arm[j] = stretches.arm[n, j] if pack.left_s[j] > 0.0 else -1.0
         pack.standby_w[j] = standby_w[int(stretches.arm[n, j])]
         lasts |= pack.left_s[j] > 0.0
+    for j in range(0, lanes, width(pack)):
+        change = load(stretches.resistance[n], j)
+        if n:
+            change /= load(stretches.resistance[n - 1], j)
+        if anywhere(abs(change - 1.0) > 1e-6):
+            for record in cells:
+                view(record, j).resistance_factor *= change
     for j in range(0, lanes if stretches.below_soc[n] else 0, width(pack)):
         total_soc = 0.0 * view(pack, j).left_s
         for record in cells:
@@ -123,60 +132,6 @@ def _begin(
             cell = view(record, j)
             cell.coolant_c = stretches.ambient_c[n] + flows * cell.coolant_rise_k
     return lasts
-
-
-@inline
-def _read(cells: Cells, packs: PackState[Array], lanes: int, model: Model, port: Port) -> None:
-    """The last stride's readings are long out of date, so the BMS first sees the present load."""
-    currents.serve_load(cells, packs, lanes, model, port)
-    for j in range(0, lanes, width(packs)):
-        pack = view(packs, j)
-        _measure(pack, model)
-        bms.keep_time(pack, model, 0.0)
-        for record in cells:
-            cell = view(record, j)
-            sag_v = cell.resistance_ohm * pack.load_a
-            cell.measured_v = cell.source_v - sag_v + cell.voltage_error_v
-
-
-@inline
-def _measure(pack: PackState[Lanes], model: Model) -> None:
-    """Over a stride, the sensor's noise averages out."""
-    pack.measured_a = pack.load_a * (1.0 + model.gain_error) + model.offset_a
-    pack.miscount_a = pack.measured_a - pack.load_a
-
-
-@inline
-def _ask(laws: Laws, cells: Cells, packs: PackState[Array], lanes: int, model: Model) -> None:
-    """At rest, a law that follows the current also follows its noise, and that wears the cells.
-
-    So it is asked twice, with the mean size of the noise added and taken away.
-    """
-    swing_a, resting = MEAN_NOISE * model.noise_a, False
-    for j in range(0, lanes, width(packs)):
-        resting |= anywhere(abs(view(packs, j).load_a) < swing_a)
-    for turn in range(2 if resting else 1):
-        for j in range(0, lanes, width(packs)):
-            pack = view(packs, j)
-            shift_a = where(abs(pack.load_a) < swing_a, swing_a, 0.0)
-            pack.measured_a += (1.0 - 3.0 * turn) * shift_a
-            for record in cells:
-                cell = view(record, j)
-                cell.jitter_a = where(pack.left_s > 0.0, turn * cell.asked_transfer_a, 0.0)
-        call_laws(laws, 0, cells, packs, lanes, model)
-    limit_a = model.parts.transfer_limit_a
-    for j in range(0, lanes if resting else 0, width(packs)):
-        common_a = 0.0 * view(packs, j).load_a
-        for record in cells:
-            cell = view(record, j)
-            first_a = granted_a(cell.jitter_a, -limit_a, limit_a)
-            second_a = granted_a(cell.asked_transfer_a, -limit_a, limit_a)
-            cell.jitter_a = 0.5 * (first_a - second_a)
-            cell.asked_transfer_a = second_a + cell.jitter_a
-            common_a += cell.jitter_a
-        # What all cells do together comes back through the string.
-        for record in cells:
-            view(record, j).jitter_a -= common_a * (1.0 / len(cells))
 
 
 @inline
@@ -191,35 +146,17 @@ def _take_stride(
         longest_s, rise_v = _longest_s(cells, pack, j, model, port)
         pack.stride_s = min(where(stops, 1e-3, longest_s), pack.left_s)
         _average_over_stride(pack, model, port, rise_v)
-        pack.rc_decay = heat.decay(pack.stride_s / model.rc_time_constant_s)
-    if model.rc_ratio or model.entropic or model.conduction_w_per_k:
+    if model.entropic or model.conduction_w_per_k:
         integration.optional_effects(cells, packs, lanes, model, tables.entropic)
     unfinished = False
     for j in range(0, lanes, width(packs)):
         pack = view(packs, j)
         stride_s = pack.stride_s
         integration.count_energy(pack, model, port, stride_s)
-        _measure(pack, model)
+        bms.measure_mean_load(pack, model)
         bms.keep_time(pack, model, stride_s)
-        k_per_j, steps = stride_s / model.heat_capacity_j_per_k, stride_s / model.step_s
         for record in cells:
-            cell = view(record, j)
-            before_c, relaxation = cell.temperature_c, k_per_j * cell.cooling_w_per_k
-            settled = heat.settled_share(relaxation)
-            cell.k_per_w = k_per_j / (1.0 + relaxation * settled)
-            extra_a = max(abs(cell.jitter_a) - abs(pack.string_a + cell.drawn_a), 0.0)
-            cell.drawn_a += (1.0 - model.parts.efficiency) * extra_a
-            integration.integrate(cell, pack, model, steps, pack.ripple_aa)
-            cell.moved_a += extra_a
-            cell.moved_ac += extra_a * 0.5 * (before_c + cell.temperature_c)
-            # A step takes the mean of its ends, but in a stride the temperature settles early.
-            bulge_k = (settled - 0.5) * (cell.temperature_c - before_c)
-            cell.degree_seconds += bulge_k * stride_s
-            cell.moved_ac += bulge_k * cell.moved_a
-            integration.gather(cell, stride_s, 1)
-            if model.ageing.datasheet_damage:
-                integration.age(cell, model, stride_s)
-            cell.moved_a = cell.moved_aa = cell.moved_ac = 0.0
+            _integrate(view(record, j), pack, model)
         pack.step_s = where(stride_s > 0.0, stride_s, pack.step_s)
         pack.left_s -= stride_s
         # A lane that has arrived waits for the others, with its controller switched off.
@@ -232,18 +169,42 @@ def _take_stride(
 def _average_over_stride(pack: PackState[Lanes], model: Model, port: Port, rise_v: Lanes) -> None:
     """From the current at the stride's start, under the mean demand, to the mean current."""
     in_full = (pack.shortfall_w == 0.0) & (pack.charged == 0.0)
-    variance = where(in_full, pack.demand_variance, 0.0)
+    to_amperes = where(in_full, 1.0, 0.0)
     if port.demand_is_power:
-        # The load pays for the ripple's heat, at the voltage halfway through the stride.
-        a_per_w = 1.0 / max(pack.open_v - 2.0 * pack.ohm * pack.string_a, 0.5 * pack.open_v)
-        pack.ripple_aa = variance * a_per_w * a_per_w
+        to_amperes /= max(pack.open_v - 2.0 * pack.ohm * pack.string_a, 0.5 * pack.open_v)
+    pack.swing_a, pack.ripple_a = pack.swing * to_amperes, pack.ripple * to_amperes
+    pack.warmth_k_per_ohm = pack.warmth * to_amperes * to_amperes / model.heat_capacity_j_per_k
+    heat_w = pack.ohm * (pack.swing_a * pack.swing_a + pack.ripple_a * pack.ripple_a)
+    if port.demand_is_power:
+        # A power takes the current of the voltage halfway through the stride.
         halfway_v = 0.5 * rise_v * (pack.stride_s / model.step_s - 1.0)
-        extra_w = pack.ohm * pack.ripple_aa - where(in_full, halfway_v * pack.load_a, 0.0)
-        pack.string_a += extra_w * a_per_w
-        pack.load_a += extra_w * a_per_w
+        more_a = (heat_w - halfway_v * pack.load_a) * to_amperes
+        pack.string_a, pack.load_a = pack.string_a + more_a, pack.load_a + more_a
     else:
-        pack.ripple_aa = variance
-        pack.load_w -= pack.ohm * variance
+        pack.load_w -= heat_w
+
+
+@inline
+def _integrate(cell: CellState[Lanes], pack: PackState[Lanes], model: Model) -> None:
+    stride_s, before_c = pack.stride_s, cell.temperature_c
+    k_per_j = stride_s / model.heat_capacity_j_per_k
+    relaxation = k_per_j * cell.cooling_w_per_k
+    settled = heat.settled_share(relaxation)
+    cell.k_per_w = k_per_j / (1.0 + relaxation * settled)
+    swing_a = pack.swing_a + cell.jitter_a
+    variance_aa = swing_a * swing_a + pack.ripple_a * pack.ripple_a
+    integration.integrate(cell, pack, model, stride_s / model.step_s, variance_aa)
+    # A step takes the mean of its ends, but in a stride the temperature settles early.
+    warming_k = cell.temperature_c - before_c
+    cell.degree_seconds += (settled - 0.5) * warming_k * stride_s
+    # A current that swings about a mean of nothing still moves charge.
+    cell.moved_a = max(cell.moved_a, max(abs(swing_a), 0.5 * pack.ripple_a))
+    under_load_c = before_c + settled * warming_k + pack.warmth_k_per_ohm * cell.resistance_ohm
+    cell.moved_ac = cell.moved_a * under_load_c
+    integration.gather(cell, stride_s, 1)
+    if model.ageing.datasheet_damage:
+        integration.age(cell, model, stride_s)
+    cell.moved_a = cell.moved_aa = cell.moved_ac = cell.jitter_a = 0.0
 
 
 @inline

@@ -119,7 +119,7 @@ def _starting_soc(log: PackLog, rows: Ints, pack: FittedPack, soc: Array) -> tup
 
 
 def _steady_voltage_v(cell: Cell, socs: Array, current_a: Array, at_c: float | None) -> Array:
-    with_rc = 1 + cell.rc_resistance_ohm / cell.resistance_grid_ohm(25.0, 0.5).item()
+    with_rc = 1 + cell.rc_ratio
     table_ohm = cell.resistance_grid_ohm(at_c or 25.0, cell.resistance_soc)[0]
     ohm = with_rc * np.interp(socs.mean(1), cell.resistance_soc, table_ohm)
     return np.interp(socs, cell.ocv_soc, cell.ocv_v).mean(1) - ohm * current_a

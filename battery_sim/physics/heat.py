@@ -33,16 +33,6 @@ def next_temperature_c(
 
 
 @inline
-def decay(x: Lanes) -> Lanes:
-    """exp(−x) for x ≥ 0, in plain arithmetic, which vectorises. Within 1e-6."""
-    y = min(x, 20.0) * (-1.0 / 32.0)
-    power = 1.0 + y * (1.0 + y * (1.0 / 2.0 + y * (1.0 / 6.0 + y * (1.0 / 24.0))))
-    for _ in range(5):
-        power = power * power
-    return power
-
-
-@inline
 def settled_share(x: Lanes) -> Lanes:
     """How far a settling temperature has got, on average over x time constants, as a share of how
     far it gets in the end: 1/(1 − exp(−x)) − 1/x, within 1e-3.

@@ -119,7 +119,7 @@ def _pack_keys(
         keys["capacity_factor"] = health / (1.0 - loss)
     for key in measured.keys() & {"resistance_ohm", "impedance_ohm"}:
         growth = throughput.resistance_growth(loss, settings.ageing.resistance_growth)
-        factor = measured[key] / (cell.resistance_grid_ohm(25.0, 0.5).item() * growth)
+        factor = measured[key] / (cell.rated_ohm * growth)
         if key == "impedance_ohm":
             factor /= np.median(factor)
         worst = int(np.abs(np.log(factor)).argmax())

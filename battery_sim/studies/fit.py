@@ -67,7 +67,7 @@ def fit(
         {role: test.name for role, test in tests.items()} | {"rc": rc} | options,
         {
             "cell": values,
-            "resistance_ohm": cell.resistance_grid_ohm(25, 0.5).item(),
+            "resistance_ohm": cell.rated_ohm,
             "by_temperature": [
                 {"temperature_c": at, "resistance_ohm": cell.resistance_grid_ohm(at, 0.5).item()}
                 for at in fitted.tested_c

@@ -147,6 +147,7 @@ def test_a_law_that_is_not_there_is_explained(law, words):
 class EveryOtherDay:
     """A toy duty: 2 Ah out and back in on even days, and nothing on odd ones."""
 
+    one_way_segments = False
     counts_net_energy, max_unserved_share = True, 0.05
 
     def __init__(self, scenario):

@@ -30,7 +30,7 @@ LENGTH, LONG_TRIP, FAST_CHARGE = range(3)
 
 
 class Commute:
-    counts_net_energy = True
+    counts_net_energy = one_way_segments = True
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self.life = scenario, scenario.settings.life

@@ -44,6 +44,7 @@ class Day(NamedTuple):
 
 class Duty(Protocol):
     counts_net_energy: bool  # or else all that is discharged
+    one_way_segments: bool  # whether each segment moves the SOC only up or only down
     max_unserved_share: float  # a pack that falls shorter than this has ended its life
     cautions: list[str]
 
@@ -83,6 +84,8 @@ def pieces(
         return [slice(0, len(demand))]
     means = np.full(demand.shape[1], 1.0 / demand.shape[1])
     moved = np.minimum(np.abs(demand @ means).cumsum() * soc_per_unit, most_soc)
+    if moved[-1] < piece_soc:
+        return [slice(0, len(demand))]
     cuts = np.flatnonzero(np.diff(moved // piece_soc)) + 1
     return [slice(*ends) for ends in pairwise([0, *cuts.tolist(), len(demand)])]
 

@@ -28,7 +28,7 @@ COMMUTE_KEYS = (
 
 
 class Replay:
-    counts_net_energy = False
+    counts_net_energy = one_way_segments = False
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, life, cell = scenario, scenario.settings.life, scenario.cell

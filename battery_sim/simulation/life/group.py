@@ -13,7 +13,6 @@ from battery_sim.physics.ageing.throughput import Throughput
 from battery_sim.scenario.ageing import NamedLaw
 from battery_sim.scenario.arms import Arm
 from battery_sim.scenario.packs import draw_packs
-from battery_sim.scenario.scenario import Scenario
 from battery_sim.simulation.duties.day import idle_step_s
 from battery_sim.simulation.life import carrying, ledger
 from battery_sim.simulation.life.adaptive import ADAPTIVE, Adaptive
@@ -21,9 +20,10 @@ from battery_sim.simulation.life.bandits import Bandits
 from battery_sim.simulation.life.ledger import Totals
 from battery_sim.simulation.life.lived import Lived, Stresses
 from battery_sim.simulation.life.pickers import Mix, Picker
+from battery_sim.simulation.life.planning import PIECE_SOC, Calendar
 from battery_sim.simulation.life.state import PackLife, Sample
 from battery_sim.simulation.life.stepping import step_day
-from battery_sim.simulation.life.striding import ONE_AT_A_TIME, PIECE_SOC, Calendar, stride_days
+from battery_sim.simulation.life.striding import ONE_AT_A_TIME, stride_days
 from battery_sim.simulation.life.wearing import wear_after_each_day
 from controllers.declaring import memory_of
 
@@ -49,7 +49,7 @@ class Group:
         self.calendar, self.living, self.columns = calendar, living, columns
         self.scenario = scenario = calendar.scenario
         settings, streams = scenario.settings, calendar.streams[columns]
-        packs = draw_packs(settings, np.array(calendar.key[2])[columns].tolist())
+        packs = draw_packs(settings, [calendar.indices[n] for n in columns])
         self.picker = self._picker(saved)
         self.fading = living.law.on(packs, settings.ageing)
         self.new_ah = scenario.cell.capacity_ah * packs.capacity_factor
@@ -65,8 +65,7 @@ class Group:
         if living.law.name != THROUGHPUT:
             # Strides then skip the sum that only that law uses.
             model = model._replace(ageing=model.ageing._replace(datasheet_damage=0.0))
-        follows_noise = _follows_noise(scenario, self.picker.arms)
-        self._stride_model = model if follows_noise else model._replace(noise_a=0.0)
+        self._stride_model = model._replace(asks_twice=_asks_twice(self.picker.arms))
 
         self.days = np.array([pack.days for pack in saved] or [0] * len(columns))
         self.wear = self.fading.start()
@@ -113,22 +112,24 @@ class Group:
         batch.set_health(loss, self.fading.growth(self.wear))
         self.picker.before_days(batch)
         if exact:
-            day, piece_soc = self.calendar.day(first, self.columns), self.fading.piece_soc
-            if self.scenario.settings.life.duty != "commute":
-                # Only a commute's segments each move the SOC one way, and can stay whole.
-                piece_soc = min(piece_soc, PIECE_SOC)
+            day = self.calendar.day(first, self.columns)
+            piece_soc = (
+                np.inf if self.calendar.whole_segments else min(self.fading.piece_soc, PIECE_SOC)
+            )
             lived = step_day(batch, self._model, day, self.picker, piece_soc)
         else:
-            numbers, piece_soc = range(first, first + days), PIECE_SOC
+            numbers = range(first, first + days)
             lived = stride_days(
                 batch, self._stride_model, self.calendar, numbers, self.columns, self.picker
             )
         with ONE_AT_A_TIME:
-            return self._account_for(lived, loss, piece_soc, exact)
+            return self._account_for(lived, loss)
 
-    def _account_for(self, lived: Lived, loss: Array, piece_soc: float, exact: bool) -> bool:
-        batch, days = self.batch, len(lived.days)
-        stresses = Stresses(lived, self.new_ah, self.new_ah * (1.0 - loss), piece_soc)
+    def _account_for(self, lived: Lived, loss: Array) -> bool:
+        batch, days, exact = self.batch, len(lived.days), self.exact
+        stresses = Stresses(
+            lived, self.new_ah, self.new_ah * (1.0 - loss), self.calendar.whole_segments
+        )
         states = wear_after_each_day(self.fading, self.wear, stresses)
         capacity_ah = self.new_ah * (1.0 - self.fading.loss(states))
         totals = self._totals_after(lived, stresses, capacity_ah)
@@ -200,8 +201,7 @@ def precision_for(exact: bool) -> type:
     return np.float64 if exact else np.float32
 
 
-def _follows_noise(scenario: Scenario, arms: Sequence[Arm]) -> bool:
-    """Whether strides should ask the laws twice at rest, which a law with memory would notice."""
-    for_each_cell = scenario.settings.balancer.topology in ("cell-to-pack", "neighbour")
+def _asks_twice(arms: Sequence[Arm]) -> bool:
+    """Only a converter follows the load, and a law with memory would notice the second call."""
     converts = any("converter" in arm.uses for arm in arms)
-    return for_each_cell and converts and not any(memory_of(arm.law) for arm in arms)
+    return converts and not any(memory_of(arm.law) for arm in arms)

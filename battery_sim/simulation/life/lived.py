@@ -60,7 +60,8 @@ class Lived:
 class Stresses:
     """Each day's stress, for the ageing law."""
 
-    def __init__(self, lived: Lived, new_ah: Array, capacity_ah: Array, piece_soc: float) -> None:
+    def __init__(self, lived: Lived, new_ah: Array, capacity_ah: Array, linear: bool) -> None:
+        """If `linear`, a piece's SOC is the mean of its ends."""
         cells, pack, self._lived = lived.tallies.cells, lived.tallies.pack, lived
         # One array in double precision would make the whole law run in it.
         precision = cells.soc.dtype
@@ -68,7 +69,6 @@ class Stresses:
         new_ah, capacity_ah = new_ah.astype(precision), capacity_ah.astype(precision)
         per_s = 1.0 / elapsed_s
         self._before = np.concatenate([lived.first_soc[None], cells.soc[:-1]], dtype=precision)
-        linear = np.isinf(piece_soc)
         self._soc = (self._before + cells.soc) / 2.0 if linear else cells.soc_seconds * per_s
         self._celsius, self._share = cells.degree_seconds * per_s, elapsed_s / DAY_S
         moved_ah = lived.daily(cells.moved_as) / 3600.0

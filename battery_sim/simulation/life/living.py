@@ -9,12 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from battery_sim.demand.episodes import Stream, stream_key
 from battery_sim.scenario.scenario import Scenario
-from battery_sim.simulation.duties import duty_of
 from battery_sim.simulation.life.group import Group, Living
+from battery_sim.simulation.life.planning import calendar_of
 from battery_sim.simulation.life.state import PackLife, Sample
-from battery_sim.simulation.life.striding import Calendar
 from battery_sim.validation import Section
 
 SLICE_S = 2.0
@@ -51,13 +49,12 @@ class Progress(Section):
 
 def live_a_slice(scenario: Scenario, block: Block, before: Progress) -> Progress:
     deadline, living = time.monotonic() + SLICE_S, block.living
-    streams = np.array([stream_key(block.seed, Stream.LIFE, n) for n in block.indices])
-    key, shared = (
-        (scenario.fingerprint, block.seed, block.indices),
-        stream_key(block.seed, Stream.LIFE),
+    calendar = calendar_of(scenario, block.seed, block.indices, living.law.name)
+    everyone, packs, history = (
+        np.arange(len(block.indices)),
+        list(before.packs),
+        list(before.history),
     )
-    calendar = Calendar(key, scenario, duty_of(scenario), shared, streams)
-    everyone, packs, history = np.arange(len(streams)), list(before.packs), list(before.history)
     while True:
         whole = Group(calendar, living, everyone, packs)
         packs, reasons = packs or whole.stored(), whole.endings()

@@ -1,0 +1,131 @@
+"""A duty's days, and their condensed form, which all policies share."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from battery_sim.arrays import Array, Ints
+from battery_sim.demand import episodes
+from battery_sim.demand.condensing import Condensed, condense
+from battery_sim.demand.episodes import Keys, Stream, stream_key
+from battery_sim.demand.levels import Response
+from battery_sim.physics.ageing.laws import THROUGHPUT
+from battery_sim.physics.sensors import REST_C_RATE
+from battery_sim.scenario.scenario import Scenario
+from battery_sim.simulation.duties import duty_of
+from battery_sim.simulation.duties.day import Day, Duty, Segment, one_c, pieces
+from battery_sim.simulation.life.stepping import port_for
+
+# How far the SOC may move within a piece, of which the ageing law sees only the means.
+PIECE_SOC, CHARGE_PIECE_SOC = 0.2, 0.34
+# Parking lasts long, so the SOC before and after a trip must be closer than that to share a piece.
+MERGED_SOC = 0.08
+OWN_ROWS = len(Condensed._fields) + 1
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """The days of some packs. They are the same under any policy."""
+
+    fingerprint: str
+    seed: int
+    indices: tuple[int, ...]
+    # The throughput law takes each segment as one piece, at the mean of its first and last SOC.
+    whole_segments: bool
+    scenario: Scenario = field(compare=False)
+    duty: Duty = field(compare=False)
+    shared: np.uint64 = field(compare=False)
+    streams: Keys = field(compare=False)
+
+    @cached_property
+    def response(self) -> Response:
+        cell = self.scenario.cell
+        cooling_per_s = cell.cooling_w_per_k / cell.heat_capacity_j_per_k
+        return Response(1.0, 0.0, cell.rc_ratio, cell.rc_time_constant_s, cooling_per_s)
+
+    def day(self, number: int, columns: Ints | slice) -> Day:
+        return self.duty.day(number, self.shared, self.streams[columns])
+
+
+def calendar_of(scenario: Scenario, seed: int, indices: tuple[int, ...], law: str) -> Calendar:
+    duty, shared = duty_of(scenario), stream_key(seed, Stream.LIFE)
+    streams = np.array([stream_key(seed, Stream.LIFE, n) for n in indices])
+    whole = law == THROUGHPUT and duty.one_way_segments
+    return Calendar(scenario.fingerprint, seed, indices, whole, scenario, duty, shared, streams)
+
+
+class Setup(NamedTuple):
+    """What all packs share in a stretch. All but the last two are as in `Stretches`."""
+
+    is_power: bool
+    max_voltage_v: float
+    max_pack_v: float
+    cutoff_a: float
+    ambient_c: float
+    cooled: bool
+    below_soc: float
+    ends_piece: bool
+    scored: bool
+    rounds: float
+
+
+BELOW_SOC, ENDS_PIECE = map(Setup._fields.index, ("below_soc", "ends_piece"))
+
+
+class Plan(NamedTuple):
+    """A day as stretches."""
+
+    setups: Array  # (stretch, field of Setup)
+    own: Array  # (field of Condensed and then the draw for a mix, stretch, pack)
+    km: float
+    waits: bool  # whether it is one of the days that can go by without a charge
+
+
+@lru_cache(maxsize=12_000)
+def plan_of(calendar: Calendar, number: int) -> Plan:
+    day, scenario = calendar.day(number, slice(None)), calendar.scenario
+    setups: list[Array] = []
+    own, draws, moved = [], np.zeros((1, len(calendar.streams))), 0.0
+    for segment in day.segments:
+        unit, keys, charges = (
+            one_c(scenario, segment.is_power),
+            segment.round_keys,
+            segment.kind == "charge",
+        )
+        port, steps = port_for(segment, scenario.cell.voltage_limits_v[1]), len(segment.demand)
+        draws = draws[-1:] if keys is None else episodes.uniform(keys, episodes.POLICY)
+        for piece, stretches in _condensed(calendar.response, segment, unit):
+            count = stretches.shape[1]
+            movement = abs(np.vdot(stretches[0], stretches[1])) / (
+                3600.0 * unit * stretches.shape[2]
+            )
+            # Short trips and rests share a piece, while a charge and the night after it do not.
+            moved += np.inf if charges else movement
+            cut = moved > (MERGED_SOC if movement else 1.0)
+            if setups and (piece.start == 0 if calendar.whole_segments else cut):
+                setups[-1][-1, ENDS_PIECE], moved = True, np.inf if charges else movement
+            rounds = 0.0 if keys is None else len(keys) * (piece.stop - piece.start) / steps / count
+            cooled = segment.kind != "rest"
+            setup = Setup(*port, day.ambient_c, cooled, 0.0, False, not charges, rounds)
+            setups.append(np.full((count, len(setup)), setup))
+            setups[-1][0, BELOW_SOC] = 0.0 if piece.start else segment.below_soc
+            own.append(np.empty((OWN_ROWS, count, draws.shape[1]), np.float32))
+            own[-1][:-1], own[-1][-1] = (
+                stretches,
+                draws[piece.start // (segment.round_steps or steps)],
+            )
+    setups[-1][-1, ENDS_PIECE] = True
+    return Plan(np.concatenate(setups), np.concatenate(own, 1), day.km, day.wake_keys is not None)
+
+
+def _condensed(cell: Response, segment: Segment, unit: float) -> Iterator[tuple[slice, Array]]:
+    """Each piece of the segment, and its stretches. `unit` is the demand of 1C."""
+    step_s = segment.step_s
+    # A charger cannot move the SOC further than from empty to full.
+    bounds = (CHARGE_PIECE_SOC, 0.999) if segment.kind == "charge" else (PIECE_SOC, np.inf)
+    cuts = pieces(segment.demand, step_s / 3600.0 / unit, *bounds)
+    response = cell._replace(step_s=float(step_s), idle=REST_C_RATE * unit)
+    return zip(cuts, condense(segment.demand, cuts, response), strict=True)
