@@ -23,6 +23,13 @@ CASES = {
     "worn": (NMC[2:], ["bleed-voltage", "soc", "wear"], {}),
     "seasons": (NMC[:1], ["consensus", "predictive"], {}),
     "large": (NMC[:1], ["shuttle", "thermal"], EARLY_END | {"pack.series": 12}),
+    # Beyond the examples: an RC pair, three times the load, frost, and other circuits.
+    "default+rc": (NMC[::2], ["soc", "wear"], EARLY_END | {"cell.rc_resistance_ohm": 0.015}),
+    "default+hard": (NMC, ["soc", "wear"], {"vehicle.battery_kwh": 20}),
+    "default+frost": (NMC[::2], ["soc", "wear"], EARLY_END | {"environment.ambient_c": 0}),
+    "default+pair": (NMC[:1], ["voltage", "wear"], EARLY_END | {"balancer.topology": "one-pair"}),
+    "default+caps": (NMC[:1], ["voltage"], EARLY_END | {"balancer.topology": "capacitor"}),
+    "default+bms": (NMC[:1], ["top-bleed", "rest-bleed", "planned-bleed"], EARLY_END),
 }
 LEARNERS = ["adaptive"]
 # As factors on the example's balancing currents.
@@ -50,17 +57,18 @@ def errors(fast, exact, names):
 
 def compare(name, law, strength):
     _, fixed, changes = CASES[name]
-    balancer = battery_sim.load_scenario(name).settings.balancer
+    example = name.partition("+")[0]
+    balancer = battery_sim.load_scenario(example).settings.balancer
     changes = changes | {
         "ageing.law": law,
         "balancer.converter_a": STRENGTHS[strength] * balancer.converter_a,
         "balancer.bleed_a": STRENGTHS[strength] * balancer.bleed_a,
     }
-    scenario, policies = battery_sim.load_scenario(name, changes), ["none", *fixed, *LEARNERS]
+    scenario, policies = battery_sim.load_scenario(example, changes), ["none", *fixed, *LEARNERS]
     (fast, fast_s), (exact, exact_s) = (lived(scenario, policies, exact) for exact in (False, True))
     figures = *errors(fast, exact, ["none", *fixed]), *errors(fast, exact, LEARNERS)
     row = "".join(f"{figure:8.2f}" for figure in figures)
-    print(f"{name:8}{law:11}{strength:7}{row}{exact_s / fast_s:7.1f}", flush=True)
+    print(f"{name:14}{law:11}{strength:7}{row}{exact_s / fast_s:7.1f}", flush=True)
     return fast, exact
 
 
@@ -68,8 +76,8 @@ def main():
     warnings.simplefilter("ignore", battery_sim.StudyWarning)
     # Lives that are cut short here would be stepped exactly, and show no error.
     fleets.is_short = lambda *_: False
-    print(f"{'':26}{'fixed policies':>24}{'learner':>24}")
-    print(f"{'':26}{'kWh, %    gain  spread':>24}{'kWh, %    gain  spread':>24}{'faster':>7}")
+    print(f"{'':32}{'fixed policies':>24}{'learner':>24}")
+    print(f"{'':32}{'kWh, %    gain  spread':>24}{'kWh, %    gain  spread':>24}{'faster':>7}")
     for name in sys.argv[1:] or CASES:
         for law in CASES[name][0]:
             for strength in STRENGTHS:

@@ -14,7 +14,7 @@ from battery_sim.physics.heat import settled_share
 # In the order in which they are played. With load first and last, the SOC spans the same range as
 # step by step. A BMS reads the step before, so changes of sign have levels of their own.
 LEVELS = 8
-MIDDLE, BRAKING, PEAK, LETTING_GO, IDLE, HIGH, PULLING_AWAY, LOW = range(LEVELS)
+MIDDLE, PEAK, BRAKING, LETTING_GO, IDLE, HIGH, PULLING_AWAY, LOW = range(LEVELS)
 # What is summed for each level.
 SUMS = 9
 STEPS, NOW, BEFORE, NOW_BEFORE, BEFORE_SQUARED, SQUARED, HEAT, SIZE_HELD, SIZE = range(SUMS)

@@ -5,6 +5,7 @@ strides of its own, each as long as the bounds below allow, and never shorter th
 step. The physics, the controllers and the circuits are those of the engine's ordinary steps.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -33,6 +34,8 @@ OVERSHOOT_SOC = 5e-5
 STABLE_SOC, TRICKLE_SOC = 0.02, 2e-5
 # Strides grow as a rest goes on, since temperatures settle and timers run out early in it.
 FIRST_REST_S, REST_GROWTH, LONGEST_S = 1800.0, 3.0, 12 * 3600.0
+# A ripple is spiky, so it moves the charge of a steady swing with this share of its variance.
+MOVING_RIPPLE = 0.3
 
 
 class Stretches(NamedTuple):
@@ -192,13 +195,13 @@ def _integrate(cell: CellState[Lanes], pack: PackState[Lanes], model: Model) -> 
     settled = heat.settled_share(relaxation)
     cell.k_per_w = k_per_j / (1.0 + relaxation * settled)
     swing_a = pack.swing_a + cell.jitter_a
-    variance_aa = swing_a * swing_a + pack.ripple_a * pack.ripple_a
-    integration.integrate(cell, pack, model, stride_s / model.step_s, variance_aa)
+    swing_aa, ripple_aa = swing_a * swing_a, pack.ripple_a * pack.ripple_a
+    integration.integrate(cell, pack, model, stride_s / model.step_s, swing_aa + ripple_aa)
     # A step takes the mean of its ends, but in a stride the temperature settles early.
     warming_k = cell.temperature_c - before_c
     cell.degree_seconds += (settled - 0.5) * warming_k * stride_s
     # A current that swings about a mean of nothing still moves charge.
-    cell.moved_a = max(cell.moved_a, max(abs(swing_a), 0.5 * pack.ripple_a))
+    cell.moved_a = max(cell.moved_a, math.sqrt(swing_aa + MOVING_RIPPLE * ripple_aa))
     under_load_c = before_c + settled * warming_k + pack.warmth_k_per_ohm * cell.resistance_ohm
     cell.moved_ac = cell.moved_a * under_load_c
     integration.gather(cell, stride_s, 1)

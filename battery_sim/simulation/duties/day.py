@@ -80,12 +80,10 @@ def pieces(
     One unit of demand moves it by `soc_per_unit` in a step. `most_soc` bounds the whole
     movement, since a charger is often stopped early.
     """
-    if math.isinf(piece_soc) or not demand.any():
+    if math.isinf(piece_soc) or np.abs(demand).sum() * soc_per_unit < piece_soc * demand.shape[1]:
         return [slice(0, len(demand))]
     means = np.full(demand.shape[1], 1.0 / demand.shape[1])
     moved = np.minimum(np.abs(demand @ means).cumsum() * soc_per_unit, most_soc)
-    if moved[-1] < piece_soc:
-        return [slice(0, len(demand))]
     cuts = np.flatnonzero(np.diff(moved // piece_soc)) + 1
     return [slice(*ends) for ends in pairwise([0, *cuts.tolist(), len(demand)])]
 

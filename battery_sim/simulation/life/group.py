@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 import learner
-from battery_sim.arrays import Array, Ints
+from battery_sim.arrays import Array, Flags, Ints
 from battery_sim.engines.batch import Batch
 from battery_sim.physics.ageing.laws import THROUGHPUT
 from battery_sim.physics.ageing.throughput import Throughput
@@ -24,12 +24,14 @@ from battery_sim.simulation.life.planning import PIECE_SOC, Calendar
 from battery_sim.simulation.life.state import PackLife, Sample
 from battery_sim.simulation.life.stepping import step_day
 from battery_sim.simulation.life.striding import ONE_AT_A_TIME, stride_days
-from battery_sim.simulation.life.wearing import wear_after_each_day
+from battery_sim.simulation.life.wearing import wear_after_all_days, wear_after_each_day
 from controllers.declaring import memory_of
 
 LEARNERS = (ADAPTIVE, *learner.LEARNERS)
 # From this share of its allowance of unserved demand on, a pack takes every step.
 NEAR_FAILURE = 0.3
+# The throughput law turns on the peaks of current, so under it this share of all demand is enough.
+PEAKS_CUT = 0.003
 
 
 class Living(NamedTuple):
@@ -98,7 +100,10 @@ class Group:
     def _needs_every_step(self) -> bool:
         """Strides miss a little of the unserved demand, which matters once it could end a life."""
         allowed = self.calendar.duty.max_unserved_share
-        runs_short = self.totals.recent_unserved_share.max() > NEAR_FAILURE * allowed
+        most = NEAR_FAILURE * allowed
+        if self.living.law.name == THROUGHPUT:
+            most = min(most, PEAKS_CUT)
+        runs_short = self.totals.recent_unserved_share.max() > most
         return self.living.exact or (allowed < 1.0 and bool(runs_short))
 
     def live(self, days: int) -> bool:
@@ -123,24 +128,42 @@ class Group:
                 batch, self._stride_model, self.calendar, numbers, self.columns, self.picker
             )
         with ONE_AT_A_TIME:
-            return self._account_for(lived, loss)
+            return self._account_for(lived, self.new_ah * (1.0 - loss))
 
-    def _account_for(self, lived: Lived, loss: Array) -> bool:
-        batch, days, exact = self.batch, len(lived.days), self.exact
-        stresses = Stresses(
-            lived, self.new_ah, self.new_ah * (1.0 - loss), self.calendar.whole_segments
-        )
+    def _account_for(self, lived: Lived, capacity_ah: Array) -> bool:
+        stresses = Stresses(lived, self.new_ah, capacity_ah, self.calendar.whole_segments)
+        passed = self._pass_days(lived, stresses, capacity_ah)
+        ended = not passed and self._count_days(lived, stresses)
+        self.picker.after_days(self.batch, lived, self.totals.recent_unserved_share, self.exact)
+        return ended or self._needs_every_step() != self.exact
+
+    def _pass_days(self, lived: Lived, stresses: Stresses, first_ah: Array) -> bool:
+        """Take the days together, if that can be done and no life ends in them."""
+        wear, days = wear_after_all_days(self.fading, self.wear, stresses), len(lived.days)
+        if wear is None:
+            return False
+        last_ah = self.new_ah * (1.0 - self.fading.loss(wear))
+        totals = self._totals_after(lived, stresses, 0.5 * (first_ah + last_ah))
+        if self._over(last_ah, totals).any():
+            return False
+        self.wear, self.days = wear, self.days + days
+        self.totals = totals.on_day(np.full(len(self.days), days - 1))
+        return True
+
+    def _count_days(self, lived: Lived, stresses: Stresses) -> bool:
+        """Take the days one by one, each pack up to its last. Says whether any life has ended."""
         states = wear_after_each_day(self.fading, self.wear, stresses)
         capacity_ah = self.new_ah * (1.0 - self.fading.loss(states))
         totals = self._totals_after(lived, stresses, capacity_ah)
-
-        over = capacity_ah.min(2) <= self._worn_out_ah
-        over |= totals.recent_unserved_share > self.calendar.duty.max_unserved_share
-        last = np.where(over.any(0), over.argmax(0), days - 1)
+        over = self._over(capacity_ah, totals)
+        last = np.where(over.any(0), over.argmax(0), len(over) - 1)
         self.wear = np.ascontiguousarray(states[:, last, np.arange(len(last))])
         self.totals, self.days = totals.on_day(last), self.days + last + 1
-        self.picker.after_days(batch, lived, self.totals.recent_unserved_share, exact)
-        return bool(over.any()) or self._needs_every_step() != exact
+        return bool(over.any())
+
+    def _over(self, capacity_ah: Array, totals: Totals) -> Flags:
+        failing = totals.recent_unserved_share > self.calendar.duty.max_unserved_share
+        return failing | (capacity_ah.min(-1) <= self._worn_out_ah)
 
     def _totals_after(self, lived: Lived, stresses: Stresses, capacity_ah: Array) -> Totals:
         """After each of the days."""

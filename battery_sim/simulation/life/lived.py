@@ -84,6 +84,11 @@ class Stresses:
         own = self._lived.days[day]
         return self._of(day, own, self._share[own])
 
+    def ordinary_day(self) -> int:
+        """Of the days that are not idle, that with the fewest pieces."""
+        cycles, counts = self.cycles[:, 0, 0], self._lived.ends - self._lived.starts
+        return int(np.where(cycles >= 0.1 * cycles.max(), counts, np.inf).argmin())
+
     def side_by_side(self) -> Iterator[tuple[Ints, DayStress]]:
         """Days with about as many pieces, and their stresses, with an axis before the packs'.
 

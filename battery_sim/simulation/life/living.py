@@ -4,7 +4,6 @@ Whatever a pack carries is stored between slices, so the answer does not depend 
 """
 
 import time
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -50,17 +49,14 @@ class Progress(Section):
 def live_a_slice(scenario: Scenario, block: Block, before: Progress) -> Progress:
     deadline, living = time.monotonic() + SLICE_S, block.living
     calendar = calendar_of(scenario, block.seed, block.indices, living.law.name)
-    everyone, packs, history = (
-        np.arange(len(block.indices)),
-        list(before.packs),
-        list(before.history),
-    )
+    everyone, history = np.arange(len(block.indices)), list(before.history)
+    group = Group(calendar, living, everyone, before.packs)
+    packs, reasons = list(before.packs) or group.stored(), np.array(group.endings(), object)
     while True:
-        whole = Group(calendar, living, everyone, packs)
-        packs, reasons = packs or whole.stored(), whole.endings()
-        columns = np.flatnonzero((np.array(reasons) == "running") & (whole.days < block.last_day))
+        days_left = np.array([pack.days < block.last_day for pack in packs])
+        columns = np.flatnonzero((reasons == "running") & days_left)
         if not len(columns):
-            return Progress(packs=packs, history=history, **_closing(whole, reasons))  # type: ignore[arg-type]
+            return _finished(Group(calendar, living, everyone, packs), packs, history)
         # Only the packs that are still running take up lanes.
         group = Group(calendar, living, columns, [packs[n] for n in columns])
         changed = False
@@ -71,18 +67,18 @@ def live_a_slice(scenario: Scenario, block: Block, before: Progress) -> Progress
             days = 1 if group.exact else _span(day, block, group.picker.learns)
             changed = group.live(days) or day + days == block.last_day
             changed |= time.monotonic() > deadline
+        reasons[columns] = group.endings()
         for column, pack in zip(columns, group.stored(), strict=True):
             packs[column] = pack
         if time.monotonic() > deadline:
             return Progress(packs=packs, history=history)
 
 
-def _closing(group: Group, reasons: Sequence[str]) -> dict[str, list[Ending] | Sample]:
-    rows = zip(
-        reasons, group.fading.loss(group.wear).tolist(), group.capacity_ah().tolist(), strict=True
-    )
+def _finished(group: Group, packs: list[PackLife], history: list[Sample]) -> Progress:
+    losses, capacities = group.fading.loss(group.wear).tolist(), group.capacity_ah().tolist()
+    rows = zip(group.endings(), losses, capacities, strict=True)
     endings = [Ending(reason=why, capacity_loss=loss, capacity_ah=ah) for why, loss, ah in rows]
-    return {"endings": endings, "last_sample": group.sample()}
+    return Progress(packs=packs, history=history, endings=endings, last_sample=group.sample())
 
 
 def _span(day: int, block: Block, learns: bool) -> int:

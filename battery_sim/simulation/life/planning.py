@@ -1,6 +1,6 @@
 """A duty's days, and their condensed form, which all policies share."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import NamedTuple
@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from battery_sim.arrays import Array, Ints
-from battery_sim.demand import episodes
 from battery_sim.demand.condensing import Condensed, condense
 from battery_sim.demand.episodes import Keys, Stream, stream_key
 from battery_sim.demand.levels import Response
@@ -23,7 +22,8 @@ from battery_sim.simulation.life.stepping import port_for
 PIECE_SOC, CHARGE_PIECE_SOC = 0.2, 0.34
 # Parking lasts long, so the SOC before and after a trip must be closer than that to share a piece.
 MERGED_SOC = 0.08
-OWN_ROWS = len(Condensed._fields) + 1
+# Sorting a drive lets a converter work one way for longer than it would, so its pieces are shorter.
+DRIVE_PIECE_SOC, DRIVE_STEP_S = 0.07, 5.0
 
 
 @dataclass(frozen=True)
@@ -72,14 +72,13 @@ class Setup(NamedTuple):
     rounds: float
 
 
-BELOW_SOC, ENDS_PIECE = map(Setup._fields.index, ("below_soc", "ends_piece"))
-
-
 class Plan(NamedTuple):
     """A day as stretches."""
 
     setups: Array  # (stretch, field of Setup)
-    own: Array  # (field of Condensed and then the draw for a mix, stretch, pack)
+    own: Array  # (field of Condensed, stretch, pack)
+    keys: Keys  # (round, pack): the random keys by which a mix picks
+    rounds: Ints  # each stretch's row of `keys`
     km: float
     waits: bool  # whether it is one of the days that can go by without a charge
 
@@ -87,45 +86,50 @@ class Plan(NamedTuple):
 @lru_cache(maxsize=12_000)
 def plan_of(calendar: Calendar, number: int) -> Plan:
     day, scenario = calendar.day(number, slice(None)), calendar.scenario
-    setups: list[Array] = []
-    own, draws, moved = [], np.zeros((1, len(calendar.streams))), 0.0
+    setups: list[Setup] = []
+    parts, keys, rounds, moved = [], [calendar.streams], [], 0.0
     for segment in day.segments:
-        unit, keys, charges = (
-            one_c(scenario, segment.is_power),
-            segment.round_keys,
-            segment.kind == "charge",
-        )
+        unit, charges = one_c(scenario, segment.is_power), segment.kind == "charge"
         port, steps = port_for(segment, scenario.cell.voltage_limits_v[1]), len(segment.demand)
-        draws = draws[-1:] if keys is None else episodes.uniform(keys, episodes.POLICY)
+        cooled = segment.kind != "rest"
         for piece, stretches in _condensed(calendar.response, segment, unit):
-            count = stretches.shape[1]
-            movement = abs(np.vdot(stretches[0], stretches[1])) / (
-                3600.0 * unit * stretches.shape[2]
-            )
+            count, columns = stretches.shape[1:]
+            movement = abs(np.vdot(stretches[0], stretches[1])) / (3600.0 * unit * columns)
             # Short trips and rests share a piece, while a charge and the night after it do not.
             moved += np.inf if charges else movement
             cut = moved > (MERGED_SOC if movement else 1.0)
             if setups and (piece.start == 0 if calendar.whole_segments else cut):
-                setups[-1][-1, ENDS_PIECE], moved = True, np.inf if charges else movement
-            rounds = 0.0 if keys is None else len(keys) * (piece.stop - piece.start) / steps / count
-            cooled = segment.kind != "rest"
-            setup = Setup(*port, day.ambient_c, cooled, 0.0, False, not charges, rounds)
-            setups.append(np.full((count, len(setup)), setup))
-            setups[-1][0, BELOW_SOC] = 0.0 if piece.start else segment.below_soc
-            own.append(np.empty((OWN_ROWS, count, draws.shape[1]), np.float32))
-            own[-1][:-1], own[-1][-1] = (
-                stretches,
-                draws[piece.start // (segment.round_steps or steps)],
-            )
-    setups[-1][-1, ENDS_PIECE] = True
-    return Plan(np.concatenate(setups), np.concatenate(own, 1), day.km, day.wake_keys is not None)
+                setups[-1] = setups[-1]._replace(ends_piece=True)
+                moved = np.inf if charges else movement
+            share = 0.0
+            if segment.round_keys is not None:
+                share = len(segment.round_keys) * (piece.stop - piece.start) / steps / count
+                keys.append(segment.round_keys[piece.start // (segment.round_steps or steps)])
+            setup = Setup(*port, day.ambient_c, cooled, 0.0, False, not charges, share)
+            setups += [setup if piece.start else setup._replace(below_soc=segment.below_soc)]
+            setups += [setup] * (count - 1)
+            rounds += [len(keys) - 1] * count
+            parts.append(stretches)
+    setups[-1] = setups[-1]._replace(ends_piece=True)
+    own, waits = _joined(parts, len(setups), len(calendar.streams)), day.wake_keys is not None
+    return Plan(np.array(setups), own, np.array(keys), np.array(rounds), day.km, waits)
+
+
+def _joined(parts: Sequence[Array], stretches: int, packs: int) -> Array:
+    own, first = np.empty((len(Condensed._fields), stretches, packs), np.float32), 0
+    for part in parts:
+        own[:, first : first + part.shape[1]] = part
+        first += part.shape[1]
+    return own
 
 
 def _condensed(cell: Response, segment: Segment, unit: float) -> Iterator[tuple[slice, Array]]:
     """Each piece of the segment, and its stretches. `unit` is the demand of 1C."""
     step_s = segment.step_s
-    # A charger cannot move the SOC further than from empty to full.
-    bounds = (CHARGE_PIECE_SOC, 0.999) if segment.kind == "charge" else (PIECE_SOC, np.inf)
-    cuts = pieces(segment.demand, step_s / 3600.0 / unit, *bounds)
+    piece_soc, most_soc = DRIVE_PIECE_SOC if step_s <= DRIVE_STEP_S else PIECE_SOC, np.inf
+    if segment.kind == "charge":
+        # A charger cannot move the SOC further than from empty to full.
+        piece_soc, most_soc = CHARGE_PIECE_SOC, 0.999
+    cuts = pieces(segment.demand, step_s / 3600.0 / unit, piece_soc, most_soc)
     response = cell._replace(step_s=float(step_s), idle=REST_C_RATE * unit)
     return zip(cuts, condense(segment.demand, cuts, response), strict=True)

@@ -5,6 +5,7 @@ import threading
 import numpy as np
 
 from battery_sim.arrays import Ints
+from battery_sim.demand import episodes
 from battery_sim.engines.batch import Batch
 from battery_sim.engines.layout import Model
 from battery_sim.engines.strides import Stretches
@@ -25,7 +26,11 @@ def stride_days(
     with ONE_AT_A_TIME:
         plans = [plan_of(calendar, number) for number in numbers]
     *shared, scored, rounds = np.concatenate([plan.setups for plan in plans]).T.copy()
-    *own, draws = np.concatenate([plan.own for plan in plans], axis=1).take(columns, axis=2)
+    own = np.concatenate([plan.own for plan in plans], axis=1).take(columns, axis=2)
+    draws = np.zeros(own.shape[1:])
+    if picker.draws:
+        keys = np.concatenate([plan.keys[plan.rounds] for plan in plans])
+        draws = episodes.uniform(keys[:, columns], episodes.POLICY)
     arms = np.broadcast_to(picker.choose(draws), draws.shape)
     stretches = Stretches._make([*own, arms.astype(float), *shared])
     ends, scored = stretches.tallied > 0.0, scored > 0.0

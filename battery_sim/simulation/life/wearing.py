@@ -14,29 +14,29 @@ NEGLIGIBLE = 1e-13
 def wear_after_each_day(fading: Fading, wear: Array, stresses: Stresses) -> Array:
     """Shaped (term, day, pack, cell)."""
     days = len(stresses.cycles)
-    if fading.adds_up and days > 2:
-        together = _side_by_side(fading, wear, stresses)
-        if together is not None:
-            return together
     states = np.empty((len(wear), days, *wear.shape[1:]))
     for day in range(days):
         states[:, day] = wear = fading.step(wear, stresses.on(day))
     return states
 
 
-def _side_by_side(fading: Fading, wear: Array, stresses: Stresses) -> Array | None:
-    """Every day starts from the same wear, and is then scaled to the pace halfway through them."""
-    days, first = len(stresses.cycles), wear[:, None]
-    added = np.empty((len(wear), days, *wear.shape[1:]))
-    for alike, stress in stresses.side_by_side():
-        added[:, alike] = fading.step(first, stress) - first
-    halfway = wear + added.sum(1) * ((days - 1) / (2 * days))
-    busiest = int(stresses.cycles[:, 0, 0].argmax())
-    early, later = added[:, busiest], fading.step(halfway, stresses.on(busiest)) - halfway
-    pace = np.divide(later, early, np.ones_like(early), where=np.abs(early) > NEGLIGIBLE)
-    if np.abs(pace - 1.0).max() > MOST_CHANGE:
+def wear_after_all_days(fading: Fading, wear: Array, stresses: Stresses) -> Array | None:
+    """Much faster than day by day. None where the law or the days do not allow it.
+
+    Every day starts from the same wear. Their sum is then scaled to the pace halfway through.
+    """
+    days = len(stresses.cycles)
+    if days <= 2 or not fading.adds_up:
         return None
-    added *= pace[:, None]
-    for day in range(days):
-        added[:, day] += added[:, day - 1] if day else wear
-    return added
+    sampled = stresses.ordinary_day()
+    added, early = np.zeros((2, *wear.shape))
+    for alike, stress in stresses.side_by_side():
+        each = fading.step(wear[:, None], stress)
+        each -= wear[:, None]
+        added += each.sum(1)
+        if sampled in alike:
+            early = each[:, alike.tolist().index(sampled)]
+    halfway = wear + added * ((days - 1) / (2 * days))
+    later = fading.step(halfway, stresses.on(sampled)) - halfway
+    pace = np.divide(later, early, np.ones_like(early), where=np.abs(early) > NEGLIGIBLE)
+    return wear + added * pace if np.abs(pace - 1.0).max() <= MOST_CHANGE else None
