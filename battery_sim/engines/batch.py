@@ -175,13 +175,16 @@ class Batch:
     def stride(self, model: Model, stretches: Stretches) -> Tallies:
         """Take long steps through stretches of constant demand. For one block of packs.
 
-        The stretches stand in for the RC pair, and change the resistance: set the health again.
+        The stretches stand in for the RC pair. A batch that takes strides takes no ordinary steps.
         """
         stop_if_interrupted()
-        model, self.cells.rc_v = model._replace(rc_ratio=0.0), ZERO
-        last_step_s = self.pack.step_s
-        self.set_step(model.step_s)
-        self.pack.step_s = np.where(last_step_s, last_step_s, model.step_s)
+        if self._step_s != model.step_s:
+            last_step_s = self.pack.step_s
+            self.set_step(model.step_s)
+            self.pack.step_s = np.where(last_step_s, last_step_s, model.step_s)
+        if with_rc := model.rc_ratio:
+            factor, self.cells.rc_v = self.cells.resistance_factor, ZERO
+            model = model._replace(rc_ratio=0.0)
         tallies = Tallies.empty(
             int(stretches.tallied.sum()), self.width, self.series, self.precision
         )
@@ -191,7 +194,8 @@ class Batch:
         given = self.lanes, model, self._tables, laws, stretches, self._standby_w
         stride(*records, *given, tallies.cell_numbers, tallies.pack_numbers)  # type: ignore[arg-type]
         self.control.raise_failure()
-        self._step_s = 0.0
+        if with_rc:
+            self.cells.resistance_factor = factor
         return tallies
 
     def _in_lanes(self, values: Array) -> Array:

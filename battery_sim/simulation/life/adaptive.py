@@ -90,7 +90,7 @@ class Adaptive(Picker):
     def choose(self, draws: Array) -> Ints:
         return self._playing
 
-    def after_days(self, batch: Batch, lived: Lived, unserved_share: Array, exact: bool) -> None:
+    def after_days(self, batch: Batch, lived: Lived, exact: bool) -> None:
         tallies, wider = lived.tallies, BANDS - BANDS[self._playing, None]
         depths = lived.scored_daily(tallies.pack.discharged_j) / self._pack_j
         lowest = lived.daily(tallies.cells.lowest_estimate.min(2), np.minimum)

@@ -59,7 +59,7 @@ class Bandits(Picker):
             1.0,
         )
 
-    def after_days(self, batch: Batch, lived: Lived, unserved_share: Array, exact: bool) -> None:
+    def after_days(self, batch: Batch, lived: Lived, exact: bool) -> None:
         if not exact:
             # These days were one long round, which is scored as the mean of the short ones.
             tallies = lived.tallies
@@ -67,6 +67,8 @@ class Bandits(Picker):
             piece_c = tallies.cells.degree_seconds / tallies.pack.elapsed_s[..., None]
             mean_c = (moved_as * piece_c).sum(0) / moved_as.sum(0) + batch.packs.temperature_error_k
             self._observe(batch, tallies, mean_c, lived.picks[:, 0].sum())
+
+    def note_shortfall(self, unserved_share: Array) -> None:
         short = unserved_share > STRAINED_SHARE * self._scenario.settings.life.max_unserved_share
         for n in np.flatnonzero(short & ~self._strained).tolist():
             # The costs change their meaning, so what was learnt no longer holds.

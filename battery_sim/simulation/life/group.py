@@ -9,7 +9,6 @@ import learner
 from battery_sim.arrays import Array, Flags, Ints
 from battery_sim.engines.batch import Batch
 from battery_sim.physics.ageing.laws import THROUGHPUT
-from battery_sim.physics.ageing.throughput import Throughput
 from battery_sim.scenario.ageing import NamedLaw
 from battery_sim.scenario.arms import Arm
 from battery_sim.scenario.packs import draw_packs
@@ -24,7 +23,7 @@ from battery_sim.simulation.life.planning import PIECE_SOC, Calendar
 from battery_sim.simulation.life.state import PackLife, Sample
 from battery_sim.simulation.life.stepping import step_day
 from battery_sim.simulation.life.striding import ONE_AT_A_TIME, stride_days
-from battery_sim.simulation.life.wearing import wear_after_all_days, wear_after_each_day
+from battery_sim.simulation.life.wearing import Wearing
 from controllers.declaring import memory_of
 
 LEARNERS = (ADAPTIVE, *learner.LEARNERS)
@@ -53,28 +52,26 @@ class Group:
         settings, streams = scenario.settings, calendar.streams[columns]
         packs = draw_packs(settings, [calendar.indices[n] for n in columns])
         self.picker = self._picker(saved)
-        self.fading = living.law.on(packs, settings.ageing)
-        self.new_ah = scenario.cell.capacity_ah * packs.capacity_factor
+        new_ah = scenario.cell.capacity_ah * packs.capacity_factor
+        self.wearing = Wearing(living.law.on(packs, settings.ageing), new_ah, saved)
         self._worn_out_ah = ledger.worn_out_ah(scenario, packs)
 
         self.totals = Totals.of(saved) if saved else Totals.new(len(columns), len(self.names))
+        self._by_throughput = living.law.name == THROUGHPUT
         self.exact = self._needs_every_step()
         precision = precision_for(self.exact)
         self.batch = batch = Batch(scenario, packs, self.picker.arms, len(columns), precision)
         batch.start(packs.soc, np.array([settings.environment.ambient_c]), streams)
         self._fresh = batch.snapshot()
-        self._model = model = batch.model(idle_step_s(scenario), False)._replace(gathers=True)
-        if living.law.name != THROUGHPUT:
+        model = batch.model(idle_step_s(scenario), False)
+        if not (self.exact or self._by_throughput):
             # Strides then skip the sum that only that law uses.
             model = model._replace(ageing=model.ageing._replace(datasheet_damage=0.0))
-        self._stride_model = model._replace(asks_twice=_asks_twice(self.picker.arms))
+        self._model = model._replace(gathers=True, asks_twice=_asks_twice(self.picker.arms))
 
         self.days = np.array([pack.days for pack in saved] or [0] * len(columns))
-        self.wear = self.fading.start()
         if saved:
             carrying.load(batch, saved)
-            terms = [pack.wear or dict(pack) for pack in saved]
-            self.wear = np.array([[own[term] for own in terms] for term in self.fading.terms])
 
     def _picker(self, saved: Sequence[PackLife]) -> Picker:
         name, shares, scenario = self.living.policy, self.living.shares, self.scenario
@@ -88,78 +85,65 @@ class Group:
     def names(self) -> list[str]:
         return [arm.name for arm in self.picker.arms]
 
-    def capacity_ah(self) -> Array:
-        return self.new_ah * (1.0 - self.fading.loss(self.wear))
-
     def endings(self) -> list[str]:
         """Why each pack's life is over: "capacity", "duty", or "running" where it is not."""
-        worn = self.capacity_ah().min(1) <= self._worn_out_ah
+        worn = self.wearing.capacity_ah().min(1) <= self._worn_out_ah
         failing = self.totals.recent_unserved_share > self.calendar.duty.max_unserved_share
         return np.where(worn, "capacity", np.where(failing, "duty", "running")).tolist()
 
     def _needs_every_step(self) -> bool:
         """Strides miss a little of the unserved demand, which matters once it could end a life."""
+        return self.living.exact or self.shortfall >= 1.0
+
+    @property
+    def shortfall(self) -> float:
+        """The worst pack's recent unserved demand, over what strides can be trusted with."""
         allowed = self.calendar.duty.max_unserved_share
-        most = NEAR_FAILURE * allowed
-        if self.living.law.name == THROUGHPUT:
-            most = min(most, PEAKS_CUT)
-        runs_short = self.totals.recent_unserved_share.max() > most
-        return self.living.exact or (allowed < 1.0 and bool(runs_short))
+        if allowed >= 1.0:
+            return 0.0
+        trusted = min(NEAR_FAILURE * allowed, PEAKS_CUT if self._by_throughput else 1.0)
+        return float(self.totals.recent_unserved_share.max()) / max(trusted, 1e-12)
 
     def live(self, days: int) -> bool:
-        """Live some days, with capacity and resistance as on the first.
+        """Live some days, with capacity and resistance held as they should be halfway through.
 
         Says whether the group is done with: a pack has ended, or it needs the other kind of step.
         """
-        batch, first, exact = self.batch, int(self.days[0]), self.exact
+        batch, calendar, wearing, first = self.batch, self.calendar, self.wearing, int(self.days[0])
         carrying.tidy(batch, self._fresh)
-        loss = self.fading.loss(self.wear)
-        batch.set_health(loss, self.fading.growth(self.wear))
-        self.picker.before_days(batch)
-        if exact:
-            day = self.calendar.day(first, self.columns)
+        loss, growth = wearing.health((days - 1) / 2.0)
+        batch.set_health(loss, growth)
+        if self.exact:
             piece_soc = (
-                np.inf if self.calendar.whole_segments else min(self.fading.piece_soc, PIECE_SOC)
+                np.inf if calendar.whole_segments else min(wearing.fading.piece_soc, PIECE_SOC)
             )
+            day = calendar.day(first, self.columns)
             lived = step_day(batch, self._model, day, self.picker, piece_soc)
         else:
             numbers = range(first, first + days)
-            lived = stride_days(
-                batch, self._stride_model, self.calendar, numbers, self.columns, self.picker
-            )
+            lived = stride_days(batch, self._model, calendar, numbers, self.columns, self.picker)
         with ONE_AT_A_TIME:
-            return self._account_for(lived, self.new_ah * (1.0 - loss))
-
-    def _account_for(self, lived: Lived, capacity_ah: Array) -> bool:
-        stresses = Stresses(lived, self.new_ah, capacity_ah, self.calendar.whole_segments)
-        passed = self._pass_days(lived, stresses, capacity_ah)
-        ended = not passed and self._count_days(lived, stresses)
-        self.picker.after_days(self.batch, lived, self.totals.recent_unserved_share, self.exact)
+            ended = self._account_for(lived, wearing.new_ah * (1.0 - loss))
+            self.picker.note_shortfall(self.totals.recent_unserved_share)
         return ended or self._needs_every_step() != self.exact
 
-    def _pass_days(self, lived: Lived, stresses: Stresses, first_ah: Array) -> bool:
-        """Take the days together, if that can be done and no life ends in them."""
-        wear, days = wear_after_all_days(self.fading, self.wear, stresses), len(lived.days)
-        if wear is None:
-            return False
-        last_ah = self.new_ah * (1.0 - self.fading.loss(wear))
-        totals = self._totals_after(lived, stresses, 0.5 * (first_ah + last_ah))
-        if self._over(last_ah, totals).any():
-            return False
-        self.wear, self.days = wear, self.days + days
-        self.totals = totals.on_day(np.full(len(self.days), days - 1))
-        return True
-
-    def _count_days(self, lived: Lived, stresses: Stresses) -> bool:
-        """Take the days one by one, each pack up to its last. Says whether any life has ended."""
-        states = wear_after_each_day(self.fading, self.wear, stresses)
-        capacity_ah = self.new_ah * (1.0 - self.fading.loss(states))
-        totals = self._totals_after(lived, stresses, capacity_ah)
-        over = self._over(capacity_ah, totals)
-        last = np.where(over.any(0), over.argmax(0), len(over) - 1)
-        self.wear = np.ascontiguousarray(states[:, last, np.arange(len(last))])
-        self.totals, self.days = totals.on_day(last), self.days + last + 1
-        return bool(over.any())
+    def _account_for(self, lived: Lived, capacity_ah: Array) -> bool:
+        """Age each pack up to the last of the days, or to its end. Says whether any has ended."""
+        wearing, days = self.wearing, np.full(len(self.days), len(lived.days))
+        stresses = Stresses(lived, wearing.new_ah, capacity_ah, self.calendar.whole_segments)
+        totals, wear = (
+            self._totals_after(lived, stresses, capacity_ah),
+            wearing.after_all_days(stresses),
+        )
+        ended = False
+        if wear is None or self._over(wearing.capacity_ah(wear), totals).any():
+            states = wearing.after_each_day(stresses, wear)
+            over = self._over(wearing.capacity_ah(states), totals)
+            days, ended = np.where(over.any(0), over.argmax(0) + 1, days), bool(over.any())
+            wear = np.ascontiguousarray(states[:, days - 1, np.arange(len(days))])
+        wearing.move_to(wear, days)
+        self.totals, self.days = totals.on_day(days - 1), self.days + days
+        return ended
 
     def _over(self, capacity_ah: Array, totals: Totals) -> Flags:
         failing = totals.recent_unserved_share > self.calendar.duty.max_unserved_share
@@ -189,24 +173,25 @@ class Group:
             np.maximum(before.max_soc_spread, widest),
             ledger.latest(before.soc_spread, spreads[lived.ends - 1], lived.charges),
             before.ledger + np.stack(counted, axis=-1).cumsum(0),
-            before.outside + stresses.outside(self.fading.tested).cumsum(0),
+            before.outside + stresses.outside(self.wearing.fading.tested).cumsum(0),
             before.picks + lived.picks.cumsum(0),
         )
 
     def stored(self) -> list[PackLife]:
         packs = carrying.stored(self.batch)
         for row, pack in enumerate(packs):
-            wear = dict(zip(self.fading.terms, self.wear[:, row].tolist(), strict=True))
-            if self.living.law.name != THROUGHPUT:
-                wear = dict.fromkeys(Throughput.terms, [0.0] * self.batch.series) | {"wear": wear}
-            pack |= wear | self.totals.stored(row, self.names) | self.picker.stored(row)
+            pack |= (
+                self.wearing.stored(row)
+                | self.totals.stored(row, self.names)
+                | self.picker.stored(row)
+            )
             pack["days"] = int(self.days[row])
         return [PackLife.model_validate(pack) for pack in packs]
 
     def sample(self) -> Sample:
         """The group's first pack, this morning."""
-        capacity_ah, soc = self.capacity_ah()[0], self.batch.cells.soc[0]
-        factor = self.batch.packs.resistance_factor * self.fading.growth(self.wear)
+        capacity_ah, soc = self.wearing.capacity_ah()[0], self.batch.cells.soc[0]
+        factor = self.batch.packs.resistance_factor * self.wearing.health()[1]
         return Sample(
             day=int(self.days[0]),
             capacity_ah=capacity_ah.tolist(),

@@ -1,8 +1,9 @@
 """From the engine's tallies of the pieces of some days, to what each day did."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -24,6 +25,21 @@ class Lived:
     picks: Array  # (day, pack, arm)
     km: Array  # (day,)
     charges: Flags  # (day, pack): whether the day's charge took place, or it has none to wait for
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        if len(parts) == 1:
+            return parts[0]
+        earlier = np.cumsum([0] + [len(part.scored) for part in parts[:-1]])
+        return cls(
+            Tallies.joined([part.tallies for part in parts]),
+            np.concatenate([part.scored for part in parts]),
+            np.concatenate([part.starts + n for part, n in zip(parts, earlier, strict=True)]),
+            parts[0].first_soc,
+            np.concatenate([part.picks for part in parts]),
+            np.concatenate([part.km for part in parts]),
+            np.concatenate([part.charges for part in parts]),
+        )
 
     def daily(self, values: Array, combine: np.ufunc = np.add) -> Array:
         """From a value for each piece to one for each day."""

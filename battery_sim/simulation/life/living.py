@@ -16,8 +16,8 @@ from battery_sim.validation import Section
 
 SLICE_S = 2.0
 HISTORY_SAMPLES = 64
-# Capacity and resistance are held for a span of days, and a learner keeps its choice for as long.
-LONGEST_SPAN, LONGEST_LEARNING_SPAN, SPANS_A_LIFE = 16, 4, 64
+# Capacity and resistance are held for a span of days. It is short while a pack nears failing.
+LONGEST_SPAN, WATCHFUL_SPAN, SPANS_A_LIFE, WATCHED_SHORTFALL = 64, 8, 24, 0.3
 
 
 class Block(NamedTuple):
@@ -64,7 +64,7 @@ def live_a_slice(scenario: Scenario, block: Block, before: Progress) -> Progress
             day = int(group.days[0])
             if block.indices[columns[0]] == 0:
                 history = _with_sample(history, group, day)
-            days = 1 if group.exact else _span(day, block, group.picker.learns)
+            days = 1 if group.exact else _span(day, block, group.shortfall)
             changed = group.live(days) or day + days == block.last_day
             changed |= time.monotonic() > deadline
         reasons[columns] = group.endings()
@@ -75,15 +75,15 @@ def live_a_slice(scenario: Scenario, block: Block, before: Progress) -> Progress
 
 
 def _finished(group: Group, packs: list[PackLife], history: list[Sample]) -> Progress:
-    losses, capacities = group.fading.loss(group.wear).tolist(), group.capacity_ah().tolist()
+    losses, capacities = group.wearing.health()[0].tolist(), group.wearing.capacity_ah().tolist()
     rows = zip(group.endings(), losses, capacities, strict=True)
     endings = [Ending(reason=why, capacity_loss=loss, capacity_ah=ah) for why, loss, ah in rows]
     return Progress(packs=packs, history=history, endings=endings, last_sample=group.sample())
 
 
-def _span(day: int, block: Block, learns: bool) -> int:
+def _span(day: int, block: Block, shortfall: float) -> int:
     """Up to the next multiple of a power of two. Young cells fade fast, so spans start short."""
-    longest = LONGEST_LEARNING_SPAN if learns else LONGEST_SPAN
+    longest = WATCHFUL_SPAN if shortfall > WATCHED_SHORTFALL else LONGEST_SPAN
     most = max(min(longest, day // 4, block.expected_days // SPANS_A_LIFE), 1)
     span = 2 ** (most.bit_length() - 1)
     return min(span - day % span, block.last_day - day)

@@ -31,8 +31,11 @@ class Picker:
     def after_round(self, batch: Batch, arms: Ints, tallies: Sequence[Tallies]) -> None:
         """Called only on days that are stepped exactly."""
 
-    def after_days(self, batch: Batch, lived: Lived, unserved_share: Array, exact: bool) -> None:
-        """`unserved_share` is each pack's, over about the last month."""
+    def after_days(self, batch: Batch, lived: Lived, exact: bool) -> None:
+        """Called after the days for which `before_days` was."""
+
+    def note_shortfall(self, unserved_share: Array) -> None:
+        """Each pack's share of unserved demand, over about the last month."""
 
     def stored(self, row: int) -> Document:
         """What to keep with a pack, under the keys of PackLife."""

@@ -45,6 +45,13 @@ class Ledger(Section):
     km: float = 0.0
 
 
+class Pace(Section):
+    """Each cell's recent ageing in a day, by which long steps look ahead."""
+
+    loss: list[float]
+    growth: list[float]
+
+
 class PackLife(Section):
     """Lists have a value for each cell."""
 
@@ -56,6 +63,7 @@ class PackLife(Section):
     damage: list[NotNegative]
     calendar_damage: list[NotNegative]
     wear: dict[str, list[float]] = Field(default_factory=dict)
+    pace: Pace | None = None
     days: int = Field(ge=0)
     delivered_j: float
     unserved_j: float

@@ -18,6 +18,7 @@ def port_for(segment: Segment, max_voltage_v: float) -> Port:
 
 
 def step_day(batch: Batch, model: Model, day: Day, picker: Picker, piece_soc: float) -> Lived:
+    picker.before_days(batch)
     if day.wake_keys is not None:
         batch.wake(day.wake_keys)
     first_soc, rows = batch.cells.soc, np.arange(batch.width)
@@ -53,7 +54,9 @@ def step_day(batch: Batch, model: Model, day: Day, picker: Picker, piece_soc: fl
         scored += [segment.kind == "load"] * len(parts)
     whole, starts = Tallies.joined(tallies), np.zeros(1, np.int64)
     km = np.array([day.km])
-    return Lived(whole, np.array(scored), starts, first_soc, picks[None], km, charges[None])
+    lived = Lived(whole, np.array(scored), starts, first_soc, picks[None], km, charges[None])
+    picker.after_days(batch, lived, True)
+    return lived
 
 
 def _play(

@@ -1,6 +1,7 @@
 """Living some days quickly: each day's own demand, condensed, and crossed in long steps."""
 
 import threading
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -12,8 +13,10 @@ from battery_sim.engines.strides import Stretches
 from battery_sim.simulation.duties.day import DAY_S
 from battery_sim.simulation.life.lived import Lived
 from battery_sim.simulation.life.pickers import Picker
-from battery_sim.simulation.life.planning import Calendar, plan_of
+from battery_sim.simulation.life.planning import Calendar, Plan, plan_of
 
+# A learner keeps its choice for this long.
+LEARNING_DAYS = 4
 # Small NumPy calls each hand the interpreter to another thread, which costs more than they do.
 # Threads that take turns at them, while the others are in compiled code, finish sooner.
 ONE_AT_A_TIME = threading.Lock()
@@ -25,6 +28,20 @@ def stride_days(
     """`columns` says which of the calendar's packs the batch holds."""
     with ONE_AT_A_TIME:
         plans = [plan_of(calendar, number) for number in numbers]
+    together, parts = LEARNING_DAYS if picker.learns else len(plans), []
+    for first in range(0, len(plans), together):
+        # Single precision cannot count seconds for years, but it holds whole days exactly.
+        batch.pack.time_s = np.array(numbers[first] * DAY_S)
+        picker.before_days(batch)
+        parts.append(_stride(batch, model, plans[first : first + together], columns, picker))
+        picker.after_days(batch, parts[-1], False)
+    batch.pack.time_s = np.array(numbers.stop * DAY_S)
+    return Lived.joined(parts)
+
+
+def _stride(
+    batch: Batch, model: Model, plans: Sequence[Plan], columns: Ints, picker: Picker
+) -> Lived:
     *shared, scored, rounds = np.concatenate([plan.setups for plan in plans]).T.copy()
     own = np.concatenate([plan.own for plan in plans], axis=1).take(columns, axis=2)
     draws = np.zeros(own.shape[1:])
@@ -35,9 +52,6 @@ def stride_days(
     stretches = Stretches._make([*own, arms.astype(float), *shared])
     ends, scored = stretches.tallied > 0.0, scored > 0.0
     first_soc, tallies = batch.cells.soc, batch.stride(model, stretches)
-
-    # Single precision cannot count seconds for years, but it holds whole days exactly.
-    batch.pack.time_s = np.array(numbers.stop * DAY_S)
 
     first_stretch = np.cumsum([0] + [len(plan.setups) for plan in plans[:-1]])
     starts = (ends.cumsum() - ends)[first_stretch]

@@ -108,6 +108,7 @@ def _check_pack(pack: PackLife, scenario: Scenario, learning: str) -> None:
     lists = [getattr(pack, key) for key in (*CELLS, "damage", "calendar_damage")]
     lists += [getattr(pack.bms, key) for key in BMS_CELLS if pack.bms]
     lists += [values for named in (pack.wear, *pack.memory.values()) for values in named.values()]
+    lists += [pack.pace.loss, pack.pace.growth] if pack.pace else []
     if {len(values) for values in lists} != {scenario.series}:
         raise ValueError("a list lacks a value for each cell")
     if set(pack.wear) != (set() if scenario.law.name == THROUGHPUT else set(Wear._fields)):

@@ -66,6 +66,7 @@ def describe(
     histories = [_history(name, fleet) for name, fleet in fleets.items()]
     for key in histories[0]:
         frames[key] = pd.DataFrame([row for history in histories for row in history[key]])
+    frames["cells"] = pd.concat(map(_cells, fleets, fleets.values()), ignore_index=True)
     count, duty = len(next(iter(energy.values()))), scenario.settings.life.duty
     summary = {"packs": count, "law": law, "duty": duty, "policies": described}
     return summary | {"best": standing(packs)}, frames
@@ -94,8 +95,8 @@ def pack_table(name: str, fleet: Fleet) -> pd.DataFrame:
 
 
 def _history(name: str, fleet: Fleet) -> dict[str, list[Document]]:
-    """The first pack through its life: as a whole, cell by cell, and its controllers."""
-    history, cells, usage = [], [], []
+    """The first pack through its life: as a whole, and its controllers."""
+    history, usage = [], []
     before = dict.fromkeys(fleet.last_sample.picks, 0.0)
     for sample in map(dict, [*fleet.state.history, fleet.last_sample]):
         when = {"policy": name, "day": sample["day"]}
@@ -108,12 +109,22 @@ def _history(name: str, fleet: Fleet) -> dict[str, list[Document]]:
             row[f"{key}_spread_pct"] = 100.0 * np.ptp(values) / values.mean()
             row[f"{key}_gini"] = learner.gini_coefficient(values)
         history.append(row)
-        for n, (ah, ohm) in enumerate(
-            zip(sample["capacity_ah"], sample["resistance_ohm"], strict=True)
-        ):
-            cells.append(when | {"cell": n + 1, "capacity_ah": ah, "resistance_ohm": ohm})
         recent = {key: count - before[key] for key, count in sample["picks"].items()}
         if rounds := sum(recent.values()):
             usage += [when | {"controller": key, "share": n / rounds} for key, n in recent.items()]
         before = sample["picks"]
-    return {"history": history, "cells": cells, "usage": usage}
+    return {"history": history, "usage": usage}
+
+
+def _cells(name: str, fleet: Fleet) -> pd.DataFrame:
+    """The first pack through its life, cell by cell."""
+    samples = [*fleet.state.history, fleet.last_sample]
+    series = len(samples[0].capacity_ah)
+    columns = {
+        "policy": name,
+        "day": np.repeat([sample.day for sample in samples], series),
+        "cell": np.tile(np.arange(1, series + 1), len(samples)),
+        "capacity_ah": np.ravel([sample.capacity_ah for sample in samples]),
+        "resistance_ohm": np.ravel([sample.resistance_ohm for sample in samples]),
+    }
+    return pd.DataFrame(columns)
