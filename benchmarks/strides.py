@@ -26,6 +26,7 @@ CASES = {
     # Beyond the examples: an RC pair, three times the load, frost, and other circuits.
     "default+rc": (NMC[::2], ["soc", "wear"], EARLY_END | {"cell.rc_resistance_ohm": 0.015}),
     "default+hard": (NMC, ["soc", "wear"], {"vehicle.battery_kwh": 20}),
+    "default+deep": (NMC[::2], ["soc", "wear"], {"life.episodes_per_trip": 12, "life.parked_h": 4}),
     "default+frost": (NMC[::2], ["soc", "wear"], EARLY_END | {"environment.ambient_c": 0}),
     "default+pair": (NMC[:1], ["voltage", "wear"], EARLY_END | {"balancer.topology": "one-pair"}),
     "default+caps": (NMC[:1], ["voltage"], EARLY_END | {"balancer.topology": "capacitor"}),

@@ -253,17 +253,20 @@ def _write_tallies(
     cells: Cells, pack: PackState[Array], cell_rows: Array, pack_rows: Array
 ) -> None:
     """Copy the tallies out, in the order of their fields, and clear them."""
-    for j in range(pack_rows.shape[1]):
-        for i, cell in enumerate(cells):
+    for i, cell in enumerate(cells):
+        for j in range(pack_rows.shape[1]):
             out = cell_rows[:, j, i]
             out[0], out[1], out[2] = cell.soc[j], cell.damage[j], cell.degree_seconds[j]
             out[3], out[4], out[5] = cell.counted_as[j], cell.moved_as[j], cell.soc_seconds[j]
             out[6], out[7] = cell.lowest_soc[j], cell.highest_soc[j]
             out[8] = cell.lowest_estimate[j]
-            cell.damage[j] = cell.degree_seconds[j] = cell.counted_as[j] = 0.0
-            cell.moved_as[j] = cell.soc_seconds[j] = 0.0
-            cell.lowest_soc[j] = cell.highest_soc[j] = cell.soc[j]
-            cell.lowest_estimate[j] = cell.soc_estimate[j]
+        for j in range(0, pack_rows.shape[1], width(pack)):
+            lanes = view(cell, j)
+            lanes.damage = lanes.degree_seconds = lanes.counted_as = 0.0
+            lanes.moved_as = lanes.soc_seconds = 0.0
+            lanes.lowest_soc = lanes.highest_soc = lanes.soc
+            lanes.lowest_estimate = lanes.soc_estimate
+    for j in range(pack_rows.shape[1]):
         out = pack_rows[:, j]
         out[0], out[1], out[2] = pack.delivered_j[j], pack.unserved_j[j], pack.refused_j[j]
         out[3], out[4], out[5] = pack.balancer_loss_j[j], pack.counted_as[j], pack.elapsed_s[j]

@@ -18,5 +18,5 @@ _POTENTIAL_V = (
 
 def anode_potential_v(soc: Array) -> Array:
     """At the nearest of many tabulated SOCs, which is ten times as fast as the formula."""
-    rows = (soc * _SEGMENTS + 0.5).astype(np.intp)
-    return _POTENTIAL_V.take(rows, mode="clip").astype(soc.dtype, copy=False)
+    rows = (soc * _SEGMENTS + 0.5).astype(np.int32)
+    return _POTENTIAL_V.astype(soc.dtype, copy=False).take(rows, mode="clip")

@@ -42,6 +42,9 @@ class Fitted:
     def step(self, state: Array, day: DayStress) -> Array:
         return _step(self.law, state, day)
 
+    def terms_after(self, state: Array, day: DayStress) -> Wear:
+        return _terms_after(self.law, state, day)
+
     def loss(self, state: Array) -> Array:
         loss = self._factor * _total(state, self._scale) + self._unexplained
         return np.minimum(loss, MOST_LOSS)
@@ -56,14 +59,15 @@ class Fitted:
 
 
 def _step(law: FittedLaw, state: Array, day: DayStress) -> Array:
+    return np.array(_terms_after(law, state, day))
+
+
+def _terms_after(law: FittedLaw, state: Array, day: DayStress) -> Wear:
     held = {"soc": np.minimum(np.maximum(day.soc, 0.0), 1.0)}
     for name in ("temperature_c", "c_rate", "discharge_c_rate"):
         if (bounds := getattr(law.tested, name)) != ANYWHERE:
             held[name] = np.minimum(np.maximum(getattr(day, name), bounds[0]), bounds[1])
-    after = np.empty((len(state), *day.depth.shape))
-    for row, term in enumerate(law.step(Wear._make(state), day._replace(**held))):  # type: ignore[arg-type]
-        after[row] = term
-    return after
+    return law.step(Wear._make(state), day._replace(**held))  # type: ignore[arg-type]
 
 
 def _total(state: Array, scale: float) -> Array:

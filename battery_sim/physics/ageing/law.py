@@ -1,7 +1,7 @@
 """What an ageing law takes and gives. A law runs once a day, in plain NumPy."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -76,6 +76,9 @@ class Fading(Protocol):
     def start(self) -> Array: ...
 
     def step(self, state: Array, day: DayStress) -> Array: ...
+
+    def terms_after(self, state: Array, day: DayStress) -> Sequence[Array]:
+        """Like `step`, but a term that the law leaves alone keeps its shape."""
 
     def loss(self, state: Array) -> Array:
         """The share of the new capacity that is gone."""

@@ -96,10 +96,13 @@ class Throughput:
         return np.array([self._first_loss ** (1.0 / self._exponent), 0.0 * self._first_loss])
 
     def step(self, state: Array, day: DayStress) -> Array:
+        return np.array(self.terms_after(state, day))
+
+    def terms_after(self, state: Array, day: DayStress) -> tuple[Array, Array]:
         warmth = 1.0 / DATASHEET_K - 1.0 / (day.temperature_c + ZERO_C_IN_K)
         in_a_year = self._first_year_loss * (0.5 + day.soc) * np.exp(self._activation_k * warmth)
         calendar_damage = day.mean(in_a_year**2) * (day.days * 86400.0 / YEAR_S)
-        return state + np.array([day.damage, calendar_damage])
+        return state[0] + day.damage, state[1] + calendar_damage
 
     def loss(self, state: Array) -> Array:
         return np.minimum(state[0] ** self._exponent + np.sqrt(state[1]), MOST_LOSS)

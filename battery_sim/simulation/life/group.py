@@ -22,15 +22,17 @@ from battery_sim.simulation.life.pickers import Mix, Picker
 from battery_sim.simulation.life.planning import PIECE_SOC, Calendar
 from battery_sim.simulation.life.state import PackLife, Sample
 from battery_sim.simulation.life.stepping import step_day
-from battery_sim.simulation.life.striding import ONE_AT_A_TIME, stride_days
+from battery_sim.simulation.life.striding import stride_days
 from battery_sim.simulation.life.wearing import Wearing
+from controllers import levelling
 from controllers.declaring import memory_of
 
 LEARNERS = (ADAPTIVE, *learner.LEARNERS)
 # From this share of its allowance of unserved demand on, a pack takes every step.
-NEAR_FAILURE = 0.3
+NEAR_FAILURE = 0.7
 # The throughput law turns on the peaks of current, so under it this share of all demand is enough.
 PEAKS_CUT = 0.003
+BY_SOC_ALONE = (levelling.soc, levelling.shuttle)
 
 
 class Living(NamedTuple):
@@ -122,9 +124,8 @@ class Group:
         else:
             numbers = range(first, first + days)
             lived = stride_days(batch, self._model, calendar, numbers, self.columns, self.picker)
-        with ONE_AT_A_TIME:
-            ended = self._account_for(lived, wearing.new_ah * (1.0 - loss))
-            self.picker.note_shortfall(self.totals.recent_unserved_share)
+        ended = self._account_for(lived, wearing.new_ah * (1.0 - loss))
+        self.picker.note_shortfall(self.totals.recent_unserved_share)
         return ended or self._needs_every_step() != self.exact
 
     def _account_for(self, lived: Lived, capacity_ah: Array) -> bool:
@@ -211,5 +212,5 @@ def precision_for(exact: bool) -> type:
 
 def _asks_twice(arms: Sequence[Arm]) -> bool:
     """Only a converter follows the load, and a law with memory would notice the second call."""
-    converts = any("converter" in arm.uses for arm in arms)
+    converts = any("converter" in arm.uses and arm.law not in BY_SOC_ALONE for arm in arms)
     return converts and not any(memory_of(arm.law) for arm in arms)

@@ -17,16 +17,15 @@ from battery_sim.simulation.life.planning import Calendar, Plan, plan_of
 
 # A learner keeps its choice for this long.
 LEARNING_DAYS = 4
-# Small NumPy calls each hand the interpreter to another thread, which costs more than they do.
-# Threads that take turns at them, while the others are in compiled code, finish sooner.
-ONE_AT_A_TIME = threading.Lock()
+# So that two threads do not both plan the same day.
+_planning = threading.Lock()
 
 
 def stride_days(
     batch: Batch, model: Model, calendar: Calendar, numbers: range, columns: Ints, picker: Picker
 ) -> Lived:
     """`columns` says which of the calendar's packs the batch holds."""
-    with ONE_AT_A_TIME:
+    with _planning:
         plans = [plan_of(calendar, number) for number in numbers]
     together, parts = LEARNING_DAYS if picker.learns else len(plans), []
     for first in range(0, len(plans), together):

@@ -50,19 +50,19 @@ class Wearing:
 
         Every day starts from the same wear. Their sum is then scaled to the pace halfway through.
         """
-        days, wear, step = len(stresses.cycles), self.wear, self.fading.step
+        days, wear = len(stresses.cycles), self.wear
         if days <= 2 or not self.fading.adds_up:
             return None
         sampled = stresses.ordinary_day()
         added, early = np.zeros((2, *wear.shape))
         for alike, stress in stresses.side_by_side():
-            each = step(wear[:, None], stress)
-            each -= wear[:, None]
-            added += each.sum(1)
-            if sampled in alike:
-                early = each[:, alike.tolist().index(sampled)]
+            place = np.flatnonzero(alike == sampled)
+            for row, after in enumerate(self.fading.terms_after(wear[:, None], stress)):
+                each = after - wear[row]
+                added[row] += each.sum(0)
+                early[row] += each.take(place, 0, mode="clip").sum(0)
         halfway = wear + added * ((days - 1) / (2 * days))
-        later = step(halfway, stresses.on(sampled)) - halfway
+        later = self.fading.step(halfway, stresses.on(sampled)) - halfway
         change = np.divide(later, early, np.ones_like(early), where=np.abs(early) > NEGLIGIBLE)
         return wear + added * change if np.abs(change - 1.0).max() <= MOST_CHANGE else None
 

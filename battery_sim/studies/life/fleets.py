@@ -66,7 +66,8 @@ def age_fleets(
         for law in {order.law for order in orders}
     }
     jobs, owners = [], []
-    for number, order in enumerate(orders):
+    # Learners take longest, so they go first, and no core waits for them at the end.
+    for number, order in sorted(enumerate(orders), key=lambda pair: bool(pair[1].policy.shares)):
         arms = arms_for(scenario, order.policy)
         exact = size.exact or is_short(scenario, min(lengths[order.law], size.days))
         exact |= any(arm.needs_every_step for arm in arms)

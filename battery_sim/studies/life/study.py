@@ -78,9 +78,11 @@ def life(
             policies={name: fleet.state for name, fleet in fleets.items()},
         )
         arguments = {"policies": list(fleets), "packs": packs, "days": days, "seed": seed}
-        documents = {"life-state": state.model_dump()}
         arguments["exact"] = exact
-        return deliver(finish("life", scenario, arguments, summary, frames, documents, notes), out)
+        result = finish("life", scenario, arguments, summary, frames, None, notes)
+        # It is large, and needs no converting.
+        result.documents["life-state"] = state.model_dump(mode="json")
+        return deliver(result, out)
 
 
 def learners_for(scenario: Scenario) -> list[str]:
