@@ -29,7 +29,7 @@ from controllers.declaring import memory_of
 
 LEARNERS = (ADAPTIVE, *learner.LEARNERS)
 # From this share of its allowance of unserved demand on, a pack takes every step.
-NEAR_FAILURE = 0.7
+NEAR_FAILURE = 0.5
 # The throughput law turns on the peaks of current, so under it this share of all demand is enough.
 PEAKS_CUT = 0.003
 BY_SOC_ALONE = (levelling.soc, levelling.shuttle)
