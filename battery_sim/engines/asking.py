@@ -13,9 +13,11 @@ from battery_sim.engines.jit.vectors import anywhere
 from battery_sim.engines.laws import Laws, call_laws
 from battery_sim.engines.layout import Cells, Model, PackState, Port
 from battery_sim.lanes import Lanes, where
+from battery_sim.physics.heat import settled_share
 
 # The mean size of uniform noise, over its standard deviation.
 MEAN_NOISE = 0.866
+MOST_TAPER = 0.4  # time constants in a stride
 
 
 @inline
@@ -24,6 +26,11 @@ def run_balancer(
 ) -> None:
     """The last stride's readings are long out of date, so the BMS first sees `packs.demand`."""
     currents.serve_load(cells, packs, lanes, model, port, True)
+    for j in range(0, lanes, width(packs)):
+        pack = view(packs, j)
+        if anywhere(pack.shortfall_w < 0.0):
+            # This stride's length is not yet known, but it will be about as long as the last.
+            pack.load_a *= 1.0 - tapered_share(cells, pack, j, model, port, pack.step_s)
     twice = False
     for j in range(0, lanes if model.asks_twice else 0, width(packs)):
         twice |= anywhere(_swing_a(view(packs, j), model, port) > 0.0)
@@ -36,6 +43,25 @@ def run_balancer(
         call_circuit(cells, packs, lanes, model)
     for j in range(0, lanes if twice else 0, width(packs)):
         _average(cells, j)
+
+
+@inline
+def tapered_share(
+    cells: Cells, pack: PackState[Lanes], j: int, model: Model, port: Port, stride_s: Lanes
+) -> Lanes:
+    """A charge that is held to a voltage dies away. Its mean is this share less than its start."""
+    # The share of the way to the limit that one ordinary step goes.
+    closing = pack_rise_v = 0.0 * stride_s
+    for record in cells:
+        cell = view(record, j)
+        rise_v = -(pack.string_a + cell.drawn_a) * cell.soc_per_a * cell.ocv_1
+        closing = max(closing, rise_v / max(port.max_voltage_v - cell.source_v, 1e-9))
+        pack_rise_v += rise_v
+    if port.max_pack_v:
+        closing = max(closing, pack_rise_v / max(port.max_pack_v - pack.open_v, 1e-9))
+    relaxation = min(max(closing * (stride_s / model.step_s - 1.0), 0.0), MOST_TAPER)
+    kept = 1.0 / (1.0 + relaxation * settled_share(relaxation))
+    return where((pack.shortfall_w < 0.0) & (pack.load_a < 0.0), 1.0 - kept, 0.0)
 
 
 @inline

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from battery_sim.arrays import Array
 from battery_sim.compiling import inline, kernel
 from battery_sim.engines import bms, currents, integration
-from battery_sim.engines.asking import run_balancer
+from battery_sim.engines.asking import run_balancer, tapered_share
 from battery_sim.engines.jit.records import load, view, width
 from battery_sim.engines.jit.vectors import anywhere
 from battery_sim.engines.laws import Laws
@@ -31,7 +31,7 @@ APPROACH, LEAST_SOC = 0.35, 0.0002
 OVERSHOOT_SOC = 5e-5
 # While the balancer works, it could move this much in a stride at full current. A longer stride
 # would make the proportional laws ring, and is taken only while it moves no more than a trickle.
-STABLE_SOC, TRICKLE_SOC = 0.02, 2e-5
+STABLE_SOC, TRICKLE_SOC = 0.02, 5e-6
 # Strides grow as a rest goes on, since temperatures settle and timers run out early in it.
 FIRST_REST_S, REST_GROWTH, LONGEST_S = 1800.0, 3.0, 12 * 3600.0
 # A ripple is spiky, so it moves the charge of a steady swing with this share of its variance.
@@ -150,7 +150,10 @@ def _take_stride(
         pack.stride_s = min(where(stops, 1e-3, longest_s), pack.left_s)
         _average_over_stride(pack, model, port, rise_v)
         if anywhere(pack.shortfall_w < 0.0):
-            _taper(cells, pack, j, model, port, rise_v)
+            lost = tapered_share(cells, pack, j, model, port, pack.stride_s)
+            pack.string_a -= lost * pack.load_a
+            pack.shortfall_w += lost * pack.load_w
+            pack.load_a, pack.load_w = (1.0 - lost) * pack.load_a, (1.0 - lost) * pack.load_w
     if model.entropic or model.conduction_w_per_k:
         integration.optional_effects(cells, packs, lanes, model, tables.entropic)
     unfinished = False
@@ -187,27 +190,6 @@ def _average_over_stride(pack: PackState[Lanes], model: Model, port: Port, rise_
         pack.string_a, pack.load_a = pack.string_a + more_a, pack.load_a + more_a
     else:
         pack.load_w -= heat_w
-
-
-@inline
-def _taper(
-    cells: Cells, pack: PackState[Lanes], j: int, model: Model, port: Port, rise_v: Lanes
-) -> None:
-    """A charge that is held to a voltage dies away within the stride, so take its mean."""
-    # The share of the way to the limit that one ordinary step goes.
-    closing = rise_v / max(port.max_pack_v - pack.open_v, 1e-9) * (1.0 if port.max_pack_v else 0.0)
-    for record in cells:
-        cell = view(record, j)
-        cell_rise_v = -(pack.string_a + cell.drawn_a) * cell.soc_per_a * cell.ocv_1
-        closing = max(closing, cell_rise_v / max(port.max_voltage_v - cell.source_v, 1e-9))
-    relaxation = min(max(closing * (pack.stride_s / model.step_s - 1.0), 0.0), 1.0)
-    kept = 1.0 / (1.0 + relaxation * heat.settled_share(relaxation))
-    lost = where((pack.shortfall_w < 0.0) & (pack.load_a < 0.0), 1.0 - kept, 0.0)
-    pack.string_a, pack.load_a = pack.string_a - lost * pack.load_a, (1.0 - lost) * pack.load_a
-    pack.shortfall_w, pack.load_w = (
-        pack.shortfall_w + lost * pack.load_w,
-        (1.0 - lost) * pack.load_w,
-    )
 
 
 @inline

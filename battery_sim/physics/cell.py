@@ -29,7 +29,7 @@ def segment_lines(grid: Array, values: Array) -> Array:
 def rows_by_voltage(ocv_v: Array) -> Array:
     """The OCV's segment at each of an even grid of voltages, which spans it, as one column."""
     grid_v = np.linspace(ocv_v[0], ocv_v[-1], VOLTAGE_SEGMENTS, endpoint=False)
-    return np.searchsorted(ocv_v[1:-1], grid_v, side="right")[:, None] + 0.0
+    return np.searchsorted(ocv_v[1:-1], grid_v, side="right")[:, None].astype(float)
 
 
 def resistance_patches(resistance_ohm: Array) -> Array:

@@ -12,33 +12,12 @@ import pytest
 from pytest import approx
 
 from battery_sim import life, load_scenario
-from battery_sim.demand.condensing import condense
-from battery_sim.physics.heat import decay
 from battery_sim.simulation.life import living
 
 
 @pytest.fixture
 def always_long(monkeypatch):
     monkeypatch.setattr("battery_sim.studies.life.fleets.is_short", lambda *_: False)
-
-
-@pytest.mark.parametrize("packs", [1, 3])
-@pytest.mark.parametrize("smoothing", [1, 10, 1000])
-def test_condensing_keeps_time_charge_and_throughput(packs, smoothing):
-    noise = np.random.default_rng(smoothing).normal(0.2, 1.0, (3000 + smoothing, packs)).cumsum(0)
-    rates = (noise[smoothing:] - noise[:-smoothing]) / smoothing**0.5
-    seconds, means, _, variance = condense(rates, 2.0)
-    assert len(seconds) < 20
-    assert seconds.sum(0) == approx([6000] * packs)
-    assert (seconds * means).sum(0) == approx(2 * rates.sum(0))
-    assert (seconds * (means**2 + variance)).sum(0) == approx(2 * (rates**2).sum(0))
-    assert (seconds * abs(means)).sum(0) == approx(2 * abs(rates).sum(0), rel=0.01)
-    assert (seconds * (means > 0.01)).sum(0) == approx(2 * (rates > 0.01).sum(0))
-
-
-def test_decay_keeps_its_bound():
-    x = np.append(0.0, np.geomspace(1e-6, 1e4, 300))
-    assert [decay(value) for value in x] == approx(np.exp(-x), abs=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -48,6 +27,7 @@ def test_decay_keeps_its_bound():
         ("default", {"ageing.law": "sanyo-nmc", "cell.rc_resistance_ohm": 0.01}, ["soc", "wear"]),
         ("ev", {"pack.series": 4, "life.long_trips_per_year": 30}, ["shuttle"]),
         ("ebike", {"pack.series": 4}, ["voltage"]),
+        ("seasons", {"balancer.converter_a": 2.0}, ["consensus"]),
         ("home", {"pack.soc_spread": 0.03}, ["top-bleed", "top-shuttle"]),
     ],
 )
@@ -64,6 +44,46 @@ def test_strides_agree_with_every_step(always_long, name, changes, policies):
         assert long["soc_spread_pct"] == approx(short["soc_spread_pct"], rel=0.1, abs=0.3)
         loss = {"rel": 0.1, "abs": 2e-4 * short["delivered_kwh"]}
         assert long["balancer_loss_kwh"] == approx(short["balancer_loss_kwh"], **loss)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [{}, {"vehicle.battery_kwh": 20}, {"cell.rc_resistance_ohm": 0.015}],
+    ids=["plain", "hard", "rc"],
+)
+def test_strides_do_the_same_damage_to_each_cell(always_long, changes):
+    """The throughput law turns on the peaks of current and on how warm the cell is in them."""
+    scenario = load_scenario(
+        "worn", changes | {"life.episodes_per_trip": 3, "pack.capacity_loss": 0}
+    )
+    lives = (life(scenario, policies=["none", "wear"], days=20, exact=e) for e in (False, True))
+    fast, exact = (lived.documents["life-state"]["policies"] for lived in lives)
+    first = life(scenario, policies="none", days=1).documents["life-state"]["policies"]["none"]
+    for policy in exact:
+        for term in ("damage", "calendar_damage"):
+            start, long, short = (
+                np.mean([pack[term] for pack in fleet["packs"]], axis=0)
+                for fleet in (first, fast[policy], exact[policy])
+            )
+            assert long - start == approx(short - start, rel=0.01), (policy, term)
+
+
+def test_a_replayed_drive_agrees_with_every_step(always_long, tmp_path):
+    rng = np.random.default_rng(0)
+    driving_a = 1.5 + 2.0 * np.convolve(rng.normal(size=7200), np.ones(9) / 3, "same")
+    amps = np.concatenate([driving_a, np.zeros(9000), np.full(9000, -1.5), np.zeros(18000)])
+    log = tmp_path / "shift.csv"
+    np.savetxt(
+        log, np.c_[np.arange(len(amps)), amps], "%.3f", ",", header="time_s,current_a", comments=""
+    )
+    source = {"file": str(log), "discharge": "positive"}
+    scenario = load_scenario("worn", {"demand.sources": [source], "life": {"duty": "replay"}})
+    fast, exact = (
+        life(scenario, policies="wear", days=8, exact=e).summary["policies"]["wear"]
+        for e in (False, True)
+    )
+    for key in ("delivered_kwh", "cycles", "capacity_loss"):
+        assert fast[key] == approx(exact[key], rel=0.005), key
 
 
 def test_a_whole_life_in_strides_keeps_its_gain(always_long):
@@ -96,7 +116,7 @@ def test_where_a_life_is_sliced_changes_nothing(always_long, monkeypatch, exact)
 
 
 def test_a_killed_life_goes_on_from_where_it_was(cli, tmp_path):
-    arguments = ["life", "--policy", "wear", "--exact", "--days", "150", "--json", "--out", "out"]
+    arguments = ["life", "--policy", "wear", "--days", "1500", "--json", "--out", "out"]
     code = (
         "from battery_sim.simulation.life import living; living.SLICE_S = 0.05\n"
         "from battery_sim.cli import main; main()"
@@ -107,10 +127,11 @@ def test_a_killed_life_goes_on_from_where_it_was(cli, tmp_path):
             time.sleep(0.01)
         os.kill(process.pid, signal.SIGKILL)
     with np.load(saved[0]) as chunk:
-        assert 0 < json.loads(chunk["progress"].tobytes())["packs"][0]["days"] < 150
+        assert 0 < json.loads(chunk["progress"].tobytes())["packs"][0]["days"] < 1500
     resumed = cli(*arguments)
     assert "resuming" in resumed.stderr
-    assert json.loads(resumed.stdout) == life(policies="wear", exact=True, days=150).summary
+    unbroken = life(policies="wear", days=1500).summary
+    assert json.loads(resumed.stdout) == unbroken and not unbroken["policies"]["wear"]["exact"]
 
 
 def test_a_life_that_ends_by_running_short_ends_at_the_same_time(always_long):

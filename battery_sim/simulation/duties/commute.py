@@ -12,6 +12,7 @@ from battery_sim.scenario.scenario import Scenario
 from battery_sim.simulation.duties.day import (
     ALWAYS,
     DAY_S,
+    DAYS_A_YEAR,
     Day,
     Segment,
     ambient_on,
@@ -20,7 +21,6 @@ from battery_sim.simulation.duties.day import (
     unused_keys,
 )
 
-DAYS_A_YEAR = 365.25
 TAPER_S = 5400.0
 LEAST_CHARGE_S = 1800.0
 # A log that gives back this share of what it draws does its own charging.

@@ -12,6 +12,7 @@ from battery_sim.physics.ageing.throughput import YEAR_S
 from battery_sim.scenario.scenario import Scenario
 
 DAY_S = 86400.0
+DAYS_A_YEAR = YEAR_S / DAY_S
 ALWAYS = 1e9
 # A longer step would let a converter overshoot the differences that controllers act on.
 MOST_SOC_PER_STEP = 0.0025

@@ -19,7 +19,7 @@ from battery_sim.simulation.life.bandits import Bandits
 from battery_sim.simulation.life.ledger import Totals
 from battery_sim.simulation.life.lived import Lived, Stresses
 from battery_sim.simulation.life.pickers import Mix, Picker
-from battery_sim.simulation.life.planning import PIECE_SOC, Calendar
+from battery_sim.simulation.life.planning import PIECE_SOC, STRIDE_PRECISION, Calendar
 from battery_sim.simulation.life.state import PackLife, Sample
 from battery_sim.simulation.life.stepping import step_day
 from battery_sim.simulation.life.striding import stride_days
@@ -132,11 +132,11 @@ class Group:
         """Age each pack up to the last of the days, or to its end. Says whether any has ended."""
         wearing, days = self.wearing, np.full(len(self.days), len(lived.days))
         stresses = Stresses(lived, wearing.new_ah, capacity_ah, self.calendar.whole_segments)
-        totals, wear = (
-            self._totals_after(lived, stresses, capacity_ah),
-            wearing.after_all_days(stresses),
-        )
-        ended = False
+        usable_wh = ledger.usable_wh(self.scenario, capacity_ah, lived.last_soc)
+        served_j = lived.delivered_j(self.calendar.duty.counts_net_energy)
+        outside = stresses.outside(wearing.fading.tested)
+        totals = self.totals.after_each_day(lived, served_j, usable_wh, stresses.cycles, outside)
+        wear, ended = wearing.after_all_days(stresses), False
         if wear is None or self._over(wearing.capacity_ah(wear), totals).any():
             states = wearing.after_each_day(stresses, wear)
             over = self._over(wearing.capacity_ah(states), totals)
@@ -149,34 +149,6 @@ class Group:
     def _over(self, capacity_ah: Array, totals: Totals) -> Flags:
         failing = totals.recent_unserved_share > self.calendar.duty.max_unserved_share
         return failing | (capacity_ah.min(-1) <= self._worn_out_ah)
-
-    def _totals_after(self, lived: Lived, stresses: Stresses, capacity_ah: Array) -> Totals:
-        """After each of the days."""
-        before, tallies = self.totals, lived.tallies
-        served_j, unserved_j = (
-            lived.delivered_j(self.calendar.duty.counts_net_energy),
-            lived.unserved_j,
-        )
-        spreads = np.ptp(tallies.cells.soc, axis=2)
-        widest = np.maximum.accumulate(lived.daily(spreads, np.maximum))
-        served_share = 1.0 - unserved_j / np.maximum(np.abs(served_j) + unserved_j, 1e-300)
-        counted = (
-            np.ones_like(served_j),
-            ledger.usable_wh(self.scenario, capacity_ah, lived.last_soc),
-            stresses.cycles.mean(2),
-            lived.km[:, None] * served_share,
-        )
-        return Totals(
-            before.delivered_j + served_j.cumsum(0),
-            before.unserved_j + unserved_j.cumsum(0),
-            before.balancer_loss_j + lived.daily(tallies.pack.balancer_loss_j).cumsum(0),
-            ledger.recent_shares(before.recent_unserved_share, served_j, unserved_j),
-            np.maximum(before.max_soc_spread, widest),
-            ledger.latest(before.soc_spread, spreads[lived.ends - 1], lived.charges),
-            before.ledger + np.stack(counted, axis=-1).cumsum(0),
-            before.outside + stresses.outside(self.wearing.fading.tested).cumsum(0),
-            before.picks + lived.picks.cumsum(0),
-        )
 
     def stored(self) -> list[PackLife]:
         packs = carrying.stored(self.batch)
@@ -206,8 +178,7 @@ class Group:
 
 
 def precision_for(exact: bool) -> type:
-    """Strides are few and long, so their rounding errors stay far below their others."""
-    return np.float64 if exact else np.float32
+    return np.float64 if exact else STRIDE_PRECISION
 
 
 def _asks_twice(arms: Sequence[Arm]) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 from battery_sim.arrays import Array, Document, Flags, Ints
 from battery_sim.scenario.packs import Packs
 from battery_sim.scenario.scenario import Scenario
+from battery_sim.simulation.life.lived import Lived
 from battery_sim.simulation.life.state import Ledger, Outside, PackLife
 
 DUTY_DAYS = 30
@@ -50,26 +51,45 @@ class Totals:
         names = {"ledger": Ledger.model_fields, "outside": Outside.model_fields, "picks": arms}
         return own | {key: dict(zip(names[key], own[key], strict=True)) for key in names}
 
+    def after_each_day(
+        self, lived: Lived, served_j: Array, usable_wh: Array, cycles: Array, outside: Array
+    ) -> Self:
+        """With a first axis of days. The arguments hold what each day did."""
+        unserved_j, spreads = lived.unserved_j, np.ptp(lived.tallies.cells.soc, axis=2)
+        shares = unserved_j / np.maximum(np.abs(served_j) + unserved_j, 1e-300)
+        widest = np.maximum.accumulate(lived.daily(spreads, np.maximum))
+        counted = np.ones_like(shares), usable_wh, cycles.mean(2), lived.km[:, None] * (1 - shares)
+        return type(self)(
+            self.delivered_j + served_j.cumsum(0),
+            self.unserved_j + unserved_j.cumsum(0),
+            self.balancer_loss_j + lived.daily(lived.tallies.pack.balancer_loss_j).cumsum(0),
+            _recent(self.recent_unserved_share, shares),
+            np.maximum(self.max_soc_spread, widest),
+            _latest(self.soc_spread, spreads[lived.ends - 1], lived.charges),
+            self.ledger + np.stack(counted, axis=-1).cumsum(0),
+            self.outside + outside.cumsum(0),
+            self.picks + lived.picks.cumsum(0),
+        )
+
     def on_day(self, days: Ints) -> Self:
         """From totals with a first axis of days, each pack's on its own day."""
         rows = np.arange(len(days))
         return type(self)(*(getattr(self, field.name)[days, rows] for field in fields(self)))
 
 
-def recent_shares(before: Array, served_j: Array, unserved_j: Array) -> Array:
-    """The share of about the last month's demand that went unserved, after each day."""
-    shares = unserved_j / np.maximum(np.abs(served_j) + unserved_j, 1e-300)
-    for day, share in enumerate(shares):
-        shares[day] = before = before + (share - before) / DUTY_DAYS
-    return shares
-
-
-def latest(before: Array, values: Array, counts: Flags) -> Array:
-    """After each day, the value of the last day that counts."""
+def _recent(before: Array, values: Array) -> Array:
+    """After each day, the mean over about the last month."""
     after = np.empty_like(values)
-    for day in range(len(values)):
-        after[day] = before = np.where(counts[day], values[day], before)
+    for day, value in enumerate(values):
+        after[day] = before = before + (value - before) / DUTY_DAYS
     return after
+
+
+def _latest(before: Array, values: Array, counts: Flags) -> Array:
+    """After each day, the value of the last day that counts."""
+    choices = np.concatenate([before[None], values])
+    last = np.maximum.accumulate(counts * np.arange(1, len(choices))[:, None])
+    return choices[last, np.arange(len(before))]
 
 
 def worn_out_ah(scenario: Scenario, packs: Packs) -> Array:

@@ -24,6 +24,8 @@ PIECE_SOC, CHARGE_PIECE_SOC = 0.2, 0.34
 MERGED_SOC = 0.08
 # Sorting a drive lets a converter work one way for longer than it would, so its pieces are shorter.
 DRIVE_PIECE_SOC, DRIVE_STEP_S = 0.07, 5.0
+# Strides are few and long, so their rounding errors stay far below their others.
+STRIDE_PRECISION: type = np.float32
 
 
 @dataclass(frozen=True)
@@ -116,7 +118,8 @@ def plan_of(calendar: Calendar, number: int) -> Plan:
 
 
 def _joined(parts: Sequence[Array], stretches: int, packs: int) -> Array:
-    own, first = np.empty((len(Condensed._fields), stretches, packs), np.float32), 0
+    own: Array = np.empty((len(Condensed._fields), stretches, packs), STRIDE_PRECISION)
+    first = 0
     for part in parts:
         own[:, first : first + part.shape[1]] = part
         first += part.shape[1]

@@ -54,17 +54,19 @@ class Wearing:
         if days <= 2 or not self.fading.adds_up:
             return None
         sampled = stresses.ordinary_day()
-        added, early = np.zeros((2, *wear.shape))
+        added, squares, early = np.zeros((3, *wear.shape))
         for alike, stress in stresses.side_by_side():
             place = np.flatnonzero(alike == sampled)
             for row, after in enumerate(self.fading.terms_after(wear[:, None], stress)):
                 each = after - wear[row]
                 added[row] += each.sum(0)
+                squares[row] += np.einsum("d...,d...->...", each, each)
                 early[row] += each.take(place, 0, mode="clip").sum(0)
-        halfway = wear + added * ((days - 1) / (2 * days))
+        # Half of what the other days add, since each day has already allowed for its own part.
+        halfway = wear + 0.5 * (added - squares / np.where(added, added, 1.0))
         later = self.fading.step(halfway, stresses.on(sampled)) - halfway
         change = np.divide(later, early, np.ones_like(early), where=np.abs(early) > NEGLIGIBLE)
-        return wear + added * change if np.abs(change - 1.0).max() <= MOST_CHANGE else None
+        return wear + added / (2.0 - change) if np.abs(change - 1.0).max() <= MOST_CHANGE else None
 
     def after_each_day(self, stresses: Stresses, last: Array | None) -> Array:
         """Shaped (term, day, pack, cell). Given the `last`, the others lie evenly on the way."""

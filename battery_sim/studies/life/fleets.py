@@ -13,6 +13,7 @@ from battery_sim.scenario.ageing import NamedLaw
 from battery_sim.scenario.arms import Arm
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.simulation.duties import duty_of
+from battery_sim.simulation.duties.day import DAYS_A_YEAR
 from battery_sim.simulation.life import adaptive
 from battery_sim.simulation.life.group import Living, precision_for
 from battery_sim.simulation.life.living import Block, Progress, live_a_slice
@@ -20,7 +21,6 @@ from battery_sim.simulation.life.outlook import expected_days, is_short
 from battery_sim.simulation.life.state import FleetState, Sample
 from battery_sim.studies.policies import Policy
 
-DAYS_A_YEAR = 365.25
 MAX_DAYS = 36_525
 # Where neither the scenario nor the study sets a limit.
 USUAL_MAX_YEARS = 30

@@ -6,8 +6,9 @@ import pandas as pd
 import learner
 from battery_sim.arrays import Document
 from battery_sim.scenario.scenario import Scenario
+from battery_sim.simulation.duties.day import DAYS_A_YEAR
 from battery_sim.studies.common import mean_and_margin
-from battery_sim.studies.life.fleets import DAYS_A_YEAR, Fleet
+from battery_sim.studies.life.fleets import Fleet
 from battery_sim.studies.life.standing import gain_pct, standing
 
 J_PER_KWH = 3.6e6
