@@ -1,7 +1,6 @@
-"""The default `life` of the examples `ev` and `home`, against the same lives with --exact.
+"""The default `life` of the examples `ev` and `home`, against the same study with --exact.
 
-Taking every step under every policy needs about an hour of processor time, so by default only a
-few policies do, and times are compared for each policy. `--all` runs them all.
+Taking every step needs about half an hour on two cores. Name an example to run only that one.
 """
 
 import resource
@@ -11,37 +10,43 @@ import warnings
 
 import battery_sim
 
-FEW = {"ev": ["soc", "adaptive", "primal-dual"], "home": ["top-shuttle"]}
+# Each example, and the days from which a study of it takes long steps.
+EXAMPLES = {"ev": 110, "home": 630}
 
 
 def timed(name, **arguments):
-    """The results, and the time on the clock and on the processor for each policy."""
+    """The results, and the time on the clock and on the processor."""
     start_s, used_s = time.monotonic(), time.process_time()
     policies = battery_sim.life(name, **arguments).summary["policies"]
-    spent_s = time.monotonic() - start_s, time.process_time() - used_s
-    return policies, *(seconds / len(policies) for seconds in spent_s)
+    return policies, time.monotonic() - start_s, time.process_time() - used_s
+
+
+def compare(name):
+    # Compile both kinds of step first.
+    for days in (1, EXAMPLES[name]):
+        battery_sim.life(name, packs=1, days=days)
+    fast, clock_s, used_s = timed(name)
+    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    print(f"{name}, {len(fast)} policies: {clock_s:.1f} s, at most {peak_mb:.0f} MB", flush=True)
+    exact, exact_clock_s, exact_used_s = timed(name, exact=True)
+    print(
+        f"--exact: {exact_clock_s:.0f} s, or {exact_clock_s / clock_s:.1f} times as long, "
+        f"and {exact_used_s / used_s:.1f} times the processor time"
+    )
+    print(f"{'errors':17}{'kWh, %':>8}{'gain':>8}{'spread':>8}{'of':>8}")
+    for policy, slow in exact.items():
+        energy = 100 * (fast[policy]["delivered_kwh"] / slow["delivered_kwh"] - 1)
+        gain, spread = (
+            fast[policy][key] - slow[key] for key in ("gain_over_none_pct", "soc_spread_pct")
+        )
+        figures = f"{energy:+8.2f}{gain:+8.2f}{spread:+8.2f}{slow['soc_spread_pct']:8.2f}"
+        print(f"{policy:17}{figures}", flush=True)
 
 
 def main():
     warnings.simplefilter("ignore", battery_sim.StudyWarning)
-    everything = "--all" in sys.argv
-    for name, few in FEW.items():
-        # Compile both kinds of step first.
-        battery_sim.life(name, days=1)
-        battery_sim.life(name, policies="none", packs=1, days=700)
-        fast, clock_s, used_s = timed(name)
-        peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-        print(f"{name}: {clock_s * len(fast):.0f} s and {peak_mb:.0f} MB", flush=True)
-        exact, exact_clock_s, exact_used_s = timed(
-            name, exact=True, policies=None if everything else few
-        )
-        print(f"  --exact takes {exact_used_s / used_s:.1f} times the processor time")
-        if everything:
-            print(f"  and {exact_clock_s / clock_s:.1f} times as long")
-        for policy, slow in exact.items():
-            energy = 100 * (fast[policy]["delivered_kwh"] / slow["delivered_kwh"] - 1)
-            spread = fast[policy]["soc_spread_pct"] - slow["soc_spread_pct"]
-            print(f"  {policy:15}{energy:+6.2f} % in energy{spread:+6.2f} points of SOC spread")
+    for name in sys.argv[1:] or EXAMPLES:
+        compare(name)
 
 
 if __name__ == "__main__":
