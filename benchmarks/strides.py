@@ -1,7 +1,8 @@
 """How far lives in long steps are from lives with every step taken, and how much faster.
 
 With no arguments: every example, under each ageing law for its chemistry, with a weak and a strong
-balancer. That takes about half an hour. Name examples to run only those.
+balancer. Then `default` with other cells, loads and hardware. That takes about an hour. Name cases
+to run only those.
 """
 
 import sys
@@ -20,10 +21,10 @@ CASES = {
     "ev": (NMC, ["top-bleed", "wear"], EARLY_END | {"pack.series": 12}),
     "home": (LFP, ["top-bleed", "top-shuttle"], {"life.max_years": 2}),
     "lfp": (LFP, ["bleed-voltage", "voltage"], {"life.max_years": 3}),
-    "worn": (NMC[2:], ["bleed-voltage", "soc", "wear"], {}),
-    "seasons": (NMC[:1], ["consensus", "predictive"], {}),
-    "large": (NMC[:1], ["shuttle", "thermal"], EARLY_END | {"pack.series": 12}),
-    # Beyond the examples: an RC pair, three times the load, frost, and other circuits.
+    "worn": (NMC, ["bleed-voltage", "soc", "wear"], {}),
+    "seasons": (NMC, ["consensus", "predictive"], {}),
+    "large": (NMC, ["shuttle", "thermal"], EARLY_END | {"pack.series": 12}),
+    # Beyond the examples: an RC pair, twice the power, deep days, frost, and other hardware.
     "default+rc": (NMC[::2], ["soc", "wear"], EARLY_END | {"cell.rc_resistance_ohm": 0.015}),
     "default+hard": (NMC, ["soc", "wear"], {"vehicle.battery_kwh": 20}),
     "default+deep": (NMC[::2], ["soc", "wear"], {"life.episodes_per_trip": 12, "life.parked_h": 4}),

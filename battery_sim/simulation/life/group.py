@@ -32,6 +32,7 @@ LEARNERS = (ADAPTIVE, *learner.LEARNERS)
 NEAR_FAILURE = 0.5
 # The throughput law turns on the peaks of current, so under it this share of all demand is enough.
 PEAKS_CUT = 0.003
+# These laws do not follow the load, so a stride need not ask them twice.
 BY_SOC_ALONE = (levelling.soc, levelling.shuttle)
 
 
@@ -116,10 +117,9 @@ class Group:
         loss, growth = wearing.health((days - 1) / 2.0)
         batch.set_health(loss, growth)
         if self.exact:
-            piece_soc = (
-                np.inf if calendar.whole_segments else min(wearing.fading.piece_soc, PIECE_SOC)
-            )
-            day = calendar.day(first, self.columns)
+            day, piece_soc = calendar.day(first, self.columns), wearing.fading.piece_soc
+            if not calendar.whole_segments:
+                piece_soc = min(piece_soc, PIECE_SOC)
             lived = step_day(batch, self._model, day, self.picker, piece_soc)
         else:
             numbers = range(first, first + days)
@@ -153,12 +153,8 @@ class Group:
     def stored(self) -> list[PackLife]:
         packs = carrying.stored(self.batch)
         for row, pack in enumerate(packs):
-            pack |= (
-                self.wearing.stored(row)
-                | self.totals.stored(row, self.names)
-                | self.picker.stored(row)
-            )
-            pack["days"] = int(self.days[row])
+            pack |= self.wearing.stored(row) | self.totals.stored(row, self.names)
+            pack |= self.picker.stored(row) | {"days": int(self.days[row])}
         return [PackLife.model_validate(pack) for pack in packs]
 
     def sample(self) -> Sample:

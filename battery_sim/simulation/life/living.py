@@ -10,14 +10,16 @@ import numpy as np
 
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.simulation.life.group import Group, Living
-from battery_sim.simulation.life.planning import calendar_of
+from battery_sim.simulation.life.planning import calendar_of, plan_of
 from battery_sim.simulation.life.state import PackLife, Sample
 from battery_sim.validation import Section
 
 SLICE_S = 2.0
 HISTORY_SAMPLES = 64
-# Capacity and resistance are held for a span of days. It is short while a pack nears failing.
-LONGEST_SPAN, WATCHFUL_SPAN, SPANS_A_LIFE, WATCHED_SHORTFALL = 64, 8, 24, 0.3
+# Capacity and resistance are held for a span of days.
+LONGEST_SPAN, SPANS_A_LIFE = 64, 24
+# A span is short while a pack nears failing, and its tallies must fit in the memory.
+WATCHED_SHORTFALL, WATCHFUL_SPAN, MOST_CELL_PIECES = 0.3, 8, 1_000_000
 
 
 class Block(NamedTuple):
@@ -64,7 +66,7 @@ def live_a_slice(scenario: Scenario, block: Block, before: Progress) -> Progress
             day = int(group.days[0])
             if block.indices[columns[0]] == 0:
                 history = _with_sample(history, group, day)
-            days = 1 if group.exact else _span(day, block, group.shortfall)
+            days = 1 if group.exact else _span(day, block, group)
             changed = group.live(days) or day + days == block.last_day
             changed |= time.monotonic() > deadline
         reasons[columns] = group.endings()
@@ -81,9 +83,11 @@ def _finished(group: Group, packs: list[PackLife], history: list[Sample]) -> Pro
     return Progress(packs=packs, history=history, endings=endings, last_sample=group.sample())
 
 
-def _span(day: int, block: Block, shortfall: float) -> int:
+def _span(day: int, block: Block, group: Group) -> int:
     """Up to the next multiple of a power of two. Young cells fade fast, so spans start short."""
-    longest = WATCHFUL_SPAN if shortfall > WATCHED_SHORTFALL else LONGEST_SPAN
+    longest = WATCHFUL_SPAN if group.shortfall > WATCHED_SHORTFALL else LONGEST_SPAN
+    cell_pieces = group.wearing.new_ah.size * plan_of(group.calendar, day).pieces
+    longest = min(longest, MOST_CELL_PIECES // cell_pieces)
     most = max(min(longest, day // 4, block.expected_days // SPANS_A_LIFE), 1)
     span = 2 ** (most.bit_length() - 1)
     return min(span - day % span, block.last_day - day)

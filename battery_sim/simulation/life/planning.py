@@ -1,8 +1,9 @@
 """A duty's days, and their condensed form, which all policies share."""
 
+import threading
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,7 @@ MERGED_SOC = 0.08
 DRIVE_PIECE_SOC, DRIVE_STEP_S = 0.07, 5.0
 # Strides are few and long, so their rounding errors stay far below their others.
 STRIDE_PRECISION: type = np.float32
+MOST_KEPT_BYTES = 150_000_000
 
 
 @dataclass(frozen=True)
@@ -84,9 +86,32 @@ class Plan(NamedTuple):
     km: float
     waits: bool  # whether it is one of the days that can go by without a charge
 
+    @property
+    def pieces(self) -> int:
+        return int(self.setups[:, Setup._fields.index("ends_piece")].sum())
 
-@lru_cache(maxsize=12_000)
-def plan_of(calendar: Calendar, number: int) -> Plan:
+
+class _Shelf:
+    """Planning a day takes as long as living it, so the plans are kept for the other policies."""
+
+    def __init__(self) -> None:
+        self._plans: dict[tuple[Calendar, int], Plan] = {}
+        self._bytes, self._lock = 0, threading.Lock()
+
+    def plan_of(self, calendar: Calendar, number: int) -> Plan:
+        with self._lock:
+            if (calendar, number) not in self._plans:
+                if self._bytes > MOST_KEPT_BYTES:
+                    self._plans, self._bytes = {}, 0
+                self._plans[calendar, number] = plan = _plan(calendar, number)
+                self._bytes += plan.setups.nbytes + plan.own.nbytes + plan.keys.nbytes
+            return self._plans[calendar, number]
+
+
+plan_of = _Shelf().plan_of
+
+
+def _plan(calendar: Calendar, number: int) -> Plan:
     day, scenario = calendar.day(number, slice(None)), calendar.scenario
     setups: list[Setup] = []
     parts, keys, rounds, moved = [], [calendar.streams], [], 0.0

@@ -1,6 +1,5 @@
 """Living some days quickly: each day's own demand, condensed, and crossed in long steps."""
 
-import threading
 from collections.abc import Sequence
 
 import numpy as np
@@ -17,16 +16,13 @@ from battery_sim.simulation.life.planning import Calendar, Plan, plan_of
 
 # A learner keeps its choice for this long.
 LEARNING_DAYS = 4
-# So that two threads do not both plan the same day.
-_planning = threading.Lock()
 
 
 def stride_days(
     batch: Batch, model: Model, calendar: Calendar, numbers: range, columns: Ints, picker: Picker
 ) -> Lived:
     """`columns` says which of the calendar's packs the batch holds."""
-    with _planning:
-        plans = [plan_of(calendar, number) for number in numbers]
+    plans = [plan_of(calendar, number) for number in numbers]
     together, parts = LEARNING_DAYS if picker.learns else len(plans), []
     for first in range(0, len(plans), together):
         # Single precision cannot count seconds for years, but it holds whole days exactly.
