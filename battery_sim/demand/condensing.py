@@ -12,8 +12,12 @@ import numpy as np
 from battery_sim.arrays import Array, Ints
 from battery_sim.demand.levels import LEVELS, SUMS, Response, sort_into_levels
 
-# In order, a piece is cut at least this often, and taken only if it keeps this much mean square.
-LONGEST_S, MOST_TURNS, KEPT_SQUARE = 3600.0, 6, 0.9
+# No stretch, and nothing that is sorted, spans more than this. Otherwise a night's load could be
+# served from the next morning's charge.
+LONGEST_S = 3600.0
+# A log stays in order with this many turns an hour. Its stretches are shorter if they would keep
+# less than this share of its mean square.
+MOST_TURNS, KEPT_SQUARE, SHORTER_S = 6, 0.9, 900.0
 
 
 class Condensed(NamedTuple):
@@ -37,18 +41,30 @@ class Condensed(NamedTuple):
 def condense(demand: Array, pieces: Sequence[slice], cell: Response) -> Iterator[Array]:
     """For each piece, the fields of `Condensed` on the first axis."""
     carried = np.zeros((demand.shape[1], 3))
+    hour = max(int(LONGEST_S / cell.step_s), 1)
     for piece in pieces:
-        stretches = _in_order(demand[piece, 0], cell) if demand.shape[1] == 1 else None
+        values = demand[piece]
+        stretches = _in_order(values, cell)
         if stretches is None:
-            levels = np.zeros((demand.shape[1], LEVELS, SUMS))
-            sort_into_levels(np.ascontiguousarray(demand[piece]), cell, carried, levels)
-            stretches = levels.T[: len(Condensed._fields), levels[..., 0].any(0)]
+            hours = [values[first : first + hour] for first in range(0, len(values), hour)]
+            stretches = np.concatenate([_of_an_hour(own, cell, carried) for own in hours], axis=1)
         yield stretches
 
 
-def _in_order(values: Array, cell: Response) -> Array | None:
+def _of_an_hour(demand: Array, cell: Response, carried: Array) -> Array:
+    stretches = _in_order(demand, cell)
+    if stretches is not None:
+        return stretches
+    levels = np.zeros((demand.shape[1], LEVELS, SUMS))
+    sort_into_levels(np.ascontiguousarray(demand), cell, carried, levels)
+    return levels.T[: len(Condensed._fields), levels[..., 0].any(0)]
+
+
+def _in_order(demand: Array, cell: Response) -> Array | None:
     """Cut where the demand turns between charge, rest and load, unless it does so too often."""
-    step_s, settled = cell.step_s, 1.0 + cell.rc_ratio
+    if demand.shape[1] > 1:
+        return None
+    values, step_s, settled = demand[:, 0], cell.step_s, 1.0 + cell.rc_ratio
     if (values == values[0]).all():
         steady = len(values) * step_s, values[0], values[0], 0.0, 0.0, 0.0, settled, 0.0
         return np.array(steady)[:, None, None]
@@ -60,12 +76,12 @@ def _in_order(values: Array, cell: Response) -> Array | None:
     turns = _turns(kinds) if len(turns) > most_turns else turns
     if len(turns) > most_turns:
         return None
-    starts = np.union1d(turns, np.arange(0, len(values), max(int(LONGEST_S / step_s), 1)))
-    steps = np.diff(starts, append=len(values)).astype(float)
-    means = np.add.reduceat(values, starts) / steps
-    squares = np.add.reduceat(values * values, starts) / steps
+    steps, means, squares = _cut(values, turns, LONGEST_S / step_s)
     if steps @ means**2 < KEPT_SQUARE * (steps @ squares):
-        return None
+        # Sorting follows a rough load better, but must not move a charge ahead of a load.
+        if kinds.min() * kinds.max() >= 0.0:
+            return None
+        steps, means, squares = _cut(values, turns, SHORTER_S / step_s)
     ripple, none = np.sqrt(np.maximum(squares - means * means, 0.0)), 0.0 * steps
     stretches = Condensed(steps * step_s, means, means, none, none, ripple, none + settled, none)
     return np.array(stretches)[..., None]
@@ -73,3 +89,11 @@ def _in_order(values: Array, cell: Response) -> Array | None:
 
 def _turns(kinds: Array) -> Ints:
     return np.flatnonzero(np.diff(kinds)) + 1
+
+
+def _cut(values: Array, turns: Ints, most_steps: float) -> tuple[Array, Array, Array]:
+    """Each stretch's steps, mean and mean square."""
+    starts = np.union1d(turns, np.arange(0, len(values), max(int(most_steps), 1)))
+    steps = np.diff(starts, append=len(values)).astype(float)
+    sums, squares = np.add.reduceat(values, starts), np.add.reduceat(values * values, starts)
+    return steps, sums / steps, squares / steps

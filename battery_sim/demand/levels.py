@@ -50,13 +50,15 @@ def _sum_steps(demand: Array, cell: Response, carried: Array, out: Array) -> Non
     for now in demand:
         usual += abs(now)
     usual, before, slow, held = usual / len(demand), demand[0], carried[0], carried[1]
+    # Beside a gentle demand, such as a home's, a trickle still counts.
+    idle = min(cell.idle, 0.1 * usual)
     rc_share = -math.expm1(-cell.step_s / cell.rc_time_constant_s)
     cooling = max(cell.step_s * cell.cooling_per_s, 1e-12)
     kept, heating_s = math.exp(-cooling), -cell.step_s * math.expm1(-cooling) / cooling
     for now in demand:
         heat = now * (now + cell.rc_ratio * slow)
         held_after = kept * held + heating_s * heat
-        sums = out[_level(now, before, usual, cell.idle)]
+        sums = out[_level(now, before, usual, idle)]
         sums[STEPS] += 1.0
         sums[NOW] += now
         sums[BEFORE] += before

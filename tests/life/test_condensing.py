@@ -9,7 +9,7 @@ from battery_sim.demand.condensing import Condensed, condense
 from battery_sim.demand.levels import Response
 from battery_sim.physics.heat import settled_share
 
-STEP_S, STEPS = 2.0, 3000
+STEP_S, STEPS = 1.2, 3000
 CELL = Response(STEP_S, idle=0.01, rc_ratio=0.5, rc_time_constant_s=30.0, cooling_per_s=1 / 800)
 
 
@@ -35,7 +35,7 @@ def test_time_charge_throughput_and_mean_square_are_kept(packs, smoothing):
     rates = wandering(packs, smoothing)
     short = condensed(rates)
     steps, squares = short.seconds / STEP_S, short.demand**2 + short.swing**2 + short.ripple**2
-    assert len(steps) < 20
+    assert len(steps) < 30
     assert steps.sum(0) == approx([STEPS] * packs)
     assert (steps * short.demand).sum(0) == approx(rates.sum(0))
     assert (steps * squares).sum(0) == approx((rates**2).sum(0))
@@ -62,7 +62,7 @@ def test_the_rc_pairs_heat_and_the_warmth_under_load_are_kept(pieces):
     assert (short.seconds * level_heat).sum(0) == approx(STEP_S * heat.sum(0), rel=1e-4)
 
     for pack in range(3):
-        counts = (short.seconds[:, pack] / STEP_S).astype(int)
+        counts = (short.seconds[:, pack] / STEP_S).round().astype(int)
         sizes, heats, added = (
             np.repeat(values[:, pack], counts)
             for values in (abs(short.demand), level_heat, short.warmth * short.resistance)
@@ -74,3 +74,15 @@ def test_the_rc_pairs_heat_and_the_warmth_under_load_are_kept(pieces):
 def test_the_settled_share_keeps_its_bound():
     x = np.geomspace(1e-4, 1e4, 300)
     assert [settled_share(value) for value in x] == approx(1 / -np.expm1(-x) - 1 / x, abs=1e-3)
+
+
+def test_a_noisy_home_log_keeps_its_discharge_and_its_hours():
+    """Night load, then morning sun, both about as large as their noise and the rest threshold."""
+    trend = np.linspace(0.02, -0.02, 4 * STEPS)[:, None]
+    rates = trend + 0.02 * (np.random.default_rng(0).exponential(1.0, trend.shape) - 1.0)
+    (stretches,) = condense(rates, [slice(0, len(rates))], CELL)
+    short = Condensed(*stretches[..., 0])
+    charge = short.seconds * short.demand
+    assert charge.clip(0.0).sum() == approx(STEP_S * rates.clip(0.0).sum(), rel=0.01)
+    hourly = np.interp(3600.0 * np.arange(1, 5), short.seconds.cumsum(), charge.cumsum())
+    assert hourly == approx(STEP_S * rates.cumsum()[STEPS - 1 :: STEPS])

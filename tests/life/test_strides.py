@@ -28,6 +28,8 @@ def always_long(monkeypatch):
         ("ev", {"pack.series": 4, "life.long_trips_per_year": 30}, ["shuttle"]),
         ("ebike", {"pack.series": 4}, ["voltage"]),
         ("seasons", {"balancer.converter_a": 2.0}, ["consensus"]),
+        # Empty at every dawn, when the order of load and charge matters.
+        ("home", {"pack.series": 2, "pack.self_discharge_per_month": 0.02}, ["soc"]),
         ("home", {"pack.soc_spread": 0.03}, ["top-bleed", "top-shuttle"]),
     ],
 )
