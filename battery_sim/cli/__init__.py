@@ -1,5 +1,7 @@
 """The command line: parse arguments, call a study, print its result."""
 
+import atexit
+import gc
 import io
 import logging
 import os
@@ -22,6 +24,9 @@ def _wrapped(text: str) -> str:
 def main() -> None:
     # Our own threads use the cores; a linear-algebra pool would only slow the start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Searching the libraries' many objects for cycles takes a sixth of a short command's time.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     # A console that lacks a letter of some name shows an escape in its place.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
