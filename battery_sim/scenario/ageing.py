@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from copy import copy
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -106,8 +105,10 @@ def guarded(step: Step, file: str) -> Step:
     """A user's step, with whatever goes wrong in it explained."""
 
     def checked(wear: Wear, day: DayStress) -> Wear:
-        # Copies, in case the law works in place. Only the throughput law can count on `damage`.
-        own = DayStress._make(map(copy, day))._replace(damage=np.nan * day.damage)
+        # Copies, in case the law works in place, and in double precision, which Arrhenius terms may
+        # need. Only the throughput law can count on `damage`.
+        own = DayStress(day.days, *(np.array(values, float) for values in day[1:]))
+        own = own._replace(damage=np.nan * own.damage)
         try:
             with np.errstate(all="ignore"):
                 after = step(Wear._make(np.array(wear)), own)

@@ -28,10 +28,11 @@ def test_days_side_by_side_age_a_cell_as_they_do_one_by_one(monkeypatch, law):
     assert side_by_side == approx(one_by_one, rel=0.005, abs=1e-9)
 
 
-def test_an_own_law_is_run_day_by_day_in_a_long_life(tmp_path):
+def test_an_own_law_is_run_day_by_day_and_in_double_precision(tmp_path):
     (tmp_path / "law.py").write_text(
         "def step(wear, day):\n"
-        "    loss = wear.other_loss + wear.memory / 1e4\n"
+        "    one = (0 * day.depth + 1e-60) * 1e60\n"
+        "    loss = wear.other_loss + one * wear.memory / 1e4\n"
         "    return wear._replace(memory=1 - wear.memory, other_loss=loss)\n"
     )
     scenario = load_scenario("ev", {"ageing.law": str(tmp_path / "law.py"), "pack.series": 30})

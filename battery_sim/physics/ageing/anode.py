@@ -19,4 +19,4 @@ _POTENTIAL_V = (
 def anode_potential_v(soc: Array) -> Array:
     """At the nearest of many tabulated SOCs, which is ten times as fast as the formula."""
     rows = (soc * _SEGMENTS + 0.5).astype(np.int32)
-    return _POTENTIAL_V.astype(soc.dtype, copy=False).take(rows, mode="clip")
+    return _POTENTIAL_V.astype(np.result_type(soc, np.float32), copy=False).take(rows, mode="clip")
