@@ -1,3 +1,4 @@
+import gc
 import os
 import subprocess
 import sys
@@ -7,6 +8,9 @@ import numpy as np
 import pytest
 
 from battery_sim.demand.profile import Profile
+
+# Compiling makes many small objects, and searching them for cycles takes much of its time.
+gc.set_threshold(50_000)
 
 
 @pytest.fixture(scope="session")

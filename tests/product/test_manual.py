@@ -15,6 +15,8 @@ from controllers.checker import parameters_of
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+# As the command line does.
+QUICK_START = "import atexit, gc; gc.set_threshold(50_000); atexit.register(gc.freeze)\n"
 
 
 def shortened(code):
@@ -29,7 +31,7 @@ def shortened(code):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples_run_and_links_lead_somewhere(page, tmp_path):
     """A block whose first line is `# name.ext` is saved. Other python and bash blocks are run."""
-    text, script = page.read_text(), ""
+    text, script = page.read_text(), QUICK_START
     for link in re.findall(r"\]\(([^):#]+)[#)]", text):
         assert (page.parent / link).exists(), link
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
@@ -48,6 +50,7 @@ def test_examples_run_and_links_lead_somewhere(page, tmp_path):
 def test_notebooks_run_and_draw(path, tmp_path):
     nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
     notebook = nbformat.read(path, 4)
+    notebook.cells.insert(0, nbformat.v4.new_code_cell(QUICK_START))
     nbclient.execute(notebook, cwd=tmp_path)
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert any("image/png" in output.get("data", {}) for output in outputs)
