@@ -3,8 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from battery_sim.clashes import check_packages
-from battery_sim.errors import InputError, StudyWarning
+from battery_sim.support.errors import InputError, StudyWarning
+from battery_sim.support.package_clashes import check_packages
 from battery_sim.version import __version__
 
 if TYPE_CHECKING:

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from battery_sim.arrays import Document
-from battery_sim.errors import InputError
-from battery_sim.files import read_document, write_atomically, write_document
-from battery_sim.formats import current_version, migrate
+from battery_sim.support.arrays import Document
+from battery_sim.support.errors import InputError
+from battery_sim.support.files import read_document, write_atomically, write_document
+from battery_sim.support.formats import current_version, migrate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

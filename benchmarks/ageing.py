@@ -16,8 +16,8 @@ import numpy as np
 import pandas as pd
 
 import battery_sim
-from battery_sim.physics.ageing.law import steady_day
-from battery_sim.physics.ageing.laws import FITTED_LAWS, THROUGHPUT
+from battery_sim.physics.ageing.interface import steady_day
+from battery_sim.physics.ageing.published import FITTED_LAWS, THROUGHPUT
 from battery_sim.physics.ageing.throughput import damage_per_capacity
 from battery_sim.scenario.packs import draw_packs
 

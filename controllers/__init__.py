@@ -6,7 +6,7 @@ from types import MappingProxyType
 from controllers import bleeding, consensus, firmware, levelling, predictive, relief
 from controllers.checker import check
 from controllers.declaring import on_arrays, remembers
-from controllers.readings import CellReading, Law, PackReading
+from controllers.readings import CellReading, ControllerFunction, PackReading
 from controllers.shaping import within_band
 
 __all__ = [
@@ -21,7 +21,7 @@ __all__ = [
 ]
 
 # No balancing, and the ten arms that a study has by default.
-LAWS: Mapping[str, Law] = MappingProxyType(
+LAWS: Mapping[str, ControllerFunction] = MappingProxyType(
     {
         "none": bleeding.none,
         "bleed-voltage": bleeding.bleed_voltage,
@@ -38,7 +38,7 @@ LAWS: Mapping[str, Law] = MappingProxyType(
 )
 
 # These run only where they are named.
-MORE_LAWS: Mapping[str, Law] = MappingProxyType(
+MORE_LAWS: Mapping[str, ControllerFunction] = MappingProxyType(
     {
         "top-bleed": firmware.top_bleed,
         "rest-bleed": firmware.rest_bleed,

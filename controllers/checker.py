@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controllers.declaring import Memory, memory_of, parameters_of, takes_arrays
-from controllers.readings import CellReading, Law, PackReading
+from controllers.readings import CellReading, ControllerFunction, PackReading
 
 CELLS = 4
 
@@ -23,7 +23,9 @@ class Trial(NamedTuple):
     pack: PackReading
 
 
-def check(law: Law, parameters: Mapping[str, float] | None = None, cells: int = CELLS) -> set[str]:
+def check(
+    law: ControllerFunction, parameters: Mapping[str, float] | None = None, cells: int = CELLS
+) -> set[str]:
     """Try a law on varied readings. Returns the hardware it uses: "converter", "bleed" or both.
 
     Raises ValueError with the cause if it fails, keeps undeclared state or returns anything but
@@ -57,7 +59,11 @@ def check(law: Law, parameters: Mapping[str, float] | None = None, cells: int = 
 
 
 def _ask(
-    law: Law, cell: CellReading, pack: PackReading, kept: dict, values: Mapping[str, float]
+    law: ControllerFunction,
+    cell: CellReading,
+    pack: PackReading,
+    kept: dict,
+    values: Mapping[str, float],
 ) -> object:
     if not kept:
         return law(_ByName(cell), _ByName(pack), **values)
@@ -67,7 +73,9 @@ def _ask(
     return request
 
 
-def _currents(request: object, law: Law, situation: str, cells: int) -> NDArray[np.float64]:
+def _currents(
+    request: object, law: ControllerFunction, situation: str, cells: int
+) -> NDArray[np.float64]:
     def is_current(value: object) -> bool:
         if takes_arrays(law) and isinstance(value, np.ndarray | list):
             return np.shape(value) in ((), (cells,)) and np.asarray(value).dtype.kind in "fiub"
@@ -97,7 +105,7 @@ class _ByName:
         raise TypeError("take readings by name, as in cell.soc")
 
 
-def _describe(error: Exception, law: Law, situation: str) -> str:
+def _describe(error: Exception, law: ControllerFunction, situation: str) -> str:
     frames = traceback.extract_tb(error.__traceback__)
     lines = [frame.lineno for frame in frames if frame.filename == law.__code__.co_filename]
     place = f"line {lines[-1]}" if lines else "it"

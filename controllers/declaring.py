@@ -9,7 +9,7 @@ from typing import TypeVar, cast
 
 import numpy as np
 
-from controllers.readings import Law
+from controllers.readings import ControllerFunction
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -71,15 +71,15 @@ def _marked(law: Function, **marks: object) -> Function:
     return cast(Function, copy)
 
 
-def memory_of(law: Law) -> dict[str, float]:
+def memory_of(law: ControllerFunction) -> dict[str, float]:
     return dict(getattr(law, "memory", {}))
 
 
-def takes_arrays(law: Law) -> bool:
+def takes_arrays(law: ControllerFunction) -> bool:
     return getattr(law, "on_arrays", False)
 
 
-def parameters_of(law: Law) -> dict[str, float]:
+def parameters_of(law: ControllerFunction) -> dict[str, float]:
     """The law's parameters, in order, with their defaults."""
     arguments = list(inspect.signature(law).parameters.values())
     fixed = ["cell", "pack", "memory"] if memory_of(law) else ["cell", "pack"]

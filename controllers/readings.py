@@ -8,8 +8,11 @@ converter (negative puts charge in) and through its bleed resistor.
 from collections.abc import Callable
 from typing import NamedTuple
 
+# A smaller current is a rest: to the BMS's clocks, to controllers, to ageing laws and to fits.
+REST_C_RATE = 0.01
+
 Request = tuple[float, float]
-Law = Callable[..., Request]
+ControllerFunction = Callable[..., Request]
 
 
 class CellReading(NamedTuple):

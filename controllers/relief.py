@@ -1,9 +1,7 @@
 """Active balancing that spares some cells part of the load, in discharge and in charge."""
 
-from controllers.readings import CellReading, PackReading, Request
+from controllers.readings import REST_C_RATE, CellReading, PackReading, Request
 from controllers.shaping import clip, where, within_band
-
-REST_C_RATE = 0.01
 
 
 def thermal(

@@ -1,0 +1,1 @@
+"""A cell's parameters: from PyBaMM, BPX, a datasheet or a stored cell."""

@@ -2,7 +2,7 @@
 
 import copy
 
-from battery_sim.arrays import Document
+from battery_sim.support.arrays import Document
 
 CONTACT_KEY = "Contact resistance [Ohm]"
 ELECTRODES = ("Negative electrode", "Positive electrode")

@@ -7,9 +7,9 @@ from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
 
-from battery_sim.arrays import Document
-from battery_sim.errors import InputError
-from battery_sim.files import cache_folder, read_document, write_document
+from battery_sim.support.arrays import Document
+from battery_sim.support.errors import InputError
+from battery_sim.support.files import cache_folder, read_document, write_document
 
 _KIND = "derived-cell"
 

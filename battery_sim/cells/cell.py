@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import Field, model_validator
 
-from battery_sim.validation import Celsius, Fraction, Section
+from battery_sim.support.validation import Celsius, Fraction, Section
 
 Ohms = Annotated[float, Field(ge=1e-6, le=1e3)]
 Volts = Annotated[float, Field(gt=0, le=20)]

@@ -4,16 +4,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from battery_sim.arrays import Array, Document
 from battery_sim.cells.bpx_contents import CONTACT_KEY
 from battery_sim.cells.pybamm_sets import import_pybamm, quietly
-from battery_sim.cells.tabulation import OCV_SOC, ZERO_CELSIUS_K, rounded
-from battery_sim.errors import InputError
+from battery_sim.cells.tabulation import OCV_SOC, rounded
+from battery_sim.support.arrays import Array, Document
+from battery_sim.support.errors import InputError
+from battery_sim.support.units import ZERO_C_IN_K
 
 if TYPE_CHECKING:
     from pybamm import ParameterValues
 
-ROOM_K = ZERO_CELSIUS_K + 25
+ROOM_K = ZERO_C_IN_K + 25
 PULSE_S = 10.0
 # These lie on the engine's grid, so resampling loses nothing.
 RESISTANCE_SOC = [0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95]
@@ -87,7 +88,7 @@ def _pulse_resistance_ohm(parameters: "ParameterValues", window: Array) -> Array
 
     def pulse_ohm(temperature_c: float, soc: float) -> float:
         x, y = window[0] + soc * (window[1] - window[0])
-        inputs = {"kelvin": ZERO_CELSIUS_K + temperature_c, "negative": x, "positive": y}
+        inputs = {"kelvin": ZERO_C_IN_K + temperature_c, "negative": x, "positive": y}
         solution = simulation.solve([0, PULSE_S], inputs=inputs)
         # Measured from the OCV after the pulse, because the engine follows the fall in OCV itself.
         ocv_v = solution["Bulk open-circuit voltage [V]"].entries[-1]

@@ -4,9 +4,9 @@ import json
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from battery_sim.arrays import Document
 from battery_sim.cells.pybamm_sets import bpx_set, named_set
-from battery_sim.errors import InputError
+from battery_sim.support.arrays import Document
+from battery_sim.support.errors import InputError
 
 if TYPE_CHECKING:
     from pybamm import ParameterValues

@@ -8,11 +8,11 @@ from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-from battery_sim.arrays import Document
-from battery_sim.cells import bpx_files
 from battery_sim.cells.bpx_contents import model_of, with_electrolyte
-from battery_sim.cells.locating import PYBAMM_PREFIX
-from battery_sim.errors import InputError, suggest
+from battery_sim.cells.source_names import PYBAMM_PREFIX
+from battery_sim.readers import bpx_file
+from battery_sim.support.arrays import Document
+from battery_sim.support.errors import InputError, suggest
 
 if TYPE_CHECKING:
     from pybamm import ParameterValues
@@ -43,11 +43,11 @@ def named_set(name: str) -> "ParameterValues":
 
 
 def bpx_set(document: Document, path: Path | str) -> "ParameterValues":
-    safe = with_electrolyte(bpx_files.sanitised(document, path))
+    safe = with_electrolyte(bpx_file.sanitised(document, path))
     fix = "Check the file against the BPX standard."
     if model_of(document) == "Partial":
         fix = "It is a partial file, and a whole cell is needed. Add the missing parts."
-    with quietly(f"{path}: not a usable BPX file", fix), bpx_files.scratch_folder():
+    with quietly(f"{path}: not a usable BPX file", fix), bpx_file.scratch_folder():
         parameters = import_pybamm().ParameterValues.create_from_bpx_obj(safe)
     return _suitable(parameters, path)
 

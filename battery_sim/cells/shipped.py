@@ -7,8 +7,8 @@ from scipy.interpolate import PchipInterpolator
 
 from battery_sim.cells.cell import Cell
 from battery_sim.cells.derivation import derive, thermal_values
-from battery_sim.cells.locating import PYBAMM_SETS, locate
 from battery_sim.cells.pybamm_sets import named_set
+from battery_sim.cells.source_names import PYBAMM_SETS, locate
 from battery_sim.cells.sources import write_cell
 from battery_sim.cells.tabulation import OCV_SOC, rounded
 

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
-from battery_sim.arrays import Document
-from battery_sim.cells.bases import Base, read_base, read_cell
 from battery_sim.cells.cell import Cell
 from battery_sim.cells.electrochemistry import Electrochemistry
-from battery_sim.cells.locating import DEFAULT_SOURCE, locate, user_path
 from battery_sim.cells.plausibility import derived_cell_doubts
-from battery_sim.errors import InputError, StudyWarning, suggest
-from battery_sim.files import write_document
-from battery_sim.validation import validate
+from battery_sim.cells.source_names import DEFAULT_SOURCE, locate, user_path
+from battery_sim.cells.source_values import Base, read_base, read_cell
+from battery_sim.support.arrays import Document
+from battery_sim.support.errors import InputError, StudyWarning, suggest
+from battery_sim.support.files import write_document
+from battery_sim.support.validation import validate
 
 KEYS = ("source", "ocv_file", *Cell.model_fields)
 
@@ -100,7 +100,7 @@ def _check_keys(section: Document, where: str) -> None:
 
 
 def _ocv_from_file(name: str, folder: Path, where: str, caution: Callable[[str], None]) -> Document:
-    from battery_sim.cells.ocv_tables import read_ocv  # Imports pandas, which is slow.
+    from battery_sim.readers.ocv_table import read_ocv  # Imports pandas, which is slow.
 
     try:
         return read_ocv(user_path(name, folder), caution)

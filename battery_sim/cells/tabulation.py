@@ -3,9 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from battery_sim.arrays import Array
+from battery_sim.support.arrays import Array
 
-ZERO_CELSIUS_K = 273.15
 # Closest at the ends, where OCV bends most. Every node lies on the engine's grid of 0.001.
 OCV_SOC = np.r_[0:30:1, 30:100:2, 100:970:5, 970:1001:1] / 1000
 

@@ -10,7 +10,7 @@ import textwrap
 import warnings
 
 from battery_sim.cli.commands import app
-from battery_sim.errors import InputError, StudyWarning
+from battery_sim.support.errors import InputError, StudyWarning
 
 __all__ = ["main"]
 

@@ -11,10 +11,10 @@ from typer import Argument, Exit, Option, Typer
 
 import battery_sim
 from battery_sim.cli import flags
-from battery_sim.errors import InputError
+from battery_sim.support.errors import InputError
 
 if TYPE_CHECKING:
-    from battery_sim.arrays import Document
+    from battery_sim.support.arrays import Document
 
 app = Typer(
     help="Which cell balancing should I use, and what does it gain me? Start with: run",

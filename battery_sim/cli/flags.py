@@ -8,8 +8,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from battery_sim.demand.options import ReadOptions
-from battery_sim.errors import InputError
+from battery_sim.readers.options import ReadOptions
+from battery_sim.support.errors import InputError
 
 Scenario = Annotated[
     str | None,

@@ -1,0 +1,1 @@
+"""What a pack is asked for: profiles, the vehicle, and random episodes."""

@@ -11,11 +11,11 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from battery_sim.arrays import Array
-from battery_sim.compiling import inline, kernel
 from battery_sim.demand.profile import Profile
 from battery_sim.demand.vehicle import RoadLoad, motion, pack_power_w
-from battery_sim.errors import InputError
+from battery_sim.support.arrays import Array
+from battery_sim.support.compiling import inline, kernel
+from battery_sim.support.errors import InputError
 
 Keys = NDArray[np.uint64]
 Key = TypeVar("Key", np.uint64, Keys)

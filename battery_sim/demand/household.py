@@ -13,7 +13,7 @@ import numpy as np
 from scipy.signal import lfilter
 from scipy.special import ndtr
 
-from battery_sim.files import DATA, write_atomically
+from battery_sim.support.files import DATA, write_atomically
 
 PEAK_KW, PERFORMANCE, LATITUDE = 5.0, 0.85, np.radians(40.0)
 YEARLY_KWH = 4000.0

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from battery_sim.arrays import Array
+from battery_sim.support.arrays import Array
 
 Quantity = Literal["current", "power", "speed"]
 

@@ -4,9 +4,9 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from battery_sim.arrays import Array
-from battery_sim.compiling import inline
 from battery_sim.demand.profile import Profile
+from battery_sim.support.arrays import Array
+from battery_sim.support.compiling import inline
 
 Value = TypeVar("Value", float, Array)
 GRAVITY_M_PER_S2 = 9.81

@@ -5,24 +5,24 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from battery_sim.arrays import Array, Ints
 from battery_sim.demand import episodes
-from battery_sim.engines.balancer import compile_circuit
+from battery_sim.engines.batch_controllers import Control
 from battery_sim.engines.blocks import Blocks, in_blocks
+from battery_sim.engines.circuit_calls import compile_circuit
 from battery_sim.engines.circuits import CIRCUITS
-from battery_sim.engines.control import Control
-from battery_sim.engines.layout import Model, Parts, Port, Tables
+from battery_sim.engines.state import Model, Parts, Port, Tables
 from battery_sim.engines.step import advance
-from battery_sim.engines.strides import Stretches, stride
 from battery_sim.engines.tallies import Tallies
-from battery_sim.errors import InputError
-from battery_sim.interrupts import stop_if_interrupted
+from battery_sim.long_steps.stride_kernel import Stretches, stride
 from battery_sim.physics import cell as rint
 from battery_sim.physics import heat, sensors
 from battery_sim.physics.ageing import throughput
 from battery_sim.scenario.arms import Arm
 from battery_sim.scenario.packs import Packs
 from battery_sim.scenario.scenario import Scenario
+from battery_sim.support.arrays import Array, Ints
+from battery_sim.support.errors import InputError
+from battery_sim.support.interrupts import stop_if_interrupted
 
 # Between look-ups, OCV and resistance follow the slopes of the last one.
 LOOK_UP_S = 8.0

@@ -6,9 +6,9 @@ from typing import cast
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from battery_sim.arrays import Array
 from battery_sim.engines.jit.vectors import vector_width
-from battery_sim.engines.layout import CACHE_LINE_BYTES, LANES, CellState, PackState, record
+from battery_sim.engines.state import CACHE_LINE_BYTES, LANES, CellState, PackState, record
+from battery_sim.support.arrays import Array
 
 
 class Blocks:

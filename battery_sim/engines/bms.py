@@ -1,14 +1,15 @@
 """The BMS's part of a step: measure the load, keep time, and correct the count after a rest."""
 
-from battery_sim.arrays import Array
-from battery_sim.compiling import inline
 from battery_sim.engines.circuits.terminals import source_voltage_v
 from battery_sim.engines.jit.records import pick, view, width
 from battery_sim.engines.jit.vectors import anywhere
-from battery_sim.engines.layout import Cells, Model, PackState, Tables
-from battery_sim.lanes import Lanes, where
+from battery_sim.engines.state import Cells, Model, PackState, Tables
 from battery_sim.physics import sensors
 from battery_sim.physics.cell import OCV_SEGMENTS, VOLTAGE_SEGMENTS, on_line, segment
+from battery_sim.support.arrays import Array
+from battery_sim.support.compiling import inline
+from battery_sim.support.lanes import Lanes, where
+from controllers.readings import REST_C_RATE
 
 
 @inline
@@ -34,7 +35,7 @@ def keep_time(pack: PackState[Lanes], model: Model, step_s: Lanes) -> bool:
     """Returns whether any lane has now rested long enough to correct its count."""
     if model.gathers:
         pack.counted_as += abs(pack.measured_a) * step_s
-    resting = abs(pack.load_a) < sensors.REST_C_RATE * model.rated_ah
+    resting = abs(pack.load_a) < REST_C_RATE * model.rated_ah
     pack.time_s += step_s
     pack.idle_s = where(resting, pack.idle_s + step_s, 0.0)
     pack.rested_s = where(resting, pack.rested_s + step_s, 0.0)

@@ -1,14 +1,14 @@
 """The electrical half of a step: from the state and the requests to the currents."""
 
-from battery_sim.arrays import Array
-from battery_sim.compiling import inline
 from battery_sim.engines.circuits.terminals import resistance_ohm, source_voltage_v
 from battery_sim.engines.jit.records import filled, pick, view, width
 from battery_sim.engines.jit.vectors import anywhere
-from battery_sim.engines.layout import Cells, Model, PackState, Port, Tables
-from battery_sim.lanes import Lanes, Mask, where
+from battery_sim.engines.state import Cells, Model, PackState, Port, Tables
 from battery_sim.physics import string
 from battery_sim.physics.cell import ocv_row, resistance_row
+from battery_sim.support.arrays import Array
+from battery_sim.support.compiling import inline
+from battery_sim.support.lanes import Lanes, Mask, where
 
 
 @inline

@@ -10,12 +10,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from battery_sim.arrays import Array, Ints
 from battery_sim.cells.electrochemistry import Electrochemistry, for_pybamm_engine
 from battery_sim.cells.pybamm_sets import import_pybamm, quietly
 from battery_sim.engines.batch import NO_TRACE, Batch
-from battery_sim.engines.layout import TRACED, Model
-from battery_sim.physics.heat import ZERO_C_IN_K
+from battery_sim.engines.state import TRACED, Model
+from battery_sim.support.arrays import Array, Ints
+from battery_sim.support.units import ZERO_C_IN_K
 
 SHORTEST_STEP_S = 1e-6
 _FAILURE = "PyBaMM cannot follow this demand", "Lower the demand, or narrow [limits]."

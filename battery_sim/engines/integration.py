@@ -1,15 +1,15 @@
 """The other half of a step: from the currents to the next state, and the tallies."""
 
-from battery_sim.arrays import Array
-from battery_sim.compiling import inline
 from battery_sim.engines.jit.records import pick, view, width
 from battery_sim.engines.jit.vectors import anywhere
-from battery_sim.engines.layout import Cells, CellState, Model, PackState, Port
-from battery_sim.lanes import Lanes, where
+from battery_sim.engines.state import Cells, CellState, Model, PackState, Port
 from battery_sim.physics import heat
 from battery_sim.physics.ageing import throughput
 from battery_sim.physics.cell import next_rc_voltage_v, on_line
-from battery_sim.physics.sensors import REST_C_RATE
+from battery_sim.support.arrays import Array
+from battery_sim.support.compiling import inline
+from battery_sim.support.lanes import Lanes, where
+from controllers.readings import REST_C_RATE
 
 
 @inline

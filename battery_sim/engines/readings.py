@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from battery_sim.arrays import Array
-from battery_sim.compiling import inline
 from battery_sim.engines.jit.records import store, view
-from battery_sim.engines.layout import Cells, CellState, PackState
-from battery_sim.lanes import Lanes, where
+from battery_sim.engines.state import Cells, CellState, PackState
+from battery_sim.support.arrays import Array
+from battery_sim.support.compiling import inline
+from battery_sim.support.lanes import Lanes, where
 from controllers import CellReading, PackReading
 
 # How a field is read at lane j: as a vector by `load`, or as one number by `one_lane`.

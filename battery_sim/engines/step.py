@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 
-from battery_sim.arrays import Array
-from battery_sim.compiling import inline, kernel
 from battery_sim.engines import bms, currents, integration
-from battery_sim.engines.balancer import call_circuit
+from battery_sim.engines.circuit_calls import call_circuit
+from battery_sim.engines.controller_calls import Laws, call_law, playing
 from battery_sim.engines.jit.records import load, view, width
-from battery_sim.engines.laws import Laws, call_law, playing
-from battery_sim.engines.layout import Cells, Model, PackState, Tables
+from battery_sim.engines.state import Cells, Model, PackState, Tables
+from battery_sim.support.arrays import Array
+from battery_sim.support.compiling import inline, kernel
 
 
 @kernel

@@ -7,9 +7,9 @@ from typing import Self, cast
 
 import numpy as np
 
-from battery_sim.arrays import Array
 from battery_sim.engines.blocks import Blocks
-from battery_sim.engines.layout import CellState, CellTally, PackTally, fields_of
+from battery_sim.engines.state import CellState, CellTally, PackTally, fields_of
+from battery_sim.support.arrays import Array
 
 CELL_FIELDS, PACK_FIELDS = fields_of(CellTally), fields_of(PackTally)
 _FROM_SOC = [

@@ -5,13 +5,13 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 from battery_sim.environment.task import Action, Task
-from battery_sim.errors import InputError, StudyWarning
 from battery_sim.scenario.loading import ScenarioLike, load_scenario
 from battery_sim.studies.common import last_phase
-from battery_sim.validation import check_counts
+from battery_sim.support.errors import InputError, StudyWarning
+from battery_sim.support.validation import check_counts
 
 if TYPE_CHECKING:
-    from battery_sim.environment.faces import PackEnv, VectorPackEnv
+    from battery_sim.environment.gym_env import PackEnv, VectorPackEnv
 
 MAX_ENVS = 65_536
 
@@ -33,7 +33,7 @@ def make_env(
     """
     if find_spec("gymnasium") is None:
         raise InputError("An environment needs Gymnasium. Install battery-sim's [gym] extra.")
-    from battery_sim.environment.faces import PackEnv, VectorPackEnv
+    from battery_sim.environment.gym_env import PackEnv, VectorPackEnv
 
     scenario, cautions = load_scenario(scenario), list[str]()
     if not replay:

@@ -7,14 +7,14 @@ from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
-from battery_sim.arrays import Array
 from battery_sim.demand import episodes
 from battery_sim.demand.episodes import Keys
 from battery_sim.demand.vehicle import motion, pack_power_w
-from battery_sim.errors import InputError, suggest
 from battery_sim.scenario.arms import Arm
 from battery_sim.scenario.packs import Packs, draw_packs
 from battery_sim.scenario.scenario import Scenario
+from battery_sim.support.arrays import Array
+from battery_sim.support.errors import InputError, suggest
 from controllers.commanded import commanded
 
 Action = Literal["currents", "controller"]
@@ -67,7 +67,7 @@ class Task:
     def arms(self) -> list[Arm]:
         if self.action == "controller":
             return [self.scenario.controller(name) for name in self.scenario.arms]
-        return [Arm("agent", "commanded", {}, ("bleed", "converter"), function=commanded)]
+        return [Arm("agent", "commanded", {}, ("bleed", "converter"), given=commanded)]
 
     def edges_s(self) -> Array:
         """Of an episode's steps. The last step of a replay may be short."""

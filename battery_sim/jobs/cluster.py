@@ -6,7 +6,7 @@ from concurrent.futures import CancelledError, Future
 from contextlib import contextmanager
 from typing import Any, TypeAlias, TypeVar
 
-from battery_sim.errors import InputError
+from battery_sim.support.errors import InputError
 
 CONNECT_TIMEOUT_S = 5
 Client: TypeAlias = Any  # Dask is optional, and untyped

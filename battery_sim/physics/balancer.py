@@ -1,7 +1,7 @@
 """Balancing hardware holds its limits whatever a controller asks. See also engines/circuits."""
 
-from battery_sim.compiling import inline
-from battery_sim.lanes import Lanes, where
+from battery_sim.support.compiling import inline
+from battery_sim.support.lanes import Lanes, where
 
 
 @inline

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from battery_sim.arrays import Array
-from battery_sim.compiling import inline
-from battery_sim.lanes import Lanes
+from battery_sim.support.arrays import Array
+from battery_sim.support.compiling import inline
+from battery_sim.support.lanes import Lanes
 
 # Even grids make a look-up one multiplication. Each entry holds its segment's coefficients.
 OCV_SEGMENTS = 1000

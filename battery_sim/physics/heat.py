@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from battery_sim.arrays import Array
-from battery_sim.compiling import inline
-from battery_sim.lanes import Lanes
-
-ZERO_C_IN_K = 273.15
+from battery_sim.support.arrays import Array
+from battery_sim.support.compiling import inline
+from battery_sim.support.lanes import Lanes
+from battery_sim.support.units import ZERO_C_IN_K
 
 
 @inline

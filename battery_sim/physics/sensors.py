@@ -4,13 +4,12 @@ import math
 
 import numpy as np
 
-from battery_sim.arrays import Array
-from battery_sim.compiling import inline
-from battery_sim.lanes import Lanes, where
+from battery_sim.support.arrays import Array
+from battery_sim.support.compiling import inline
+from battery_sim.support.lanes import Lanes, where
 
 # On a flatter OCV, a millivolt of error would cost more than the count has drifted.
 TRUSTED_SLOPE_V = 0.3
-REST_C_RATE = 0.01
 
 
 @inline

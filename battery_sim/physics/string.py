@@ -8,8 +8,8 @@ r_i its resistance and c_i the current that its balancer returns, the load recei
 
 import math
 
-from battery_sim.compiling import inline
-from battery_sim.lanes import Lanes, Mask, where
+from battery_sim.support.compiling import inline
+from battery_sim.support.lanes import Lanes, Mask, where
 
 
 @inline

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 
-from battery_sim.arrays import Document
 from battery_sim.report import episodes, life, pack_fit, sweep
 from battery_sim.report.words import duration, number
 from battery_sim.result import Result
+from battery_sim.support.arrays import Document
 
 
 def answer(result: Result) -> list[str]:

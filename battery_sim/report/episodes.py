@@ -1,9 +1,9 @@
 """The answers of the studies of episodes: estimate, learn, evaluate, and all three in `run`."""
 
-from battery_sim.arrays import Document
 from battery_sim.report.verdict import counted_laws
 from battery_sim.report.words import count, listed, mix, number, span
 from battery_sim.result import Result
+from battery_sim.support.arrays import Document
 
 RIVALS = {
     "none": "no balancing",

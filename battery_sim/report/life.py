@@ -1,9 +1,9 @@
 """The answer of `life`, in years, cycles, distance and energy."""
 
-from battery_sim.arrays import Document
 from battery_sim.report.verdict import remedy
 from battery_sim.report.words import count, energy, lasting, listed, number, span
 from battery_sim.result import Result
+from battery_sim.support.arrays import Document
 
 RIVALS = {"none": "no balancing", "soc": "SOC balancing"}
 UNRANKED = (

@@ -2,12 +2,13 @@
 
 from matplotlib.figure import Figure
 
-from battery_sim.arrays import Document
 from battery_sim.report import charts
 from battery_sim.report.charts import Figures, chart, literal, with_legend
 from battery_sim.report.tables import LABELS
-from battery_sim.report.words import DAYS_A_YEAR, lasting
+from battery_sim.report.words import lasting
 from battery_sim.result import Result
+from battery_sim.support.arrays import Document
+from battery_sim.support.units import DAYS_A_YEAR
 
 LIFE_HISTORY = {
     "usable_wh": ("Usable energy", "Usable energy, Wh"),

@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pandas as pd
 
-from battery_sim.arrays import Document
 from battery_sim.result import Result
+from battery_sim.support.arrays import Document
 
 MOST_ROWS = 16
 # For each figure: what a weak cell has, and its heading in the table.

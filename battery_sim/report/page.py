@@ -11,9 +11,6 @@ import pandas as pd
 from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 from matplotlib.figure import Figure
 
-from battery_sim.arrays import Document
-from battery_sim.errors import InputError, StudyWarning
-from battery_sim.files import write_atomically
 from battery_sim.report import glossary, life_figures, tables
 from battery_sim.report.answers import answer
 from battery_sim.report.charts import WIDTH_IN
@@ -21,6 +18,9 @@ from battery_sim.report.episodes import against_life
 from battery_sim.report.figures import SECTIONS, on_page
 from battery_sim.report.verdict import verdict_of
 from battery_sim.result import REPORT, Result, load_result, stored_results
+from battery_sim.support.arrays import Document
+from battery_sim.support.errors import InputError, StudyWarning
+from battery_sim.support.files import write_atomically
 
 TITLES = {
     "run": "Which balancing to use",

@@ -2,8 +2,8 @@
 
 from pathlib import PurePath
 
-from battery_sim.arrays import Document
 from battery_sim.report.words import energy, listed, number
+from battery_sim.support.arrays import Document
 
 _CHEMISTRIES = {"lfp": "LFP ", "nmc": "NMC-type "}
 _CIRCUITS = {

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from battery_sim.arrays import Document
 from battery_sim.report.life import UNRANKED, too_close
 from battery_sim.report.words import as_given, count, energy, listed
 from battery_sim.result import Result
+from battery_sim.support.arrays import Document
 
 MEASURES: dict[str, tuple[str, Callable[[float], str]]] = {
     "delivered_kwh": ("energy delivered", lambda kwh: energy(kwh, figures=4)),

@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from battery_sim.arrays import Document
 from battery_sim.report import setting
 from battery_sim.report.glossary import meaning
-from battery_sim.report.words import DAYS_A_YEAR, count, energy, lasting, listed, mix, number, span
+from battery_sim.report.words import count, energy, lasting, listed, mix, number, span
 from battery_sim.result import Result
+from battery_sim.support.arrays import Document
+from battery_sim.support.units import DAYS_A_YEAR
 
 # A tie whose interval reaches this far says that there were too few packs, not that nothing gains.
 DOUBTFUL_PCT = 2.0

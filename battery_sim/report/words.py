@@ -5,9 +5,10 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
+from battery_sim.support.units import DAY_S, DAYS_A_YEAR
+
 LEAST_SHARE = 0.005
 MOST_DECIMALS = 6
-DAYS_A_YEAR = 365.25
 
 
 def decimals(largest: float, figures: int) -> int:
@@ -50,7 +51,7 @@ def lasting(days: float) -> str:
 
 
 def duration(seconds: float) -> str:
-    longer = f" ({number(seconds / 86_400)} days)" if seconds >= 2 * 86_400 else ""
+    longer = f" ({number(seconds / DAY_S)} days)" if seconds >= 2 * DAY_S else ""
     return f"{number(seconds, 6)} s{longer}"
 
 

@@ -9,14 +9,14 @@ from pathlib import Path
 from types import FunctionType
 from typing import cast
 
-from battery_sim.errors import InputError, suggest
-from battery_sim.files import read_text
-from battery_sim.functions import run_source, snapshot
 from battery_sim.scenario.settings import Balancer, Controller
+from battery_sim.support.errors import InputError, suggest
+from battery_sim.support.files import read_text
+from battery_sim.support.user_code import run_source, snapshot
 from controllers import LAWS, MORE_LAWS, check
 from controllers.checker import CELLS
 from controllers.declaring import memory_of, parameters_of, takes_arrays
-from controllers.readings import Law
+from controllers.readings import ControllerFunction
 
 # Studies use these names for policies that are not single controllers.
 RESERVED = ("none", "learned", "optimal", "uniform")
@@ -28,28 +28,28 @@ class Arm:
     """A law with its parameters. A law from a file is held as source, to travel to any worker."""
 
     name: str
-    law_name: str
+    function_name: str
     parameters: dict[str, float]
     uses: tuple[str, ...]
     file: str = ""
     source: str = ""  # for a function, the token of its snapshot
-    function: Law | None = None
+    given: ControllerFunction | None = None  # a function that the user passed in Python
 
     @property
-    def law(self) -> Law:
+    def function(self) -> ControllerFunction:
         if self.file:
-            return cast(Law, run_source(self.source, self.file)[self.law_name])
-        return self.function or BUILT_IN[self.law_name]
+            return cast(ControllerFunction, run_source(self.source, self.file)[self.function_name])
+        return self.given or BUILT_IN[self.function_name]
 
     @property
     def place(self) -> str:
         """How a message points to the law."""
-        return f"{self.file}: {self.law_name}" if self.file else self.law_name
+        return f"{self.file}: {self.function_name}" if self.file else self.function_name
 
     @property
     def needs_every_step(self) -> bool:
         """Long steps could miss the timers of a user's law, and cannot call back into Python."""
-        return bool(self.source) and (bool(memory_of(self.law)) or takes_arrays(self.law))
+        return bool(self.source) and (bool(memory_of(self.function)) or takes_arrays(self.function))
 
     def runs_on(self, balancer: Balancer) -> bool:
         fitted = {"converter": balancer.transfer_limit_a, "bleed": balancer.bleed_a}
@@ -64,7 +64,7 @@ class Arm:
 
 def resolve_arms(
     sections: dict[str, Controller],
-    functions: Mapping[str, Law],
+    functions: Mapping[str, ControllerFunction],
     folder: Path,
     where: str,
     series: int = CELLS,
@@ -86,11 +86,11 @@ def resolve_arm(
     section: Controller,
     folder: Path,
     place: str,
-    functions: Mapping[str, Law],
+    functions: Mapping[str, ControllerFunction],
     series: int,
 ) -> Arm:
-    law_name, file, source = section.law or name, "", ""
-    function = None if section.file else functions.get(law_name)
+    function_name, file, source = section.law or name, "", ""
+    function = None if section.file else functions.get(function_name)
     if function is not None:
         if not isinstance(function, FunctionType):
             raise InputError(f"{place}: is {function!r:.60}. Give a plain function, made by def.")
@@ -98,13 +98,16 @@ def resolve_arm(
         function = law
     elif section.file:
         file, source = Path(section.file).name, read_text(folder / section.file)
-        law_name = _find_function(run_source(source, file), section.law, name, file)
-        law, place = cast(FunctionType, run_source(source, file)[law_name]), f"{file}: {law_name}"
-    elif law_name in BUILT_IN:
-        law = cast(FunctionType, BUILT_IN[law_name])
+        function_name = _find_function(run_source(source, file), section.law, name, file)
+        law, place = (
+            cast(FunctionType, run_source(source, file)[function_name]),
+            f"{file}: {function_name}",
+        )
+    elif function_name in BUILT_IN:
+        law = cast(FunctionType, BUILT_IN[function_name])
     else:
         raise InputError(
-            f"{place}: there is no law '{law_name}'. {suggest(law_name, BUILT_IN)} "
+            f"{place}: there is no law '{function_name}'. {suggest(function_name, BUILT_IN)} "
             'For a law of your own, add file = "my_law.py", or give the function as law.'
         )
     try:
@@ -124,11 +127,13 @@ def resolve_arm(
         uses = _uses(law, tuple(parameters.items()), cells) or _uses(law, (), cells)
     except ValueError as error:
         raise InputError(f"{place}: {error}{'' if str(error).endswith('?') else '.'}") from None
-    return Arm(name, law_name, parameters, uses, file, source, function)
+    return Arm(name, function_name, parameters, uses, file, source, function)
 
 
 @lru_cache(maxsize=256)
-def _uses(law: Law, parameters: tuple[tuple[str, float], ...], cells: int) -> tuple[str, ...]:
+def _uses(
+    law: ControllerFunction, parameters: tuple[tuple[str, float], ...], cells: int
+) -> tuple[str, ...]:
     return tuple(sorted(check(law, dict(parameters), cells)))
 
 

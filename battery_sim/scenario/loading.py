@@ -9,22 +9,22 @@ from pathlib import Path
 import numpy as np
 
 import learner
-from battery_sim.arrays import Document
 from battery_sim.cells.cell import Cell
 from battery_sim.cells.sources import load_cell
 from battery_sim.demand.profile import Profile
-from battery_sim.errors import InputError, suggest
-from battery_sim.files import DATA, read_text
-from battery_sim.formats import migrate_scenario
-from battery_sim.scenario.ageing import resolve_law
+from battery_sim.scenario.ageing_law import resolve_law
 from battery_sim.scenario.arms import Arm, resolve_arms
-from battery_sim.scenario.functions import take_functions
-from battery_sim.scenario.measured import measured_pack
+from battery_sim.scenario.controller_functions import take_functions
+from battery_sim.scenario.demand_sources import read_source, scaled
+from battery_sim.scenario.measured_pack import measured_pack
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.scenario.settings import Balancer, Settings, Source
-from battery_sim.scenario.sources import read_source, scaled
-from battery_sim.validation import plain, validate
-from controllers.readings import Law
+from battery_sim.support.arrays import Document
+from battery_sim.support.errors import InputError, suggest
+from battery_sim.support.files import DATA, read_text
+from battery_sim.support.formats import migrate_scenario
+from battery_sim.support.validation import plain, validate
+from controllers.readings import ControllerFunction
 
 EXAMPLES = DATA / "scenarios"
 ScenarioLike = Scenario | str | Path | Mapping[str, object] | None
@@ -89,7 +89,10 @@ def _set(values: Document, key: str, value: object, where: str) -> None:
 
 
 def resolve(
-    values: Document, folder: Path, where: str, functions: Mapping[str, Law] | None = None
+    values: Document,
+    folder: Path,
+    where: str,
+    functions: Mapping[str, ControllerFunction] | None = None,
 ) -> Scenario:
     values = migrate_scenario({key: plain(value) for key, value in values.items()}, where)
     functions = dict(functions or {}) | take_functions(values)

@@ -6,12 +6,10 @@ from typing import Self
 
 import numpy as np
 
-from battery_sim.arrays import Array
 from battery_sim.physics import heat
-from battery_sim.physics.ageing import throughput
 from battery_sim.scenario.settings import Settings
-
-MONTH_S = throughput.YEAR_S / 12
+from battery_sim.support.arrays import Array
+from battery_sim.support.units import MONTH_S
 
 
 @dataclass(frozen=True)

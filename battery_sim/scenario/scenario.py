@@ -11,18 +11,18 @@ from typing import Self
 import numpy as np
 
 import learner
-from battery_sim.arrays import Array, Document
 from battery_sim.cells.cell import Cell
 from battery_sim.cells.electrochemistry import Electrochemistry
 from battery_sim.demand.episodes import Keys, Library, build_library, fill_demand
 from battery_sim.demand.profile import Profile
 from battery_sim.demand.vehicle import RoadLoad, road_load
-from battery_sim.errors import InputError, suggest
-from battery_sim.scenario.ageing import NamedLaw
+from battery_sim.scenario.ageing_law import NamedLaw
 from battery_sim.scenario.arms import Arm
 from battery_sim.scenario.settings import Settings
+from battery_sim.support.arrays import Array, Document
+from battery_sim.support.errors import InputError, suggest
 from controllers import LAWS
-from controllers.readings import Law
+from controllers.readings import ControllerFunction
 
 
 @dataclass(frozen=True, repr=False)
@@ -40,7 +40,7 @@ class Scenario:
     guesses: list[str]  # the cell's cautions, and the guesses made in reading the files
     cell_cautions: list[str]
     electrochemistry: Electrochemistry | None  # for the PyBaMM engine
-    functions: dict[str, Law]  # controllers that `values` can only name
+    functions: dict[str, ControllerFunction]  # controllers that `values` can only name
     # Where it was loaded from: "" for a file or dict, else an example's name, or None for nothing.
     example: str | None = ""
     overrides: dict[str, object] = field(default_factory=dict)
@@ -86,7 +86,7 @@ class Scenario:
     def fingerprint(self) -> str:
         """Changes with any setting, and with the content of any file that the scenario names."""
         described = [self.settings.model_dump(), self.cell.model_dump()]
-        described += [vars(arm) | {"function": None} for arm in self.controllers.values()]
+        described += [vars(arm) | {"given": None} for arm in self.controllers.values()]
         # Some keys act differently when they are given than when they are left out.
         described += [vars(self.law), self.values]
         digest = hashlib.sha256(json.dumps(described, default=str).encode())

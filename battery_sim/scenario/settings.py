@@ -4,11 +4,11 @@ from typing import Annotated, Literal, Self
 
 from pydantic import ConfigDict, Field, field_validator, model_validator
 
-from battery_sim.arrays import Document
-from battery_sim.demand.options import ReadOptions
-from battery_sim.physics.ageing.laws import THROUGHPUT
+from battery_sim.physics.ageing.published import THROUGHPUT
 from battery_sim.physics.ageing.throughput import CycleLaw, cycle_law
-from battery_sim.validation import Celsius, Fraction, Section
+from battery_sim.readers.options import ReadOptions
+from battery_sim.support.arrays import Document
+from battery_sim.support.validation import Celsius, Fraction, Section
 
 MAX_CELLS = 500
 MAX_EPISODE_STEPS = 100_000

@@ -3,8 +3,8 @@
 import numpy as np
 
 import learner
-from battery_sim.arrays import Array
 from battery_sim.scenario.scenario import Scenario
+from battery_sim.support.arrays import Array
 
 
 def make_bandit(scenario: Scenario, name: str, weights: Array, key: np.uint64) -> learner.Learner:

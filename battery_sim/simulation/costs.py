@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from battery_sim.arrays import Array
 from battery_sim.physics.ageing.throughput import CycleLaw, damage_per_hour
 from battery_sim.scenario.settings import Costs
+from battery_sim.support.arrays import Array
 
 # Absolute scaling maps these temperatures, and ageing from none to that of 1C at 45 °C, to [0, 1].
 ABSOLUTE_RANGE_C = (-20.0, 60.0)

@@ -4,15 +4,15 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from battery_sim.arrays import Array
 from battery_sim.demand import episodes
 from battery_sim.demand.episodes import Keys
 from battery_sim.engines.batch import Batch
-from battery_sim.engines.choice import engine_named
-from battery_sim.engines.layout import LANES
+from battery_sim.engines.by_name import engine_named
+from battery_sim.engines.state import LANES
 from battery_sim.scenario.packs import draw_packs
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.simulation.costs import Outcome, absolute_costs, relative_costs
+from battery_sim.support.arrays import Array
 
 # Physical figures of one episode. A spread is the highest cell's value less the lowest's.
 FIGURES = (

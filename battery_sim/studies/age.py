@@ -9,25 +9,25 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from battery_sim.demand.options import ReadOptions
-from battery_sim.demand.timeline import read_time, runs_backward, time_columns
-from battery_sim.errors import InputError, suggest
-from battery_sim.files import Folder, check_folder
-from battery_sim.physics.ageing.law import Fading, FittedLaw
-from battery_sim.physics.ageing.laws import THROUGHPUT
+from battery_sim.physics.ageing.interface import Fading, FittedLaw
+from battery_sim.physics.ageing.published import THROUGHPUT
+from battery_sim.readers.options import ReadOptions
+from battery_sim.readers.tables import roles
+from battery_sim.readers.tables.numbers import complete, fractions
+from battery_sim.readers.tables.table import Table, read_table
+from battery_sim.readers.timeline import read_time, runs_backward, time_columns
 from battery_sim.result import Result
-from battery_sim.scenario.ageing import Step, fitted_to, guarded, resolve_law
+from battery_sim.scenario.ageing_law import Step, fitted_to, guarded, resolve_law
 from battery_sim.scenario.packs import draw_packs
 from battery_sim.scenario.settings import Pack, Settings
-from battery_sim.simulation.duties.day import DAY_S
-from battery_sim.simulation.history import History, age_through
+from battery_sim.simulation.life.cautions import of_conditions, of_loss
+from battery_sim.simulation.life.fleets import MAX_DAYS
+from battery_sim.simulation.single_cell_ageing import History, age_through
 from battery_sim.studies.common import deliver, finish
-from battery_sim.studies.life.cautions import of_conditions, of_loss
-from battery_sim.studies.life.fleets import MAX_DAYS
-from battery_sim.tables import roles
-from battery_sim.tables.numbers import complete, fractions
-from battery_sim.tables.table import Table, read_table
-from battery_sim.validation import validate
+from battery_sim.support.errors import InputError, suggest
+from battery_sim.support.files import Folder, check_folder
+from battery_sim.support.units import DAY_S
+from battery_sim.support.validation import validate
 
 HistoryLike: TypeAlias = str | Path | pd.DataFrame | Mapping[str, ArrayLike]
 # The options that the messages about a doubtful time or number may ask for.

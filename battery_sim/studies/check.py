@@ -2,13 +2,13 @@
 
 import pandas as pd
 
-from battery_sim.engines.control import compiled
-from battery_sim.errors import InputError
+from battery_sim.engines.batch_controllers import compiled
 from battery_sim.result import Result
 from battery_sim.scenario.loading import ScenarioLike, load_scenario
-from battery_sim.simulation.agreement import compare_forms
+from battery_sim.simulation.controller_check import compare_forms
+from battery_sim.simulation.life import cautions
 from battery_sim.studies.common import deliver, finish
-from battery_sim.studies.life import cautions
+from battery_sim.support.errors import InputError
 
 
 def check(scenario: ScenarioLike = None) -> Result:

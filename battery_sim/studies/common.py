@@ -7,16 +7,14 @@ from collections.abc import Iterable, Sequence
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 
-from battery_sim.arrays import Array, Document
-from battery_sim.errors import InputError, StudyWarning, suggest
-from battery_sim.files import Folder
 from battery_sim.result import Result
 from battery_sim.scenario.scenario import Scenario
-from battery_sim.validation import plain
+from battery_sim.support.arrays import Document
+from battery_sim.support.errors import InputError, StudyWarning, suggest
+from battery_sim.support.files import Folder
+from battery_sim.support.validation import plain
 from battery_sim.version import __version__
 
 if TYPE_CHECKING:
@@ -37,14 +35,6 @@ def as_list(given: object) -> list[Any]:
     if isinstance(items, Sequence) and not isinstance(items, str):
         return list(items)
     return [] if items is None else [items]
-
-
-def mean_and_margin(values: Array) -> tuple[Any, Any]:
-    """The mean of the rows, and the half-width of its 95 % interval: 0 for a single row."""
-    count = len(values)
-    if count == 1:
-        return values[0], 0.0 * values[0]
-    return values.mean(0), stdtrit(count - 1, 0.975) * values.std(0, ddof=1) / np.sqrt(count)
 
 
 def phases_of(scenario: Scenario) -> list[Scenario]:

@@ -6,21 +6,21 @@ import numpy as np
 import pandas as pd
 
 import learner
-from battery_sim.arrays import Array, Document
 from battery_sim.demand.episodes import Stream
-from battery_sim.engines.choice import engine_named
-from battery_sim.files import Folder
+from battery_sim.engines.by_name import engine_named
 from battery_sim.jobs.runner import Runner, running
 from battery_sim.result import Result
-from battery_sim.scenario.functions import adopt
+from battery_sim.scenario.controller_functions import adopt
 from battery_sim.scenario.loading import ScenarioLike, load_scenario
 from battery_sim.scenario.scenario import Scenario
+from battery_sim.simulation.episode_totals import MAX_EPISODES, Totals, total
 from battery_sim.simulation.episodes import FIGURES
+from battery_sim.simulation.policies import Policy, PolicyLike, resolve_policies
 from battery_sim.studies.common import Scheduler, as_list, deliver, finish, last_phase
 from battery_sim.studies.estimate import EPISODES, arm_totals
-from battery_sim.studies.policies import Policy, PolicyLike, resolve_policies
-from battery_sim.studies.totals import MAX_EPISODES, Totals, total
-from battery_sim.validation import check_counts
+from battery_sim.support.arrays import Array, Document
+from battery_sim.support.files import Folder
+from battery_sim.support.validation import check_counts
 
 PYBAMM_EPISODES = 4
 

@@ -11,22 +11,22 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from battery_sim.arrays import Array, Document
 from battery_sim.cells.sources import resolve_cell
-from battery_sim.errors import InputError
-from battery_sim.files import Folder, check_folder, write_atomically
-from battery_sim.packfit import findings, writing
-from battery_sim.packfit.checking import Comparison, check_against
-from battery_sim.packfit.dates import starts_s
-from battery_sim.packfit.duty import Duty, choose_duty
-from battery_sim.packfit.fitting import Estimate, FittedPack, fit_logs
-from battery_sim.packfit.logs import LogLike, PackLog, PackLogOptions, read_pack_log
-from battery_sim.packfit.samples import MONTH_S
+from battery_sim.fitting.pack import findings, scenario_file
+from battery_sim.fitting.pack.duty import Duty, choose_duty
+from battery_sim.fitting.pack.fit import Estimate, FittedPack, fit_logs
+from battery_sim.fitting.pack.held_out_check import Comparison, check_against
+from battery_sim.readers.bms_log.dates import starts_s
+from battery_sim.readers.bms_log.log import LogLike, PackLog, PackLogOptions, read_pack_log
 from battery_sim.result import REPORT, Result, set_aside
 from battery_sim.scenario.loading import resolve
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.studies.common import deliver, finish
-from battery_sim.validation import validate
+from battery_sim.support.arrays import Array, Document
+from battery_sim.support.errors import InputError
+from battery_sim.support.files import Folder, check_folder, write_atomically
+from battery_sim.support.units import MONTH_S
+from battery_sim.support.validation import validate
 
 SCENARIO_FILE = "scenario.toml"
 PLOTTED_CELLS, PLOTTED_ROWS = 8, 150
@@ -66,10 +66,10 @@ def fit_pack(
 
     pack = fit_logs(fitted, _starts_s(fitted, reading), given, capacity_ah)
     duty = choose_duty(fitted, float(pack.capacity_ah.value.min()))
-    text = writing.scenario_text(pack, duty)
+    text = scenario_file.scenario_text(pack, duty)
     comparisons = _fitted_comparisons(pack)
     summary = _summary(pack, every, comparisons)
-    summary["to_review"] = writing.to_review(pack, duty)
+    summary["to_review"] = scenario_file.to_review(pack, duty)
     cautions += _fit_cautions(pack, summary["fit"], given is not None, capacity_ah)
     with _as_written(text, duty) as scenario:
         if checked:
@@ -136,7 +136,7 @@ def _compare_logs(logs: list[PackLog]) -> list[str]:
 def _as_written(text: str, duty: Duty) -> Iterator[Scenario]:
     """The scenario as `run` will read it, which also shows that it can."""
     with tempfile.TemporaryDirectory() as folder:
-        duty.table.to_csv(Path(folder) / writing.DUTY_FILE, index=False)
+        duty.table.to_csv(Path(folder) / scenario_file.DUTY_FILE, index=False)
         yield resolve(tomllib.loads(text), Path(folder), "The fitted scenario")
 
 

@@ -7,16 +7,16 @@ import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from battery_sim.errors import InputError, StudyWarning
-from battery_sim.files import read_text, write_atomically
+from battery_sim.readers.cell_table import Measurements, read_pack_table
 from battery_sim.scenario.editing import as_toml, with_introduction, with_key, without_key
 from battery_sim.scenario.loading import EXAMPLES, resolve
-from battery_sim.scenario.measured import group_sizes
-from battery_sim.scenario.pack_table import Measurements, read_pack_table
+from battery_sim.scenario.measured_pack import group_sizes
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.scenario.settings import MAX_CELLS, NAMED_DEMANDS
 from battery_sim.studies.common import as_list, check_choice
-from battery_sim.validation import check_counts
+from battery_sim.support.errors import InputError, StudyWarning
+from battery_sim.support.files import read_text, write_atomically
+from battery_sim.support.validation import check_counts
 
 USUAL_PEAK_C_RATE = 10.0
 # Cells of one batch and one history are closer together than this share of the best.

@@ -6,10 +6,10 @@ from pathlib import Path
 import pandas as pd
 
 from battery_sim.result import Result
+from battery_sim.scenario.demand_sources import read_source
 from battery_sim.scenario.settings import Source
-from battery_sim.scenario.sources import read_source
 from battery_sim.studies.common import finish
-from battery_sim.validation import validate
+from battery_sim.support.validation import validate
 
 COLUMNS = {"current": "current_a", "power": "power_w", "speed": "speed_mps"}
 

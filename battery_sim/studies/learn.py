@@ -6,22 +6,22 @@ import numpy as np
 import pandas as pd
 
 import learner
-from battery_sim.arrays import Array, Document, Ints
 from battery_sim.demand.episodes import Stream, episode_keys, stream_key
-from battery_sim.errors import InputError
-from battery_sim.files import Folder
 from battery_sim.jobs.runner import Chunk, Runner, running
 from battery_sim.result import Result
 from battery_sim.scenario.loading import ScenarioLike, load_scenario
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.simulation.bandits import make_bandit
+from battery_sim.simulation.episode_totals import Totals
 from battery_sim.simulation.episodes import Player, batch_width
+from battery_sim.simulation.policies import policy_document
 from battery_sim.studies import regret
 from battery_sim.studies.common import Scheduler, deliver, finish, phases_of
 from battery_sim.studies.estimate import EPISODES, arm_totals
-from battery_sim.studies.policies import policy_document
-from battery_sim.studies.totals import Totals
-from battery_sim.validation import check_counts
+from battery_sim.support.arrays import Array, Document, Ints
+from battery_sim.support.errors import InputError
+from battery_sim.support.files import Folder
+from battery_sim.support.validation import check_counts
 
 REPEATS = 10
 EPISODES_AHEAD = 128

@@ -7,9 +7,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 import learner
-from battery_sim.arrays import Array, Document, Ints
-from battery_sim.studies.common import as_list, check_choice, mean_and_margin
-from battery_sim.studies.totals import Totals
+from battery_sim.simulation.episode_totals import Totals
+from battery_sim.studies.common import as_list, check_choice
+from battery_sim.support.arrays import Array, Document, Ints
+from battery_sim.support.statistics import mean_and_margin
 
 # The first is the default wherever one learner is needed.
 DEFAULT_LEARNERS = ("primal-dual", "mo-ogde", "mo-lp")

@@ -3,21 +3,21 @@
 import re
 from collections.abc import Sequence
 
-from battery_sim.files import Folder
+from battery_sim.advice.verdict import Judgement, judge
 from battery_sim.jobs.runner import running
 from battery_sim.result import Result
 from battery_sim.scenario.loading import ScenarioLike, load_scenario
-from battery_sim.simulation.following import follow
+from battery_sim.simulation.life.fleets import Size
+from battery_sim.simulation.policies import resolve_policies
+from battery_sim.simulation.single_run import follow
 from battery_sim.studies.common import Scheduler, deliver, finish, phases_of
 from battery_sim.studies.estimate import EPISODES, describe_estimate
 from battery_sim.studies.evaluate import compare
 from battery_sim.studies.learn import REPEATS, train
-from battery_sim.studies.life.fleets import Size
-from battery_sim.studies.life.study import MAX_PACKS, PACKS
-from battery_sim.studies.policies import resolve_policies
+from battery_sim.studies.life import MAX_PACKS, PACKS
 from battery_sim.studies.regret import ROUNDS
-from battery_sim.studies.verdict import Judgement, judge
-from battery_sim.validation import check_counts
+from battery_sim.support.files import Folder
+from battery_sim.support.validation import check_counts
 
 # Short strings differ more from pack to pack, and cost little, so twice as many are aged.
 FEW_CELLS = 8

@@ -6,25 +6,25 @@ import numpy as np
 import pandas as pd
 
 from battery_sim.demand.profile import Profile
-from battery_sim.errors import InputError
-from battery_sim.files import Folder, check_folder
 from battery_sim.result import Result
-from battery_sim.scenario.functions import adopt
+from battery_sim.scenario.controller_functions import adopt
+from battery_sim.scenario.demand_sources import read_source, scaled
 from battery_sim.scenario.loading import ScenarioLike, load_scenario
 from battery_sim.scenario.settings import Source
-from battery_sim.scenario.sources import read_source, scaled
-from battery_sim.simulation.following import follow
+from battery_sim.simulation.episode_totals import unserved_caution
+from battery_sim.simulation.single_run import follow
 from battery_sim.studies.common import deliver, finish
-from battery_sim.studies.totals import unserved_caution
-from battery_sim.validation import check_counts, validate
-from controllers.readings import Law
+from battery_sim.support.errors import InputError
+from battery_sim.support.files import Folder, check_folder
+from battery_sim.support.validation import check_counts, validate
+from controllers.readings import ControllerFunction
 
 
 def simulate(
     scenario: ScenarioLike = None,
     *,
     demand: str | Path | pd.DataFrame | Profile | None = None,
-    controller: str | Law = "none",
+    controller: str | ControllerFunction = "none",
     engine: str = "rint",
     seed: int = 0,
     out: Folder = None,

@@ -11,9 +11,7 @@ from inspect import signature
 
 import pandas as pd
 
-from battery_sim.arrays import Document
-from battery_sim.errors import InputError, StudyWarning
-from battery_sim.files import Folder
+from battery_sim.advice.sizing import CRITERIA, Entry, best_of, holding, smallest_hardware
 from battery_sim.jobs.runner import running
 from battery_sim.result import Result
 from battery_sim.scenario.loading import ScenarioLike, load_scenario
@@ -24,7 +22,9 @@ from battery_sim.studies.learn import learn
 from battery_sim.studies.life import life
 from battery_sim.studies.run import run
 from battery_sim.studies.simulate import simulate
-from battery_sim.studies.sizing import CRITERIA, Entry, best_of, holding, smallest_hardware
+from battery_sim.support.arrays import Document
+from battery_sim.support.errors import InputError, StudyWarning
+from battery_sim.support.files import Folder
 
 MAX_POINTS = 10_000
 # Each study, and the column of its table that a plot should show.

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 import learner
-from battery_sim.arrays import Flags
-from battery_sim.files import Folder
-from battery_sim.interrupts import stop_if_interrupted
 from battery_sim.jobs.runner import Chunk, running
 from battery_sim.result import Result
 from battery_sim.studies import regret
 from battery_sim.studies.common import Scheduler, as_list, deliver, finish
-from battery_sim.validation import check_counts
+from battery_sim.support.arrays import Flags
+from battery_sim.support.files import Folder
+from battery_sim.support.interrupts import stop_if_interrupted
+from battery_sim.support.validation import check_counts
 
 PULLS_AHEAD = 512
 

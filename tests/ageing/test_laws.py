@@ -9,7 +9,7 @@ import pytest
 
 from battery_sim import age
 from battery_sim.physics.ageing.anode import anode_potential_v
-from battery_sim.physics.ageing.laws import FITTED_LAWS
+from battery_sim.physics.ageing.published import FITTED_LAWS
 
 ROOT = Path(__file__).parents[2]
 CHECKS = tomllib.loads(Path(__file__).with_name("check_values.toml").read_text())

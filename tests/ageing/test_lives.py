@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from battery_sim import InputError, age, load_scenario
-from battery_sim.physics.ageing.laws import FITTED_LAWS
+from battery_sim.physics.ageing.published import FITTED_LAWS
 from battery_sim.scenario.packs import draw_packs
 
 LAWS = ["throughput", *FITTED_LAWS]

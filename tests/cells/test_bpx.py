@@ -10,7 +10,7 @@ import pytest
 from battery_sim import load_scenario, simulate
 from battery_sim.cells.pybamm_sets import bpx_set, import_pybamm
 from battery_sim.cells.sources import load_cell, resolve_cell
-from battery_sim.errors import InputError, StudyWarning
+from battery_sim.support.errors import InputError, StudyWarning
 
 pytestmark = pytest.mark.usefixtures("cell_cache")
 

@@ -6,7 +6,7 @@ import pytest
 from battery_sim.cells.electrochemistry import for_pybamm_engine
 from battery_sim.cells.plausibility import derived_cell_doubts
 from battery_sim.cells.sources import load_cell
-from battery_sim.errors import InputError
+from battery_sim.support.errors import InputError
 
 
 def load(**section):

@@ -6,7 +6,7 @@ import pytest
 from battery_sim.cells import cache, shipped
 from battery_sim.cells.pybamm_sets import import_pybamm, named_set
 from battery_sim.cells.sources import load_cell, resolve_cell, write_cell
-from battery_sim.errors import InputError
+from battery_sim.support.errors import InputError
 
 pytestmark = pytest.mark.usefixtures("cell_cache")
 

@@ -6,8 +6,8 @@ import pytest
 from pytest import approx
 
 from battery_sim import InputError, fit
-from battery_sim.cells.fitting import fit_cell
-from battery_sim.cells.logs import CellTest
+from battery_sim.fitting.cell.fit import fit_cell
+from battery_sim.readers.cell_test import CellTest
 
 pytestmark = pytest.mark.filterwarnings("ignore::battery_sim.StudyWarning")
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from battery_sim.cells.sources import KEYS, resolve_cell, write_cell
-from battery_sim.errors import InputError, StudyWarning
+from battery_sim.support.errors import InputError, StudyWarning
 
 OCV = {"ocv_soc": [0.0, 0.5, 1.0], "ocv_v": [3.0, 3.7, 4.1]}
 
@@ -66,7 +66,7 @@ def test_refusals_name_the_key_and_the_fix(section, message):
         resolve(**section)
 
 
-@pytest.mark.filterwarnings("ignore::battery_sim.errors.StudyWarning")
+@pytest.mark.filterwarnings("ignore::battery_sim.support.errors.StudyWarning")
 def test_shipped_and_cached_cells_load_without_pybamm_or_pandas(cell_cache, monkeypatch):
     resolve(source="pybamm:NCA_Kim2011")
     monkeypatch.setenv("BATTERY_SIM_CACHE", str(cell_cache))
@@ -80,7 +80,7 @@ assert not {"pybamm", "pandas"} & set(sys.modules)
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
-@pytest.mark.filterwarnings("ignore::battery_sim.errors.StudyWarning")
+@pytest.mark.filterwarnings("ignore::battery_sim.support.errors.StudyWarning")
 def test_random_sections_are_resolved_or_refused(tmp_path):
     random_ = random.Random(0)
     values = [0, -1, 2.5, 10**400, float("inf"), True, None, "", "lfp", ".", "\0", "~nobody/a"]

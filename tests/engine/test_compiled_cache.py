@@ -3,7 +3,8 @@
 import numba
 import pytest
 
-from battery_sim import InputError, compiling, simulate
+from battery_sim import InputError, simulate
+from battery_sim.support import compiling
 
 
 def double(value):

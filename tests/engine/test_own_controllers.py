@@ -191,7 +191,7 @@ def test_a_changed_global_or_closure_is_noticed_and_nothing_else_compiles(steady
     monkeypatch.setitem(globals(), "BLEED_A", 0.03)
     assert run()[0] == 0.03
     factor = 2.0
-    assert with_laws(mine=law).controller("mine").law(None, None) == (0.0, 0.06)
+    assert with_laws(mine=law).controller("mine").function(None, None) == (0.0, 0.06)
 
 
 def test_an_inner_function_sees_every_reading():
@@ -239,7 +239,7 @@ def test_a_functions_parameters_can_be_swept(steady):
 
 def test_an_override_replaces_a_function():
     scenario = load_scenario(with_laws(mine=pi), {"controllers.mine": {"law": "shuttle"}})
-    assert scenario.controller("mine").law is controllers.LAWS["shuttle"]
+    assert scenario.controller("mine").function is controllers.LAWS["shuttle"]
 
 
 def test_a_users_own_top_bleed_wins(forms, steady):

@@ -7,13 +7,13 @@ import pytest
 from pytest import approx
 
 from battery_sim import estimate, load_scenario, simulate
-from battery_sim.compiling import OPTIONS
 from battery_sim.demand.episodes import episode_keys
-from battery_sim.engines import batch, laws, step
+from battery_sim.engines import batch, controller_calls, step
 from battery_sim.physics import sensors
 from battery_sim.physics.ageing import throughput
 from battery_sim.simulation import episodes
 from battery_sim.simulation.episodes import Player
+from battery_sim.support.compiling import OPTIONS
 from controllers import LAWS, MORE_LAWS
 
 LAW = throughput.cycle_law(500, 31500.0, 152.5, 0.57)
@@ -126,7 +126,7 @@ def test_the_step_and_the_laws_compile_to_vector_instructions(monkeypatch):
 
 
 def instructions(law):
-    return laws._compile(law, np.float32, cached=False).inspect_llvm()
+    return controller_calls._compile(law, np.float32, cached=False).inspect_llvm()
 
 
 def reads_nothing(cell, pack):

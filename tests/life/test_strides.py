@@ -12,12 +12,12 @@ import pytest
 from pytest import approx
 
 from battery_sim import life, load_scenario
-from battery_sim.simulation.life import living
+from battery_sim.simulation.life import checkpoints
 
 
 @pytest.fixture
 def always_long(monkeypatch):
-    monkeypatch.setattr("battery_sim.studies.life.fleets.is_short", lambda *_: False)
+    monkeypatch.setattr("battery_sim.simulation.life.fleets.is_short", lambda *_: False)
 
 
 @pytest.mark.parametrize(
@@ -111,7 +111,7 @@ def test_where_a_life_is_sliced_changes_nothing(always_long, monkeypatch, exact)
     scenario = load_scenario("default", changes | {"pack.self_discharge_per_month": 0.2})
     policies = ["planned-bleed", "adaptive", "primal-dual", {"soc": 0.5, "wear": 0.5}]
     whole = life(scenario, policies=policies, packs=3, exact=exact, workers=1)
-    monkeypatch.setattr(living, "SLICE_S", 0.0)
+    monkeypatch.setattr(checkpoints, "SLICE_S", 0.0)
     sliced = life(scenario, policies=policies, packs=3, exact=exact, workers=2)
     assert whole.tables["packs"]["days"].nunique() > 1
     assert sliced.summary == whole.summary and sliced.documents == whole.documents
@@ -120,7 +120,7 @@ def test_where_a_life_is_sliced_changes_nothing(always_long, monkeypatch, exact)
 def test_a_killed_life_goes_on_from_where_it_was(cli, tmp_path):
     arguments = ["life", "--policy", "wear", "--days", "1500", "--json", "--out", "out"]
     code = (
-        "from battery_sim.simulation.life import living; living.SLICE_S = 0.05\n"
+        "from battery_sim.simulation.life import living; checkpoints.SLICE_S = 0.05\n"
         "from battery_sim.cli import main; main()"
     )
     with subprocess.Popen([sys.executable, "-c", code, *arguments], cwd=tmp_path) as process:

@@ -5,8 +5,8 @@ import pytest
 from pytest import approx
 
 from battery_sim import life, load_scenario
-from battery_sim.physics.ageing.laws import FITTED_LAWS
-from battery_sim.simulation.life.wearing import Wearing
+from battery_sim.physics.ageing.published import FITTED_LAWS
+from battery_sim.simulation.life.degradation import Wearing
 
 
 @pytest.mark.parametrize("law", ["throughput", *FITTED_LAWS])

@@ -6,11 +6,11 @@ import pytest
 
 from battery_sim import InputError, StudyWarning
 from battery_sim.cells.cell import Cell
-from battery_sim.packfit import samples as sampling
-from battery_sim.packfit.findings import usable_energy
-from battery_sim.packfit.guessing import first_guess
-from battery_sim.packfit.logs import PackLogOptions, read_pack_log
-from battery_sim.packfit.model import Prediction
+from battery_sim.fitting.pack import samples as sampling
+from battery_sim.fitting.pack.findings import usable_energy
+from battery_sim.fitting.pack.initial_guess import first_guess
+from battery_sim.fitting.pack.model import Prediction
+from battery_sim.readers.bms_log.log import PackLogOptions, read_pack_log
 from battery_sim.studies.fit_pack import fit_pack
 
 

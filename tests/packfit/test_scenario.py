@@ -9,8 +9,8 @@ from typer.testing import CliRunner
 
 import battery_sim
 from battery_sim.cli.commands import app
-from battery_sim.packfit.duty import choose_duty
-from battery_sim.packfit.logs import PackLogOptions, read_pack_log
+from battery_sim.fitting.pack.duty import choose_duty
+from battery_sim.readers.bms_log.log import PackLogOptions, read_pack_log
 
 STORED = Path(__file__).parents[1] / "product" / "samples" / "fit-pack.json"
 

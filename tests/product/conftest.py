@@ -3,8 +3,8 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
-from battery_sim.simulation.life.state import FleetState, Ledger, PackLife, Sample
-from battery_sim.studies.life.fleets import Fleet
+from battery_sim.simulation.life.fleets import Fleet
+from battery_sim.simulation.life.saved_state import FleetState, Ledger, PackLife, Sample
 
 
 class Lives(NamedTuple):
@@ -73,8 +73,8 @@ def made_up(monkeypatch):
                 for policy, law, _ in orders
             ]
 
-        for module in ("life.study", "verdict"):
-            monkeypatch.setattr(f"battery_sim.studies.{module}.age_fleets", age_fleets)
+        for module in ("studies.life", "advice.verdict"):
+            monkeypatch.setattr(f"battery_sim.{module}.age_fleets", age_fleets)
 
     return install
 

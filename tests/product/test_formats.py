@@ -8,8 +8,9 @@ import pytest
 
 import battery_sim
 import learner
-from battery_sim import InputError, formats, load_result, load_scenario
-from battery_sim.files import read_document, write_document
+from battery_sim import InputError, load_result, load_scenario
+from battery_sim.support import formats
+from battery_sim.support.files import read_document, write_document
 from learner import stored
 
 FORMAT_1 = Path(__file__).parent / "format_1"

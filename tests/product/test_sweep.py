@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 from battery_sim import InputError, sweep
-from battery_sim.studies.sizing import holding
+from battery_sim.advice.sizing import holding
 
 CONVERTERS = {"balancer.converter_a": [2.0, 0.1, 1.0, 0.5]}
 GAIN_PCT = {0.1: 4.0, 0.5: 8.9, 1.0: 9.2, 2.0: 10.0}

@@ -10,11 +10,11 @@ from pytest import approx
 
 import battery_sim
 from battery_sim import load_result, load_scenario
+from battery_sim.advice.verdict import judge
 from battery_sim.report import page
-from battery_sim.studies.life.fleets import Size
-from battery_sim.studies.policies import Policy
-from battery_sim.studies.verdict import judge
-from battery_sim.validation import plain
+from battery_sim.simulation.life.fleets import Size
+from battery_sim.simulation.policies import Policy
+from battery_sim.support.validation import plain
 
 FORMAT_1 = Path(__file__).parent / "format_1"
 OWN, OTHER = "lg-m50", "sanyo-nmc"

@@ -6,8 +6,8 @@ import pytest
 from pytest import approx
 
 from battery_sim import InputError, StudyWarning, fit, load_scenario, simulate
-from battery_sim.cells.ocv_tables import read_ocv
-from battery_sim.scenario.pack_table import read_pack_table
+from battery_sim.readers.cell_table import read_pack_table
+from battery_sim.readers.ocv_table import read_ocv
 
 TABLE = "cell,capacity [mAh],resistance [mΩ],SOC [%]\nA,4900,31.5,80\nB,4750,35,78\n"
 OCV = "OCV (mV);SoC\n4200;100\n3700;50\n3000;0\n"

@@ -11,7 +11,7 @@ import pytest
 from pytest import approx
 
 from battery_sim import InputError, inspect
-from battery_sim.scenario.pack_table import read_pack_table
+from battery_sim.readers.cell_table import read_pack_table
 
 # 0, 1.5, 1.5 and 0.5 A of discharge, a minute apart.
 ROWS = [(0, 0.0, 4.1), (1, 1.5, 4.0), (2, 1.5, 3.99), (3, 0.5, 4.05)]

@@ -9,8 +9,8 @@ from pytest import approx
 
 from battery_sim import InputError, StudyWarning
 from battery_sim.cells.sources import resolve_cell
-from battery_sim.scenario.measured import measured_pack
-from battery_sim.scenario.pack_table import read_pack_table
+from battery_sim.readers.cell_table import read_pack_table
+from battery_sim.scenario.measured_pack import measured_pack
 from battery_sim.scenario.settings import Pack, Settings
 
 CAPACITIES_AH = [4.88, 4.795, 4.91]

@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 from battery_sim import InputError, fit, inspect, load_scenario
-from battery_sim.cells.logs import read_cell_test
+from battery_sim.readers.cell_test import read_cell_test
 from battery_sim.studies.fit import compare
 
 URBAN = {"column": "CADC Urban", "unit": "km/h"}

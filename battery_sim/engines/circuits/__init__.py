@@ -6,8 +6,8 @@ A circuit takes each cell's request and voltage, and calls `connect` with its cu
 from collections.abc import Callable
 
 from battery_sim.engines.circuits import capacitor, cell_to_pack, neighbour, one_pair
-from battery_sim.engines.layout import Cells, PackState, Parts
-from battery_sim.lanes import Lanes
+from battery_sim.engines.state import Cells, PackState, Parts
+from battery_sim.support.lanes import Lanes
 
 Circuit = Callable[[Cells, PackState[Lanes], int, Parts], None]
 

@@ -6,11 +6,11 @@ Charge is conserved, and the voltage difference is lost. A controller can only s
 circuit: it is on while any cell asks for a transfer. V_i is taken at the last step's load.
 """
 
-from battery_sim.compiling import inline
 from battery_sim.engines.circuits.terminals import connect, resistance_ohm, source_voltage_v
 from battery_sim.engines.jit.records import view
-from battery_sim.engines.layout import Cells, CellState, PackState, Parts
-from battery_sim.lanes import Lanes, where
+from battery_sim.engines.state import Cells, CellState, PackState, Parts
+from battery_sim.support.compiling import inline
+from battery_sim.support.lanes import Lanes, where
 
 
 @inline

@@ -4,12 +4,12 @@ A link carries what the cells before it want to be rid of, up to its rating, and
 cell bears its loss. The small power that a voltage difference leaves over goes to the string.
 """
 
-from battery_sim.compiling import inline
 from battery_sim.engines.circuits.terminals import connect
 from battery_sim.engines.jit.records import view
-from battery_sim.engines.layout import Cells, PackState, Parts
-from battery_sim.lanes import Lanes
+from battery_sim.engines.state import Cells, PackState, Parts
 from battery_sim.physics.balancer import granted_a
+from battery_sim.support.compiling import inline
+from battery_sim.support.lanes import Lanes
 
 
 @inline

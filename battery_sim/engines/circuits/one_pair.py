@@ -4,12 +4,12 @@ It takes half the difference of their requests, up to its rating, and gives `eff
 charge. Against a higher voltage it gives less in proportion. Nothing passes through the string.
 """
 
-from battery_sim.compiling import inline
 from battery_sim.engines.circuits.terminals import connect, resistance_ohm, source_voltage_v
 from battery_sim.engines.jit.records import view
-from battery_sim.engines.layout import Cells, PackState, Parts
-from battery_sim.lanes import Lanes, where
+from battery_sim.engines.state import Cells, PackState, Parts
 from battery_sim.physics.balancer import granted_a
+from battery_sim.support.compiling import inline
+from battery_sim.support.lanes import Lanes, where
 
 LARGEST_A = 1e30
 

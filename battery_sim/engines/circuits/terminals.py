@@ -1,10 +1,10 @@
 """A cell as a circuit meets it."""
 
-from battery_sim.compiling import inline
-from battery_sim.engines.layout import CellState, Parts
-from battery_sim.lanes import Lanes
+from battery_sim.engines.state import CellState, Parts
 from battery_sim.physics.balancer import granted_a
 from battery_sim.physics.cell import on_line, on_patch
+from battery_sim.support.compiling import inline
+from battery_sim.support.lanes import Lanes
 
 
 @inline

@@ -14,10 +14,10 @@ from numba.core.imputils import lower_getattr_generic, lower_setattr_generic
 from numba.core.typing.templates import AttributeTemplate, Signature, infer_getattr
 from numba.extending import lower_builtin, type_callable
 
-from battery_sim.arrays import Array
 from battery_sim.engines.jit.vectors import VectorType, held_in_a_register, llvm_call
-from battery_sim.engines.layout import LANES, CellState, PackState
-from battery_sim.lanes import Lanes
+from battery_sim.engines.state import LANES, CellState, PackState
+from battery_sim.support.arrays import Array
+from battery_sim.support.lanes import Lanes
 
 _COMPILED_ONLY = "This runs in compiled code alone."
 

@@ -16,7 +16,7 @@ from numba.core.typeconv import Conversion
 from numba.core.typing.templates import Signature
 from numba.extending import lower_builtin, lower_cast, models, register_model, type_callable
 
-from battery_sim.lanes import Mask, where
+from battery_sim.support.lanes import Mask, where
 from controllers import shaping
 
 _FAST = ("contract", "nsz", "arcp")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from battery_sim.arrays import Array
+from battery_sim.support.arrays import Array
 
 _SEGMENTS = 4000
 _X = 0.0085 + 0.7715 * np.linspace(0.0, 1.0, _SEGMENTS + 1)  # the anode's lithium content

@@ -11,8 +11,8 @@ Stored at 50 °C, and at half charge at several temperatures. Cycled at 35 °C a
 
 import numpy as np
 
-from battery_sim.physics.ageing.law import DayStress, FittedLaw, Tested, Wear, power_term
-from battery_sim.physics.heat import ZERO_C_IN_K
+from battery_sim.physics.ageing.interface import DayStress, FittedLaw, Tested, Wear, power_term
+from battery_sim.support.units import ZERO_C_IN_K
 
 AH_PER_CYCLE = 2.0 * 2.15
 OCV_SOC = np.array([0.0, 0.025, *np.linspace(0.05, 1.0, 20)])

@@ -12,10 +12,10 @@ Resistance grows in proportion to time and to cycles. Stored at 0 to 60 °C, and
 import numpy as np
 from scipy.special import ndtr
 
-from battery_sim.arrays import Array
 from battery_sim.physics.ageing.anode import anode_potential_v
-from battery_sim.physics.ageing.law import DayStress, FittedLaw, Tested, Wear
-from battery_sim.physics.heat import ZERO_C_IN_K
+from battery_sim.physics.ageing.interface import DayStress, FittedLaw, Tested, Wear
+from battery_sim.support.arrays import Array
+from battery_sim.support.units import DAY_S, ZERO_C_IN_K
 
 CYCLE_EXPONENT = 1.12847759
 
@@ -38,7 +38,7 @@ def step(wear: Wear, day: DayStress) -> Wear:
         calendar_loss=_saturating(wear.calendar_loss, most, 1.3051003e-4 * day.days, exponent),
         cycle_loss=cycled**CYCLE_EXPONENT,
         other_loss=_break_in(wear.other_loss, day),
-        calendar_growth=wear.calendar_growth + per_s * 86400.0 * day.days,
+        calendar_growth=wear.calendar_growth + per_s * DAY_S * day.days,
         cycle_growth=wear.cycle_growth + per_cycle * day.full_cycles,
     )
 

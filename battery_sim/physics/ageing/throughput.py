@@ -10,10 +10,10 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from battery_sim.arrays import Array
-from battery_sim.compiling import inline
-from battery_sim.physics.ageing.law import DayStress, Tested
-from battery_sim.physics.heat import ZERO_C_IN_K
+from battery_sim.physics.ageing.interface import DayStress, Tested
+from battery_sim.support.arrays import Array
+from battery_sim.support.compiling import inline
+from battery_sim.support.units import DAY_S, YEAR_S, ZERO_C_IN_K
 
 Value = TypeVar("Value", float, Array)
 GAS_J_PER_MOL_K = 8.314462618
@@ -21,7 +21,6 @@ DATASHEET_K = ZERO_C_IN_K + 25.0
 DATASHEET_LOSS = 0.2
 # The cap keeps capacity positive whatever abuse a scenario describes.
 MOST_LOSS = 0.99
-YEAR_S = 365.25 * 86400.0
 
 
 class CycleLaw(NamedTuple):
@@ -101,7 +100,7 @@ class Throughput:
     def terms_after(self, state: Array, day: DayStress) -> tuple[Array, Array]:
         warmth = 1.0 / DATASHEET_K - 1.0 / (day.temperature_c + ZERO_C_IN_K)
         in_a_year = self._first_year_loss * (0.5 + day.soc) * np.exp(self._activation_k * warmth)
-        calendar_damage = day.mean(in_a_year**2) * (day.days * 86400.0 / YEAR_S)
+        calendar_damage = day.mean(in_a_year**2) * (day.days * DAY_S / YEAR_S)
         return state[0] + day.damage, state[1] + calendar_damage
 
     def loss(self, state: Array) -> Array:

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 
-from battery_sim.errors import InputError, suggest
+from battery_sim.scenario.days import Duty
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.simulation.duties.commute import Commute
-from battery_sim.simulation.duties.day import Duty
 from battery_sim.simulation.duties.replay import Replay
+from battery_sim.support.errors import InputError, suggest
 
 DUTIES: dict[str, Callable[[Scenario], Duty]] = {"commute": Commute, "replay": Replay}
 

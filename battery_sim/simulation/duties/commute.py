@@ -7,12 +7,8 @@ from scipy.special import ndtri
 
 from battery_sim.demand import episodes
 from battery_sim.demand.episodes import Keys
-from battery_sim.errors import InputError
-from battery_sim.scenario.scenario import Scenario
-from battery_sim.simulation.duties.day import (
+from battery_sim.scenario.days import (
     ALWAYS,
-    DAY_S,
-    DAYS_A_YEAR,
     Day,
     Segment,
     ambient_on,
@@ -20,6 +16,9 @@ from battery_sim.simulation.duties.day import (
     idle_step_s,
     unused_keys,
 )
+from battery_sim.scenario.scenario import Scenario
+from battery_sim.support.errors import InputError
+from battery_sim.support.units import DAY_S, DAYS_A_YEAR
 
 TAPER_S = 5400.0
 LEAST_CHARGE_S = 1800.0

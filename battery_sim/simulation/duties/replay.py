@@ -7,10 +7,7 @@ import numpy as np
 from battery_sim.demand import episodes
 from battery_sim.demand.episodes import Keys
 from battery_sim.demand.profile import Profile
-from battery_sim.errors import InputError
-from battery_sim.scenario.scenario import Scenario
-from battery_sim.simulation.duties.day import (
-    DAY_S,
+from battery_sim.scenario.days import (
     Day,
     Segment,
     ambient_on,
@@ -18,6 +15,9 @@ from battery_sim.simulation.duties.day import (
     idle_step_s,
     unused_keys,
 )
+from battery_sim.scenario.scenario import Scenario
+from battery_sim.support.errors import InputError
+from battery_sim.support.units import DAY_S
 
 ROUND_S = 3600.0
 COMMUTE_KEYS = (

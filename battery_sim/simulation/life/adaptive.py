@@ -20,14 +20,14 @@ from dataclasses import replace
 import numpy as np
 
 import learner
-from battery_sim.arrays import Array, Document, Ints
 from battery_sim.engines.batch import Batch
+from battery_sim.engines.day_tallies import Lived
 from battery_sim.scenario.arms import Arm
 from battery_sim.scenario.scenario import Scenario
-from battery_sim.simulation.life.lived import Lived
 from battery_sim.simulation.life.pickers import Picker
-from battery_sim.simulation.life.state import PackLife
-from battery_sim.validation import Section
+from battery_sim.simulation.life.saved_state import PackLife
+from battery_sim.support.arrays import Array, Document, Ints
+from battery_sim.support.validation import Section
 from controllers import MORE_LAWS
 from controllers.declaring import parameters_of
 
@@ -50,7 +50,7 @@ class Recent(Section):
 
 def arms_of(scenario: Scenario) -> list[Arm]:
     spare = scenario.controller("spare")
-    if spare.law is not MORE_LAWS["spare"]:  # The user has a controller of that name.
+    if spare.function is not MORE_LAWS["spare"]:  # The user has a controller of that name.
         spare = Arm("spare", "spare", parameters_of(MORE_LAWS["spare"]), ("converter",))
     return [scenario.controller("soc")] + [
         replace(spare, name=f"spare {band:g}", parameters=spare.parameters | {"band_soc": band})

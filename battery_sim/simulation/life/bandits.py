@@ -15,16 +15,16 @@ from collections.abc import Sequence
 import numpy as np
 
 import learner
-from battery_sim.arrays import Array, Document, Ints
 from battery_sim.demand.episodes import Keys
 from battery_sim.engines.batch import Batch
+from battery_sim.engines.day_tallies import Lived
 from battery_sim.engines.tallies import Tallies
 from battery_sim.physics.ageing.throughput import damage_per_hour
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.simulation.bandits import make_bandit
-from battery_sim.simulation.life.lived import Lived
 from battery_sim.simulation.life.pickers import Picker
-from battery_sim.simulation.life.state import PackLife
+from battery_sim.simulation.life.saved_state import PackLife
+from battery_sim.support.arrays import Array, Document, Ints
 
 LIFE_MARGIN, TYPICAL_H, AGEING_RANGE, STRAINED_GAIN, STRAINED_SHARE = 0.1, 1 / 6, 6.0, 3.0, 0.3
 

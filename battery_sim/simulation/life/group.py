@@ -6,24 +6,24 @@ from typing import NamedTuple
 import numpy as np
 
 import learner
-from battery_sim.arrays import Array, Flags, Ints
 from battery_sim.engines.batch import Batch
-from battery_sim.physics.ageing.laws import THROUGHPUT
-from battery_sim.scenario.ageing import NamedLaw
+from battery_sim.engines.day_tallies import Lived, Stresses
+from battery_sim.long_steps.day_plans import PIECE_SOC, STRIDE_PRECISION, Calendar
+from battery_sim.long_steps.striding import stride_days
+from battery_sim.physics.ageing.published import THROUGHPUT
+from battery_sim.scenario.ageing_law import NamedLaw
 from battery_sim.scenario.arms import Arm
+from battery_sim.scenario.days import idle_step_s
 from battery_sim.scenario.packs import draw_packs
-from battery_sim.simulation.duties.day import idle_step_s
-from battery_sim.simulation.life import carrying, ledger
+from battery_sim.simulation.life import state_io
 from battery_sim.simulation.life.adaptive import ADAPTIVE, Adaptive
 from battery_sim.simulation.life.bandits import Bandits
-from battery_sim.simulation.life.ledger import Totals
-from battery_sim.simulation.life.lived import Lived, Stresses
+from battery_sim.simulation.life.degradation import Wearing
+from battery_sim.simulation.life.exact_day import step_day
 from battery_sim.simulation.life.pickers import Mix, Picker
-from battery_sim.simulation.life.planning import PIECE_SOC, STRIDE_PRECISION, Calendar
-from battery_sim.simulation.life.state import PackLife, Sample
-from battery_sim.simulation.life.stepping import step_day
-from battery_sim.simulation.life.striding import stride_days
-from battery_sim.simulation.life.wearing import Wearing
+from battery_sim.simulation.life.saved_state import PackLife, Sample
+from battery_sim.simulation.life.totals import Totals, usable_wh, worn_out_ah
+from battery_sim.support.arrays import Array, Flags, Ints
 from controllers import levelling
 from controllers.declaring import memory_of
 
@@ -57,7 +57,7 @@ class Group:
         self.picker = self._picker(saved)
         new_ah = scenario.cell.capacity_ah * packs.capacity_factor
         self.wearing = Wearing(living.law.on(packs, settings.ageing), new_ah, saved)
-        self._worn_out_ah = ledger.worn_out_ah(scenario, packs)
+        self._worn_out_ah = worn_out_ah(scenario, packs)
 
         self.totals = Totals.of(saved) if saved else Totals.new(len(columns), len(self.names))
         self._by_throughput = living.law.name == THROUGHPUT
@@ -74,7 +74,7 @@ class Group:
 
         self.days = np.array([pack.days for pack in saved] or [0] * len(columns))
         if saved:
-            carrying.load(batch, saved)
+            state_io.load(batch, saved)
 
     def _picker(self, saved: Sequence[PackLife]) -> Picker:
         name, shares, scenario = self.living.policy, self.living.shares, self.scenario
@@ -113,7 +113,7 @@ class Group:
         Says whether the group is done with: a pack has ended, or it needs the other kind of step.
         """
         batch, calendar, wearing, first = self.batch, self.calendar, self.wearing, int(self.days[0])
-        carrying.tidy(batch, self._fresh)
+        state_io.tidy(batch, self._fresh)
         loss, growth = wearing.health((days - 1) / 2.0)
         batch.set_health(loss, growth)
         if self.exact:
@@ -132,10 +132,10 @@ class Group:
         """Age each pack up to the last of the days, or to its end. Says whether any has ended."""
         wearing, days = self.wearing, np.full(len(self.days), len(lived.days))
         stresses = Stresses(lived, wearing.new_ah, capacity_ah, self.calendar.whole_segments)
-        usable_wh = ledger.usable_wh(self.scenario, capacity_ah, lived.last_soc)
+        usable = usable_wh(self.scenario, capacity_ah, lived.last_soc)
         served_j = lived.delivered_j(self.calendar.duty.counts_net_energy)
         outside = stresses.outside(wearing.fading.tested)
-        totals = self.totals.after_each_day(lived, served_j, usable_wh, stresses.cycles, outside)
+        totals = self.totals.after_each_day(lived, served_j, usable, stresses.cycles, outside)
         wear, ended = wearing.after_all_days(stresses), False
         if wear is None or self._over(wearing.capacity_ah(wear), totals).any():
             states = wearing.after_each_day(stresses, wear)
@@ -151,7 +151,7 @@ class Group:
         return failing | (capacity_ah.min(-1) <= self._worn_out_ah)
 
     def stored(self) -> list[PackLife]:
-        packs = carrying.stored(self.batch)
+        packs = state_io.stored(self.batch)
         for row, pack in enumerate(packs):
             pack |= self.wearing.stored(row) | self.totals.stored(row, self.names)
             pack |= self.picker.stored(row) | {"days": int(self.days[row])}
@@ -166,7 +166,7 @@ class Group:
             capacity_ah=capacity_ah.tolist(),
             resistance_ohm=(self.batch.rated_ohm * factor[0]).tolist(),
             soc=soc.tolist(),
-            usable_wh=float(ledger.usable_wh(self.scenario, capacity_ah, soc)),
+            usable_wh=float(usable_wh(self.scenario, capacity_ah, soc)),
             delivered_j=float(self.totals.delivered_j[0]),
             balancer_loss_j=float(self.totals.balancer_loss_j[0]),
             picks=dict(zip(self.names, self.totals.picks[0].tolist(), strict=True)),
@@ -179,5 +179,5 @@ def precision_for(exact: bool) -> type:
 
 def _asks_twice(arms: Sequence[Arm]) -> bool:
     """Only a converter follows the load, and a law with memory would notice the second call."""
-    converts = any("converter" in arm.uses and arm.law not in BY_SOC_ALONE for arm in arms)
-    return converts and not any(memory_of(arm.law) for arm in arms)
+    converts = any("converter" in arm.uses and arm.function not in BY_SOC_ALONE for arm in arms)
+    return converts and not any(memory_of(arm.function) for arm in arms)

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from battery_sim.arrays import Array, Document, Ints
 from battery_sim.engines.batch import Batch
+from battery_sim.engines.day_tallies import Lived
 from battery_sim.engines.tallies import Tallies
 from battery_sim.scenario.arms import Arm
-from battery_sim.simulation.life.lived import Lived
+from battery_sim.support.arrays import Array, Document, Ints
 
 
 class Picker:

@@ -1,0 +1,145 @@
+"""What a sweep's rows add up to: the best of them, and the smallest hardware that will do."""
+
+import json
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import pandas as pd
+
+from battery_sim.advice.ranking import LEAST_GAIN_PCT, beats, standing
+from battery_sim.simulation.life.cautions import SHORTEST_LIFE_DAYS
+from battery_sim.support.arrays import Document
+
+# The keys that size hardware, with -1 where a higher value means less of it.
+SIZES = {"balancer.converter_a": 1, "balancer.bleed_a": 1, "balancer.capacitor_ohm": -1}
+NEARLY_ALL = 0.9
+HELD_SPREAD_PCT, HELD_GROWTH_PCT = 5.0, 1.0
+ROUNDING = 1e-9
+# Stored with a sweep, so that its answer can be read without this file.
+CRITERIA = {
+    "least_gain_pct": LEAST_GAIN_PCT,
+    "share_of_gain": NEARLY_ALL,
+    "settled_spread_pct": HELD_SPREAD_PCT,
+    "spread_growth_pct": HELD_GROWTH_PCT,
+}
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One policy at one point of the grid."""
+
+    point: Document
+    row: Document
+    measure: str
+    packs: pd.DataFrame | None = None  # of a life
+
+    @property
+    def score(self) -> float:
+        """Higher is better."""
+        return float(self.row[self.measure]) * (1.0 if self.measure == "delivered_kwh" else -1.0)
+
+    @property
+    def margin(self) -> float:
+        value = self.row[self.measure]
+        return float(self.row.get(f"{self.measure}_high", value) - value)
+
+    def beats(self, other: Self) -> bool:
+        if self.packs is None or other.packs is None:
+            return self.score - other.score > self.margin + other.margin + ROUNDING
+        return beats(*(packs["delivered_kwh"].to_numpy() for packs in (self.packs, other.packs)))
+
+
+def holding(history: pd.DataFrame) -> Document:
+    """Whether the balancer keeps bringing a pack's SOCs back together, from one policy's history.
+
+    The spread swings with the seasons and with the depth of discharge, so what counts is the
+    least that it comes back to: in the last third of the life, and against the third before.
+    """
+    days, spread = history["day"], history["soc_spread_pct"]
+    third = days.max() / 3.0
+    middle, last = spread[(days > third) & (days <= 2.0 * third)], spread[days > 2.0 * third]
+    if days.max() < SHORTEST_LIFE_DAYS or middle.empty:
+        return dict.fromkeys(("settled_spread_pct", "spread_growth_pct", "holds"))
+    settled, growth = float(last.min()), float(last.min() - middle.min())
+    return {
+        "settled_spread_pct": settled,
+        "spread_growth_pct": growth,
+        "holds": settled <= HELD_SPREAD_PCT and growth <= HELD_GROWTH_PCT,
+    }
+
+
+def best_of(entries: Sequence[Entry]) -> Document:
+    """The rows that lead, by number and best first, and the winner if there is only one."""
+    if all(entry.packs is not None for entry in entries):
+        found = standing({str(number): entry.packs for number, entry in enumerate(entries)})
+        reason, leaders = found["reason"], [int(number) for number in found["leaders"]]
+    else:
+        ranked = sorted(range(len(entries)), key=lambda number: -entries[number].score)
+        leaders = [number for number in ranked if not entries[ranked[0]].beats(entries[number])]
+        reason = "alone" if len(entries) == 1 else "tie" if len(leaders) > 1 else "gain"
+    return {"row": leaders[0] if reason == "gain" else None, "reason": reason, "leaders": leaders}
+
+
+def smallest_hardware(entries: Sequence[Entry]) -> list[Document]:
+    """An answer for each key that sizes hardware, at each setting of the other keys."""
+    return [
+        {"key": key, "others": others}
+        | _nearly_all(key, ladder)
+        | {"holds": _smallest_that_holds(key, ladder)}
+        for key, others, ladder in _ladders(entries)
+    ]
+
+
+def _ladders(entries: Sequence[Entry]) -> Iterator[tuple[str, Document, list[Entry]]]:
+    """Entries that differ only in one size and in policy, from the smallest hardware up."""
+    for key in [key for key in entries[0].point if key in SIZES]:
+        groups: dict[str, list[Entry]] = {}
+        for entry in entries:
+            others = {name: value for name, value in entry.point.items() if name != key}
+            groups.setdefault(json.dumps(others), []).append(entry)
+        for setting, group in groups.items():
+            if len({entry.point[key] for entry in group}) > 1:
+                ladder = sorted(group, key=lambda entry: SIZES[key] * entry.point[key])
+                yield key, json.loads(setting), ladder
+
+
+def _nearly_all(key: str, ladder: list[Entry]) -> Document:
+    """The gain is over no balancing or, if that was not run, over the smallest size."""
+    reason = best_of(ladder)["reason"]
+    if reason in ("unfinished", "brief"):
+        return {"value": None, "reason": reason}
+    best_at: dict[float, Entry] = {}
+    for entry in ladder:
+        if entry.score > best_at.setdefault(entry.point[key], entry).score:
+            best_at[entry.point[key]] = entry
+    steps = list(best_at.values())
+    floor = next((entry for entry in ladder if entry.row["policy"] == "none"), steps[0])
+    top = max(steps, key=lambda entry: entry.score)
+    over = {"over": "none" if floor.row["policy"] == "none" else "smallest"}
+    if floor.packs is not None and floor.packs["days"].mean() < SHORTEST_LIFE_DAYS:
+        return over | {"value": None, "reason": "brief"}
+    if not top.beats(floor):
+        return over | {"value": None, "reason": "tie"}
+    most = top.score - floor.score
+    enough = next(entry for entry in steps if entry.score - floor.score >= NEARLY_ALL * most)
+    return over | {
+        "value": enough.point[key],
+        "reason": "gain",
+        "policy": enough.row["policy"],
+        "share_of_gain": (enough.score - floor.score) / most,
+        "is_largest": enough is steps[-1],
+        "reference": floor.row[floor.measure],
+        "reached": enough.row[enough.measure],
+        "best": top.row[top.measure],
+    }
+
+
+def _smallest_that_holds(key: str, ladder: list[Entry]) -> dict[str, float | None]:
+    """For each policy whose lives were long enough to tell. None means that no size holds."""
+    found: dict[str, float | None] = {}
+    for entry in ladder:
+        name, holds = entry.row["policy"], entry.row.get("holds")
+        if holds is not None and found.get(name) is None:
+            found[name] = entry.point[key] if holds else None
+    return found

@@ -1,0 +1,128 @@
+"""The controllers of a batch: their compiled or Python form, their parameters and memory."""
+
+import ctypes
+from collections.abc import Sequence
+
+import numpy as np
+
+from battery_sim.engines import python_controllers
+from battery_sim.engines.blocks import Blocks, in_blocks
+from battery_sim.engines.controller_calls import Laws, compile_law
+from battery_sim.engines.state import LANES
+from battery_sim.scenario.arms import Arm
+from battery_sim.support.arrays import Array, Ints
+from battery_sim.support.compiling import Compiled
+from battery_sim.support.errors import InputError
+from battery_sim.support.user_code import place_of
+from controllers import CellReading, PackReading
+from controllers.declaring import memory_of, takes_arrays
+
+
+def compiled(arm: Arm, precision: type = np.float64) -> Compiled | None:
+    """None for a law that runs as Python."""
+    try:
+        return None if takes_arrays(arm.function) else compile_law(arm.function, precision)
+    except InputError:
+        raise
+    except ValueError as error:
+        raise InputError(f"{arm.place}: {error}.") from None
+
+
+class Control:
+    def __init__(
+        self, arms: Sequence[Arm], blocks: Blocks, fixed: tuple[float, float, float]
+    ) -> None:
+        """`fixed` holds the limits of transfer and bleed, and the rated capacity."""
+        self.arms, self._blocks, self._fixed = arms, blocks, fixed
+        self._failure: BaseException | None = None
+        self._callback = python_controllers.Callback(self._call_back)
+        slow = ctypes.cast(self._callback, ctypes.c_void_p).value
+        forms = [compiled(arm, blocks.cell_numbers.dtype.type) for arm in arms]
+        self._addresses = np.array([form.address if form else slow for form in forms], np.int64)
+        self._parameters = np.zeros((len(arms), 1 + max(len(arm.parameters) for arm in arms)))
+        for row, arm in zip(self._parameters, arms, strict=True):
+            row[: len(arm.parameters)] = list(arm.parameters.values())
+        self._first = [list(memory_of(arm.function).values()) for arm in arms]
+        self._memory = [np.zeros((*blocks.cell_records.shape, LANES, len(f))) for f in self._first]
+        self._places = np.array([[block.ctypes.data for block in m] for m in self._memory])
+
+    def laws(self, playing: Ints | int) -> Laws:
+        addresses = np.zeros_like(self._addresses)
+        addresses[playing] = self._addresses[playing]
+        return Laws(addresses, self._parameters, self._places)
+
+    def forget(self) -> None:
+        for memory, first in zip(self._memory, self._first, strict=True):
+            memory[...] = first
+
+    def memory(self, arm: int) -> Array:
+        """A copy, shaped (pack, cell, slot)."""
+        by_pack = np.concatenate(self._memory[arm].swapaxes(1, 2))
+        return by_pack[: self._blocks.width]
+
+    def remember(self, arm: int, values: Array) -> None:
+        if self._first[arm]:
+            lanes = self._blocks.lanes
+            self._memory[arm][:, :, :lanes] = in_blocks(values, lanes).swapaxes(1, 2)
+
+    def readings(self) -> tuple[CellReading, PackReading]:
+        """What a law would see now, as arrays with a row for each pack."""
+        return python_controllers.read(self._blocks.cells, self._blocks.pack, self._fixed)
+
+    def ask(self, arm: int, in_python: bool) -> Array:
+        """The first block's requests now, as (2, pack, cell), by either path. Memory moves on."""
+        blocks = self._blocks
+        blocks.pack.arm = np.array(arm)
+        call = (
+            self._callback if in_python else python_controllers.Callback(int(self._addresses[arm]))
+        )
+        cells, pack = blocks.cell_records, blocks.pack_records
+        own = self._parameters[arm].ctypes.data, int(self._places[arm, 0])
+        here = cells.ctypes.data, cells.shape[1], pack.ctypes.data, blocks.lanes
+        call(*here, 0, arm, 1.0, *own, *self._fixed)
+        self.raise_failure()
+        return np.array([blocks.cells.asked_transfer_a, blocks.cells.asked_bleed_a])
+
+    def raise_failure(self) -> None:
+        """An exception cannot cross compiled code, so it waits until the engine returns."""
+        failure, self._failure = self._failure, None
+        if failure:
+            raise failure
+        for number, arm in enumerate(self.arms):
+            if not arm.source:
+                continue
+            # The slot after a law's parameters is set while it runs, and stays so if it raises.
+            if self._parameters[number, len(arm.parameters)]:
+                raise InputError(
+                    f"{arm.place}: raised an error in the run, as printed above. Look for a "
+                    "raise, an assert, or an index beyond the end of a tuple."
+                )
+            if self._first[number] and not np.isfinite(self.memory(number)).all():
+                raise InputError(
+                    f"{arm.place}: its memory is no longer a finite number. Look for a division "
+                    "by zero, or a sum that grows without bound."
+                )
+
+    def _call_back(self, *arguments: int) -> None:
+        if self._failure:
+            return
+        block, number = arguments[4:6]
+        arm, (cells, pack) = self.arms[number], self._blocks.one(block)
+        try:
+            playing = np.flatnonzero(pack.arm == number).tolist()
+            if not playing:
+                return
+            readings = python_controllers.read(cells, pack, self._fixed)
+            requests = np.array([cells.asked_transfer_a, cells.asked_bleed_a])
+            for n in playing:
+                memory = self._memory[number][block, :, n]
+                requests[:, n] = python_controllers.ask(
+                    arm.function, arm.parameters, readings, n, memory
+                )
+            cells.asked_transfer_a, cells.asked_bleed_a = requests
+        except Exception as error:
+            place = place_of(error, arm.function.__code__.co_filename)
+            self._failure = InputError(f"{place}: {arm.function_name} raised {error!r} in the run.")
+            self._failure.__cause__ = error
+        except BaseException as stop:
+            self._failure = stop

@@ -1,0 +1,223 @@
+"""The engine's memory. A block steps up to LANES packs at once, one in each lane.
+
+Each field holds a value for every lane, side by side: `cells[i].soc[j]` is the SOC of cell i in
+lane j, and `view(cells[i], j).soc` is that of several lanes from j on, as a vector. The classes
+here are never instantiated. They declare the fields, and `record` makes NumPy's type from them.
+"""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import Generic, NamedTuple, TypeVar, get_type_hints
+
+import numpy as np
+
+from battery_sim.physics.ageing.throughput import CycleLaw
+from battery_sim.support.arrays import Array
+
+LANES = 16
+CACHE_LINE_BYTES = 64
+T = TypeVar("T")
+
+
+class CellTally(Generic[T]):
+    """What has happened to a cell since the tally was last cleared."""
+
+    soc: T  # not cleared
+    damage: T  # under the throughput law
+    degree_seconds: T
+    # The rest is gathered only where `Model.gathers`.
+    counted_as: T  # the BMS's count of the charge moved either way
+    moved_as: T
+    soc_seconds: T
+    lowest_soc: T
+    highest_soc: T
+    lowest_estimate: T
+
+
+class CellState(CellTally[T]):
+    # The cell as built and aged.
+    capacity_ah: T
+    resistance_factor: T
+    cooling_w_per_k: T
+    ageing_rate: T
+    leak_per_s: T
+    coolant_rise_k: T
+    coolant_c: T
+    # Worked out once for a length of step.
+    k_per_w: T
+    a_per_soc: T
+    soc_per_a: T
+    counted_soc_per_a: T
+    # The table segments that the cell was in at the last look-up.
+    ocv_row: T
+    ohm_row: T
+    ocv_0: T
+    ocv_1: T
+    ohm_0: T
+    ohm_1: T
+    ohm_2: T
+    ohm_3: T
+    ocv_shift_v: T  # makes the Rint cell pass through the voltage of a finer model
+    # True state.
+    temperature_c: T
+    rc_v: T
+    voltage_v: T
+    current_a: T
+    # The BMS's view.
+    voltage_error_v: T
+    temperature_error_k: T
+    capacity_estimate_ah: T
+    resistance_estimate_ohm: T
+    soc_estimate: T
+    measured_v: T
+    measured_c: T
+    transfer_a: T
+    bleed_a: T
+    # Within a step.
+    asked_transfer_a: T
+    asked_bleed_a: T
+    source_v: T
+    resistance_ohm: T
+    drawn_a: T
+    returned_a: T
+    extra_heat_w: T
+    # Sums of |I|, I² and |I|·T that the throughput law has yet to see.
+    moved_a: T
+    moved_aa: T
+    moved_ac: T
+    gathered_soc: T  # when the tally last looked
+    # Within a stride, whose law is asked twice.
+    jitter_a: T  # half the difference between the two currents
+    first_returned_a: T
+    first_transfer_a: T
+    first_bleed_a: T
+
+
+class PackTally(Generic[T]):
+    """What has happened to a pack since the tally was last cleared."""
+
+    delivered_j: T  # net of what the load gave back
+    unserved_j: T
+    refused_j: T
+    balancer_loss_j: T
+    # The rest is gathered only where `Model.gathers`.
+    counted_as: T
+    elapsed_s: T
+    discharged_j: T
+    discharging_s: T
+
+
+class PackState(PackTally[T]):
+    # The BMS's view.
+    arm: T
+    standby_w: T
+    measured_a: T
+    noise: T
+    time_s: T
+    step_s: T
+    rc_decay: T  # in a step
+    idle_s: T  # since the load last flowed
+    rested_s: T  # likewise, or since the count was last corrected
+    charged: T  # 1 once a charger has stopped
+    mean_capacity_ah: T
+    mean_resistance_ohm: T
+    # Within a step.
+    demand: T
+    open_v: T
+    ohm: T
+    sag_v: T
+    returned_w: T
+    beyond_peak: T  # 1 where the demand is more than the string's greatest power
+    string_a: T
+    load_a: T
+    load_w: T
+    shortfall_w: T
+    overruled: T
+    miscount_a: T
+    # Within a stretch, and a stride.
+    left_s: T
+    swing: T
+    seen_swing: T
+    ripple: T
+    warmth: T
+    stride_s: T
+    swing_a: T
+    ripple_a: T
+    warmth_k_per_ohm: T
+
+
+Cells = Sequence[CellState[Array]]
+
+
+@cache
+def fields_of(kind: type) -> tuple[str, ...]:
+    """In order, those of the tally first."""
+    return tuple(get_type_hints(kind))
+
+
+def record(kind: type, precision: type) -> np.dtype:
+    """Sized to an odd number of cache lines. Otherwise a half-filled block of a long string would
+    crowd into half of the processor's cache."""
+    names, field = fields_of(kind), np.dtype((precision, (LANES,)))
+    lines = len(names) * field.itemsize // CACHE_LINE_BYTES | 1
+    formats = [field] * len(names)
+    return np.dtype({"names": names, "formats": formats, "itemsize": lines * CACHE_LINE_BYTES})
+
+
+# Columns of a trace, which follows lane 0.
+TRACED = ("soc", "soc_estimate", "temperature_c", "voltage_v", "current_a", "balancing_a")
+
+
+class Tables(NamedTuple):
+    """A row of coefficients for each segment of the cell's curves."""
+
+    ocv: Array
+    entropic: Array
+    resistance: Array
+    ocv_rows: Array  # the other way round: from a voltage to its row in `ocv`
+
+
+class Parts(NamedTuple):
+    """The balancer's ratings."""
+
+    transfer_limit_a: float
+    bleed_limit_a: float
+    efficiency: float
+    capacitor_ohm: float
+
+
+class Port(NamedTuple):
+    """What is connected to the pack's terminals."""
+
+    demand_is_power: bool
+    max_voltage_v: float  # of any cell
+    max_pack_v: float
+    cutoff_a: float  # a charger stops for good below this current; 0 when there is no charger
+
+
+class Model(NamedTuple):
+    """What all lanes share, for one kind of step."""
+
+    step_s: float
+    look_up_steps: int
+    gathers: bool
+    asks_twice: bool  # in strides
+    port: Port
+    rated_ah: float
+    heat_capacity_j_per_k: float
+    rc_ratio: float
+    rc_time_constant_s: float
+    entropic: bool
+    conduction_w_per_k: float
+    ageing: CycleLaw
+    min_voltage_v: float
+    min_soc: float
+    max_soc: float
+    max_temperature_c: float
+    circuit: int  # the address of its compiled form
+    parts: Parts
+    stands_by: bool
+    gain_error: float
+    offset_a: float
+    noise_a: float
+    rest_s: float

@@ -1,0 +1,118 @@
+"""Resistance against SOC and temperature, and an RC pair, from dynamic tests.
+
+Given the RC pair's ratio and time constant, the engine's equations are linear in the resistances.
+So the search covers only those two, and least squares gives the rest.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import nnls
+
+from battery_sim.fitting.cell.alignment import Aligned
+from battery_sim.fitting.cell.measurements import STEP_S
+from battery_sim.fitting.cell.numerics import lagged, search
+from battery_sim.fitting.cell.temperature_fit import ROOM_C, Warmth
+from battery_sim.support.arrays import Array
+
+# A drive cycle repeats about every 0.1 of SOC, so closer nodes would follow the cycle and not
+# the cell. They are closer near empty, where resistance rises steeply.
+RESISTANCE_SOC = np.array([0.0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0])
+# Below this, resistance only rises, ever faster. A hard test hits its voltage limit before the
+# cell is empty, and the rise that it saw is continued from there.
+KNEE_SOC = 0.3
+# The weight of a step between nodes against the whole test: it decides only unvisited nodes.
+SMOOTHING = 1e-4
+_NODES = np.eye(len(RESISTANCE_SOC))
+
+
+@dataclass(frozen=True)
+class Circuit:
+    """R(soc, T) is `warmth`'s trend times a curve of SOC, one for each tested temperature."""
+
+    curves_ohm: Array  # a row for each of warmth.tested_c, and a column for each RESISTANCE_SOC
+    warmth: Warmth
+    rc_ratio: float  # the RC pair's resistance over the series resistance
+    rc_time_constant_s: float
+
+    def at(self, soc: ArrayLike, temperature_c: ArrayLike | None = None) -> Array:
+        """The series resistance, by default at 25 °C."""
+        return _shares(soc, temperature_c, self.warmth) @ self.curves_ohm.ravel()
+
+    def heat_w(self, test: Aligned) -> Array:
+        current_a, ohm = test.steps.current_a, self.at(test.soc, test.steps.temperature_c)
+        lagged_v = lagged(current_a * ohm, self.rc_time_constant_s)
+        return current_a**2 * ohm + self.rc_ratio * lagged_v**2 / ohm
+
+
+def fit_circuit(tests: Sequence[Aligned], warmth: Warmth, rc: bool) -> Circuit:
+    curves = len(warmth.tested_c)
+    shapes, roughness = np.kron(np.eye(curves), _resistance_shapes()), _roughness(tests, curves)
+    loads_a = [
+        _shares(test.soc, test.steps.temperature_c, warmth) * test.steps.current_a[:, None]
+        for test in tests
+    ]
+    # The baseline lies below the OCV by its own drop, so only the excess current counts.
+    baselines_a = [_shares(test.soc, None, warmth) * test.baseline_a[:, None] for test in tests]
+    drops_v = [test.baseline_v - test.steps.voltage_v for test in tests]
+
+    def fitted(parts: Sequence[Array]) -> Array:
+        return np.concatenate([part[test.fitted] for part, test in zip(parts, tests, strict=True)])
+
+    load_a, baseline_a = fitted(loads_a), fitted(baselines_a)
+    target_v = np.append(fitted(drops_v), np.zeros(len(roughness)))
+
+    def solve(ratio: float, time_constant_s: float) -> tuple[Circuit, Array]:
+        lagged_a = fitted([lagged(each, time_constant_s) for each in loads_a])
+        matrix = np.vstack([load_a - baseline_a + ratio * (lagged_a - baseline_a), roughness])
+        ohm = shapes @ nnls(matrix @ shapes, target_v)[0]
+        circuit = Circuit(ohm.reshape(curves, -1), warmth, ratio, time_constant_s)
+        return circuit, matrix @ ohm - target_v
+
+    if not rc:
+        return solve(0.0, STEP_S)[0]
+    longest_s = max(len(test.soc) for test in tests) * STEP_S / 4
+    starts = [(1.0, seconds) for seconds in np.geomspace(2 * STEP_S, longest_s / 2, 6)]
+    best = search(lambda values: solve(*values)[1], starts, (1e-3, STEP_S), (100.0, longest_s))
+    return solve(*best)[0]
+
+
+def measured_warmth(circuit: Circuit, tests: Sequence[Aligned]) -> Warmth:
+    """The trend that the circuit shows, at the SOCs above the knee that all the tests load."""
+    seen = np.min([test.steps.current_a**2 @ _node_shares(test.soc) for test in tests], axis=0)
+    weights = (seen + 1e-9) * np.where(RESISTANCE_SOC >= KNEE_SOC, 1.0, 1e-3)
+    tested_c = circuit.warmth.tested_c
+    levels = [np.average(circuit.at(RESISTANCE_SOC, at), weights=weights) for at in tested_c]
+    return Warmth(tested_c, np.maximum(levels, 1e-9))
+
+
+def _node_shares(soc: ArrayLike) -> Array:
+    return np.column_stack([np.interp(np.ravel(soc), RESISTANCE_SOC, node) for node in _NODES])
+
+
+def _shares(soc: ArrayLike, temperature_c: ArrayLike | None, warmth: Warmth) -> Array:
+    """How much each node of each curve counts, with a row for each SOC and its temperature."""
+    celsius, nodes = np.ravel(ROOM_C if temperature_c is None else temperature_c), _node_shares(soc)
+    factor = warmth.factor(celsius)
+    curves = [np.interp(celsius, warmth.tested_c, one) for one in np.eye(len(warmth.tested_c))]
+    return np.hstack([nodes * (factor * curve)[:, None] for curve in curves])
+
+
+def _roughness(tests: Sequence[Aligned], curves: int) -> Array:
+    """Rows that penalise a change between nodes, and between the curves of two temperatures."""
+    # Below the knee, a steady rise is not rough.
+    knee = int(np.searchsorted(RESISTANCE_SOC, KNEE_SOC))
+    along = np.vstack([np.diff(_NODES[:knee], 2, axis=0), np.diff(_NODES[knee - 1 :], axis=0)])
+    between = np.kron(np.diff(np.eye(curves), axis=0), _NODES)
+    squared_a = np.mean([np.sum(test.steps.current_a[test.fitted] ** 2) for test in tests])
+    return np.sqrt(SMOOTHING * squared_a) * np.vstack([np.kron(np.eye(curves), along), between])
+
+
+def _resistance_shapes() -> Array:
+    """Columns whose sums, with no negative weight, are the curves that a resistance may follow."""
+    free, low = RESISTANCE_SOC[RESISTANCE_SOC >= KNEE_SOC], RESISTANCE_SOC <= KNEE_SOC
+    hats = [np.interp(RESISTANCE_SOC, free, node) for node in np.eye(len(free))]
+    ramps = [np.maximum(start - RESISTANCE_SOC, 0.0) for start in RESISTANCE_SOC[low][1:]]
+    return np.column_stack(hats + ramps)

@@ -1,0 +1,195 @@
+"""A cell from its tests: OCV from a slow discharge, resistance and heat from dynamic ones."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from battery_sim.cells.cell import Cell
+from battery_sim.cells.plausibility import heat_capacity_doubt
+from battery_sim.cells.source_names import DEFAULT_SOURCE
+from battery_sim.cells.tabulation import OCV_SOC, rising_curve, rounded
+from battery_sim.fitting.cell.alignment import Aligned, align
+from battery_sim.fitting.cell.circuit_fit import (
+    RESISTANCE_SOC,
+    Circuit,
+    fit_circuit,
+    measured_warmth,
+)
+from battery_sim.fitting.cell.measurements import (
+    SlowDischarge,
+    Steps,
+    in_steps,
+    slow_discharge,
+    starting_soc,
+)
+from battery_sim.fitting.cell.temperature_fit import ROOM_C, Warmth, distinct_temperatures_c
+from battery_sim.fitting.cell.thermal_fit import Thermal, fit_thermal
+from battery_sim.readers.cell_test import CellTest
+from battery_sim.support.arrays import Array
+from battery_sim.support.errors import InputError
+from battery_sim.support.validation import validate
+
+SOC_OVERRUN = 0.05
+MOST_CAPACITY_MISMATCH = 0.03
+# Further than this from every test, the resistance is a guess.
+FAR_K = 12.0
+MOST_RC_RATIO, LONGEST_RC_S = 5.0, 1000.0
+_ONE_CELL = "Check that all tests are of one cell, and the unit and sign of their current."
+
+
+@dataclass(frozen=True)
+class FittedCell:
+    cell: Cell
+    tested_c: Array  # the distinct temperatures of the dynamic tests
+    cautions: list[str]
+
+
+def fit_cell(slow: CellTest, dynamic: Sequence[CellTest], rc: bool = False) -> FittedCell:
+    """Fit a Rint cell, or one with an RC pair. Each dynamic test must start from rest."""
+    discharge, stepped = slow_discharge(slow), [in_steps(test) for test in dynamic]
+    for steps in stepped:
+        _check_load(steps, discharge, slow.name)
+    # The starting SOCs, the trend with temperature and the resistance each depend on the others.
+    starts = [float(np.interp(s.voltage_v[0], discharge.voltage_v, OCV_SOC)) for s in stepped]
+    tested_c = distinct_temperatures_c(stepped)
+    warmth = Warmth(tested_c, np.ones(len(tested_c)))
+    names = ", ".join(test.name for test in dynamic)
+    for _ in range(3):
+        tests = [align(discharge, *each) for each in zip(dynamic, stepped, starts, strict=True)]
+        circuit = fit_circuit(tests, warmth, rc)
+        drop_v = discharge.current_a * circuit.at(OCV_SOC) * (1 + circuit.rc_ratio)
+        ocv_v = rising_curve(OCV_SOC, discharge.voltage_v + drop_v)
+        starts = [_starting_soc(test, circuit, ocv_v) for test in tests]
+        warmth = measured_warmth(circuit, tests)
+    _check_fit(circuit, tests, names, slow.name)
+    thermal = fit_thermal(circuit, tests, discharge.capacity_ah)
+
+    keys = {"name": "fitted", "origin": _origin([slow, *dynamic], circuit.warmth, thermal)}
+    values = _values(discharge, ocv_v, circuit, thermal)
+    cell = validate(Cell, keys | values, f"The cell fitted to {slow.name} and {names}")
+    cautions = [
+        *_test_cautions(tests, names, slow.name),
+        *_circuit_cautions(circuit, names),
+        *thermal.cautions,
+    ]
+    if thermal.is_fitted and (doubt := heat_capacity_doubt(cell)):
+        cautions.append(
+            f"{names}: {doubt} A sensor that is loose or in the air stream shows too little of "
+            "the warming, and a fixture adds its own mass. Weigh the cell, and set "
+            "heat_capacity_j_per_k (1 J/K for each gram) and cooling_w_per_k under [cell]."
+        )
+    return FittedCell(cell, circuit.warmth.tested_c, cautions)
+
+
+def _starting_soc(test: Aligned, circuit: Circuit, ocv_v: Array) -> float:
+    first_c = None if test.steps.temperature_c is None else test.steps.temperature_c[0]
+    return starting_soc(test.steps, OCV_SOC, ocv_v, circuit.at(test.soc[0], first_c).item())
+
+
+def _values(
+    discharge: SlowDischarge, ocv_v: Array, circuit: Circuit, thermal: Thermal
+) -> dict[str, object]:
+    table_c = circuit.warmth.table_c
+    values: dict[str, float | Array] = {
+        "capacity_ah": discharge.capacity_ah,
+        "ocv_soc": OCV_SOC,
+        "ocv_v": ocv_v,
+        "resistance_soc": RESISTANCE_SOC,
+        "resistance_temperature_c": table_c,
+        "resistance_ohm": np.array([circuit.at(RESISTANCE_SOC, celsius) for celsius in table_c]),
+        "min_voltage_v": discharge.limits_v[0],
+        "max_voltage_v": max(discharge.limits_v[1], ocv_v[-1]),
+        "heat_capacity_j_per_k": thermal.heat_capacity_j_per_k,
+        "cooling_w_per_k": thermal.cooling_w_per_k,
+    }
+    if circuit.rc_ratio:
+        values["rc_resistance_ohm"] = circuit.rc_ratio * circuit.at(0.5).item()
+        values["rc_time_constant_s"] = circuit.rc_time_constant_s
+    return {key: rounded(value) for key, value in values.items()}
+
+
+def _origin(tests: Sequence[CellTest], warmth: Warmth, thermal: Thermal) -> str:
+    *first, last = (Path(test.name).name for test in tests)
+    origin = f"Fitted to {', '.join(first)} and {last}. "
+    if warmth.is_fitted:
+        origin += f"Resistance is fitted at {listed_c(warmth.tested_c)}."
+    else:
+        origin += f"Resistance changes with temperature as in {DEFAULT_SOURCE}."
+    if not thermal.is_fitted:
+        origin += f" Heat capacity and cooling are not fitted, but scaled from {DEFAULT_SOURCE}."
+    return origin
+
+
+def listed_c(temperatures_c: Array) -> str:
+    return ", ".join(str(round(celsius)) for celsius in temperatures_c) + " °C"
+
+
+def is_untested(temperature_c: float, tested_c: Array) -> bool:
+    return not tested_c[0] - FAR_K <= temperature_c <= tested_c[-1] + FAR_K
+
+
+def _check_load(steps: Steps, discharge: SlowDischarge, slow: str) -> None:
+    # Weighted by charge, so that a pulse test's long rests do not count against it.
+    load_a = np.average(np.abs(steps.current_a), weights=np.abs(steps.current_a) + 1e-12)
+    if max(load_a, np.sqrt(np.mean(steps.current_a**2))) < 2 * discharge.current_a.mean():
+        raise InputError(
+            f"{steps.name}: its current is too close to that of {slow} to show the "
+            "resistance. Give a drive cycle or a pulse test as the dynamic test."
+        )
+
+
+def _check_fit(circuit: Circuit, tests: Sequence[Aligned], names: str, slow: str) -> None:
+    for test in tests:
+        low, high = test.soc.min(), test.soc.max()
+        if low < -SOC_OVERRUN or high > 1 + SOC_OVERRUN:
+            raise InputError(
+                f"{test.steps.name}: with the capacity from {slow}, its SOC would run from "
+                f"{low:.2f} to {high:.2f}. The slow test must go from full to empty. {_ONE_CELL}"
+            )
+    if circuit.curves_ohm.min() <= 0:
+        at = RESISTANCE_SOC[circuit.curves_ohm.min(axis=0).argmin()]
+        raise InputError(
+            f"{names}: the voltage does not fall under load near SOC {at}. {_ONE_CELL}"
+        )
+
+
+def _test_cautions(tests: Sequence[Aligned], names: str, slow: str) -> Iterator[str]:
+    soc = np.concatenate([test.soc for test in tests])
+    if np.ptp(soc) < 0.5:
+        yield (
+            f"{names}: covers only SOC {soc.min():.2f} to {soc.max():.2f}, and the resistance "
+            "is extrapolated outside that. A test from full to empty gives a better cell."
+        )
+    for test in tests:
+        name, mismatch = test.steps.name, test.capacity_ratio - 1
+        if abs(mismatch) > MOST_CAPACITY_MISMATCH:
+            yield (
+                f"{name}: its rests show {100 * abs(mismatch):.1f} % "
+                f"{'more' if mismatch > 0 else 'less'} capacity than {slow}. The fit allows for "
+                "that, but the cell keeps the slow test's capacity. Check that both tests are of "
+                "one cell, at one age."
+            )
+        if len(tests) > 1 and test.steps.temperature_c is None:
+            yield f"{name}: has no cell temperature, so it is taken to be at 25 °C. Add a column."
+
+
+def _circuit_cautions(circuit: Circuit, names: str) -> Iterator[str]:
+    warmth = circuit.warmth
+    if is_untested(ROOM_C, warmth.tested_c):
+        yield (
+            f"{names}: tested only at {listed_c(warmth.tested_c)}, so the resistance at 25 °C is "
+            "extrapolated. Add a dynamic test near 25 °C."
+        )
+    if np.any(warmth.levels[1:] > 1.05 * warmth.levels[:-1]):
+        yield (
+            f"{names}: a warmer test shows more resistance than a colder one, unlike a real cell. "
+            "Check the temperatures, and that all tests are of one cell at one age."
+        )
+    if circuit.rc_ratio > MOST_RC_RATIO or circuit.rc_time_constant_s > LONGEST_RC_S:
+        yield (
+            f"{names}: the RC pair, {circuit.rc_ratio:.1f} times the series resistance over "
+            f"{circuit.rc_time_constant_s:,.0f} s, is more likely a mismatch with the slow test "
+            f"than a property of the cell. {_ONE_CELL} Or fit without --rc."
+        )

@@ -1,0 +1,131 @@
+"""What is read straight off a cell test, before any model is fitted."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.integrate import cumulative_trapezoid
+
+from battery_sim.cells.cell import Cell
+from battery_sim.cells.tabulation import OCV_SOC, rising_curve
+from battery_sim.demand.profile import Profile
+from battery_sim.readers.cell_test import CellTest
+from battery_sim.support.arrays import Array
+from battery_sim.support.errors import InputError
+
+STEP_S = 1.0
+MIN_STEPS, MAX_STEPS = 60, 1_000_000
+MIN_SLOW_SAMPLES = 20
+MIN_SLOW_H = 3.0
+MAX_CELL_V = 6.0
+# How far a test may start outside the slow discharge's voltages and be the same cell at rest.
+START_MARGIN_V = 0.15
+
+
+@dataclass(frozen=True)
+class SlowDischarge:
+    """The voltage and current at each of OCV_SOC, on the way from full to empty."""
+
+    capacity_ah: float
+    voltage_v: Array
+    current_a: Array
+    limits_v: tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Steps:
+    """A test as the engine meets it: the mean of each whole second."""
+
+    name: str
+    current_a: Array
+    voltage_v: Array
+    temperature_c: Array | None
+
+    def profile(self) -> Profile:
+        edges_s = STEP_S * np.arange(len(self.current_a) + 1)
+        return Profile("current", np.repeat(edges_s, 2)[1:-1], np.repeat(self.current_a, 2))
+
+
+def slow_discharge(test: CellTest) -> SlowDischarge:
+    """The deepest discharge in a test. Rests, and charging before or after it, are left out."""
+    _check_one_cell(test)
+    drawn_ah = cumulative_trapezoid(test.current_a, test.time_s, initial=0) / 3600
+    end = int(np.argmax(drawn_ah - np.minimum.accumulate(drawn_ah)))
+    start = int(np.argmin(drawn_ah[: end + 1]))
+    span = slice(start, end + 1)
+    time_s, current_a, voltage_v = test.time_s[span], test.current_a[span], test.voltage_v[span]
+    capacity_ah = float(drawn_ah[end] - drawn_ah[start])
+    wanted = "The slow test should be a discharge from full to empty at about C/20."
+    if capacity_ah <= 0 or voltage_v[-1] >= voltage_v[0]:
+        raise InputError(
+            f"{test.name}: holds no discharge in which the voltage falls. {wanted} If it is one, "
+            "say whether its discharge current is positive or negative."
+        )
+    typical_a = np.trapezoid(current_a**2, time_s) / (3600 * capacity_ah)
+    if capacity_ah / typical_a < MIN_SLOW_H:
+        raise InputError(
+            f"{test.name}: discharges at about {typical_a / capacity_ah:.2g}C, too fast to show "
+            f"the OCV. {wanted} Give it first, and the dynamic test second."
+        )
+    loaded = current_a > typical_a / 2
+    if loaded.sum() < MIN_SLOW_SAMPLES:
+        raise InputError(
+            f"{test.name}: the discharge has {loaded.sum()} samples, and at least "
+            f"{MIN_SLOW_SAMPLES} are needed. Export it with more rows."
+        )
+    soc = (drawn_ah[end] - drawn_ah[span][loaded]) / capacity_ah
+    order = np.argsort(soc)
+    return SlowDischarge(
+        capacity_ah,
+        rising_curve(soc, voltage_v[loaded]),
+        np.interp(OCV_SOC, soc[order], current_a[loaded][order]),
+        (float(voltage_v.min()), float(test.voltage_v.max())),
+    )
+
+
+def in_steps(test: CellTest) -> Steps:
+    _check_one_cell(test)
+    time_s = test.time_s - test.time_s[0]
+    if not MIN_STEPS <= time_s[-1] / STEP_S <= MAX_STEPS:
+        raise InputError(
+            f"{test.name}: lasts {time_s[-1]:g} s, but a dynamic test should last from "
+            f"{MIN_STEPS * STEP_S:g} to {MAX_STEPS * STEP_S:,.0f} s. Check the unit of time."
+        )
+    edges_s = STEP_S * np.arange(int(time_s[-1] / STEP_S) + 1, dtype=np.float64)
+
+    def means(values: Array) -> Array:
+        return Profile("current", time_s, values).step_means(edges_s)
+
+    temperature_c = None if test.temperature_c is None else means(test.temperature_c)
+    if temperature_c is not None and not -60 <= temperature_c.min() <= temperature_c.max() <= 120:
+        raise InputError(
+            f"{test.name}: the temperature runs from {temperature_c.min():.4g} to "
+            f"{temperature_c.max():.4g} °C, outside -60 to 120. Check that column and its unit."
+        )
+    return Steps(test.name, means(test.current_a), means(test.voltage_v), temperature_c)
+
+
+def starting_soc(steps: Steps, ocv_soc: Array, ocv_v: Array, resistance_ohm: float) -> float:
+    """The SOC that the first voltage shows, if the cell had rested until then."""
+    rested_v = steps.voltage_v[0] + steps.current_a[0] * resistance_ohm
+    if not ocv_v[0] - START_MARGIN_V <= rested_v <= ocv_v[-1] + START_MARGIN_V:
+        raise InputError(
+            f"{steps.name}: starts at {steps.voltage_v[0]:.3f} V, but the cell's OCV runs from "
+            f"{ocv_v[0]:.3f} to {ocv_v[-1]:.3f} V. Use tests of one cell that start from rest."
+        )
+    return float(np.interp(rested_v, ocv_v, ocv_soc))
+
+
+def starting_soc_of(cell: Cell, steps: Steps) -> float:
+    """As `starting_soc`, with the cell's own resistance where the first voltage puts it."""
+    ocv = np.array(cell.ocv_soc), np.array(cell.ocv_v)
+    roughly = np.interp(steps.voltage_v[0], cell.ocv_v, cell.ocv_soc)
+    return starting_soc(steps, *ocv, cell.resistance_grid_ohm(25.0, roughly).item())
+
+
+def _check_one_cell(test: CellTest) -> None:
+    low_v, high_v = test.voltage_v.min(), test.voltage_v.max()
+    if not 0 < low_v <= high_v <= MAX_CELL_V:
+        raise InputError(
+            f"{test.name}: the voltage runs from {low_v:.4g} to {high_v:.4g} V, but one cell's "
+            f"lies between 0 and {MAX_CELL_V:g} V. Give the test of a single cell, in volts."
+        )

@@ -1,0 +1,104 @@
+"""What a log's voltages say about the kind of cell, and how much of its range the log covers."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import isotonic_regression
+
+from battery_sim.cells.cell import Cell
+from battery_sim.cells.sources import resolve_cell
+from battery_sim.fitting.pack.initial_guess import rough_ocv_v
+from battery_sim.fitting.pack.samples import Samples
+from battery_sim.support.arrays import Array
+from battery_sim.support.errors import InputError
+
+# Beyond these an LFP cell has left its plateau. At rest it settles lower than it charges.
+LFP_LOW_KNEE_V, LFP_HIGH_KNEE_V, LFP_RESTED_FULL_V = 3.15, 3.40, 3.36
+
+
+class Chemistry(NamedTuple):
+    name: str
+    source: str  # the shipped cell that lends the parts of the OCV that a log does not cover
+    limits_v: tuple[float, float]
+
+    def typical_cell(self) -> Cell:
+        return resolve_cell({"source": self.source}, Path(), "fit-pack")
+
+
+NMC = Chemistry("NMC", "chen2020", (3.0, 4.2))
+LFP = Chemistry("LFP", "lfp-a123", (2.5, 3.6))
+
+
+class Scale(NamedTuple):
+    """SOC is `zero + stretch · s`, where s is on the fit's own scale."""
+
+    zero: float = 0.0
+    stretch: float = 1.0
+    unseen: float = 0.0  # the share of the range that was borrowed from a typical cell
+
+
+def chemistry_of(samples: Samples, cell: Cell | None) -> Chemistry:
+    usual_v, high_v = np.quantile(rough_ocv_v(samples).mean(1), [0.5, 0.85])
+    if cell:
+        if not cell.ocv_v[0] < usual_v < cell.ocv_v[-1] + 0.05:
+            raise InputError(
+                f"The log's cells are at about {usual_v:.2f} V, but the OCV of {cell.name} runs "
+                f"from {cell.ocv_v[0]:.2f} to {cell.ocv_v[-1]:.2f} V. Give another --cell, or none."
+            )
+        return LFP if 3.15 < np.interp(0.7, cell.ocv_soc, cell.ocv_v) < 3.4 else NMC
+    if not 2.8 < usual_v < 4.45:
+        raise InputError(
+            f"The log's cells are at about {usual_v:.2f} V, which is neither LFP nor NMC. Give "
+            "their OCV with --cell."
+        )
+    return LFP if usual_v < 3.45 and high_v < 3.55 else NMC
+
+
+def lfp_knees(samples: Samples, drop_v: Array) -> tuple[bool, bool]:
+    """Whether any cell left the plateau at the bottom, and at the top."""
+    open_v = samples.voltage_v + drop_v
+    resting = np.abs(samples.current_a) < 0.02 * np.abs(samples.current_a).max()
+    rested_full = (open_v[resting] > LFP_RESTED_FULL_V).any()
+    return bool(open_v.min() < LFP_LOW_KNEE_V), bool(open_v.max() > LFP_HIGH_KNEE_V or rested_full)
+
+
+def place_curve(
+    knots: Array, ocv_v: Array, typical: Cell, known_ends: tuple[bool, bool], span: float | None
+) -> Scale:
+    """Each end of a fitted curve gets the SOC at which a typical cell has that voltage.
+
+    An end on the plateau is not known so. `span` is the range of SOC that a rating implies.
+    """
+    low, high = np.interp([ocv_v.min(), ocv_v.max()], typical.ocv_v, typical.ocv_soc)
+    low = max(low, 0.005 if known_ends[0] else 0.15)
+    high = min(high, 0.995) if known_ends[1] else 0.9
+    if span and high - low < 0.9:
+        span = min(span, 0.99)
+        # The end that lies on the steeper part of the curve stays where it is.
+        stay = 0.5 if known_ends[0] == known_ends[1] else float(known_ends[1])
+        stay = 0.0 if known_ends[0] and low < 0.1 else stay
+        low = float(np.clip(low + stay * (high - low - span), 0.005, 0.995 - span))
+        high = low + span
+    elif high - low < 0.05:
+        low = min(low, 0.94)
+        high = low + 0.05
+    stretch = (high - low) / (knots[-1] - knots[0])
+    unseen = 1 - (high - low) if all(known_ends) else max(1 - (high - low), 0.5)
+    return Scale(low - stretch * knots[0], stretch, unseen)
+
+
+def whole_curve(soc: Array, ocv_v: Array, typical: Cell) -> tuple[Array, Array]:
+    """A fitted stretch of OCV, continued to empty and to full in the shape of a typical cell's."""
+    ocv_v = isotonic_regression(ocv_v).x
+
+    def continued(seam: int, end: int) -> tuple[Array, Array]:
+        away = 1 if end else -1
+        socs = soc[seam] + (end - soc[seam]) * (1 - np.linspace(1, 0, 13) ** 2)
+        shape = np.interp(socs, typical.ocv_soc, typical.ocv_v)
+        reach_v = away * max(away * (shape[-1] - ocv_v[seam]), 0.01)
+        along = (shape - shape[0]) / (shape[-1] - shape[0] or 1.0)
+        return socs[1:][::away], (ocv_v[seam] + reach_v * along)[1:][::away]
+
+    below, above = continued(0, 0), continued(-1, 1)
+    return np.concatenate([below[0], soc, above[0]]), np.concatenate([below[1], ocv_v, above[1]])

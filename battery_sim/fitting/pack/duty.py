@@ -1,0 +1,96 @@
+"""A day's use for the fitted scenario, taken from the logs as far as they show one."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from battery_sim.demand.profile import Profile
+from battery_sim.readers.bms_log.log import PackLog
+from battery_sim.support.arrays import Array
+from battery_sim.support.units import DAY_S
+
+EPISODE_S = 600.0
+MOST_ROWS = 50_000
+# The share of the pack's capacity that a made-up day uses, and the highest mean rate of its use.
+DAILY_DEPTH, HIGHEST_C_RATE = 0.6, 1.0
+
+
+class Duty(NamedTuple):
+    table: pd.DataFrame  # time_s and current_a, with discharge positive
+    step_s: float
+    episodes_a_day: int | None  # of a commute; None for a log that is replayed
+    description: str
+
+
+def choose_duty(logs: Sequence[PackLog], capacity_ah: float) -> Duty:
+    profiles = [_at_rest_in_gaps(log) for log in logs]
+    if whole_days := [profile for profile in profiles if _is_cyclic(profile, capacity_ah)]:
+        profile = max(whole_days, key=lambda profile: profile.duration_s)
+        step_s = float(np.clip(np.round(np.median(np.diff(profile.time_s))), 10, 60))
+        current_a, row_s = _even_steps(profile, step_s)
+        # Else a sensor's error could leave the pack a little emptier after each lap.
+        put_back = 1.02 * current_a.clip(min=0).sum() / -current_a.clip(max=0).sum()
+        current_a = np.where(current_a < 0, max(put_back, 1.0) * current_a, current_a)
+        words = "the log's own current, replayed over and over with enough charge to refill"
+        return Duty(_as_table(current_a, row_s), 10.0 if step_s < 30 else 30.0, None, words)
+
+    drives = [_under_load(profile, capacity_ah) for profile in profiles]
+    if drives := [drive for drive in drives if len(drive) >= EPISODE_S]:
+        # A test at a high rate is a poor guide to daily use, so the gentlest log is taken.
+        current_a = min(drives, key=np.mean)[:MOST_ROWS]
+        scale = min(1.0, HIGHEST_C_RATE * capacity_ah / current_a.mean())
+        hours = min(DAILY_DEPTH * capacity_ah / (scale * current_a.mean()), 10.0)
+        episodes = max(round(hours * 3600 / EPISODE_S), 1)
+        eased = f", eased to a mean of {HIGHEST_C_RATE:g}C," if scale < 1 else ""
+        words = f"the log's discharge{eased} for {episodes * EPISODE_S / 60:.0f} minutes a day"
+        return Duty(_as_table(scale * current_a, 1.0), 1.0, episodes, f"{words}, then a charge")
+    return _daily_cycle(logs, capacity_ah)
+
+
+def _at_rest_in_gaps(log: PackLog) -> Profile:
+    gaps = np.flatnonzero(np.diff(log.stretch))
+    at, ends = np.repeat(gaps + 1, 2), np.column_stack([gaps, gaps + 1]).ravel()
+    time_s = np.insert(log.time_s, at, log.time_s[ends])
+    return Profile("current", time_s, np.insert(log.current_a, at, 0.0))
+
+
+def _is_cyclic(profile: Profile, capacity_ah: float) -> bool:
+    """Whether a log covers about a day or more, and puts back what it takes out."""
+    moved_as = np.trapezoid(np.abs(profile.values), profile.time_s)
+    balanced = abs(np.trapezoid(profile.values, profile.time_s)) < 0.25 * moved_as
+    in_use = moved_as / 3600 > 0.2 * capacity_ah * profile.duration_s / DAY_S
+    return bool(profile.duration_s > 0.8 * DAY_S and balanced and in_use)
+
+
+def _even_steps(profile: Profile, step_s: float) -> tuple[Array, float]:
+    step_s *= np.ceil(profile.duration_s / step_s / MOST_ROWS)
+    return profile.step_means(np.arange(0.0, profile.duration_s + 1e-6, step_s)), step_s
+
+
+def _under_load(profile: Profile, capacity_ah: float) -> Array:
+    """The current in each second of the minutes in which the pack discharges."""
+    minutes = np.arange(0.0, profile.duration_s + 1e-6, 60.0)
+    loaded = minutes[:-1][profile.step_means(minutes) > 0.02 * capacity_ah][: MOST_ROWS // 60]
+    edges_s = (loaded[:, None] + np.arange(60.0)).ravel()
+    return np.interp(edges_s + 0.5, profile.time_s, profile.values)
+
+
+def _daily_cycle(logs: Sequence[PackLog], capacity_ah: float) -> Duty:
+    size_a = np.abs(np.concatenate([log.current_a for log in logs]))
+    c_rate = np.clip(np.median(size_a[size_a > 0.1 * size_a.max()]) / capacity_ah, 0.1, 1.0)
+    hours, since_h = DAILY_DEPTH / c_rate, np.arange(24 * 60 + 1) / 60
+    # The charge is offered for longer than it needs, so that the pack ends each day full.
+    charging = (since_h >= 12) & (since_h < 12 + 1.5 * hours)
+    current_a = c_rate * capacity_ah * (1.0 * (since_h < hours) - charging)
+    words = (
+        f"one cycle a day of {100 * DAILY_DEPTH:.0f} % depth at {c_rate:.2f}C, since the logs "
+        "show too little discharge to go by"
+    )
+    return Duty(_as_table(current_a, 60.0), 30.0, None, words)
+
+
+def _as_table(current_a: Array, step_s: float) -> pd.DataFrame:
+    time_s = step_s * np.arange(len(current_a))
+    return pd.DataFrame({"time_s": time_s, "current_a": current_a.round(4) + 0.0})

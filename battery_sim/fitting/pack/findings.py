@@ -1,0 +1,142 @@
+"""What a fitted pack means: its weak cells, and the energy that balancing could win back."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.integrate import cumulative_trapezoid
+
+from battery_sim.cells.cell import Cell
+from battery_sim.fitting.pack.fit import Z_95, Estimate, FittedPack
+from battery_sim.support.arrays import Array
+
+MOST_NAMED = 5
+DRAWS = 400
+
+
+class Difference(NamedTuple):
+    """Each cell against the mean cell, in per cent or in points of SOC."""
+
+    value: Array
+    margin: Array
+
+
+class Energy(NamedTuple):
+    """The string's usable energy at a low current."""
+
+    now_wh: float
+    levelled_wh: float  # once all cells reach full together, which bleeding can bring about
+    pooled_wh: float  # if charge could also move between cells without loss
+
+
+# For each figure: the sign of a weakness, and the least difference that matters.
+WEAKNESS = {
+    "charge": (-1, 1.0),
+    "capacity": (-1, 1.0),
+    "soc": (-1, 1.0),
+    "resistance": (1, 10.0),
+    "self_discharge": (1, 0.5),
+}
+
+
+def differences(pack: FittedPack) -> dict[str, Difference]:
+    """Those that the logs determine."""
+
+    def relative(figure: Estimate) -> Difference:
+        share = figure.value / figure.value.mean()
+        return Difference(100 * (share - 1), 100 * share * figure.margin)
+
+    def absolute(figure: Estimate) -> Difference:
+        apart = figure.value - figure.value.mean()
+        # A doubt about the SOC scale is a doubt about every distance on it.
+        stretching = apart * pack.capacity_ah.common_margin
+        return Difference(100 * apart, 100 * np.hypot(figure.margin, stretching))
+
+    figures = {
+        "capacity": (pack.capacity_ah, relative),
+        "soc": (pack.soc, absolute),
+        "resistance": (pack.resistance_ohm, relative),
+        "self_discharge": (pack.leak_per_month, absolute),
+    }
+    if pack.capacity_ah.doubt:  # Then the logs show a cell's charge, but not what share that is.
+        del figures["soc"]
+    found = {} if pack.soc.doubt else {"charge": _charge_held(pack)}
+    return found | {
+        name: how(figure) for name, (figure, how) in figures.items() if not figure.doubt
+    }
+
+
+def _charge_held(pack: FittedPack) -> Difference:
+    """In per cent of the mean capacity. A log may fix this far better than its two causes."""
+    capacity_ah, soc = _likely_packs(pack)
+    drawn_ah, held_ah = capacity_ah * soc, pack.capacity_ah.value * pack.latest_soc
+    percent = 100 / pack.cell.capacity_ah
+    apart = percent * (held_ah - held_ah.mean())
+    margin = Z_95 * percent * (drawn_ah - drawn_ah.mean(1, keepdims=True)).std(0)
+    # Where empty lies is as unsure as the mean cell's SOC.
+    unequal = 100 * (pack.capacity_ah.value / pack.cell.capacity_ah - 1) * pack.soc.common_margin
+    return Difference(
+        apart, np.linalg.norm([margin, unequal, apart * pack.capacity_ah.common_margin], axis=0)
+    )
+
+
+def weak_cells(found: dict[str, Difference]) -> dict[str, list[int]]:
+    """For each figure, the cells that are surely and markedly worse than the mean, worst first."""
+    weak = {}
+    for name, (value, margin) in found.items():
+        sign, least = WEAKNESS[name]
+        worst = np.argsort(-sign * value, kind="stable")[:MOST_NAMED]
+        weak[name] = [int(n) + 1 for n in worst if sign * value[n] > max(least, margin[n])]
+    return weak
+
+
+def lowest_cells(pack: FittedPack) -> list[int]:
+    """Those that hold least charge, and so run empty first."""
+    if pack.soc.doubt:
+        return []
+    held_ah = pack.latest_soc * pack.capacity_ah.value
+    count = min(MOST_NAMED, len(held_ah) // 2)
+    return [int(n) + 1 for n in np.argsort(held_ah, kind="stable")[:count]]
+
+
+def usable_energy(cell: Cell, capacity_ah: Array, soc: Array) -> Energy:
+    """From the first cell at its highest voltage to the first at its lowest, both as OCVs."""
+    empty, full = np.interp(cell.voltage_limits_v, cell.ocv_v, cell.ocv_soc)
+    grid = np.linspace(0.0, 1.0, 501)
+    area_v = cumulative_trapezoid(np.interp(grid, cell.ocv_soc, cell.ocv_v), grid, initial=0.0)
+
+    def between(top: Array, bottom: Array) -> float:
+        return float(capacity_ah @ (np.interp(top, grid, area_v) - np.interp(bottom, grid, area_v)))
+
+    def string_wh(start: Array) -> float:
+        top = start + np.min((full - start) * capacity_ah) / capacity_ah
+        bottom = start - np.min((start - empty) * capacity_ah) / capacity_ah
+        return max(between(top, bottom), 0.0)
+
+    level = np.full(len(soc), full)
+    return Energy(string_wh(soc), string_wh(level), between(level, np.full(len(soc), empty)))
+
+
+def _likely_packs(pack: FittedPack) -> tuple[Array, Array]:
+    """Capacities and latest SOCs, with a row for each of many packs that fit the logs as well."""
+    at = pack.solution.x.places()
+    places = np.concatenate([at.capacity, at.soc[-1], at.leak_per_month]).astype(int)
+    covariance = pack.solution.covariance[np.ix_(places, places)]
+    variances, directions = np.linalg.eigh(covariance)
+    normals = np.random.default_rng(0).standard_normal((DRAWS, len(places)))
+    errors = (normals * np.sqrt(variances.clip(0.0))) @ directions.T
+    capacity, soc, leak = np.split(errors, 3, axis=1)
+    drift = pack.scale.stretch * (soc - pack.samples.months.max() * leak)
+    return pack.capacity_ah.value * np.exp(capacity), pack.latest_soc + drift
+
+
+def gain_intervals_pct(pack: FittedPack) -> Array:
+    """The 95 % intervals of the two gains over the energy now."""
+    packs = zip(*_likely_packs(pack), strict=True)
+    gains = [gains_pct(usable_energy(pack.cell, *drawn)) for drawn in packs]
+    return np.quantile(gains, [0.025, 0.975], axis=0).T
+
+
+def gains_pct(energy: Energy) -> Array:
+    # Cells may lie so far apart that the string has no energy left at all.
+    now_wh = max(energy.now_wh, 0.01 * energy.pooled_wh)
+    return 100 * (np.array([energy.levelled_wh, energy.pooled_wh]) / now_wh - 1).clip(0.0)

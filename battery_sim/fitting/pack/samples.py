@@ -1,0 +1,145 @@
+"""The rows of all logs that the fit uses, end to end."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from battery_sim.readers.bms_log.log import PackLog
+from battery_sim.support.arrays import Array, Ints
+from battery_sim.support.units import MONTH_S
+
+# More rows would average away only noise, which is already far below the other errors.
+MOST_ROWS, MOST_READINGS, LEAST_ROWS_A_LOG = 1500, 40_000, 60
+TYPICAL_K_AH_PER_W, TYPICAL_WARMING_S = 60.0, 1000.0
+RC_TIME_CONSTANTS_S = np.geomspace(10.0, 640.0, 7)
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Each array has a row for each chosen row of a log."""
+
+    log: Ints
+    stretch: Ints  # numbered from 0 through all logs
+    time_s: Array  # since the start of its log
+    counted_h: Array  # since the start of its stretch
+    months: Array  # since the start of the first log; 0 if the logs do not say
+    current_a: Array
+    lagged_a: Array  # the current through an RC pair's resistor, for each of RC_TIME_CONSTANTS_S
+    charge_ah: Array
+    voltage_v: Array
+    warmth_k: Array  # above reference_c, for each cell
+    reference_c: float | None
+    rise_k: Array  # how far the load has warmed the cells, unless each has its own sensor
+    step_ohm: float | None  # from the steps in current, if there are any
+
+    @property
+    def series(self) -> int:
+        return self.voltage_v.shape[1]
+
+
+def take_samples(logs: Sequence[PackLog], starts_s: Array | None) -> Samples:
+    series = logs[0].voltage_v.shape[1]
+    count = max(min(MOST_ROWS, MOST_READINGS // series) // len(logs), LEAST_ROWS_A_LOG)
+    chosen = [(log, _spread_rows(log, count)) for log in logs]
+    number = np.concatenate([np.full(len(rows), n) for n, (_, rows) in enumerate(chosen)])
+    stretch = np.concatenate([log.stretch[rows] for log, rows in chosen])
+    time_s = np.concatenate([log.time_s[rows] for log, rows in chosen])
+    begun_s = [log.time_s[np.searchsorted(log.stretch, log.stretch[rows])] for log, rows in chosen]
+    warmth_k, reference_c = np.zeros((len(time_s), series)), None
+    known_c = [
+        np.broadcast_to(log.temperature_c[rows], (len(rows), series))
+        for log, rows in chosen
+        if log.temperature_c is not None
+    ]
+    if len(known_c) == len(logs):
+        reference_c = float(np.concatenate(known_c).mean())
+        warmth_k = np.concatenate(known_c) - reference_c
+    samples = Samples(
+        log=number,
+        stretch=np.append(0, np.cumsum((np.diff(stretch) != 0) | (np.diff(number) != 0))),
+        time_s=time_s,
+        counted_h=(time_s - np.concatenate(begun_s)) / 3600,
+        months=0 * time_s if starts_s is None else (starts_s[number] + time_s) / MONTH_S,
+        current_a=np.concatenate([log.current_a[rows] for log, rows in chosen]),
+        lagged_a=np.concatenate([_lagged_a(log, rows) for log, rows in chosen]),
+        charge_ah=np.concatenate([log.charge_ah[rows] for log, rows in chosen]),
+        voltage_v=np.concatenate([log.voltage_v[rows] for log, rows in chosen]),
+        warmth_k=warmth_k,
+        reference_c=reference_c,
+        rise_k=0 * time_s,
+        step_ohm=_step_ohm(logs),
+    )
+    if all(log.temperature_c is not None and log.temperature_c.shape[1] > 1 for log in logs):
+        return samples
+    return replace(samples, rise_k=_rise_k(samples))
+
+
+def _step_ohm(logs: Sequence[PackLog]) -> float | None:
+    """Over two rows, since the voltages may be read a row later than the current."""
+    ratios = []
+    for log in logs:
+        rows = np.flatnonzero(log.sound)
+        step_a = log.current_a[rows[2:]] - log.current_a[rows[:-2]]
+        step_v = (log.voltage_v[rows[2:]] - log.voltage_v[rows[:-2]]).mean(1)
+        steps = np.abs(step_a) > 0.15 * np.abs(log.current_a).max()
+        steps &= log.stretch[rows[2:]] == log.stretch[rows[:-2]]
+        ratios += list(-step_v[steps] / step_a[steps])
+    return float(np.median(ratios)) if ratios and np.median(ratios) > 0 else None
+
+
+def _rise_k(samples: Samples) -> Array:
+    """As logged, or else as a typical cell would warm."""
+    begins = np.diff(samples.stretch, prepend=-1) > 0
+    if samples.reference_c is not None:
+        warmth_k = samples.warmth_k.mean(1)
+        return warmth_k - warmth_k[begins][samples.stretch]
+    heat_w = (samples.step_ohm or 0.0) * samples.current_a**2
+    steady_k = heat_w * TYPICAL_K_AH_PER_W / max(np.ptp(samples.charge_ah), 1e-9)
+    return warming_k(samples, np.minimum(steady_k, 30.0), TYPICAL_WARMING_S)
+
+
+def warming_k(samples: Samples, steady_k: Array, time_constant_s: float) -> Array:
+    """A temperature rise that tends to `steady_k`, from 0 at the start of each stretch."""
+    decay = np.exp(-np.diff(samples.time_s).clip(0.0) / time_constant_s)
+    rise_k = np.zeros(len(steady_k))
+    for n in np.flatnonzero(np.diff(samples.stretch) == 0):
+        rise_k[n + 1] = decay[n] * rise_k[n] + (1 - decay[n]) * steady_k[n + 1]
+    return rise_k
+
+
+def _spread_rows(log: PackLog, count: int) -> Ints:
+    """Rows spread over the log's length, the charge that it moves, and its changes of voltage."""
+    # A BMS reads current and voltages at different moments, which shows beside a step.
+    step = np.abs(np.diff(log.current_a)) > 0.1 * np.abs(log.current_a).max()
+    calm = log.sound & ~np.append(step, False) & ~np.append(False, step)
+    rows = np.flatnonzero(calm if calm.mean() > 0.5 else log.sound)
+    if len(rows) <= count:
+        return rows
+    moves = [
+        np.ones(len(rows) - 1),
+        np.abs(np.diff(log.charge_ah[rows])) * (np.diff(log.stretch[rows]) == 0),
+        np.abs(np.diff(log.voltage_v[rows].mean(1))),
+    ]
+    path = np.append(0.0, sum(move.cumsum() / max(move.sum(), 1e-12) for move in moves))
+    return rows[np.unique(np.searchsorted(path, np.linspace(0, path[-1], count)))]
+
+
+def _lagged_a(log: PackLog, rows: Ints) -> Array:
+    """Solves τ·dx/dt = I − x from rest, through every row, and gives x at the chosen ones."""
+    time_s, current_a = log.time_s[: rows[-1] + 1], log.current_a[: rows[-1] + 1]
+    steps_s = np.diff(time_s, prepend=0.0)
+    mean_a = np.append(0.0, (current_a[1:] + current_a[:-1]) / 2)
+    mean_a[1:][np.diff(log.stretch[: rows[-1] + 1]) > 0] = 0.0
+    following = np.searchsorted(rows, np.arange(len(time_s)))
+    wait_s = time_s[rows][following] - time_s
+    lagged_a: Array = np.column_stack(
+        [
+            np.bincount(following, mean_a * -np.expm1(-steps_s / tau) * np.exp(-wait_s / tau))
+            for tau in RC_TIME_CONSTANTS_S
+        ]
+    ).astype(np.float64)
+    decay = np.exp(-np.diff(time_s[rows])[:, None] / RC_TIME_CONSTANTS_S)
+    for n in range(1, len(rows)):
+        lagged_a[n] += decay[n - 1] * lagged_a[n - 1]
+    return lagged_a

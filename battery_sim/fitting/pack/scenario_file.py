@@ -1,0 +1,144 @@
+"""A fitted pack as a scenario, with comments that tell what was fitted from what is assumed."""
+
+import json
+import textwrap
+
+import numpy as np
+
+from battery_sim.fitting.pack.chemistry import LFP
+from battery_sim.fitting.pack.duty import EPISODE_S, Duty
+from battery_sim.fitting.pack.fit import Estimate, FittedPack
+from battery_sim.support.arrays import Array
+
+DUTY_FILE = "fit-pack-duty.csv"
+# A log shows only how the cells' self-discharge differs, so the slowest cell is given this.
+SLOWEST_LEAK_PER_MONTH = 0.01
+LARGE_LFP_AH = 20.0
+BLEED_A = 0.1
+
+
+def ageing_law(pack: FittedPack) -> str:
+    if pack.chemistry is not LFP:
+        return "lg-m50"
+    return "lfp-250ah" if pack.cell.capacity_ah > LARGE_LFP_AH else "sony-lfp"
+
+
+def converter_a(pack: FittedPack) -> float:
+    """C/50, within the range of balancers on sale."""
+    return float(np.clip(round(pack.cell.capacity_ah / 50, 1), 0.2, 5.0))
+
+
+def to_review(pack: FittedPack, duty: Duty) -> dict[str, str]:
+    """What the scenario assumes, by the section that holds it."""
+    return {
+        "life": f"the duty is {duty.description}",
+        "balancer": f"converters of {converter_a(pack):g} A and bleed resistors of {BLEED_A:g} A",
+        "ageing": f"the law {ageing_law(pack)}, as for {pack.chemistry.name} cells that are new",
+    }
+
+
+def scenario_text(pack: FittedPack, duty: Duty) -> str:
+    review = to_review(pack, duty)
+    ambient_c = "ambient_c = 25.0  # ASSUMED: the logs have no temperature"
+    if pack.samples.reference_c is not None:
+        begins = np.diff(pack.samples.stretch, prepend=-1) > 0
+        start_c = pack.samples.reference_c + pack.samples.warmth_k[begins].mean()
+        ambient_c = f"ambient_c = {start_c:.1f}  # the cells' temperature when the logs begin"
+    day = 'duty = "replay"'
+    if duty.episodes_a_day:
+        day = f'duty = "commute"\ntrips_per_day = 1\nepisodes_per_trip = {duty.episodes_a_day}'
+    return f"""\
+# Written by `battery-sim fit-pack`. [pack] and [cell] come from the logs.
+# No log shows the parts marked ASSUMED. Review them: the verdict depends on them.
+format_version = 1
+name = "fitted pack"
+
+{_comment(f"ASSUMED: {review['life']}.")}
+[life]
+{day}
+end_relative_to = "start"
+end_capacity = 0.8  # of what the weakest cell holds now
+max_years = 20
+
+[demand]
+sources = [{{ file = "{DUTY_FILE}", discharge = "positive" }}]
+episode_s = {EPISODE_S:g}
+step_s = {duty.step_s:g}
+start_soc = [0.4, 0.8]
+
+{_comment(f"ASSUMED: {review['balancer']}.")}
+[balancer]
+topology = "cell-to-pack"  # or "bleed", for resistors alone
+converter_a = {converter_a(pack)}
+bleed_a = {BLEED_A}
+
+{_comment(f"ASSUMED: {review['ageing']}.")}
+[ageing]
+law = "{ageing_law(pack)}"
+
+# ASSUMED: the errors of a usual BMS.
+[sensors]
+current_gain_error = 0.005
+voltage_error_v = 0.001
+temperature_error_k = 0.25
+capacity_error = 0.005
+
+[environment]
+{ambient_c}
+
+[pack]
+{_pack_keys(pack)}
+
+{_cell_comment(pack)}
+[cell]
+{_keys(pack.cell.model_dump(exclude_defaults=True))}
+"""
+
+
+def _pack_keys(pack: FittedPack) -> str:
+    def listed(key: str, figure: Estimate, values: Array) -> str:
+        doubt = _comment(f"ASSUMED: not determined, since {figure.doubt}.") + "\n"
+        return doubt * bool(figure.doubt) + _keys({key: values.round(5).tolist()})
+
+    capacity, ohm, leak = pack.capacity_ah, pack.resistance_ohm, pack.leak_per_month
+    leaks = (leak.value - leak.value.min() + SLOWEST_LEAK_PER_MONTH).clip(max=0.5)
+    lines = [
+        f"series = {len(capacity.value)}",
+        "ageing_spread = 0.1  # ASSUMED: how much the cells' rates of ageing differ",
+        listed("capacity_factor", capacity, capacity.value / capacity.value.mean()),
+        listed("resistance_factor", ohm, (ohm.value / ohm.value.mean()).clip(0.01, 100)),
+        listed("initial_soc", pack.soc, pack.soc.value),
+    ]
+    if leak.doubt:
+        lines.append(_comment(f"ASSUMED: not determined, since {leak.doubt}."))
+        lines.append("self_discharge_per_month = 0.02\nself_discharge_spread = 0.2")
+    else:
+        lines.append("# The differences are fitted. The slowest cell's rate is ASSUMED.")
+        lines.append(listed("self_discharge_per_month", leak, leaks))
+    return "\n".join(lines)
+
+
+def _cell_comment(pack: FittedPack) -> str:
+    words = "The mean cell, or group of cells in parallel."
+    if pack.scale.unseen:
+        words += " Beyond the range of the logs, its OCV is ASSUMED to have a typical shape."
+    if pack.capacity_ah.doubt:
+        words += " Its capacity is ASSUMED, guided by the rating if --capacity-ah gave one."
+    if pack.samples.reference_c is None:
+        words += " Its heat capacity and cooling are ASSUMED from its size."
+    return _comment(words)
+
+
+def _comment(words: str) -> str:
+    return textwrap.fill(words, 80, initial_indent="# ", subsequent_indent="# ")
+
+
+def _keys(values: dict[str, object]) -> str:
+    """JSON's numbers, texts and lists are TOML's too."""
+    lines = []
+    for key, value in values.items():
+        line = f"{key} = {json.dumps(value, ensure_ascii=False)}"
+        if isinstance(value, list):
+            line = textwrap.fill(line, 80, subsequent_indent="    ", break_on_hyphens=False)
+        lines.append(line)
+    return "\n".join(lines)

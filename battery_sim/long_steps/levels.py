@@ -1,0 +1,106 @@
+"""Sorting a drive's steps into a few levels of demand.
+
+Sorting loses the order of the steps, on which two things depend: the voltage of an RC pair, and how
+warm a cell is when the load comes. Both are followed here step by step, for a typical cell.
+"""
+
+import math
+from typing import NamedTuple
+
+from battery_sim.physics.heat import settled_share
+from battery_sim.support.arrays import Array
+from battery_sim.support.compiling import inline, kernel
+
+# In the order in which they are played. With load first and last, the SOC spans the same range as
+# step by step. A BMS reads the step before, so changes of sign have levels of their own.
+LEVELS = 8
+MIDDLE, PEAK, BRAKING, LETTING_GO, IDLE, HIGH, PULLING_AWAY, LOW = range(LEVELS)
+# What is summed for each level.
+SUMS = 9
+STEPS, NOW, BEFORE, NOW_BEFORE, BEFORE_SQUARED, SQUARED, HEAT, SIZE_HELD, SIZE = range(SUMS)
+LEAST_RESISTANCE = 0.1
+
+
+class Response(NamedTuple):
+    """How a typical cell answers a demand."""
+
+    step_s: float
+    idle: float  # a smaller demand is a rest
+    rc_ratio: float
+    rc_time_constant_s: float
+    cooling_per_s: float
+
+
+@kernel
+def sort_into_levels(demand: Array, cell: Response, carried: Array, out: Array) -> None:
+    """Write the fields of `Condensed` into `out`, which is shaped (pack, level, SUMS) and zero.
+
+    From one piece of a drive to the next, `carried` keeps three numbers for each pack: the demand
+    as the RC pair has it, and the heat held step by step and level by level.
+    """
+    for j in range(demand.shape[1]):
+        _sum_steps(demand[:, j], cell, carried[j], out[j])
+        for level in range(LEVELS):
+            carried[j, 2] = _close_level(out[j, level], cell, carried[j, 2])
+
+
+@inline
+def _sum_steps(demand: Array, cell: Response, carried: Array, out: Array) -> None:
+    usual = 0.0
+    for now in demand:
+        usual += abs(now)
+    usual, before, slow, held = usual / len(demand), demand[0], carried[0], carried[1]
+    # Beside a gentle demand, such as a home's, a trickle still counts.
+    idle = min(cell.idle, 0.1 * usual)
+    rc_share = -math.expm1(-cell.step_s / cell.rc_time_constant_s)
+    cooling = max(cell.step_s * cell.cooling_per_s, 1e-12)
+    kept, heating_s = math.exp(-cooling), -cell.step_s * math.expm1(-cooling) / cooling
+    for now in demand:
+        heat = now * (now + cell.rc_ratio * slow)
+        held_after = kept * held + heating_s * heat
+        sums = out[_level(now, before, usual, idle)]
+        sums[STEPS] += 1.0
+        sums[NOW] += now
+        sums[BEFORE] += before
+        sums[NOW_BEFORE] += now * before
+        sums[BEFORE_SQUARED] += before * before
+        sums[SQUARED] += now * now
+        sums[HEAT] += heat
+        sums[SIZE_HELD] += abs(now) * 0.5 * (held + held_after)
+        sums[SIZE] += abs(now)
+        before, slow, held = now, slow + rc_share * (now - slow), held_after
+    carried[0], carried[1] = slow, held
+
+
+@inline
+def _level(now: float, before: float, usual: float, idle: float) -> int:
+    if now > idle:
+        if before < -idle:
+            return PULLING_AWAY
+        if now < 1.5 * usual:
+            return LOW if now < 0.4 * usual else MIDDLE
+        return HIGH if now < 3.5 * usual else PEAK
+    if before > idle:
+        return LETTING_GO
+    return BRAKING if now < -idle else IDLE
+
+
+@inline
+def _close_level(sums: Array, cell: Response, held: float) -> float:
+    """Turn a level's sums into the fields of `Condensed`. Returns the heat held after it."""
+    seconds, per_step = sums[STEPS] * cell.step_s, 1.0 / max(sums[STEPS], 1.0)
+    mean, seen, square = sums[NOW] * per_step, sums[BEFORE] * per_step, sums[SQUARED] * per_step
+    seen_swing = math.sqrt(max(sums[BEFORE_SQUARED] * per_step - seen * seen, 0.0))
+    swing = (sums[NOW_BEFORE] * per_step - mean * seen) / max(seen_swing, 1e-4 * cell.idle)
+    # A level's steps all have one sign, which its swing must not change.
+    swing = min(max(swing, -abs(mean)), abs(mean))
+    ripple = math.sqrt(max(square - mean * mean - swing * swing, 0.0))
+    resistance = max(sums[HEAT] / sums[SQUARED], LEAST_RESISTANCE) if square else 1.0
+
+    cooling = seconds * cell.cooling_per_s
+    settled = settled_share(cooling)
+    gained = (seconds * square * resistance - cooling * held) / (1.0 + cooling * settled)
+    warmth = sums[SIZE_HELD] / sums[SIZE] - (held + settled * gained) if square else 0.0
+    sums[0], sums[1], sums[2], sums[3] = seconds, mean, seen, swing
+    sums[4], sums[5], sums[6], sums[7] = seen_swing, ripple, resistance, warmth / resistance
+    return held + gained

@@ -1,0 +1,14 @@
+"""The published laws, by the name that `ageing.law` gives them."""
+
+from battery_sim.physics.ageing import lfp_250ah, lg_m50, sanyo_nmc, sony_lfp
+from battery_sim.physics.ageing.interface import FittedLaw
+
+# It takes its constants from the scenario, and so stands apart from the list.
+THROUGHPUT = "throughput"
+
+FITTED_LAWS: dict[str, FittedLaw] = {
+    "lg-m50": lg_m50.LAW,
+    "sanyo-nmc": sanyo_nmc.LAW,
+    "sony-lfp": sony_lfp.LAW,
+    "lfp-250ah": lfp_250ah.LAW,
+}

@@ -1,0 +1,1 @@
+"""Users' files as numbers. `tables` opens any table, and each kind of file has a module."""

@@ -1,0 +1,186 @@
+"""Which columns of a BMS log hold the cells, their temperatures and their balancers."""
+
+import re
+from collections import defaultdict
+from fnmatch import fnmatchcase
+
+import numpy as np
+import pandas as pd
+
+from battery_sim.readers.tables.headings import Heading
+from battery_sim.readers.tables.numbers import numbers
+from battery_sim.readers.tables.table import Table
+from battery_sim.scenario.settings import MAX_CELLS
+from battery_sim.support.arrays import Array
+from battery_sim.support.errors import InputError
+
+# A reading outside this range is a logger's code for "none", such as 0 or 65535.
+LOWEST_V, HIGHEST_V = 0.5, 5.5
+_VOLTAGE = re.compile(r"volt|spann|tension|^(v|u|mv|[vu]c|cv|[vu]cell|cell[vu])$")
+_TEMPERATURE = re.compile(r"temp|ntc|therm|^(t|ts|tc|tcell)$")
+_BALANCING = re.compile(r"bal|bleed|shunt|bypass")
+_SUMMARY = re.compile(r"^(min|max|high|low|avg|aver|mean|delta|diff|sum|total)|(min|max)$")
+_OTHER = re.compile(
+    r"^(res|ohm|wire|cap|curr|stat|flag|alarm|fault|limit)|^(r|ir|soc|soh|ocv|aux)$"
+)
+_NOT_A_CELL = re.compile(r"amb|mos|fet|pcb|board|bms|cool|inlet|outlet|air|env|chamber|outside")
+_BATTERY_NAME = re.compile(
+    r"(battery|batt?|pack|bms|device|string|rack|module|unit)(id|name|no|nr|num|number|index)"
+    r"|(battery|batt?|pack|bms|device)?(serial(no|number)?|sn|addr(ess)?)|pack|string|rack|vin"
+)
+
+
+def _says(heading: Heading, pattern: re.Pattern[str]) -> bool:
+    # Joined too, since capitals may cut a word anywhere, as in CellV or NTc.
+    letters = re.findall(r"[^\W\d_]+", heading.text.lower())
+    return any(pattern.search(word) for word in (*heading.words, *letters))
+
+
+def _numbers_in(heading: Heading) -> tuple[int, ...]:
+    return tuple(int(digits) for digits in re.findall(r"[0-9]+", heading.text))
+
+
+def _families(table: Table) -> list[list[int]]:
+    """Columns whose headings differ only in their numbers, each family in natural order."""
+    families = defaultdict(list)
+    for column, heading in enumerate(table.headings):
+        if _numbers_in(heading):
+            letters = "".join(word for word in heading.words if not word.isdigit())
+            families[letters, heading.unit and heading.unit.kind].append(column)
+    return [
+        sorted(family, key=lambda column: _numbers_in(table.headings[column]))
+        for family in families.values()
+    ]
+
+
+def read_volts(table: Table, column: int, decimal: str | None) -> Array:
+    """A cell's voltage, with NaN where there is none. Its size tells V from mV."""
+    try:
+        values = numbers(table, column, decimal)[0]
+    except InputError:
+        # 3.301 is the same voltage whether its mark is for decimals or for thousands.
+        values = numbers(table, column, "point")[0]
+    readings = [values, values / 1000]
+    sound = [(volts > LOWEST_V) & (volts < HIGHEST_V) for volts in readings]
+    best = int(sound[1].sum() > sound[0].sum())
+    return np.where(sound[best], readings[best], np.nan)
+
+
+def _could_be_cells(heading: Heading) -> bool:
+    if heading.unit and not heading.measures("voltage"):
+        return False
+    return not any(_says(heading, kind) for kind in (_TEMPERATURE, _BALANCING, _SUMMARY, _OTHER))
+
+
+def _holds_volts(table: Table, family: list[int], decimal: str | None) -> bool:
+    volts = read_volts(table, family[0], decimal), read_volts(table, family[1], decimal)
+    known = np.concatenate(volts)
+    known = known[~np.isnan(known)]
+    return bool((known != known.round()).any())  # Flags and cell numbers are whole.
+
+
+def cell_columns(table: Table, pattern: str | None, decimal: str | None) -> list[int]:
+    """The columns of cell voltages, in natural order: 2 comes before 10."""
+    found = _matching(table, pattern) if pattern else _only_family(table, decimal)
+    texts = [table.headings[column].text.lower() for column in found]
+    if len(set(texts)) < len(texts):
+        twice = next(column for n, column in enumerate(found) if texts.count(texts[n]) > 1)
+        raise InputError(f"{table.name}: two columns are named {table.label(twice)}. Rename one.")
+    if len(found) > MAX_CELLS:
+        raise InputError(
+            f"{table.name}: has {len(found):,} cells, and the limit is {MAX_CELLS} in series. "
+            "Choose some with --cell-columns."
+        )
+    return found
+
+
+def _matching(table: Table, pattern: str) -> list[int]:
+    wanted = [part.strip().lower().replace("[", "[[]") for part in pattern.split(",")]
+    found: list[int] = []
+    for part in wanted:
+        fits = [n for n, h in enumerate(table.headings) if fnmatchcase(h.text.lower(), part)]
+        if not fits:
+            raise InputError(
+                f"{table.name}: no heading fits --cell-columns '{part}'. It has {table.listing()}."
+            )
+        found += sorted(fits, key=lambda column: _numbers_in(table.headings[column]))
+    return list(dict.fromkeys(found))
+
+
+def _only_family(table: Table, decimal: str | None) -> list[int]:
+    families = [f for f in _families(table) if len(f) > 1 and _could_be_cells(table.headings[f[0]])]
+    table.fetch(column for family in families for column in family)
+    families = [family for family in families if _holds_volts(table, family, decimal)]
+    named = [
+        family
+        for family in families
+        if table.headings[family[0]].unit or _says(table.headings[family[0]], _VOLTAGE)
+    ]
+    families = named or families
+    fix = "Name them with --cell-columns, as in 'cell*_mv'."
+    if not families:
+        raise InputError(
+            f"{table.name}: found no numbered columns of cell voltages, such as v1, v2, v3. The "
+            f"highest and lowest are not enough. {table.doubt or f'It has {table.listing()}.'} "
+            f"If each cell has a column: {fix}"
+        )
+    if len(families) > 1:
+        firsts = table.listing(family[0] for family in families)
+        raise InputError(f"{table.name}: the cells could begin at any of {firsts}. {fix}")
+    owner = re.compile(r"(?:pack|batt?(?:ery)?|string|rack)[\W_]*(\d+)\D+\d", re.IGNORECASE)
+    owners = {m[1] for n in families[0] if (m := owner.search(table.headings[n].text))}
+    if len(owners) > 1:
+        raise InputError(
+            f"{table.name}: holds the cells of {len(owners)} batteries side by side, and a fit "
+            f"takes one series string. {fix}"
+        )
+    return families[0]
+
+
+def skipped_numbers(table: Table, columns: list[int]) -> list[int]:
+    """The cell numbers that a simply numbered family leaves out."""
+    labels = [_numbers_in(table.headings[column]) for column in columns]
+    if any(len(label) != 1 for label in labels):
+        return []
+    seen = {label[0] for label in labels}
+    if max(seen) - min(seen) > 2 * len(seen):  # As in 101 to 112, then 201 to 212.
+        return []
+    return sorted(set(range(min(seen), max(seen))) - seen)
+
+
+def temperature_columns(table: Table) -> list[int]:
+    """The largest family of cell temperatures, or else any that are not numbered."""
+    found = [
+        column
+        for column, heading in enumerate(table.headings)
+        if (heading.measures("temperature") or (not heading.unit and _says(heading, _TEMPERATURE)))
+        and heading.text.lower() not in ("t", "ts", "temps", "tempo")  # These are times.
+        and not any(_says(heading, kind) for kind in (_NOT_A_CELL, _BALANCING, _OTHER))
+        and not heading.has("id no nr num number index delta diff rate")
+    ]
+    families = [family for family in _families(table) if set(family) <= set(found)]
+    return max(families, key=len, default=found)
+
+
+def balancing_columns(table: Table) -> list[int]:
+    return [
+        column
+        for column, heading in enumerate(table.headings)
+        if _says(heading, re.compile(r"^(is|cell)?(bal|bleed|bypass)"))
+        and not (_says(heading, _TEMPERATURE) or heading.measures("voltage"))
+    ]
+
+
+def check_one_battery(table: Table) -> None:
+    """One battery's rows after another's would pass as a demand, but their cells differ."""
+    for column, heading in enumerate(table.headings):
+        if heading.unit or not _BATTERY_NAME.fullmatch("".join(heading.words)):
+            continue
+        names = pd.Series(table[column]).str.strip()
+        counts = names[names != ""].value_counts(sort=False)
+        if len(counts) > 1 and counts.median() >= 10:
+            raise InputError(
+                f"{table.name}: {table.label(column)} shows rows of {len(counts)} batteries. "
+                f'Choose one, as in --select "{heading.text}={counts.index[0]}". If all rows are '
+                "one battery's, give --select all."
+            )

@@ -1,0 +1,256 @@
+"""A BMS log: the string's current, and a voltage for each cell."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+from scipy.ndimage import median_filter
+
+from battery_sim.readers import timeline
+from battery_sim.readers.bms_log import columns
+from battery_sim.readers.bms_log.dates import Clock, read_clock
+from battery_sim.readers.demand_log.log import Log
+from battery_sim.readers.options import ReadOptions
+from battery_sim.readers.tables import roles
+from battery_sim.readers.tables.numbers import numbers
+from battery_sim.readers.tables.table import Table, read_table
+from battery_sim.support.arrays import Array, Flags, Ints
+from battery_sim.support.errors import InputError
+
+LogLike: TypeAlias = str | Path | pd.DataFrame
+
+LEAST_ROWS = 20
+SPIKE_V = 0.03
+# A gap is bridged if the peak current could have moved only this share of the log's charge in it.
+HARMLESS_GAP = 0.005
+_TO_CELSIUS = {"K": (1.0, -273.15), "°F": (5 / 9, -160 / 9)}
+_OFF = {"", "0", "0.0", "0,0", "false", "off", "no", "none", "nan", "idle", "inactive", "-"}
+
+
+class PackLogOptions(ReadOptions):
+    cell_columns: str | None = None
+
+
+@dataclass(frozen=True)
+class PackLog:
+    """Discharge is positive. Voltages have a row for each time and a column for each cell."""
+
+    name: str
+    headings: list[str]
+    time_s: Array
+    current_a: Array
+    voltage_v: Array
+    temperature_c: Array | None  # a column for each cell, or one for all
+    sound: Flags  # rows in which no voltage is filled in or a spike
+    stretch: Ints  # rises after each gap, in which any charge may have moved
+    charge_ah: Array  # discharged since the start of the row's stretch
+    clock: Clock
+    assumptions: list[str]
+    cautions: list[str]
+
+
+def read_pack_log(source: LogLike, options: PackLogOptions) -> PackLog:
+    table = read_table(source, options.sheet)
+    # The cells' own voltages settle the sign below, which no other column can do as well.
+    log = Log(table, options.model_copy(update={"discharge": "positive"}))
+    if log.quantity == "speed" or len(log.rows) < LEAST_ROWS:
+        raise InputError(
+            f"{table.name}: a BMS log needs a current or power, in at least {LEAST_ROWS} rows."
+        )
+    if options.select != "all":
+        columns.check_one_battery(table)
+    cells = columns.cell_columns(table, options.cell_columns, options.decimal)
+    table.fetch([*cells, *columns.temperature_columns(table), *columns.balancing_columns(table)])
+    notes = [note for note in log.assumptions if not _is_about_sign(note)]
+    cautions = [note for note in log.guesses if not _is_about_sign(note)]
+    cells, voltage_v, complete = _voltages(table, cells, log, options, cautions)
+    first, last = table.label(cells[0]), table.label(cells[-1])
+    notes.append(f"Cells 1 to {len(cells)} are {first} to {last}.")
+
+    current_a = log.values / voltage_v.sum(1) if log.quantity == "power" else log.values
+    if not current_a.any():
+        raise InputError(f"{table.name}: the current is always 0. Give a charge or a discharge.")
+    stretch, charge_ah = _count_charge(log.time_s, current_a, options.gaps, notes)
+    sound = _sound_rows(table.name, current_a, voltage_v, complete, notes)
+    evidence = _sign_evidence(current_a[sound], charge_ah[sound], voltage_v[sound], stretch[sound])
+    sign = _sign(table.name, evidence, options.discharge, notes)
+    cautions += _against_pack_voltage(table, cells, log.rows, voltage_v, options.decimal)
+    cautions += _balancing(table, log.rows)
+    return PackLog(
+        name=table.name,
+        headings=[table.headings[column].text for column in cells],
+        time_s=log.time_s,
+        current_a=sign * current_a + 0.0,
+        voltage_v=voltage_v,
+        temperature_c=_temperatures(table, log, len(cells), options.decimal, notes),
+        sound=sound,
+        stretch=stretch,
+        charge_ah=sign * charge_ah + 0.0,
+        clock=read_clock(table, log.rows[0], log.rows[-1], options),
+        assumptions=notes,
+        cautions=[f"{Path(table.name).name}: {caution}" for caution in cautions],
+    )
+
+
+def _is_about_sign(note: str) -> bool:
+    return "discharge is" in note.lower() or "took discharge" in note.lower()
+
+
+def _filled(time_s: Array, values: Array) -> Array:
+    known = ~np.isnan(values)
+    return np.where(known, values, np.interp(time_s, time_s[known], values[known]))
+
+
+def _voltages(
+    table: Table, cells: list[int], log: Log, options: PackLogOptions, cautions: list[str]
+) -> tuple[list[int], Array, Flags]:
+    """The columns that hold a cell, their voltages, and the rows in which all were logged."""
+    volts = {column: columns.read_volts(table, column, options.decimal) for column in cells}
+    volts = {column: values[log.rows] for column, values in volts.items()}
+    live = [column for column in cells if np.sum(~np.isnan(volts[column])) >= LEAST_ROWS / 2]
+    if unused := [column for column in cells if column not in live]:
+        cautions.append(f"Left out {table.listing(unused)}: no cell's voltage is there.")
+    swings_v = {column: np.nanmax(volts[column]) - np.nanmin(volts[column]) for column in live}
+    stuck = [column for column in live if not swings_v[column]]
+    if stuck and np.median(list(swings_v.values())) > 0.02:
+        cautions.append(f"Left out {table.listing(stuck)}: the reading never changes.")
+        live = [column for column in live if column not in stuck]
+    if len(live) < 2:
+        raise InputError(
+            f"{table.name}: fewer than two of {table.listing(cells)} hold one cell's voltage, in "
+            "V or mV. Name the cells with --cell-columns."
+        )
+    if skipped := columns.skipped_numbers(table, live):
+        cautions.append(
+            f"No column is numbered {', '.join(map(str, skipped[:10]))}, so the cells after it "
+            "have lower numbers here than in the log."
+        )
+    complete = ~np.isnan(sum((volts[column] for column in live), np.zeros(len(log.rows))))
+    return live, np.column_stack([_filled(log.time_s, volts[n]) for n in live]), complete
+
+
+def _sound_rows(
+    name: str, current_a: Array, voltage_v: Array, complete: Flags, notes: list[str]
+) -> Flags:
+    deviation_v = voltage_v - np.median(voltage_v, 1, keepdims=True)
+    jump_v = np.abs(deviation_v - median_filter(deviation_v, (3, 1), mode="mirror")).max(1)
+    # A pulse of current moves the deviations too.
+    pulse = np.abs(current_a - median_filter(current_a, 3, mode="mirror"))
+    spiked = jump_v > SPIKE_V + 0.3 * pulse / np.abs(current_a).max()
+    spiked[[0, -1]] &= jump_v[[0, -1]] > 10 * SPIKE_V  # The ends may be steep.
+    if spiked.mean() > 0.3:
+        raise InputError(
+            f"{name}: the cells' voltages leap about from row to row, as if the rows were of "
+            "several batteries. Choose one with --select COLUMN=VALUE."
+        )
+    sound = ~spiked
+    if not complete.all():
+        enough = np.sum(sound & complete) >= max(LEAST_ROWS, 0.3 * len(sound))
+        sound &= complete | (not enough)
+        fate = "left them out" if enough else "interpolated it"
+        notes.append(f"{np.sum(~complete):,} rows lack a cell's voltage: {fate}.")
+    if spiked.any():
+        notes.append(f"Left out {spiked.sum():,} rows in which a voltage spikes.")
+    return sound
+
+
+def _count_charge(
+    time_s: Array, current_a: Array, how: str | None, notes: list[str]
+) -> tuple[Ints, Array]:
+    steps_s = np.diff(time_s)
+    moved_ah = steps_s * (current_a[1:] + current_a[:-1]) / 7200
+    gap = np.zeros(len(steps_s), bool)
+    gap[timeline.find_gaps(time_s)] = True
+    at_stake_ah = steps_s * np.abs(current_a).max() / 3600
+    if how is None:
+        gap &= at_stake_ah > HARMLESS_GAP * np.abs(moved_ah[~gap]).sum()
+    if gap.any():
+        fate = {None: "the voltages show what charge moved", "interpolate": "interpolated"}
+        notes.append(f"The log stops {gap.sum()} time(s): {fate.get(how, 'no charge moved')}.")
+    if how != "interpolate":
+        moved_ah[gap] = 0.0
+    stretch = np.append(0, np.cumsum(gap & (how is None)))
+    total_ah = np.append(0.0, moved_ah.cumsum())
+    return stretch, total_ah - total_ah[np.searchsorted(stretch, stretch)]
+
+
+def _sign_evidence(current_a: Array, charge_ah: Array, voltage_v: Array, stretch: Ints) -> float:
+    """Near 1 if positive current lowers the voltage, both at once and as it lasts."""
+    mean_v = voltage_v.mean(1)
+
+    def fall(cause: Array, lag: int) -> float:
+        within = stretch[lag:] == stretch[:-lag]
+        change, rise = (cause[lag:] - cause[:-lag])[within], (mean_v[lag:] - mean_v[:-lag])[within]
+        size = np.linalg.norm(change) * np.linalg.norm(rise)
+        return float(-change @ rise / size) if size else 0.0
+
+    stepped = np.ptp(current_a) > 0.2 * np.abs(current_a).max()
+    longest = int(np.bincount(stretch).max())
+    return fall(current_a, 2) * stepped + fall(charge_ah, max(longest // 4, 1))
+
+
+def _sign(name: str, evidence: float, told: str | None, notes: list[str]) -> float:
+    shown = None if abs(evidence) < 0.3 else "positive" if evidence > 0 else "negative"
+    if told and shown and told != shown:
+        raise InputError(
+            f"{name}: the cells' voltages show that discharge is {shown}. Leave --discharge out."
+        )
+    if not (told or shown):
+        raise InputError(
+            f"{name}: the voltages do not show which sign is discharge. Check that the current "
+            "has a sign, and give --discharge positive or --discharge negative."
+        )
+    notes.append(f"Discharge is {told or shown}, as {'told' if told else 'the voltages show'}.")
+    return 1.0 if (told or shown) == "positive" else -1.0
+
+
+def _temperatures(
+    table: Table, log: Log, series: int, decimal: str | None, notes: list[str]
+) -> Array | None:
+    found = {}
+    for column in columns.temperature_columns(table):
+        values, unit = numbers(table, column, decimal)
+        scale, offset = _TO_CELSIUS.get(unit.symbol if unit else "", (1.0, 0.0))
+        values = values[log.rows] * scale + offset
+        # An open sensor reads −40 °C or less, and an unused one 0.
+        values[(values <= -40) | (values > 90)] = np.nan
+        if np.mean(np.isnan(values)) < 0.5 and np.nanmax(np.abs(values)) > 0:
+            found[column] = _filled(log.time_s, values)
+    if not found:
+        return None
+    first, *others = map(table.label, found)
+    notes.append(f"Temperature is from {first}{f' to {others[-1]}' if others else ''}.")
+    temperature_c = np.column_stack(list(found.values()))
+    return temperature_c if len(found) == series else temperature_c.mean(1, keepdims=True)
+
+
+def _against_pack_voltage(
+    table: Table, cells: list[int], rows: Ints, voltage_v: Array, decimal: str | None
+) -> list[str]:
+    """The pack's voltage shows whether every cell was found."""
+    for column in roles.candidates(table, "voltage"):
+        if column in cells or not table.headings[column].has("pack total battery string"):
+            continue
+        values, unit = numbers(table, column, decimal)
+        counts = values[rows] * (unit.factor if unit else 1.0) / voltage_v.mean(1)
+        counts = counts[(counts > 1.5) & (counts < 2000)]
+        if unit and len(counts) and abs(np.median(counts) / len(cells) - 1) > 0.015:
+            count = round(np.median(counts))
+            doubt = f"{table.label(column)} is that of {count} cells, but {len(cells)} were found."
+            return [doubt] * (count != len(cells))
+    return []
+
+
+def _balancing(table: Table, rows: Ints) -> list[str]:
+    active = np.zeros(len(rows), bool)
+    for column in columns.balancing_columns(table):
+        states = pd.Series(table[column]).iloc[rows].str.strip().str.lower()
+        active |= ~(states.isin(_OFF) | states.str.fullmatch(r"(0x)?[0.,]+")).to_numpy()
+    if active.mean() < 0.05:
+        return []
+    return [
+        f"The balancer is on in {100 * active.mean():.0f} % of the rows. Its current is not "
+        "counted, so the charge that it moved is put down to the cells."
+    ]

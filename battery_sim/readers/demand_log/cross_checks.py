@@ -1,0 +1,144 @@
+"""What a log's other columns say of the size of its time and demand."""
+
+from copy import copy
+from typing import NamedTuple
+
+import numpy as np
+
+from battery_sim.readers import timeline
+from battery_sim.readers.options import ReadOptions
+from battery_sim.readers.tables import roles, times
+from battery_sim.readers.tables.numbers import numbers
+from battery_sim.readers.tables.table import Table
+from battery_sim.support.arrays import Array, Ints
+from battery_sim.support.errors import InputError
+
+# No cell is emptied this fast, and no single cell holds or carries this much.
+IMPOSSIBLE_C_RATE = 60.0
+IMPOSSIBLE_CELL_AH = 3000.0
+IMPOSSIBLE_CELL_A = 1500.0
+_COMPARED_ROWS = 1000
+# For each demand, the role of a column that counts its integral, and seconds in that one's unit.
+_COUNTERS = {"current": ("capacity", 3600.0), "power": ("energy", 3600.0), "speed": ("distance", 1)}
+
+
+class Testimony(NamedTuple):
+    column: int
+    ratio: float  # what the witness shows, over what was read
+    has_unit: bool = True
+
+
+def counters(table: Table, quantity: str) -> list[int]:
+    """Columns that count the charge, energy or distance."""
+    found = roles.candidates(table, _COUNTERS[quantity][0])
+    return [n for n in found if table.headings[n].unit or not table.headings[n].stated][:4]
+
+
+def dates(table: Table, clock: int) -> list[int]:
+    """Other columns that may hold a date or a clock."""
+    return [n for n in timeline.ranked_clocks(table) if n != clock][:3]
+
+
+def by_date(
+    table: Table, rows: Ints, clock: int, time_s: Array, options: ReadOptions
+) -> Testimony | None:
+    """How much time passed by a column of dates, for each second that was read."""
+    thinned = np.sort(rows[:: len(rows) // _COMPARED_ROWS + 1])
+    read_s = np.full(len(table.lines), np.nan)
+    read_s[rows] = time_s
+    part = copy(table)
+    part.keep(np.isin(np.arange(len(read_s)), thinned))
+    for column in dates(table, clock):
+        shown_s = _dated_seconds(part, column, options)
+        known = np.flatnonzero(~np.isnan(shown_s))
+        known = known if rows[0] < rows[-1] else known[::-1]
+        shown_s, own_s = shown_s[known], read_s[thinned][known]
+        # A coarse clock is right at the rows where it ticks.
+        ticks = np.flatnonzero(np.diff(shown_s)) + 1
+        if len(ticks) < 3 or np.diff(shown_s).min() < 0:
+            continue
+        # Several stretches, since a tester's own time stands still while a test is paused.
+        marks = ticks[np.linspace(0, len(ticks) - 1, min(len(ticks) // 10, 8) + 2).astype(int)]
+        if ratio := _usual_ratio(np.diff(shown_s[marks]), np.diff(own_s[marks]), 1.2):
+            return Testimony(column, ratio)
+    return None
+
+
+def _dated_seconds(table: Table, column: int, options: ReadOptions) -> Array:
+    # Either order of day and month gives the time that passes within a day.
+    for order in (options.date_order, "day-first"):
+        try:
+            if times.is_dated(table, column, options.decimal):
+                return times.seconds(table, column, None, options.decimal, order)[0]
+        except InputError:
+            continue
+    return np.full(len(table.lines), np.nan)
+
+
+def by_counter(
+    table: Table, rows: Ints, time_s: Array, demand: Array, quantity: str, options: ReadOptions
+) -> Testimony | None:
+    """How far a counter moved, for each unit of the demand's integral."""
+    moved = np.append(0.0, np.cumsum(np.diff(time_s) * (demand[1:] + demand[:-1]) / 2))
+    for column in counters(table, quantity):
+        try:
+            counted, unit = numbers(table, column, options.decimal)
+        except InputError:
+            continue
+        known = ~np.isnan(counted[rows])
+        counted = counted[rows][known] * (unit.factor if unit else 1.0) * _COUNTERS[quantity][1]
+        ticks = np.flatnonzero(np.diff(counted)) + 1
+        if len(ticks) < 4:
+            continue
+        # Tick by tick, since counters start again at each step, or count one direction only.
+        steps = np.abs(np.diff(counted[ticks])), np.abs(np.diff(moved[known][ticks]))
+        if ratio := _usual_ratio(*steps, 2.1):
+            return Testimony(column, ratio, unit is not None)
+    return None
+
+
+def _usual_ratio(shown: Array, read: Array, scatter: float) -> float | None:
+    """The ratio on which most pairs agree, to within a factor of `scatter`."""
+    usable = shown * read > 0
+    if not usable.any():
+        return None
+    ratios = shown[usable] / read[usable]
+    near = np.abs(np.log(ratios / np.median(ratios))) < np.log(scatter)
+    if near.sum() < 0.6 * len(shown):
+        return None
+    return float(shown[usable][near].sum() / read[usable][near].sum())
+
+
+def impossible(
+    table: Table, rows: Ints, time_s: Array, current_a: Array | None, options: ReadOptions
+) -> str:
+    """What no battery could do in the time that was read, if the log shows any such thing."""
+    fifth = max(len(rows) // 5, 1)
+
+    def ends(values: Array) -> tuple[float, float]:
+        return float(np.median(values[:fifth])), float(np.median(values[-fifth:]))
+
+    start_s, end_s = ends(time_s)
+    hours = (end_s - start_s) / 3600
+    for column in roles.candidates(table, "soc")[:1]:
+        soc = numbers(table, column, options.decimal)[0][rows]
+        swing = float(np.ptp(ends(soc))) / (100 if soc.max() > 1.5 else 1)
+        if 0.1 < swing < 1.1 and swing > IMPOSSIBLE_C_RATE * hours > 0:
+            return f"{table.label(column)} would move at {swing / hours:,.0f}C"
+    if current_a is None:
+        return ""
+    for column in roles.candidates(table, "voltage")[:1]:
+        volts, unit = numbers(table, column, options.decimal)
+        volts = volts[rows] * (unit.factor if unit else 1.0)
+        (first_v, last_v), (first_a, last_a) = ends(volts), ends(current_a)
+        steady = abs(last_a - first_a) < 0.1 * abs(first_a)
+        drifts = 0.1 * first_v < abs(last_v - first_v) < 0.5 * first_v
+        if steady and drifts and IMPOSSIBLE_C_RATE * hours < 1:
+            return f"{table.label(column)} would cross its range in {time_s[-1] - time_s[0]:.3g} s"
+        moved_ah = abs(float(np.trapezoid(current_a, time_s))) / 3600
+        is_one_cell = volts.max() < 5 and not table.headings[column].has("cell 1")
+        if is_one_cell and moved_ah > IMPOSSIBLE_CELL_AH:
+            return f"one cell would pass {moved_ah:,.0f} Ah"
+        if is_one_cell and np.median(np.abs(current_a)) > IMPOSSIBLE_CELL_A:
+            return f"one cell would carry {np.median(np.abs(current_a)):,.0f} A"
+    return ""

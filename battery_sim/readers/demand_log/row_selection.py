@@ -1,0 +1,204 @@
+"""Logs whose rows belong to several sensors or batteries. Their rows are never merged."""
+
+import re
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from battery_sim.readers import timeline
+from battery_sim.readers.options import ReadOptions
+from battery_sim.readers.tables import roles
+from battery_sim.readers.tables.headings import Heading, parse_heading, unit_named
+from battery_sim.readers.tables.layout import Layout, is_value
+from battery_sim.readers.tables.numbers import numbers
+from battery_sim.readers.tables.table import Table
+from battery_sim.support.arrays import Array
+from battery_sim.support.errors import InputError, suggest
+
+DEMANDS = ("current", "power", "speed")  # in order of preference
+MOST_STREAMS = 32
+_THINGS = (
+    "battery batt bat pack cell module string rack bank bms device sensor entity channel chan ch "
+    "node vesc inverter vehicle car vin serial sn address addr mac slave host instance"
+)
+_IDS = "id no nr num number name index idx label"
+_SIGNALS = "entity sensor name signal pid field topic metric parameter variable channel tag key id"
+_VALUES = "state value val reading wert"
+_OR_ALL = "If all rows are one battery's, give --select all."
+
+
+def select_rows(table: Table, select: str | None) -> str:
+    """Keep the rows that the option names, and say so."""
+    if select in (None, "all"):
+        return ""
+    for condition in re.split(r",(?=[^,=]+=)", str(select)):
+        name, equals, wanted = (part.strip() for part in condition.partition("="))
+        if not equals:
+            raise InputError(f"--select is '{select}'. Write it as in --select battery_id=2.")
+        column = table.find(name)
+        labels = _labels(table, column)
+        matching = np.array([label.lower() == wanted.lower() for label in labels])
+        if not matching.any():
+            hint = suggest(wanted, list(dict.fromkeys(labels))[:MOST_STREAMS])
+            raise InputError(f"{table.name}: {table.label(column)} is never '{wanted}'. {hint}")
+        table.keep(matching)
+    return f"Read only the rows with {select}."
+
+
+def _labels(table: Table, column: int) -> list[str]:
+    return [cell.strip() for cell in table[column]]
+
+
+def named_demand(table: Table, options: ReadOptions, fix: str) -> int | None:
+    """The column whose heading names it as the demand."""
+    unit = unit_named(options.unit or "")
+    for name in [unit.kind] if unit and unit.kind in DEMANDS else DEMANDS:
+        if (column := roles.only(table, name, fix, filled=True)) is not None:
+            return column
+    return None
+
+
+def choose_sensor(table: Table, options: ReadOptions) -> int | None:
+    """Where each row holds one sensor's name and value, keep the rows of the demand's sensor.
+
+    Returns the column of values, which takes that sensor's name as its heading.
+    """
+    value = _column_named(table, _VALUES)
+    names = [n for n, heading in enumerate(table.headings) if heading.has(_SIGNALS) and n != value]
+    if value is None or any(roles.candidates(table, name) for name in DEMANDS):
+        return None
+    names = [n for n in names if not is_value(table[n][0])]
+    if not names:
+        return None
+    listings = {n: _sensors(table, n) for n in names}
+    column = max(names, key=lambda n: sum(len(roles.candidates(listings[n], d)) for d in DEMANDS))
+    sensors = listings[column]
+    fix = (
+        "Choose the sensor with --column. Unless the file states them, give --unit and --discharge "
+        "too."
+    )
+    own_names = (table.headings[value].text.lower(), str(value + 1))
+    chosen: int | None
+    if options.column is not None and options.column.lower() not in own_names:
+        chosen = sensors.find(options.column)
+    else:
+        chosen = 0 if len(sensors.headings) == 1 else named_demand(sensors, options, fix)
+    if chosen is None:
+        raise InputError(f"{table.name}: holds rows of {sensors.listing()}. {fix}")
+    codes = pd.factorize(np.array(_labels(table, column), object))[0]
+    table.keep(codes == chosen)
+    table.headings[value] = sensors.headings[chosen]
+    return value
+
+
+def _column_named(table: Table, words: str) -> int | None:
+    found = (n for n, h in enumerate(table.headings) if len(h.words) == 1 and h.has(words))
+    return next(found, None)
+
+
+def _sensors(table: Table, column: int) -> Table:
+    """The names in a column, as if they were the headings of a table."""
+    unit_at = next((n for n, h in enumerate(table.headings) if h.has("unit units")), None)
+    names = _labels(table, column)
+    units = [""] * len(names) if unit_at is None else _labels(table, unit_at)
+    stated: dict[str, set[str]] = {}
+    for name, unit in zip(names, units, strict=True):
+        stated.setdefault(name, set()).add(unit)
+    headings = [parse_heading(name, " or ".join(sorted(stated[name] - {""}))) for name in stated]
+    return Table(table.name, Layout(headings, 0, [], ""), list)
+
+
+def check_one_battery(table: Table, column: int, time_s: Array, options: ReadOptions) -> str:
+    """Refuse rows that belong to several batteries. Returns a warning where that is in doubt."""
+    if options.select == "all":
+        return ""
+    levels = [column, *roles.candidates(table, "voltage")[:1]]
+    measured = [numbers(table, n, options.decimal)[0] for n in levels]
+    known_s = time_s[~np.isnan(time_s)]
+    doubt = ""
+    for n in range(len(table.headings)):
+        if n in levels or table.headings[n].unit:
+            continue
+        if not (_names_a_thing(table.headings[n]) or _takes_turns(table, n, known_s, measured)):
+            continue
+        labels = [label for label in _labels(table, n) if label]
+        distinct = list(dict.fromkeys(labels))
+        if not 1 < len(distinct) <= len(labels) / 2 or any(
+            "." in x for x in distinct if is_value(x)
+        ):
+            continue
+        changes = sum(a != b for a, b in pairwise(labels))
+        in_blocks = changes < len(distinct)
+        # A column that is headed just "Battery" may hold a state or a level, which changes slowly.
+        is_id = table.headings[n].has(f"{_IDS} serial address")
+        mixed = timeline.restarts(known_s) if in_blocks else is_id or changes > len(labels) / 3
+        choice = f'--select "{table.headings[n].text or n + 1}={distinct[0]}"'
+        found = f"{table.label(n)} shows rows of {len(distinct)} batteries or sensors"
+        if mixed:
+            raise InputError(
+                f"{table.name}: {found} ({', '.join(distinct[:8])}). Choose one, as in {choice}. "
+                + _OR_ALL
+            )
+        if in_blocks and is_id:
+            doubt = f"{found}, one after another: read them as one. Else give {choice}."
+    return doubt or _check_unlabelled(table, known_s, measured)
+
+
+def _names_a_thing(heading: Heading) -> bool:
+    if not set(heading.words) <= {*_THINGS.split(), *_IDS.split(), "unit", "can"}:
+        return False
+    return heading.has(f"{_THINGS} id name")
+
+
+def _takes_turns(table: Table, column: int, time_s: Array, measured: list[Array]) -> bool:
+    """Whether a column goes round a few values, with the time or the measurements in step."""
+    cells = [row[column] for row in table.sample() if column < len(row)]
+    count = len(set(cells))
+    if not 1 < count <= min(len(cells) / 3, MOST_STREAMS):
+        return False
+    if table.headings[column].has("state status mode md step type direction"):
+        return False
+    if np.mean([a == b for a, b in zip(cells, cells[count:], strict=False)]) < 0.9:
+        return False
+    is_text = not any(map(is_value, cells))
+    # Batteries that are numbered from 0 or 1, and all read at nearly the same moment.
+    steps = np.abs(np.diff(time_s))
+    numbered = {cell.strip() for cell in cells} <= set(map(str, range(count + 1)))
+    together = len(steps) > 0 and np.quantile(steps, 0.4) < 0.1 * steps.mean()
+    return (
+        is_text
+        or bool(numbered and together)
+        or any(_zigzags(values, count) for values in measured)
+    )
+
+
+def _zigzags(values: Array, count: int) -> bool:
+    """Whether each value is much nearer to the one `count` rows earlier than to its neighbour."""
+    values = values[~np.isnan(values)][:10_000]
+    if len(values) < 3 * count:
+        return False
+    apart = np.abs(values[count:] - values[:-count]).mean()
+    return bool(apart < 0.5 * np.abs(np.diff(values)).mean())
+
+
+def _check_unlabelled(table: Table, time_s: Array, measured: list[Array]) -> str:
+    if len(time_s) < 6:
+        return ""
+    count = int(np.median(np.unique(time_s, return_counts=True)[1]))
+    if count > 1 and any(_zigzags(values, count) for values in measured):
+        raise InputError(
+            f"{table.name}: {count} rows share each time and take turns, as rows of several "
+            f"batteries do. Choose one with --select COLUMN=VALUE, or split the file. {_OR_ALL}"
+        )
+    demand = measured[0]
+    # A profile of steps has two rows for each time, and holds its value until the next.
+    if count == 2 and np.mean(np.diff(demand) == 0) < 0.3:
+        return "Two rows share each time, as if they were of two batteries: read them as one."
+    # A pattern that repeats exactly was written on purpose.
+    turns = [
+        n for n in (2, 3, 4) if _zigzags(demand, n) and not np.array_equal(demand[n:], demand[:-n])
+    ]
+    if turns and len(demand) >= timeline.LEAST_LOGGED_ROWS:
+        return f"The rows take turns, as if they were of {turns[0]} batteries: read them as one."
+    return ""

@@ -1,0 +1,236 @@
+"""Find the table in a file: its separator, its headings and its first row of data."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import accumulate
+from typing import NamedTuple
+
+from battery_sim.readers.tables.headings import Heading, parse_heading, unit_named
+
+Row = list[str]
+SAMPLE_ROWS = 3000
+COMMENT = ("#", "//", "%")
+MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "nat", "<na>", "-", "--", "inf", "-inf"}
+# Commas and spaces also stand inside numbers and dates, so they need better evidence.
+_SEPARATORS = {"\t": 1.6, ";": 1.55, "|": 1.5, ",": 1.0, " ": 0.9}
+_VALUE = re.compile(
+    r"""['=("]{0,2}[-+−–]?[.,]?\d(?:[\d.,:/'’_+-]|[eE][-+]?\d|\s(?=\d{3}\b))*"""
+    r"""(?:\s?[%°µμΩΩ/a-zA-Z]{1,5})?[)"]?|.{0,30}\d:\d\d.{0,30}"""
+)
+# A spreadsheet's error, or a cell's number, as in "#7".
+_NO_COMMENT = re.compile(r"\s*#(n/a|div/0!|(ref|value|num|null)!|name\?|\d+)($|[,;|\t])", re.I)
+_ZONE = re.compile(r"\D*[A-Za-z]\D*[-+]\d\d?:\d\d\D*")  # as in "Europe/Berlin (+01:00)"
+
+
+class Layout(NamedTuple):
+    headings: list[Heading]
+    first: int  # the index of the first row of data
+    repeats: list[Row]  # heading rows, which joined files repeat
+    doubt: str  # why the headings are empty, if they are
+
+
+def split(lines: Iterable[str], separator: str) -> Iterator[Row]:
+    """A row for each line. A quoted line break leaves empty rows after its own."""
+    if separator == " ":
+        yield from ([cell.strip('"') for cell in line.split()] for line in lines)
+        return
+    # A quote in a comment opens nothing.
+    plain = (line.replace('"', "") if line[:1] == "#" else line for line in lines)
+    reader, given = csv.reader(plain, delimiter=separator, skipinitialspace=True), 0
+    for row in reader:
+        yield row
+        given += 1
+        while given < reader.line_num:
+            yield []
+            given += 1
+
+
+def is_value(cell: str) -> bool:
+    cell = cell.strip()
+    return len(cell) < 80 and bool(_VALUE.fullmatch(cell)) and not _ZONE.fullmatch(cell)
+
+
+def is_blank(row: Row) -> bool:
+    return not any(cell.strip() for cell in row)
+
+
+def is_comment(row: Row) -> bool:
+    return bool(row) and row[0].lstrip().startswith(COMMENT) and not _NO_COMMENT.match(row[0])
+
+
+def _is_uncut(cell: str) -> bool:
+    """Whether other cells are still attached, as when a line is cut at the space in its date."""
+    return bool(re.search(r"\d:\d\d[^;|\t]{0,20}[;|\t]|(\d:\d\d|^[AP]M)[^,]*,(?!\d+$|\s)", cell))
+
+
+def find_separator(lines: list[str]) -> str:
+    """The one that cuts the last lines into most values. A line break stands for none at all."""
+    numeric = [line for line in lines if re.search(r"\d", line) and not is_comment([line])]
+    tail = [line[:5000] for line in numeric[-40:]]
+    # A preamble can outnumber a short table. Lines that are cut like the last ones are the table.
+    for mark in "\t;|":
+        counts = {line.count(mark) for line in tail[-3:]}
+        if len(tail) > 3 and len(counts) == 1 and counts != {0}:
+            tail = [line for line in tail if mark in line]
+
+    def score(separator: str) -> float:
+        rows = [next(split([line], separator)) for line in tail]
+        filled = [[cell for cell in row if cell.strip()] for row in rows if len(row) > 1]
+        cut = [row for row in filled if row and not any(map(_is_uncut, row))]
+        return _SEPARATORS[separator] * sum(sum(map(is_value, row)) / len(row) for row in cut)
+
+    best = max(_SEPARATORS, key=score)
+    return best if score(best) > 0.05 * len(tail) else "\n"
+
+
+def find_layout(rows: list[Row], separator: str) -> Layout | None:
+    """Judge by the last rows what data looks like, then find where that begins."""
+    body = [n for n, row in enumerate(rows) if not is_blank(row) and not is_comment(row)]
+    tail = [rows[n] for n in body[-60:] if any(map(is_value, rows[n]))][-40:]
+    if not tail:
+        return None
+    # A preamble can outnumber a short table, so the rows' shape is taken from the very end.
+    width = Counter(len(row) for row in tail[-5:]).most_common(1)[0][0]
+    tail = [row for row in tail if len(row) == width]
+    counts = Counter(c for row in tail for c, cell in enumerate(row) if is_value(cell))
+    valued = [c for c in sorted(counts) if counts[c] > 0.6 * len(tail)] or sorted(counts)
+
+    def values_in(row: Row) -> int:
+        return sum(is_value(row[c]) for c in valued if c < len(row))
+
+    def is_data(row: Row) -> bool:
+        empty = sum(row[c].strip().lower() in MISSING for c in valued if c < len(row))
+        return values_in(row) > 0 and values_in(row) + empty >= 0.8 * len(valued)
+
+    # Data follows the last row of words before the first run of three.
+    starts: list[int] = []
+    for i in (i for i, n in enumerate(body) if is_data(rows[n])):
+        starts.append(i)
+        if starts[-3:] == [i - 2, i - 1, i]:
+            del starts[-2:]
+            break
+    if not starts:
+        return None
+    first = body[starts[-1]]
+    above = [n for n in range(first - 1, -1, -1) if not is_blank(rows[n])]
+    worded = [n for n in above if not any(map(is_value, _uncommented(rows[n])))]
+    worded = [n for n in worded if not all(c.strip().lower() in MISSING for c in rows[n])]
+    worded = [n for n in worded if re.search(r"[^\W_]|%", "".join(rows[n]))][:4]
+    # Joined files repeat their heading, and the data begins under its first copy.
+    if worded and (earliest := rows.index(rows[worded[0]])) < worded[0]:
+        copies = [rows[n] for n in worded]
+        kept = [row if n <= earliest or row not in copies else [] for n, row in enumerate(rows)]
+        between = any(is_data(rows[n]) for n in body if earliest < n < worded[0])
+        if between and (shape := find_layout(kept, separator)):
+            return shape._replace(repeats=shape.repeats + copies)
+    if not worded:
+        first = next((n for n in body if values_in(rows[n])), first)
+        return Layout([parse_heading("")] * width, first, [], "It has no headings.")
+    fullest_first = sorted((rows[n] for n in body if n >= first), key=_filled, reverse=True)
+    filled = _filled(next(filter(is_data, fullest_first)))
+    usual = Counter(_filled(row) for row in tail).most_common(1)[0][0]
+    for at in sorted(worded, key=lambda n: (_is_units(rows[n]), is_comment(rows[n]))):
+        if names := _names(_uncommented(rows[at]), separator, usual, filled):
+            below = [n for n in worded if n > at and _is_units(rows[n])]
+            units = _uncommented(rows[below[-1]]) if below else []
+            if separator == " " and len(units) != len(names):
+                units = []
+            units += [""] * (len(names) - len(units))
+            headings = [parse_heading(*pair) for pair in zip(names, units, strict=False)]
+            upper = [at - 1] if at - 1 in worded and _is_upper(rows[at - 1], names) else []
+            if upper and separator != " ":
+                headings = _stacked(rows[at - 1], headings)
+            later = [n for n in body if n > max([at, *below]) and n not in worded]
+            dashes = len(later) > 1 and {cell.strip() for cell in rows[later[0]]} <= {"", "-"}
+            first = later[1] if dashes else later[0]  # Dashes may stand for units.
+            return Layout(headings, first, [rows[n] for n in (*upper, at, *below)], "")
+    doubt = f"Line {worded[0] + 1} does not have a heading for each of the {usual} columns."
+    first = next(n for n in body if n > worded[0])
+    return Layout([parse_heading("")] * filled, first, [], doubt)
+
+
+def _is_upper(row: Row, names: Row) -> bool:
+    """Whether a row above the headings belongs to them, as one that names each device does."""
+    count = sum(bool(cell.strip()) for cell in row)
+    # A first row of data whose values are all missing is no row of headings.
+    lacking = any(name.strip().lower() in MISSING - {""} for name in names)
+    if lacking or is_comment(row) or _filled(row) > len(names):
+        return False
+    if count == len(names) > 2:
+        return True
+    # A name that spans several columns tells their equal headings apart.
+    spans = accumulate(int(bool(cell.strip())) for cell in row + [""] * len(names))
+    named = [(span, name) for span, name in zip(spans, names, strict=False) if name.strip()]
+    return count > 1 and len({name for _, name in named}) < len(set(named)) == len(named)
+
+
+def _stacked(upper: Row, headings: list[Heading]) -> list[Heading]:
+    stacked, above = [], ""
+    for column, heading in enumerate(headings):
+        if column < len(upper) and upper[column].strip():  # Else it spans from the left.
+            above = " ".join(upper[column].split())
+        top = parse_heading(above)
+        measure = top if top.unit and not (heading.unit or top.loose) else heading
+        stacked.append(
+            measure._replace(
+                text=f"{above} {heading.text}".strip(),
+                words=top.words + heading.words,
+                aliases=(above, heading.text),
+            )
+        )
+    return stacked
+
+
+def indent(row: Row) -> int:
+    """The number of empty cells at the start."""
+    return next((c for c, cell in enumerate(row) if cell.strip()), len(row))
+
+
+def find_nesting(rows: list[Row]) -> int:
+    """The indent of the records, where rows for each cycle and step stand between them. Else 0."""
+    filled = [row for row in rows if not is_blank(row)]
+    worded = [not any(map(is_value, row)) for row in filled[:200]]
+    for at in range(1, len(worded) - 1):
+        depth = indent(filled[at])
+        if not (0 < depth <= at and all(worded[at - depth : at + 1])) or worded[at + 1]:
+            continue
+        stairs = [indent(row) for row in filled[at - depth : at + 1]]
+        below = [indent(row) for row in filled[at + 1 :]]
+        opens_outermost = below[0] == 0 and below.count(depth) > len(below) / 2
+        if stairs == list(range(depth + 1)) and opens_outermost and not _is_units(filled[at]):
+            return depth
+    return 0
+
+
+def _filled(row: Row) -> int:
+    """The length without empty cells at the end."""
+    return max((c + 1 for c, cell in enumerate(row) if cell.strip()), default=0)
+
+
+def _uncommented(row: Row) -> Row:
+    return [row[0].lstrip(" #/%"), *row[1:]] if is_comment(row) else list(row)
+
+
+def _is_units(row: Row) -> bool:
+    cells = [cell.strip() for cell in _uncommented(row) if cell.strip()]
+    known = sum(bool(unit_named(cell) or re.fullmatch(r"\[.*\]|\(.*\)", cell)) for cell in cells)
+    return known >= len(cells) / 2 and not any(re.search(r"\w ?[\[(]", cell) for cell in cells)
+
+
+def _names(row: Row, separator: str, usual: int, most: int) -> Row | None:
+    """A heading for each column, also where the heading line is separated in another way."""
+    if separator != " " and _filled(row) >= usual:
+        return row[: max(_filled(row), most)]
+    line = " ".join(row).strip()
+    after_units = [""]
+    for word in line.split():
+        after_units[-1] += f" {word}"
+        if word.endswith(("]", ")")) or unit_named(word):
+            after_units.append("")
+    for names in (after_units, *(line.split(other) for other in ",;\t"), line.split()):
+        names = [name.strip() for name in names if name.strip()]
+        if len(names) == usual:
+            return names
+    return None

@@ -1,0 +1,132 @@
+"""Numbers as people write them: decimal commas, thousands marks, and units in the cell."""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from battery_sim.readers.tables.headings import Unit, unit_named
+from battery_sim.readers.tables.table import Table
+from battery_sim.support.arrays import Array
+from battery_sim.support.errors import InputError
+
+LARGEST = 1e19
+_OTHER = {".": ",", ",": "."}
+_SIGNS = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
+_SUFFIX = re.compile(r"(?<=[\d.]) ?([^\d\s.,+-][^\d\s]*)$")
+_GROUPED = {
+    mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{other}' ]\d\d\d)+(?:[{mark}]\d*)?")
+    for mark, other in _OTHER.items()
+}
+_DECIMAL = {
+    mark: re.compile(rf"[-+]?[\d{_OTHER[mark]}' ]*[{mark}]\d+(?:[eE][-+]?\d+)?") for mark in ".,"
+}
+
+
+def numbers(table: Table, column: int, decimal: str | None = None) -> tuple[Array, Unit | None]:
+    """The column's values, with NaN where there is none, and the unit that it states."""
+    key = column, table.headings[column], decimal
+    if key not in table.parsed:
+        table.parsed[key] = _parsed(table, column, decimal)
+    values, unit = table.parsed[key]
+    return values.copy(), unit
+
+
+def _parsed(table: Table, column: int, decimal: str | None) -> tuple[Array, Unit | None]:
+    cells, unit = table[column], table.headings[column].unit
+    joined = "\n".join(cells)
+    if re.search(r"[^-+.,\deE\n ]", joined) and joined.count("\n") == len(cells) - 1:
+        cells = [_bare(cell) for cell in joined.translate(_SIGNS).split("\n")]
+        cells, unit = _without_unit(cells, unit)
+    mark = {"point": ".", "comma": ","}.get(decimal or "") or _decimal_mark(table, column, cells)
+    if _OTHER[mark] in joined or re.search(r"\d[^-+.,\deE\n]\d", joined):
+        cells = [_ungrouped(cell, mark) for cell in cells]
+    if mark == ",":
+        cells = [cell.replace(",", ".") for cell in cells]
+    try:
+        values = np.array(cells, np.float64)
+    except ValueError:
+        values = pd.to_numeric(pd.Series(cells, dtype=object), errors="coerce").to_numpy(np.float64)
+    return np.where(np.abs(values) < LARGEST, values, np.nan), unit
+
+
+def _bare(cell: str) -> str:
+    """Without the marks by which spreadsheets keep a number as text, or show it as negative."""
+    cell = cell.strip().lstrip("'=").strip('"')
+    return f"-{cell[1:-1]}" if cell[:1] == "(" and cell[-1:] == ")" else cell.replace("_", "?")
+
+
+def _without_unit(cells: list[str], unit: Unit | None) -> tuple[list[str], Unit | None]:
+    """Cells in any other unit than the heading's or the first cell's stay unreadable."""
+    found = next(filter(None, map(_SUFFIX.search, cells[:50])), None)
+    own = found and unit_named(found[1])
+    if own and unit and own.kind == unit.kind == "share" and own != unit:
+        unit = None  # A cell that shows 5% is 0.05, whatever its heading says.
+    if not found or not own or unit not in (None, own):
+        return cells, unit
+    return [
+        c.removesuffix(found[1]).strip() if unit or c.endswith(found[1]) else "" for c in cells
+    ], own
+
+
+def _ungrouped(cell: str, mark: str) -> str:
+    if _GROUPED[mark].fullmatch(cell := cell.strip()):
+        return re.sub(f"[{_OTHER[mark]}' ]", "", cell)
+    return "" if _OTHER[mark] in cell else cell
+
+
+def _proof(cells: Iterable[str]) -> dict[str, int]:
+    """For each mark, the number of cells in which it can only be the decimal one."""
+    cells = [cell.strip() for cell in cells]
+    return {
+        mark: sum(
+            bool(mark in c and _DECIMAL[mark].fullmatch(c) and not _GROUPED[other].fullmatch(c))
+            for c in cells
+        )
+        for mark, other in _OTHER.items()
+    }
+
+
+def _decimal_mark(table: Table, column: int, cells: list[str]) -> str:
+    marked = [cell for cell in cells if "." in cell or "," in cell]
+    # A workbook's or a DataFrame's own numbers always come with points.
+    if not marked or (not table.separator and not any("," in cell for cell in marked)):
+        return "."
+    spread = marked[:: len(marked) // 500 + 1]
+    for proof in (_proof(spread), _proof(cell for row in table.sample() for cell in row)):
+        if proof["."] != proof[","]:
+            return max(proof, key=lambda mark: proof[mark])
+    commas = any("," in cell for cell in spread)
+    doubtful = [c for c in spread if _GROUPED["." if commas else ","].fullmatch(c.strip())]
+    # Semicolons separate where commas are decimal.
+    if not doubtful or commas == (table.separator == ";"):
+        return "," if commas else "."
+    raise InputError(
+        f"{table.name}, line {table.lines[cells.index(doubtful[0])]}: {doubtful[0].strip()} in "
+        f"{table.label(column)} could have a decimal or a thousands mark. Give --decimal point or "
+        "--decimal comma."
+    )
+
+
+def complete(table: Table, column: int, decimal: str | None = None) -> tuple[Array, Unit | None]:
+    """As `numbers`, where every row must have one."""
+    values, unit = numbers(table, column, decimal)
+    if np.isnan(values).any():
+        raise table.refuse(column, np.isnan(values), "is not a number", "Correct or remove it.")
+    return values, unit
+
+
+def fractions(table: Table, column: int, decimal: str | None = None) -> Array:
+    """A column of SOC, given from 0 to 1 or in per cent."""
+    values, unit = complete(table, column, decimal)
+    percent = unit.factor < 1 if unit else values.max() > 1.5
+    if percent and 0 < values.max() <= 1:
+        raise InputError(
+            f"{table.name}: {table.label(column)} is in per cent, yet never above 1. Write 80 for "
+            "80 %, or take the % out of the heading."
+        )
+    values = values / 100.0 if percent else values
+    if (outside := (values < -0.01) | (values > 1.01)).any():
+        raise table.refuse(column, outside, "is not between empty and full", "Correct it.")
+    return values.clip(0.0, 1.0)

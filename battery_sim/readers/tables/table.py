@@ -1,0 +1,260 @@
+"""A table of text, from a file, a workbook or a DataFrame."""
+
+import csv
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from battery_sim.readers.tables import layout, opening, records, workbooks
+from battery_sim.readers.tables.headings import Heading, Unit, parse_heading
+from battery_sim.readers.tables.layout import SAMPLE_ROWS, Layout, Row
+from battery_sim.support.arrays import Array, Flags, Ints
+from battery_sim.support.errors import InputError, suggest
+
+MAX_ROWS = 20_000_000
+MAX_COLUMNS = 5000
+SHIFTED = "(a row with too many cells)"
+_SUMMARY = re.compile(
+    r"(grand |sub)?(total|sum|mean|average|avg|median|std|stdev|min|max|summe|gesamt)s?:?", re.I
+)
+
+
+class Table:
+    """Columns are fetched when they are wanted, since a log may have a hundred that are not."""
+
+    def __init__(
+        self, name: str, shape: Layout, rows: Callable[[], Iterable[Row]], separator: str = ""
+    ) -> None:
+        self.name, self.separator, self.doubt = name, separator, shape.doubt
+        self.headings: list[Heading] = shape.headings
+        self.lines: Ints = np.array([], int)  # of the file, for each row, once a column is fetched
+        self._kept: Ints | None = None
+        self.notes: list[str] = []
+        # Several checks want the same column as numbers.
+        self.parsed: dict[tuple[int, Heading, str | None], tuple[Array, Unit | None]] = {}
+        self._shape, self._rows, self._columns = shape, rows, dict[int, list[str]]()
+        if len(self.headings) > MAX_COLUMNS:
+            raise InputError(f"{name}: has over {MAX_COLUMNS:,} columns. Time should run downward.")
+
+    def label(self, column: int) -> str:
+        text = self.headings[column].text
+        return f"'{text}'" if text else f"column {column + 1}"
+
+    def listing(self, columns: Iterable[int] | None = None) -> str:
+        chosen = list(range(len(self.headings)) if columns is None else columns)
+        return ", ".join(map(self.label, chosen[:30])) + ", ..." * (len(chosen) > 30)
+
+    def find(self, wanted: str) -> int:
+        """A column by its heading, by its heading without the unit, or by its number from 1."""
+        given = parse_heading(wanted)
+        for same in (
+            lambda h: h.text == given.text,
+            lambda h: h.text.lower() == given.text.lower(),
+            lambda h: h.words == given.words and given.unit in (None, h.unit),
+            lambda h: given.text.lower() in map(str.lower, h.aliases),
+            lambda h: any(parse_heading(alias).words == given.words for alias in h.aliases),
+        ):
+            found = [n for n, heading in enumerate(self.headings) if heading.text and same(heading)]
+            if len(found) == 1:
+                return found[0]
+            if found:
+                numbers = " and ".join(f"{n + 1} ({self.label(n)})" for n in found[:30])
+                raise InputError(
+                    f"{self.name}: '{wanted}' fits columns {numbers}. Give the number."
+                )
+        if re.fullmatch("[0-9]{1,9}", wanted) and 1 <= int(wanted) <= len(self.headings):
+            return int(wanted) - 1
+        names = [heading.text or str(n) for n, heading in enumerate(self.headings, 1)]
+        raise InputError(f"{self.name}: has no column '{wanted}'. {suggest(wanted, names)}")
+
+    def sample(self) -> list[Row]:
+        return list(islice(self._rows(), self._shape.first, self._shape.first + 200))
+
+    def __getitem__(self, column: int) -> list[str]:
+        self.fetch([column])
+        return self._columns[column]
+
+    def fetch(self, columns: Iterable[int]) -> None:
+        """Read several columns in one pass."""
+        wanted = [column for column in columns if column not in self._columns]
+        if not wanted:
+            return
+        self.lines, read = self._read(wanted)
+        if self._kept is not None:
+            self.lines = self.lines[self._kept]
+            read = {column: [cells[n] for n in self._kept] for column, cells in read.items()}
+        self._columns |= read
+
+    def keep(self, rows: Flags) -> None:
+        """From now on, the table has only these of its rows."""
+        at = np.flatnonzero(rows)
+        self._kept = at if self._kept is None else self._kept[at]
+        self.lines, self.parsed = self.lines[at], {}
+        self._columns = {column: [cells[n] for n in at] for column, cells in self._columns.items()}
+
+    def is_empty(self, column: int) -> bool:
+        """Whether a column holds nothing but blanks and dashes."""
+        first = [row[column] if column < len(row) else "" for row in self.sample()]
+        return bool(first) and all(map(_is_missing, first)) and all(map(_is_missing, self[column]))
+
+    def _read(self, columns: list[int]) -> tuple[Ints, dict[int, list[str]]]:
+        wanted = {column: list[str]() for column in columns}
+        width, lines, pairs = len(self.headings), [], list(wanted.items())
+        for line, row in self._body():
+            if len(row) < width:
+                row = row + [""] * (width - len(row))
+            elif len(row) > width and not layout.is_blank(row[width:]):
+                row = [SHIFTED] * width
+            lines.append(line)
+            for column, cells in pairs:
+                cells.append(row[column])
+        if not lines:
+            raise InputError(f"{self.name}: has no rows of data.")
+        return np.array(lines), wanted
+
+    def _body(self) -> Iterator[tuple[int, Row]]:
+        """Rows of data, without comments, repeated headings and what follows the table."""
+        first, repeats, held = self._shape.first, self._shape.repeats, []
+        for line, row in enumerate(islice(self._rows(), first, None), first + 1):
+            if not (row and row[0][:1].isdigit() and len(row) >= len(self.headings)):
+                if layout.is_blank(row) or layout.is_comment(row) or row in repeats:
+                    continue
+                if _SUMMARY.fullmatch(row[0].strip()) or not any(map(layout.is_value, row)):
+                    held.append((line, row))
+                    continue
+            if held:
+                yield from held
+                held = []
+            yield line, row
+        if held:
+            self.notes = [f"Left out the text or totals from line {held[0][0]} on."]
+
+    def refuse(self, column: int, rows: Flags, problem: str, fix: str) -> InputError:
+        """An error that names the rows, given as a mask, and shows the first."""
+        at = np.flatnonzero(rows)
+        if self[column][at[0]] == workbooks.UNSAVED:
+            return InputError(f"{self.name}: {self.label(column)} {workbooks.UNSAVED_FIX}")
+        listed = ", ".join(map(str, self.lines[at[:25]])) + ", ..." * (len(at) > 25)
+        place = f"line {listed}" if len(at) == 1 else f"{len(at):,} rows (lines {listed})"
+        shown = f"{self[column][at[0]]!r:.50}"
+        return InputError(f"{self.name}, {place}: {self.label(column)} {problem}: {shown}. {fix}")
+
+
+def _is_missing(cell: str) -> bool:
+    return cell.strip().lower() in layout.MISSING
+
+
+class _FrameTable(Table):
+    def __init__(self, frame: pd.DataFrame, name: str = "DataFrame") -> None:
+        timed = isinstance(frame.index, pd.DatetimeIndex | pd.TimedeltaIndex)
+        if timed or frame.index.name is not None:
+            frame = frame.reset_index(names=frame.index.name or "time", allow_duplicates=True)
+        headings = [
+            parse_heading(*map(str, key[:2] if isinstance(key, tuple) else [key])) for key in frame
+        ]
+        super().__init__(name, Layout(headings, 0, [], ""), list)
+        self._frame, self.lines = frame, np.arange(len(frame)) + 1
+        if not 0 < len(frame) <= MAX_ROWS:
+            raise InputError(f"{name}: has {len(frame):,} rows. Give 1 to {MAX_ROWS:,}.")
+
+    def sample(self) -> list[Row]:
+        return [list(map(str, row)) for row in self._frame.head(200).itertuples(index=False)]
+
+    def _read(self, columns: list[int]) -> tuple[Ints, dict[int, list[str]]]:
+        texts = {n: list(map(str, self._frame.iloc[:, n].astype(str).tolist())) for n in columns}
+        return np.arange(len(self._frame)) + 1, texts
+
+
+def read_table(source: str | Path | pd.DataFrame, sheet: str | None = None) -> Table:
+    if isinstance(source, pd.DataFrame):
+        return _FrameTable(source)
+    if not isinstance(source, str | Path):
+        raise InputError(f"Cannot read a {type(source).__name__}. Give a path or a DataFrame.")
+    path = Path(source)
+    raw = opening.read_bytes(path)
+    if raw[:4] == b"PK\x03\x04":
+        return _from_workbook(workbooks.read_sheets(raw, path, sheet), path)
+    if sheet is not None:
+        raise InputError(
+            f"{path}: is not a workbook, so it has no sheet '{sheet}'. Leave that out."
+        )
+    if raw[:4] == b"PAR1" and b"\0" in raw[:4096]:
+        return _FrameTable(records.read_parquet(raw, path), str(path))
+    text = opening.decode(raw, path)
+    if records.is_json(text):
+        return _FrameTable(records.read_json(text, path), str(path))
+    return _from_text(text, path)
+
+
+def _innermost(rows: Iterable[Row], depth: int) -> Iterator[Row]:
+    """Rows of the outer levels become empty, so that every line keeps its number."""
+    return (row if layout.indent(row) >= depth else [] for row in rows)
+
+
+def _from_text(text: str, path: Path) -> Table:
+    if text.count("\n") > MAX_ROWS:
+        raise InputError(f"{path}: has more than the limit of {MAX_ROWS:,} rows. Split it.")
+    lines = text.split("\n")
+    separator = layout.find_separator(lines[:SAMPLE_ROWS])
+    if re.fullmatch(r'"?sep=.{1,2}\W*', lines[0], re.I):  # Excel's hint is no heading.
+        lines[0] = ""
+
+    def every_row() -> Iterator[Row]:
+        try:
+            # The unit separator never occurs, so a lone column keeps its commas.
+            yield from layout.split(lines, "\x1f" if separator == "\n" else separator)
+        except csv.Error as error:
+            raise InputError(f"{path}: is not a table ({error}). Look for a stray quote.") from None
+
+    depth = layout.find_nesting(list(islice(every_row(), 300)))
+
+    def rows() -> Iterator[Row]:
+        return _innermost(every_row(), depth) if depth else every_row()
+
+    shape = layout.find_layout(list(islice(rows(), SAMPLE_ROWS)), separator)
+    if shape is None:
+        raise InputError(f"{path}: has no rows of numbers in its first {SAMPLE_ROWS:,} lines.")
+    if shape.doubt and separator == "," and len(shape.headings) == 2 and shape.first:
+        heading = parse_heading(lines[shape.first - 1])
+        if heading.unit and "," not in heading.text:  # One column, with decimal commas.
+            separator, shape = "\n", Layout([heading], shape.first, [], "")
+    _check_quotes(lines, shape.first, separator, path)
+    return Table(str(path), shape, rows, separator)
+
+
+def _check_quotes(lines: Sequence[str], first: int, separator: str, path: Path) -> None:
+    """A quote that never closes would swallow the rows after it."""
+    odd = [n for n, line in enumerate(lines) if '"' in line and line.count('"') % 2 and n >= first]
+    opened = [n for n in odd if re.search(f'(^|{re.escape(separator)}) *"[^"]*$', lines[n])]
+    for n in opened:
+        following = lines[n + 1] if n + 1 < len(lines) else ""
+        cells = following.split(separator)
+        if '"' not in following and len(cells) > 1 and any(map(layout.is_value, cells)):
+            raise InputError(f"{path}, line {n + 1}: a quote opens and is not closed. Remove it.")
+
+
+def _from_workbook(sheets: dict[str, list[Row]], path: Path) -> Table:
+    tables = {}
+    for title, rows in sheets.items():
+        if depth := layout.find_nesting(rows[:300]):
+            rows = list(_innermost(rows, depth))
+        width = max(map(len, rows[:SAMPLE_ROWS]), default=0)
+        padded = [row + [""] * (width - len(row)) for row in rows[:SAMPLE_ROWS]]
+        if shape := layout.find_layout(padded, ""):
+            tables[title] = Table(str(path), shape, rows.__iter__)
+    if not tables and any(workbooks.UNSAVED in row for rows in sheets.values() for row in rows):
+        raise InputError(f"{path}: {workbooks.UNSAVED_FIX}")
+    if not tables:
+        raise InputError(f"{path}: has no sheet with rows of numbers.")
+    # Testers add sheets of settings and of statistics, which are far shorter than the log.
+    longest = max(len(sheets[title]) for title in tables)
+    long = [title for title in tables if len(sheets[title]) > longest / 10]
+    if len(long) > 1:
+        raise InputError(f"{path}: has data on the sheets {', '.join(long)}. Choose with --sheet.")
+    if len(sheets) > 1:
+        tables[long[0]].name += f" (sheet {long[0]})"
+    return tables[long[0]]

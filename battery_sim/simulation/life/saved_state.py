@@ -1,0 +1,113 @@
+"""All that a pack carries from one day to the next, as it is stored."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from battery_sim.support.arrays import Document
+from battery_sim.support.validation import Section
+
+NotNegative = Annotated[float, Field(ge=0)]
+
+
+class Bms(Section):
+    """The BMS's latest readings and its clocks. The engine holds them under the same names."""
+
+    measured_v: list[float]
+    measured_c: list[float]
+    transfer_a: list[float]
+    bleed_a: list[float]
+    measured_a: float
+    string_a: float
+    noise: float
+    time_s: float
+    idle_s: float
+    rested_s: float
+    step_s: float
+
+
+class Outside(Section):
+    """How much of a life lay outside its ageing law's tests."""
+
+    temperature_days: float = 0.0
+    rate_cycles: float = 0.0
+    cycling_temperature_cycles: float = 0.0
+    depth_cycles: float = 0.0
+    frozen_charges: float = 0.0  # capacities charged below 0 °C
+
+
+class Ledger(Section):
+    """Sums over the days that were counted, which are all but those of a format 1 state."""
+
+    days: float = 0.0
+    usable_wh_days: float = 0.0
+    cycles: float = 0.0
+    km: float = 0.0
+
+
+class Pace(Section):
+    """Each cell's recent ageing in a day, by which long steps look ahead."""
+
+    loss: list[float]
+    growth: list[float]
+
+
+class PackLife(Section):
+    """Lists have a value for each cell."""
+
+    soc: list[Annotated[float, Field(ge=-0.01, le=1.01)]]
+    soc_estimate: list[float]
+    temperature_c: list[Annotated[float, Field(ge=-150, le=1000)]]
+    rc_v: list[float]
+    # The state of the throughput law; or else `wear` holds that of another law, term by term.
+    damage: list[NotNegative]
+    calendar_damage: list[NotNegative]
+    wear: dict[str, list[float]] = Field(default_factory=dict)
+    pace: Pace | None = None
+    days: int = Field(ge=0)
+    delivered_j: float
+    unserved_j: float
+    balancer_loss_j: float
+    recent_unserved_share: float
+    max_soc_spread: float
+    soc_spread: float | None = None  # at the end of the last day with a charge
+    ledger: Ledger = Ledger()
+    outside: Outside = Outside()
+    bms: Bms | None = None
+    memory: dict[str, dict[str, list[float]]] = Field(default_factory=dict)  # by controller
+    picks: dict[str, float]  # rounds under each controller
+    strained: bool = False  # whether a bandit has seen this pack run short
+    learner: Document | None = None
+
+
+class Sample(Section):
+    """The first pack on one morning."""
+
+    day: int
+    capacity_ah: list[float]
+    resistance_ohm: list[float]
+    soc: list[float]
+    usable_wh: float
+    delivered_j: float
+    balancer_loss_j: float
+    picks: dict[str, float]
+
+
+class FleetState(Section):
+    """One policy's packs."""
+
+    shares: dict[str, float]  # empty for a learner
+    packs: list[PackLife] = Field(min_length=1)
+    history: list[Sample]
+
+
+class SavedScenario(Section):
+    values: Document
+    folder: str  # against which its paths are read; empty for an example
+
+
+class LifeState(Section):
+    seed: int = Field(ge=0)
+    pack: Document  # the scenario's pack section, which the states belong to
+    scenario: SavedScenario | None = None  # format 1 did not hold it
+    policies: dict[str, FleetState] = Field(min_length=1)

@@ -1,0 +1,110 @@
+"""Run each policy on the same fleet to the end of its life, and compare the energy delivered."""
+
+from collections.abc import Sequence
+
+from battery_sim.advice import life_tables
+from battery_sim.jobs.runner import running
+from battery_sim.result import Result
+from battery_sim.scenario.controller_functions import adopt
+from battery_sim.scenario.loading import ScenarioLike, load_scenario
+from battery_sim.scenario.scenario import Scenario, left_out
+from battery_sim.simulation.life import cautions
+from battery_sim.simulation.life.adaptive import ADAPTIVE
+from battery_sim.simulation.life.fleets import MAX_DAYS, Order, Size, age_fleets
+from battery_sim.simulation.life.group import LEARNERS
+from battery_sim.simulation.life.resuming import Resumable, check_state, read_state, saved_form
+from battery_sim.simulation.life.saved_state import LifeState
+from battery_sim.simulation.policies import Policy, PolicyLike, resolve_policies
+from battery_sim.studies.common import Scheduler, as_list, deliver, finish
+from battery_sim.studies.regret import DEFAULT_LEARNERS
+from battery_sim.support.errors import InputError
+from battery_sim.support.files import Folder
+from battery_sim.support.validation import check_counts
+
+PACKS, MAX_PACKS = 8, 10_000
+
+
+def life(
+    scenario: ScenarioLike = None,
+    *,
+    policies: PolicyLike | Sequence[PolicyLike] | None = None,
+    packs: int | None = None,
+    days: int = MAX_DAYS,
+    resume: Resumable | None = None,
+    exact: bool = False,
+    seed: int = 0,
+    workers: int | None = None,
+    scheduler: Scheduler = None,
+    out: Folder = None,
+) -> Result:
+    """Age `packs` packs (8 by default) under each policy, for at most `days` days.
+
+    A policy is a controller's name or function, a learner's name or a saved mix. By default: none,
+    every arm, and the learners adaptive and primal-dual. `resume` continues an earlier result or
+    its folder, with that study's policies, packs and seed, and its scenario unless one is given.
+    A long life takes long steps, unless `exact`.
+    """
+    scenario, given = load_scenario(scenario), as_list(policies)
+    check_counts(seed, days=(days, 1, MAX_DAYS))
+    if resume is None:
+        packs = PACKS if packs is None else packs
+        check_counts(seed, packs=(packs, 1, MAX_PACKS))
+        scenario, named = adopt(scenario, given)
+        chosen, notes = _choose(scenario, named)
+        orders = [Order(policy, scenario.law) for policy in chosen]
+    else:
+        saved, scenario = read_state(resume, scenario)
+        scenario, _ = adopt(scenario, given)
+        check_state(saved, scenario, "resume" if isinstance(resume, Result) else resume)
+        fleet_size = len(next(iter(saved.policies.values())).packs)
+        named_again = not all(map(callable, given))
+        if named_again or packs not in (None, fleet_size) or seed not in (0, saved.seed):
+            raise InputError("A resumed life keeps its policies, packs and seed. Leave them out.")
+        orders = [
+            Order(Policy(name, fleet.shares), scenario.law, fleet)
+            for name, fleet in saved.policies.items()
+        ]
+        packs, seed, notes = fleet_size, saved.seed, scenario.guesses
+    notes = notes + cautions.of_scenario(scenario)
+
+    with running(workers, scheduler, out) as runner:
+        aged = age_fleets(runner, scenario, orders, Size(packs, days, seed, exact))
+        fleets = {order.policy.name: fleet for order, fleet in zip(orders, aged, strict=True)}
+        summary, frames = life_tables.describe(scenario, scenario.law.name, fleets)
+        notes += cautions.of_fleets(scenario, scenario.law, aged, days)
+        state = LifeState(
+            seed=int(seed),
+            pack=scenario.settings.pack.model_dump(exclude={"table"}),
+            scenario=saved_form(scenario),
+            policies={name: fleet.state for name, fleet in fleets.items()},
+        )
+        arguments = {"policies": list(fleets), "packs": packs, "days": days, "seed": seed}
+        arguments["exact"] = exact
+        result = finish("life", scenario, arguments, summary, frames, None, notes)
+        # It is large, and needs no converting.
+        result.documents["life-state"] = state.model_dump(mode="json")
+        return deliver(result, out)
+
+
+def learners_for(scenario: Scenario) -> list[str]:
+    """The learner that spares cells, if the hardware can, and no controller has taken its name."""
+    usable = scenario.settings.balancer.transfer_limit_a and ADAPTIVE not in scenario.controllers
+    return [ADAPTIVE] if usable else []
+
+
+def _choose(scenario: Scenario, given: list[object]) -> tuple[list[Policy], list[str]]:
+    if not given:
+        names = ["none", *scenario.arms, DEFAULT_LEARNERS[0], *learners_for(scenario)]
+        return resolve_policies(scenario, names, LEARNERS), scenario.cautions
+    balancer = scenario.settings.balancer
+    unfit = [
+        n for n, arm in scenario.controllers.items() if n in given and not arm.runs_on(balancer)
+    ]
+    if ADAPTIVE in given and ADAPTIVE not in scenario.controllers and not learners_for(scenario):
+        unfit.append(ADAPTIVE)
+    # With nothing else to run, the controller's own error says what is wrong.
+    kept = [item for item in given if item not in unfit] or given
+    chosen = resolve_policies(scenario, kept, LEARNERS)
+    notes = [message for policy in chosen for message in policy.cautions] + left_out(unfit)
+    picks_arms = any(not policy.shares and policy.name != ADAPTIVE for policy in chosen)
+    return chosen, notes + (scenario.cautions if picks_arms else scenario.guesses)
