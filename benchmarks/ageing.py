@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 import battery_sim
-from battery_sim.physics.ageing.interface import steady_day
+from battery_sim.physics.ageing.law import aged, steady_day
 from battery_sim.physics.ageing.published import FITTED_LAWS, THROUGHPUT
 from battery_sim.physics.ageing.throughput import damage_per_capacity
 from battery_sim.scenario.packs import draw_packs
@@ -54,18 +54,18 @@ def predicted_pct(law, rows):
     ageing = battery_sim.load_scenario("worn").values["ageing"] if law == THROUGHPUT else {}
     scenario = battery_sim.load_scenario({"pack": {"series": 1}, "ageing": ageing | {"law": law}})
     section, rates = scenario.settings.ageing, np.array([DISCHARGE_C_RATE, CHARGE_C_RATE])
-    fading = scenario.law.on(draw_packs(scenario.settings), section)
+    ageing = scenario.law.on(draw_packs(scenario.settings), section)
     losses, before = [], None
     for row in rows.itertuples():
         if before is None or before.cell != row.cell:
-            state = fading.start()
+            state = ageing.start()
         else:
             days, cycles = row.days - before.days, np.full((1, 1), row.cycles - before.cycles)
             depth, soc = row.soc_high - row.soc_low, (row.soc_high + row.soc_low) / 2.0
             stress = steady_day(days, cycles / days, depth, soc, row.cell_c, DISCHARGE_C_RATE)
             damage = cycles * damage_per_capacity(section.cycle_law, rates, row.cell_c).sum()
-            state = fading.step(state, stress._replace(damage=damage))
-        losses.append(100.0 * fading.loss(state).item())
+            state = aged(ageing, state, stress._replace(damage=damage))
+        losses.append(100.0 * ageing.loss(state).item())
         before = row
     return losses
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 import learner
-from battery_sim.advice.ranking import gain_pct, standing
+from battery_sim.advice.ranking import LEAST_GAIN_PCT, Score, gain_pct, rank
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.simulation.life.fleets import Fleet
 from battery_sim.support.arrays import Document
@@ -70,7 +70,20 @@ def describe(
     frames["cells"] = pd.concat(map(_cells, fleets, fleets.values()), ignore_index=True)
     count, duty = len(next(iter(energy.values()))), scenario.settings.life.duty
     summary = {"packs": count, "law": law, "duty": duty, "policies": described}
-    return summary | {"best": standing(packs)}, frames
+    return summary | {"best": _best(packs)}, frames
+
+
+def _best(packs: dict[str, pd.DataFrame]) -> Document:
+    names, scores = list(packs), [Score.of_life(table) for table in packs.values()]
+    ranking = rank(scores)
+    brief = sorted((-own.value, n) for n, own in enumerate(scores) if own.brief)
+    return {
+        "policy": None if ranking.winner is None else names[ranking.winner],
+        "reason": ranking.reason,
+        "leaders": [names[n] for n in ranking.leaders],
+        "brief": [names[n] for _, n in brief],
+        "least_gain_pct": LEAST_GAIN_PCT,
+    }
 
 
 def pack_table(name: str, fleet: Fleet) -> pd.DataFrame:

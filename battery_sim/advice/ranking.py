@@ -1,53 +1,108 @@
-"""Whether one fleet delivers more than another, and whether any deserves to be called best."""
+"""The one rule for who wins, which `life`, `sweep` and the verdict of `run` all follow."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Self
 
+import numpy as np
 import pandas as pd
 
 from battery_sim.simulation.life.cautions import SHORTEST_LIFE_DAYS
-from battery_sim.support.arrays import Array, Document
+from battery_sim.support.arrays import Array
 from battery_sim.support.statistics import mean_and_margin
 
 # A smaller gain is within the error of long steps, and not worth any hardware.
 LEAST_GAIN_PCT = 0.5
+ROUNDING = 1e-9
 
 
-def gain_pct(energy: Array, rival: Array) -> tuple[float, float]:
+class Gain(NamedTuple):
+    value: float
+    margin: float  # half of its 95 % interval
+
+
+def gain_pct(energy: Array, rival: Array) -> Gain:
     """The ratio of two means over the same packs, with its paired margin, in per cent."""
     ratio = energy.mean() / rival.mean()
     _, margin = mean_and_margin((energy - ratio * rival) / rival.mean())
-    return 100.0 * (ratio - 1.0), 100.0 * float(margin)
+    return Gain(100.0 * (ratio - 1.0), 100.0 * float(margin))
 
 
-def beats(energy: Array, rival: Array) -> bool:
-    """By enough to matter, and by more than the luck of the packs."""
-    if rival.mean() <= 0.0:
-        return bool(energy.mean() > 0.0)
-    gain, margin = gain_pct(energy, rival)
-    return bool(gain >= LEAST_GAIN_PCT and gain > margin)
+def is_clear(gains: Sequence[Gain], least: float = LEAST_GAIN_PCT) -> bool:
+    """Whether each gain is more than luck, and their mean is enough to matter."""
+    return all(gain.value > gain.margin for gain in gains) and mean_of(gains) >= least
 
 
-def standing(packs: Mapping[str, pd.DataFrame]) -> Document:
-    """From a table of packs for each name: the leaders, and a winner if there is only one.
+def mean_of(gains: Sequence[Gain]) -> float:
+    return float(np.mean([gain.value for gain in gains]))
 
-    The reason is "gain", "tie", "unfinished", "brief", or "alone" where there is no rival.
+
+@dataclass(frozen=True)
+class Score:
+    """Higher is better. A life has its table of packs in place of a margin."""
+
+    value: float
+    margin: float = 0.0
+    packs: pd.DataFrame | None = None
+
+    @classmethod
+    def of_life(cls, packs: pd.DataFrame) -> Self:
+        return cls(float(packs["delivered_kwh"].mean()), packs=packs)
+
+    @property
+    def unfinished(self) -> bool:
+        return self.packs is not None and bool((self.packs["end"] == "running").any())
+
+    @property
+    def brief(self) -> bool:
+        return self.packs is not None and bool(self.packs["days"].mean() < SHORTEST_LIFE_DAYS)
+
+    def gain_pct(self, rival: Self) -> Gain:
+        """Of one life over another on the same packs. There is none over a life of nothing."""
+        if self.packs is None or rival.packs is None or rival.value <= 0.0:
+            return Gain(0.0, 0.0)
+        return gain_pct(*(packs["delivered_kwh"].to_numpy() for packs in (self.packs, rival.packs)))
+
+    def beats(self, rival: Self) -> bool:
+        if self.packs is None or rival.packs is None:
+            lead = Gain(self.value - rival.value, self.margin + rival.margin + ROUNDING)
+            return is_clear([lead], least=0.0)
+        return is_clear([self.gain_pct(rival)]) or self.value > 0.0 >= rival.value
+
+
+class Ranking(NamedTuple):
+    reason: str  # "gain", "tie", "unfinished", "brief", or "alone" where there is no rival
+    leaders: list[int]  # those that the best does not beat, best first
+
+    @property
+    def winner(self) -> int | None:
+        return self.leaders[0] if self.reason == "gain" else None
+
+
+def rank(scores: Sequence[Score]) -> Ranking:
+    order = sorted(range(len(scores)), key=lambda n: -scores[n].value)
+    if any(score.unfinished for score in scores):
+        return Ranking("unfinished", [])
+    if scores[order[0]].brief:
+        return Ranking("brief", [])
+    leaders = [n for n in order if not scores[order[0]].beats(scores[n])]
+    return Ranking("alone" if len(scores) == 1 else "tie" if len(leaders) > 1 else "gain", leaders)
+
+
+def best_under_all_laws(gains: dict[str, list[Gain]]) -> tuple[str, list[str]]:
+    """From each rival's gains over a baseline, one for each ageing law: the reason and the leaders.
+
+    The reason is "gain", "tie" or "laws-disagree". Without a gain, the only leader is the rival
+    that came closest.
     """
-    energy = {name: table["delivered_kwh"].to_numpy() for name, table in packs.items()}
-    ranked = sorted(energy, key=lambda name: -energy[name].mean())
-    leaders = [name for name in ranked if not beats(energy[ranked[0]], energy[name])]
-    brief = [name for name in ranked if packs[name]["days"].mean() < SHORTEST_LIFE_DAYS]
-    if any((table["end"] == "running").any() for table in packs.values()):
-        reason, leaders = "unfinished", []
-    elif ranked[0] in brief:
-        reason, leaders = "brief", []
-    elif len(ranked) == 1:
-        reason = "alone"
-    else:
-        reason = "tie" if len(leaders) > 1 else "gain"
-    return {
-        "policy": ranked[0] if reason == "gain" else None,
-        "reason": reason,
-        "leaders": leaders,
-        "brief": brief,
-        "least_gain_pct": LEAST_GAIN_PCT,
-    }
+    means = {name: mean_of(own) for name, own in gains.items()}
+    if sure := [name for name in gains if is_clear(gains[name])]:
+        best = max(sure, key=means.__getitem__)
+        close = [n for n in sure if n != best and means[n] > means[best] - LEAST_GAIN_PCT]
+        return "gain", [best, *close]
+    # "Bleed resistors are enough" must not hide a policy that gains under some of the laws.
+    disputed = [n for n in gains if any(is_clear([gain], 2 * LEAST_GAIN_PCT) for gain in gains[n])]
+    best = max(disputed or gains, key=means.__getitem__)
+    # With a gain under every law, it is the packs that leave it open, and not the laws.
+    by_law = disputed and min(gain.value for gain in gains[best]) < LEAST_GAIN_PCT
+    return "laws-disagree" if by_law else "tie", [best]

@@ -3,11 +3,10 @@
 import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Self
 
 import pandas as pd
 
-from battery_sim.advice.ranking import LEAST_GAIN_PCT, beats, standing
+from battery_sim.advice.ranking import LEAST_GAIN_PCT, Score, rank
 from battery_sim.simulation.life.cautions import SHORTEST_LIFE_DAYS
 from battery_sim.support.arrays import Document
 
@@ -15,7 +14,6 @@ from battery_sim.support.arrays import Document
 SIZES = {"balancer.converter_a": 1, "balancer.bleed_a": 1, "balancer.capacitor_ohm": -1}
 NEARLY_ALL = 0.9
 HELD_SPREAD_PCT, HELD_GROWTH_PCT = 5.0, 1.0
-ROUNDING = 1e-9
 # Stored with a sweep, so that its answer can be read without this file.
 CRITERIA = {
     "least_gain_pct": LEAST_GAIN_PCT,
@@ -35,26 +33,18 @@ class Entry:
     packs: pd.DataFrame | None = None  # of a life
 
     @property
-    def score(self) -> float:
-        """Higher is better."""
-        return float(self.row[self.measure]) * (1.0 if self.measure == "delivered_kwh" else -1.0)
-
-    @property
-    def margin(self) -> float:
-        value = self.row[self.measure]
-        return float(self.row.get(f"{self.measure}_high", value) - value)
-
-    def beats(self, other: Self) -> bool:
-        if self.packs is None or other.packs is None:
-            return self.score - other.score > self.margin + other.margin + ROUNDING
-        return beats(*(packs["delivered_kwh"].to_numpy() for packs in (self.packs, other.packs)))
+    def score(self) -> Score:
+        if self.packs is not None:
+            return Score.of_life(self.packs)
+        cost = self.row[self.measure]
+        return Score(-float(cost), float(self.row.get(f"{self.measure}_high", cost) - cost))
 
 
 def holding(history: pd.DataFrame) -> Document:
     """Whether the balancer keeps bringing a pack's SOCs back together, from one policy's history.
 
-    The spread swings with the seasons and with the depth of discharge, so what counts is the
-    least that it comes back to: in the last third of the life, and against the third before.
+    The spread swings with the seasons and with the depth of discharge, so it is judged by its
+    lowest value in the last third of the life, and by the rise of that since the middle third.
     """
     days, spread = history["day"], history["soc_spread_pct"]
     third = days.max() / 3.0
@@ -71,14 +61,8 @@ def holding(history: pd.DataFrame) -> Document:
 
 def best_of(entries: Sequence[Entry]) -> Document:
     """The rows that lead, by number and best first, and the winner if there is only one."""
-    if all(entry.packs is not None for entry in entries):
-        found = standing({str(number): entry.packs for number, entry in enumerate(entries)})
-        reason, leaders = found["reason"], [int(number) for number in found["leaders"]]
-    else:
-        ranked = sorted(range(len(entries)), key=lambda number: -entries[number].score)
-        leaders = [number for number in ranked if not entries[ranked[0]].beats(entries[number])]
-        reason = "alone" if len(entries) == 1 else "tie" if len(leaders) > 1 else "gain"
-    return {"row": leaders[0] if reason == "gain" else None, "reason": reason, "leaders": leaders}
+    ranking = rank([entry.score for entry in entries])
+    return {"row": ranking.winner, "reason": ranking.reason, "leaders": ranking.leaders}
 
 
 def smallest_hardware(entries: Sequence[Entry]) -> list[Document]:
@@ -111,23 +95,23 @@ def _nearly_all(key: str, ladder: list[Entry]) -> Document:
         return {"value": None, "reason": reason}
     best_at: dict[float, Entry] = {}
     for entry in ladder:
-        if entry.score > best_at.setdefault(entry.point[key], entry).score:
+        if entry.score.value > best_at.setdefault(entry.point[key], entry).score.value:
             best_at[entry.point[key]] = entry
     steps = list(best_at.values())
     floor = next((entry for entry in ladder if entry.row["policy"] == "none"), steps[0])
-    top = max(steps, key=lambda entry: entry.score)
+    top = max(steps, key=lambda entry: entry.score.value)
     over = {"over": "none" if floor.row["policy"] == "none" else "smallest"}
-    if floor.packs is not None and floor.packs["days"].mean() < SHORTEST_LIFE_DAYS:
+    if floor.score.brief:
         return over | {"value": None, "reason": "brief"}
-    if not top.beats(floor):
+    if not top.score.beats(floor.score):
         return over | {"value": None, "reason": "tie"}
-    most = top.score - floor.score
-    enough = next(entry for entry in steps if entry.score - floor.score >= NEARLY_ALL * most)
+    least, most = floor.score.value, top.score.value - floor.score.value
+    enough = next(entry for entry in steps if entry.score.value - least >= NEARLY_ALL * most)
     return over | {
         "value": enough.point[key],
         "reason": "gain",
         "policy": enough.row["policy"],
-        "share_of_gain": (enough.score - floor.score) / most,
+        "share_of_gain": (enough.score.value - least) / most,
         "is_largest": enough is steps[-1],
         "reference": floor.row[floor.measure],
         "reached": enough.row[enough.measure],

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from battery_sim.advice import life_tables
-from battery_sim.advice.ranking import LEAST_GAIN_PCT, gain_pct
+from battery_sim.advice.ranking import Gain, Score, best_under_all_laws
 from battery_sim.cells.chemistry import chemistry_of
 from battery_sim.jobs.runner import Runner
 from battery_sim.physics.ageing.published import FITTED_LAWS
@@ -14,9 +14,9 @@ from battery_sim.scenario.ageing_law import NamedLaw
 from battery_sim.scenario.packs import draw_packs
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.simulation.life import cautions
-from battery_sim.simulation.life.fleets import Fleet, Order, Size, age_fleets
+from battery_sim.simulation.life.adaptive import learners_for
+from battery_sim.simulation.life.fleets import Fleet, FleetSpec, StudySize, age_fleets
 from battery_sim.simulation.policies import Policy
-from battery_sim.studies.life import learners_for
 from battery_sim.support.arrays import Document
 from battery_sim.support.errors import InputError
 
@@ -40,7 +40,7 @@ class Judgement(NamedTuple):
     cautions: list[str]
 
 
-def judge(runner: Runner, scenario: Scenario, learned: Policy, size: Size) -> Judgement:
+def judge(runner: Runner, scenario: Scenario, learned: Policy, size: StudySize) -> Judgement:
     try:
         notes = cautions.of_scenario(scenario)
     except InputError as error:
@@ -49,8 +49,8 @@ def judge(runner: Runner, scenario: Scenario, learned: Policy, size: Size) -> Ju
             {"life": None, "verdict": verdict}, {}, [f"There is no life study. {error}"]
         )
     laws, policies = _laws(scenario, notes), _policies(scenario, learned)
-    orders = [Order(policy, law) for law in laws for policy in policies]
-    aged = iter(age_fleets(runner, scenario, orders, size))
+    specs = [FleetSpec(policy, law) for law in laws for policy in policies]
+    aged = iter(age_fleets(runner, scenario, specs, size))
     lives = {law.name: {policy.name: next(aged) for policy in policies} for law in laws}
     for law in laws:
         notes += cautions.of_fleets(scenario, law, list(lives[law.name].values()), size.days)
@@ -112,49 +112,38 @@ def decide(scenario: Scenario, lives: Lives) -> tuple[Document, pd.DataFrame]:
     verdict = _blank(scenario, "tie") | {"baseline": baseline, "bleed_rules": bleeding}
     if own not in finished:
         return verdict | {"reason": "unfinished"}, by_law
-    if min(packs[law][baseline]["days"].mean() for law in laws) < cautions.SHORTEST_LIFE_DAYS:
+    if any(Score.of_life(packs[law][baseline]).brief for law in laws):
         return verdict | {"reason": "brief"}, by_law
+    gains = {
+        name: [_gain(packs[law][name], packs[law][baseline]) for law in laws]
+        for name in lives[own]
+        if name not in ("none", *bleeding)
+    }
+    reason, (contender, *as_good) = best_under_all_laws(gains)
     counted = by_law[by_law["law"].isin(laws)]
-    return verdict | _contest(counted, own, baseline, ["none", *bleeding]), by_law
-
-
-def _against(packs: pd.DataFrame, baseline: pd.DataFrame) -> Document:
-    energy, rival = packs["delivered_kwh"].to_numpy(), baseline["delivered_kwh"].to_numpy()
-    gain, margin = gain_pct(energy, rival) if rival.mean() > 0 else (0.0, 0.0)
-    gains = {"gain_pct": gain, "gain_pct_low": gain - margin, "gain_pct_high": gain + margin}
-    means = packs.assign(max_years_share=packs["end"] == "years")[list(FIGURES)].mean()
-    return gains | means.to_dict()
-
-
-def _contest(by_law: pd.DataFrame, own: str, baseline: str, passive: list[str]) -> Document:
-    """The best policy but the passive ones. It wins if it gains under every law."""
-    rivals = by_law[~by_law["policy"].isin(passive)].groupby("policy", sort=False)
-    means = rivals["gain_pct"].mean()
-    sure = (rivals["gain_pct_low"].min() > 0) & (means >= LEAST_GAIN_PCT)
-    # "Bleed resistors are enough" must not hide a policy that gains under some of the laws.
-    clear = (by_law["gain_pct_low"] > 0) & (by_law["gain_pct"] >= 2 * LEAST_GAIN_PCT)
-    disputed = means.index.isin(by_law.loc[clear, "policy"])
-    if sure.any():
-        reason, contender = "gain", means[sure].idxmax()
-    elif disputed.any():
-        contender = means[disputed].idxmax()
-        # With a gain under every law, it is the packs that leave it open, and not the laws.
-        reason = "tie" if rivals["gain_pct"].min()[contender] >= LEAST_GAIN_PCT else "laws-disagree"
-    else:
-        reason, contender = "tie", means.idxmax()
-    mine, theirs = (by_law[by_law["policy"] == n].set_index("law") for n in (contender, baseline))
-    close = means[sure & (means > means[contender] - LEAST_GAIN_PCT)]
-    return {
+    mine, theirs = (counted[counted["policy"] == n].set_index("law") for n in (contender, baseline))
+    return verdict | {
         "policy": contender if reason == "gain" else None,
         "reason": reason,
         "contender": contender,
-        "as_good": [name for name in close.index if name != contender],
+        "as_good": as_good,
         "gain_pct": mine.loc[own, "gain_pct"],
         "gain_pct_interval": [mine.loc[own, "gain_pct_low"], mine.loc[own, "gain_pct_high"]],
         "gain_pct_by_law": mine["gain_pct"].to_dict(),
         "contender_by_law": mine[list(FIGURES)].to_dict("index"),
         "baseline_by_law": theirs[list(FIGURES)].to_dict("index"),
-    }
+    }, by_law
+
+
+def _gain(packs: pd.DataFrame, baseline: pd.DataFrame) -> Gain:
+    return Score.of_life(packs).gain_pct(Score.of_life(baseline))
+
+
+def _against(packs: pd.DataFrame, baseline: pd.DataFrame) -> Document:
+    gain, margin = _gain(packs, baseline)
+    gains = {"gain_pct": gain, "gain_pct_low": gain - margin, "gain_pct_high": gain + margin}
+    means = packs.assign(max_years_share=packs["end"] == "years")[list(FIGURES)].mean()
+    return gains | means.to_dict()
 
 
 def _blank(scenario: Scenario, reason: str) -> Document:

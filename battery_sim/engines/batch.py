@@ -1,23 +1,23 @@
 """Many packs in step: their state, and the Python face of the compiled engine."""
 
-import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from battery_sim.demand import episodes
-from battery_sim.engines.batch_controllers import Control
+from battery_sim.engines.batch_controllers import BatchControllers
 from battery_sim.engines.blocks import Blocks, in_blocks
 from battery_sim.engines.circuit_calls import compile_circuit
 from battery_sim.engines.circuits import CIRCUITS
-from battery_sim.engines.state import Model, Parts, Port, Tables
+from battery_sim.engines.effect_calls import BatchEffects
+from battery_sim.engines.state import TRACE_ROW, Model, Parts, Port, Tables
 from battery_sim.engines.step import advance
-from battery_sim.engines.tallies import Tallies
-from battery_sim.long_steps.stride_kernel import Stretches, stride
 from battery_sim.physics import cell as rint
 from battery_sim.physics import heat, sensors
 from battery_sim.physics.ageing import throughput
 from battery_sim.scenario.arms import Arm
+from battery_sim.scenario.days import Segment
 from battery_sim.scenario.packs import Packs
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.support.arrays import Array, Ints
@@ -26,9 +26,20 @@ from battery_sim.support.interrupts import stop_if_interrupted
 
 # Between look-ups, OCV and resistance follow the slopes of the last one.
 LOOK_UP_S = 8.0
-NO_TRACE = np.empty((0, 0, 0))
+NO_TRACE = np.empty((0, 0), TRACE_ROW)
 ZERO = np.array(0.0)
-Snapshot = tuple[Array, Array, float]
+
+
+class Snapshot(NamedTuple):
+    cell_numbers: Array
+    pack_numbers: Array
+    effects: dict[str, Array]
+    step_s: float
+
+
+def port_for(segment: Segment, max_voltage_v: float) -> Port:
+    limit_v = min(segment.max_cell_v or max_voltage_v, max_voltage_v)
+    return Port(segment.is_power, limit_v, segment.max_pack_v, segment.cutoff_a)
 
 
 class Batch:
@@ -44,6 +55,7 @@ class Batch:
         arms: Sequence[Arm],
         width: int,
         precision: type = np.float64,
+        long_steps: bool = False,
     ) -> None:
         self.scenario, self.packs, self.width = scenario, packs, width
         self.series, self.precision = packs.soc.shape[1], precision
@@ -52,8 +64,9 @@ class Batch:
 
         cell, balancer = scenario.cell, scenario.settings.balancer
         fixed = balancer.transfer_limit_a, balancer.bleed_a, cell.capacity_ah
-        self.control = Control(arms, blocks, fixed)
-        self._standby_w = np.array([arm.standby_w(balancer) for arm in arms])
+        self.control = BatchControllers(arms, blocks, fixed)
+        self.effects = BatchEffects(scenario, blocks, long_steps)
+        self.standby_w = np.array([arm.standby_w(balancer) for arm in arms])
         self.ocv_v = np.interp(rint.OCV_GRID, cell.ocv_soc, cell.ocv_v)
         v_per_k = cell.entropic_v_per_k or np.zeros(len(cell.ocv_soc))
         ohm = cell.resistance_grid_ohm(rint.TEMPERATURE_GRID_C, rint.RESISTANCE_GRID)
@@ -63,7 +76,7 @@ class Batch:
             rint.resistance_patches(ohm),
             rint.rows_by_voltage(self.ocv_v),
         )
-        self._tables = Tables._make(np.ascontiguousarray(table, precision) for table in tables)
+        self.tables = Tables._make(np.ascontiguousarray(table, precision) for table in tables)
         self.rated_ohm = cell.rated_ohm
         self._step_s = 0.0
 
@@ -72,6 +85,7 @@ class Batch:
         cells, packs, settings = self.cells, self.packs, self.scenario.settings
         self.blocks.cell_numbers[:] = self.blocks.pack_numbers[:] = 0.0
         self.control.forget()
+        self.effects.set_state({})
         cells.soc = cells.soc_estimate = soc
         cells.temperature_c = ambient_c[:, None]
         cells.ageing_rate = packs.ageing_factor ** (1.0 / settings.ageing.exponent)
@@ -86,7 +100,7 @@ class Batch:
         self.wake(keys)
 
     def wake(self, keys: episodes.Keys) -> None:
-        """Switch the BMS on after a rest. It keeps its clocks, its counts and its laws' memory."""
+        """Switch the BMS on after a rest. It keeps its clocks, counts and controllers' memory."""
         cells, pack = self.cells, self.pack
         ocv_v = np.interp(cells.soc, rint.OCV_GRID, self.ocv_v)
         cells.measured_v = ocv_v + self.packs.voltage_error_v
@@ -111,11 +125,14 @@ class Batch:
         self.cells.coolant_c = ambient_c[:, None] + coolant_flows * self.packs.coolant_rise_k
 
     def snapshot(self) -> Snapshot:
-        return self.blocks.cell_numbers.copy(), self.blocks.pack_numbers.copy(), self._step_s
+        numbers = self.blocks.cell_numbers.copy(), self.blocks.pack_numbers.copy()
+        return Snapshot(*numbers, self.effects.state(), self._step_s)
 
     def restore(self, snapshot: Snapshot) -> None:
-        """Go back to a snapshot. The laws' memory starts afresh."""
-        self.blocks.cell_numbers[:], self.blocks.pack_numbers[:], self._step_s = snapshot
+        """Go back to a snapshot. The controllers' memory starts afresh."""
+        self.blocks.cell_numbers[:], self.blocks.pack_numbers[:], effects, self._step_s = snapshot
+        self.effects.set_state(effects)
+        self.effects.set_step(self._step_s)
         self.control.forget()
 
     def model(self, step_s: float, is_power: bool) -> Model:
@@ -131,8 +148,6 @@ class Batch:
             port=Port(is_power, cell.voltage_limits_v[1], 0.0, 0.0),
             rated_ah=cell.capacity_ah,
             heat_capacity_j_per_k=cell.heat_capacity_j_per_k,
-            rc_ratio=cell.rc_resistance_ohm / self.rated_ohm,
-            rc_time_constant_s=cell.rc_time_constant_s,
             entropic=settings.pack.entropic_heat,
             conduction_w_per_k=settings.pack.conduction_w_per_k,
             ageing=settings.ageing.cycle_law,
@@ -140,7 +155,7 @@ class Batch:
             **settings.limits.model_dump(),
             circuit=compile_circuit(CIRCUITS[balancer.topology], self.precision).address,
             parts=Parts(*ratings, balancer.efficiency, balancer.capacitor_ohm),
-            stands_by=bool(self._standby_w.any()),
+            stands_by=bool(self.standby_w.any()),
             gain_error=sensor.current_gain_error,
             offset_a=sensor.current_offset_a,
             noise_a=sensor.current_noise_a,
@@ -159,46 +174,20 @@ class Batch:
         return model._replace(step_s=float(step_s), look_up_steps=look_up_steps, port=port)
 
     def advance(
-        self, model: Model, demand: Array, arms: Ints | int, trace: Array = NO_TRACE
+        self, model: Model, demand: Array, arms: Ints | int, trace: np.ndarray = NO_TRACE
     ) -> None:
         """Serve `demand`, shaped (block, step, lane), with one arm, or an arm for each pack."""
         stop_if_interrupted()
         self.set_step(model.step_s)
         self.pack.arm = np.asarray(arms, float)
         if model.stands_by:
-            self.pack.standby_w = self._standby_w[arms]
-        blocks, laws, demand = self.blocks, self.control.laws(arms), self._in_lanes(demand)
-        records = blocks.cell_records, blocks.pack_records
-        advance(*records, self.lanes, model, self._tables, laws, demand, trace)  # type: ignore[arg-type]
-        self.control.raise_failure()
-
-    def stride(self, model: Model, stretches: Stretches) -> Tallies:
-        """Take long steps through stretches of constant demand. For one block of packs.
-
-        The stretches stand in for the RC pair. A batch that takes strides takes no ordinary steps.
-        """
-        stop_if_interrupted()
-        if self._step_s != model.step_s:
-            last_step_s = self.pack.step_s
-            self.set_step(model.step_s)
-            self.pack.step_s = np.where(last_step_s, last_step_s, model.step_s)
-        if with_rc := model.rc_ratio:
-            factor, self.cells.rc_v = self.cells.resistance_factor, ZERO
-            model = model._replace(rc_ratio=0.0)
-        tallies = Tallies.empty(
-            int(stretches.tallied.sum()), self.width, self.series, self.precision
-        )
-        laws = self.control.laws(np.unique(stretches.arm).astype(np.int64))
-        stretches = Stretches._make(self._in_lanes(f) if f.ndim > 1 else f for f in stretches)
+            self.pack.standby_w = self.standby_w[arms]
         records = self.blocks.cell_records, self.blocks.pack_records
-        given = self.lanes, model, self._tables, laws, stretches, self._standby_w
-        stride(*records, *given, tallies.cell_numbers, tallies.pack_numbers)  # type: ignore[arg-type]
+        calls = self.control.table(arms), self.effects.calls
+        advance(*records, self.lanes, model, self.tables, *calls, self.in_lanes(demand), trace)  # type: ignore[arg-type]
         self.control.raise_failure()
-        if with_rc:
-            self.cells.resistance_factor = factor
-        return tallies
 
-    def _in_lanes(self, values: Array) -> Array:
+    def in_lanes(self, values: Array) -> Array:
         """Spare lanes repeat the last pack."""
         if spare := self.lanes - values.shape[-1]:
             values = np.concatenate([values, values[..., -1:].repeat(spare, -1)], axis=-1)
@@ -209,8 +198,8 @@ class Batch:
         if step_s == self._step_s:
             return
         cells, cell, self._step_s = self.cells, self.scenario.cell, step_s
-        self.pack.step_s = np.array(step_s)
-        self.pack.rc_decay = np.array(math.exp(-step_s / cell.rc_time_constant_s))
+        self.pack.step_s = self.pack.held_s = np.array(step_s)
+        self.effects.set_step(step_s)
         cells.k_per_w = heat.step_k_per_w(cell.heat_capacity_j_per_k, cells.cooling_w_per_k, step_s)
         soc_per_a = step_s / 3600.0 / cells.capacity_ah
         cells.soc_per_a, cells.a_per_soc = soc_per_a, 1.0 / soc_per_a

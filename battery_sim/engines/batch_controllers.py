@@ -7,7 +7,7 @@ import numpy as np
 
 from battery_sim.engines import python_controllers
 from battery_sim.engines.blocks import Blocks, in_blocks
-from battery_sim.engines.controller_calls import Laws, compile_law
+from battery_sim.engines.controller_calls import ControllerTable, compile_controller
 from battery_sim.engines.state import LANES
 from battery_sim.scenario.arms import Arm
 from battery_sim.support.arrays import Array, Ints
@@ -19,16 +19,16 @@ from controllers.declaring import memory_of, takes_arrays
 
 
 def compiled(arm: Arm, precision: type = np.float64) -> Compiled | None:
-    """None for a law that runs as Python."""
+    """None for a controller that runs as Python."""
     try:
-        return None if takes_arrays(arm.function) else compile_law(arm.function, precision)
+        return None if takes_arrays(arm.function) else compile_controller(arm.function, precision)
     except InputError:
         raise
     except ValueError as error:
         raise InputError(f"{arm.place}: {error}.") from None
 
 
-class Control:
+class BatchControllers:
     def __init__(
         self, arms: Sequence[Arm], blocks: Blocks, fixed: tuple[float, float, float]
     ) -> None:
@@ -37,19 +37,20 @@ class Control:
         self._failure: BaseException | None = None
         self._callback = python_controllers.Callback(self._call_back)
         slow = ctypes.cast(self._callback, ctypes.c_void_p).value
-        forms = [compiled(arm, blocks.cell_numbers.dtype.type) for arm in arms]
+        forms = [compiled(arm, blocks.precision) for arm in arms]
         self._addresses = np.array([form.address if form else slow for form in forms], np.int64)
-        self._parameters = np.zeros((len(arms), 1 + max(len(arm.parameters) for arm in arms)))
+        self._parameters = np.zeros((len(arms), max(len(arm.parameters) for arm in arms)))
         for row, arm in zip(self._parameters, arms, strict=True):
             row[: len(arm.parameters)] = list(arm.parameters.values())
+        self._running = np.zeros(len(arms), np.int64)
         self._first = [list(memory_of(arm.function).values()) for arm in arms]
         self._memory = [np.zeros((*blocks.cell_records.shape, LANES, len(f))) for f in self._first]
         self._places = np.array([[block.ctypes.data for block in m] for m in self._memory])
 
-    def laws(self, playing: Ints | int) -> Laws:
+    def table(self, playing: Ints | int) -> ControllerTable:
         addresses = np.zeros_like(self._addresses)
         addresses[playing] = self._addresses[playing]
-        return Laws(addresses, self._parameters, self._places)
+        return ControllerTable(addresses, self._parameters, self._places, self._running)
 
     def forget(self) -> None:
         for memory, first in zip(self._memory, self._first, strict=True):
@@ -66,7 +67,7 @@ class Control:
             self._memory[arm][:, :, :lanes] = in_blocks(values, lanes).swapaxes(1, 2)
 
     def readings(self) -> tuple[CellReading, PackReading]:
-        """What a law would see now, as arrays with a row for each pack."""
+        """What a controller would see now, as arrays with a row for each pack."""
         return python_controllers.read(self._blocks.cells, self._blocks.pack, self._fixed)
 
     def ask(self, arm: int, in_python: bool) -> Array:
@@ -77,9 +78,9 @@ class Control:
             self._callback if in_python else python_controllers.Callback(int(self._addresses[arm]))
         )
         cells, pack = blocks.cell_records, blocks.pack_records
-        own = self._parameters[arm].ctypes.data, int(self._places[arm, 0])
+        own = self._running[arm:].ctypes.data, self._parameters[arm].ctypes.data
         here = cells.ctypes.data, cells.shape[1], pack.ctypes.data, blocks.lanes
-        call(*here, 0, arm, 1.0, *own, *self._fixed)
+        call(*here, 0, arm, *own, int(self._places[arm, 0]), *self._fixed)
         self.raise_failure()
         return np.array([blocks.cells.asked_transfer_a, blocks.cells.asked_bleed_a])
 
@@ -91,8 +92,7 @@ class Control:
         for number, arm in enumerate(self.arms):
             if not arm.source:
                 continue
-            # The slot after a law's parameters is set while it runs, and stays so if it raises.
-            if self._parameters[number, len(arm.parameters)]:
+            if self._running[number]:
                 raise InputError(
                     f"{arm.place}: raised an error in the run, as printed above. Look for a "
                     "raise, an assert, or an index beyond the end of a tuple."

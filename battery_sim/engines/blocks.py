@@ -18,12 +18,20 @@ class Blocks:
         vector = vector_width(np.dtype(precision).itemsize)
         self.width, self.count = width, math.ceil(width / LANES)
         self.lanes = min(vector * math.ceil(width / vector), LANES)
-        self.cell_records = _aligned_zeros((self.count, series), record(CellState, precision))
+        self._series, self.precision = series, precision
+        self.cell_records = self.new_records(CellState)
         self.pack_records = _aligned_zeros((self.count,), record(PackState, precision))
         # The same memory, as (block, cell, field, lane) and (block, field, lane).
         self.cell_numbers, self.pack_numbers = map(_numbers, (self.cell_records, self.pack_records))
-        self.cells = cast(CellState[Array], _Fields(self.cell_records, width, self.lanes))
-        self.pack = cast(PackState[Array], _Fields(self.pack_records, width, self.lanes))
+        self.cells = cast(CellState[Array], self.fields(self.cell_records))
+        self.pack = cast(PackState[Array], self.fields(self.pack_records))
+
+    def new_records(self, kind: type) -> NDArray[np.void]:
+        """The fields that `kind` declares, for each cell, all 0."""
+        return _aligned_zeros((self.count, self._series), record(kind, self.precision))
+
+    def fields(self, records: NDArray[np.void]) -> object:
+        return _Fields(records, self.width, self.lanes)
 
     def one(self, block: int) -> tuple[CellState[Array], PackState[Array]]:
         """The cells and packs of a single block."""

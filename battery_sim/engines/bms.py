@@ -15,17 +15,19 @@ from controllers.readings import REST_C_RATE
 @inline
 def measure_load(pack: PackState[Lanes], model: Model) -> None:
     pack.noise = sensors.next_noise(pack.noise)
-    pack.measured_a = sensors.measured_current_a(
-        pack.load_a, model.gain_error, model.offset_a, model.noise_a, pack.noise
-    )
-    pack.miscount_a = pack.measured_a - pack.load_a
+    _measure(pack, model, model.noise_a)
 
 
 @inline
 def measure_mean_load(pack: PackState[Lanes], model: Model) -> None:
     """Over a stride, the sensor's noise averages out."""
+    _measure(pack, model, 0.0)
+
+
+@inline
+def _measure(pack: PackState[Lanes], model: Model, noise_a: float) -> None:
     pack.measured_a = sensors.measured_current_a(
-        pack.load_a, model.gain_error, model.offset_a, 0.0, 0.0
+        pack.load_a, model.gain_error, model.offset_a, noise_a, pack.noise
     )
     pack.miscount_a = pack.measured_a - pack.load_a
 

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Protocol
 
+import numpy as np
+
 from battery_sim.engines.batch import Batch
 from battery_sim.engines.electrochemical import PybammEngine
 from battery_sim.engines.state import Model
@@ -14,7 +16,7 @@ class Engine(Protocol):
     """Moves a batch on from the state that it had when the engine was made."""
 
     def advance(
-        self, model: Model, demand: Array, arms: Ints | int, trace: Array = ...
+        self, model: Model, demand: Array, arms: Ints | int, trace: np.ndarray = ...
     ) -> None: ...
 
 

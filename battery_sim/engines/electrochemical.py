@@ -13,7 +13,7 @@ import numpy as np
 from battery_sim.cells.electrochemistry import Electrochemistry, for_pybamm_engine
 from battery_sim.cells.pybamm_sets import import_pybamm, quietly
 from battery_sim.engines.batch import NO_TRACE, Batch
-from battery_sim.engines.state import TRACED, Model
+from battery_sim.engines.state import Model
 from battery_sim.support.arrays import Array, Ints
 from battery_sim.support.units import ZERO_C_IN_K
 
@@ -84,9 +84,9 @@ class PybammEngine:
         self._solutions: list[object] = [None] * batch.series
 
     def advance(
-        self, model: Model, demand: Array, arms: Ints | int, trace: Array = NO_TRACE
+        self, model: Model, demand: Array, arms: Ints | int, trace: np.ndarray = NO_TRACE
     ) -> None:
-        cells, model = self.batch.cells, model._replace(rc_ratio=0.0)
+        cells = self.batch.cells
         for step in range(demand.shape[1]):
             before, now = (cells.soc[0], cells.temperature_c[0]), slice(step, step + 1)
             self.batch.advance(model, demand[:, now], arms, trace[now])
@@ -95,8 +95,8 @@ class PybammEngine:
                     answers = self._step_cells(model, *before)
                 self._adopt(model.step_s, *answers)
             if len(trace):
-                trace[step, :, TRACED.index("voltage_v")] = cells.voltage_v[0]
-                trace[step, :, TRACED.index("temperature_c")] = cells.temperature_c[0]
+                trace["voltage_v"][step] = cells.voltage_v[0]
+                trace["temperature_c"][step] = cells.temperature_c[0]
 
     def _step_cells(self, model: Model, soc: Array, temperature_c: Array) -> tuple[Array, Array]:
         batch, spme = self.batch, self._spme

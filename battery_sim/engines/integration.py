@@ -1,12 +1,13 @@
 """The other half of a step: from the currents to the next state, and the tallies."""
 
+from battery_sim.engines.effect_calls import call_effects
 from battery_sim.engines.jit.records import pick, view, width
 from battery_sim.engines.jit.vectors import anywhere
 from battery_sim.engines.state import Cells, CellState, Model, PackState, Port
 from battery_sim.physics import heat
 from battery_sim.physics.ageing import throughput
-from battery_sim.physics.cell import next_rc_voltage_v, on_line
-from battery_sim.support.arrays import Array
+from battery_sim.physics.cell import on_line
+from battery_sim.support.arrays import Array, Ints
 from battery_sim.support.compiling import inline
 from battery_sim.support.lanes import Lanes, where
 from controllers.readings import REST_C_RATE
@@ -29,9 +30,16 @@ def count_energy(pack: PackState[Lanes], model: Model, port: Port, step_s: Lanes
 
 @inline
 def optional_effects(
-    cells: Cells, pack: PackState[Array], lanes: int, model: Model, entropic_lines: Array
+    cells: Cells,
+    pack: PackState[Array],
+    lanes: int,
+    model: Model,
+    entropic_lines: Array,
+    effects: Ints,
 ) -> None:
-    """Conduction, the RC pair and entropic heat, over `pack.step_s`."""
+    """Conduction, entropic heat and the effects with state. A plain Rint pack skips them all."""
+    if not (len(effects) or model.entropic or model.conduction_w_per_k):
+        return
     for i, record in enumerate(cells):
         left, right = cells[max(i - 1, 0)], cells[min(i + 1, len(cells) - 1)]
         for j in range(0, lanes, width(pack)):
@@ -40,17 +48,13 @@ def optional_effects(
             cell.extra_heat_w = heat.conducted_heat_w(
                 cell.temperature_c, neighbour_c, model.conduction_w_per_k
             )
-            current_a = view(pack, j).string_a + cell.drawn_a
-            if model.rc_ratio:
-                rc_ohm = model.rc_ratio * cell.resistance_ohm
-                cell.extra_heat_w += heat.joule_heat_w(cell.rc_v / rc_ohm, rc_ohm)
-                decay = view(pack, j).rc_decay
-                cell.rc_v = next_rc_voltage_v(cell.rc_v, current_a, rc_ohm, decay)
+            cell.effects_v, current_a = 0.0, view(pack, j).string_a + cell.drawn_a
             if model.entropic:
                 row = cell.ocv_row - 1.0
                 line = pick(entropic_lines, row, 0), pick(entropic_lines, row, 1)
                 v_per_k = on_line(*line, cell.soc)
                 cell.extra_heat_w += heat.entropic_heat_w(current_a, cell.temperature_c, v_per_k)
+    call_effects(effects, cells, pack, lanes)
 
 
 @inline

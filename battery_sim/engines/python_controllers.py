@@ -1,4 +1,4 @@
-"""The slow path: the compiled step calls back into Python for a law's requests."""
+"""The slow path: the compiled step calls back into Python for a controller's requests."""
 
 import ctypes
 from collections.abc import Mapping, Sequence
@@ -13,8 +13,8 @@ from controllers.declaring import Memory, memory_of, takes_arrays
 from controllers.readings import ControllerFunction
 
 _WHOLE, _REAL = ctypes.c_ssize_t, ctypes.c_double
-# The arguments of a compiled law. See laws.call_laws.
-Callback = ctypes.CFUNCTYPE(None, *[_WHOLE] * 6, _REAL, _WHOLE, _WHOLE, *[_REAL] * 3)
+# The arguments of a compiled controller. See controller_calls.py.
+Callback = ctypes.CFUNCTYPE(None, *[_WHOLE] * 9, *[_REAL] * 3)
 
 
 def read(
@@ -45,7 +45,7 @@ def read(
 
 
 def ask(
-    law: ControllerFunction,
+    controller: ControllerFunction,
     parameters: Mapping[str, float],
     readings: tuple[CellReading, PackReading],
     n: int,
@@ -53,15 +53,15 @@ def ask(
 ) -> Array:
     """Pack n's requests, shaped (2, cell). `memory`, shaped (cell, slot), changes in place."""
     cells, packs = cast(tuple[Sequence[Array], Sequence[Array]], readings)
-    each, on_arrays = [values[n] for values in cells], takes_arrays(law)
+    each, on_arrays = [values[n] for values in cells], takes_arrays(controller)
     pack = PackReading._make([values.item(n) for values in packs])
-    names, requests = list(memory_of(law)), np.empty((2, len(memory)))
-    # A compiled law comes this way too, one cell at a time, for `check` to compare with.
+    names, requests = list(memory_of(controller)), np.empty((2, len(memory)))
+    # A compiled controller comes this way too, one cell at a time, for `check` to compare with.
     for i in [slice(None)] if on_arrays else range(len(memory)):
         cell = CellReading._make(each if on_arrays else [values[i].item() for values in each])
         kept = Memory(dict(zip(names, memory[i].T.copy(), strict=True)))
         given = (cell, pack, kept) if names else (cell, pack)
-        requests[0, i], requests[1, i] = law(*given, **parameters)
+        requests[0, i], requests[1, i] = controller(*given, **parameters)
         for slot, name in enumerate(names):
             memory[i, slot] = getattr(kept, name)
     return requests

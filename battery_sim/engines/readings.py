@@ -1,7 +1,7 @@
-"""The readings that a compiled law sees.
+"""The readings that a compiled controller sees.
 
 Those that take a pass over the cells are always made, in scratch room on the stack. The compiler
-drops the work on any that the law never reads, so none can be missed.
+drops the work on any that the controller never reads, so none can be missed.
 """
 
 import math
@@ -34,7 +34,7 @@ class Summary(NamedTuple):
     bleeding: Array
 
 
-class Standing(NamedTuple):
+class Neighbourhood(NamedTuple):
     """Of one cell among the others, with a value for each lane."""
 
     neighbour_soc: Array
@@ -67,7 +67,7 @@ def summarise(cells: Cells, j: int, out: Summary) -> None:
 
 
 @inline
-def compare(cells: Cells, i: int, j: int, out: Standing) -> None:
+def compare(cells: Cells, i: int, j: int, out: Neighbourhood) -> None:
     left, right = view(cells[max(i - 1, 0)], j), view(cells[min(i + 1, len(cells) - 1)], j)
     store(out.neighbour_soc, j, 0.5 * (left.soc_estimate + right.soc_estimate))
     store(out.neighbour_c, j, 0.5 * (left.measured_c + right.measured_c))
@@ -87,7 +87,12 @@ def one_lane(values: Array, j: int) -> float:
 
 @inline
 def cell_reading(
-    read: Read, cell: CellState[Array], standing: Standing, position: int, j: int, rated_ah: float
+    read: Read,
+    cell: CellState[Array],
+    neighbourhood: Neighbourhood,
+    position: int,
+    j: int,
+    rated_ah: float,
 ) -> CellReading:
     return CellReading(
         read(cell.soc_estimate, j),
@@ -96,12 +101,12 @@ def cell_reading(
         read(cell.capacity_estimate_ah, j),
         read(cell.resistance_estimate_ohm, j),
         1.0 - read(cell.capacity_estimate_ah, j) / rated_ah,
-        read(standing.neighbour_soc, j),
-        read(standing.neighbour_c, j),
+        read(neighbourhood.neighbour_soc, j),
+        read(neighbourhood.neighbour_c, j),
         read(cell.transfer_a, j),
         read(cell.bleed_a, j),
         position,
-        math.floor(read(standing.voltage_rank, j)),
+        math.floor(read(neighbourhood.voltage_rank, j)),
     )
 
 

@@ -22,7 +22,7 @@ T = TypeVar("T")
 class CellTally(Generic[T]):
     """What has happened to a cell since the tally was last cleared."""
 
-    soc: T  # not cleared
+    soc: T
     damage: T  # under the throughput law
     degree_seconds: T
     # The rest is gathered only where `Model.gathers`.
@@ -32,6 +32,15 @@ class CellTally(Generic[T]):
     lowest_soc: T
     highest_soc: T
     lowest_estimate: T
+
+
+# When tallies are cleared, these start again from another field. All others start from 0.
+RESTARTS_FROM = {
+    "soc": "soc",
+    "lowest_soc": "soc",
+    "highest_soc": "soc",
+    "lowest_estimate": "soc_estimate",
+}
 
 
 class CellState(CellTally[T]):
@@ -60,7 +69,7 @@ class CellState(CellTally[T]):
     ocv_shift_v: T  # makes the Rint cell pass through the voltage of a finer model
     # True state.
     temperature_c: T
-    rc_v: T
+    effects_v: T  # what all effects take off the OCV
     voltage_v: T
     current_a: T
     # The BMS's view.
@@ -86,8 +95,9 @@ class CellState(CellTally[T]):
     moved_aa: T
     moved_ac: T
     gathered_soc: T  # when the tally last looked
-    # Within a stride, whose law is asked twice.
+    # Within a stride, whose controller is asked twice.
     jitter_a: T  # half the difference between the two currents
+    first_drawn_a: T
     first_returned_a: T
     first_transfer_a: T
     first_bleed_a: T
@@ -115,13 +125,13 @@ class PackState(PackTally[T]):
     noise: T
     time_s: T
     step_s: T
-    rc_decay: T  # in a step
     idle_s: T  # since the load last flowed
     rested_s: T  # likewise, or since the count was last corrected
     charged: T  # 1 once a charger has stopped
     mean_capacity_ah: T
     mean_resistance_ohm: T
     # Within a step.
+    held_s: T  # how long its currents are held: a step, or this lane's stride
     demand: T
     open_v: T
     ohm: T
@@ -140,7 +150,6 @@ class PackState(PackTally[T]):
     seen_swing: T
     ripple: T
     warmth: T
-    stride_s: T
     swing_a: T
     ripple_a: T
     warmth_k_per_ohm: T
@@ -164,8 +173,16 @@ def record(kind: type, precision: type) -> np.dtype:
     return np.dtype({"names": names, "formats": formats, "itemsize": lines * CACHE_LINE_BYTES})
 
 
-# Columns of a trace, which follows lane 0.
+# For each tally of a cell, the number of the field from which it starts again, or -1 for 0.
+RESTART_FIELDS = np.array(
+    [
+        fields_of(CellState).index(RESTARTS_FROM[name]) if name in RESTARTS_FROM else -1
+        for name in fields_of(CellTally)
+    ]
+)
+# A row of a trace, which follows lane 0.
 TRACED = ("soc", "soc_estimate", "temperature_c", "voltage_v", "current_a", "balancing_a")
+TRACE_ROW = np.dtype([(name, np.float64) for name in TRACED])
 
 
 class Tables(NamedTuple):
@@ -205,8 +222,6 @@ class Model(NamedTuple):
     port: Port
     rated_ah: float
     heat_capacity_j_per_k: float
-    rc_ratio: float
-    rc_time_constant_s: float
     entropic: bool
     conduction_w_per_k: float
     ageing: CycleLaw

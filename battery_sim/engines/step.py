@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from battery_sim.engines import bms, currents, integration
 from battery_sim.engines.circuit_calls import call_circuit
-from battery_sim.engines.controller_calls import Laws, call_law, playing
+from battery_sim.engines.controller_calls import ControllerTable, call_controller, playing
 from battery_sim.engines.jit.records import load, view, width
 from battery_sim.engines.state import Cells, Model, PackState, Tables
-from battery_sim.support.arrays import Array
+from battery_sim.support.arrays import Array, Ints
 from battery_sim.support.compiling import inline, kernel
 
 
@@ -18,11 +20,12 @@ def advance(
     lanes: int,
     model: Model,
     tables: Tables,
-    laws: Laws,
+    controllers: ControllerTable,
+    effects: Ints,
     demand: Array,
-    trace: Array,
+    trace: np.ndarray,
 ) -> None:
-    first_arm, last_arm = playing(laws)
+    first_arm, last_arm = playing(controllers)
     for block in range(len(blocks)):
         cells, pack, rested = blocks[block], packs[block], True
         due = 0  # steps until the next look-up
@@ -35,12 +38,10 @@ def advance(
             for j in range(0, lanes, width(pack)):
                 view(pack, j).demand = load(demand[block, step], j)
             for arm in range(first_arm, last_arm + 1):
-                call_law(laws, arm, block, cells, pack, lanes, model)
+                call_controller(controllers, arm, block, cells, pack, lanes, model)
             call_circuit(cells, pack, lanes, model)
             currents.solve(cells, pack, lanes, model, model.port, True)
-            # Apart from the rest, so that a plain Rint pack does not pay for them.
-            if model.rc_ratio or model.entropic or model.conduction_w_per_k:
-                integration.optional_effects(cells, pack, lanes, model, tables.entropic)
+            integration.optional_effects(cells, pack, lanes, model, tables.entropic, effects[block])
             rested, due = False, due - 1
             for j in range(0, lanes, width(pack)):
                 integration.count_energy(view(pack, j), model, model.port, model.step_s)
@@ -68,9 +69,10 @@ def _tally(cells: Cells, lanes: int, model: Model, steps: int) -> None:
 
 
 @inline
-def _record(cells: Cells, pack: PackState[Array], rows: Array) -> None:
+def _record(cells: Cells, pack: PackState[Array], rows: np.ndarray) -> None:
     for i, cell in enumerate(cells):
         integration.note_terminals(view(cell, 0), view(pack, 0))
-        rows[i, 0], rows[i, 1] = cell.soc[0], cell.soc_estimate[0]
-        rows[i, 2], rows[i, 3] = cell.temperature_c[0], cell.voltage_v[0]
-        rows[i, 4], rows[i, 5] = cell.current_a[0], cell.drawn_a[0]
+        row = rows[i]
+        row.soc, row.soc_estimate = cell.soc[0], cell.soc_estimate[0]
+        row.temperature_c, row.voltage_v = cell.temperature_c[0], cell.voltage_v[0]
+        row.current_a, row.balancing_a = cell.current_a[0], cell.drawn_a[0]

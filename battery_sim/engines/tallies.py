@@ -8,14 +8,11 @@ from typing import Self, cast
 import numpy as np
 
 from battery_sim.engines.blocks import Blocks
-from battery_sim.engines.state import CellState, CellTally, PackTally, fields_of
+from battery_sim.engines.state import RESTART_FIELDS, CellTally, PackTally, fields_of
 from battery_sim.support.arrays import Array
 
 CELL_FIELDS, PACK_FIELDS = fields_of(CellTally), fields_of(PackTally)
-_FROM_SOC = [
-    fields_of(CellState).index(name) for name in ("lowest_soc", "highest_soc", "gathered_soc")
-]
-_LOWEST, _ESTIMATE = map(fields_of(CellState).index, ("lowest_estimate", "soc_estimate"))
+_RESTARTED = np.flatnonzero(RESTART_FIELDS >= 0)
 
 
 class Tallies:
@@ -56,8 +53,6 @@ class Tallies:
 
 def clear_tallies(blocks: Blocks) -> None:
     cells = blocks.cell_numbers
-    # The first field is the SOC itself.
-    cells[:, :, 1 : len(CELL_FIELDS)] = blocks.pack_numbers[:, : len(PACK_FIELDS)] = 0.0
-    for field in _FROM_SOC:
-        cells[:, :, field] = cells[:, :, 0]
-    cells[:, :, _LOWEST] = cells[:, :, _ESTIMATE]
+    starts = cells[:, :, RESTART_FIELDS[_RESTARTED]]
+    cells[:, :, : len(CELL_FIELDS)] = blocks.pack_numbers[:, : len(PACK_FIELDS)] = 0.0
+    cells[:, :, _RESTARTED] = starts

@@ -5,11 +5,10 @@ log keeps its order too, while a drive is sorted into levels. Demand is shaped (
 """
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from battery_sim.long_steps.levels import LEVELS, SUMS, Response, sort_into_levels
+from battery_sim.long_steps.levels import LEVELS, SUMS, Condensed, TypicalCell, sort_into_levels
 from battery_sim.support.arrays import Array, Ints
 
 # No stretch, and nothing that is sorted, spans more than this. Otherwise a night's load could be
@@ -20,47 +19,33 @@ LONGEST_S = 3600.0
 MOST_TURNS, KEPT_SQUARE, SHORTER_S = 6, 0.9, 900.0
 
 
-class Condensed(NamedTuple):
-    """Shaped (stretch, pack).
-
-    Half of a stretch's time is taken to be at `demand + swing`, with `seen + seen_swing` in the
-    step before, and half at minus both. That gives the steps' own means and covariance.
-    """
-
-    seconds: Array
-    demand: Array
-    seen: Array  # what a BMS reads: the demand of the step before
-    swing: Array
-    seen_swing: Array
-    ripple: Array  # the standard deviation of the demand, beyond its swing
-    resistance: Array  # the factor on a cell's resistance that stands for its RC pair
-    # The heat that a cell held in these steps, less what it holds in the stretch: demand² times s.
-    warmth: Array
-
-
-def condense(demand: Array, pieces: Sequence[slice], cell: Response) -> Iterator[Array]:
+def condense(demand: Array, pieces: Sequence[slice], cell: TypicalCell) -> Iterator[Array]:
     """For each piece, the fields of `Condensed` on the first axis."""
     carried = np.zeros((demand.shape[1], 3))
     hour = max(int(LONGEST_S / cell.step_s), 1)
     for piece in pieces:
         values = demand[piece]
         stretches = _in_order(values, cell)
-        if stretches is None:
+        if stretches is None and len(values) <= hour:
+            stretches = _sorted(values, cell, carried)
+        elif stretches is None:
             hours = [values[first : first + hour] for first in range(0, len(values), hour)]
             stretches = np.concatenate([_of_an_hour(own, cell, carried) for own in hours], axis=1)
         yield stretches
 
 
-def _of_an_hour(demand: Array, cell: Response, carried: Array) -> Array:
+def _of_an_hour(demand: Array, cell: TypicalCell, carried: Array) -> Array:
     stretches = _in_order(demand, cell)
-    if stretches is not None:
-        return stretches
+    return _sorted(demand, cell, carried) if stretches is None else stretches
+
+
+def _sorted(demand: Array, cell: TypicalCell, carried: Array) -> Array:
     levels = np.zeros((demand.shape[1], LEVELS, SUMS))
     sort_into_levels(np.ascontiguousarray(demand), cell, carried, levels)
     return levels.T[: len(Condensed._fields), levels[..., 0].any(0)]
 
 
-def _in_order(demand: Array, cell: Response) -> Array | None:
+def _in_order(demand: Array, cell: TypicalCell) -> Array | None:
     """Cut where the demand turns between charge, rest and load, unless it does so too often."""
     if demand.shape[1] > 1:
         return None

@@ -1,21 +1,17 @@
-"""A duty's days, and their condensed form, which all policies share."""
+"""Each day of a life as stretches of constant demand, which all policies share."""
 
 import threading
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from battery_sim.demand.episodes import Keys, Stream, stream_key
-from battery_sim.long_steps.condensing import Condensed, condense
-from battery_sim.long_steps.levels import Response
-from battery_sim.physics.ageing.published import THROUGHPUT
-from battery_sim.scenario.days import Day, Duty, Segment, one_c, pieces
-from battery_sim.scenario.scenario import Scenario
-from battery_sim.simulation.duties import duty_of
-from battery_sim.simulation.life.exact_day import port_for
+from battery_sim.demand.episodes import Keys
+from battery_sim.engines.batch import port_for
+from battery_sim.long_steps.condensing import condense
+from battery_sim.long_steps.levels import Condensed, TypicalCell
+from battery_sim.scenario.days import Calendar, Segment, one_c, pieces
 from battery_sim.support.arrays import Array, Ints
 from controllers.readings import REST_C_RATE
 
@@ -30,39 +26,15 @@ STRIDE_PRECISION: type = np.float32
 MOST_KEPT_BYTES = 150_000_000
 
 
-@dataclass(frozen=True)
-class Calendar:
-    """The days of some packs. They are the same under any policy."""
-
-    fingerprint: str
-    seed: int
-    indices: tuple[int, ...]
-    # The throughput law takes each segment as one piece, at the mean of its first and last SOC.
-    whole_segments: bool
-    scenario: Scenario = field(compare=False)
-    duty: Duty = field(compare=False)
-    shared: np.uint64 = field(compare=False)
-    streams: Keys = field(compare=False)
-
-    @cached_property
-    def response(self) -> Response:
-        cell = self.scenario.cell
-        cooling_per_s = cell.cooling_w_per_k / cell.heat_capacity_j_per_k
-        return Response(1.0, 0.0, cell.rc_ratio, cell.rc_time_constant_s, cooling_per_s)
-
-    def day(self, number: int, columns: Ints | slice) -> Day:
-        return self.duty.day(number, self.shared, self.streams[columns])
+@lru_cache(maxsize=8)
+def _typical_cell(calendar: Calendar) -> TypicalCell:
+    cell = calendar.scenario.cell
+    cooling_per_s = cell.cooling_w_per_k / cell.heat_capacity_j_per_k
+    return TypicalCell(1.0, 0.0, cell.rc_ratio, cell.rc_time_constant_s, cooling_per_s)
 
 
-def calendar_of(scenario: Scenario, seed: int, indices: tuple[int, ...], law: str) -> Calendar:
-    duty, shared = duty_of(scenario), stream_key(seed, Stream.LIFE)
-    streams = np.array([stream_key(seed, Stream.LIFE, n) for n in indices])
-    whole = law == THROUGHPUT and duty.one_way_segments
-    return Calendar(scenario.fingerprint, seed, indices, whole, scenario, duty, shared, streams)
-
-
-class Setup(NamedTuple):
-    """What all packs share in a stretch. All but the last two are as in `Stretches`."""
+class StretchSetup(NamedTuple):
+    """What all packs share in a stretch. Those that `Stretches` has mean the same there."""
 
     is_power: bool
     max_voltage_v: float
@@ -71,15 +43,15 @@ class Setup(NamedTuple):
     ambient_c: float
     cooled: bool
     below_soc: float
-    ends_piece: bool
-    scored: bool
-    rounds: float
+    tallied: bool
+    scored: bool  # whether its energy counts as delivered
+    rounds: float  # how many of a policy's rounds it makes
 
 
-class Plan(NamedTuple):
+class DayPlan(NamedTuple):
     """A day as stretches."""
 
-    setups: Array  # (stretch, field of Setup)
+    setups: Array  # (stretch, field of StretchSetup)
     own: Array  # (field of Condensed, stretch, pack)
     keys: Keys  # (round, pack): the random keys by which a mix picks
     rounds: Ints  # each stretch's row of `keys`
@@ -88,17 +60,17 @@ class Plan(NamedTuple):
 
     @property
     def pieces(self) -> int:
-        return int(self.setups[:, Setup._fields.index("ends_piece")].sum())
+        return int(self.setups[:, StretchSetup._fields.index("tallied")].sum())
 
 
-class _Shelf:
-    """Planning a day takes as long as living it, so the plans are kept for the other policies."""
+class _PlanCache:
+    """Planning a day takes as long as setup it, so the plans are kept for the other policies."""
 
     def __init__(self) -> None:
-        self._plans: dict[tuple[Calendar, int], Plan] = {}
+        self._plans: dict[tuple[Calendar, int], DayPlan] = {}
         self._bytes, self._lock = 0, threading.Lock()
 
-    def plan_of(self, calendar: Calendar, number: int) -> Plan:
+    def plan_of(self, calendar: Calendar, number: int) -> DayPlan:
         with self._lock:
             if (calendar, number) not in self._plans:
                 if self._bytes > MOST_KEPT_BYTES:
@@ -108,38 +80,38 @@ class _Shelf:
             return self._plans[calendar, number]
 
 
-plan_of = _Shelf().plan_of
+plan_of = _PlanCache().plan_of
 
 
-def _plan(calendar: Calendar, number: int) -> Plan:
+def _plan(calendar: Calendar, number: int) -> DayPlan:
     day, scenario = calendar.day(number, slice(None)), calendar.scenario
-    setups: list[Setup] = []
+    setups: list[StretchSetup] = []
     parts, keys, rounds, moved = [], [calendar.streams], [], 0.0
     for segment in day.segments:
         unit, charges = one_c(scenario, segment.is_power), segment.kind == "charge"
         port, steps = port_for(segment, scenario.cell.voltage_limits_v[1]), len(segment.demand)
         cooled = segment.kind != "rest"
-        for piece, stretches in _condensed(calendar.response, segment, unit):
+        for piece, stretches in _condensed(_typical_cell(calendar), segment, unit):
             count, columns = stretches.shape[1:]
             movement = abs(np.vdot(stretches[0], stretches[1])) / (3600.0 * unit * columns)
             # Short trips and rests share a piece, while a charge and the night after it do not.
             moved += np.inf if charges else movement
             cut = moved > (MERGED_SOC if movement else 1.0)
             if setups and (piece.start == 0 if calendar.whole_segments else cut):
-                setups[-1] = setups[-1]._replace(ends_piece=True)
+                setups[-1] = setups[-1]._replace(tallied=True)
                 moved = np.inf if charges else movement
             share = 0.0
             if segment.round_keys is not None:
                 share = len(segment.round_keys) * (piece.stop - piece.start) / steps / count
                 keys.append(segment.round_keys[piece.start // (segment.round_steps or steps)])
-            setup = Setup(*port, day.ambient_c, cooled, 0.0, False, not charges, share)
+            setup = StretchSetup(*port, day.ambient_c, cooled, 0.0, False, not charges, share)
             setups += [setup if piece.start else setup._replace(below_soc=segment.below_soc)]
             setups += [setup] * (count - 1)
             rounds += [len(keys) - 1] * count
             parts.append(stretches)
-    setups[-1] = setups[-1]._replace(ends_piece=True)
+    setups[-1] = setups[-1]._replace(tallied=True)
     own, waits = _joined(parts, len(setups), len(calendar.streams)), day.wake_keys is not None
-    return Plan(np.array(setups), own, np.array(keys), np.array(rounds), day.km, waits)
+    return DayPlan(np.array(setups), own, np.array(keys), np.array(rounds), day.km, waits)
 
 
 def _joined(parts: Sequence[Array], stretches: int, packs: int) -> Array:
@@ -151,7 +123,7 @@ def _joined(parts: Sequence[Array], stretches: int, packs: int) -> Array:
     return own
 
 
-def _condensed(cell: Response, segment: Segment, unit: float) -> Iterator[tuple[slice, Array]]:
+def _condensed(cell: TypicalCell, segment: Segment, unit: float) -> Iterator[tuple[slice, Array]]:
     """Each piece of the segment, and its stretches. `unit` is the demand of 1C."""
     step_s = segment.step_s
     piece_soc, most_soc = DRIVE_PIECE_SOC if step_s <= DRIVE_STEP_S else PIECE_SOC, np.inf

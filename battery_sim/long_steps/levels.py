@@ -7,7 +7,7 @@ warm a cell is when the load comes. Both are followed here step by step, for a t
 import math
 from typing import NamedTuple
 
-from battery_sim.physics.heat import settled_share
+from battery_sim.physics.heat import mean_decay, settled_share
 from battery_sim.support.arrays import Array
 from battery_sim.support.compiling import inline, kernel
 
@@ -21,7 +21,25 @@ STEPS, NOW, BEFORE, NOW_BEFORE, BEFORE_SQUARED, SQUARED, HEAT, SIZE_HELD, SIZE =
 LEAST_RESISTANCE = 0.1
 
 
-class Response(NamedTuple):
+class Condensed(NamedTuple):
+    """A stretch of constant demand. As arrays, the fields are shaped (stretch, pack).
+
+    Half of a stretch's time is taken to be at `demand + swing`, with `seen + seen_swing` in the
+    step before, and half at minus both. That gives the steps' own means and covariance.
+    """
+
+    seconds: Array
+    demand: Array
+    seen: Array  # what a BMS reads: the demand of the step before
+    swing: Array
+    seen_swing: Array
+    ripple: Array  # the standard deviation of the demand, beyond its swing
+    resistance: Array  # the factor on a cell's resistance that stands for its RC pair
+    # The heat that a cell held in these steps, less what it holds in the stretch: demand² times s.
+    warmth: Array
+
+
+class TypicalCell(NamedTuple):
     """How a typical cell answers a demand."""
 
     step_s: float
@@ -32,7 +50,7 @@ class Response(NamedTuple):
 
 
 @kernel
-def sort_into_levels(demand: Array, cell: Response, carried: Array, out: Array) -> None:
+def sort_into_levels(demand: Array, cell: TypicalCell, carried: Array, out: Array) -> None:
     """Write the fields of `Condensed` into `out`, which is shaped (pack, level, SUMS) and zero.
 
     From one piece of a drive to the next, `carried` keeps three numbers for each pack: the demand
@@ -45,7 +63,7 @@ def sort_into_levels(demand: Array, cell: Response, carried: Array, out: Array) 
 
 
 @inline
-def _sum_steps(demand: Array, cell: Response, carried: Array, out: Array) -> None:
+def _sum_steps(demand: Array, cell: TypicalCell, carried: Array, out: Array) -> None:
     usual = 0.0
     for now in demand:
         usual += abs(now)
@@ -86,7 +104,7 @@ def _level(now: float, before: float, usual: float, idle: float) -> int:
 
 
 @inline
-def _close_level(sums: Array, cell: Response, held: float) -> float:
+def _close_level(sums: Array, cell: TypicalCell, held: float) -> float:
     """Turn a level's sums into the fields of `Condensed`. Returns the heat held after it."""
     seconds, per_step = sums[STEPS] * cell.step_s, 1.0 / max(sums[STEPS], 1.0)
     mean, seen, square = sums[NOW] * per_step, sums[BEFORE] * per_step, sums[SQUARED] * per_step
@@ -99,8 +117,10 @@ def _close_level(sums: Array, cell: Response, held: float) -> float:
 
     cooling = seconds * cell.cooling_per_s
     settled = settled_share(cooling)
-    gained = (seconds * square * resistance - cooling * held) / (1.0 + cooling * settled)
+    gained = (seconds * square * resistance - cooling * held) * mean_decay(cooling)
     warmth = sums[SIZE_HELD] / sums[SIZE] - (held + settled * gained) if square else 0.0
-    sums[0], sums[1], sums[2], sums[3] = seconds, mean, seen, swing
-    sums[4], sums[5], sums[6], sums[7] = seen_swing, ripple, resistance, warmth / resistance
+    warmth /= resistance
+    condensed = Condensed(seconds, mean, seen, swing, seen_swing, ripple, resistance, warmth)  # type: ignore[arg-type]
+    for field in range(len(condensed)):
+        sums[field] = condensed[field]
     return held + gained

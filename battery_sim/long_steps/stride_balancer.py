@@ -1,16 +1,16 @@
 """The balancer's currents over a stride, in which the load is not quite constant.
 
-A law may follow the current, and its converters saturate, so its answer to the mean current is not
-its mean answer. It is therefore asked twice, with the current's swing added and taken away.
+A controller may follow the current, and its converters saturate, so its answer to the mean current
+is not its mean answer. It is therefore asked twice, with the current's swing added and taken away.
 """
 
 from battery_sim.engines import bms, currents
 from battery_sim.engines.circuit_calls import call_circuit
-from battery_sim.engines.controller_calls import Laws, call_laws
+from battery_sim.engines.controller_calls import ControllerTable, call_controllers
 from battery_sim.engines.jit.records import view, width
 from battery_sim.engines.jit.vectors import anywhere
 from battery_sim.engines.state import Cells, Model, PackState, Port
-from battery_sim.physics.heat import settled_share
+from battery_sim.physics.heat import mean_decay
 from battery_sim.support.arrays import Array
 from battery_sim.support.compiling import inline
 from battery_sim.support.lanes import Lanes, where
@@ -22,7 +22,12 @@ MOST_TAPER = 0.4  # time constants in a stride
 
 @inline
 def run_balancer(
-    laws: Laws, cells: Cells, packs: PackState[Array], lanes: int, model: Model, port: Port
+    controllers: ControllerTable,
+    cells: Cells,
+    packs: PackState[Array],
+    lanes: int,
+    model: Model,
+    port: Port,
 ) -> None:
     """The last stride's readings are long out of date, so the BMS first sees `packs.demand`."""
     currents.serve_load(cells, packs, lanes, model, port, True)
@@ -39,7 +44,7 @@ def run_balancer(
             pack = view(packs, j)
             side = 1.0 - 2.0 * turn if twice else 0.0
             _read(cells, pack, j, model, side * _swing_a(pack, model, port), turn > 0)
-        call_laws(laws, 0, cells, packs, lanes, model)
+        call_controllers(controllers, 0, cells, packs, lanes, model)
         call_circuit(cells, packs, lanes, model)
     for j in range(0, lanes if twice else 0, width(packs)):
         _average(cells, j)
@@ -60,13 +65,12 @@ def tapered_share(
     if port.max_pack_v:
         closing = max(closing, pack_rise_v / max(port.max_pack_v - pack.open_v, 1e-9))
     relaxation = min(max(closing * (stride_s / model.step_s - 1.0), 0.0), MOST_TAPER)
-    kept = 1.0 / (1.0 + relaxation * settled_share(relaxation))
-    return where((pack.shortfall_w < 0.0) & (pack.load_a < 0.0), 1.0 - kept, 0.0)
+    return where((pack.shortfall_w < 0.0) & (pack.load_a < 0.0), 1.0 - mean_decay(relaxation), 0.0)
 
 
 @inline
 def _swing_a(pack: PackState[Lanes], model: Model, port: Port) -> Lanes:
-    """At rest, a law that follows the current also follows its noise, and that wears the cells."""
+    """At rest, a controller that follows the current follows its noise, which wears the cells."""
     swing_a = pack.seen_swing / pack.open_v if port.demand_is_power else pack.seen_swing
     noise_a = MEAN_NOISE * model.noise_a
     swing_a = where(pack.shortfall_w == 0.0, swing_a, 0.0)
@@ -85,7 +89,7 @@ def _read(
         sag_v = cell.resistance_ohm * (pack.load_a + shift_a)
         cell.measured_v = cell.source_v - sag_v + cell.voltage_error_v
         if again:
-            cell.jitter_a, cell.first_returned_a = cell.drawn_a, cell.returned_a
+            cell.first_drawn_a, cell.first_returned_a = cell.drawn_a, cell.returned_a
             cell.first_transfer_a, cell.first_bleed_a = cell.transfer_a, cell.bleed_a
 
 
@@ -94,7 +98,7 @@ def _average(cells: Cells, j: int) -> None:
     returned_a = 0.0
     for record in cells:
         cell = view(record, j)
-        cell.jitter_a = 0.5 * (cell.jitter_a - cell.drawn_a)
+        cell.jitter_a = 0.5 * (cell.first_drawn_a - cell.drawn_a)
         cell.drawn_a += cell.jitter_a
         half_a = 0.5 * (cell.first_returned_a - cell.returned_a)
         cell.returned_a += half_a

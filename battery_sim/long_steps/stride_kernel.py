@@ -10,30 +10,17 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from battery_sim.engines import bms, currents, integration
-from battery_sim.engines.controller_calls import Laws
+from battery_sim.engines.controller_calls import ControllerTable
 from battery_sim.engines.jit.records import load, view, width
 from battery_sim.engines.jit.vectors import anywhere
 from battery_sim.engines.state import Cells, CellState, Model, PackState, Port, Tables
 from battery_sim.long_steps.stride_balancer import run_balancer, tapered_share
+from battery_sim.long_steps.stride_bounds import longest_stride_s
 from battery_sim.physics import heat
-from battery_sim.support.arrays import Array
+from battery_sim.support.arrays import Array, Ints
 from battery_sim.support.compiling import inline, kernel
 from battery_sim.support.lanes import Lanes, where
 
-# What one stride may change in any cell.
-MOST_SOC = 0.03
-MOST_BALANCED_SOC = 0.001
-MOST_BALANCED_V = 0.003
-MOST_V_WHILE_BLED = 0.01  # so that a rule's voltage threshold is not passed unseen
-# A charge nears its limit by this share of the way at a time, or by the least step in SOC.
-APPROACH, LEAST_SOC = 0.35, 0.0002
-# A limit may be passed by this much. Otherwise a full cell's leak would be made up step by step.
-OVERSHOOT_SOC = 5e-5
-# While the balancer works, it could move this much in a stride at full current. A longer stride
-# would make the proportional laws ring, and is taken only while it moves no more than a trickle.
-STABLE_SOC, TRICKLE_SOC = 0.02, 5e-6
-# Strides grow as a rest goes on, since temperatures settle and timers run out early in it.
-FIRST_REST_S, REST_GROWTH, LONGEST_S = 1800.0, 3.0, 12 * 3600.0
 # A ripple is spiky, so it moves the charge of a steady swing with this share of its variance.
 MOVING_RIPPLE = 0.3
 
@@ -41,7 +28,7 @@ MOVING_RIPPLE = 0.3
 class Stretches(NamedTuple):
     """A row for each stretch. Those of two dimensions have a column for each lane. Yes is 1."""
 
-    # As in long_steps/condensing.py.
+    # As in `Condensed`.
     seconds: Array
     demand: Array
     seen: Array
@@ -62,6 +49,14 @@ class Stretches(NamedTuple):
     tallied: Array  # whether a piece of the day ends here
 
 
+class TallyMemory(NamedTuple):
+    """Where tallies are read and written. The pack's own count as those of a single cell."""
+
+    live: Array  # (cell, field, lane)
+    out: Array  # (piece, field, pack, cell)
+    restarts: Ints  # as RESTART_FIELDS
+
+
 @kernel
 def stride(
     blocks: Sequence[Cells],
@@ -69,11 +64,12 @@ def stride(
     lanes: int,
     model: Model,
     tables: Tables,
-    laws: Laws,
+    controllers: ControllerTable,
+    effects: Ints,
     stretches: Stretches,
     standby_w: Array,
-    cell_tallies: Array,
-    pack_tallies: Array,
+    cell_tallies: TallyMemory,
+    pack_tallies: TallyMemory,
 ) -> None:
     """Take one block through the stretches, and write out the tallies of each piece."""
     cells, pack, piece = blocks[0], packs[0], 0
@@ -90,13 +86,14 @@ def stride(
             bms.correct_after_rest(cells, pack, lanes, model, tables)
             for j in range(lanes):
                 pack.demand[j] = stretches.seen[n, j]
-            run_balancer(laws, cells, pack, lanes, model, port)
+            run_balancer(controllers, cells, pack, lanes, model, port)
             for j in range(lanes):
                 pack.demand[j] = stretches.demand[n, j]
             currents.solve(cells, pack, lanes, model, port, False)
-            unfinished = _take_stride(cells, pack, lanes, model, port, tables)
+            unfinished = _take_stride(cells, pack, lanes, model, port, tables, effects)
         if stretches.tallied[n]:
-            _write_tallies(cells, pack, cell_tallies[piece], pack_tallies[piece])
+            _write_tallies(cell_tallies, piece)
+            _write_tallies(pack_tallies, piece)
             piece += 1
 
 
@@ -139,27 +136,32 @@ def _begin(
 
 @inline
 def _take_stride(
-    cells: Cells, packs: PackState[Array], lanes: int, model: Model, port: Port, tables: Tables
+    cells: Cells,
+    packs: PackState[Array],
+    lanes: int,
+    model: Model,
+    port: Port,
+    tables: Tables,
+    effects: Ints,
 ) -> bool:
     """Returns whether any lane has more of the stretch to go."""
     for j in range(0, lanes, width(packs)):
         pack = view(packs, j)
         # A charger that is about to stop must not run on for a whole stride.
         stops = (pack.shortfall_w < 0.0) & (abs(pack.load_a) < port.cutoff_a)
-        longest_s, rise_v = _longest_s(cells, pack, j, model, port)
-        pack.stride_s = min(where(stops, 1e-3, longest_s), pack.left_s)
+        longest_s, rise_v = longest_stride_s(cells, pack, j, model, port)
+        pack.held_s = min(where(stops, 1e-3, longest_s), pack.left_s)
         _average_over_stride(pack, model, port, rise_v)
         if anywhere(pack.shortfall_w < 0.0):
-            lost = tapered_share(cells, pack, j, model, port, pack.stride_s)
+            lost = tapered_share(cells, pack, j, model, port, pack.held_s)
             pack.string_a -= lost * pack.load_a
             pack.shortfall_w += lost * pack.load_w
             pack.load_a, pack.load_w = (1.0 - lost) * pack.load_a, (1.0 - lost) * pack.load_w
-    if model.entropic or model.conduction_w_per_k:
-        integration.optional_effects(cells, packs, lanes, model, tables.entropic)
+    integration.optional_effects(cells, packs, lanes, model, tables.entropic, effects)
     unfinished = False
     for j in range(0, lanes, width(packs)):
         pack = view(packs, j)
-        stride_s = pack.stride_s
+        stride_s = pack.held_s
         integration.count_energy(pack, model, port, stride_s)
         bms.measure_mean_load(pack, model)
         bms.keep_time(pack, model, stride_s)
@@ -185,7 +187,7 @@ def _average_over_stride(pack: PackState[Lanes], model: Model, port: Port, rise_
     heat_w = pack.ohm * (pack.swing_a * pack.swing_a + pack.ripple_a * pack.ripple_a)
     if port.demand_is_power:
         # A power takes the current of the voltage halfway through the stride.
-        halfway_v = 0.5 * rise_v * (pack.stride_s / model.step_s - 1.0)
+        halfway_v = 0.5 * rise_v * (pack.held_s / model.step_s - 1.0)
         more_a = (heat_w - halfway_v * pack.load_a) * to_amperes
         pack.string_a, pack.load_a = pack.string_a + more_a, pack.load_a + more_a
     else:
@@ -194,11 +196,11 @@ def _average_over_stride(pack: PackState[Lanes], model: Model, port: Port, rise_
 
 @inline
 def _integrate(cell: CellState[Lanes], pack: PackState[Lanes], model: Model) -> None:
-    stride_s, before_c = pack.stride_s, cell.temperature_c
+    stride_s, before_c = pack.held_s, cell.temperature_c
     k_per_j = stride_s / model.heat_capacity_j_per_k
     relaxation = k_per_j * cell.cooling_w_per_k
     settled = heat.settled_share(relaxation)
-    cell.k_per_w = k_per_j / (1.0 + relaxation * settled)
+    cell.k_per_w = k_per_j * heat.mean_decay(relaxation)
     swing_a = pack.swing_a + cell.jitter_a
     swing_aa, ripple_aa = swing_a * swing_a, pack.ripple_a * pack.ripple_a
     integration.integrate(cell, pack, model, stride_s / model.step_s, swing_aa + ripple_aa)
@@ -216,66 +218,12 @@ def _integrate(cell: CellState[Lanes], pack: PackState[Lanes], model: Model) -> 
 
 
 @inline
-def _longest_s(
-    cells: Cells, pack: PackState[Lanes], j: int, model: Model, port: Port
-) -> tuple[Lanes, Lanes]:
-    """Also gives the rise of the pack's voltage in one ordinary step."""
-    # The pace is the largest share of any bound that one ordinary step would use up.
-    pace = balancing_a = pack_rise_v = fastest = 0.0 * pack.left_s
-    for record in cells:
-        cell = view(record, j)
-        fall = (pack.string_a + cell.drawn_a) * cell.soc_per_a
-        slope_v = max(cell.ocv_1, 1e-6)
-        margin_v = port.max_voltage_v - cell.source_v
-        to_cutoff_v = margin_v - port.cutoff_a * cell.resistance_ohm
-        to_voltage = max(min(APPROACH * margin_v, to_cutoff_v) / slope_v, LEAST_SOC)
-        to_full = model.max_soc - cell.soc
-        up = min(min(to_voltage, max(APPROACH * to_full, LEAST_SOC)), to_full)
-        down = min(cell.soc - model.min_soc, (cell.source_v - model.min_voltage_v) / slope_v)
-        room = min(max(where(fall > 0.0, down, up), OVERSHOOT_SOC), MOST_SOC)
-        room = min(room, where(cell.bleed_a > 0.0, MOST_V_WHILE_BLED / slope_v, MOST_SOC))
-        moved_a = abs(cell.transfer_a) + cell.bleed_a
-        per_soc = max(slope_v / MOST_BALANCED_V, 1.0 / MOST_BALANCED_SOC)
-        pace = max(pace, max(abs(fall) / room, moved_a * cell.soc_per_a * per_soc))
-        balancing_a = max(balancing_a, abs(cell.transfer_a))
-        pack_rise_v, fastest = pack_rise_v - fall * slope_v, max(fastest, -fall)
-    if port.max_pack_v:
-        to_inverter = pack_rise_v / max(APPROACH * (port.max_pack_v - pack.open_v), 1e-9)
-        pace = max(pace, min(to_inverter, fastest / LEAST_SOC))
-
-    resting = abs(pack.load_a) < 1e-3 * model.rated_ah
-    longest_s = where(resting, max(REST_GROWTH * pack.idle_s, FIRST_REST_S), LONGEST_S)
-    stable_s = STABLE_SOC * 3600.0 * model.rated_ah / max(model.parts.transfer_limit_a, 1e-9)
-    trickle_s = TRICKLE_SOC * 3600.0 * model.rated_ah / max(balancing_a, 1e-12)
-    longest_s = min(min(longest_s, LONGEST_S), max(stable_s, trickle_s))
-    if model.conduction_w_per_k:
-        longest_s = min(longest_s, model.heat_capacity_j_per_k / (4.0 * model.conduction_w_per_k))
-    return max(min(model.step_s / max(pace, 1e-12), longest_s), model.step_s), pack_rise_v
-
-
-@inline
-def _write_tallies(
-    cells: Cells, pack: PackState[Array], cell_rows: Array, pack_rows: Array
-) -> None:
-    """Copy the tallies out, in the order of their fields, and clear them."""
-    for i, cell in enumerate(cells):
-        for j in range(pack_rows.shape[1]):
-            out = cell_rows[:, j, i]
-            out[0], out[1], out[2] = cell.soc[j], cell.damage[j], cell.degree_seconds[j]
-            out[3], out[4], out[5] = cell.counted_as[j], cell.moved_as[j], cell.soc_seconds[j]
-            out[6], out[7] = cell.lowest_soc[j], cell.highest_soc[j]
-            out[8] = cell.lowest_estimate[j]
-        for j in range(0, pack_rows.shape[1], width(pack)):
-            lanes = view(cell, j)
-            lanes.damage = lanes.degree_seconds = lanes.counted_as = 0.0
-            lanes.moved_as = lanes.soc_seconds = 0.0
-            lanes.lowest_soc = lanes.highest_soc = lanes.soc
-            lanes.lowest_estimate = lanes.soc_estimate
-    for j in range(pack_rows.shape[1]):
-        out = pack_rows[:, j]
-        out[0], out[1], out[2] = pack.delivered_j[j], pack.unserved_j[j], pack.refused_j[j]
-        out[3], out[4], out[5] = pack.balancer_loss_j[j], pack.counted_as[j], pack.elapsed_s[j]
-        out[6], out[7] = pack.discharged_j[j], pack.discharging_s[j]
-        pack.delivered_j[j] = pack.unserved_j[j] = pack.refused_j[j] = 0.0
-        pack.balancer_loss_j[j] = pack.counted_as[j] = pack.elapsed_s[j] = 0.0
-        pack.discharged_j[j] = pack.discharging_s[j] = 0.0
+def _write_tallies(memory: TallyMemory, piece: int) -> None:
+    """Copy the tallies out, and start them again."""
+    numbers, out = memory.live, memory.out[piece]
+    for i in range(len(numbers)):
+        for field in range(len(out)):
+            source = memory.restarts[field]
+            for j in range(out.shape[1]):
+                out[field, j, i] = numbers[i, field, j]
+                numbers[i, field, j] = numbers[i, source, j] if source >= 0 else 0.0

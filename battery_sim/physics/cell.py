@@ -1,4 +1,4 @@
-"""The Rint cell: V = OCV(soc) − v_rc − I·R(soc, T), with ampere-hour counting."""
+"""The Rint cell: V = OCV(soc) − I·R(soc, T), with ampere-hour counting."""
 
 import math
 
@@ -63,9 +63,3 @@ def on_line(intercept: Lanes, slope: Lanes, soc: Lanes) -> Lanes:
 @inline
 def on_patch(patch: tuple[Lanes, Lanes, Lanes, Lanes], soc: Lanes, temperature_c: Lanes) -> Lanes:
     return patch[0] + patch[1] * temperature_c + (patch[2] + patch[3] * temperature_c) * soc
-
-
-@inline
-def next_rc_voltage_v(rc_v: Lanes, current_a: Lanes, rc_ohm: Lanes, decay: Lanes) -> Lanes:
-    """The exact step of τ·dv/dt = I·R1 − v, where decay = exp(−dt/τ)."""
-    return decay * rc_v + (1.0 - decay) * current_a * rc_ohm

@@ -43,6 +43,12 @@ def settled_share(x: Lanes) -> Lanes:
     return max(early, 1.0 - 1.0 / x)
 
 
+@inline
+def mean_decay(x: Lanes) -> Lanes:
+    """The mean of exp(−t) from t = 0 to x, which is (1 − exp(−x))/x, without an exponential."""
+    return 1.0 / (1.0 + x * settled_share(x))
+
+
 def step_k_per_w(heat_capacity_j_per_k: float, cooling_w_per_k: Array, step_s: float) -> Array:
     """Temperature rise in a step for each net watt. Exact for constant heat, so always stable."""
     relaxation = np.maximum(cooling_w_per_k * step_s / heat_capacity_j_per_k, 1e-300)

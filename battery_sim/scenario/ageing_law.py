@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from battery_sim.physics.ageing.cell_ageing import Fitted
-from battery_sim.physics.ageing.interface import DayStress, Fading, FittedLaw, Tested, Wear
+from battery_sim.physics.ageing.cell_ageing import FittedAgeing
+from battery_sim.physics.ageing.law import CellAgeing, DayStress, FittedLaw, Tested, Wear
 from battery_sim.physics.ageing.published import FITTED_LAWS, THROUGHPUT
 from battery_sim.physics.ageing.throughput import Throughput
 from battery_sim.scenario.packs import Packs
@@ -30,7 +30,7 @@ class NamedLaw:
     name: str
     source: str = ""
 
-    def on(self, packs: Packs, section: Ageing) -> Fading:
+    def on(self, packs: Packs, section: Ageing) -> CellAgeing:
         if self.name != THROUGHPUT:
             law = _from_source(self.source, self.name) if self.source else FITTED_LAWS[self.name]
             return fitted_to(law, packs, section)
@@ -58,11 +58,11 @@ class NamedLaw:
         ]
 
 
-def fitted_to(law: FittedLaw, packs: Packs, section: Ageing) -> Fading:
+def fitted_to(law: FittedLaw, packs: Packs, section: Ageing) -> CellAgeing:
     given = section.model_fields_set
     cycles = section.cycles_to_80 if "cycles_to_80" in given else None
     growth = section.resistance_growth if "resistance_growth" in given else None
-    return Fitted(law, packs.ageing_factor, packs.capacity_loss, cycles, growth)
+    return FittedAgeing(law, packs.ageing_factor, packs.capacity_loss, cycles, growth)
 
 
 def resolve_law(name: str, folder: Path, where: str) -> NamedLaw:

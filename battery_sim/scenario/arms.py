@@ -12,7 +12,7 @@ from typing import cast
 from battery_sim.scenario.settings import Balancer, Controller
 from battery_sim.support.errors import InputError, suggest
 from battery_sim.support.files import read_text
-from battery_sim.support.user_code import run_source, snapshot
+from battery_sim.support.user_code import names_in, run_source, snapshot, with_helpers
 from controllers import LAWS, MORE_LAWS, check
 from controllers.checker import CELLS
 from controllers.declaring import memory_of, parameters_of, takes_arrays
@@ -50,6 +50,13 @@ class Arm:
     def needs_every_step(self) -> bool:
         """Long steps could miss the timers of a user's law, and cannot call back into Python."""
         return bool(self.source) and (bool(memory_of(self.function)) or takes_arrays(self.function))
+
+    @property
+    def follows_load(self) -> bool:
+        """Whether it names any reading that moves with the current, from one step to the next."""
+        names = {name for own in with_helpers(self.function) for name in names_in(own.__code__)}
+        currents = {"current_a", "transfer_a", "bleed_a", "bleeding_cells"}
+        return bool(names & currents) or any("voltage" in name for name in names)
 
     def runs_on(self, balancer: Balancer) -> bool:
         fitted = {"converter": balancer.transfer_limit_a, "bleed": balancer.bleed_a}

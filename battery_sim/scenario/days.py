@@ -1,6 +1,7 @@
-"""What a duty takes and gives."""
+"""The days of a life, as a duty lays them out."""
 
 import math
+from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Literal, NamedTuple, Protocol
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from battery_sim.demand.episodes import Keys
 from battery_sim.scenario.scenario import Scenario
-from battery_sim.support.arrays import Array
+from battery_sim.support.arrays import Array, Ints
 from battery_sim.support.units import DAY_S, YEAR_S
 
 ALWAYS = 1e9
@@ -49,6 +50,24 @@ class Duty(Protocol):
 
     def day(self, number: int, calendar: np.uint64, streams: Keys) -> Day:
         """`calendar` is a random key that a whole fleet shares. `streams` has one for each pack."""
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """The days of some packs. They are the same under any policy."""
+
+    fingerprint: str
+    seed: int
+    indices: tuple[int, ...]
+    # The throughput law takes each segment as one piece, at the mean of its first and last SOC.
+    whole_segments: bool
+    scenario: Scenario = field(compare=False)
+    duty: Duty = field(compare=False)
+    shared: np.uint64 = field(compare=False)
+    streams: Keys = field(compare=False)
+
+    def day(self, number: int, columns: Ints | slice) -> Day:
+        return self.duty.day(number, self.shared, self.streams[columns])
 
 
 def ambient_on(scenario: Scenario, day: int) -> float:

@@ -1,4 +1,4 @@
-"""Hold a law's compiled form against the Python function that the user wrote."""
+"""Hold a controller's compiled form against the Python function that the user wrote."""
 
 import numpy as np
 
@@ -12,14 +12,14 @@ from battery_sim.support.errors import InputError
 PACKS, STEPS = 4, 12
 # Of a cell's capacity an hour, in turn.
 C_RATES = (0.0, 1.0, -0.5, 0.1)
-# How long each pack has run and rested, so that a law's timers run out in some.
+# How long each pack has run and rested, so that a controller's timers run out in some.
 CLOCKS_S = np.array([0.0, 600.0, 86_400.0, 3e8])
 
 
 def compare_forms(scenario: Scenario, arm: Arm) -> None:
     """On unequal packs under a changing load. Raises InputError where the two forms differ.
 
-    A law on arrays has one form, and is only run.
+    A controller on arrays has one form, and is only run.
     """
     rng, shape = np.random.default_rng(0), (PACKS, scenario.series)
     batch = Batch(scenario, draw_packs(scenario.settings, range(PACKS)), [arm], PACKS)

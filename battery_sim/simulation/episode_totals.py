@@ -11,7 +11,7 @@ from battery_sim.demand.episodes import Stream
 from battery_sim.engines.batch_controllers import compiled
 from battery_sim.jobs.runner import Chunk, Runner
 from battery_sim.scenario.scenario import Scenario
-from battery_sim.simulation.episodes import FIGURES, Player, batch_width, precision_for
+from battery_sim.simulation.episodes import FIGURES, Player, batch_width, episode_precision
 from battery_sim.support.arrays import Array
 
 MAX_EPISODES = 10**8
@@ -127,7 +127,7 @@ def total(
 ) -> Totals:
     """Play the first `count` episodes of a stream under each named controller."""
     for name in names:
-        compiled(scenario.controller(name), precision_for(scenario, engine))
+        compiled(scenario.controller(name), episode_precision(scenario, engine))
     size = 1 if engine == "pybamm" else CHUNK_EPISODES
     shared = {"names": names, "engine": engine, "stream": int(episodes.stream_key(seed, stream))}
     jobs = [shared | {"first": n, "count": min(size, count - n)} for n in range(0, count, size)]

@@ -34,7 +34,7 @@ def batch_width(scenario: Scenario, most: int) -> int:
     return min(2 ** max(fitting, LANES).bit_length() // 2, most)
 
 
-def precision_for(scenario: Scenario, engine: str) -> type:
+def episode_precision(scenario: Scenario, engine: str) -> type:
     """Single precision is twice as fast, and a short episode is over before rounding adds up."""
     short = scenario.settings.demand.steps <= SINGLE_PRECISION_STEPS
     return np.float32 if short and engine == "rint" else np.float64
@@ -48,7 +48,7 @@ class Player:
     ) -> None:
         self.scenario, self.engine = scenario, engine_named(engine)
         pack = draw_packs(scenario.settings)
-        size = width, precision_for(scenario, engine)
+        size = width, episode_precision(scenario, engine)
         self.batch = Batch(scenario, pack, [scenario.controller(name) for name in names], *size)
         self.nominal = Batch(scenario, pack.average_cell(), [scenario.controller("none")], *size)
         self.model = self.batch.model(scenario.settings.demand.step_s, scenario.library.is_power)

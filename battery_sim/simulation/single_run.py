@@ -10,7 +10,7 @@ from battery_sim.demand.profile import Profile
 from battery_sim.demand.vehicle import motion, pack_power_w
 from battery_sim.engines.batch import Batch
 from battery_sim.engines.by_name import Engine, engine_named
-from battery_sim.engines.state import TRACED
+from battery_sim.engines.state import TRACE_ROW, TRACED
 from battery_sim.physics.ageing import throughput
 from battery_sim.scenario.packs import draw_packs
 from battery_sim.scenario.scenario import Scenario
@@ -51,11 +51,15 @@ def follow(
     _trace(batch, stepper, np.array([last]), INSTANT_S, is_power, 1)
 
     time_s = np.append(edges_s[1:-1][::every], edges_s[-1])
+    steps = np.concatenate(rows).ravel()
     trace = {
         "time_s": np.repeat(time_s, scenario.series),
         "cell": np.tile(np.arange(scenario.series) + 1, len(time_s)),
-    } | dict(zip(TRACED, np.concatenate(rows).reshape(-1, len(TRACED)).T, strict=True))
-    cells = {key: getattr(batch.cells, key)[0] for key in TRACED[:4]}
+    } | {name: steps[name] for name in TRACED}
+    cells = {
+        key: getattr(batch.cells, key)[0]
+        for key in ("soc", "soc_estimate", "temperature_c", "voltage_v")
+    }
     exponent = settings.ageing.exponent
     loss = throughput.after_damage(pack.capacity_loss[0], batch.cells.damage[0], exponent)
     energies = ("delivered", "unserved", "refused", "balancer_loss")
@@ -69,14 +73,14 @@ def follow(
 
 def _trace(
     batch: Batch, engine: Engine, demand: Array, step_s: float, is_power: bool, every: int
-) -> Array:
+) -> np.ndarray:
     """Run in pieces, keeping one step in `every`, so that a long log needs little memory."""
     model = batch.model(step_s, is_power)._replace(look_up_steps=1)
     size = every * max(PIECE_CELL_STEPS // (every * batch.series), 1)
-    kept = [np.empty((0, batch.series, len(TRACED)))]
+    kept = [np.empty((0, batch.series), TRACE_ROW)]
     for first in range(0, len(demand), size):
         piece = demand[first : first + size].astype(np.float64)
-        rows = np.empty((len(piece), batch.series, len(TRACED)))
+        rows = np.empty((len(piece), batch.series), TRACE_ROW)
         engine.advance(model, piece[None, :, None], 0, rows)
         kept.append(rows[::every].copy())
     return np.concatenate(kept)

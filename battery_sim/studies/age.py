@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from battery_sim.physics.ageing.interface import Fading, FittedLaw
+from battery_sim.physics.ageing.law import CellAgeing, FittedLaw
 from battery_sim.physics.ageing.published import THROUGHPUT
 from battery_sim.readers.options import ReadOptions
 from battery_sim.readers.tables import roles
@@ -51,21 +51,21 @@ def age(
     if unknown := [key for key in options if key not in READ_OPTIONS]:
         raise InputError(f"age: has no option '{unknown[0]}'. {suggest(unknown[0], READ_OPTIONS)}")
     settings = Settings(pack=Pack(series=1))
-    name, fading = _on_one_cell(law, settings)
+    name, ageing = _on_one_cell(law, settings)
     label = str(history) if isinstance(history, str | Path) else "history"
     known, notes = _read(history, label, validate(ReadOptions, options, label))
-    aged = age_through(fading, settings.ageing.cycle_law, known)
+    aged = age_through(ageing, settings.ageing.cycle_law, known)
 
-    loss, growth = fading.loss(aged.states)[:, 0], fading.growth(aged.states)[:, 0]
+    loss, growth = ageing.loss(aged.states)[:, 0], ageing.growth(aged.states)[:, 0]
     columns = {"days": aged.days, "full_cycles": aged.full_cycles, "capacity": 1.0 - loss}
     if (growth != 1.0).any():
         columns["resistance"] = growth
-    terms = zip(fading.terms, aged.states[..., 0], strict=True)
+    terms = zip(ageing.terms, aged.states[..., 0], strict=True)
     table = pd.DataFrame(columns | {term: values for term, values in terms if "loss" in term})
     summary = {"law": name} | table.iloc[-1].to_dict()
     summary.setdefault("resistance", None)
 
-    notes += of_conditions(name, fading.tested, aged.outside, aged.days[-1], aged.full_cycles[-1])
+    notes += of_conditions(name, ageing.tested, aged.outside, aged.days[-1], aged.full_cycles[-1])
     notes += of_loss(loss[-1])
     if name == THROUGHPUT:
         notes.append(
@@ -76,7 +76,7 @@ def age(
     return deliver(finish("age", None, arguments, summary, {"history": table}, None, notes), out)
 
 
-def _on_one_cell(law: str | Path | Step, settings: Settings) -> tuple[str, Fading]:
+def _on_one_cell(law: str | Path | Step, settings: Settings) -> tuple[str, CellAgeing]:
     if not callable(law):
         named = resolve_law(str(law), Path(), "age")
         return named.name, named.on(draw_packs(settings), settings.ageing)

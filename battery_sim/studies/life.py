@@ -9,8 +9,8 @@ from battery_sim.scenario.controller_functions import adopt
 from battery_sim.scenario.loading import ScenarioLike, load_scenario
 from battery_sim.scenario.scenario import Scenario, left_out
 from battery_sim.simulation.life import cautions
-from battery_sim.simulation.life.adaptive import ADAPTIVE
-from battery_sim.simulation.life.fleets import MAX_DAYS, Order, Size, age_fleets
+from battery_sim.simulation.life.adaptive import ADAPTIVE, learners_for
+from battery_sim.simulation.life.fleets import MAX_DAYS, FleetSpec, StudySize, age_fleets
 from battery_sim.simulation.life.group import LEARNERS
 from battery_sim.simulation.life.resuming import Resumable, check_state, read_state, saved_form
 from battery_sim.simulation.life.saved_state import LifeState
@@ -51,7 +51,7 @@ def life(
         check_counts(seed, packs=(packs, 1, MAX_PACKS))
         scenario, named = adopt(scenario, given)
         chosen, notes = _choose(scenario, named)
-        orders = [Order(policy, scenario.law) for policy in chosen]
+        specs = [FleetSpec(policy, scenario.law) for policy in chosen]
     else:
         saved, scenario = read_state(resume, scenario)
         scenario, _ = adopt(scenario, given)
@@ -60,16 +60,16 @@ def life(
         named_again = not all(map(callable, given))
         if named_again or packs not in (None, fleet_size) or seed not in (0, saved.seed):
             raise InputError("A resumed life keeps its policies, packs and seed. Leave them out.")
-        orders = [
-            Order(Policy(name, fleet.shares), scenario.law, fleet)
+        specs = [
+            FleetSpec(Policy(name, fleet.shares), scenario.law, fleet)
             for name, fleet in saved.policies.items()
         ]
         packs, seed, notes = fleet_size, saved.seed, scenario.guesses
     notes = notes + cautions.of_scenario(scenario)
 
     with running(workers, scheduler, out) as runner:
-        aged = age_fleets(runner, scenario, orders, Size(packs, days, seed, exact))
-        fleets = {order.policy.name: fleet for order, fleet in zip(orders, aged, strict=True)}
+        aged = age_fleets(runner, scenario, specs, StudySize(packs, days, seed, exact))
+        fleets = {spec.policy.name: fleet for spec, fleet in zip(specs, aged, strict=True)}
         summary, frames = life_tables.describe(scenario, scenario.law.name, fleets)
         notes += cautions.of_fleets(scenario, scenario.law, aged, days)
         state = LifeState(
@@ -84,12 +84,6 @@ def life(
         # It is large, and needs no converting.
         result.documents["life-state"] = state.model_dump(mode="json")
         return deliver(result, out)
-
-
-def learners_for(scenario: Scenario) -> list[str]:
-    """The learner that spares cells, if the hardware can, and no controller has taken its name."""
-    usable = scenario.settings.balancer.transfer_limit_a and ADAPTIVE not in scenario.controllers
-    return [ADAPTIVE] if usable else []
 
 
 def _choose(scenario: Scenario, given: list[object]) -> tuple[list[Policy], list[str]]:

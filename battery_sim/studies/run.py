@@ -7,7 +7,7 @@ from battery_sim.advice.verdict import Judgement, judge
 from battery_sim.jobs.runner import running
 from battery_sim.result import Result
 from battery_sim.scenario.loading import ScenarioLike, load_scenario
-from battery_sim.simulation.life.fleets import Size
+from battery_sim.simulation.life.fleets import StudySize
 from battery_sim.simulation.policies import resolve_policies
 from battery_sim.simulation.single_run import follow
 from battery_sim.studies.common import Scheduler, deliver, finish, phases_of
@@ -57,7 +57,7 @@ def run(
         parts = describe_estimate(final, known, seed), learnt, judged
         lived = Judgement({}, {}, [])
         if life:
-            lived = judge(runner, final, policy, Size(packs, seed=seed))
+            lived = judge(runner, final, policy, StudySize(packs, seed=seed))
         source = final.settings.demand.sources[0].file
         # The parts warn of the same things, with slightly different figures.
         cautions = {

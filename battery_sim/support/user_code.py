@@ -37,7 +37,7 @@ def with_helpers(function: object) -> list[FunctionType]:
     """The function, and the plain functions that it calls at any depth."""
     found = [cast(FunctionType, function)]
     for caller in found:
-        used = sorted(set(_names(caller.__code__)))
+        used = sorted(set(names_in(caller.__code__)))
         values = [caller.__globals__.get(name) for name in used]
         values += [cell.cell_contents for cell in caller.__closure__ or ()]
         for module in filter(inspect.ismodule, list(values)):
@@ -78,7 +78,7 @@ def _is_ours(module: str | None) -> bool:
 
 def _state_of(function: FunctionType) -> Hashable:
     """Equal for two functions only if they would compile to the same code."""
-    names, code = sorted(set(_names(function.__code__))), function.__code__
+    names, code = sorted(set(names_in(function.__code__))), function.__code__
 
     def frozen(value: object, within: tuple[object, ...] = ()) -> Hashable:
         if value is None or isinstance(value, str | Number):
@@ -115,14 +115,14 @@ def _copied(
             return copies.get(value) or _copied(value, copies, wanted)
         return value
 
-    scope.update({name: kept(scope[name]) for name in _names(function.__code__) if name in scope})
+    scope.update({name: kept(scope[name]) for name in names_in(function.__code__) if name in scope})
     for cell, original in zip(cells, function.__closure__ or (), strict=True):
         cell.cell_contents = kept(original.cell_contents)
     return copy
 
 
-def _names(code: CodeType) -> Iterator[str]:
+def names_in(code: CodeType) -> Iterator[str]:
     yield from code.co_names
     for inner in code.co_consts:
         if isinstance(inner, CodeType):
-            yield from _names(inner)
+            yield from names_in(inner)

@@ -85,7 +85,7 @@ def test_rest_bleed_can_keep_neighbours_apart():
 
 
 def test_taking_turns_bleeds_nearly_as_much_in_a_lifes_long_steps(monkeypatch):
-    monkeypatch.setattr("battery_sim.simulation.life.expected_life.SHORT_DAYS", 0)
+    monkeypatch.setattr("battery_sim.long_steps.spans.SHORT_DAYS", 0)
     scenario = {
         "pack": {"initial_soc": [0.5, 0.8, 0.5, 0.5]},
         "balancer": {"topology": "bleed", "bleed_a": 0.01},

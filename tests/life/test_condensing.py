@@ -5,12 +5,12 @@ import pytest
 from pytest import approx
 from scipy.signal import lfilter
 
-from battery_sim.long_steps.condensing import Condensed, condense
-from battery_sim.long_steps.levels import Response
+from battery_sim.long_steps.condensing import condense
+from battery_sim.long_steps.levels import Condensed, TypicalCell
 from battery_sim.physics.heat import settled_share
 
 STEP_S, STEPS = 1.2, 3000
-CELL = Response(STEP_S, idle=0.01, rc_ratio=0.5, rc_time_constant_s=30.0, cooling_per_s=1 / 800)
+CELL = TypicalCell(STEP_S, idle=0.01, rc_ratio=0.5, rc_time_constant_s=30.0, cooling_per_s=1 / 800)
 
 
 def wandering(packs, smoothing):

@@ -12,7 +12,7 @@ import battery_sim
 from battery_sim import load_result, load_scenario
 from battery_sim.advice.verdict import judge
 from battery_sim.report import page
-from battery_sim.simulation.life.fleets import Size
+from battery_sim.simulation.life.fleets import StudySize
 from battery_sim.simulation.policies import Policy
 from battery_sim.support.validation import plain
 
@@ -33,7 +33,9 @@ def judged(made_up, small):
     def result(lives, everyone=None, overrides=None):
         made_up(lambda name, law, _: lives.get((name, law)) or lives.get(name) or everyone or {})
         scenario = load_scenario(small | {"ageing": {"law": OWN}}, overrides)
-        found = judge(None, scenario, Policy("learned", {"none": 0.5, "bleed-soc": 0.5}), Size(3))
+        found = judge(
+            None, scenario, Policy("learned", {"none": 0.5, "bleed-soc": 0.5}), StudySize(3)
+        )
         stored = load_result(FORMAT_1 / "run.json")
         summary = stored.summary | plain(found.summary) | {"warnings": ["Mind the gap."] * 30}
         return replace(stored, summary=summary, tables=stored.tables | found.tables)

@@ -60,3 +60,9 @@ def test_a_stored_result_opens_whole_and_is_reported(tmp_path, file):
 
 def test_the_stored_files_are_frozen():
     assert recorded("checksums").items() <= checksums().items()
+
+
+def test_a_users_copy_of_a_built_in_ageing_law_still_runs(tmp_path):
+    (tmp_path / "law.py").write_text((answers.STORED / "copied-law.txt").read_text())
+    aged = battery_sim.age(tmp_path / "law.py", answers.history())
+    assert aged.summary["capacity"] == pytest.approx(recorded("age lg-m50")["summary/capacity"])

@@ -9,7 +9,7 @@ from battery_sim.support.lanes import Lanes
 
 @inline
 def source_voltage_v(cell: CellState[Lanes]) -> Lanes:
-    return on_line(cell.ocv_0, cell.ocv_1, cell.soc) - cell.rc_v
+    return on_line(cell.ocv_0, cell.ocv_1, cell.soc) - cell.effects_v
 
 
 @inline

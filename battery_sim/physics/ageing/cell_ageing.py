@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from battery_sim.physics.ageing.interface import ANYWHERE, DayStress, FittedLaw, Wear, steady_day
+from battery_sim.physics.ageing.law import ANYWHERE, DayStress, FittedLaw, Wear, steady_day
 from battery_sim.physics.ageing.throughput import DATASHEET_LOSS, MOST_LOSS
 from battery_sim.support.arrays import Array
 from battery_sim.support.errors import InputError
@@ -15,7 +15,7 @@ NEW = np.zeros((len(Wear._fields), 1, 1))
 PAST = 0.3 * ONE, 0.3, 0.65, 25.0, 0.5
 
 
-class Fitted:
+class FittedAgeing:
     """loss = ageing_factor·(calendar + scale·cycles + other), where the scale meets a datasheet."""
 
     terms: tuple[str, ...] = Wear._fields
@@ -38,9 +38,6 @@ class Fitted:
 
     def start(self) -> Array:
         return self._first.copy()
-
-    def step(self, state: Array, day: DayStress) -> Array:
-        return _step(self.law, state, day)
 
     def terms_after(self, state: Array, day: DayStress) -> Wear:
         return _terms_after(self.law, state, day)
@@ -71,7 +68,8 @@ def _terms_after(law: FittedLaw, state: Array, day: DayStress) -> Wear:
 
 
 def _total(state: Array, scale: float) -> Array:
-    return state[0] + scale * state[1] + state[2]
+    wear = Wear._make(state)
+    return wear.calendar_loss + scale * wear.cycle_loss + wear.other_loss
 
 
 def _state_at(law: FittedLaw, loss: Array, scale: float) -> Array:

@@ -12,7 +12,7 @@ discharge and 0.65C in charge. It gives no resistance.
 import numpy as np
 
 from battery_sim.physics.ageing.anode import anode_potential_v
-from battery_sim.physics.ageing.interface import DayStress, FittedLaw, Tested, Wear, power_term
+from battery_sim.physics.ageing.law import DayStress, FittedLaw, Tested, Wear, power_term
 from battery_sim.support.units import ZERO_C_IN_K
 
 

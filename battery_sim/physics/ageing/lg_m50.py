@@ -11,7 +11,7 @@ Stored at 0 to 60 °C, and cycled at 0 to 25 °C, at full depth only. It gives n
 import numpy as np
 
 from battery_sim.physics.ageing.anode import anode_potential_v
-from battery_sim.physics.ageing.interface import DayStress, FittedLaw, Tested, Wear, power_term
+from battery_sim.physics.ageing.law import DayStress, FittedLaw, Tested, Wear, power_term
 from battery_sim.support.units import ZERO_C_IN_K
 
 

@@ -1,7 +1,7 @@
 """The published laws, by the name that `ageing.law` gives them."""
 
 from battery_sim.physics.ageing import lfp_250ah, lg_m50, sanyo_nmc, sony_lfp
-from battery_sim.physics.ageing.interface import FittedLaw
+from battery_sim.physics.ageing.law import FittedLaw
 
 # It takes its constants from the scenario, and so stands apart from the list.
 THROUGHPUT = "throughput"

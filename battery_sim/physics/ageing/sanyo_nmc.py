@@ -11,7 +11,7 @@ Stored at 50 °C, and at half charge at several temperatures. Cycled at 35 °C a
 
 import numpy as np
 
-from battery_sim.physics.ageing.interface import DayStress, FittedLaw, Tested, Wear, power_term
+from battery_sim.physics.ageing.law import DayStress, FittedLaw, Tested, Wear, power_term
 from battery_sim.support.units import ZERO_C_IN_K
 
 AH_PER_CYCLE = 2.0 * 2.15

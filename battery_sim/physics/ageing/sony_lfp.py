@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from battery_sim.physics.ageing.anode import anode_potential_v
-from battery_sim.physics.ageing.interface import DayStress, FittedLaw, Tested, Wear
+from battery_sim.physics.ageing.law import DayStress, FittedLaw, Tested, Wear
 from battery_sim.support.arrays import Array
 from battery_sim.support.units import DAY_S, ZERO_C_IN_K
 

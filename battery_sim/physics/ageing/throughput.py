@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from battery_sim.physics.ageing.interface import DayStress, Tested
+from battery_sim.physics.ageing.law import DayStress, Tested
 from battery_sim.support.arrays import Array
 from battery_sim.support.compiling import inline
 from battery_sim.support.units import DAY_S, YEAR_S, ZERO_C_IN_K
@@ -93,9 +93,6 @@ class Throughput:
 
     def start(self) -> Array:
         return np.array([self._first_loss ** (1.0 / self._exponent), 0.0 * self._first_loss])
-
-    def step(self, state: Array, day: DayStress) -> Array:
-        return np.array(self.terms_after(state, day))
 
     def terms_after(self, state: Array, day: DayStress) -> tuple[Array, Array]:
         warmth = 1.0 / DATASHEET_K - 1.0 / (day.temperature_c + ZERO_C_IN_K)

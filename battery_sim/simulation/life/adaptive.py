@@ -21,10 +21,10 @@ import numpy as np
 
 import learner
 from battery_sim.engines.batch import Batch
-from battery_sim.engines.day_tallies import Lived
+from battery_sim.engines.day_tallies import DayTallies
+from battery_sim.engines.picker import Picker
 from battery_sim.scenario.arms import Arm
 from battery_sim.scenario.scenario import Scenario
-from battery_sim.simulation.life.pickers import Picker
 from battery_sim.simulation.life.saved_state import PackLife
 from battery_sim.support.arrays import Array, Document, Ints
 from battery_sim.support.validation import Section
@@ -46,6 +46,12 @@ class Recent(Section):
     depth: float
     reach: float
     missing: list[float]  # for each arm
+
+
+def learners_for(scenario: Scenario) -> list[str]:
+    """The learner that spares cells, if the hardware can, and no controller has taken its name."""
+    usable = scenario.settings.balancer.transfer_limit_a and ADAPTIVE not in scenario.controllers
+    return [ADAPTIVE] if usable else []
 
 
 def arms_of(scenario: Scenario) -> list[Arm]:
@@ -90,13 +96,13 @@ class Adaptive(Picker):
     def choose(self, draws: Array) -> Ints:
         return self._playing
 
-    def after_days(self, batch: Batch, lived: Lived, exact: bool) -> None:
+    def after_days(self, batch: Batch, lived: DayTallies, exact: bool) -> None:
         tallies, wider = lived.tallies, BANDS - BANDS[self._playing, None]
         depths = lived.scored_daily(tallies.pack.discharged_j) / self._pack_j
-        lowest = lived.daily(tallies.cells.lowest_estimate.min(2), np.minimum)
+        lowest = lived.days.total(tallies.cells.lowest_estimate.min(2), np.minimum)
         deficit = lived.unserved_j / self._pack_j - np.maximum(lowest - RESERVE_SOC, 0.0)
         missing = np.maximum(deficit[..., None] + wider, 0.0)
-        reaches = lived.daily(tallies.pack.discharging_s) * self._soc_per_s
+        reaches = lived.days.total(tallies.pack.discharging_s) * self._soc_per_s
         for depth, reach, short in zip(depths, reaches, missing, strict=True):
             self._reach += (reach - self._reach) / MEMORY_DAYS
             self._depth += (depth - self._depth) / MEMORY_DAYS

@@ -17,12 +17,12 @@ import numpy as np
 import learner
 from battery_sim.demand.episodes import Keys
 from battery_sim.engines.batch import Batch
-from battery_sim.engines.day_tallies import Lived
+from battery_sim.engines.day_tallies import DayTallies
+from battery_sim.engines.picker import Picker
 from battery_sim.engines.tallies import Tallies
 from battery_sim.physics.ageing.throughput import damage_per_hour
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.simulation.bandits import make_bandit
-from battery_sim.simulation.life.pickers import Picker
 from battery_sim.simulation.life.saved_state import PackLife
 from battery_sim.support.arrays import Array, Document, Ints
 
@@ -59,7 +59,7 @@ class Bandits(Picker):
             1.0,
         )
 
-    def after_days(self, batch: Batch, lived: Lived, exact: bool) -> None:
+    def after_days(self, batch: Batch, lived: DayTallies, exact: bool) -> None:
         if not exact:
             # These days were one long round, which is scored as the mean of the short ones.
             tallies = lived.tallies

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from battery_sim.cells.chemistry import chemistry_of
-from battery_sim.physics.ageing.interface import Range, Tested
+from battery_sim.physics.ageing.daily_stress import Outside
+from battery_sim.physics.ageing.law import Range, Tested
 from battery_sim.scenario.ageing_law import NamedLaw
 from battery_sim.scenario.packs import draw_packs
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.simulation.duties import duty_of
 from battery_sim.simulation.life.fleets import MAX_DAYS, USUAL_MAX_YEARS, Fleet
-from battery_sim.simulation.life.saved_state import Outside
 
 SHORTEST_LIFE_DAYS = 60
 # More than this share of a life outside a law's tests is worth a warning.

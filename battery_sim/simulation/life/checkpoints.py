@@ -8,24 +8,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from battery_sim.long_steps.day_plans import calendar_of, plan_of
 from battery_sim.scenario.scenario import Scenario
-from battery_sim.simulation.life.group import Group, Living
+from battery_sim.simulation.duties import calendar_of
+from battery_sim.simulation.life.group import LifeSetup, PackGroup
 from battery_sim.simulation.life.saved_state import PackLife, Sample
 from battery_sim.support.validation import Section
 
 SLICE_S = 2.0
 HISTORY_SAMPLES = 64
-# Capacity and resistance are held for a span of days.
-LONGEST_SPAN, SPANS_A_LIFE = 64, 24
-# A span is short while a pack nears failing, and its tallies must fit in the memory.
-WATCHED_SHORTFALL, WATCHFUL_SPAN, MOST_CELL_PIECES = 0.3, 8, 1_000_000
 
 
-class Block(NamedTuple):
+class PackBlock(NamedTuple):
     """Packs that start on the same day."""
 
-    living: Living
+    setup: LifeSetup
     indices: tuple[int, ...]
     seed: int
     last_day: int
@@ -48,25 +44,25 @@ class Progress(Section):
     last_sample: Sample | None = None
 
 
-def live_a_slice(scenario: Scenario, block: Block, before: Progress) -> Progress:
-    deadline, living = time.monotonic() + SLICE_S, block.living
-    calendar = calendar_of(scenario, block.seed, block.indices, living.law.name)
+def live_a_slice(scenario: Scenario, block: PackBlock, before: Progress) -> Progress:
+    deadline, setup = time.monotonic() + SLICE_S, block.setup
+    calendar = calendar_of(scenario, block.seed, block.indices, setup.law.name)
     everyone, history = np.arange(len(block.indices)), list(before.history)
-    group = Group(calendar, living, everyone, before.packs)
+    group = PackGroup(calendar, setup, everyone, before.packs)
     packs, reasons = list(before.packs) or group.stored(), np.array(group.endings(), object)
     while True:
         days_left = np.array([pack.days < block.last_day for pack in packs])
         columns = np.flatnonzero((reasons == "running") & days_left)
         if not len(columns):
-            return _finished(Group(calendar, living, everyone, packs), packs, history)
+            return _finished(PackGroup(calendar, setup, everyone, packs), packs, history)
         # Only the packs that are still running take up lanes.
-        group = Group(calendar, living, columns, [packs[n] for n in columns])
+        group = PackGroup(calendar, setup, columns, [packs[n] for n in columns])
         changed = False
         while not changed:
             day = int(group.days[0])
             if block.indices[columns[0]] == 0:
                 history = _with_sample(history, group, day)
-            days = 1 if group.exact else _span(day, block, group)
+            days = min(group.next_span(block.expected_days), block.last_day - day)
             changed = group.live(days) or day + days == block.last_day
             changed |= time.monotonic() > deadline
         reasons[columns] = group.endings()
@@ -76,24 +72,17 @@ def live_a_slice(scenario: Scenario, block: Block, before: Progress) -> Progress
             return Progress(packs=packs, history=history)
 
 
-def _finished(group: Group, packs: list[PackLife], history: list[Sample]) -> Progress:
-    losses, capacities = group.wearing.health()[0].tolist(), group.wearing.capacity_ah().tolist()
+def _finished(group: PackGroup, packs: list[PackLife], history: list[Sample]) -> Progress:
+    losses, capacities = (
+        group.degradation.health()[0].tolist(),
+        group.degradation.capacity_ah().tolist(),
+    )
     rows = zip(group.endings(), losses, capacities, strict=True)
     endings = [Ending(reason=why, capacity_loss=loss, capacity_ah=ah) for why, loss, ah in rows]
     return Progress(packs=packs, history=history, endings=endings, last_sample=group.sample())
 
 
-def _span(day: int, block: Block, group: Group) -> int:
-    """Up to the next multiple of a power of two. Young cells fade fast, so spans start short."""
-    longest = WATCHFUL_SPAN if group.shortfall > WATCHED_SHORTFALL else LONGEST_SPAN
-    cell_pieces = group.wearing.new_ah.size * plan_of(group.calendar, day).pieces
-    longest = min(longest, MOST_CELL_PIECES // cell_pieces)
-    most = max(min(longest, day // 4, block.expected_days // SPANS_A_LIFE), 1)
-    span = 2 ** (most.bit_length() - 1)
-    return min(span - day % span, block.last_day - day)
-
-
-def _with_sample(history: list[Sample], group: Group, day: int) -> list[Sample]:
+def _with_sample(history: list[Sample], group: PackGroup, day: int) -> list[Sample]:
     """Samples get sparser as a life gets longer, so their number stays bounded."""
     every = 2 ** (day // HISTORY_SAMPLES).bit_length()
     if day % every:

@@ -1,23 +1,18 @@
-"""Living a day exactly: every step of every segment."""
+"""LifeSetup a day exactly: every step of every segment."""
 
 import numpy as np
 
 from battery_sim.demand import episodes
-from battery_sim.engines.batch import Batch
-from battery_sim.engines.day_tallies import Lived
-from battery_sim.engines.state import Model, Port
+from battery_sim.engines.batch import Batch, port_for
+from battery_sim.engines.day_tallies import DayTallies
+from battery_sim.engines.picker import Picker
+from battery_sim.engines.state import Model
 from battery_sim.engines.tallies import Tallies
 from battery_sim.scenario.days import ALWAYS, Day, Segment, one_c, pieces
-from battery_sim.simulation.life.pickers import Picker
 from battery_sim.support.arrays import Array, Ints
 
 
-def port_for(segment: Segment, max_voltage_v: float) -> Port:
-    limit_v = min(segment.max_cell_v or max_voltage_v, max_voltage_v)
-    return Port(segment.is_power, limit_v, segment.max_pack_v, segment.cutoff_a)
-
-
-def step_day(batch: Batch, model: Model, day: Day, picker: Picker, piece_soc: float) -> Lived:
+def step_day(batch: Batch, model: Model, day: Day, picker: Picker, piece_soc: float) -> DayTallies:
     picker.before_days(batch)
     if day.wake_keys is not None:
         batch.wake(day.wake_keys)
@@ -54,7 +49,7 @@ def step_day(batch: Batch, model: Model, day: Day, picker: Picker, piece_soc: fl
         scored += [segment.kind == "load"] * len(parts)
     whole, starts = Tallies.joined(tallies), np.zeros(1, np.int64)
     km = np.array([day.km])
-    lived = Lived(whole, np.array(scored), starts, first_soc, picks[None], km, charges[None])
+    lived = DayTallies(whole, np.array(scored), starts, first_soc, picks[None], km, charges[None])
     picker.after_days(batch, lived, True)
     return lived
 

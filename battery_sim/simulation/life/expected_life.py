@@ -3,7 +3,7 @@
 import numpy as np
 
 from battery_sim.demand.episodes import Stream, stream_key
-from battery_sim.physics.ageing.interface import steady_day
+from battery_sim.physics.ageing.law import aged, steady_day
 from battery_sim.physics.ageing.throughput import damage_per_capacity
 from battery_sim.scenario.ageing_law import NamedLaw
 from battery_sim.scenario.days import Duty, one_c
@@ -11,8 +11,6 @@ from battery_sim.scenario.packs import draw_packs
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.simulation.life.totals import worn_out_ah
 
-# A life is short, and is stepped exactly, up to this many days and this many cell-days.
-SHORT_DAYS, SHORT_CELL_DAYS = 1200, 10_000
 SAMPLED_DAYS = range(0, 365, 26)
 
 
@@ -32,17 +30,13 @@ def expected_days(scenario: Scenario, duty: Duty, law: NamedLaw, most_days: int)
     depth, celsius = min(cycles[0, 0], 1.0), settings.environment.ambient_c + 2.0
     per_cycle = 2.0 * damage_per_capacity(settings.ageing.cycle_law, 0.5, celsius)
     damage = per_cycle * cycles * packs.ageing_factor ** (1.0 / settings.ageing.exponent)
-    fading, end_ah = law.on(packs, settings.ageing), worn_out_ah(scenario, packs)[0]
-    wear, days = fading.start(), 0
+    ageing, end_ah = law.on(packs, settings.ageing), worn_out_ah(scenario, packs)[0]
+    wear, days = ageing.start(), 0
     while days < most_days:
         more = 1 + days // 20
         day = steady_day(more, cycles, depth, min(0.95 - depth / 2.0, 0.8), celsius, 0.5)
-        wear, days = fading.step(wear, day._replace(damage=more * damage)), days + more
-        left = packs.capacity_factor * (1.0 - fading.loss(wear))
+        wear, days = aged(ageing, wear, day._replace(damage=more * damage)), days + more
+        left = packs.capacity_factor * (1.0 - ageing.loss(wear))
         if scenario.cell.capacity_ah * left.min() <= end_ah:
             break
     return min(days, most_days)
-
-
-def is_short(scenario: Scenario, days: int) -> bool:
-    return days <= SHORT_DAYS and days * scenario.series <= SHORT_CELL_DAYS

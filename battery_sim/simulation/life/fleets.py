@@ -8,14 +8,15 @@ import numpy as np
 from battery_sim.engines.batch_controllers import compiled
 from battery_sim.engines.state import LANES
 from battery_sim.jobs.runner import UNFINISHED, Chunk, Runner
+from battery_sim.long_steps.spans import is_short
 from battery_sim.scenario.ageing_law import NamedLaw
 from battery_sim.scenario.arms import Arm
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.simulation.duties import duty_of
 from battery_sim.simulation.life import adaptive
-from battery_sim.simulation.life.checkpoints import Block, Progress, live_a_slice
-from battery_sim.simulation.life.expected_life import expected_days, is_short
-from battery_sim.simulation.life.group import Living, precision_for
+from battery_sim.simulation.life.checkpoints import PackBlock, Progress, live_a_slice
+from battery_sim.simulation.life.expected_life import expected_days
+from battery_sim.simulation.life.group import LifeSetup, life_precision
 from battery_sim.simulation.life.saved_state import FleetState, Sample
 from battery_sim.simulation.policies import Policy
 from battery_sim.support.arrays import Array
@@ -26,13 +27,13 @@ MAX_DAYS = 36_525
 USUAL_MAX_YEARS = 30
 
 
-class Order(NamedTuple):
+class FleetSpec(NamedTuple):
     policy: Policy
     law: NamedLaw
     saved: FleetState | None = None
 
 
-class Size(NamedTuple):
+class StudySize(NamedTuple):
     packs: int
     days: int = MAX_DAYS  # at most this many more
     seed: int = 0
@@ -55,7 +56,7 @@ def arms_for(scenario: Scenario, policy: Policy) -> list[Arm]:
 
 
 def age_fleets(
-    runner: Runner, scenario: Scenario, orders: Sequence[Order], size: Size
+    runner: Runner, scenario: Scenario, specs: Sequence[FleetSpec], size: StudySize
 ) -> list[Fleet]:
     duty, max_years = duty_of(scenario), scenario.settings.life.max_years
     usual_years = USUAL_MAX_YEARS if size.days == MAX_DAYS else np.inf
@@ -63,24 +64,24 @@ def age_fleets(
     horizon = max(round(min(limit, 10 * MAX_DAYS)), 1)
     lengths = {
         law: expected_days(scenario, duty, law, min(horizon, MAX_DAYS))
-        for law in {order.law for order in orders}
+        for law in {spec.law for spec in specs}
     }
     jobs, owners = [], []
     # Learners take longest, so they go first, and no core waits for them at the end.
-    for number, order in sorted(enumerate(orders), key=lambda pair: bool(pair[1].policy.shares)):
-        arms = arms_for(scenario, order.policy)
-        exact = size.exact or is_short(scenario, min(lengths[order.law], size.days))
+    for number, spec in sorted(enumerate(specs), key=lambda pair: bool(pair[1].policy.shares)):
+        arms = arms_for(scenario, spec.policy)
+        exact = size.exact or is_short(scenario.series, min(lengths[spec.law], size.days))
         exact |= any(arm.needs_every_step for arm in arms)
         for arm in arms:
-            compiled(arm, precision_for(exact))
-        living = Living(order.policy.name, order.policy.shares, order.law, exact)
-        for indices, first_day, saved in _blocks(order.saved, size.packs):
+            compiled(arm, life_precision(exact))
+        setup = LifeSetup(spec.policy.name, spec.policy.shares, spec.law, exact)
+        for indices, first_day, saved in _blocks(spec.saved, size.packs):
             last_day = min(first_day + size.days, horizon)
-            block = Block(living, indices, size.seed, last_day, lengths[order.law])
+            block = PackBlock(setup, indices, size.seed, last_day, lengths[spec.law])
             jobs.append({"block": block, "saved": saved.model_dump_json()})
             owners.append((number, block))
 
-    parts: list[list[tuple[Block, Progress]]] = [[] for _ in orders]
+    parts: list[list[tuple[PackBlock, Progress]]] = [[] for _ in specs]
     for (number, block), chunk in zip(
         owners, runner.map("Ageing", _task, scenario, jobs), strict=True
     ):
@@ -102,7 +103,7 @@ def _blocks(
             yield indices, day, Progress(packs=packs, history=history)
 
 
-def _task(scenario: Scenario, block: Block, saved: str, before: Chunk | None = None) -> Chunk:
+def _task(scenario: Scenario, block: PackBlock, saved: str, before: Chunk | None = None) -> Chunk:
     text = saved if before is None else before["progress"].tobytes()
     after = live_a_slice(scenario, block, Progress.model_validate_json(text))
     chunk: Chunk = {"progress": np.frombuffer(after.model_dump_json().encode(), np.uint8)}
@@ -114,24 +115,24 @@ def _task(scenario: Scenario, block: Block, saved: str, before: Chunk | None = N
     return chunk
 
 
-def _fleet(parts: Sequence[tuple[Block, Progress]], horizon: int | None) -> Fleet:
+def _fleet(parts: Sequence[tuple[PackBlock, Progress]], horizon: int | None) -> Fleet:
     by_index = {
         index: pair
         for block, progress in parts
         for index, *pair in zip(block.indices, progress.packs, progress.endings or (), strict=True)
     }
     packs, endings = zip(*(by_index[index] for index in sorted(by_index)), strict=True)
-    living, first = next((block.living, own) for block, own in parts if block.indices[0] == 0)
+    setup, first = next((block.setup, own) for block, own in parts if block.indices[0] == 0)
     assert first.last_sample
     reasons = [
         "years" if end.reason == "running" and horizon and pack.days >= horizon else end.reason
         for pack, end in zip(packs, endings, strict=True)
     ]
     return Fleet(
-        FleetState(shares=living.shares, packs=list(packs), history=first.history),
+        FleetState(shares=setup.shares, packs=list(packs), history=first.history),
         first.last_sample,
         np.array([end.capacity_loss for end in endings]),
         np.array([end.capacity_ah for end in endings]),
         reasons,
-        living.exact,
+        setup.exact,
     )

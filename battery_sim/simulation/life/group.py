@@ -7,36 +7,31 @@ import numpy as np
 
 import learner
 from battery_sim.engines.batch import Batch
-from battery_sim.engines.day_tallies import Lived, Stresses
-from battery_sim.long_steps.day_plans import PIECE_SOC, STRIDE_PRECISION, Calendar
-from battery_sim.long_steps.striding import stride_days
+from battery_sim.engines.day_tallies import DayTallies
+from battery_sim.engines.picker import Mix, Picker
+from battery_sim.long_steps import spans
+from battery_sim.long_steps.day_plans import PIECE_SOC, STRIDE_PRECISION
+from battery_sim.long_steps.span_ageing import after_all_days
+from battery_sim.long_steps.stride_days import stride_days
 from battery_sim.physics.ageing.published import THROUGHPUT
 from battery_sim.scenario.ageing_law import NamedLaw
 from battery_sim.scenario.arms import Arm
-from battery_sim.scenario.days import idle_step_s
+from battery_sim.scenario.days import Calendar, idle_step_s
 from battery_sim.scenario.packs import draw_packs
 from battery_sim.simulation.life import state_io
 from battery_sim.simulation.life.adaptive import ADAPTIVE, Adaptive
 from battery_sim.simulation.life.bandits import Bandits
-from battery_sim.simulation.life.degradation import Wearing
+from battery_sim.simulation.life.degradation import Degradation
 from battery_sim.simulation.life.exact_day import step_day
-from battery_sim.simulation.life.pickers import Mix, Picker
 from battery_sim.simulation.life.saved_state import PackLife, Sample
 from battery_sim.simulation.life.totals import Totals, usable_wh, worn_out_ah
 from battery_sim.support.arrays import Array, Flags, Ints
-from controllers import levelling
 from controllers.declaring import memory_of
 
 LEARNERS = (ADAPTIVE, *learner.LEARNERS)
-# From this share of its allowance of unserved demand on, a pack takes every step.
-NEAR_FAILURE = 0.5
-# The throughput law turns on the peaks of current, so under it this share of all demand is enough.
-PEAKS_CUT = 0.003
-# These laws do not follow the load, so a stride need not ask them twice.
-BY_SOC_ALONE = (levelling.soc, levelling.shuttle)
 
 
-class Living(NamedTuple):
+class LifeSetup(NamedTuple):
     """Under what, and how, some packs live."""
 
     policy: str
@@ -45,25 +40,25 @@ class Living(NamedTuple):
     exact: bool
 
 
-class Group:
+class PackGroup:
     def __init__(
-        self, calendar: Calendar, living: Living, columns: Ints, saved: Sequence[PackLife]
+        self, calendar: Calendar, setup: LifeSetup, columns: Ints, saved: Sequence[PackLife]
     ) -> None:
         """The calendar's packs in `columns`, from new, or from `saved`, all on the same day."""
-        self.calendar, self.living, self.columns = calendar, living, columns
+        self.calendar, self.setup, self.columns = calendar, setup, columns
         self.scenario = scenario = calendar.scenario
         settings, streams = scenario.settings, calendar.streams[columns]
         packs = draw_packs(settings, [calendar.indices[n] for n in columns])
         self.picker = self._picker(saved)
         new_ah = scenario.cell.capacity_ah * packs.capacity_factor
-        self.wearing = Wearing(living.law.on(packs, settings.ageing), new_ah, saved)
+        self.degradation = Degradation(setup.law.on(packs, settings.ageing), new_ah, saved)
         self._worn_out_ah = worn_out_ah(scenario, packs)
 
         self.totals = Totals.of(saved) if saved else Totals.new(len(columns), len(self.names))
-        self._by_throughput = living.law.name == THROUGHPUT
+        self._by_throughput = setup.law.name == THROUGHPUT
         self.exact = self._needs_every_step()
-        precision = precision_for(self.exact)
-        self.batch = batch = Batch(scenario, packs, self.picker.arms, len(columns), precision)
+        size = len(columns), life_precision(self.exact)
+        self.batch = batch = Batch(scenario, packs, self.picker.arms, *size, not self.exact)
         batch.start(packs.soc, np.array([settings.environment.ambient_c]), streams)
         self._fresh = batch.snapshot()
         model = batch.model(idle_step_s(scenario), False)
@@ -77,7 +72,7 @@ class Group:
             state_io.load(batch, saved)
 
     def _picker(self, saved: Sequence[PackLife]) -> Picker:
-        name, shares, scenario = self.living.policy, self.living.shares, self.scenario
+        name, shares, scenario = self.setup.policy, self.setup.shares, self.scenario
         if shares:
             return Mix([scenario.controller(arm) for arm in shares], list(shares.values()))
         if name == ADAPTIVE:
@@ -90,59 +85,65 @@ class Group:
 
     def endings(self) -> list[str]:
         """Why each pack's life is over: "capacity", "duty", or "running" where it is not."""
-        worn = self.wearing.capacity_ah().min(1) <= self._worn_out_ah
+        worn = self.degradation.capacity_ah().min(1) <= self._worn_out_ah
         failing = self.totals.recent_unserved_share > self.calendar.duty.max_unserved_share
         return np.where(worn, "capacity", np.where(failing, "duty", "running")).tolist()
 
     def _needs_every_step(self) -> bool:
-        """Strides miss a little of the unserved demand, which matters once it could end a life."""
-        return self.living.exact or self.shortfall >= 1.0
+        return self.setup.exact or self._shortfall() >= 1.0
 
-    @property
-    def shortfall(self) -> float:
-        """The worst pack's recent unserved demand, over what strides can be trusted with."""
-        allowed = self.calendar.duty.max_unserved_share
-        if allowed >= 1.0:
-            return 0.0
-        trusted = min(NEAR_FAILURE * allowed, PEAKS_CUT if self._by_throughput else 1.0)
-        return float(self.totals.recent_unserved_share.max()) / max(trusted, 1e-12)
+    def _shortfall(self) -> float:
+        worst = float(self.totals.recent_unserved_share.max())
+        return spans.shortfall(worst, self.calendar.duty.max_unserved_share, self._by_throughput)
+
+    def next_span(self, life_days: int) -> int:
+        """How many days to live at once."""
+        if self.exact:
+            return 1
+        day, cells = int(self.days[0]), self.degradation.new_ah.size
+        return spans.span_days(self.calendar, day, life_days, cells, self._shortfall())
 
     def live(self, days: int) -> bool:
         """Live some days, with capacity and resistance held as they should be halfway through.
 
         Says whether the group is done with: a pack has ended, or it needs the other kind of step.
         """
-        batch, calendar, wearing, first = self.batch, self.calendar, self.wearing, int(self.days[0])
+        batch, calendar, degradation, first = (
+            self.batch,
+            self.calendar,
+            self.degradation,
+            int(self.days[0]),
+        )
         state_io.tidy(batch, self._fresh)
-        loss, growth = wearing.health((days - 1) / 2.0)
+        loss, growth = degradation.health((days - 1) / 2.0)
         batch.set_health(loss, growth)
         if self.exact:
-            day, piece_soc = calendar.day(first, self.columns), wearing.fading.piece_soc
+            day, piece_soc = calendar.day(first, self.columns), degradation.ageing.piece_soc
             if not calendar.whole_segments:
                 piece_soc = min(piece_soc, PIECE_SOC)
             lived = step_day(batch, self._model, day, self.picker, piece_soc)
         else:
             numbers = range(first, first + days)
             lived = stride_days(batch, self._model, calendar, numbers, self.columns, self.picker)
-        ended = self._account_for(lived, wearing.new_ah * (1.0 - loss))
+        ended = self._account_for(lived, degradation.new_ah * (1.0 - loss))
         self.picker.note_shortfall(self.totals.recent_unserved_share)
         return ended or self._needs_every_step() != self.exact
 
-    def _account_for(self, lived: Lived, capacity_ah: Array) -> bool:
+    def _account_for(self, lived: DayTallies, capacity_ah: Array) -> bool:
         """Age each pack up to the last of the days, or to its end. Says whether any has ended."""
-        wearing, days = self.wearing, np.full(len(self.days), len(lived.days))
-        stresses = Stresses(lived, wearing.new_ah, capacity_ah, self.calendar.whole_segments)
+        degradation, days = self.degradation, np.full(len(self.days), len(lived.km))
+        stresses = lived.stress(degradation.new_ah, capacity_ah, self.calendar.whole_segments)
         usable = usable_wh(self.scenario, capacity_ah, lived.last_soc)
         served_j = lived.delivered_j(self.calendar.duty.counts_net_energy)
-        outside = stresses.outside(wearing.fading.tested)
+        outside = stresses.outside(degradation.ageing.tested)
         totals = self.totals.after_each_day(lived, served_j, usable, stresses.cycles, outside)
-        wear, ended = wearing.after_all_days(stresses), False
-        if wear is None or self._over(wearing.capacity_ah(wear), totals).any():
-            states = wearing.after_each_day(stresses, wear)
-            over = self._over(wearing.capacity_ah(states), totals)
+        wear, ended = after_all_days(degradation.ageing, degradation.wear, stresses), False
+        if wear is None or self._over(degradation.capacity_ah(wear), totals).any():
+            states = degradation.after_each_day(stresses, wear)
+            over = self._over(degradation.capacity_ah(states), totals)
             days, ended = np.where(over.any(0), over.argmax(0) + 1, days), bool(over.any())
             wear = np.ascontiguousarray(states[:, days - 1, np.arange(len(days))])
-        wearing.move_to(wear, days)
+        degradation.move_to(wear, days)
         self.totals, self.days = totals.on_day(days - 1), self.days + days
         return ended
 
@@ -153,14 +154,14 @@ class Group:
     def stored(self) -> list[PackLife]:
         packs = state_io.stored(self.batch)
         for row, pack in enumerate(packs):
-            pack |= self.wearing.stored(row) | self.totals.stored(row, self.names)
+            pack |= self.degradation.stored(row) | self.totals.stored(row, self.names)
             pack |= self.picker.stored(row) | {"days": int(self.days[row])}
         return [PackLife.model_validate(pack) for pack in packs]
 
     def sample(self) -> Sample:
         """The group's first pack, this morning."""
-        capacity_ah, soc = self.wearing.capacity_ah()[0], self.batch.cells.soc[0]
-        factor = self.batch.packs.resistance_factor * self.wearing.health()[1]
+        capacity_ah, soc = self.degradation.capacity_ah()[0], self.batch.cells.soc[0]
+        factor = self.batch.packs.resistance_factor * self.degradation.health()[1]
         return Sample(
             day=int(self.days[0]),
             capacity_ah=capacity_ah.tolist(),
@@ -173,11 +174,11 @@ class Group:
         )
 
 
-def precision_for(exact: bool) -> type:
+def life_precision(exact: bool) -> type:
     return np.float64 if exact else STRIDE_PRECISION
 
 
 def _asks_twice(arms: Sequence[Arm]) -> bool:
-    """Only a converter follows the load, and a law with memory would notice the second call."""
-    converts = any("converter" in arm.uses and arm.function not in BY_SOC_ALONE for arm in arms)
+    """Only converters can follow the load. A controller with memory would notice a second call."""
+    converts = any("converter" in arm.uses and arm.follows_load for arm in arms)
     return converts and not any(memory_of(arm.function) for arm in arms)

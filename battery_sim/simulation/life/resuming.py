@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 
 import learner
-from battery_sim.physics.ageing.interface import Wear
+from battery_sim.engines.effect_calls import effect_fields
+from battery_sim.physics.ageing.law import Wear
 from battery_sim.physics.ageing.published import THROUGHPUT
 from battery_sim.result import Result
 from battery_sim.scenario.loading import EXAMPLES, overridden, resolve
@@ -110,6 +111,10 @@ def _check_pack(pack: PackLife, scenario: Scenario, learning: str) -> None:
     lists = [getattr(pack, key) for key in (*CELLS, "damage", "calendar_damage")]
     lists += [getattr(pack.bms, key) for key in BMS_CELLS if pack.bms]
     lists += [values for named in (pack.wear, *pack.memory.values()) for values in named.values()]
+    effects = pack.model_extra or {}
+    if unknown := effects.keys() - effect_fields():
+        raise ValueError(f"it has the unknown key {min(unknown)}")
+    lists += effects.values()
     lists += [pack.pace.loss, pack.pace.growth] if pack.pace else []
     if {len(values) for values in lists} != {scenario.series}:
         raise ValueError("a list lacks a value for each cell")

@@ -2,8 +2,9 @@
 
 from typing import Annotated
 
-from pydantic import Field
+from pydantic import ConfigDict, Field
 
+from battery_sim.physics.ageing.daily_stress import Outside
 from battery_sim.support.arrays import Document
 from battery_sim.support.validation import Section
 
@@ -26,16 +27,6 @@ class Bms(Section):
     step_s: float
 
 
-class Outside(Section):
-    """How much of a life lay outside its ageing law's tests."""
-
-    temperature_days: float = 0.0
-    rate_cycles: float = 0.0
-    cycling_temperature_cycles: float = 0.0
-    depth_cycles: float = 0.0
-    frozen_charges: float = 0.0  # capacities charged below 0 °C
-
-
 class Ledger(Section):
     """Sums over the days that were counted, which are all but those of a format 1 state."""
 
@@ -53,12 +44,14 @@ class Pace(Section):
 
 
 class PackLife(Section):
-    """Lists have a value for each cell."""
+    """Lists have a value for each cell. Any key beyond these is a field of an effect's state."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, list[float]]
 
     soc: list[Annotated[float, Field(ge=-0.01, le=1.01)]]
     soc_estimate: list[float]
     temperature_c: list[Annotated[float, Field(ge=-150, le=1000)]]
-    rc_v: list[float]
     # The state of the throughput law; or else `wear` holds that of another law, term by term.
     damage: list[NotNegative]
     calendar_damage: list[NotNegative]

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from battery_sim.engines.batch import Batch, Snapshot
+from battery_sim.engines.effect_calls import effect_fields
 from battery_sim.engines.state import CellState, PackState, fields_of
 from battery_sim.engines.tallies import clear_tallies
 from battery_sim.simulation.life.saved_state import Bms, PackLife
@@ -12,7 +13,7 @@ from battery_sim.support.arrays import Document
 from battery_sim.support.errors import InputError
 from controllers.declaring import memory_of
 
-CELLS = ("soc", "soc_estimate", "temperature_c", "rc_v")
+CELLS = ("soc", "soc_estimate", "temperature_c")
 BMS_CELLS = tuple(name for name in Bms.model_fields if name in fields_of(CellState))
 BMS_PACK = tuple(name for name in Bms.model_fields if name not in BMS_CELLS)
 _CELL_SLOTS = [fields_of(CellState).index(name) for name in (*CELLS, *BMS_CELLS)]
@@ -23,14 +24,20 @@ def tidy(batch: Batch, fresh: Snapshot) -> None:
     """Reset all that is not stored, so that a life is the same wherever it was cut."""
     blocks = batch.blocks
     cells, pack = blocks.cell_numbers[:, :, _CELL_SLOTS], blocks.pack_numbers[:, _PACK_SLOTS]
-    blocks.cell_numbers[:], blocks.pack_numbers[:], _ = fresh
+    blocks.cell_numbers[:], blocks.pack_numbers[:] = fresh.cell_numbers, fresh.pack_numbers
     blocks.cell_numbers[:, :, _CELL_SLOTS], blocks.pack_numbers[:, _PACK_SLOTS] = cells, pack
+    batch.cells.gathered_soc = batch.cells.soc
+    batch.effects.set_state(batch.effects.state())
     clear_tallies(blocks)
 
 
 def load(batch: Batch, saved: Sequence[PackLife]) -> None:
     for name in CELLS:
         setattr(batch.cells, name, [getattr(pack, name) for pack in saved])
+    zeros = [0.0] * batch.series
+    batch.effects.set_state(
+        {name: [getattr(pack, name, zeros) for pack in saved] for name in effect_fields()}
+    )
     if all(pack.bms for pack in saved):
         for name in Bms.model_fields:
             owner = batch.cells if name in BMS_CELLS else batch.pack
@@ -44,6 +51,8 @@ def load(batch: Batch, saved: Sequence[PackLife]) -> None:
 def stored(batch: Batch) -> list[Document]:
     """For each pack, under the keys of PackLife."""
     cells = {name: getattr(batch.cells, name).tolist() for name in CELLS}
+    effects, zeros = batch.effects.state(), np.zeros((batch.width, batch.series))
+    cells |= {name: effects.get(name, zeros).tolist() for name in effect_fields()}
     bms = {name: getattr(batch.cells, name).tolist() for name in BMS_CELLS}
     bms |= {name: getattr(batch.pack, name).tolist() for name in BMS_PACK}
     packs: list[Document] = [

@@ -1,19 +1,22 @@
 """The running totals of a group of packs, and when their lives end."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Self
 
 import numpy as np
 
-from battery_sim.engines.day_tallies import Lived
+from battery_sim.engines.day_tallies import DayTallies
+from battery_sim.physics.ageing.daily_stress import Outside
 from battery_sim.scenario.packs import Packs
 from battery_sim.scenario.scenario import Scenario
-from battery_sim.simulation.life.saved_state import Ledger, Outside, PackLife
+from battery_sim.simulation.life.saved_state import Ledger, PackLife
 from battery_sim.support.arrays import Array, Document, Flags, Ints
+from battery_sim.support.validation import Section
 
 DUTY_DAYS = 30
 PLAIN = ("delivered_j", "unserved_j", "balancer_loss_j", "recent_unserved_share", "max_soc_spread")
+SECTIONS: dict[str, type[Section]] = {"ledger": Ledger, "outside": Outside}
 
 
 @dataclass
@@ -32,49 +35,64 @@ class Totals:
 
     @classmethod
     def new(cls, packs: int, arms: int) -> Self:
-        widths = len(Ledger.model_fields), len(Outside.model_fields), arms
-        return cls(*np.zeros((len(PLAIN) + 1, packs)), *(np.zeros((packs, n)) for n in widths))
+        sums = {key: np.zeros((packs, len(kind.model_fields))) for key, kind in SECTIONS.items()}
+        plain = {name: np.zeros(packs) for name in (*PLAIN, "soc_spread")}
+        return cls(**plain, **sums, picks=np.zeros((packs, arms)))
 
     @classmethod
     def of(cls, saved: Sequence[PackLife]) -> Self:
-        columns = (
-            *(np.array([getattr(pack, name) for pack in saved]) for name in PLAIN),
-            np.array([np.ptp(p.soc) if p.soc_spread is None else p.soc_spread for p in saved]),
-            np.array([list(dict(pack.ledger).values()) for pack in saved]),
-            np.array([list(dict(pack.outside).values()) for pack in saved]),
-            np.array([list(pack.picks.values()) for pack in saved]),
-        )
-        return cls(*columns)
+        plain = {name: np.array([getattr(pack, name) for pack in saved]) for name in PLAIN}
+        sums = {
+            key: np.array([list(dict(getattr(pack, key)).values()) for pack in saved])
+            for key in (*SECTIONS, "picks")
+        }
+        spreads = [np.ptp(p.soc) if p.soc_spread is None else p.soc_spread for p in saved]
+        return cls(**plain, **sums, soc_spread=np.array(spreads))
 
     def stored(self, row: int, arms: Sequence[str]) -> Document:
         own = {field.name: getattr(self, field.name)[row].tolist() for field in fields(self)}
-        names = {"ledger": Ledger.model_fields, "outside": Outside.model_fields, "picks": arms}
+        names = {key: list(kind.model_fields) for key, kind in SECTIONS.items()} | {"picks": arms}
         return own | {key: dict(zip(names[key], own[key], strict=True)) for key in names}
 
     def after_each_day(
-        self, lived: Lived, served_j: Array, usable_wh: Array, cycles: Array, outside: Array
+        self,
+        lived: DayTallies,
+        served_j: Array,
+        usable_wh: Array,
+        cycles: Array,
+        outside: Mapping[str, Array],
     ) -> Self:
         """With a first axis of days. The arguments hold what each day did."""
         unserved_j, spreads = lived.unserved_j, np.ptp(lived.tallies.cells.soc, axis=2)
         shares = unserved_j / np.maximum(np.abs(served_j) + unserved_j, 1e-300)
-        widest = np.maximum.accumulate(lived.daily(spreads, np.maximum))
-        counted = np.ones_like(shares), usable_wh, cycles.mean(2), lived.km[:, None] * (1 - shares)
+        widest = np.maximum.accumulate(lived.days.total(spreads, np.maximum))
+        counted = {
+            "days": np.ones_like(shares),
+            "usable_wh_days": usable_wh,
+            "cycles": cycles.mean(2),
+            "km": lived.km[:, None] * (1 - shares),
+        }
+        loss_j = lived.days.total(lived.tallies.pack.balancer_loss_j)
         return type(self)(
-            self.delivered_j + served_j.cumsum(0),
-            self.unserved_j + unserved_j.cumsum(0),
-            self.balancer_loss_j + lived.daily(lived.tallies.pack.balancer_loss_j).cumsum(0),
-            _recent(self.recent_unserved_share, shares),
-            np.maximum(self.max_soc_spread, widest),
-            _latest(self.soc_spread, spreads[lived.ends - 1], lived.charges),
-            self.ledger + np.stack(counted, axis=-1).cumsum(0),
-            self.outside + outside.cumsum(0),
-            self.picks + lived.picks.cumsum(0),
+            delivered_j=self.delivered_j + served_j.cumsum(0),
+            unserved_j=self.unserved_j + unserved_j.cumsum(0),
+            balancer_loss_j=self.balancer_loss_j + loss_j.cumsum(0),
+            recent_unserved_share=_recent(self.recent_unserved_share, shares),
+            max_soc_spread=np.maximum(self.max_soc_spread, widest),
+            soc_spread=_latest(self.soc_spread, spreads[lived.days.ends - 1], lived.charges),
+            ledger=self.ledger + _stacked(Ledger, counted).cumsum(0),
+            outside=self.outside + _stacked(Outside, outside).cumsum(0),
+            picks=self.picks + lived.picks.cumsum(0),
         )
 
     def on_day(self, days: Ints) -> Self:
         """From totals with a first axis of days, each pack's on its own day."""
         rows = np.arange(len(days))
         return type(self)(*(getattr(self, field.name)[days, rows] for field in fields(self)))
+
+
+def _stacked(kind: type[Section], named: Mapping[str, Array]) -> Array:
+    return np.stack([named[name] for name in kind.model_fields], axis=-1)
 
 
 def _recent(before: Array, values: Array) -> Array:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from battery_sim.engines.batch import Batch
-from battery_sim.engines.day_tallies import Lived
+from battery_sim.engines.day_tallies import DayTallies
 from battery_sim.engines.tallies import Tallies
 from battery_sim.scenario.arms import Arm
 from battery_sim.support.arrays import Array, Document, Ints
@@ -31,7 +31,7 @@ class Picker:
     def after_round(self, batch: Batch, arms: Ints, tallies: Sequence[Tallies]) -> None:
         """Called only on days that are stepped exactly."""
 
-    def after_days(self, batch: Batch, lived: Lived, exact: bool) -> None:
+    def after_days(self, batch: Batch, lived: DayTallies, exact: bool) -> None:
         """Called after the days for which `before_days` was."""
 
     def note_shortfall(self, unserved_share: Array) -> None:

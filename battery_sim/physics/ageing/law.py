@@ -65,7 +65,7 @@ class FittedLaw(NamedTuple):
     adds_up: bool = False
 
 
-class Fading(Protocol):
+class CellAgeing(Protocol):
     """A law as it acts on particular cells. Its state is shaped (term, pack, cell)."""
 
     terms: tuple[str, ...]
@@ -75,16 +75,18 @@ class Fading(Protocol):
 
     def start(self) -> Array: ...
 
-    def step(self, state: Array, day: DayStress) -> Array: ...
-
     def terms_after(self, state: Array, day: DayStress) -> Sequence[Array]:
-        """Like `step`, but a term that the law leaves alone keeps its shape."""
+        """A term that the law leaves alone keeps its shape."""
 
     def loss(self, state: Array) -> Array:
         """The share of the new capacity that is gone."""
 
     def growth(self, state: Array) -> Array:
         """Resistance, relative to new."""
+
+
+def aged(ageing: CellAgeing, state: Array, day: DayStress) -> Array:
+    return np.array(ageing.terms_after(state, day))
 
 
 def beyond_tests(values: Array, bounds: Range) -> Flags:
@@ -103,7 +105,14 @@ def steady_day(
     """`days` of even cycling about a mean SOC, shaped like `cycles_a_day`. It does no `damage`."""
     ones = np.ones_like(cycles_a_day)
     levels = (soc + depth * np.linspace(-0.45, 0.45, 10))[:, None, None] * ones
-    stresses = days * cycles_a_day, depth * ones, cycles_a_day / 12.0, c_rate * ones, 0.0 * ones
     return DayStress(
-        days, *stresses, levels, np.full_like(levels, celsius), np.full((10, 1, 1), 0.1)
+        days=days,
+        full_cycles=days * cycles_a_day,
+        depth=depth * ones,
+        c_rate=cycles_a_day / 12.0,
+        discharge_c_rate=c_rate * ones,
+        damage=0.0 * ones,
+        soc=levels,
+        temperature_c=np.full_like(levels, celsius),
+        share=np.full((10, 1, 1), 0.1),
     )

@@ -5,22 +5,24 @@ import pytest
 from pytest import approx
 
 from battery_sim import life, load_scenario
+from battery_sim.physics.ageing.law import aged
 from battery_sim.physics.ageing.published import FITTED_LAWS
-from battery_sim.simulation.life.degradation import Wearing
+from battery_sim.simulation.life import group
 
 
 @pytest.mark.parametrize("law", ["throughput", *FITTED_LAWS])
 def test_days_side_by_side_age_a_cell_as_they_do_one_by_one(monkeypatch, law):
-    together, compared = Wearing.after_all_days, []
+    together, compared = group.after_all_days, []
 
-    def compare(wearing, stresses):
-        wear = together(wearing, stresses)
+    def compare(ageing, before, stress):
+        wear, one_by_one = together(ageing, before, stress), before
         if wear is not None:
-            one_by_one = wearing.after_each_day(stresses, None)[:, -1]
-            compared.append(np.array([wear, one_by_one]) - wearing.wear)
+            for day in range(len(stress.cycles)):
+                one_by_one = aged(ageing, one_by_one, stress.on(day))
+            compared.append(np.array([wear, one_by_one]) - before)
         return wear
 
-    monkeypatch.setattr(Wearing, "after_all_days", compare)
+    monkeypatch.setattr(group, "after_all_days", compare)
     scenario = load_scenario("ev", {"ageing.law": law, "pack.series": 30})
     life(scenario, policies="none", packs=2, days=400)
     assert len(compared) > 10
