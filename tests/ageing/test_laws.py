@@ -84,7 +84,7 @@ def test_no_history_gives_capacity_back(law):
 def test_the_manual_has_the_errors_against_measured_cells(samples):
     benchmark = runpy.run_path(str(ROOT / "benchmarks" / "ageing.py"))
     table = benchmark["table"](samples)
-    assert table in (ROOT / "docs" / "ageing.md").read_text()
+    assert table in (ROOT / "docs" / "reference" / "ageing.md").read_text()
     # A separate implementation of the laws gave these, for throughput and the cell's own law.
     cycled, stored = (
         [float(text) for text in line.split("|")[3:-1]] for line in table.splitlines()[2:4]

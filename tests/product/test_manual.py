@@ -14,7 +14,10 @@ from controllers import LAWS, MORE_LAWS, CellReading, PackReading
 from controllers.checker import parameters_of
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+INDEX = ROOT / "docs" / "README.md"
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
+BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 # As the command line does.
 QUICK_START = "import atexit, gc; gc.set_threshold(50_000); atexit.register(gc.freeze)\n"
 
@@ -28,25 +31,56 @@ def shortened(code):
     return re.sub(pattern, lambda line: f"{line[0]} {small[line[1]]}", code, flags=re.MULTILINE)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_examples_run_and_links_lead_somewhere(page, tmp_path):
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
+
+
+def prose(page):
+    return BLOCK.sub("", page.read_text())
+
+
+def links(page):
+    """The file and the anchor, which may be empty, of each link within the project."""
+    for file, anchor in re.findall(r"\]\(([^):#]*)#?([^):]*)\)", prose(page)):
+        yield (page.parent / file if file else page).resolve(), anchor
+
+
+def anchors(page):
+    """As GitHub makes them from the headings."""
+    headings = re.findall(r"^#+ (.+)", prose(page), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", [*PAGES, *NOTEBOOKS], ids=name_of)
+def test_links_lead_somewhere(page):
+    for file, anchor in links(page):
+        assert file.exists()
+        assert not anchor or anchor in anchors(file), f"{file}#{anchor}"
+
+
+def test_the_index_lists_every_page():
+    pages = {page.resolve() for page in INDEX.parent.rglob("*.md") if page != INDEX}
+    assert pages <= {file for file, _ in links(INDEX)}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
+def test_examples_run(page, tmp_path):
     """A block whose first line is `# name.ext` is saved. Other python and bash blocks are run."""
-    text, script = page.read_text(), QUICK_START
-    for link in re.findall(r"\]\(([^):#]+)[#)]", text):
-        assert (page.parent / link).exists(), link
+    script = ""
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     options = {"cwd": tmp_path, "check": True, "env": os.environ | {"PATH": path}}
-    for language, code in re.findall(r"^```(\w+)\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
+    for language, code in BLOCK.findall(page.read_text()):
         if name := re.match(r"# (\w+\.\w+)\n", code):
             (tmp_path / name[1]).write_text(code)
         elif language == "python":
             script += code
         elif language == "bash":
             subprocess.run(["bash", "-ec", shortened(code)], **options)
-    subprocess.run([sys.executable, "-c", script], **options)
+    if script:
+        subprocess.run([sys.executable, "-c", QUICK_START + script], **options)
 
 
-@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.name)
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.name)
 def test_notebooks_run_and_draw(path, tmp_path):
     nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
     notebook = nbformat.read(path, 4)
