@@ -1,4 +1,4 @@
-"""Balancing laws: readings in, requests out."""
+"""Balancing controllers: readings in, requests out. LAWS and MORE_LAWS list the built-in ones."""
 
 from collections.abc import Mapping
 from types import MappingProxyType

@@ -1,4 +1,4 @@
-"""Tell the author of a law what is wrong with it, before any simulation."""
+"""Tell the author of a controller what is wrong with it, before any simulation."""
 
 import copy
 import random
@@ -26,7 +26,7 @@ class Trial(NamedTuple):
 def check(
     law: ControllerFunction, parameters: Mapping[str, float] | None = None, cells: int = CELLS
 ) -> set[str]:
-    """Try a law on varied readings. Returns the hardware it uses: "converter", "bleed" or both.
+    """Try a controller on varied readings. Returns what it uses: "converter", "bleed" or both.
 
     Raises ValueError with the cause if it fails, keeps undeclared state or returns anything but
     two currents. `cells` is the length of the string.
@@ -42,47 +42,47 @@ def check(
             readings = [CellReading._make(map(np.array, zip(*readings, strict=True)))]
         for cell, memory in zip(readings, memories, strict=True):
             try:
-                # A law may change its arrays in place.
-                spare = copy.deepcopy(cell) if takes_arrays(law) else cell
-                again = _ask(law, spare, pack, copy.deepcopy(memory), values)
-                request = _ask(law, cell, pack, memory, values)
+                # A controller may change its arrays in place.
+                cell_copy = copy.deepcopy(cell) if takes_arrays(law) else cell
+                again = _call(law, cell_copy, pack, copy.deepcopy(memory), values)
+                request = _call(law, cell, pack, memory, values)
             except Exception as error:
                 raise ValueError(_describe(error, law, situation)) from None
             amperes = _currents(request, law, situation, cells)
             if not np.array_equal(amperes, _currents(again, law, situation, cells)):
                 raise ValueError(
-                    "it answered the same readings in two ways; a law keeps no state but what "
-                    "it declares with @remembers"
+                    "it answered the same readings in two ways; a controller keeps no state but "
+                    "what it declares with @remembers"
                 )
             uses |= {p for p, a in zip(("converter", "bleed"), amperes, strict=True) if a.any()}
     return uses
 
 
-def _ask(
-    law: ControllerFunction,
+def _call(
+    controller: ControllerFunction,
     cell: CellReading,
     pack: PackReading,
-    kept: dict,
+    remembered: dict,
     values: Mapping[str, float],
 ) -> object:
-    if not kept:
-        return law(_ByName(cell), _ByName(pack), **values)
-    memory = Memory(kept)
-    request = law(_ByName(cell), _ByName(pack), memory, **values)
-    kept.update(vars(memory))
+    if not remembered:
+        return controller(_ByName(cell), _ByName(pack), **values)
+    memory = Memory(remembered)
+    request = controller(_ByName(cell), _ByName(pack), memory, **values)
+    remembered.update(vars(memory))
     return request
 
 
 def _currents(
-    request: object, law: ControllerFunction, situation: str, cells: int
+    request: object, controller: ControllerFunction, situation: str, cells: int
 ) -> NDArray[np.float64]:
     def is_current(value: object) -> bool:
-        if takes_arrays(law) and isinstance(value, np.ndarray | list):
+        if takes_arrays(controller) and isinstance(value, np.ndarray | list):
             return np.shape(value) in ((), (cells,)) and np.asarray(value).dtype.kind in "fiub"
         return isinstance(value, Real)
 
     if not (isinstance(request, tuple) and len(request) == 2 and all(map(is_current, request))):
-        kinds = "two numbers" + ", or arrays with a value for each cell" * takes_arrays(law)
+        kinds = "two numbers" + ", or arrays with a value for each cell" * takes_arrays(controller)
         raise ValueError(f"it returned {request!r}; return {kinds}: transfer_a, bleed_a")
     amperes = np.array(np.broadcast_arrays(*request), float)
     if not np.isfinite(amperes).all():
@@ -105,9 +105,9 @@ class _ByName:
         raise TypeError("take readings by name, as in cell.soc")
 
 
-def _describe(error: Exception, law: ControllerFunction, situation: str) -> str:
+def _describe(error: Exception, controller: ControllerFunction, situation: str) -> str:
     frames = traceback.extract_tb(error.__traceback__)
-    lines = [frame.lineno for frame in frames if frame.filename == law.__code__.co_filename]
+    lines = [frame.lineno for frame in frames if frame.filename == controller.__code__.co_filename]
     place = f"line {lines[-1]}" if lines else "it"
     return f"{place} raised {type(error).__name__} {situation}: {error}"
 

@@ -1,4 +1,4 @@
-"""The law behind an agent outside the engine, which writes its requests into the law's memory."""
+"""The controller for an agent outside the engine, which writes its requests into `memory`."""
 
 from controllers.declaring import Memory, remembers
 from controllers.readings import CellReading, PackReading, Request

@@ -1,4 +1,4 @@
-"""What a law declares about itself: its parameters, its memory, and whether it takes arrays."""
+"""What a controller declares: its parameters, its memory, and whether it takes arrays."""
 
 import inspect
 import math
@@ -15,7 +15,7 @@ Function = TypeVar("Function", bound=Callable[..., object])
 
 
 class Memory:
-    """The numbers that a law keeps for one cell, under the names that it declared."""
+    """The numbers that a controller keeps for one cell, under the names that it declared."""
 
     def __init__(self, values: dict[str, float]) -> None:
         vars(self).update(values)
@@ -30,7 +30,7 @@ class Memory:
 
 
 def remembers(*unnamed: object, **first_values: float) -> Callable[[Function], Function]:
-    """Give a law numbers that last from step to step. It takes them as a third argument.
+    """Give a controller numbers that last from step to step. It takes them as a third argument.
 
     Each cell has its own copy. A value that is worked out from `pack` alone is the same in every
     copy, and so is the pack's memory. Memory stands still while another controller plays.
@@ -43,46 +43,50 @@ def remembers(*unnamed: object, **first_values: float) -> Callable[[Function], F
         if not isinstance(value, Real) or not math.isfinite(value):
             raise ValueError(f"give each memory a number to start from, as in {name}=0.0")
 
-    def declare(law: Function) -> Function:
+    def declare(controller: Function) -> Function:
         values = {name: float(value) for name, value in first_values.items()}
-        return _marked(law, memory=getattr(law, "memory", {}) | values)
+        return _copy_with(controller, memory=getattr(controller, "memory", {}) | values)
 
     return declare
 
 
 def on_arrays(law: Function) -> Function:
-    """Run a law as plain Python, once a step, with each cell reading and memory as a NumPy array.
+    """Run a controller as plain Python, once a step, on NumPy arrays of cell readings and memory.
 
-    It may then call any library, but is hundreds of times slower than a compiled law.
+    It may then call any library, but is hundreds of times slower than a compiled one.
     """
-    return _marked(law, on_arrays=True)
+    return _copy_with(law, on_arrays=True)
 
 
-def _marked(law: Function, **marks: object) -> Function:
+def _copy_with(controller: Function, **marks: object) -> Function:
     """A copy, so that `slow = on_arrays(fast)` leaves `fast` as it was."""
-    if not isinstance(law, FunctionType):
-        raise ValueError(f"{law!r:.60} is no plain function; call it from one made by def")
+    if not isinstance(controller, FunctionType):
+        raise ValueError(f"{controller!r:.60} is no plain function; call it from one made by def")
     copy = FunctionType(
-        law.__code__, law.__globals__, law.__name__, law.__defaults__, law.__closure__
+        controller.__code__,
+        controller.__globals__,
+        controller.__name__,
+        controller.__defaults__,
+        controller.__closure__,
     )
     for name in ("__module__", "__qualname__", "__doc__", "__annotations__", "__kwdefaults__"):
-        setattr(copy, name, getattr(law, name))
-    vars(copy).update(vars(law), **marks)
+        setattr(copy, name, getattr(controller, name))
+    vars(copy).update(vars(controller), **marks)
     return cast(Function, copy)
 
 
-def memory_of(law: ControllerFunction) -> dict[str, float]:
-    return dict(getattr(law, "memory", {}))
+def memory_of(controller: ControllerFunction) -> dict[str, float]:
+    return dict(getattr(controller, "memory", {}))
 
 
-def takes_arrays(law: ControllerFunction) -> bool:
-    return getattr(law, "on_arrays", False)
+def takes_arrays(controller: ControllerFunction) -> bool:
+    return getattr(controller, "on_arrays", False)
 
 
-def parameters_of(law: ControllerFunction) -> dict[str, float]:
-    """The law's parameters, in order, with their defaults."""
-    arguments = list(inspect.signature(law).parameters.values())
-    fixed = ["cell", "pack", "memory"] if memory_of(law) else ["cell", "pack"]
+def parameters_of(controller: ControllerFunction) -> dict[str, float]:
+    """The controller's parameters, in order, with their defaults."""
+    arguments = list(inspect.signature(controller).parameters.values())
+    fixed = ["cell", "pack", "memory"] if memory_of(controller) else ["cell", "pack"]
     if len(arguments) < len(fixed) or any(a.kind != a.POSITIONAL_OR_KEYWORD for a in arguments):
         raise ValueError(
             f"it must take ({', '.join(fixed)}), then parameters such as gain=1.0, and no *"

@@ -1,8 +1,8 @@
-"""Small pieces that laws share."""
+"""Small pieces that controllers share."""
 
 from controllers.readings import CellReading, PackReading
 
-# The SOC distance over which the band takes over from the law.
+# The SOC distance over which the band takes over from the controller.
 BAND_EDGE_SOC = 0.01
 
 
@@ -23,7 +23,7 @@ def beyond(value: float, deadband: float) -> float:
 def within_band(transfer_a: float, cell: CellReading, pack: PackReading, band_soc: float) -> float:
     """Overrule a request as far as it takes to hold the cell within `band_soc` of the mean.
 
-    Without this, a law that ignores SOC drives the cells apart until the pack is useless.
+    Without this, a controller that ignores SOC drives the cells apart until the pack is useless.
     """
     gain_a = pack.transfer_limit_a / BAND_EDGE_SOC
     excess_soc = cell.soc - pack.mean_soc

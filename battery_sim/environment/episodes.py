@@ -13,7 +13,7 @@ from battery_sim.simulation.costs import Outcome, absolute_costs, relative_costs
 from battery_sim.support.arrays import Array, Ints
 from battery_sim.support.errors import InputError
 
-# Every other reading that a law has is a constant, or follows from these.
+# Every other reading that a controller has is a constant, or follows from these.
 CELL_READINGS = (
     *("soc", "voltage_v", "temperature_c", "capacity_ah", "resistance_ohm"),
     *("transfer_a", "bleed_a"),
@@ -115,12 +115,12 @@ class Episodes:
 
     def _take_stock(self) -> None:
         self._correct_count()
-        settings, law = self.task.scenario.settings, self._whole.ageing
+        settings, ageing = self.task.scenario.settings, self._whole.ageing
         cells, nominal = self._outcome(self._batch), self._outcome(self._nominal)
         if settings.costs.scaling == "absolute":
-            self._costs = absolute_costs(cells, law, self._duration_s)
+            self._costs = absolute_costs(cells, ageing, self._duration_s)
         else:
-            self._costs = relative_costs(cells, nominal, settings.costs, law, self._duration_s)
+            self._costs = relative_costs(cells, nominal, settings.costs, ageing, self._duration_s)
         self._ggi = np.asarray(learner.ggi(self._costs, self._weights))
 
     def _outcome(self, batch: Batch) -> Outcome:
@@ -130,7 +130,7 @@ class Episodes:
         return Outcome(batch.cells.soc, degree_seconds / self._duration_s, batch.cells.damage)
 
     def _correct_count(self) -> None:
-        """After a rest, the BMS corrects its SOCs just before a law runs. An agent sees that too.
+        """After a rest, the BMS corrects its SOCs before a controller runs. An agent sees that.
 
         The engine does so only within a step, so take one of no length and keep nothing else.
         """

@@ -180,7 +180,7 @@ def against_life(result: Result) -> str:
     return (
         f"Of {count(len(ggi), 'candidate')} in both studies, episodes rank {first} first and "
         f"{longest} number {place}. Over a life, {longest} gains {gains[longest]:+z.1f} % and "
-        f"{first} {gains[first]:+z.1f} %, as a mean over the laws. {blind} It also counts every "
-        "difference in charge as a cost, though sparing a worn cell needs one. So the verdict "
-        "follows life."
+        f"{first} {gains[first]:+z.1f} %, as a mean over the ageing laws. {blind} It also counts "
+        "every difference in charge as a cost, though sparing a worn cell needs one. So the "
+        "verdict follows life."
     )

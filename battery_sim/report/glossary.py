@@ -37,10 +37,10 @@ _EPISODE_STUDIES = ("run", "evaluate", "estimate", "learn")
 def meaning(result: Result, name: str) -> str:
     """Empty for a name that the result does not explain, such as that of a function."""
     section = result.provenance.get("scenario", {}).get("controllers", {}).get(name, {})
-    law = section.get("law") or name
+    controller = section.get("law") or name
     if section.get("file") or section.get("law") == name:
         return "is a controller of this scenario"
-    return POLICIES.get(law, "")
+    return POLICIES.get(controller, "")
 
 
 def terms(result: Result) -> list[tuple[str, str]]:

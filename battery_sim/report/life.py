@@ -18,7 +18,7 @@ def too_close(least_gain_pct: float) -> str:
 def answer(result: Result) -> list[str]:
     summary, packs = result.summary, result.tables["packs"]
     policies = summary["policies"]
-    # Release 1.0.0 stored no ranking, and had one law.
+    # Release 1.0.0 stored no ranking, and had one ageing law.
     best = summary.get("best")
     basis = (
         f"The ageing law is {summary.get('law', 'throughput')}. Each policy ran on "

@@ -29,7 +29,7 @@ def verdict(result: Result) -> Figures:
     cells, setting = result.tables["life_cells"], found["setting"]
     figure = Figure(figsize=(charts.WIDTH_IN, 3.6), layout="constrained")
     figure.suptitle(
-        literal(f"Each cell's capacity: first pack, law {found['law']}", 60), fontsize=10
+        literal(f"Each cell's capacity: first pack, ageing law {found['law']}", 60), fontsize=10
     )
     panels = figure.subplots(1, 2, sharex=True, sharey=True)
     for axes, name in zip(panels, (found["baseline"], found["contender"]), strict=True):

@@ -97,7 +97,7 @@ def _time(table: pd.DataFrame) -> str:
 
 
 def verdict_table(result: Result, brief: bool = False) -> pd.DataFrame | None:
-    """The baseline and its best rival, under each law that counts."""
+    """The baseline and its best rival, under each ageing law that counts."""
     verdict = result.summary["verdict"]
     if not verdict["contender"]:
         return None

@@ -90,30 +90,30 @@ def resolve_arm(
     series: int,
 ) -> Arm:
     function_name, file, source = section.law or name, "", ""
-    function = None if section.file else functions.get(function_name)
-    if function is not None:
-        if not isinstance(function, FunctionType):
-            raise InputError(f"{place}: is {function!r:.60}. Give a plain function, made by def.")
-        law, source = snapshot(function, takes_arrays(function))
-        function = law
+    given = None if section.file else functions.get(function_name)
+    if given is not None:
+        if not isinstance(given, FunctionType):
+            raise InputError(f"{place}: is {given!r:.60}. Give a plain function, made by def.")
+        given, source = snapshot(given, takes_arrays(given))
+        controller: ControllerFunction = given
     elif section.file:
         file, source = Path(section.file).name, read_text(folder / section.file)
-        function_name = _find_function(run_source(source, file), section.law, name, file)
-        law, place = (
-            cast(FunctionType, run_source(source, file)[function_name]),
-            f"{file}: {function_name}",
-        )
+        namespace = run_source(source, file)
+        function_name = _find_function(namespace, section.law, name, file)
+        controller = cast(ControllerFunction, namespace[function_name])
+        place = f"{file}: {function_name}"
     elif function_name in BUILT_IN:
-        law = cast(FunctionType, BUILT_IN[function_name])
+        controller = BUILT_IN[function_name]
     else:
         raise InputError(
-            f"{place}: there is no law '{function_name}'. {suggest(function_name, BUILT_IN)} "
-            'For a law of your own, add file = "my_law.py", or give the function as law.'
+            f"{place}: there is no controller '{function_name}'. "
+            f"{suggest(function_name, BUILT_IN)} For one of your own, add "
+            'file = "my_controller.py", or give the function under the key law.'
         )
     try:
         # Results are stored as JSON, which has no infinity.
         most = sys.float_info.max
-        parameters = {key: min(max(v, -most), most) for key, v in parameters_of(law).items()}
+        parameters = {k: min(max(v, -most), most) for k, v in parameters_of(controller).items()}
         for key, value in (section.model_extra or {}).items():
             if key not in parameters:
                 hint = suggest(key, [*parameters, "law", "file"])
@@ -121,20 +121,22 @@ def resolve_arm(
             if not source and value < 0:
                 raise ValueError(f"{key} is {value}, but should be 0 or more")
             parameters[key] = value
-        # A law on arrays may hold a model that fits one length of string alone.
-        cells = series if takes_arrays(law) else CELLS
-        # A high threshold can keep a law idle in every trial.
-        uses = _uses(law, tuple(parameters.items()), cells) or _uses(law, (), cells)
+        # A controller on arrays may hold a model that fits one length of string alone.
+        cells = series if takes_arrays(controller) else CELLS
+        # A high threshold can keep a controller idle in every trial.
+        uses = _hardware(controller, tuple(parameters.items()), cells) or _hardware(
+            controller, (), cells
+        )
     except ValueError as error:
         raise InputError(f"{place}: {error}{'' if str(error).endswith('?') else '.'}") from None
-    return Arm(name, function_name, parameters, uses, file, source, function)
+    return Arm(name, function_name, parameters, uses, file, source, given)
 
 
 @lru_cache(maxsize=256)
-def _uses(
-    law: ControllerFunction, parameters: tuple[tuple[str, float], ...], cells: int
+def _hardware(
+    controller: ControllerFunction, parameters: tuple[tuple[str, float], ...], cells: int
 ) -> tuple[str, ...]:
-    return tuple(sorted(check(law, dict(parameters), cells)))
+    return tuple(sorted(check(controller, dict(parameters), cells)))
 
 
 def _find_function(namespace: dict[str, object], wanted: str | None, name: str, file: str) -> str:
@@ -146,6 +148,6 @@ def _find_function(namespace: dict[str, object], wanted: str | None, name: str, 
     public = [key for key in own if not key.startswith("_")]
     chosen = wanted or (public[0] if len(public) == 1 else name.replace("-", "_"))
     if chosen not in own:
-        hint = suggest(chosen, own) if own else "Define one, as in: def my_law(cell, pack): ..."
+        hint = suggest(chosen, own) if own else "Define one, as in: def mine(cell, pack): ..."
         raise InputError(f"{file}: no function '{chosen}'. Name it with the key law. {hint}")
     return chosen

@@ -23,10 +23,10 @@ def take_functions(values: Document) -> dict[str, ControllerFunction]:
         return functions
     for name, section in sections.items():
         keys = section if isinstance(section, dict) else {"law": section}
-        if callable(law := keys.get("law")):
+        if callable(controller := keys.get("law")):
             if "file" in keys:
                 raise InputError(f"controllers.{name}: has both a function and a file. Keep one.")
-            functions[name], sections[name] = law, keys | {"law": name}
+            functions[name], sections[name] = controller, keys | {"law": name}
     arms = learning.get("arms") if isinstance(learning, dict) else None
     if not isinstance(arms, list):
         return functions
@@ -48,10 +48,10 @@ def take_functions(values: Document) -> dict[str, ControllerFunction]:
 def adopt(scenario: "Scenario", given: Iterable[object]) -> tuple["Scenario", list[object]]:
     """Name the functions among `given`, also in a dict of shares, and let the scenario run them."""
     controllers = dict(scenario.controllers)
-    # An override may have put another law in a function's place.
+    # An override may have put another controller in a function's place.
     functions = {
-        name: law
-        for name, law in scenario.functions.items()
+        name: controller
+        for name, controller in scenario.functions.items()
         if name in controllers and controllers[name].given
     }
 
@@ -78,8 +78,8 @@ def _name_for(
     function: object, known: Mapping[str, ControllerFunction], others: Collection[str]
 ) -> str:
     """Its own name, with a number if need be, so that it never hides another policy."""
-    for name, law in {**BUILT_IN, **known}.items():
-        if law is function:
+    for name, controller in {**BUILT_IN, **known}.items():
+        if controller is function:
             return name
     taken = {*known, *others, *BUILT_IN, *RESERVED}
     own = getattr(function, "__name__", type(function).__name__).strip("<>")

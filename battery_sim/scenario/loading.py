@@ -129,7 +129,7 @@ def resolve(
 
     base = load(settings.demand.sources)
     profiles = (base, *(load(p.sources) if p.sources else base for p in settings.phases))
-    law = resolve_law(settings.ageing.law, folder, where)
+    ageing_law = resolve_law(settings.ageing.law, folder, where)
     name = settings.name or where
     return Scenario(
         name,
@@ -139,7 +139,7 @@ def resolve(
         cell,
         controllers,
         profiles,
-        law,
+        ageing_law,
         guesses,
         loaded.cautions,
         loaded.electrochemistry,
@@ -171,8 +171,8 @@ def _check_together(settings: Settings, cell: Cell, known: dict[str, Arm], where
             raise InputError(f"{where}: learning.arms: there is no controller '{name}'. {hint}")
         if names.count(name) > 1:
             raise InputError(
-                f"{where}: learning.arms: '{name}' is listed twice. To run one law with two "
-                f'settings, add [controllers.other-name] with law = "{name}".'
+                f"{where}: learning.arms: '{name}' is listed twice. To run one controller with "
+                f'two settings, add [controllers.other-name] with law = "{name}".'
             )
     try:
         learner.make_weights(settings.costs.weights, 3 * settings.pack.series)

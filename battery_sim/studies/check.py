@@ -14,7 +14,7 @@ from battery_sim.support.errors import InputError
 def check(scenario: ScenarioLike = None) -> Result:
     """Read every file, and try and compile every controller. Raises InputError with the cause.
 
-    A user's compiled law must give the same answers as its Python function.
+    A user's compiled controller must give the same answers as its Python function.
     """
     scenario = load_scenario(scenario)
     arms = [scenario.controller(name) for name in scenario.arms]

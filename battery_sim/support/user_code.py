@@ -17,7 +17,7 @@ from battery_sim.support.errors import InputError
 @cache
 def run_source(source: str, file: str) -> dict[str, object]:
     """Import a controller or an ageing law from its text. Only these inputs are programs."""
-    namespace: dict[str, object] = {"__name__": "battery_sim_user_law"}
+    namespace: dict[str, object] = {"__name__": "battery_sim_user_code"}
     try:
         exec(compile(source, file, "exec"), namespace)
     except SyntaxError as error:
@@ -106,7 +106,7 @@ def _copied(
     copy = FunctionType(
         function.__code__, scope, function.__name__, function.__defaults__, tuple(cells)
     )
-    copy.__kwdefaults__, copy.__module__ = function.__kwdefaults__, "battery_sim_user_law"
+    copy.__kwdefaults__, copy.__module__ = function.__kwdefaults__, "battery_sim_user_code"
     vars(copy).update(vars(function))
     copies[function] = copy
 

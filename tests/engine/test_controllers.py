@@ -64,29 +64,29 @@ def test_predictive_minimises_its_stated_cost():
         assert LAWS["predictive"](cell, pack, **p)[0] == approx(best * cell.capacity_ah, abs=1e-5)
 
 
-def with_law(tmp_path, source, **keys):
+def with_controller(tmp_path, source, **keys):
     (tmp_path / "mine.py").write_text(source)
     return load_scenario(None, {"controllers.mine": {"file": str(tmp_path / "mine.py"), **keys}})
 
 
-def test_a_users_law_with_helpers_equals_the_built_in_one(tmp_path):
+def test_a_users_controller_with_helpers_equals_the_built_in_one(tmp_path):
     source = (
         "GAIN = 100.0\n"
         "def _excess(cell, pack):\n    return cell.soc - pack.mean_soc\n"
-        "def my_law(cell, pack, factor=5):\n"
+        "def my_controller(cell, pack, factor=5):\n"
         "    if factor == 0:\n        return 0, 0\n"
         "    return factor * GAIN * _excess(cell, pack), 0\n"
     )
-    scenario = with_law(tmp_path, source, factor=1)
+    scenario = with_controller(tmp_path, source, factor=1)
     twin = {"law": "soc", "deadband_soc": 0, "full_at_soc": 0.01}
     summary = estimate(load_scenario(scenario, {"controllers.twin": twin}), episodes=32).summary
     assert summary["controllers"][10:] == ["mine", "twin"]
     assert summary["means"][10] == approx(summary["means"][11], abs=1e-9)
 
 
-def test_an_edited_law_is_compiled_again(tmp_path, steady):
+def test_an_edited_controller_is_compiled_again(tmp_path, steady):
     for amperes in (0.05, 0.08):
-        scenario = with_law(tmp_path, f"def law(cell, pack):\n    return 0.0, {amperes}\n")
+        scenario = with_controller(tmp_path, f"def mine(cell, pack):\n    return 0.0, {amperes}\n")
         trace = simulate(scenario, demand=steady(1, 5), controller="mine").tables["trace"]
         assert set(trace["balancing_a"]) == {amperes}
 
@@ -94,37 +94,37 @@ def test_an_edited_law_is_compiled_again(tmp_path, steady):
 @pytest.mark.parametrize(
     ("source", "cause"),
     [
-        ("def law(cell, pack)\n", "line 1: not valid Python"),
+        ("def mine(cell, pack)\n", "line 1: not valid Python"),
         ("import no_such_module\n", "line 1: importing"),
         ("x = 1\n", "no function"),
-        ("def law(cell):\n    return 0, 0\n", r"must take \(cell, pack\)"),
-        ("def law(cell, pack, gain):\n    return 0, 0\n", "gain=1.0"),
-        ("def law(cell, pack):\n    return cell.sok, 0\n", "line 2 .*the readings are soc"),
-        ("def law(cell, pack):\n    return 1 / pack.current_a, 0\n", "ZeroDivision.* at 0.0 A"),
-        ("def law(cell, pack):\n    return cell.soc\n", "two numbers"),
-        ("def law(cell, pack):\n    return float('nan'), 0\n", "finite"),
-        ("def law(cell, pack):\n    return 0, -1\n", "only drains"),
-        ("import random\ndef law(cell, pack):\n    return random.random(), 0\n", "no state"),
-        ("def law(cell, pack):\n    return pack[1], 0\n", "by name"),
-        ("import json\ndef law(cell, pack):\n    return json.loads('1'), 0\n", "line 3 cannot be"),
+        ("def mine(cell):\n    return 0, 0\n", r"must take \(cell, pack\)"),
+        ("def mine(cell, pack, gain):\n    return 0, 0\n", "gain=1.0"),
+        ("def mine(cell, pack):\n    return cell.sok, 0\n", "line 2 .*the readings are soc"),
+        ("def mine(cell, pack):\n    return 1 / pack.current_a, 0\n", "ZeroDivision.* at 0.0 A"),
+        ("def mine(cell, pack):\n    return cell.soc\n", "two numbers"),
+        ("def mine(cell, pack):\n    return float('nan'), 0\n", "finite"),
+        ("def mine(cell, pack):\n    return 0, -1\n", "only drains"),
+        ("import random\ndef mine(cell, pack):\n    return random.random(), 0\n", "no state"),
+        ("def mine(cell, pack):\n    return pack[1], 0\n", "by name"),
+        ("import json\ndef mine(cell, pack):\n    return json.loads('1'), 0\n", "line 3 cannot be"),
     ],
 )
 def test_the_checker_says_what_is_wrong(tmp_path, source, cause):
     with pytest.raises(InputError, match=f"mine.py.*{cause}"):
-        check(with_law(tmp_path, source))
+        check(with_controller(tmp_path, source))
 
 
 def test_a_parameter_may_have_no_limit(tmp_path):
     source = (
         "import controllers\n@controllers.on_arrays\n"
-        "def law(cell, pack, limit_a=float('inf')):\n    return min(1.0, limit_a), 0.0\n"
+        "def mine(cell, pack, limit_a=float('inf')):\n    return min(1.0, limit_a), 0.0\n"
     )
-    scenario = load_scenario(with_law(tmp_path, source), {"learning.arms": ["mine"]})
+    scenario = load_scenario(with_controller(tmp_path, source), {"learning.arms": ["mine"]})
     assert check(scenario).summary["parameters"]["mine"]["limit_a"] > 1e300
 
 
-def test_the_checker_finds_the_hardware_that_a_law_uses():
-    uses = {name: controllers.check(law) for name, law in LAWS.items()}
+def test_the_checker_finds_the_hardware_that_a_controller_uses():
+    uses = {name: controllers.check(controller) for name, controller in LAWS.items()}
     assert uses.pop("none") == set()
     assert all(used == {"bleed" if "bleed" in n else "converter"} for n, used in uses.items())
 

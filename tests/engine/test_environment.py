@@ -29,7 +29,7 @@ def logged(tmp_path_factory):
 
 
 def soc_rule(seen):
-    """The law `soc`, as shares of the converter's rating."""
+    """The controller `soc`, as shares of the converter's rating."""
     excess = seen["soc"] - seen["soc"].mean(-1, keepdims=True)
     transfer = (excess - excess.clip(-0.002, 0.002)) / 0.02
     return np.concatenate([transfer, 0.0 * transfer], axis=-1)

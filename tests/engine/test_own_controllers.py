@@ -1,4 +1,4 @@
-"""Users' laws: with memory, on arrays, as files and as functions. Each compiles only once."""
+"""Users' controllers: with memory, on arrays, as files and as functions. Each compiles once."""
 
 import functools
 
@@ -46,18 +46,18 @@ slow_pi = on_arrays(pi)
 GENTLE = UNEVEN | {"balancer": {"converter_a": 0.1}}
 
 
-def with_laws(**laws):
-    return load_scenario(GENTLE | {"controllers": laws})
+def with_controllers(**own):
+    return load_scenario(GENTLE | {"controllers": own})
 
 
 @pytest.fixture(scope="module")
 def forms(tmp_path_factory):
-    """One law as a function and as a file, each compiled and on arrays."""
+    """One controller as a function and as a file, each compiled and on arrays."""
     folder = tmp_path_factory.mktemp("laws")
     (folder / "fast.py").write_text(PI)
     (folder / "slow.py").write_text(PI.replace("@", "@on_arrays\n@"))
     files = {f"{name}-file": {"file": str(folder / f"{name}.py")} for name in ("fast", "slow")}
-    return with_laws(fast=pi, slow=slow_pi, **files)
+    return with_controllers(fast=pi, slow=slow_pi, **files)
 
 
 FORMS = ["fast", "slow", "fast-file", "slow-file"]
@@ -81,7 +81,7 @@ def started(scenario, names, width):
 
 
 @pytest.mark.parametrize("form", FORMS)
-def test_a_pi_law_follows_its_equation(forms, steady, form):
+def test_a_pi_controller_follows_its_equation(forms, steady, form):
     trace = simulate(forms, demand=steady(2, 600), controller=form).tables["trace"]
     soc, asked_a = (trace[key].to_numpy().reshape(-1, 4) for key in ("soc_estimate", "balancing_a"))
     seen = np.vstack([UNEVEN["pack"]["initial_soc"], soc[:-1]])
@@ -137,10 +137,10 @@ def test_every_reading_is_the_same_on_both_paths():
     request = "    return 0.1 * cell.position, 0.05 * (cell.position % 2)\n"
     note = defined(f"def note(cell, pack, memory):\n{''.join(lines)}{request}", "note")
     note = remembers(**{f"m{n}": 0.0 for n in range(len(names))})(note)
-    laws = {"controllers": {"fast": note, "slow": on_arrays(note)}, "pack.series": 5}
+    keys = {"controllers": {"fast": note, "slow": on_arrays(note)}, "pack.series": 5}
     noted = []
     for name in ("fast", "slow"):
-        batch = started(load_scenario("worn", laws), [name], 19)
+        batch = started(load_scenario("worn", keys), [name], 19)
         for current_a in (3.0, 0.0):
             batch.advance(batch.model(2.0, False), np.full((2, 3, 16), current_a), 0)
         noted.append(batch.control.memory(0))
@@ -162,7 +162,7 @@ def test_memories_on_arrays_do_not_share_their_numbers(steady):
     assert trace.query("cell == 1")["balancing_a"].tolist() == approx([0, 0, 0, 0.01, 0.02])
 
 
-def test_a_law_on_arrays_may_fit_one_string_and_work_in_place(steady):
+def test_a_controller_on_arrays_may_fit_one_string_and_work_in_place(steady):
     centring = np.eye(6) - 1 / 6
 
     @on_arrays
@@ -179,10 +179,10 @@ def test_a_law_on_arrays_may_fit_one_string_and_work_in_place(steady):
 
 def test_a_changed_global_or_closure_is_noticed_and_nothing_else_compiles(steady, monkeypatch):
     factor = 1.0
-    law = lambda cell, pack: (0.0, factor * BLEED_A)  # noqa: E731
+    controller = lambda cell, pack: (0.0, factor * BLEED_A)  # noqa: E731
 
     def run():
-        result = simulate(UNEVEN, demand=steady(1, 10), controller=law)
+        result = simulate(UNEVEN, demand=steady(1, 10), controller=controller)
         assert result.summary["controller"] == "lambda"
         return result.tables["trace"]["balancing_a"][0], result.provenance["fingerprint"]
 
@@ -191,7 +191,7 @@ def test_a_changed_global_or_closure_is_noticed_and_nothing_else_compiles(steady
     monkeypatch.setitem(globals(), "BLEED_A", 0.03)
     assert run()[0] == 0.03
     factor = 2.0
-    assert with_laws(mine=law).controller("mine").function(None, None) == (0.0, 0.06)
+    assert with_controllers(mine=controller).controller("mine").function(None, None) == (0.0, 0.06)
 
 
 def test_an_inner_function_sees_every_reading():
@@ -204,8 +204,8 @@ def test_an_inner_function_sees_every_reading():
     scenario = {"pack": {"initial_soc": [0.8, 0.82, 0.78, 0.8]}}
     scenario["controllers"] = {"flat": {"law": "soc", "deadband_soc": 0}}
     inner, flat = (
-        simulate(scenario, demand="us06", controller=law).summary["cells"]["soc"]
-        for law in (nested, "flat")
+        simulate(scenario, demand="us06", controller=controller).summary["cells"]["soc"]
+        for controller in (nested, "flat")
     )
     assert inner == approx(flat, abs=1e-12)
     assert 100 * np.ptp(inner) == approx(0.79, abs=0.005)
@@ -233,17 +233,17 @@ def test_functions_stand_wherever_names_do():
 def test_a_functions_parameters_can_be_swept(steady):
     vary = {"controllers.pi.kp": [0.0, 20.0]}
     options = {"controller": "pi", "demand": steady(1, 3000)}
-    table = sweep("simulate", with_laws(pi=pi), vary=vary, **options).tables["sweep"]
+    table = sweep("simulate", with_controllers(pi=pi), vary=vary, **options).tables["sweep"]
     assert table["soc_spread_pct"][1] < table["soc_spread_pct"][0]
 
 
 def test_an_override_replaces_a_function():
-    scenario = load_scenario(with_laws(mine=pi), {"controllers.mine": {"law": "shuttle"}})
+    scenario = load_scenario(with_controllers(mine=pi), {"controllers.mine": {"law": "shuttle"}})
     assert scenario.controller("mine").function is controllers.LAWS["shuttle"]
 
 
 def test_a_users_own_top_bleed_wins(forms, steady):
-    scenario = with_laws(**{"top-bleed": forms.values["controllers"]["slow-file"]})
+    scenario = with_controllers(**{"top-bleed": forms.values["controllers"]["slow-file"]})
     own = simulate(scenario, demand=steady(1, 50), controller="top-bleed").summary["cells"]
     same = simulate(forms, demand=steady(1, 50), controller="slow").summary["cells"]
     assert own == same and scenario.arms[-1] == "top-bleed"
@@ -264,13 +264,13 @@ def fails(cell, pack):
     return 0.1, 0.0
 
 
-def test_a_law_on_arrays_that_raises_stops_the_run(steady):
+def test_a_controller_on_arrays_that_raises_stops_the_run(steady):
     with pytest.raises(InputError, match=r"line \d+: fails raised RuntimeError\('too late'\)"):
         simulate(UNEVEN, demand=steady(1, 60), controller=on_arrays(fails))
 
 
 @pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
-def test_a_compiled_law_that_raises_stops_the_run(steady):
+def test_a_compiled_controller_that_raises_stops_the_run(steady):
     with pytest.raises(InputError, match="fails: raised an error in the run"):
         simulate(UNEVEN, demand=steady(1, 60), controller=fails)
 
@@ -287,7 +287,7 @@ def test_memory_that_is_no_number_stops_the_run(steady):
 
 
 @pytest.mark.parametrize(
-    ("law", "cause"),
+    ("controller", "cause"),
     [
         (functools.partial(pi, kp=1.0), "Give a plain function"),
         (lambda cell, pack, memory: (0.0, 0.0), "declare its memory"),
@@ -297,9 +297,9 @@ def test_memory_that_is_no_number_stops_the_run(steady):
         ({"law": pi, "file": "pi.py"}, "both a function and a file"),
     ],
 )
-def test_a_faulty_function_is_refused(law, cause):
+def test_a_faulty_function_is_refused(controller, cause):
     with pytest.raises(InputError, match=cause):
-        with_laws(mine=law)
+        with_controllers(mine=controller)
 
 
 def test_remembers_needs_names_and_numbers():

@@ -14,12 +14,12 @@ import pytest
 from battery_sim import InputError, estimate, evaluate, learn, life, load_scenario
 from battery_sim.jobs import runner
 
-LAW = "def mine(cell, pack):\n    return 50.0 * (cell.soc - pack.mean_soc), 0.0\n"
+CONTROLLER = "def mine(cell, pack):\n    return 50.0 * (cell.soc - pack.mean_soc), 0.0\n"
 
 
 @pytest.fixture
 def own(tmp_path):
-    (tmp_path / "mine.py").write_text(LAW)
+    (tmp_path / "mine.py").write_text(CONTROLLER)
     (tmp_path / "log.csv").write_text("time [s],current [A]\n0,0\n500,3\n1000,0\n")
     (tmp_path / "s.toml").write_text(
         '[pack]\nsoc_spread = 0.01\n[demand]\nsources = ["log.csv"]\n'

@@ -32,7 +32,7 @@ from battery_sim.simulation.episodes import Player
         ("[controllers.soc]\nful_at_soc = 1", "controllers.soc.*Did you mean 'full_at_soc'"),
         ("[controllers.soc]\nfull_at_soc = 0", "controllers.soc.*ZeroDivision"),
         ("[controllers.soc]\nfull_at_soc = nan", "controllers.soc.full_at_soc: is nan"),
-        ("[controllers.sock]", "no law 'sock'. Did you mean 'soc'"),
+        ("[controllers.sock]", "no controller 'sock'. Did you mean 'soc'"),
         ("[learning]\narms = ['waer']", "learning.arms.*Did you mean 'wear'"),
         ("[costs]\nweights = [1, 0.5]", "costs.weights"),
         ("[demand]\nsources = ['us6']", "Did you mean 'us06'"),
