@@ -9,7 +9,8 @@ from pathlib import Path
 
 from battery_sim.support.arrays import Document
 from battery_sim.support.errors import InputError
-from battery_sim.support.files import cache_folder, read_document, write_document
+from battery_sim.support.files import read_document, write_document
+from learner.cache import cache_folder
 
 _KIND = "derived-cell"
 

@@ -25,10 +25,10 @@ from numpy.typing import ArrayLike, NDArray
 from battery_sim.jobs import cluster
 from battery_sim.jobs.progress import showing
 from battery_sim.support import interrupts
-from battery_sim.support.compiling import source_digest
 from battery_sim.support.errors import InputError
-from battery_sim.support.files import Folder, cache_folder, check_folder, write_atomically
+from battery_sim.support.files import Folder, check_folder, write_atomically
 from battery_sim.support.validation import check_counts
+from learner.cache import cache_folder, source_digest
 
 Chunk = dict[str, NDArray]
 Job = Mapping[str, object]

@@ -18,13 +18,6 @@ _PACKAGE = Path(__file__).parents[1]
 DATA = _PACKAGE / "data" if (_PACKAGE / "data").is_dir() else _PACKAGE.parent / "data"
 
 
-def cache_folder() -> Path:
-    """The folder for compiled code and derived cells. It may not exist or be writable."""
-    if chosen := os.environ.get("BATTERY_SIM_CACHE"):
-        return Path(chosen)
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "battery-sim"
-
-
 def write_atomically(path: Path, content: str | bytes) -> None:
     """Readers see the old file or the whole new one, whenever the process dies."""
     if isinstance(content, str):

@@ -1,0 +1,87 @@
+"""Numba's cache on disk, for the learners and for battery_sim's engine.
+
+It lives here because this package stands alone. Numba's own check for edits looks at one file, and
+misses a callee in another. So each `name` below is a folder that is named after all of its source.
+"""
+
+import hashlib
+import os
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache, wraps
+from pathlib import Path
+from pickle import UnpicklingError
+from typing import TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., object])
+Returned = TypeVar("Returned")
+
+# What Numba raises on reading a cache file that was cut short, or on a full disk.
+CACHE_ERRORS = (EOFError, UnpicklingError, OSError)
+_ROOT = Path(__file__).parents[1]
+_lock = threading.RLock()
+
+
+def cache_folder() -> Path:
+    """The folder for compiled code and derived cells. It may not exist or be writable."""
+    if chosen := os.environ.get("BATTERY_SIM_CACHE"):
+        return Path(chosen)
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "battery-sim"
+
+
+@cache
+def source_digest(*patterns: str, marks: tuple[bytes, ...] = (b"",)) -> str:
+    """Of the files that match any pattern and hold any mark."""
+    digest = hashlib.sha256()
+    for path in sorted(path for pattern in patterns for path in _ROOT.glob(pattern)):
+        source = path.read_bytes()
+        if any(mark in source for mark in marks):
+            digest.update(source)
+    return digest.hexdigest()[:16]
+
+
+@contextmanager
+def disk_cache(name: str) -> Iterator[bool]:
+    """Point Numba at this folder of the cache. Yields whether it is writable."""
+    with _lock:
+        before, writable = numba.config.CACHE_DIR, False
+        with suppress(OSError, RuntimeError):  # The folder cannot be made, or there is no home.
+            folder = cache_folder() / name
+            folder.mkdir(parents=True, exist_ok=True)
+            numba.config.CACHE_DIR, writable = str(folder), os.access(folder, os.W_OK)
+        try:
+            yield writable
+        finally:
+            numba.config.CACHE_DIR = before
+
+
+def retry_if_damaged(name: str, work: Callable[[], Returned]) -> Returned:
+    """Run `work`, and again with this folder of the cache emptied if Numba cannot use it."""
+    try:
+        return work()
+    except CACHE_ERRORS:
+        with suppress(OSError):
+            for path in (cache_folder() / name).rglob("*.nb[ic]"):
+                path.unlink(missing_ok=True)
+        return work()
+
+
+def cached_jit(function: Function, name: str, **options: object) -> Function:
+    """`numba.njit` without the interpreter lock. A cache that cannot be used only costs time."""
+    with disk_cache(name) as writable:
+        compiled = numba.njit(cache=writable, nogil=True, **options)(function)
+
+    @wraps(function)
+    def call(*arguments: object) -> object:
+        nonlocal compiled
+        # The cache is used before the function starts, so trying again repeats nothing.
+        try:
+            return retry_if_damaged(name, lambda: compiled(*arguments))
+        except CACHE_ERRORS:
+            compiled = numba.njit(nogil=True, **options)(function)
+            return compiled(*arguments)
+
+    return cast(Function, call)
