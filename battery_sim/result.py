@@ -134,13 +134,13 @@ def _as_columns(table: pd.DataFrame) -> Document:
 
 
 def _as_csv(table: pd.DataFrame) -> str:
-    def inert(value: object) -> object:
+    def escaped(value: object) -> object:
         # A spreadsheet would run text that starts like a formula.
         formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
         return f"'{value}" if formula else json.dumps(value) if isinstance(value, list) else value
 
-    text = {name: table[name].map(inert) for name in table.select_dtypes(exclude="number")}
-    return pd.DataFrame(dict(table.items()) | text).rename(columns=inert).to_csv(index=False)
+    text = {name: table[name].map(escaped) for name in table.select_dtypes(exclude="number")}
+    return pd.DataFrame(dict(table.items()) | text).rename(columns=escaped).to_csv(index=False)
 
 
 def set_aside(folder: Path, names: list[str]) -> None:
@@ -148,11 +148,13 @@ def set_aside(folder: Path, names: list[str]) -> None:
     if not existing:
         return
     numbered = (folder / "earlier" / str(number) for number in itertools.count(1))
-    shelf = next(path for path in numbered if not path.exists())
+    archive = next(path for path in numbered if not path.exists())
     try:
-        shelf.mkdir(parents=True)
+        archive.mkdir(parents=True)
         for path in existing:
-            path.rename(shelf / path.name)
+            path.rename(archive / path.name)
     except OSError as error:
-        raise InputError(f"{shelf}: cannot move earlier results here: {error.strerror}.") from None
-    logging.getLogger("battery_sim").warning("Moved earlier results to %s.", shelf)
+        raise InputError(
+            f"{archive}: cannot move earlier results here: {error.strerror}."
+        ) from None
+    logging.getLogger("battery_sim").warning("Moved earlier results to %s.", archive)

@@ -15,8 +15,6 @@ from learner.memory import SAVED, Memory, blank_memory
 from learner.rules import LEARNERS
 from learner.stored import State
 
-__all__ = ["LEARNERS", "Learner", "load_learner", "make_learner", "restore_learner"]
-
 SETTINGS = ("name", "arms", "weights", "seed", "delta", "memory_rounds")
 MAX_ARMS = 10_000
 

@@ -11,7 +11,7 @@ Ints = NDArray[np.int64]
 # A float for one cost vector, or an array for a table of them. Only the shape tells which.
 Floats = Any
 # The objectives from worst to best. Unsigned, which spares compiled code a check at each index.
-Order = NDArray[np.uint32]
+Ranking = NDArray[np.uint32]
 
 
 def numbers(name: str, given: ArrayLike, dimensions: int | None = None) -> Array:

@@ -1,11 +1,11 @@
 """Sorting and projections, in place, for use in every round."""
 
-from learner.checks import Array, Order
+from learner.checks import Array, Ranking
 from learner.compiling import helper
 
 
 @helper
-def rank(values: Array, order: Order) -> None:
+def rank(values: Array, order: Ranking) -> None:
     """Make `order` list the values from largest to smallest. Fast if it nearly does already."""
     for i in range(1, len(order)):
         item, j = order[i], i
@@ -24,7 +24,7 @@ def dot(a: Array, b: Array) -> float:
 
 
 @helper
-def price_by_rank(means: Array, mix: Array, weights: Array, order: Order, prices: Array) -> None:
+def price_by_rank(means: Array, mix: Array, weights: Array, order: Ranking, prices: Array) -> None:
     """Give each objective the weight of its rank in the mix's cost: the gradient of the GGI."""
     for d in range(len(prices)):
         prices[d] = 0.0
@@ -55,7 +55,7 @@ def project_on_simplex(point: Array, floor: float) -> None:
 
 
 @helper
-def project_on_permutahedron(point: Array, weights: Array, order: Order, pools: Array) -> None:
+def project_on_permutahedron(point: Array, weights: Array, order: Ranking, pools: Array) -> None:
     """Move to the nearest mix of reorderings of the weights. `pools` is 2×D working space.
 
     In sorted order, the move is the falling isotonic regression of point − weights.

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from learner.checks import Array, Ints, Order
+from learner.checks import Array, Ints, Ranking
 
 
 class Memory(NamedTuple):
@@ -21,7 +21,7 @@ class Memory(NamedTuple):
     means: Array  # K×D
     mix: Array  # the probabilities of the next choice
     played: Array  # the sum of the mixes so far
-    order: Order  # the objectives from worst to best, as last ranked
+    order: Ranking  # the objectives from worst to best, as last ranked
     scores: Array  # a sum for each arm: of GGIs in scalar-ucb, of squared surprises in primal-dual
     excess: Array  # primal-dual: the sum of each cost's excess over its round's mean cost
     excess_squares: Array  # one number: the sum of those excesses squared

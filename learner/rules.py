@@ -59,7 +59,7 @@ def observe(memory: Memory, arm: int, costs: Array) -> None:
         means[arm, d] += share * (costs[d] - means[arm, d])
 
     if unseen >= 0 or len(pulls) == 1:
-        _commit(mix, max(unseen, 0))
+        _put_all_on(mix, max(unseen, 0))
     elif rule == PRIMAL_DUAL:
         _primal_dual(memory, rounds)
     elif rule == SCALAR_UCB:
@@ -83,7 +83,7 @@ choose_once, observe_once = kernel(choose), kernel(observe)
 
 
 @helper
-def _commit(mix: Array, arm: int) -> None:
+def _put_all_on(mix: Array, arm: int) -> None:
     for k in range(len(mix)):
         mix[k] = k == arm
 
@@ -127,11 +127,11 @@ def _primal_dual(memory: Memory, rounds: float) -> None:
         if pulls[k] < 0.5 * min(confidence, rounds / len(pulls)):
             best = k
             break
-        doubt = math.sqrt((memory.scores[k] + prior) * confidence) / pulls[k]
-        hope = dot(prices, memory.means[k]) - OPTIMISM * doubt
-        if hope < lowest:
-            best, lowest = k, hope
-    _commit(memory.mix, best)
+        radius = math.sqrt((memory.scores[k] + prior) * confidence) / pulls[k]
+        lower_bound = dot(prices, memory.means[k]) - OPTIMISM * radius
+        if lower_bound < lowest:
+            best, lowest = k, lower_bound
+    _put_all_on(memory.mix, best)
 
 
 @helper
@@ -140,7 +140,7 @@ def _scalar_ucb(memory: Memory, rounds: float) -> None:
     pulls, mix, span = memory.pulls, memory.mix, memory.weights.sum()
     for k in range(len(pulls)):
         mix[k] = memory.scores[k] / pulls[k] - span * math.sqrt(2.0 * math.log(rounds) / pulls[k])
-    _commit(mix, int(mix.argmin()))
+    _put_all_on(mix, int(mix.argmin()))
 
 
 @helper
@@ -148,14 +148,14 @@ def _pareto_ucb(memory: Memory, rounds: float) -> None:
     """Pull any arm of the optimistic Pareto front with equal chance (Drugan and Nowé 2013)."""
     means, mix = memory.means, memory.mix
     arms, objectives = means.shape
-    confidence, doubt = 2.0 * math.log(rounds * (arms * objectives) ** 0.25), np.empty(arms)
+    confidence, radius = 2.0 * math.log(rounds * (arms * objectives) ** 0.25), np.empty(arms)
     for k in range(arms):
-        doubt[k], mix[k] = math.sqrt(confidence / memory.pulls[k]), 1.0
+        radius[k], mix[k] = math.sqrt(confidence / memory.pulls[k]), 1.0
     for k in range(arms):
         for rival in range(arms):
             least, most = np.inf, -np.inf
             for d in range(objectives):
-                lead = (means[k, d] - doubt[k]) - (means[rival, d] - doubt[rival])
+                lead = (means[k, d] - radius[k]) - (means[rival, d] - radius[rival])
                 least, most = min(least, lead), max(most, lead)
                 if lead < 0.0:
                     break

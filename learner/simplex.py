@@ -7,7 +7,7 @@ order of the weights, where `a` holds the arms' costs priced in that order.
 
 import numpy as np
 
-from learner.checks import Array, Order
+from learner.checks import Array, Ranking
 from learner.compiling import helper
 from learner.geometry import dot, price_by_rank
 
@@ -16,7 +16,7 @@ PIVOTS_PER_ARM = 200  # a guard against cycling; a solve takes a few for each ar
 
 
 @helper
-def best_mix(means: Array, weights: Array, floor: float, order: Order, mix: Array) -> None:
+def best_mix(means: Array, weights: Array, floor: float, order: Ranking, mix: Array) -> None:
     """Set `mix` to the best in which each arm has at least `floor`. Means are in [0, 1]."""
     arms, objectives = means.shape
     free, scale = max(1.0 - floor * arms, 0.0), 1.0 / weights.sum()

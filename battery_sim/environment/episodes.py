@@ -36,8 +36,10 @@ class Episodes:
         self._is_power = scenario.profiles[0][0].quantity != "current"
         edges_s, self._weights = task.edges_s(), scenario.weights
         self._steps, self._duration_s = len(edges_s) - 1, edges_s[-1]
-        self._whole, self._last = map(self._model, (task.step_s, edges_s[-1] - edges_s[-2]))
-        self._instant = self._model(INSTANT_S)
+        self._full_step, self._last_step = map(
+            self._model, (task.step_s, edges_s[-1] - edges_s[-2])
+        )
+        self._instant_step = self._model(INSTANT_S)
         self._done = self._steps
 
     @property
@@ -56,7 +58,7 @@ class Episodes:
         else:
             self._demand = batch.random_demand(keys)
         self._done = 0
-        self._take_stock()
+        self._update_costs()
 
     def act(self, actions: ArrayLike) -> Array:
         """Returns the rewards: how far each episode's GGI has fallen."""
@@ -66,9 +68,9 @@ class Episodes:
         else:
             arms = self._choices(actions)
         end, before = min(self._done + self.task.hold_steps, self._steps), self._ggi
-        self._advance(self._whole, min(end, self._steps - 1), arms)
-        self._advance(self._last, end, arms)
-        self._take_stock()
+        self._advance(self._full_step, min(end, self._steps - 1), arms)
+        self._advance(self._last_step, end, arms)
+        self._update_costs()
         return before - self._ggi
 
     def observations(self) -> dict[str, Array]:
@@ -76,7 +78,7 @@ class Episodes:
         each = {name: getattr(cell, name) for name in CELL_READINGS}
         return each | {name: getattr(pack, name)[:, None] for name in PACK_READINGS}
 
-    def truth(self) -> dict[str, Array]:
+    def info(self) -> dict[str, Array]:
         """What no BMS knows, and the score so far."""
         cells, pack = self._batch.cells, self._batch.pack
         energies = {f"{name}_wh": getattr(pack, f"{name}_j") / 3600.0 for name in ENERGIES}
@@ -113,9 +115,9 @@ class Episodes:
             share = 1.0 / self._batch.series if self._is_power else 1.0
             self._nominal.advance(model._replace(stands_by=False), share * demand, 0)
 
-    def _take_stock(self) -> None:
-        self._correct_count()
-        settings, ageing = self.task.scenario.settings, self._whole.ageing
+    def _update_costs(self) -> None:
+        self._correct_soc_estimates()
+        settings, ageing = self.task.scenario.settings, self._full_step.ageing
         cells, nominal = self._outcome(self._batch), self._outcome(self._nominal)
         if settings.costs.scaling == "absolute":
             self._costs = absolute_costs(cells, ageing, self._duration_s)
@@ -129,18 +131,18 @@ class Episodes:
         degree_seconds = batch.cells.degree_seconds + left_s * self._ambient_c[:, None]
         return Outcome(batch.cells.soc, degree_seconds / self._duration_s, batch.cells.damage)
 
-    def _correct_count(self) -> None:
+    def _correct_soc_estimates(self) -> None:
         """After a rest, the BMS corrects its SOCs before a controller runs. An agent sees that.
 
         The engine does so only within a step, so take one of no length and keep nothing else.
         """
         batch, rested_s = self._batch, self._batch.pack.rested_s
-        due = rested_s >= self._whole.rest_s
+        due = rested_s >= self._full_step.rest_s
         if self.over or not due.any():
             return
         before, counted = batch.snapshot(), batch.cells.soc_estimate
         memories = [batch.control.memory(arm) for arm in range(len(self._arms))]
-        batch.advance(self._instant, np.zeros_like(self._demand[:, :1]), len(self._arms))
+        batch.advance(self._instant_step, np.zeros_like(self._demand[:, :1]), len(self._arms))
         corrected = np.where(due[:, None], batch.cells.soc_estimate, counted)
         batch.restore(before)
         for arm, memory in enumerate(memories):

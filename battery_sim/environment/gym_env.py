@@ -26,7 +26,7 @@ UNBOUNDED = float(np.finfo(np.float32).max)
 
 class PackEnv(gymnasium.Env):
     def __init__(self, task: Task) -> None:
-        self._episodes, self._keys = Episodes(task, 1), _Keys(1)
+        self._episodes, self._keys = Episodes(task, 1), _EpisodeKeys(1)
         self.observation_space, self.action_space = _spaces(task)
         self.controllers = _controllers(task)
         self.spec = EnvSpec("BatterySim-v0", "battery_sim.environment:make_env", kwargs=vars(task))
@@ -34,19 +34,19 @@ class PackEnv(gymnasium.Env):
     def reset(
         self, *, seed: int | None = None, options: Mapping[str, object] | None = None
     ) -> tuple[Observation, Document]:
-        _refuse(options)
+        _refuse_options(options)
         if seed is not None:
             self._keys.seed([seed])
             super().reset(seed=int(seed))
         self._episodes.begin(self._keys.next(self.np_random))
-        return _first(self._episodes.observations()), _first(self._episodes.truth())
+        return _first_row(self._episodes.observations()), _first_row(self._episodes.info())
 
     def step(self, action: ArrayLike) -> tuple[Observation, float, bool, bool, Document]:
         episodes = self._episodes
         if episodes.over:
             raise ResetNeeded("No episode is under way. Call reset() first.")
         reward = episodes.act(np.asarray(action)[None]).item()
-        observation, info = _first(episodes.observations()), _first(episodes.truth())
+        observation, info = _first_row(episodes.observations()), _first_row(episodes.info())
         return observation, reward, False, episodes.over, info
 
 
@@ -55,7 +55,7 @@ class VectorPackEnv(VectorEnv):
 
     def __init__(self, task: Task, count: int) -> None:
         self.num_envs, self.metadata = count, {"autoreset_mode": AutoresetMode.NEXT_STEP}
-        self._episodes, self._keys = Episodes(task, count), _Keys(count)
+        self._episodes, self._keys = Episodes(task, count), _EpisodeKeys(count)
         self.single_observation_space, self.single_action_space = _spaces(task)
         self.observation_space = batch_space(self.single_observation_space, count)
         self.action_space = batch_space(self.single_action_space, count)
@@ -68,7 +68,7 @@ class VectorPackEnv(VectorEnv):
         options: Mapping[str, object] | None = None,
     ) -> tuple[Observation, Document]:
         """Environment n takes the seed `seed + n`, or its own from a list."""
-        _refuse(options)
+        _refuse_options(options)
         if seed is not None:
             seeds = np.ravel(seed).tolist()
             if isinstance(seed, Integral):
@@ -91,11 +91,11 @@ class VectorPackEnv(VectorEnv):
 
     def _info(self) -> Document:
         """Gymnasium's wrappers expect a mask beside each key, of the environments that have it."""
-        truth = self._episodes.truth()
-        return truth | {f"_{name}": np.ones(self.num_envs, bool) for name in truth}
+        info = self._episodes.info()
+        return info | {f"_{name}": np.ones(self.num_envs, bool) for name in info}
 
 
-class _Keys:
+class _EpisodeKeys:
     """The episodes that follow from each environment's seed. `evaluate` uses none of them."""
 
     def __init__(self, count: int) -> None:
@@ -131,10 +131,10 @@ def _controllers(task: Task) -> list[str]:
     return task.scenario.arms if task.action == "controller" else []
 
 
-def _first(values: dict[str, Array]) -> dict[str, Array]:
+def _first_row(values: dict[str, Array]) -> dict[str, Array]:
     return {name: rows[0] for name, rows in values.items()}
 
 
-def _refuse(options: Mapping[str, object] | None) -> None:
+def _refuse_options(options: Mapping[str, object] | None) -> None:
     if options:
         raise InputError(f"reset takes no options, but got {', '.join(options)}. Leave them out.")

@@ -47,7 +47,7 @@ def submitter(client: Client, value: object) -> tuple[Callable[..., Future], int
     return (lambda call: executor.submit(call, shared)), max(8 * threads, 32)
 
 
-def answer(future: Future[Answer]) -> Answer:
+def result_of(future: Future[Answer]) -> Answer:
     from distributed import KilledWorker
 
     try:

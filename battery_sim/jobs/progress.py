@@ -14,7 +14,7 @@ _log = logging.getLogger("battery_sim")
 
 
 @contextmanager
-def showing(label: str) -> Iterator[Callable[[float], None]]:
+def progress_display(label: str) -> Iterator[Callable[[float], None]]:
     """Yields a function that takes the share of the work that is done."""
     console = Console(stderr=True)
     if console.is_terminal:

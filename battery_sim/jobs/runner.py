@@ -23,7 +23,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from battery_sim.jobs import cluster
-from battery_sim.jobs.progress import showing
+from battery_sim.jobs.progress import progress_display
 from battery_sim.support import interrupts
 from battery_sim.support.errors import InputError
 from battery_sim.support.files import Folder, check_folder, write_atomically
@@ -115,7 +115,7 @@ class Runner:
             pending[submit(partial(_run, code_digest(), task, job))] = n
 
         started = 0
-        with showing(label) as show, ExitStack() as cleanup:
+        with progress_display(label) as show, ExitStack() as cleanup:
             cleanup.callback(lambda: [future.cancel() for future in pending])
             for index in range(len(jobs)):
                 for n in range(started, min(index + ahead, len(jobs))):
@@ -124,7 +124,7 @@ class Runner:
                 while index not in ready:
                     for future in wait(pending, 0.25, FIRST_COMPLETED).done:
                         n = pending.pop(future)
-                        chunk = cluster.answer(future) if self._client else future.result()
+                        chunk = cluster.result_of(future) if self._client else future.result()
                         take(n, chunk)
                         _save(paths[n], chunk)
                     show((index + sum(shares.values())) / len(jobs))

@@ -49,16 +49,16 @@ def colour(name: str) -> str:
     return COLOURS.get(name, SPARE_COLOURS[zlib.crc32(name.encode()) % len(SPARE_COLOURS)])
 
 
-def literal(text: object, width: int = 26) -> str:
+def escaped(text: object, width: int = 26) -> str:
     """A user's text, which Matplotlib must not read as a formula, cut to fit."""
     whole = " ".join(str(text).split())
     return (whole if len(whole) <= width else whole[: width - 1] + "…").replace("$", r"\$")
 
 
-def dress(axes: Axes, title: str, x_label: str, y_label: str = "") -> Axes:
-    axes.set_title(textwrap.fill(literal(title, 120), 48), fontsize=10, fontweight="bold")
-    axes.set_xlabel(literal(x_label, 60), fontsize=9)
-    axes.set_ylabel(literal(y_label, 60), fontsize=9)
+def style_axes(axes: Axes, title: str, x_label: str, y_label: str = "") -> Axes:
+    axes.set_title(textwrap.fill(escaped(title, 120), 48), fontsize=10, fontweight="bold")
+    axes.set_xlabel(escaped(x_label, 60), fontsize=9)
+    axes.set_ylabel(escaped(y_label, 60), fontsize=9)
     axes.tick_params(labelsize=9)
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(color="#E6E6E6", linewidth=0.6)
@@ -68,7 +68,7 @@ def dress(axes: Axes, title: str, x_label: str, y_label: str = "") -> Axes:
 
 def chart(title: str, x_label: str, y_label: str = "", height_in: float = 3.4) -> Axes:
     figure = Figure(figsize=(WIDTH_IN, height_in), layout="constrained")
-    return dress(figure.subplots(), title, x_label, y_label)
+    return style_axes(figure.subplots(), title, x_label, y_label)
 
 
 def figure_of(axes: Axes) -> Figure:
@@ -78,7 +78,7 @@ def figure_of(axes: Axes) -> Figure:
 def with_legend(drawn: Axes | Figure, handles: Mapping[str, Artist], columns: int = 3) -> Figure:
     """Below the axes, in room of its own, where it covers nothing."""
     figure = drawn if isinstance(drawn, Figure) else figure_of(drawn)
-    names = [literal(name, 20) for name in handles]
+    names = [escaped(name, 20) for name in handles]
     figure.legend(
         handles.values(),
         names,
@@ -114,7 +114,7 @@ def ranking(table: pd.DataFrame, name: str, measure: str, title: str, label: str
     if f"{measure}_low" in table:
         axes.hlines(rows, table[f"{measure}_low"], table[f"{measure}_high"], colours, linewidth=2)
     axes.scatter(table[measure], rows, c=colours, s=28, zorder=3)
-    axes.set_yticks(rows, [literal(value) for value in table[name]])
+    axes.set_yticks(rows, [escaped(value) for value in table[name]])
     axes.set_ylim(len(table) - 0.4, -0.6)
     axes.xaxis.set_major_locator(MaxNLocator(5))
     axes.ticklabel_format(axis="x", style="plain", useOffset=False)

@@ -6,7 +6,7 @@ from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
 from battery_sim.report import charts
-from battery_sim.report.charts import Figures, chart, colour, figure_of, literal, with_legend
+from battery_sim.report.charts import Figures, chart, colour, escaped, figure_of, with_legend
 from battery_sim.report.tables import LABELS
 from battery_sim.result import Result
 
@@ -43,7 +43,7 @@ def _cell_costs(table: pd.DataFrame, name: str, order: list[str]) -> Figure:
     )
     image = axes.imshow(costs, cmap="PuOr_r", aspect="auto", interpolation="nearest")
     image.set_clim(0.5 - reach, 0.5 + reach)
-    axes.set_yticks(range(len(order)), map(literal, order))
+    axes.set_yticks(range(len(order)), map(escaped, order))
     numbers = range(cells) if cells <= 5 else (cells // 4 - 1, 3 * cells // 4 - 1)
     places = [kind * cells + n for kind in range(3) for n in numbers]
     axes.set_xticks(places, [str(place % cells + 1) for place in places])
@@ -110,7 +110,7 @@ def synthetic(result: Result) -> Figures:
     handles: dict[str, Artist] = {}
     for number, ((arms, objectives), table) in enumerate(settings, 1):
         axes = figure.add_subplot(rows, columns, number)
-        charts.dress(
+        charts.style_axes(
             axes, f"K = {arms} arms, D = {objectives} objectives", "Round", "Regret, in GGI"
         )
         handles = charts.draw_lines(axes, table, "learner", "round", "regret")

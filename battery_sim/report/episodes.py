@@ -21,7 +21,7 @@ def evaluate(summary: Document, arguments: Document) -> list[str]:
     lines = _finding(summary, changes)
     for role, row in changes.items():
         name = RIVALS[role] + ("" if role == "none" else f" ({row['rival']})")
-        lines.append(f"Against {name}, {_moves(policies[row['rival']], mine)}")
+        lines.append(f"Against {name}, {_changes(policies[row['rival']], mine)}")
     lines.append(
         f"Its balancer uses {number(mine['balancer_loss_wh'])} Wh in an episode that delivers a "
         f"net {number(mine['delivered_wh'])} Wh. These are means over {arguments['episodes']:,} "
@@ -76,15 +76,15 @@ def _difference(gap: Document, rival_ggi: float) -> str:
     )
 
 
-def _moves(theirs: Document, mine: Document) -> str:
-    def moves(key: str, digits: int) -> str:
+def _changes(theirs: Document, mine: Document) -> str:
+    def change(key: str, digits: int) -> str:
         return f"from {theirs[key]:.{digits}f} to {mine[key]:.{digits}f}"
 
     return (
-        f"it takes the GGI {moves('ggi', 4)}, an episode's SOC spread "
-        f"{moves('soc_spread_pct', 2)} points, its temperature spread "
-        f"{moves('temperature_spread_k', 2)} K, and the worst cell's ageing "
-        f"{moves('worst_ageing_pct', 0)} % of an average cell's."
+        f"it takes the GGI {change('ggi', 4)}, an episode's SOC spread "
+        f"{change('soc_spread_pct', 2)} points, its temperature spread "
+        f"{change('temperature_spread_k', 2)} K, and the worst cell's ageing "
+        f"{change('worst_ageing_pct', 0)} % of an average cell's."
     )
 
 
@@ -162,25 +162,25 @@ def against_life(result: Result) -> str:
         if name in result.summary["policies"]
     }
     first, longest = min(ggi, key=lambda name: ggi[name]), max(ggi, key=lambda name: gains[name])
-    blind = (
+    caveat = (
         "An episode always starts from the same pack, so its GGI cannot see what builds up over "
         "years, such as one cell fading or leaking faster than the rest."
     )
     if verdict["reason"] == "tie":
         return (
             f"Of the policies in both studies, episodes rank {first} first, but over a life that "
-            f"brings no clear gain. {blind} Nor does it ask whether an imbalance ever costs energy."
+            f"brings no clear gain. {caveat} Nor does it ask whether an imbalance ever costs energy."
         )
     if first == longest:
         both = f"Of the policies in both studies, episodes and lives each rank {first} first."
         if verdict["contender"] in ggi:
             return both
-        return f"{both} {verdict['contender']} is tried only over lives. {blind}"
+        return f"{both} {verdict['contender']} is tried only over lives. {caveat}"
     place = 1 + sum(value < ggi[longest] for value in ggi.values())
     return (
         f"Of {count(len(ggi), 'candidate')} in both studies, episodes rank {first} first and "
         f"{longest} number {place}. Over a life, {longest} gains {gains[longest]:+z.1f} % and "
-        f"{first} {gains[first]:+z.1f} %, as a mean over the ageing laws. {blind} It also counts "
+        f"{first} {gains[first]:+z.1f} %, as a mean over the ageing laws. {caveat} It also counts "
         "every difference in charge as a cost, though sparing a worn cell needs one. So the "
         "verdict follows life."
     )

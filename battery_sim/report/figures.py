@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from battery_sim.report import charts, life_figures, pack_fit_figures
-from battery_sim.report.charts import Figures, chart, figure_of, literal, with_legend
+from battery_sim.report.charts import Figures, chart, escaped, figure_of, with_legend
 from battery_sim.report.episode_figures import comparison, learning, synthetic
 from battery_sim.report.sweep import swept
 from battery_sim.report.tables import LABELS
@@ -39,7 +39,7 @@ def sweep(result: Result) -> Figures:
     if numeric:
         table = table.sort_values(across, kind="stable")
     else:
-        table = table.assign(**{across: table[across].map(literal)})
+        table = table.assign(**{across: table[across].map(escaped)})
     others = [
         ", ".join(f"{k} = {row[k]}" for k in vary if k != across) for _, row in table.iterrows()
     ]
@@ -80,7 +80,7 @@ def demand(result: Result) -> Figures:
     yield "demand", figure_of(axes)
 
 
-def fading(result: Result) -> Figures:
+def capacity_fade(result: Result) -> Figures:
     table = result.tables["history"]
     axes = chart(f"Capacity under {result.summary['law']}", "Day", "Capacity, % of new", 2.9)
     axes.plot(table["days"], 100.0 * table["capacity"], color="#000000", linewidth=1.5)
@@ -100,7 +100,7 @@ SECTIONS: dict[str, Mapping[str, Callable[[Result], Figures]]] = {
     "synthetic": {"Regret, with 95 % intervals": synthetic},
     "fit": {"Model against measurement": fit},
     "fit-pack": pack_fit_figures.SECTIONS,
-    "age": {"Through the history": fading},
+    "age": {"Through the history": capacity_fade},
     "inspect": {"The demand": demand},
     "check": {},
 }

@@ -32,7 +32,9 @@ def answer(result: Result) -> list[str]:
             basis,
         ]
     if not best:
-        lines = [f"Under {name}, a pack {_lived(policy)}" for name, policy in policies.items()]
+        lines = [
+            f"Under {name}, a pack {_life_totals(policy)}" for name, policy in policies.items()
+        ]
         return [UNRANKED, *lines, basis]
     if best["reason"] == "brief":
         longest = max(policy["days"] for policy in policies.values())
@@ -41,21 +43,21 @@ def answer(result: Result) -> list[str]:
 
     first, leaders = best["leaders"][0], best["leaders"]
     close = too_close(best["least_gain_pct"])
-    lived = f"Under {first}, a pack {_lived(policies[first])}"
+    totals = f"Under {first}, a pack {_life_totals(policies[first])}"
     if best["reason"] == "alone":
-        lines = [lived]
+        lines = [totals]
     elif best["reason"] == "gain":
-        lines = [f"A pack delivers most under {first}.", lived]
+        lines = [f"A pack delivers most under {first}.", totals]
     elif len(leaders) == len(policies):
-        lines = [f"No winner: the policies' energies differ {close}.", lived]
+        lines = [f"No winner: the policies' energies differ {close}.", totals]
     else:
-        lines = [f"No single winner: {listed(leaders)} deliver most, and differ {close}.", lived]
+        lines = [f"No single winner: {listed(leaders)} deliver most, and differ {close}.", totals]
     learners = [name for name, policy in policies.items() if len(policy["shares"]) > 1]
     lines += [_gains(summary, name) for name in dict.fromkeys([first, *learners])]
     return [*lines, *_cut_short(result), basis]
 
 
-def _lived(policy: Document) -> str:
+def _life_totals(policy: Document) -> str:
     extent = [lasting(policy["days"])]
     extent += [
         f"{policy[key]:,.0f} {unit}"

@@ -3,7 +3,7 @@
 from matplotlib.figure import Figure
 
 from battery_sim.report import charts
-from battery_sim.report.charts import Figures, chart, literal, with_legend
+from battery_sim.report.charts import Figures, chart, escaped, with_legend
 from battery_sim.report.tables import LABELS
 from battery_sim.report.words import lasting
 from battery_sim.result import Result
@@ -29,7 +29,7 @@ def verdict(result: Result) -> Figures:
     cells, setting = result.tables["life_cells"], found["setting"]
     figure = Figure(figsize=(charts.WIDTH_IN, 3.6), layout="constrained")
     figure.suptitle(
-        literal(f"Each cell's capacity: first pack, ageing law {found['law']}", 60), fontsize=10
+        escaped(f"Each cell's capacity: first pack, ageing law {found['law']}", 60), fontsize=10
     )
     panels = figure.subplots(1, 2, sharex=True, sharey=True)
     for axes, name in zip(panels, (found["baseline"], found["contender"]), strict=True):
@@ -38,7 +38,7 @@ def verdict(result: Result) -> Figures:
         )
         percent, years = 100.0 * own.to_numpy() / setting["capacity_ah"], own.index / DAYS_A_YEAR
         label = "Capacity, % of rating" if axes is panels[0] else ""
-        charts.dress(axes, f"{name[:13]}: {lasting(own.index[-1])}", "Year", label)
+        charts.style_axes(axes, f"{name[:13]}: {lasting(own.index[-1])}", "Year", label)
         handles = {
             "cells": axes.plot(years, percent, color="#88AACC", linewidth=0.8)[0],
             "weakest cell": axes.plot(years, percent.min(1), color="#CC3311", linewidth=1.6)[0],

@@ -8,7 +8,7 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from battery_sim.report.charts import chart, figure_of, literal, with_legend
+from battery_sim.report.charts import chart, escaped, figure_of, with_legend
 from battery_sim.report.pack_fit import FIGURES
 from battery_sim.result import Result
 
@@ -42,7 +42,7 @@ def deviations(result: Result) -> Iterator[tuple[str, Figure]]:
     files = {f"log {n}": name for n, name in enumerate(arguments["logs"], 1)}
     for log, rows in result.tables["deviations"].groupby("log", sort=False):
         model = "fitted" if log in files else "predicted"
-        name = literal(Path(files.get(log) or arguments["check"]).name, 40).replace(r"\$", "$")
+        name = escaped(Path(files.get(log) or arguments["check"]).name, 40).replace(r"\$", "$")
         hours = rows["time_s"].max() > 3 * 3600
         axes = chart(
             f"Measured (pale) and {model} (dashed): {name}",

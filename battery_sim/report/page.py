@@ -54,7 +54,7 @@ def write_report(folder: Path) -> Path:
     studies, problems = [], []
     for path in stored_results(folder):
         try:
-            studies.append(_drawn(path))
+            studies.append(_study_with_figures(path))
         except InputError as error:
             problems.append(str(error))
     if not studies:
@@ -67,7 +67,7 @@ def write_report(folder: Path) -> Path:
     return folder / REPORT
 
 
-def _drawn(path: Path) -> Document:
+def _study_with_figures(path: Path) -> Document:
     result = load_result(path)
     try:
         sections = {

@@ -64,12 +64,12 @@ def main_table(result: Result, brief: bool = False) -> pd.DataFrame | None:
     if result.kind in _OWN_TABLES:
         return _OWN_TABLES[result.kind](result, brief)
     table = next((result.tables[name] for name in _MAIN_TABLES if name in result.tables), None)
-    return None if table is None else _shown(table, list(table))
+    return None if table is None else _formatted(table, list(table))
 
 
 def _estimate(result: Result, brief: bool) -> pd.DataFrame:
     table = result.tables["controllers"]
-    return _shown(table, [key for key in table if not (brief and key == "ageing_spread_pct")])
+    return _formatted(table, [key for key in table if not (brief and key == "ageing_spread_pct")])
 
 
 def _life(result: Result, brief: bool) -> pd.DataFrame:
@@ -77,7 +77,7 @@ def _life(result: Result, brief: bool) -> pd.DataFrame:
     gains = [key for key in ("gain_over_none_pct", "gain_over_soc_pct") if key in table]
     keys = ["policy", _time(table), "cycles", "km", "delivered_kwh", *gains[: 1 if brief else 2]]
     keys += ["usable_kwh", "soc_spread_pct"]
-    return _shown(table, keys if brief else [*keys, "balancer_loss_kwh", "capacity_spread_pct"])
+    return _formatted(table, keys if brief else [*keys, "balancer_loss_kwh", "capacity_spread_pct"])
 
 
 def _sweep(result: Result, brief: bool) -> pd.DataFrame:
@@ -89,7 +89,7 @@ def _sweep(result: Result, brief: bool) -> pd.DataFrame:
         if not brief:
             keys += ["max_soc_spread_pct", "gain_over_none_pct", "balancer_loss_kwh"]
     point = pd.DataFrame({key: [as_given(v) for v in table[key].tolist()] for key in varied})
-    return pd.concat([point, _shown(table, keys)], axis=1)
+    return pd.concat([point, _formatted(table, keys)], axis=1)
 
 
 def _time(table: pd.DataFrame) -> str:
@@ -107,7 +107,7 @@ def verdict_table(result: Result, brief: bool = False) -> pd.DataFrame | None:
     rows = rows.reset_index()
     rows["gain_pct"] = rows["gain_pct"].where(rows["policy"] != verdict["baseline"])
     keys = ["law", "policy", "years", "delivered_kwh", "gain_pct", "usable_kwh"]
-    return _shown(rows, [*keys, "soc_spread_pct", *([] if brief else ["balancer_loss_kwh"])])
+    return _formatted(rows, [*keys, "soc_spread_pct", *([] if brief else ["balancer_loss_kwh"])])
 
 
 def policies_by_law(result: Result) -> pd.DataFrame | None:
@@ -130,7 +130,7 @@ def policies_by_law(result: Result) -> pd.DataFrame | None:
     return pd.DataFrame(shown)
 
 
-def _shown(table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+def _formatted(table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     shown = {}
     for key in [key for key in keys if key in table and table[key].notna().any()]:
         if key in NAMES:

@@ -20,7 +20,7 @@ NO_BREAK = "\N{NO-BREAK SPACE}"
 def as_text(result: Result) -> str:
     if verdict := verdict_of(result):
         return _verdict(result, verdict)
-    parts = [_filled(line) for line in answer(result)]
+    parts = [_wrapped(line) for line in answer(result)]
     if (table := main_table(result, brief=True)) is not None:
         parts += ["", _table(table)]
     return "\n".join(parts)
@@ -28,15 +28,15 @@ def as_text(result: Result) -> str:
 
 def _verdict(result: Result, verdict: Verdict) -> str:
     """Short enough to stay on the screen. The report has the study of episodes in full."""
-    parts = [_filled(verdict.headline), "", _filled(verdict.setting), ""]
-    parts += [_filled(text, f"{label:<7}") for label, text in verdict.points.items()]
+    parts = [_wrapped(verdict.headline), "", _wrapped(verdict.setting), ""]
+    parts += [_wrapped(text, f"{label:<7}") for label, text in verdict.points.items()]
     if (table := verdict_table(result, brief=True)) is not None:
         parts += ["", _table(table)]
     more = f"{answer(result)[0]} The report explains that study, and how it relates to life."
-    return "\n".join([*parts, "", _filled(more)])
+    return "\n".join([*parts, "", _wrapped(more)])
 
 
-def _filled(text: str, label: str = "") -> str:
+def _wrapped(text: str, label: str = "") -> str:
     # A number keeps its per cent sign, and a flag its value.
     joined = re.sub(r"(?<=\d) (?=%)|(?<=--policy) ", NO_BREAK, text)
     wrapper = textwrap.TextWrapper(

@@ -50,8 +50,8 @@ def evaluate(
     check_counts(seed, episodes=(episodes, 2, MAX_EPISODES))
     given = resolve_policies(scenario, named, ("optimal", "uniform"))
     with running(workers, scheduler, out) as runner:
-        known = arm_totals(runner, scenario, episodes if engine == "rint" else EPISODES, seed)
-        result = compare(runner, scenario, given, known, episodes, seed, engine, cautions)
+        estimated = arm_totals(runner, scenario, episodes if engine == "rint" else EPISODES, seed)
+        result = compare(runner, scenario, given, estimated, episodes, seed, engine, cautions)
         return deliver(result, out)
 
 
@@ -59,15 +59,15 @@ def compare(
     runner: Runner,
     scenario: Scenario,
     given: list[Policy],
-    known: Totals,
+    estimated: Totals,
     episodes: int,
     seed: int,
     engine: str = "rint",
     cautions: Sequence[str] = (),
 ) -> Result:
-    """`known` picks the optimal mix and the rivals, so that chance on these episodes cannot."""
+    """`estimated` picks the optimal mix and the rivals, so that chance in this test cannot."""
     arms, weights = scenario.arms, scenario.weights
-    optimal = learner.optimal_policy(known.means, weights)
+    optimal = learner.optimal_policy(estimated.means, weights)
     shares = {policy.name: policy.shares for policy in given if policy.shares}
     shares |= {"optimal": dict(zip(arms, optimal, strict=True))}
     shares |= {"uniform": dict.fromkeys(arms, 1.0 / len(arms))}
@@ -78,7 +78,7 @@ def compare(
     totals = total(runner, scenario, names, Stream.EVALUATE, episodes, seed, engine)
     draws = _measures(totals, mixes, weights)
     table = pd.DataFrame([{"policy": key} | _with_intervals(totals, draws[key]) for key in mixes])
-    ranked = [arms[k] for k in np.argsort(learner.ggi(known.means, weights), kind="stable")]
+    ranked = [arms[k] for k in np.argsort(learner.ggi(estimated.means, weights), kind="stable")]
     bleeding = [name for name in ranked if scenario.controllers[name].uses == ("bleed",)]
     rivals = {"none": "none"} | ({"bleed": bleeding[0]} if bleeding else {}) | {"single": ranked[0]}
     judged = list(dict.fromkeys([*(policy.name for policy in given), "optimal"]))

@@ -69,7 +69,7 @@ def train(
     starts = (rounds * shares / shares[-1]).round().astype(int)
     if np.diff(starts).min() < 1:
         raise InputError(f"{rounds} rounds leave a phase with none. Ask for more rounds.")
-    known = [arm_totals(runner, phase, episodes, seed) for phase in phases_of(scenario)]
+    estimated = [arm_totals(runner, phase, episodes, seed) for phase in phases_of(scenario)]
     lengths = np.diff(starts).tolist()
     jobs = [
         {"name": name, "lengths": lengths, "seed": seed, "repeat": repeat}
@@ -82,7 +82,7 @@ def train(
     labels = [phase.name for phase in scenario.settings.phases] or ["all"]
     phases: list[Document] = []
     parts: dict[str, list[pd.DataFrame]] = {"regret": [], "mix": [], "repeats": []}
-    for n, (label, totals) in enumerate(zip(labels, known, strict=True)):
+    for n, (label, totals) in enumerate(zip(labels, estimated, strict=True)):
         optimum, finals = regret.Optimum(totals, weights), {}
         for name in names:
             finals[name], tables = _describe(runs[name], n, starts[n], lengths[n], arms, optimum)
@@ -108,7 +108,9 @@ def train(
         for key, value in phases[-1].items()
         if key not in ("name", "first_round", "rounds")
     }
-    cautions = scenario.cautions + [message for totals in known for message in totals.cautions()]
+    cautions = scenario.cautions + [
+        message for totals in estimated for message in totals.cautions()
+    ]
     if repeats == 1:
         cautions.append("With one repeat, the intervals of regret leave out the learner's luck.")
     result = finish(
@@ -126,7 +128,7 @@ def train(
         {"policy": policy_document(scenario, last["learners"][names[0]]["policy"], names[0])},
         cautions,
     )
-    return result, known[-1]
+    return result, estimated[-1]
 
 
 def _describe(

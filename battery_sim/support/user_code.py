@@ -41,7 +41,7 @@ def with_helpers(function: object) -> list[FunctionType]:
         values = [caller.__globals__.get(name) for name in used]
         values += [cell.cell_contents for cell in caller.__closure__ or ()]
         for module in filter(inspect.ismodule, list(values)):
-            if _is_ours(module.__name__):
+            if _is_built_in(module.__name__):
                 values += [getattr(module, name, None) for name in used]
         found += dict.fromkeys(v for v in values if isinstance(v, FunctionType) and v not in found)
     return found
@@ -67,12 +67,12 @@ def snapshot(function: FunctionType, runs_as_python: bool) -> Snapshot:
         return Snapshot(copy, uuid.uuid4().hex)
     state = tuple(map(_state_of, with_helpers(function)))
     if state not in _snapshots:
-        copy = _copied(function, {}, lambda helper: not _is_ours(helper.__module__))
+        copy = _copied(function, {}, lambda helper: not _is_built_in(helper.__module__))
         _snapshots[state] = Snapshot(copy, uuid.uuid4().hex)
     return _snapshots[state]
 
 
-def _is_ours(module: str | None) -> bool:
+def _is_built_in(module: str | None) -> bool:
     return (module or "").partition(".")[0] == "controllers"
 
 

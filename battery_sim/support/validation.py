@@ -45,12 +45,12 @@ def validate(model: type[Model], values: object, where: object, prefix: str = ""
         for detail in error.errors():
             key, owner = _locate(model, detail["loc"])
             # A value that may take several shapes fails once for each: keep the shape it has.
-            telling = not detail["type"].endswith("_type")
+            specific = not detail["type"].endswith("_type")
             name = key.split("[")[0] if owner is model else key.rsplit("[", 1)[0]
-            if name not in problems or telling > problems[name][0]:
+            if name not in problems or specific > problems[name][0]:
                 place = ".".join(filter(None, (prefix, key)))
                 cause = _explain(detail, owner, model)
-                problems[name] = telling, f"{where}: {place + ': ' if place else ''}{cause}"
+                problems[name] = specific, f"{where}: {place + ': ' if place else ''}{cause}"
         raise InputError("\n".join(line for _, line in list(problems.values())[:10])) from None
 
 
