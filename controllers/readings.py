@@ -1,6 +1,6 @@
 """What a controller sees: only what a BMS can measure or estimate.
 
-A controller is a plain function `controller(cell, pack, **parameters)`. It is called for each cell at
+A controller is a plain function of `(cell, pack, **parameters)`. It is called for each cell at
 each step, and returns `(transfer_a, bleed_a)`: the current to take out of that cell through its
 converter (negative puts charge in) and through its bleed resistor.
 """

@@ -162,25 +162,25 @@ def against_life(result: Result) -> str:
         if name in result.summary["policies"]
     }
     first, longest = min(ggi, key=lambda name: ggi[name]), max(ggi, key=lambda name: gains[name])
-    caveat = (
+    limit = (
         "An episode always starts from the same pack, so its GGI cannot see what builds up over "
         "years, such as one cell fading or leaking faster than the rest."
     )
     if verdict["reason"] == "tie":
         return (
             f"Of the policies in both studies, episodes rank {first} first, but over a life that "
-            f"brings no clear gain. {caveat} Nor does it ask whether an imbalance ever costs energy."
+            f"brings no clear gain. {limit} Nor does it ask whether an imbalance ever costs energy."
         )
     if first == longest:
         both = f"Of the policies in both studies, episodes and lives each rank {first} first."
         if verdict["contender"] in ggi:
             return both
-        return f"{both} {verdict['contender']} is tried only over lives. {caveat}"
+        return f"{both} {verdict['contender']} is tried only over lives. {limit}"
     place = 1 + sum(value < ggi[longest] for value in ggi.values())
     return (
         f"Of {count(len(ggi), 'candidate')} in both studies, episodes rank {first} first and "
         f"{longest} number {place}. Over a life, {longest} gains {gains[longest]:+z.1f} % and "
-        f"{first} {gains[first]:+z.1f} %, as a mean over the ageing laws. {caveat} It also counts "
+        f"{first} {gains[first]:+z.1f} %, as a mean over the ageing laws. {limit} It also counts "
         "every difference in charge as a cost, though sparing a worn cell needs one. So the "
         "verdict follows life."
     )

@@ -59,7 +59,7 @@ def _point(values: Document) -> str:
     return " and ".join(f"{key} = {as_given(value)}" for key, value in values.items())
 
 
-def _other_settings(size: Document) -> str:
+def _where(size: Document) -> str:
     return f" (with {_point(size['others'])})" if size["others"] else ""
 
 
@@ -69,11 +69,11 @@ def _smallest_with_most_gain(size: Document, measure: str, share: float) -> str:
     noun, shown = MEASURES[measure]
     floor = "no balancing" if size["over"] == "none" else "the smallest size tried"
     if size["value"] is None:
-        return f"No value of {size['key']}{_other_settings(size)} clearly improves the {noun} over {floor}."
+        return f"No value of {size['key']}{_where(size)} clearly improves the {noun} over {floor}."
     more = " It is the largest tried, so more may gain more." if size["is_largest"] else ""
     return (
         f"The smallest hardware that gets nearly all of the gain ({100 * share:.0f} % or "
-        f"more) is {_point({size['key']: size['value']})}{_other_settings(size)}. Under {size['policy']} it "
+        f"more) is {_point({size['key']: size['value']})}{_where(size)}. Under {size['policy']} it "
         f"gets {100 * size['share_of_gain']:.0f} %: the {noun} is {shown(size['reached'])}, "
         f"against {shown(size['reference'])} with {floor} and {shown(size['best'])} at best.{more}"
     )
@@ -92,14 +92,14 @@ def _smallest_that_holds(size: Document) -> str:
         )
         sentences.append(
             f"The {'largest' if unit == 'Ω' else 'smallest'} {size['key']} that holds"
-            f" the pack{_other_settings(size)} is {each}."
+            f" the pack{_where(size)} is {each}."
         )
     if failing:
         sentences.append(
-            f"No {size['key']} that was tried holds the pack{_other_settings(size)} under {listed(failing)}."
+            f"No {size['key']} that was tried holds the pack{_where(size)} under {listed(failing)}."
         )
     if size["holds"].get("none") is not None:
-        sentences.append(f"The pack holds with no balancing at all{_other_settings(size)}.")
+        sentences.append(f"The pack holds with no balancing at all{_where(size)}.")
     return " ".join(sentences)
 
 

@@ -124,9 +124,8 @@ def resolve_arm(
         # A controller on arrays may hold a model that fits one length of string alone.
         cells = series if takes_arrays(controller) else CELLS
         # A high threshold can keep a controller idle in every trial.
-        uses = _hardware(controller, tuple(parameters.items()), cells) or _hardware(
-            controller, (), cells
-        )
+        settings = tuple(parameters.items())
+        uses = _hardware(controller, settings, cells) or _hardware(controller, (), cells)
     except ValueError as error:
         raise InputError(f"{place}: {error}{'' if str(error).endswith('?') else '.'}") from None
     return Arm(name, function_name, parameters, uses, file, source, given)
