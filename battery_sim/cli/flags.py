@@ -2,7 +2,7 @@
 
 import tomllib
 from collections.abc import Callable
-from inspect import Parameter, signature
+from inspect import Parameter, Signature, signature
 from pathlib import Path
 from typing import Annotated
 
@@ -11,79 +11,95 @@ from typer import Argument, Option
 from battery_sim.readers.options import ReadOptions
 from battery_sim.support.errors import InputError
 
-Scenario = Annotated[
-    str | None,
-    Argument(
-        help="A TOML file, or an example: default, home, ev, ebike, worn, lfp, seasons, large."
-    ),
-]
-Set = Annotated[
-    list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a scenario key. Repeats.")
-]
-Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
-Out = Annotated[Path | None, Option(metavar="DIR", help="Save results, tables and a report here.")]
-Seed = Annotated[int | None, Option(help="Seed of the random numbers. Default: 0.")]
-Workers = Annotated[int | None, Option(help="Local cores to use. Default: all.")]
-Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
-Episodes = Annotated[int | None, Option(help="Episodes for each controller. Default: 20000.")]
-Rounds = Annotated[int | None, Option(help="Rounds that a learner plays. Default: 10000.")]
-Repeats = Annotated[int | None, Option(help="Runs of each learner. Default: 10; synthetic: 100.")]
-Learners = Annotated[
-    list[str] | None,
-    Option(
-        "--learner",
-        metavar="NAME",
-        help="primal-dual, mo-ogde, mo-lp (all three by default), uniform, scalar-ucb or "
-        "pareto-ucb. Repeats.",
-    ),
-]
-Policies = Annotated[
-    list[str] | None,
-    Option(
-        "--policy",
-        metavar="NAME_OR_FILE",
-        help="A controller or a policy.json; for life, a learner too. Repeats.",
-    ),
-]
-Engine = Annotated[str | None, Option(help="rint (the default), or pybamm for SPMe cells.")]
-Demand = Annotated[
-    str | None,
-    Option(metavar="FILE_OR_CYCLE", help="A demand file, or udds, hwfet, us06 or wltc."),
-]
-Controller = Annotated[str | None, Option(metavar="NAME", help="Default: none.")]
-Packs = Annotated[
-    int | None, Option(help="Packs in the fleet. Default: 8; run, on up to 8 cells: 16.")
-]
-Days = Annotated[int | None, Option(help="Stop after this many days. Default: at end of life.")]
-Exact = Annotated[bool | None, Option("--exact", help="Take every step of a long life too.")]
-Life = Annotated[
-    bool | None, Option("--life/--no-life", help="Age the pack for a verdict. Default: yes.")
-]
-Scale = Annotated[float | None, Option(help="Multiply the demand by this.")]
-PeakCRate = Annotated[
-    float | None, Option(help="Scale the demand so that it peaks at this C-rate.")
-]
+Command = Callable[..., None]
 
-
-def read_option(name: str) -> object:
-    return Option(help=ReadOptions.model_fields[name].description)
-
-
-def reads_files(command: Callable[..., None]) -> Callable[..., None]:
-    """Replace a command's **options with a flag for each way of reading a file."""
-    own = [p for p in signature(command).parameters.values() if p.kind != p.VAR_KEYWORD]
-    flags = [
-        Parameter(
-            name,
-            Parameter.KEYWORD_ONLY,
-            default=None,
-            annotation=Annotated[str | None, Option(help=field.description)],
-        )
+# By the name of the argument that each gives to a study.
+FLAGS: dict[str, object] = {
+    "scenario": Annotated[
+        str | None,
+        Argument(
+            help="A TOML file, or an example: default, home, ev, ebike, worn, lfp, seasons, large."
+        ),
+    ],
+    "settings": Annotated[
+        list[str] | None,
+        Option("--set", metavar="KEY=VALUE", help="Change a scenario key. Repeats."),
+    ],
+    "as_json": Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")],
+    "out": Annotated[
+        Path | None, Option(metavar="DIR", help="Save results, tables and a report here.")
+    ],
+    "seed": Annotated[int | None, Option(help="Seed of the random numbers. Default: 0.")],
+    "workers": Annotated[int | None, Option(help="Local cores to use. Default: all.")],
+    "scheduler": Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")],
+    "episodes": Annotated[int | None, Option(help="Episodes for each controller. Default: 20000.")],
+    "rounds": Annotated[int | None, Option(help="Rounds that a learner plays. Default: 10000.")],
+    "repeats": Annotated[
+        int | None, Option(help="Runs of each learner. Default: 10; synthetic: 100.")
+    ],
+    "learners": Annotated[
+        list[str] | None,
+        Option(
+            "--learner",
+            metavar="NAME",
+            help="primal-dual, mo-ogde, mo-lp (all three by default), uniform, scalar-ucb or "
+            "pareto-ucb. Repeats.",
+        ),
+    ],
+    "policies": Annotated[
+        list[str] | None,
+        Option(
+            "--policy",
+            metavar="NAME_OR_FILE",
+            help="A controller or a policy.json; for life, a learner too. Repeats.",
+        ),
+    ],
+    "engine": Annotated[str | None, Option(help="rint (the default), or pybamm for SPMe cells.")],
+    "demand": Annotated[
+        str | None,
+        Option(metavar="FILE_OR_CYCLE", help="A demand file, or udds, hwfet, us06 or wltc."),
+    ],
+    "controller": Annotated[str | None, Option(metavar="NAME", help="Default: none.")],
+    "packs": Annotated[
+        int | None, Option(help="Packs in the fleet. Default: 8; run, on up to 8 cells: 16.")
+    ],
+    "days": Annotated[
+        int | None, Option(help="Stop after this many days. Default: at end of life.")
+    ],
+    "exact": Annotated[bool | None, Option("--exact", help="Take every step of a long life too.")],
+    "life": Annotated[
+        bool | None, Option("--life/--no-life", help="Age the pack for a verdict. Default: yes.")
+    ],
+    "scale": Annotated[float | None, Option(help="Multiply the demand by this.")],
+    "peak_c_rate": Annotated[
+        float | None, Option(help="Scale the demand so that it peaks at this C-rate.")
+    ],
+    **{
+        name: Annotated[str | None, Option(help=field.description)]
         for name, field in ReadOptions.model_fields.items()
+    },
+}
+# The ways of reading a file.
+READING = tuple(ReadOptions.model_fields)
+# Those of every study that is spread over cores.
+RUNNING = ("seed", "workers", "scheduler", "out", "as_json")
+
+
+def shared(*names: str, **defaults: object) -> Callable[[Command], Command]:
+    """Replace a command's `**given` with these FLAGS, in the signature that Typer reads."""
+    defaults = {"as_json": False} | defaults
+    added = [
+        Parameter(name, Parameter.KEYWORD_ONLY, default=defaults.get(name), annotation=FLAGS[name])
+        for name in names
     ]
-    command.__signature__ = signature(command).replace(parameters=own + flags)  # type: ignore[attr-defined]
-    command.__annotations__ = {p.name: p.annotation for p in own + flags}
-    return command
+
+    def add(command: Command) -> Command:
+        own = [p for p in signature(command).parameters.values() if p.kind != p.VAR_KEYWORD]
+        command.__signature__ = Signature(own + added)  # type: ignore[attr-defined]
+        command.__annotations__ = {p.name: p.annotation for p in own + added}
+        return command
+
+    return add
 
 
 def split(assignment: str, flag: str) -> tuple[str, str]:
