@@ -18,21 +18,22 @@ from battery_sim.support.formats import current_version, migrate
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-KINDS = (
-    "run",
-    "evaluate",
-    "estimate",
-    "learn",
-    "simulate",
-    "life",
-    "sweep",
-    "synthetic",
-    "fit",
-    "fit-pack",
-    "age",
-    "inspect",
-    "check",
-)
+# Each kind of result with its title, in the order of the report.
+KINDS = {
+    "run": "Which balancing to use",
+    "evaluate": "Policies on unseen episodes",
+    "estimate": "Mean costs and the optimal mix",
+    "learn": "Learning a mix",
+    "simulate": "One run",
+    "life": "Whole life",
+    "sweep": "Sweep",
+    "synthetic": "Learners on synthetic bandits",
+    "fit": "Cell fit",
+    "fit-pack": "Pack fit",
+    "age": "One cell under an ageing law",
+    "inspect": "Demand",
+    "check": "Scenario check",
+}
 REPORT = "report.html"
 
 

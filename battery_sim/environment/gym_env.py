@@ -28,7 +28,7 @@ class PackEnv(gymnasium.Env):
     def __init__(self, task: Task) -> None:
         self._episodes, self._keys = Episodes(task, 1), _EpisodeKeys(1)
         self.observation_space, self.action_space = _spaces(task)
-        self.controllers = _controllers(task)
+        self.controllers = task.controllers
         self.spec = EnvSpec("BatterySim-v0", "battery_sim.environment:make_env", kwargs=vars(task))
 
     def reset(
@@ -59,7 +59,7 @@ class VectorPackEnv(VectorEnv):
         self.single_observation_space, self.single_action_space = _spaces(task)
         self.observation_space = batch_space(self.single_observation_space, count)
         self.action_space = batch_space(self.single_action_space, count)
-        self.controllers, self._begun = _controllers(task), False
+        self.controllers, self._begun = task.controllers, False
 
     def reset(
         self,
@@ -123,12 +123,8 @@ def _spaces(task: Task) -> tuple[spaces.Space, spaces.Space]:
     boxes = {name: spaces.Box(-UNBOUNDED, UNBOUNDED, (n,), np.float64) for name, n in sizes.items()}
     observations = spaces.Dict(list(boxes.items()))
     if task.action == "controller":
-        return observations, spaces.Discrete(len(task.scenario.arms))
+        return observations, spaces.Discrete(len(task.controllers))
     return observations, spaces.Box(-1.0, 1.0, (int(np.count_nonzero(task.ratings_a)) * series,))
-
-
-def _controllers(task: Task) -> list[str]:
-    return task.scenario.arms if task.action == "controller" else []
 
 
 def _first_row(values: dict[str, Array]) -> dict[str, Array]:

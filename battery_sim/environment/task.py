@@ -13,8 +13,9 @@ from battery_sim.demand.vehicle import motion, pack_power_w
 from battery_sim.scenario.arms import Arm
 from battery_sim.scenario.packs import Packs, draw_packs
 from battery_sim.scenario.scenario import Scenario
+from battery_sim.studies.common import check_choice
 from battery_sim.support.arrays import Array
-from battery_sim.support.errors import InputError, suggest
+from battery_sim.support.errors import InputError
 from controllers.commanded import commanded
 
 Action = Literal["currents", "controller"]
@@ -37,9 +38,7 @@ class Task:
     new_packs: bool
 
     def __post_init__(self) -> None:
-        if self.action not in get_args(Action):
-            hint = suggest(str(self.action), get_args(Action))
-            raise InputError(f"There is no action '{self.action}'. {hint}")
+        check_choice("action", self.action, get_args(Action))
         if self.hold_s is not None:
             steps = self.hold_s / self.step_s if isinstance(self.hold_s, Real) else math.nan
             if not 0.5 < steps < math.inf or abs(steps - round(steps)) > 1e-6:
@@ -63,6 +62,11 @@ class Task:
         """Of a converter and of a bleed resistor; 0 for a part that is not fitted."""
         balancer = self.scenario.settings.balancer
         return np.array([balancer.transfer_limit_a, balancer.bleed_a])
+
+    @property
+    def controllers(self) -> list[str]:
+        """Those that the agent picks from."""
+        return self.scenario.arms if self.action == "controller" else []
 
     def arms(self) -> list[Arm]:
         if self.action == "controller":

@@ -49,10 +49,14 @@ def colour(name: str) -> str:
     return COLOURS.get(name, SPARE_COLOURS[zlib.crc32(name.encode()) % len(SPARE_COLOURS)])
 
 
+def shortened(text: object, width: int) -> str:
+    whole = " ".join(str(text).split())
+    return whole if len(whole) <= width else whole[: width - 1] + "…"
+
+
 def escaped(text: object, width: int = 26) -> str:
     """A user's text, which Matplotlib must not read as a formula, cut to fit."""
-    whole = " ".join(str(text).split())
-    return (whole if len(whole) <= width else whole[: width - 1] + "…").replace("$", r"\$")
+    return shortened(text, width).replace("$", r"\$")
 
 
 def style_axes(axes: Axes, title: str, x_label: str, y_label: str = "") -> Axes:

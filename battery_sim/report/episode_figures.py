@@ -25,11 +25,7 @@ def comparison(result: Result) -> Figures:
     name = table.columns[0]
     table = table.sort_values("ggi", kind="stable")
     for measure, title in COMPARED.items():
-        label = (
-            f"{LABELS[measure]} (with 95 % interval)"
-            if f"{measure}_low" in table
-            else LABELS[measure]
-        )
+        label = LABELS[measure] + " (with 95 % interval)" * (f"{measure}_low" in table)
         yield measure, charts.ranking(table, name, measure, title, label)
     yield "costs", _cell_costs(result.tables["costs"], name, list(table[name]))
 

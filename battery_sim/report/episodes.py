@@ -156,11 +156,8 @@ def against_life(result: Result) -> str:
     if not verdict or not verdict["contender"]:
         return ""
     gains = counted_laws(result).groupby("policy", sort=False)["gain_pct"].mean()
-    ggi = {
-        name: result.summary["policies"][name]["ggi"]
-        for name in gains.index
-        if name in result.summary["policies"]
-    }
+    policies = result.summary["policies"]
+    ggi = {name: policies[name]["ggi"] for name in gains.index if name in policies}
     first, longest = min(ggi, key=lambda name: ggi[name]), max(ggi, key=lambda name: gains[name])
     limit = (
         "An episode always starts from the same pack, so its GGI cannot see what builds up over "

@@ -23,13 +23,10 @@ MOST_PANELS = 12
 
 
 def traces(result: Result) -> Figures:
+    trace = result.tables["trace"]
     setting = f"{result.summary['demand']} under {result.summary['controller']}"
     for key, (title, label) in TRACES.items():
-        labels = "Time, s", label
-        yield (
-            key,
-            charts.by_cell(result.tables["trace"], "time_s", key, f"{title}: {setting}", labels),
-        )
+        yield key, charts.by_cell(trace, "time_s", key, f"{title}: {setting}", ("Time, s", label))
 
 
 def sweep(result: Result) -> Figures:

@@ -1,10 +1,9 @@
 """A pack fit in words, and its table of cells."""
 
-import math
-
 import numpy as np
 import pandas as pd
 
+from battery_sim.report.words import decimals
 from battery_sim.result import Result
 from battery_sim.support.arrays import Document
 
@@ -47,7 +46,7 @@ def answer(summary: Document, arguments: Document) -> list[str]:
 
 def _figures(value: float) -> str:
     """Three figures, and never an exponent."""
-    return f"{value:,.{max(2 - math.floor(math.log10(value)), 0) if value > 0 else 0}f}"
+    return f"{value:,.{decimals(value, 3)}f}"
 
 
 def _energy_text(wh: float) -> str:
@@ -65,12 +64,11 @@ def _headline(summary: Document) -> str:
 
 
 def _weak_cells(summary: Document) -> list[str]:
-    lines = []
-    for name, cells in summary["weak"].items():
+    weak, lines = summary["weak"], []
+    for name, cells in weak.items():
         value, margin = (summary["against_mean_pct"][name][key] for key in ("value", "margin"))
         named = [f"cell {n} by {abs(value[n - 1]):.1f} ± {margin[n - 1]:.1f}" for n in cells]
         lines += [f"{FIGURES[name][0]}: {', '.join(named)}."] * bool(cells)
-    weak = summary["weak"]
     if weak.get("charge") and weak.get("capacity") == weak.get("soc") == []:
         lines.append("The logs cannot tell whether that is from low capacity or from imbalance.")
     if weak and not lines:
@@ -144,9 +142,7 @@ def cell_table(result: Result) -> pd.DataFrame:
     if len(cells) > MOST_ROWS:
         named = summary["lowest"] + [n for weak in summary["weak"].values() for n in weak]
         cells = list(dict.fromkeys(named))
-    shown = {
-        "Cell": [str(n) for n in cells],
-    }
+    shown = {"Cell": [str(n) for n in cells]}
     for name, figure in summary["against_mean_pct"].items():
         value, margin = figure["value"], figure["margin"]
         shown[FIGURES[name][1]] = [f"{value[n - 1]:+z.1f} ± {margin[n - 1]:.1f}" for n in cells]

@@ -1,14 +1,12 @@
 """The figures of a pack fit. They are apart from its words, which need no Matplotlib."""
 
-from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 from matplotlib import colormaps
-from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from battery_sim.report.charts import chart, escaped, figure_of, with_legend
+from battery_sim.report.charts import Figures, chart, figure_of, shortened, with_legend
 from battery_sim.report.pack_fit import FIGURES
 from battery_sim.result import Result
 
@@ -21,7 +19,7 @@ _TITLES = {
 }
 
 
-def cells(result: Result) -> Iterator[tuple[str, Figure]]:
+def cells(result: Result) -> Figures:
     for name, figure in result.summary["against_mean_pct"].items():
         value, margin = np.array(figure["value"]), np.array(figure["margin"])
         numbers = np.arange(len(value)) + 1
@@ -37,12 +35,12 @@ def cells(result: Result) -> Iterator[tuple[str, Figure]]:
         yield name, figure_of(axes)
 
 
-def deviations(result: Result) -> Iterator[tuple[str, Figure]]:
+def deviations(result: Result) -> Figures:
     arguments = result.provenance["arguments"]
     files = {f"log {n}": name for n, name in enumerate(arguments["logs"], 1)}
     for log, rows in result.tables["deviations"].groupby("log", sort=False):
         model = "fitted" if log in files else "predicted"
-        name = escaped(Path(files.get(log) or arguments["check"]).name, 40).replace(r"\$", "$")
+        name = shortened(Path(files.get(log) or arguments["check"]).name, 40)
         hours = rows["time_s"].max() > 3 * 3600
         axes = chart(
             f"Measured (pale) and {model} (dashed): {name}",

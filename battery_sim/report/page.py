@@ -17,26 +17,10 @@ from battery_sim.report.charts import WIDTH_IN
 from battery_sim.report.episodes import against_life
 from battery_sim.report.figures import SECTIONS, on_page
 from battery_sim.report.verdict import verdict_of
-from battery_sim.result import REPORT, Result, load_result, stored_results
+from battery_sim.result import KINDS, REPORT, Result, load_result, stored_results
 from battery_sim.support.arrays import Document
 from battery_sim.support.errors import InputError, StudyWarning
 from battery_sim.support.files import write_atomically
-
-TITLES = {
-    "run": "Which balancing to use",
-    "evaluate": "Policies on unseen episodes",
-    "estimate": "Mean costs and the optimal mix",
-    "learn": "Learning a mix",
-    "simulate": "One run",
-    "life": "Whole life",
-    "sweep": "Sweep",
-    "synthetic": "Learners on synthetic bandits",
-    "fit": "Cell fit",
-    "fit-pack": "Pack fit",
-    "age": "One cell under an ageing law",
-    "inspect": "Demand",
-    "check": "Scenario check",
-}
 
 
 def figures(result: Result) -> dict[str, Figure]:
@@ -90,7 +74,7 @@ def _study(result: Result) -> Document:
     settings = {key: value for key, value in provenance.items() if key != "scenario_name"}
     return {
         "kind": result.kind,
-        "title": TITLES[result.kind],
+        "title": KINDS[result.kind],
         "scenario": provenance.get("scenario_name"),
         "answer": answer(result),
         "warnings": list(result.summary["warnings"]),

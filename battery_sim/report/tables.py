@@ -116,12 +116,8 @@ def policies_by_law(result: Result) -> pd.DataFrame | None:
     if not verdict["contender"]:
         return None
     laws = counted_laws(result)
-    order = (
-        laws.groupby("policy", sort=False)["gain_pct"]
-        .mean()
-        .sort_values(ascending=False, kind="stable")
-        .index
-    )
+    gains = laws.groupby("policy", sort=False)["gain_pct"].mean()
+    order = gains.sort_values(ascending=False, kind="stable").index
     shown = {"Policy": list(order), "What it does": [meaning(result, name) for name in order]}
     for law, rows in laws.groupby("law", sort=False):
         ranked = rows.set_index("policy").loc[order]

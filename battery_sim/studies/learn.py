@@ -21,7 +21,6 @@ from battery_sim.studies.estimate import EPISODES, arm_totals
 from battery_sim.support.arrays import Array, Document, Ints
 from battery_sim.support.errors import InputError
 from battery_sim.support.files import Folder
-from battery_sim.support.validation import check_counts
 
 REPEATS = 10
 EPISODES_AHEAD = 128
@@ -62,9 +61,7 @@ def train(
 ) -> tuple[Result, Totals]:
     """The result of learning, and the controllers' totals in the last phase."""
     names, arms, weights = regret.learner_names(learners), scenario.arms, scenario.weights
-    check_counts(
-        seed, rounds=(rounds, 1, regret.MAX_ROUNDS), repeats=(repeats, 1, regret.MAX_REPEATS)
-    )
+    regret.check_rounds(seed, rounds, repeats)
     shares = np.cumsum([0.0] + ([phase.share for phase in scenario.settings.phases] or [1.0]))
     starts = (rounds * shares / shares[-1]).round().astype(int)
     if np.diff(starts).min() < 1:
@@ -88,44 +85,28 @@ def train(
             finals[name], tables = _describe(runs[name], n, starts[n], lengths[n], arms, optimum)
             for key, table in tables.items():
                 parts[key].append(table.assign(learner=name, phase=label))
-        phases.append(
-            {
-                "name": label,
-                "first_round": starts[n] + 1,
-                "rounds": lengths[n],
-                "learners": finals,
-                "single_regret": dict(zip(arms, optimum.regret(totals.means), strict=True)),
-                "optimal_policy": optimum.policy,
-                "optimal_ggi": optimum.ggi,
-                "optimal_ggi_interval": [
-                    optimum.ggi - optimum.margin,
-                    optimum.ggi + optimum.margin,
-                ],
-            }
-        )
-    last = {
-        key: value
-        for key, value in phases[-1].items()
-        if key not in ("name", "first_round", "rounds")
-    }
+        outcome: Document = {
+            "learners": finals,
+            "single_regret": dict(zip(arms, optimum.regret(totals.means), strict=True)),
+            "optimal_policy": optimum.policy,
+            "optimal_ggi": optimum.ggi,
+            "optimal_ggi_interval": [optimum.ggi - optimum.margin, optimum.ggi + optimum.margin],
+        }
+        phases.append({"name": label, "first_round": starts[n] + 1, "rounds": lengths[n]} | outcome)
     cautions = scenario.cautions + [
         message for totals in estimated for message in totals.cautions()
     ]
     if repeats == 1:
         cautions.append("With one repeat, the intervals of regret leave out the learner's luck.")
+    counts = {"rounds": rounds, "repeats": repeats, "episodes": episodes, "seed": seed}
+    # The summary repeats the last phase's outcome at its top level.
     result = finish(
         "learn",
         scenario,
-        {
-            "learners": names,
-            "rounds": rounds,
-            "repeats": repeats,
-            "episodes": episodes,
-            "seed": seed,
-        },
-        {"controllers": arms, **last, "phases": phases},
+        {"learners": names, **counts},
+        {"controllers": arms, **outcome, "phases": phases},
         {key: pd.concat(frames, ignore_index=True) for key, frames in parts.items()},
-        {"policy": policy_document(scenario, last["learners"][names[0]]["policy"], names[0])},
+        {"policy": policy_document(scenario, finals[names[0]]["policy"], names[0])},
         cautions,
     )
     return result, estimated[-1]

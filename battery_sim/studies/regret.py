@@ -11,6 +11,7 @@ from battery_sim.simulation.episode_totals import Totals
 from battery_sim.studies.common import as_list, check_choice
 from battery_sim.support.arrays import Array, Document, Ints
 from battery_sim.support.statistics import mean_and_margin
+from battery_sim.support.validation import check_counts
 
 # The first is the default wherever one learner is needed.
 DEFAULT_LEARNERS = ("primal-dual", "mo-ogde", "mo-lp")
@@ -25,6 +26,10 @@ def learner_names(given: str | Sequence[str] | None) -> list[str]:
     for name in names:
         check_choice("learner", name, learner.LEARNERS)
     return names
+
+
+def check_rounds(seed: int, rounds: int, repeats: int) -> None:
+    check_counts(seed, rounds=(rounds, 1, MAX_ROUNDS), repeats=(repeats, 1, MAX_REPEATS))
 
 
 def checkpoints(rounds: int) -> Ints:

@@ -37,9 +37,7 @@ def synthetic(
     """
     names = regret.learner_names(learners)
     settings = list(itertools.product(as_list(arms) or (5, 20), as_list(objectives) or (5, 10)))
-    check_counts(
-        seed, rounds=(rounds, 1, regret.MAX_ROUNDS), repeats=(repeats, 1, regret.MAX_REPEATS)
-    )
+    regret.check_rounds(seed, rounds, repeats)
     for k, d in settings:
         check_counts(seed, arms=(k, 1, 1000), objectives=(d, 1, 1000))
     jobs = [
