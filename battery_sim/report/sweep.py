@@ -32,7 +32,10 @@ def answer(result: Result) -> list[str]:
         return [UNRANKED]
     lines, criteria = [], summary["criteria"]
     for size in sizes[:MOST_ANSWERS]:
-        both = [_nearly_all(size, measure, criteria["share_of_gain"]), _holds(size)]
+        both = [
+            _smallest_with_most_gain(size, measure, criteria["share_of_gain"]),
+            _smallest_that_holds(size),
+        ]
         # Bleeding is there to hold a pack together, and converters to gain something.
         lines += both[::-1] if size["key"] == "balancer.bleed_a" else both
     if len(sizes) > MOST_ANSWERS:
@@ -60,7 +63,7 @@ def _where(size: Document) -> str:
     return f" (with {_point(size['others'])})" if size["others"] else ""
 
 
-def _nearly_all(size: Document, measure: str, share: float) -> str:
+def _smallest_with_most_gain(size: Document, measure: str, share: float) -> str:
     if size["reason"] in ("unfinished", "brief"):
         return ""
     noun, shown = MEASURES[measure]
@@ -76,7 +79,7 @@ def _nearly_all(size: Document, measure: str, share: float) -> str:
     )
 
 
-def _holds(size: Document) -> str:
+def _smallest_that_holds(size: Document) -> str:
     names: dict[float | None, list[str]] = {}
     for name, value in size["holds"].items():
         if name != "none":
