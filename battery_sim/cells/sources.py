@@ -1,22 +1,25 @@
 """From a scenario's [cell] table to a Cell: take a source, then apply the keys beside it."""
 
 import warnings
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+
+import numpy as np
 
 from battery_sim.cells.cell import Cell
 from battery_sim.cells.electrochemistry import Electrochemistry
 from battery_sim.cells.plausibility import derived_cell_doubts
 from battery_sim.cells.source_names import DEFAULT_SOURCE, locate, user_path
 from battery_sim.cells.source_values import Base, read_base, read_cell
+from battery_sim.cells.tabulation import OCV_SOC, rising_curve, rounded
 from battery_sim.support.arrays import Document
 from battery_sim.support.errors import InputError, StudyWarning, suggest
 from battery_sim.support.files import write_document
 from battery_sim.support.validation import validate
 
 KEYS = ("source", "ocv_file", *Cell.model_fields)
+MAX_OCV_SCATTER_V = 0.05
 
 _OCV = ("ocv_soc", "ocv_v")
 _RESISTANCE = ("resistance_ohm", "resistance_soc", "resistance_temperature_c")
@@ -49,7 +52,10 @@ def load_cell(section: Document, folder: Path, where: str) -> LoadedCell:
     cautions: list[str] = []
     source, ocv_file = given.pop("source", None), given.pop("ocv_file", None)
     if ocv_file is not None:
-        given |= _ocv_from_file(ocv_file, folder, where, cautions.append)
+        try:
+            given |= ocv_from_file(user_path(ocv_file, folder), cautions)
+        except InputError as error:
+            raise InputError(f"{where}: cell.ocv_file: {error}") from None
     if source is None and not given.keys() & _OCV:
         source = DEFAULT_SOURCE
     try:
@@ -99,13 +105,19 @@ def _check_keys(section: Document, where: str) -> None:
             raise InputError(f"{where}: cell.{key}: ocv_file gives the OCV too. Remove one.")
 
 
-def _ocv_from_file(name: str, folder: Path, where: str, caution: Callable[[str], None]) -> Document:
-    from battery_sim.readers.ocv_table import read_ocv  # Imports pandas, which is slow.
+def ocv_from_file(path: Path, cautions: list[str]) -> Document:
+    """The keys ocv_soc and ocv_v: a rising curve through a table's points."""
+    from battery_sim.readers.ocv_table import read_ocv_table  # Imports pandas, which is slow.
 
-    try:
-        return read_ocv(user_path(name, folder), caution)
-    except InputError as error:
-        raise InputError(f"{where}: cell.ocv_file: {error}") from None
+    soc, volts, label = read_ocv_table(path)
+    curve = rising_curve(soc, volts)
+    if np.quantile(np.abs(np.interp(soc, OCV_SOC, curve) - volts), 0.9) > MAX_OCV_SCATTER_V:
+        raise InputError(f"{path}: {label} is not one curve that rises with SOC. Give one.")
+    if soc.min() > 0.01 or soc.max() < 0.99:
+        cautions.append(
+            f"{path}: the OCV is held flat outside SOC {soc.min():.3g} to {soc.max():.3g}."
+        )
+    return {"ocv_soc": rounded(OCV_SOC), "ocv_v": rounded(curve)}
 
 
 def _override(base: Document, given: Document) -> Document:

@@ -1,28 +1,18 @@
-"""An OCV curve from a user's table."""
+"""Points of an OCV curve, from a table of SOC and voltage."""
 
-import warnings
-from collections.abc import Callable
 from pathlib import Path
 
-import numpy as np
-
-from battery_sim.cells.tabulation import OCV_SOC, rising_curve, rounded
 from battery_sim.readers.tables import roles
 from battery_sim.readers.tables.numbers import complete, fractions
 from battery_sim.readers.tables.table import read_table
-from battery_sim.support.arrays import Document
-from battery_sim.support.errors import InputError, StudyWarning
+from battery_sim.support.arrays import Array
+from battery_sim.support.errors import InputError
 
-MOST_MISSING_SOC = 0.1
-MOST_SCATTER_V = 0.05
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, StudyWarning, stacklevel=3)
+MAX_MISSING_SOC = 0.1
 
 
-def read_ocv(path: Path, caution: Callable[[str], None] = _warn) -> Document:
-    """The keys ocv_soc and ocv_v. Rows may come in any order."""
+def read_ocv_table(path: Path) -> tuple[Array, Array, str]:
+    """SOC and volts, in the file's order, and the label of the voltage's column."""
     table = read_table(path)
     named = [n for n, heading in enumerate(table.headings) if heading.has("ocv")]
     soc_at = roles.only(table, "soc", "Keep one.")
@@ -31,15 +21,8 @@ def read_ocv(path: Path, caution: Callable[[str], None] = _warn) -> Document:
         raise InputError(f"{path}: needs columns named SOC and OCV, but has {table.listing()}.")
     soc, (volts, unit) = fractions(table, soc_at), complete(table, ocv_at)
     volts = volts * (unit.factor if unit else 1e-3 if volts.min() > 500 else 1.0)
-    if soc.min() > MOST_MISSING_SOC or soc.max() < 1 - MOST_MISSING_SOC:
+    if soc.min() > MAX_MISSING_SOC or soc.max() < 1 - MAX_MISSING_SOC:
         raise InputError(
             f"{path}: covers SOC {soc.min():.3g} to {soc.max():.3g}. Give it from empty to full."
         )
-    curve = rising_curve(soc, volts)
-    if np.quantile(np.abs(np.interp(soc, OCV_SOC, curve) - volts), 0.9) > MOST_SCATTER_V:
-        raise InputError(
-            f"{path}: {table.label(ocv_at)} is not one curve that rises with SOC. Give one."
-        )
-    if soc.min() > 0.01 or soc.max() < 0.99:
-        caution(f"{path}: the OCV is held flat outside SOC {soc.min():.3g} to {soc.max():.3g}.")
-    return {"ocv_soc": rounded(OCV_SOC), "ocv_v": rounded(curve)}
+    return soc, volts, table.label(ocv_at)

@@ -1,10 +1,12 @@
-"""The options that settle what a demand file leaves open."""
+"""The options that settle what a file leaves open."""
 
 from typing import Literal
 
 from pydantic import Field
 
 from battery_sim.support.validation import Section
+
+MAX_CELLS = 500  # in series, in a scenario and in any file
 
 
 class ReadOptions(Section):

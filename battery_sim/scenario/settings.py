@@ -6,11 +6,10 @@ from pydantic import ConfigDict, Field, field_validator, model_validator
 
 from battery_sim.physics.ageing.published import THROUGHPUT
 from battery_sim.physics.ageing.throughput import CycleLaw, cycle_law
-from battery_sim.readers.options import ReadOptions
+from battery_sim.readers.options import MAX_CELLS, ReadOptions
 from battery_sim.support.arrays import Document
 from battery_sim.support.validation import Celsius, Fraction, Section
 
-MAX_CELLS = 500
 MAX_EPISODE_STEPS = 100_000
 ROAD_CYCLES = ("udds", "hwfet", "us06", "wltc")
 NAMED_DEMANDS = (*ROAD_CYCLES, "household")

@@ -7,20 +7,13 @@ import numpy as np
 
 from battery_sim.physics.ageing.interface import DayStress, Fading, Tested, beyond_tests
 from battery_sim.physics.ageing.throughput import CycleLaw, damage_per_capacity
+from battery_sim.readers.soc_history import SocHistory
 from battery_sim.simulation.life.saved_state import Outside
 from battery_sim.support.arrays import Array
 from battery_sim.support.units import DAY_S
 from controllers.readings import REST_C_RATE
 
 SAMPLE_S = 60.0
-
-
-class History(NamedTuple):
-    """Linear between samples. Time starts at 0 and never falls."""
-
-    time_s: Array
-    soc: Array
-    temperature_c: Array
 
 
 class Aged(NamedTuple):
@@ -30,7 +23,7 @@ class Aged(NamedTuple):
     outside: Outside
 
 
-def age_through(fading: Fading, law: CycleLaw, history: History) -> Aged:
+def age_through(fading: Fading, law: CycleLaw, history: SocHistory) -> Aged:
     end_s = history.time_s[-1]
     edges_s = np.append(np.arange(0.0, max(end_s - SAMPLE_S, SAMPLE_S / 2.0), DAY_S), end_s)
     states, cycles, outside = [fading.start()], [0.0], np.zeros(len(Outside.model_fields))
@@ -44,16 +37,16 @@ def age_through(fading: Fading, law: CycleLaw, history: History) -> Aged:
     return Aged(np.concatenate(states, axis=1), edges_s / DAY_S, np.cumsum(cycles), sums)
 
 
-def _window(history: History, first_s: float, last_s: float) -> History:
+def _window(history: SocHistory, first_s: float, last_s: float) -> SocHistory:
     """Its own samples, and one a minute. Of rows with the same time, the last counts."""
     first, last = np.searchsorted(history.time_s, [first_s, last_s], side="right")
     near = slice(first - 1, last + 1)
     known_s = history.time_s[near]
     time_s = np.union1d(np.arange(first_s, last_s, SAMPLE_S), known_s.clip(first_s, last_s))
-    return History(time_s, *(np.interp(time_s, known_s, values[near]) for values in history[1:]))
+    return SocHistory(time_s, *(np.interp(time_s, known_s, values[near]) for values in history[1:]))
 
 
-def _stress(window: History, left: float, law: CycleLaw) -> DayStress:
+def _stress(window: SocHistory, left: float, law: CycleLaw) -> DayStress:
     """`left` is the share of its capacity that the cell still has."""
     time_s, soc, celsius = window
     hours, moved = np.diff(time_s) / 3600.0, left * np.diff(soc)

@@ -6,11 +6,15 @@ import pytest
 from pytest import approx
 
 from battery_sim import InputError, StudyWarning, fit, load_scenario, simulate
+from battery_sim.cells.sources import ocv_from_file
 from battery_sim.readers.cell_table import read_pack_table
-from battery_sim.readers.ocv_table import read_ocv
 
 TABLE = "cell,capacity [mAh],resistance [mΩ],SOC [%]\nA,4900,31.5,80\nB,4750,35,78\n"
 OCV = "OCV (mV);SoC\n4200;100\n3700;50\n3000;0\n"
+
+
+def read_ocv(path):
+    return ocv_from_file(path, cautions=[])
 
 
 @pytest.fixture

@@ -7,10 +7,10 @@ from fnmatch import fnmatchcase
 import numpy as np
 import pandas as pd
 
+from battery_sim.readers.options import MAX_CELLS
 from battery_sim.readers.tables.headings import Heading
 from battery_sim.readers.tables.numbers import numbers
 from battery_sim.readers.tables.table import Table
-from battery_sim.scenario.settings import MAX_CELLS
 from battery_sim.support.arrays import Array
 from battery_sim.support.errors import InputError
 
