@@ -6,12 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from battery_sim.readers import headerless
+from battery_sim.readers.formats import read_table
 from battery_sim.readers.headerless import warn
-from battery_sim.readers.tables import roles
+from battery_sim.readers.tables.column_names import best_column, candidate_columns, find_column
 from battery_sim.readers.tables.headings import symbols, unit_named
 from battery_sim.readers.tables.layout import MISSING
 from battery_sim.readers.tables.numbers import complete, fractions, numbers
-from battery_sim.readers.tables.table import Table, read_table
+from battery_sim.readers.tables.table import Table
 from battery_sim.support.arrays import Array
 from battery_sim.support.errors import InputError
 
@@ -49,9 +50,9 @@ def read_pack_table(
 
 def _measured(table: Table) -> dict[str, Array]:
     found = {
-        "capacity": roles.only(table, "capacity", _CHOOSE),
+        "capacity": find_column(table, "capacity", _CHOOSE),
         "resistance": _resistance_column(table),
-        "soc": roles.only(table, "soc", _CHOOSE, filled=True),
+        "soc": find_column(table, "soc", _CHOOSE, filled=True),
     }
     columns = {name: column for name, column in found.items() if column is not None}
     if not columns:
@@ -87,9 +88,9 @@ def _measured(table: Table) -> dict[str, Array]:
 
 def _resistance_column(table: Table) -> int | None:
     """DC resistance is what the model needs, so it goes before one measured at 1 kHz."""
-    found = [n for n in roles.candidates(table, "resistance") if not table.is_empty(n)]
+    found = [n for n in candidate_columns(table, "resistance") if not table.is_empty(n)]
     direct = [n for n in found if not _AT_1_KHZ.search(table.headings[n].text)]
-    return roles.best(table, "resistance", direct or found, _CHOOSE)
+    return best_column(table, "resistance", direct or found, _CHOOSE)
 
 
 def _resistances(table: Table, column: int, typical_ohm: float) -> dict[str, Array]:

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from battery_sim.readers.demand_log.log import Log
+from battery_sim.readers.formats import read_table
 from battery_sim.readers.options import ReadOptions
-from battery_sim.readers.tables import roles
+from battery_sim.readers.tables.column_names import candidate_columns
 from battery_sim.readers.tables.numbers import numbers
-from battery_sim.readers.tables.table import read_table
 from battery_sim.support.arrays import Array
 from battery_sim.support.errors import InputError
 from battery_sim.support.validation import validate
@@ -32,13 +32,13 @@ class CellTest:
 def read_cell_test(source: str | Path | pd.DataFrame, **given: object) -> CellTest:
     options = validate(ReadOptions, given, "fit")
     table = read_table(source, options.sheet)
-    log, wanted = Log(table, options), roles.candidates(table, "voltage")[:1]
+    log, wanted = Log(table, options), candidate_columns(table, "voltage")[:1]
     if log.quantity != "current" or not wanted:
         raise InputError(
             f"{table.name}: a cell test needs a current and a voltage, but it has "
             f"{table.listing()}."
         )
-    wanted += roles.candidates(table, "temperature")[:1]
+    wanted += candidate_columns(table, "temperature")[:1]
     measured: list[Array] = []
     for column, role in zip(wanted, ("Voltage", "Temperature"), strict=False):
         values, unit = numbers(table, column, options.decimal)

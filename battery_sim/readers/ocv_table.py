@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from battery_sim.readers.tables import roles
+from battery_sim.readers.formats import read_table
+from battery_sim.readers.tables.column_names import find_column
 from battery_sim.readers.tables.numbers import complete, fractions
-from battery_sim.readers.tables.table import read_table
 from battery_sim.support.arrays import Array
 from battery_sim.support.errors import InputError
 
@@ -15,8 +15,8 @@ def read_ocv_table(path: Path) -> tuple[Array, Array, str]:
     """SOC and volts, in the file's order, and the label of the voltage's column."""
     table = read_table(path)
     named = [n for n, heading in enumerate(table.headings) if heading.has("ocv")]
-    soc_at = roles.only(table, "soc", "Keep one.")
-    ocv_at = named[0] if len(named) == 1 else roles.only(table, "ocv", "Keep one.")
+    soc_at = find_column(table, "soc", "Keep one.")
+    ocv_at = named[0] if len(named) == 1 else find_column(table, "ocv", "Keep one.")
     if soc_at is None or ocv_at is None:
         raise InputError(f"{path}: needs columns named SOC and OCV, but has {table.listing()}.")
     soc, (volts, unit) = fractions(table, soc_at), complete(table, ocv_at)

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from battery_sim.readers.formats import read_table
 from battery_sim.readers.options import ReadOptions
-from battery_sim.readers.tables import roles
+from battery_sim.readers.tables.column_names import find_column
 from battery_sim.readers.tables.numbers import complete, fractions
-from battery_sim.readers.tables.table import Table, read_table
+from battery_sim.readers.tables.table import Table
 from battery_sim.readers.timeline import read_time, runs_backward, time_columns
 from battery_sim.support.arrays import Array
 from battery_sim.support.errors import InputError
@@ -74,7 +75,7 @@ def _is_plain(frame: pd.DataFrame) -> bool:
 
 
 def _by_headings(table: Table, options: ReadOptions) -> tuple[SocHistory, list[str]]:
-    soc, temperature = (roles.only(table, role, "Keep one.") for role in ("soc", "temperature"))
+    soc, temperature = (find_column(table, role, "Keep one.") for role in ("soc", "temperature"))
     if soc is None or temperature is None:
         raise InputError(
             f"{table.name}: needs the columns time_s, soc and temperature_c, but has "

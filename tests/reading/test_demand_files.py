@@ -11,7 +11,7 @@ import pytest
 from pytest import approx
 
 from battery_sim import InputError, inspect
-from battery_sim.readers.tables import opening
+from battery_sim.readers.formats import opening
 
 # Each of these is 0, 1.5, 1.5 and 0.5 A of discharge, a minute apart.
 NET_AH = 195 / 3600

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from battery_sim.readers import timeline
+from battery_sim.readers.formats import read_table
 from battery_sim.readers.options import ReadOptions
 from battery_sim.readers.tables.headings import unit_named
 from battery_sim.readers.tables.numbers import numbers
-from battery_sim.readers.tables.table import Table, read_table
+from battery_sim.readers.tables.table import Table
 from battery_sim.readers.tables.times import seconds
 from battery_sim.support.arrays import Array
 from battery_sim.support.errors import InputError

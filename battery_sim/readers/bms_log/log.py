@@ -12,10 +12,11 @@ from battery_sim.readers import timeline
 from battery_sim.readers.bms_log import columns
 from battery_sim.readers.bms_log.dates import Clock, read_clock
 from battery_sim.readers.demand_log.log import Log
+from battery_sim.readers.formats import read_table
 from battery_sim.readers.options import ReadOptions
-from battery_sim.readers.tables import roles
+from battery_sim.readers.tables.column_names import candidate_columns
 from battery_sim.readers.tables.numbers import numbers
-from battery_sim.readers.tables.table import Table, read_table
+from battery_sim.readers.tables.table import Table
 from battery_sim.support.arrays import Array, Flags, Ints
 from battery_sim.support.errors import InputError
 
@@ -230,7 +231,7 @@ def _against_pack_voltage(
     table: Table, cells: list[int], rows: Ints, voltage_v: Array, decimal: str | None
 ) -> list[str]:
     """The pack's voltage shows whether every cell was found."""
-    for column in roles.candidates(table, "voltage"):
+    for column in candidate_columns(table, "voltage"):
         if column in cells or not table.headings[column].has("pack total battery string"):
             continue
         values, unit = numbers(table, column, decimal)

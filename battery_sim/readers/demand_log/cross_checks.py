@@ -7,7 +7,8 @@ import numpy as np
 
 from battery_sim.readers import timeline
 from battery_sim.readers.options import ReadOptions
-from battery_sim.readers.tables import roles, times
+from battery_sim.readers.tables import times
+from battery_sim.readers.tables.column_names import candidate_columns
 from battery_sim.readers.tables.numbers import numbers
 from battery_sim.readers.tables.table import Table
 from battery_sim.support.arrays import Array, Ints
@@ -30,7 +31,7 @@ class Testimony(NamedTuple):
 
 def counters(table: Table, quantity: str) -> list[int]:
     """Columns that count the charge, energy or distance."""
-    found = roles.candidates(table, _COUNTERS[quantity][0])
+    found = candidate_columns(table, _COUNTERS[quantity][0])
     return [n for n in found if table.headings[n].unit or not table.headings[n].stated][:4]
 
 
@@ -120,14 +121,14 @@ def impossible(
 
     start_s, end_s = ends(time_s)
     hours = (end_s - start_s) / 3600
-    for column in roles.candidates(table, "soc")[:1]:
+    for column in candidate_columns(table, "soc")[:1]:
         soc = numbers(table, column, options.decimal)[0][rows]
         swing = float(np.ptp(ends(soc))) / (100 if soc.max() > 1.5 else 1)
         if 0.1 < swing < 1.1 and swing > IMPOSSIBLE_C_RATE * hours > 0:
             return f"{table.label(column)} would move at {swing / hours:,.0f}C"
     if current_a is None:
         return ""
-    for column in roles.candidates(table, "voltage")[:1]:
+    for column in candidate_columns(table, "voltage")[:1]:
         volts, unit = numbers(table, column, options.decimal)
         volts = volts[rows] * (unit.factor if unit else 1.0)
         (first_v, last_v), (first_a, last_a) = ends(volts), ends(current_a)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from battery_sim.readers.options import ReadOptions
-from battery_sim.readers.tables import roles
+from battery_sim.readers.tables.column_names import candidate_columns
 from battery_sim.readers.tables.numbers import numbers
 from battery_sim.readers.tables.table import Table
 from battery_sim.support.arrays import Array, Ints
@@ -41,12 +41,12 @@ def witnesses(table: Table) -> dict[str, list[int]]:
             if h.has(states) and not (h.unit or h.has("time"))
         ][:4],
         "counter": [n for n in _counters(table) if table.headings[n].has(f"{_OUT} {_IN}")][:4],
-        "level": roles.candidates(table, "voltage")[:1] + roles.candidates(table, "soc")[:1],
+        "level": candidate_columns(table, "voltage")[:1] + candidate_columns(table, "soc")[:1],
     }
 
 
 def _counters(table: Table) -> list[int]:
-    return roles.candidates(table, "capacity") or roles.candidates(table, "energy")
+    return candidate_columns(table, "capacity") or candidate_columns(table, "energy")
 
 
 def find_direction(
@@ -148,7 +148,7 @@ def _from_level(
             continue
         votes = []
         # Sensors may lag each other by a few rows.
-        for lag in (1, 3) if column in roles.candidates(table, "voltage") else ():
+        for lag in (1, 3) if column in candidate_columns(table, "voltage") else ():
             jump, rise = flow[lag:] - flow[:-lag], np.sign(level[lag:] - level[:-lag])
             if np.abs(jump).max(initial=0.0) > 0.2 * np.abs(flow).max():
                 votes.append(-(rise * jump * np.abs(jump)).sum() / (jump**2).sum())
@@ -166,7 +166,7 @@ def _from_level(
                     "rises and falls with it. Export it with signs or with a state column; or, if "
                     "it is all discharge, give --discharge positive."
                 )
-        if column in roles.candidates(table, "voltage") and (sign := _mirrored(flow, level)):
+        if column in candidate_columns(table, "voltage") and (sign := _mirrored(flow, level)):
             return _proven(sign, table.label(column))
     return None
 

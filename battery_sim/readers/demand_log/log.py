@@ -11,12 +11,13 @@ from battery_sim.demand.profile import Profile, Quantity
 from battery_sim.readers import timeline
 from battery_sim.readers.demand_log import cross_checks, discharge_sign, row_selection, units
 from battery_sim.readers.demand_log.road_grade import read_grade
+from battery_sim.readers.formats import read_table
 from battery_sim.readers.options import ReadOptions
-from battery_sim.readers.tables import roles
+from battery_sim.readers.tables.column_names import candidate_columns
 from battery_sim.readers.tables.headings import Unit, unit_named
 from battery_sim.readers.tables.layout import MISSING
 from battery_sim.readers.tables.numbers import numbers
-from battery_sim.readers.tables.table import Table, read_table
+from battery_sim.readers.tables.table import Table
 from battery_sim.support.arrays import Array, Document, Ints
 from battery_sim.support.errors import InputError
 from battery_sim.support.validation import validate
@@ -140,7 +141,7 @@ class Log:
             return column
         if options.column is not None:
             return table.find(options.column)
-        offered = [n for name in QUANTITIES for n in roles.candidates(table, name)]
+        offered = [n for name in QUANTITIES for n in candidate_columns(table, name)]
         if (
             column := row_selection.named_demand(table, options, "Choose with --column.")
         ) is not None:

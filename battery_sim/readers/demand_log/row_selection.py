@@ -8,7 +8,7 @@ import pandas as pd
 
 from battery_sim.readers import timeline
 from battery_sim.readers.options import ReadOptions
-from battery_sim.readers.tables import roles
+from battery_sim.readers.tables.column_names import candidate_columns, find_column
 from battery_sim.readers.tables.headings import Heading, parse_heading, unit_named
 from battery_sim.readers.tables.layout import Layout, is_value
 from battery_sim.readers.tables.numbers import numbers
@@ -54,7 +54,7 @@ def named_demand(table: Table, options: ReadOptions, fix: str) -> int | None:
     """The column whose heading names it as the demand."""
     unit = unit_named(options.unit or "")
     for name in [unit.kind] if unit and unit.kind in DEMANDS else DEMANDS:
-        if (column := roles.only(table, name, fix, filled=True)) is not None:
+        if (column := find_column(table, name, fix, filled=True)) is not None:
             return column
     return None
 
@@ -66,13 +66,13 @@ def choose_sensor(table: Table, options: ReadOptions) -> int | None:
     """
     value = _column_named(table, _VALUES)
     names = [n for n, heading in enumerate(table.headings) if heading.has(_SIGNALS) and n != value]
-    if value is None or any(roles.candidates(table, name) for name in DEMANDS):
+    if value is None or any(candidate_columns(table, name) for name in DEMANDS):
         return None
     names = [n for n in names if not is_value(table[n][0])]
     if not names:
         return None
     listings = {n: _sensors(table, n) for n in names}
-    column = max(names, key=lambda n: sum(len(roles.candidates(listings[n], d)) for d in DEMANDS))
+    column = max(names, key=lambda n: sum(len(candidate_columns(listings[n], d)) for d in DEMANDS))
     sensors = listings[column]
     fix = (
         "Choose the sensor with --column. Unless the file states them, give --unit and --discharge "
@@ -113,7 +113,7 @@ def check_one_battery(table: Table, column: int, time_s: Array, options: ReadOpt
     """Refuse rows that belong to several batteries. Returns a warning where that is in doubt."""
     if options.select == "all":
         return ""
-    levels = [column, *roles.candidates(table, "voltage")[:1]]
+    levels = [column, *candidate_columns(table, "voltage")[:1]]
     measured = [numbers(table, n, options.decimal)[0] for n in levels]
     known_s = time_s[~np.isnan(time_s)]
     doubt = ""

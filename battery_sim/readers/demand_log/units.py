@@ -10,7 +10,8 @@ import numpy as np
 from battery_sim.readers.demand_log import cross_checks
 from battery_sim.readers.demand_log.row_selection import DEMANDS
 from battery_sim.readers.options import ReadOptions
-from battery_sim.readers.tables import roles, times
+from battery_sim.readers.tables import times
+from battery_sim.readers.tables.column_names import candidate_columns
 from battery_sim.readers.tables.headings import Unit, symbols, unit_named
 from battery_sim.readers.tables.numbers import numbers
 from battery_sim.readers.tables.table import Table
@@ -91,7 +92,7 @@ def demand_scale(
     unit = stated if options.unit is None else unit_named(options.unit)
     if unit and unit.kind in DEMANDS:
         return Scale(column, unit, Basis.STATED if options.unit is None else Basis.TOLD, "--unit")
-    named = [name for name in DEMANDS if column in roles.candidates(table, name)]
+    named = [name for name in DEMANDS if column in candidate_columns(table, name)]
     written = table.headings[column].stated if options.unit is None else options.unit
     if written or len(named) != 1:
         label = table.label(column)

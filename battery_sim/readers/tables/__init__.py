@@ -1,1 +1,1 @@
-"""Tables as people save them: any encoding, separator, preamble and spelling of numbers."""
+"""Tables as people write them: any preamble, headings, units and spelling of numbers."""

@@ -1,6 +1,5 @@
-"""Find the table in a file: its separator, its headings and its first row of data."""
+"""Find the table in a file: its headings and its first row of data."""
 
-import csv
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -13,8 +12,6 @@ Row = list[str]
 SAMPLE_ROWS = 3000
 COMMENT = ("#", "//", "%")
 MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "nat", "<na>", "-", "--", "inf", "-inf"}
-# Commas and spaces also stand inside numbers and dates, so they need better evidence.
-_SEPARATORS = {"\t": 1.6, ";": 1.55, "|": 1.5, ",": 1.0, " ": 0.9}
 _VALUE = re.compile(
     r"""['=("]{0,2}[-+−–]?[.,]?\d(?:[\d.,:/'’_+-]|[eE][-+]?\d|\s(?=\d{3}\b))*"""
     r"""(?:\s?[%°µμΩΩ/a-zA-Z]{1,5})?[)"]?|.{0,30}\d:\d\d.{0,30}"""
@@ -31,22 +28,6 @@ class Layout(NamedTuple):
     doubt: str  # why the headings are empty, if they are
 
 
-def split(lines: Iterable[str], separator: str) -> Iterator[Row]:
-    """A row for each line. A quoted line break leaves empty rows after its own."""
-    if separator == " ":
-        yield from ([cell.strip('"') for cell in line.split()] for line in lines)
-        return
-    # A quote in a comment opens nothing.
-    plain = (line.replace('"', "") if line[:1] == "#" else line for line in lines)
-    reader, given = csv.reader(plain, delimiter=separator, skipinitialspace=True), 0
-    for row in reader:
-        yield row
-        given += 1
-        while given < reader.line_num:
-            yield []
-            given += 1
-
-
 def is_value(cell: str) -> bool:
     cell = cell.strip()
     return len(cell) < 80 and bool(_VALUE.fullmatch(cell)) and not _ZONE.fullmatch(cell)
@@ -58,31 +39,6 @@ def is_blank(row: Row) -> bool:
 
 def is_comment(row: Row) -> bool:
     return bool(row) and row[0].lstrip().startswith(COMMENT) and not _NO_COMMENT.match(row[0])
-
-
-def _is_uncut(cell: str) -> bool:
-    """Whether other cells are still attached, as when a line is cut at the space in its date."""
-    return bool(re.search(r"\d:\d\d[^;|\t]{0,20}[;|\t]|(\d:\d\d|^[AP]M)[^,]*,(?!\d+$|\s)", cell))
-
-
-def find_separator(lines: list[str]) -> str:
-    """The one that cuts the last lines into most values. A line break stands for none at all."""
-    numeric = [line for line in lines if re.search(r"\d", line) and not is_comment([line])]
-    tail = [line[:5000] for line in numeric[-40:]]
-    # A preamble can outnumber a short table. Lines that are cut like the last ones are the table.
-    for mark in "\t;|":
-        counts = {line.count(mark) for line in tail[-3:]}
-        if len(tail) > 3 and len(counts) == 1 and counts != {0}:
-            tail = [line for line in tail if mark in line]
-
-    def score(separator: str) -> float:
-        rows = [next(split([line], separator)) for line in tail]
-        filled = [[cell for cell in row if cell.strip()] for row in rows if len(row) > 1]
-        cut = [row for row in filled if row and not any(map(_is_uncut, row))]
-        return _SEPARATORS[separator] * sum(sum(map(is_value, row)) / len(row) for row in cut)
-
-    best = max(_SEPARATORS, key=score)
-    return best if score(best) > 0.05 * len(tail) else "\n"
 
 
 def find_layout(rows: list[Row], separator: str) -> Layout | None:
@@ -202,6 +158,11 @@ def find_nesting(rows: list[Row]) -> int:
         if stairs == list(range(depth + 1)) and opens_outermost and not _is_units(filled[at]):
             return depth
     return 0
+
+
+def innermost_rows(rows: Iterable[Row], depth: int) -> Iterator[Row]:
+    """Rows of the outer levels become empty, so that every line keeps its number."""
+    return (row if layout.indent(row) >= depth else [] for row in rows)
 
 
 def _filled(row: Row) -> int:

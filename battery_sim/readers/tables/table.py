@@ -1,23 +1,26 @@
 """A table of text, from a file, a workbook or a DataFrame."""
 
-import csv
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from battery_sim.readers.tables import layout, opening, records, workbooks
+from battery_sim.readers.tables import layout
 from battery_sim.readers.tables.headings import Heading, Unit, parse_heading
-from battery_sim.readers.tables.layout import SAMPLE_ROWS, Layout, Row
+from battery_sim.readers.tables.layout import Layout, Row
 from battery_sim.support.arrays import Array, Flags, Ints
 from battery_sim.support.errors import InputError, suggest
 
 MAX_ROWS = 20_000_000
 MAX_COLUMNS = 5000
 SHIFTED = "(a row with too many cells)"
+UNSAVED = "(a formula with no saved value)"
+UNSAVED_FIX = (
+    "holds formulas that have no saved values. Open the workbook in a spreadsheet program, and "
+    "save it again."
+)
 _SUMMARY = re.compile(
     r"(grand |sub)?(total|sum|mean|average|avg|median|std|stdev|min|max|summe|gesamt)s?:?", re.I
 )
@@ -136,8 +139,8 @@ class Table:
     def refuse(self, column: int, rows: Flags, problem: str, fix: str) -> InputError:
         """An error that names the rows, given as a mask, and shows the first."""
         at = np.flatnonzero(rows)
-        if self[column][at[0]] == workbooks.UNSAVED:
-            return InputError(f"{self.name}: {self.label(column)} {workbooks.UNSAVED_FIX}")
+        if self[column][at[0]] == UNSAVED:
+            return InputError(f"{self.name}: {self.label(column)} {UNSAVED_FIX}")
         listed = ", ".join(map(str, self.lines[at[:25]])) + ", ..." * (len(at) > 25)
         place = f"line {listed}" if len(at) == 1 else f"{len(at):,} rows (lines {listed})"
         shown = f"{self[column][at[0]]!r:.50}"
@@ -148,7 +151,9 @@ def _is_missing(cell: str) -> bool:
     return cell.strip().lower() in layout.MISSING
 
 
-class _FrameTable(Table):
+class FrameTable(Table):
+    """A DataFrame, whose columns are named already."""
+
     def __init__(self, frame: pd.DataFrame, name: str = "DataFrame") -> None:
         timed = isinstance(frame.index, pd.DatetimeIndex | pd.TimedeltaIndex)
         if timed or frame.index.name is not None:
@@ -167,94 +172,3 @@ class _FrameTable(Table):
     def _read(self, columns: list[int]) -> tuple[Ints, dict[int, list[str]]]:
         texts = {n: list(map(str, self._frame.iloc[:, n].astype(str).tolist())) for n in columns}
         return np.arange(len(self._frame)) + 1, texts
-
-
-def read_table(source: str | Path | pd.DataFrame, sheet: str | None = None) -> Table:
-    if isinstance(source, pd.DataFrame):
-        return _FrameTable(source)
-    if not isinstance(source, str | Path):
-        raise InputError(f"Cannot read a {type(source).__name__}. Give a path or a DataFrame.")
-    path = Path(source)
-    raw = opening.read_bytes(path)
-    if raw[:4] == b"PK\x03\x04":
-        return _from_workbook(workbooks.read_sheets(raw, path, sheet), path)
-    if sheet is not None:
-        raise InputError(
-            f"{path}: is not a workbook, so it has no sheet '{sheet}'. Leave that out."
-        )
-    if raw[:4] == b"PAR1" and b"\0" in raw[:4096]:
-        return _FrameTable(records.read_parquet(raw, path), str(path))
-    text = opening.decode(raw, path)
-    if records.is_json(text):
-        return _FrameTable(records.read_json(text, path), str(path))
-    return _from_text(text, path)
-
-
-def _innermost(rows: Iterable[Row], depth: int) -> Iterator[Row]:
-    """Rows of the outer levels become empty, so that every line keeps its number."""
-    return (row if layout.indent(row) >= depth else [] for row in rows)
-
-
-def _from_text(text: str, path: Path) -> Table:
-    if text.count("\n") > MAX_ROWS:
-        raise InputError(f"{path}: has more than the limit of {MAX_ROWS:,} rows. Split it.")
-    lines = text.split("\n")
-    separator = layout.find_separator(lines[:SAMPLE_ROWS])
-    if re.fullmatch(r'"?sep=.{1,2}\W*', lines[0], re.I):  # Excel's hint is no heading.
-        lines[0] = ""
-
-    def every_row() -> Iterator[Row]:
-        try:
-            # The unit separator never occurs, so a lone column keeps its commas.
-            yield from layout.split(lines, "\x1f" if separator == "\n" else separator)
-        except csv.Error as error:
-            raise InputError(f"{path}: is not a table ({error}). Look for a stray quote.") from None
-
-    depth = layout.find_nesting(list(islice(every_row(), 300)))
-
-    def rows() -> Iterator[Row]:
-        return _innermost(every_row(), depth) if depth else every_row()
-
-    shape = layout.find_layout(list(islice(rows(), SAMPLE_ROWS)), separator)
-    if shape is None:
-        raise InputError(f"{path}: has no rows of numbers in its first {SAMPLE_ROWS:,} lines.")
-    if shape.doubt and separator == "," and len(shape.headings) == 2 and shape.first:
-        heading = parse_heading(lines[shape.first - 1])
-        if heading.unit and "," not in heading.text:  # One column, with decimal commas.
-            separator, shape = "\n", Layout([heading], shape.first, [], "")
-    _check_quotes(lines, shape.first, separator, path)
-    return Table(str(path), shape, rows, separator)
-
-
-def _check_quotes(lines: Sequence[str], first: int, separator: str, path: Path) -> None:
-    """A quote that never closes would swallow the rows after it."""
-    odd = [n for n, line in enumerate(lines) if '"' in line and line.count('"') % 2 and n >= first]
-    opened = [n for n in odd if re.search(f'(^|{re.escape(separator)}) *"[^"]*$', lines[n])]
-    for n in opened:
-        following = lines[n + 1] if n + 1 < len(lines) else ""
-        cells = following.split(separator)
-        if '"' not in following and len(cells) > 1 and any(map(layout.is_value, cells)):
-            raise InputError(f"{path}, line {n + 1}: a quote opens and is not closed. Remove it.")
-
-
-def _from_workbook(sheets: dict[str, list[Row]], path: Path) -> Table:
-    tables = {}
-    for title, rows in sheets.items():
-        if depth := layout.find_nesting(rows[:300]):
-            rows = list(_innermost(rows, depth))
-        width = max(map(len, rows[:SAMPLE_ROWS]), default=0)
-        padded = [row + [""] * (width - len(row)) for row in rows[:SAMPLE_ROWS]]
-        if shape := layout.find_layout(padded, ""):
-            tables[title] = Table(str(path), shape, rows.__iter__)
-    if not tables and any(workbooks.UNSAVED in row for rows in sheets.values() for row in rows):
-        raise InputError(f"{path}: {workbooks.UNSAVED_FIX}")
-    if not tables:
-        raise InputError(f"{path}: has no sheet with rows of numbers.")
-    # Testers add sheets of settings and of statistics, which are far shorter than the log.
-    longest = max(len(sheets[title]) for title in tables)
-    long = [title for title in tables if len(sheets[title]) > longest / 10]
-    if len(long) > 1:
-        raise InputError(f"{path}: has data on the sheets {', '.join(long)}. Choose with --sheet.")
-    if len(sheets) > 1:
-        tables[long[0]].name += f" (sheet {long[0]})"
-    return tables[long[0]]

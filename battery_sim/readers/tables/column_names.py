@@ -1,4 +1,4 @@
-"""Which column holds what, judged by its heading."""
+"""Which column holds what, judged by its heading. A new logger's words go in ROLES."""
 
 from typing import NamedTuple
 
@@ -8,9 +8,11 @@ from battery_sim.support.errors import InputError
 
 
 class Role(NamedTuple):
-    kinds: str  # of unit
-    names: str
-    never: str = ""
+    """How to know the column of one quantity. Each text is a list of words."""
+
+    kinds: str  # of unit that it may have
+    names: str  # words that name it
+    never: str = ""  # words that rule a column out
     by_unit: bool = False  # whether the unit alone is enough
 
 
@@ -62,19 +64,19 @@ _BATTERY = "battery batt bat pack bms"
 _ONE_WAY = "charge charging discharge discharging chg dchg dsg"
 
 
-def candidates(table: Table, name: str) -> list[int]:
+def candidate_columns(table: Table, name: str) -> list[int]:
     """The columns that may hold the role, the most plainly named first."""
     scores = {n: _score(heading, ROLES[name]) for n, heading in enumerate(table.headings)}
     return sorted((n for n in scores if scores[n]), key=lambda n: -scores[n])
 
 
-def only(table: Table, name: str, fix: str, filled: bool = False) -> int | None:
+def find_column(table: Table, name: str, fix: str, filled: bool = False) -> int | None:
     """The best candidate, if there is any. A tie is refused. `filled` passes over empty columns."""
-    found = [n for n in candidates(table, name) if not (filled and table.is_empty(n))]
-    return best(table, name, found, fix)
+    found = [n for n in candidate_columns(table, name) if not (filled and table.is_empty(n))]
+    return best_column(table, name, found, fix)
 
 
-def best(table: Table, name: str, found: list[int], fix: str) -> int | None:
+def best_column(table: Table, name: str, found: list[int], fix: str) -> int | None:
     """The first of some candidates, unless another is as plainly named."""
     role = ROLES[name]
     tied = [

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from battery_sim.readers.tables.opening import check_size
+from battery_sim.readers.formats.opening import check_size
 from battery_sim.support.errors import InputError
 
 

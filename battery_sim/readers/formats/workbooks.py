@@ -1,4 +1,8 @@
-"""The sheets of an xlsx or ods workbook, as rows of text that say what the cells show."""
+"""The sheets of an xlsx or ods workbook, as rows of text that say what the cells show.
+
+python-calamine is faster, but gives no number formats or formulas. A cell that shows 5% under
+"Grade [%]" would be read as 0.05 %, and a formula with no saved value as an empty cell.
+"""
 
 import datetime
 import io
@@ -10,26 +14,47 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 from xml.etree import ElementTree
 
-from battery_sim.readers.tables.layout import Row
-from battery_sim.readers.tables.opening import check_size
+from battery_sim.readers.formats.opening import check_size
+from battery_sim.readers.tables import layout
+from battery_sim.readers.tables.layout import SAMPLE_ROWS, Row
+from battery_sim.readers.tables.table import UNSAVED, UNSAVED_FIX, Table
 from battery_sim.support.errors import InputError, suggest
 
 if TYPE_CHECKING:
     from openpyxl.cell.read_only import ReadOnlyCell
 
 MAX_SHEET_CELLS = 30_000_000
-UNSAVED = "(a formula with no saved value)"
-UNSAVED_FIX = (
-    "holds formulas that have no saved values. Open the workbook in a spreadsheet program, and "
-    "save it again."
-)
 _BARE_FORMULA = re.compile(rb"(?:</f>|<f\b[^>]*/>)\s*(?:<v\s*/>|<v></v>|</c>)")
 _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 _OFFICE = "{urn:oasis:names:tc:opendocument:xmlns:office:1.0}"
 _PARAGRAPH = "{urn:oasis:names:tc:opendocument:xmlns:text:1.0}p"
 
 
-def read_sheets(raw: bytes, path: Path, wanted: str | None) -> dict[str, list[Row]]:
+def read_workbook(raw: bytes, path: Path, sheet: str | None) -> Table:
+    """The table on the given sheet, or on the only sheet that holds much data."""
+    sheets, tables = _read_sheets(raw, path, sheet), {}
+    for title, rows in sheets.items():
+        if depth := layout.find_nesting(rows[:300]):
+            rows = list(layout.innermost_rows(rows, depth))
+        width = max(map(len, rows[:SAMPLE_ROWS]), default=0)
+        padded = [row + [""] * (width - len(row)) for row in rows[:SAMPLE_ROWS]]
+        if shape := layout.find_layout(padded, ""):
+            tables[title] = Table(str(path), shape, rows.__iter__)
+    if not tables and any(UNSAVED in row for rows in sheets.values() for row in rows):
+        raise InputError(f"{path}: {UNSAVED_FIX}")
+    if not tables:
+        raise InputError(f"{path}: has no sheet with rows of numbers.")
+    # Testers add sheets of settings and of statistics, which are far shorter than the log.
+    longest = max(len(sheets[title]) for title in tables)
+    long = [title for title in tables if len(sheets[title]) > longest / 10]
+    if len(long) > 1:
+        raise InputError(f"{path}: has data on the sheets {', '.join(long)}. Choose with --sheet.")
+    if len(sheets) > 1:
+        tables[long[0]].name += f" (sheet {long[0]})"
+    return tables[long[0]]
+
+
+def _read_sheets(raw: bytes, path: Path, wanted: str | None) -> dict[str, list[Row]]:
     """The rows of the wanted sheet, or of every sheet."""
     try:
         with zipfile.ZipFile(io.BytesIO(raw)) as archive, warnings.catch_warnings():

@@ -1,0 +1,30 @@
+"""File formats. Each module turns one into a Table, and `read_table` picks it by the content."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from battery_sim.readers.formats import delimited_text, opening, parquet_json, workbooks
+from battery_sim.readers.tables.table import FrameTable, Table
+from battery_sim.support.errors import InputError
+
+
+def read_table(source: str | Path | pd.DataFrame, sheet: str | None = None) -> Table:
+    if isinstance(source, pd.DataFrame):
+        return FrameTable(source)
+    if not isinstance(source, str | Path):
+        raise InputError(f"Cannot read a {type(source).__name__}. Give a path or a DataFrame.")
+    path = Path(source)
+    raw = opening.read_bytes(path)
+    if raw[:4] == b"PK\x03\x04":
+        return workbooks.read_workbook(raw, path, sheet)
+    if sheet is not None:
+        raise InputError(
+            f"{path}: is not a workbook, so it has no sheet '{sheet}'. Leave that out."
+        )
+    if raw[:4] == b"PAR1" and b"\0" in raw[:4096]:
+        return FrameTable(parquet_json.read_parquet(raw, path), str(path))
+    text = opening.decode(raw, path)
+    if parquet_json.is_json(text):
+        return FrameTable(parquet_json.read_json(text, path), str(path))
+    return delimited_text.read_delimited(text, path)
