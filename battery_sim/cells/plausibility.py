@@ -22,10 +22,8 @@ def derived_cell_doubts(cell: Cell, rated_ah: float, given: Collection[str]) -> 
             f"it is full at {full_v:.2f} V, where most cells stop at 4.2 V, so the top of its SOC "
             "range may be overcharge. Set cell.max_voltage_v to the datasheet's limit."
         )
-    if (
-        abs(cell.capacity_ah - rated_ah) > MOST_RATING_MISMATCH * rated_ah
-        and "capacity_ah" not in given
-    ):
+    off_rating = abs(cell.capacity_ah - rated_ah) > MOST_RATING_MISMATCH * rated_ah
+    if off_rating and "capacity_ah" not in given:
         doubts.append(
             f"its electrodes hold {_figure(cell.capacity_ah)} Ah between its voltage limits, but "
             f"it is rated {_figure(rated_ah)} Ah. The former is used, unless you set "

@@ -1,22 +1,43 @@
 """From a scenario's [cell] table to a Cell: take a source, then apply the keys beside it."""
 
+import json
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from battery_sim.cells.bpx_contents import bpx_cautions
+from battery_sim.cells.cache import cached
 from battery_sim.cells.cell import Cell
+from battery_sim.cells.derivation import (
+    RESISTANCE_SOC,
+    RESISTANCE_TEMPERATURE_C,
+    contact_ohm,
+    derive,
+)
 from battery_sim.cells.electrochemistry import Electrochemistry
 from battery_sim.cells.plausibility import derived_cell_doubts
-from battery_sim.cells.source_names import DEFAULT_SOURCE, locate, user_path
-from battery_sim.cells.source_values import Base, read_base, read_cell
+from battery_sim.cells.pybamm_sets import bpx_set, named_set
+from battery_sim.cells.source_names import (
+    DEFAULT_SOURCE,
+    PYBAMM_PREFIX,
+    PYBAMM_SETS,
+    locate,
+    user_path,
+)
 from battery_sim.cells.tabulation import OCV_SOC, rising_curve, rounded
+from battery_sim.readers.bpx_file import read_bpx
 from battery_sim.support.arrays import Document
 from battery_sim.support.errors import InputError, StudyWarning, suggest
-from battery_sim.support.files import write_document
+from battery_sim.support.files import read_document, write_document
 from battery_sim.support.validation import validate
+
+if TYPE_CHECKING:
+    from pybamm import ParameterValues
+
 
 KEYS = ("source", "ocv_file", *Cell.model_fields)
 MAX_OCV_SCATTER_V = 0.05
@@ -36,6 +57,16 @@ _HOW_TO_FIND = {
     "heat_capacity_j_per_k": "about the cell's mass in grams, at 1 J/K for each gram",
     "cooling_w_per_k": "the cell's surface in m² times about 10 in still air, or 30 under a fan",
 }
+
+
+@dataclass(frozen=True)
+class Base:
+    """What a cell's source gives, before the scenario's own keys are applied."""
+
+    values: Document = field(default_factory=dict)  # keys of a Cell, though perhaps not all
+    electrochemistry: Electrochemistry | None = None
+    rated_ah: float | None = None  # only for a cell that is derived on the user's machine
+    cautions: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -88,6 +119,49 @@ def default_cell() -> Cell:
 
 def write_cell(path: Path, cell: Cell) -> None:
     write_document(path, "cell", cell.model_dump(exclude_defaults=True))
+
+
+def read_base(source: str, folder: Path) -> Base:
+    if source.startswith(PYBAMM_PREFIX):
+        name = source.removeprefix(PYBAMM_PREFIX)
+        derived = cached(source, lambda: _derived(named_set(name), source))
+        return Base(
+            {"name": name, "origin": f"Derived from PyBaMM's {name} set."} | derived["cell"],
+            Electrochemistry(name, derived["internal_ohm"]),
+            derived["rated_ah"],
+        )
+    path = locate(source, folder)
+    document = read_bpx(path)
+    if document is None:
+        values = read_cell(path).model_dump()
+        if source not in PYBAMM_SETS:
+            return Base(values)
+        return Base(values, Electrochemistry(PYBAMM_SETS[source], _room_ohm(values)))
+    derived = cached(document, lambda: _derived(bpx_set(document, path), path))
+    return Base(
+        {"name": path.stem, "origin": f"Derived from the BPX file {path.name}."} | derived["cell"],
+        Electrochemistry(path.name, derived["internal_ohm"], json.dumps(document)),
+        derived["rated_ah"],
+        tuple(bpx_cautions(document)),
+    )
+
+
+def read_cell(path: Path) -> Cell:
+    return validate(Cell, read_document(path, "cell"), path)
+
+
+def _derived(parameters: "ParameterValues", where: object) -> Document:
+    """All that needs PyBaMM, so that a cell from the cache is judged as a fresh one is."""
+    values = derive(parameters, where)
+    return {
+        "cell": values,
+        "internal_ohm": _room_ohm(values) - contact_ohm(parameters),
+        "rated_ah": float(parameters["Nominal cell capacity [A.h]"]),
+    }
+
+
+def _room_ohm(values: Document) -> float:
+    return values["resistance_ohm"][RESISTANCE_TEMPERATURE_C.index(25)][RESISTANCE_SOC.index(0.5)]
 
 
 def _check_keys(section: Document, where: str) -> None:

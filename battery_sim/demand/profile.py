@@ -46,5 +46,9 @@ class Profile:
 
     @cached_property
     def _areas(self) -> Array:
-        between = np.diff(self.time_s) * (self.values[1:] + self.values[:-1]) / 2
-        return np.concatenate([[0.0], np.cumsum(between)])
+        return running_integral(self.time_s, self.values)
+
+
+def running_integral(time_s: Array, values: Array) -> Array:
+    """As SciPy's cumulative_trapezoid from 0, which is slow to import."""
+    return np.append(0.0, np.cumsum(np.diff(time_s) * (values[1:] + values[:-1]) / 2))

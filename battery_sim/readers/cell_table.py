@@ -10,7 +10,7 @@ from battery_sim.readers.formats import read_table
 from battery_sim.readers.headerless import warn
 from battery_sim.readers.tables.column_names import best_column, candidate_columns, find_column
 from battery_sim.readers.tables.headings import symbols, unit_named
-from battery_sim.readers.tables.layout import MISSING
+from battery_sim.readers.tables.layout import MISSING, is_missing
 from battery_sim.readers.tables.numbers import complete, fractions, numbers
 from battery_sim.readers.tables.table import Table
 from battery_sim.support.arrays import Array
@@ -18,7 +18,7 @@ from battery_sim.support.errors import InputError
 
 Measurements = dict[str, list[float]]
 MAX_TABLE_ROWS = 100_000
-# Resistance times capacity is within a factor of 30 of this for any lithium-ion cell.
+# Resistance times capacity is within a factor of 3 of this for most cells, and of 30 for any.
 TYPICAL_OHM_AH = 0.1
 _AT_1_KHZ = re.compile(r"(?<![a-z])ac(?:i?r)?(?![a-z])|k ?hz|1000 ?hz|impedan", re.IGNORECASE)
 _GROUP_WORDS = ("group grp gruppe groupe grupo", "bank block brick", "series s", "pack module")
@@ -70,7 +70,7 @@ def _measured(table: Table) -> dict[str, Array]:
     measured = {}
     if "capacity" in columns:
         values = complete(table, columns["capacity"])[0]
-        measured["capacity_ah"] = _in_unit(table, columns["capacity"], values, ("Ah", "mAh"), 15.0)
+        measured["capacity_ah"] = _in_unit(table, columns["capacity"], values, "capacity", 15.0)
     if "resistance" in columns:
         typical_ohm = TYPICAL_OHM_AH / float(np.median(measured.get("capacity_ah", 5.0)))
         measured |= _resistances(table, columns["resistance"], typical_ohm)
@@ -95,7 +95,7 @@ def _resistance_column(table: Table) -> int | None:
 
 def _resistances(table: Table, column: int, typical_ohm: float) -> dict[str, Array]:
     values, label = numbers(table, column)[0], table.label(column)
-    blank = np.array([cell.strip().lower() in {*MISSING, "?"} for cell in table[column]])
+    blank = np.array([is_missing(cell) or cell.strip() == "?" for cell in table[column]])
     unread = np.isnan(values) & (~blank | blank.all())
     if unread.any():
         raise table.refuse(column, unread, "is not a number", "Correct it, or leave it blank.")
@@ -105,7 +105,7 @@ def _resistances(table: Table, column: int, typical_ohm: float) -> dict[str, Arr
             f"{table.name}: {label} is blank for {blank.sum()} of {len(blank)} cells, first in "
             f"line {table.lines[blank.argmax()]}: took the median of the others."
         )
-    ohms = _in_unit(table, column, values, ("ohm", "mohm"), typical_ohm)
+    ohms = _in_unit(table, column, values, "resistance", typical_ohm)
     if not _AT_1_KHZ.search(table.headings[column].text):
         return {"resistance_ohm": ohms}
     warn(
@@ -115,21 +115,19 @@ def _resistances(table: Table, column: int, typical_ohm: float) -> dict[str, Arr
     return {"impedance_ohm": ohms}
 
 
-def _in_unit(
-    table: Table, column: int, values: Array, units: tuple[str, str], typical: float
-) -> Array:
-    """The values in the first of the two units, of which the second is a thousandth."""
+def _in_unit(table: Table, column: int, values: Array, kind: str, typical: float) -> Array:
+    """In Ah or ohms. With no unit, values far above `typical` are taken as mAh or milliohms."""
     if (values <= 0).any():
         raise table.refuse(column, values <= 0, "is not above 0", "Correct it.")
-    unit, base = numbers(table, column)[1], unit_named(units[0])
-    assert base is not None
+    unit = numbers(table, column)[1]
     if unit is None and not table.headings[column].stated:
-        symbol = units[int(np.median(values) > typical * 1000**0.5)]
+        prefix = "m" if np.median(values) > typical * 1000**0.5 else ""
+        symbol = prefix + ("Ah" if kind == "capacity" else "ohm")
         warn(f"{table.name}: {table.label(column)} has no unit: took {symbol}, by its size.")
         unit = unit_named(symbol)
-    if unit is None or unit.kind != base.kind:
+    if unit is None or unit.kind != kind:
         raise InputError(
-            f"{table.name}: the unit of {table.label(column)} is none of {symbols(base.kind)}."
+            f"{table.name}: the unit of {table.label(column)} is none of {symbols(kind)}."
         )
     return values * unit.factor
 

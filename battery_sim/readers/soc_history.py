@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from battery_sim.readers.formats import read_table
 from battery_sim.readers.options import ReadOptions
 from battery_sim.readers.tables.column_names import find_column
+from battery_sim.readers.tables.headings import to_celsius
 from battery_sim.readers.tables.numbers import complete, fractions
 from battery_sim.readers.tables.table import Table
 from battery_sim.readers.timeline import read_time, runs_backward, time_columns
@@ -19,7 +20,6 @@ from battery_sim.support.errors import InputError
 from battery_sim.support.units import YEAR_S
 
 HistoryLike: TypeAlias = str | Path | pd.DataFrame | Mapping[str, ArrayLike]
-TO_CELSIUS = {"K": (1.0, -273.15), "°F": (5 / 9, -160 / 9)}
 # A change of SOC that is this brief, and has none beside it, is the step of a rounded reading.
 STAIR_S = 120.0
 
@@ -84,9 +84,8 @@ def _by_headings(table: Table, options: ReadOptions) -> tuple[SocHistory, list[s
     column, time_s, guess = read_time(table, time_columns(table, options), options)
     if np.isnan(time_s).any():
         raise table.refuse(column, np.isnan(time_s), "is not a time", "Correct or remove it.")
-    degrees, unit = complete(table, temperature, options.decimal)
-    scale, offset = TO_CELSIUS.get(unit.symbol if unit else "", (1.0, 0.0))
-    history = SocHistory(time_s, fractions(table, soc, options.decimal), scale * degrees + offset)
+    celsius = to_celsius(*complete(table, temperature, options.decimal))
+    history = SocHistory(time_s, fractions(table, soc, options.decimal), celsius)
     return history, [f"{table.name}: {guess}"] if guess else []
 
 

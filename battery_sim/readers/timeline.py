@@ -6,7 +6,7 @@ import numpy as np
 
 from battery_sim.readers.options import ReadOptions
 from battery_sim.readers.tables.headings import Heading, symbols, unit_named
-from battery_sim.readers.tables.layout import MISSING
+from battery_sim.readers.tables.layout import is_missing
 from battery_sim.readers.tables.table import Table
 from battery_sim.readers.tables.times import seconds
 from battery_sim.support.arrays import Array, Flags, Ints
@@ -57,8 +57,7 @@ def time_columns(table: Table, options: ReadOptions) -> list[int]:
     found = [n for row in first for n, cell in enumerate(row) if _STAMP.match(cell.strip())]
     if len(found) != 1 or found[0] >= len(table.headings):
         raise InputError(
-            f"{table.name}: no column is named as time. "
-            f"{table.doubt or f'It has {table.listing()}.'} "
+            f"{table.name}: no column is named as time. {table.describe_headings()} "
             "Give --time-column, by name or by number."
         )
     return found
@@ -83,8 +82,7 @@ def read_time(table: Table, columns: list[int], options: ReadOptions) -> tuple[i
         if len(known) > len(time_s) / 2 and np.ptp(known) and not restarts(known):
             running.append(tried[-1])
             unread = (table[column][n] for n in np.flatnonzero(np.isnan(time_s)))
-            has_blanks = any(cell.strip().lower() in MISSING for cell in unread)
-            if not has_blanks and np.mean(np.diff(known) == 0) < 0.6:
+            if not any(map(is_missing, unread)) and np.mean(np.diff(known) == 0) < 0.6:
                 return tried[-1]
     return (running or tried)[0]
 
@@ -139,3 +137,8 @@ def bridge(gaps: Ints, how: str, time_s: Array, demand: Array, *others: Array) -
     at, ends = np.repeat(gaps + 1, 2), np.column_stack([gaps, gaps + 1]).ravel()
     time_s, *held = (np.insert(column, at, column[ends]) for column in (time_s, *others))
     return [time_s, np.insert(demand, at, 0.0), *held]
+
+
+def interpolate_missing(time_s: Array, values: Array) -> Array:
+    known = ~np.isnan(values)
+    return np.where(known, values, np.interp(time_s, time_s[known], values[known]))

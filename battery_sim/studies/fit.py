@@ -44,7 +44,10 @@ def fit(
     `options` say how to read the files, as for a demand file.
     """
     check_folder(out)
-    dynamics = _by_role([*as_list(dynamic), *more])
+    numbered = enumerate([*as_list(dynamic), *more], 1)
+    dynamics = {"dynamic" if n == 1 else f"dynamic_{n}": test for n, test in numbered}
+    if not dynamics:
+        raise InputError("fit needs a dynamic test. Give a drive cycle or a pulse test.")
     given = {"slow": slow} | dynamics | ({} if check is None else {"check": check})
     tests = {role: read_cell_test(test, **options) for role, test in given.items()}
     used = [tests[role] for role in dynamics]
@@ -87,12 +90,6 @@ def fit(
     return deliver(result, out)
 
 
-def _by_role(dynamics: Sequence[TestLike]) -> dict[str, TestLike]:
-    if not dynamics:
-        raise InputError("fit needs a dynamic test. Give a drive cycle or a pulse test.")
-    return {"dynamic" if n == 1 else f"dynamic_{n}": test for n, test in enumerate(dynamics, 1)}
-
-
 def _check_cautions(check: CellTest, used: Sequence[CellTest], tested_c: Array) -> list[str]:
     cautions = []
     if any(np.array_equal(check.voltage_v, test.voltage_v) for test in used):
@@ -120,10 +117,8 @@ def compare(cell: Cell, test: CellTest) -> tuple[Document, pd.DataFrame, list[st
             "model_c": trace["temperature_c"],
         }
     )
-    error_v, error_k = (
-        table["model_v"] - table["measured_v"],
-        table["model_c"] - table["measured_c"],
-    )
+    error_v = table["model_v"] - table["measured_v"]
+    error_k = table["model_c"] - table["measured_c"]
     score = {
         "file": Path(test.name).name,
         "initial_soc": soc,

@@ -51,9 +51,8 @@ def fit_pack(
     """
     check_folder(out)
     reading = _reading_options(options)
-    if capacity_ah is not None and not (
-        isinstance(capacity_ah, Real) and 0.01 <= capacity_ah <= 1e4
-    ):
+    in_range = isinstance(capacity_ah, Real) and 0.01 <= capacity_ah <= 1e4
+    if capacity_ah is not None and not in_range:
         raise InputError(f"--capacity-ah is {capacity_ah!r}. Give 0.01 to 10000.")
     sources = [*logs] if isinstance(logs, list | tuple) else [logs]
     if not sources:
@@ -99,10 +98,8 @@ def fit_pack(
 def _write_scenario(folder: Path, text: str) -> None:
     """An earlier scenario may hold the user's edits, so it is kept with the files that it needs."""
     if (folder / SCENARIO_FILE).exists():
-        earlier = [
-            f"fit-pack{end}" for end in (".json", "-cells.csv", "-deviations.csv", "-duty.csv")
-        ]
-        set_aside(folder, [SCENARIO_FILE, REPORT, *earlier])
+        tables = [f"fit-pack-{name}.csv" for name in ("cells", "deviations", "duty")]
+        set_aside(folder, [SCENARIO_FILE, REPORT, "fit-pack.json", *tables])
     write_atomically(folder / SCENARIO_FILE, text)
 
 

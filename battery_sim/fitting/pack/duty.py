@@ -8,6 +8,7 @@ import pandas as pd
 
 from battery_sim.demand.profile import Profile
 from battery_sim.readers.bms_log.log import PackLog
+from battery_sim.readers.timeline import bridge
 from battery_sim.support.arrays import Array
 from battery_sim.support.units import DAY_S
 
@@ -51,9 +52,7 @@ def choose_duty(logs: Sequence[PackLog], capacity_ah: float) -> Duty:
 
 def _at_rest_in_gaps(log: PackLog) -> Profile:
     gaps = np.flatnonzero(np.diff(log.stretch))
-    at, ends = np.repeat(gaps + 1, 2), np.column_stack([gaps, gaps + 1]).ravel()
-    time_s = np.insert(log.time_s, at, log.time_s[ends])
-    return Profile("current", time_s, np.insert(log.current_a, at, 0.0))
+    return Profile("current", *bridge(gaps, "rest", log.time_s, log.current_a))
 
 
 def _is_cyclic(profile: Profile, capacity_ah: float) -> bool:

@@ -16,7 +16,7 @@ from battery_sim.fitting.pack.chemistry import (
     place_curve,
 )
 from battery_sim.fitting.pack.initial_guess import first_guess, widest_swing_ah
-from battery_sim.fitting.pack.mean_cell import shared_cell
+from battery_sim.fitting.pack.mean_cell import mean_cell
 from battery_sim.fitting.pack.model import TYPICAL_PER_KELVIN, Prediction, Unknowns, on_curve
 from battery_sim.fitting.pack.priors import Assumed
 from battery_sim.fitting.pack.samples import Samples, take_samples
@@ -93,8 +93,8 @@ def fit_logs(
     if equal := tuple(name for name in doubts if leaks or name != "leak_per_month"):
         solution = held_equal(samples, solution, assumed._replace(equal=equal))
         scale = Scale() if cell else _scale(solution, typical, knees, rated_ah)
-    mean_cell = shared_cell(samples, solution, scale, chemistry, typical)
-    return _described(samples, solution, margins, scale, chemistry, mean_cell, doubts)
+    cell = mean_cell(samples, solution, scale, chemistry, typical)
+    return _described(samples, solution, margins, scale, chemistry, cell, doubts)
 
 
 def _check_size(samples: Samples, soc_rows: int, rated_ah: float | None) -> None:
@@ -154,9 +154,7 @@ def _doubts(
     doubts = {}
     sharp = np.median(margins.capacity) < WIDEST_MARGIN_WITH_ONE_KNEE
     if not (all(knees) or (any(knees) and sharp)):
-        missed = " or ".join(
-            end for end, seen in zip(("empty", "full"), knees, strict=True) if not seen
-        )
+        missed = "full" if knees[0] else "empty" if knees[1] else "empty or full"
         doubts["capacity"] = (
             f"no cell leaves the flat LFP plateau at the {missed} end, so a small cell cannot be "
             "told from one that is out of balance. Log a run from empty to full"

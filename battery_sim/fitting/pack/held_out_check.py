@@ -50,7 +50,8 @@ def check_against(
     log: PackLog, scenario: Scenario, pack: FittedPack, months_later: float
 ) -> tuple[Document, Comparison]:
     """The log's longest unbroken stretch is predicted. It lends only the string's starting SOC."""
-    moved_ah = np.bincount(log.stretch[1:], np.abs(np.diff(log.charge_ah)) * _unbroken(log))
+    unbroken = np.diff(log.stretch) == 0
+    moved_ah = np.bincount(log.stretch[1:], np.abs(np.diff(log.charge_ah)) * unbroken)
     rows = np.flatnonzero(log.stretch == moved_ah.argmax())
     time_s, current_a = log.time_s[rows] - log.time_s[rows[0]], log.current_a[rows]
     soc = pack.soc.value - months_later * pack.leak_per_month.value
@@ -81,10 +82,6 @@ def check_against(
         "end": _ending(log, rows, scenario, pack, soc),
     }
     return summary, comparison
-
-
-def _unbroken(log: PackLog) -> Array:
-    return (np.diff(log.stretch) == 0).astype(np.float64)
 
 
 def _run(scenario: Scenario, time_s: Array, current_a: Array) -> _Trace:

@@ -8,10 +8,9 @@ from scipy.optimize import isotonic_regression
 from battery_sim.cells.cell import Cell
 from battery_sim.fitting.pack.model import TYPICAL_PER_KELVIN, Knots, Unknowns, on_curve
 from battery_sim.fitting.pack.samples import Samples
+from battery_sim.readers.cell_table import TYPICAL_OHM_AH
 from battery_sim.support.arrays import Array, Ints
 
-# Resistance times capacity, within a factor of about three for most lithium-ion cells.
-TYPICAL_OHM_AH = 0.1
 TYPICAL_RC_RATIO, TYPICAL_TAU_S = 0.3, 60.0
 RESISTANCE_KNOTS = 13
 _SLID_ROWS = 60

@@ -16,7 +16,7 @@ TABLE_C = np.arange(-20.0, 61.0, 10.0)
 _TABLE_SOC = np.linspace(0.0, 1.0, 21)
 
 
-def shared_cell(
+def mean_cell(
     samples: Samples, solution: Solution, scale: Scale, chemistry: Chemistry, typical: Cell
 ) -> Cell:
     """`typical` lends what the logs do not cover, or the whole OCV if none was fitted."""
@@ -70,10 +70,7 @@ def _short(value: float) -> float:
 
 def _fitted_thermal(samples: Samples, drop_v: Array, typical: Array) -> Array:
     """Heat capacity and cooling, with each stretch taken to begin at the ambient temperature."""
-    heat_w = samples.current_a * drop_v.mean(1)
-    begins = np.diff(samples.stretch, prepend=-1) > 0
-    warmth_k = samples.warmth_k.mean(1)
-    rise_k = warmth_k - warmth_k[begins][samples.stretch]
+    heat_w, rise_k = samples.current_a * drop_v.mean(1), samples.logged_rise_k
     typical = np.maximum(typical, 1e-6)
 
     def errors(log_factors: Array) -> Array:

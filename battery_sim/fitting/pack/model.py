@@ -120,6 +120,7 @@ class Prediction:
         self._lagged_slope_a = lagged(np.log(x.tau_s), 1)[:, None]
         self.drop_v = self._ohm * (samples.current_a[:, None] + x.rc_ratio * self._lagged_a)
         self.voltage_v = self._ocv.value - self.drop_v + x.offset_v
+        self.residual_v = self.voltage_v - samples.voltage_v
 
     def jacobian(self) -> sparse.csr_array:
         """The slope of each voltage, row by row, with each unknown."""

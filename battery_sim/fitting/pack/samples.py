@@ -37,6 +37,17 @@ class Samples:
     def series(self) -> int:
         return self.voltage_v.shape[1]
 
+    @property
+    def first_rows(self) -> Ints:
+        """Of each stretch."""
+        return np.flatnonzero(np.diff(self.stretch, prepend=-1))
+
+    @property
+    def logged_rise_k(self) -> Array:
+        """How far the cells' mean temperature has risen since the start of the stretch."""
+        mean_k = self.warmth_k.mean(1)
+        return mean_k - mean_k[self.first_rows][self.stretch]
+
 
 def take_samples(logs: Sequence[PackLog], starts_s: Array | None) -> Samples:
     series = logs[0].voltage_v.shape[1]
@@ -90,10 +101,8 @@ def _step_ohm(logs: Sequence[PackLog]) -> float | None:
 
 def _rise_k(samples: Samples) -> Array:
     """As logged, or else as a typical cell would warm."""
-    begins = np.diff(samples.stretch, prepend=-1) > 0
     if samples.reference_c is not None:
-        warmth_k = samples.warmth_k.mean(1)
-        return warmth_k - warmth_k[begins][samples.stretch]
+        return samples.logged_rise_k
     heat_w = (samples.step_ohm or 0.0) * samples.current_a**2
     steady_k = heat_w * TYPICAL_K_AH_PER_W / max(np.ptp(samples.charge_ah), 1e-9)
     return warming_k(samples, np.minimum(steady_k, 30.0), TYPICAL_WARMING_S)

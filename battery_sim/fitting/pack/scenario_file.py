@@ -41,8 +41,7 @@ def scenario_text(pack: FittedPack, duty: Duty) -> str:
     review = to_review(pack, duty)
     ambient_c = "ambient_c = 25.0  # ASSUMED: the logs have no temperature"
     if pack.samples.reference_c is not None:
-        begins = np.diff(pack.samples.stretch, prepend=-1) > 0
-        start_c = pack.samples.reference_c + pack.samples.warmth_k[begins].mean()
+        start_c = pack.samples.reference_c + pack.samples.warmth_k[pack.samples.first_rows].mean()
         ambient_c = f"ambient_c = {start_c:.1f}  # the cells' temperature when the logs begin"
     day = 'duty = "replay"'
     if duty.episodes_a_day:

@@ -57,7 +57,7 @@ def solve(samples: Samples, x: Unknowns, knots: Knots, assumed: Assumed) -> Solu
         # Were the mean given too little weight, the shared curves would bend to suit odd cells.
         weights = noise._replace(mean_v=_least_mean_error_v(samples, noise.deviation_v))
         x = _Problem(samples, x, knots, assumed, weights, with_rc).minimise(x)
-        residual_v = Prediction(x, knots, samples).voltage_v - samples.voltage_v
+        residual_v = Prediction(x, knots, samples).residual_v
         noise = _noise(samples, residual_v, noise.offset_v)
         covariance = _Problem(samples, x, knots, assumed, noise, with_rc).covariance(x)
         noise = noise._replace(offset_v=_offset_spread_v(x, covariance))
@@ -73,8 +73,7 @@ def held_equal(samples: Samples, solution: Solution, assumed: Assumed) -> Soluti
     x = replace(x, **{name: 0 * getattr(x, name) for name in assumed.equal})
     noise = noise._replace(mean_v=_least_mean_error_v(samples, noise.deviation_v))
     x = _Problem(samples, x, knots, assumed, noise, bool(x.rc_ratio[0] > 0)).minimise(x)
-    residual_v = Prediction(x, knots, samples).voltage_v - samples.voltage_v
-    return replace(solution, x=x, residual_v=residual_v)
+    return replace(solution, x=x, residual_v=Prediction(x, knots, samples).residual_v)
 
 
 def _with_new_knots(
@@ -148,7 +147,7 @@ class _Problem:
 
     def cost(self, x: Unknowns) -> float:
         with np.errstate(over="ignore", invalid="ignore"):
-            errors_v = Prediction(x, self.knots, self.samples).voltage_v - self.samples.voltage_v
+            errors_v = Prediction(x, self.knots, self.samples).residual_v
             mean_v = errors_v.mean(1, keepdims=True)
             return float(
                 np.sum((errors_v - mean_v) ** 2) / self.noise.deviation_v**2
@@ -159,7 +158,7 @@ class _Problem:
     def normal_equations(self, x: Unknowns) -> tuple[Array, Array, Array]:
         """Half the cost's curvature and slope in the free unknowns, and the scale of each."""
         prediction = Prediction(x, self.knots, self.samples)
-        errors_v, slopes = prediction.voltage_v - self.samples.voltage_v, prediction.jacobian()
+        errors_v, slopes = prediction.residual_v, prediction.jacobian()
         slopes = slopes[:, np.flatnonzero(self.free)]
         prior = self.prior[:, np.flatnonzero(self.free)]
         mean_slopes = (self.averaging @ slopes).toarray()

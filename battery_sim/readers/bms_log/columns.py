@@ -73,10 +73,8 @@ def _could_be_cells(heading: Heading) -> bool:
 
 
 def _holds_volts(table: Table, family: list[int], decimal: str | None) -> bool:
-    volts = read_volts(table, family[0], decimal), read_volts(table, family[1], decimal)
-    known = np.concatenate(volts)
-    known = known[~np.isnan(known)]
-    return bool((known != known.round()).any())  # Flags and cell numbers are whole.
+    volts = np.concatenate([read_volts(table, column, decimal) for column in family[:2]])
+    return bool((volts % 1 > 0).any())  # Flags and cell numbers are whole.
 
 
 def cell_columns(table: Table, pattern: str | None, decimal: str | None) -> list[int]:
@@ -111,17 +109,13 @@ def _only_family(table: Table, decimal: str | None) -> list[int]:
     families = [f for f in _families(table) if len(f) > 1 and _could_be_cells(table.headings[f[0]])]
     table.fetch(column for family in families for column in family)
     families = [family for family in families if _holds_volts(table, family, decimal)]
-    named = [
-        family
-        for family in families
-        if table.headings[family[0]].unit or _says(table.headings[family[0]], _VOLTAGE)
-    ]
-    families = named or families
+    named = {n for n, h in enumerate(table.headings) if h.unit or _says(h, _VOLTAGE)}
+    families = [family for family in families if family[0] in named] or families
     fix = "Name them with --cell-columns, as in 'cell*_mv'."
     if not families:
         raise InputError(
             f"{table.name}: found no numbered columns of cell voltages, such as v1, v2, v3. The "
-            f"highest and lowest are not enough. {table.doubt or f'It has {table.listing()}.'} "
+            f"highest and lowest are not enough. {table.describe_headings()} "
             f"If each cell has a column: {fix}"
         )
     if len(families) > 1:

@@ -8,17 +8,15 @@ import numpy as np
 import pandas as pd
 
 from battery_sim.readers import timeline
-from battery_sim.readers.formats import read_table
 from battery_sim.readers.options import ReadOptions
 from battery_sim.readers.tables.headings import unit_named
 from battery_sim.readers.tables.numbers import numbers
-from battery_sim.readers.tables.table import Table
-from battery_sim.readers.tables.times import seconds
+from battery_sim.readers.tables.table import FrameTable, Table
+from battery_sim.readers.tables.times import seconds, unix_unit
 from battery_sim.support.arrays import Array
 from battery_sim.support.errors import InputError
 
 _DATE = re.compile(r"\d{1,4}([./-])\d{1,2}\1\d{1,4}|[^\W\d_]{3}.*\d\d.*\d|\d[ -][^\W\d_]{3}.*\d")
-_UNIX_S = (9e8, 3e9)
 
 
 class Clock(NamedTuple):
@@ -38,10 +36,9 @@ def read_clock(table: Table, first: int, last: int, options: ReadOptions) -> Clo
         return Clock(stamps)
     counters = [n for n, text in zip(columns, texts[0], strict=True) if ":" not in text]
     for column in counters:
-        value = numbers(table, column, options.decimal)[0][first]
-        for factor in (1.0, 1e-3, 1e-6, 1e-9):
-            if _UNIX_S[0] < value * factor < _UNIX_S[1]:
-                return Clock((f"{pd.Timestamp(value * factor, unit='s'):%Y-%m-%d %H:%M:%S}",))
+        values = numbers(table, column, options.decimal)[0][first:]
+        if unit := unix_unit(values):
+            return Clock((f"{pd.Timestamp(values[0] * unit.factor, unit='s'):%Y-%m-%d %H:%M:%S}",))
     if used[0] not in counters:
         return Clock()
     values, stated = numbers(table, used[0], options.decimal)
@@ -77,8 +74,7 @@ def starts_s(
         return np.zeros(1)
     if all(clock.stamps for clock in clocks):
         stamps = [_in_24_hours(stamp) for clock in clocks for stamp in clock.stamps]
-        table = read_table(pd.DataFrame({"time": stamps}))
-        table.name = "The logs' dates"
+        table = FrameTable(pd.DataFrame({"time": stamps}), "The logs' dates")
         firsts = np.cumsum([0] + [len(clock.stamps) for clock in clocks[:-1]])
         starts = seconds(table, 0, None, None, date_order)[0][firsts]
         if np.isnan(starts).any():

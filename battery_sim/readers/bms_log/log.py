@@ -8,15 +8,16 @@ import numpy as np
 import pandas as pd
 from scipy.ndimage import median_filter
 
-from battery_sim.readers import timeline
 from battery_sim.readers.bms_log import columns
 from battery_sim.readers.bms_log.dates import Clock, read_clock
 from battery_sim.readers.demand_log.log import Log
 from battery_sim.readers.formats import read_table
 from battery_sim.readers.options import ReadOptions
 from battery_sim.readers.tables.column_names import candidate_columns
+from battery_sim.readers.tables.headings import to_base_unit, to_celsius
 from battery_sim.readers.tables.numbers import numbers
 from battery_sim.readers.tables.table import Table
+from battery_sim.readers.timeline import find_gaps, interpolate_missing
 from battery_sim.support.arrays import Array, Flags, Ints
 from battery_sim.support.errors import InputError
 
@@ -26,7 +27,6 @@ LEAST_ROWS = 20
 SPIKE_V = 0.03
 # A gap is bridged if the peak current could have moved only this share of the log's charge in it.
 HARMLESS_GAP = 0.005
-_TO_CELSIUS = {"K": (1.0, -273.15), "°F": (5 / 9, -160 / 9)}
 _OFF = {"", "0", "0.0", "0,0", "false", "off", "no", "none", "nan", "idle", "inactive", "-"}
 
 
@@ -66,7 +66,7 @@ def read_pack_log(source: LogLike, options: PackLogOptions) -> PackLog:
     table.fetch([*cells, *columns.temperature_columns(table), *columns.balancing_columns(table)])
     notes = [note for note in log.assumptions if not _is_about_sign(note)]
     cautions = [note for note in log.guesses if not _is_about_sign(note)]
-    cells, voltage_v, complete = _voltages(table, cells, log, options, cautions)
+    cells, voltage_v, complete = _voltages(table, cells, log, cautions)
     first, last = table.label(cells[0]), table.label(cells[-1])
     notes.append(f"Cells 1 to {len(cells)} are {first} to {last}.")
 
@@ -77,7 +77,7 @@ def read_pack_log(source: LogLike, options: PackLogOptions) -> PackLog:
     sound = _sound_rows(table.name, current_a, voltage_v, complete, notes)
     evidence = _sign_evidence(current_a[sound], charge_ah[sound], voltage_v[sound], stretch[sound])
     sign = _sign(table.name, evidence, options.discharge, notes)
-    cautions += _against_pack_voltage(table, cells, log.rows, voltage_v, options.decimal)
+    cautions += _against_pack_voltage(table, log, cells, voltage_v)
     cautions += _balancing(table, log.rows)
     return PackLog(
         name=table.name,
@@ -85,7 +85,7 @@ def read_pack_log(source: LogLike, options: PackLogOptions) -> PackLog:
         time_s=log.time_s,
         current_a=sign * current_a + 0.0,
         voltage_v=voltage_v,
-        temperature_c=_temperatures(table, log, len(cells), options.decimal, notes),
+        temperature_c=_temperatures(table, log, len(cells), notes),
         sound=sound,
         stretch=stretch,
         charge_ah=sign * charge_ah + 0.0,
@@ -99,17 +99,11 @@ def _is_about_sign(note: str) -> bool:
     return "discharge is" in note.lower() or "took discharge" in note.lower()
 
 
-def _filled(time_s: Array, values: Array) -> Array:
-    known = ~np.isnan(values)
-    return np.where(known, values, np.interp(time_s, time_s[known], values[known]))
-
-
 def _voltages(
-    table: Table, cells: list[int], log: Log, options: PackLogOptions, cautions: list[str]
+    table: Table, cells: list[int], log: Log, cautions: list[str]
 ) -> tuple[list[int], Array, Flags]:
     """The columns that hold a cell, their voltages, and the rows in which all were logged."""
-    volts = {column: columns.read_volts(table, column, options.decimal) for column in cells}
-    volts = {column: values[log.rows] for column, values in volts.items()}
+    volts = {n: columns.read_volts(table, n, log.options.decimal)[log.rows] for n in cells}
     live = [column for column in cells if np.sum(~np.isnan(volts[column])) >= LEAST_ROWS / 2]
     if unused := [column for column in cells if column not in live]:
         cautions.append(f"Left out {table.listing(unused)}: no cell's voltage is there.")
@@ -128,8 +122,12 @@ def _voltages(
             f"No column is numbered {', '.join(map(str, skipped[:10]))}, so the cells after it "
             "have lower numbers here than in the log."
         )
-    complete = ~np.isnan(sum((volts[column] for column in live), np.zeros(len(log.rows))))
-    return live, np.column_stack([_filled(log.time_s, volts[n]) for n in live]), complete
+    complete = ~np.isnan(np.sum([volts[column] for column in live], 0))
+    return (
+        live,
+        np.column_stack([interpolate_missing(log.time_s, volts[n]) for n in live]),
+        complete,
+    )
 
 
 def _sound_rows(
@@ -163,7 +161,7 @@ def _count_charge(
     steps_s = np.diff(time_s)
     moved_ah = steps_s * (current_a[1:] + current_a[:-1]) / 7200
     gap = np.zeros(len(steps_s), bool)
-    gap[timeline.find_gaps(time_s)] = True
+    gap[find_gaps(time_s)] = True
     at_stake_ah = steps_s * np.abs(current_a).max() / 3600
     if how is None:
         gap &= at_stake_ah > HARMLESS_GAP * np.abs(moved_ah[~gap]).sum()
@@ -207,18 +205,14 @@ def _sign(name: str, evidence: float, told: str | None, notes: list[str]) -> flo
     return 1.0 if (told or shown) == "positive" else -1.0
 
 
-def _temperatures(
-    table: Table, log: Log, series: int, decimal: str | None, notes: list[str]
-) -> Array | None:
+def _temperatures(table: Table, log: Log, series: int, notes: list[str]) -> Array | None:
     found = {}
     for column in columns.temperature_columns(table):
-        values, unit = numbers(table, column, decimal)
-        scale, offset = _TO_CELSIUS.get(unit.symbol if unit else "", (1.0, 0.0))
-        values = values[log.rows] * scale + offset
+        values = to_celsius(*numbers(table, column, log.options.decimal))[log.rows]
         # An open sensor reads −40 °C or less, and an unused one 0.
         values[(values <= -40) | (values > 90)] = np.nan
         if np.mean(np.isnan(values)) < 0.5 and np.nanmax(np.abs(values)) > 0:
-            found[column] = _filled(log.time_s, values)
+            found[column] = interpolate_missing(log.time_s, values)
     if not found:
         return None
     first, *others = map(table.label, found)
@@ -227,15 +221,13 @@ def _temperatures(
     return temperature_c if len(found) == series else temperature_c.mean(1, keepdims=True)
 
 
-def _against_pack_voltage(
-    table: Table, cells: list[int], rows: Ints, voltage_v: Array, decimal: str | None
-) -> list[str]:
+def _against_pack_voltage(table: Table, log: Log, cells: list[int], voltage_v: Array) -> list[str]:
     """The pack's voltage shows whether every cell was found."""
     for column in candidate_columns(table, "voltage"):
         if column in cells or not table.headings[column].has("pack total battery string"):
             continue
-        values, unit = numbers(table, column, decimal)
-        counts = values[rows] * (unit.factor if unit else 1.0) / voltage_v.mean(1)
+        values, unit = numbers(table, column, log.options.decimal)
+        counts = to_base_unit(values[log.rows], unit) / voltage_v.mean(1)
         counts = counts[(counts > 1.5) & (counts < 2000)]
         if unit and len(counts) and abs(np.median(counts) / len(cells) - 1) > 0.015:
             count = round(np.median(counts))

@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from battery_sim.demand.profile import running_integral
 from battery_sim.readers import timeline
 from battery_sim.readers.options import ReadOptions
 from battery_sim.readers.tables import times
 from battery_sim.readers.tables.column_names import candidate_columns
+from battery_sim.readers.tables.headings import to_base_unit
 from battery_sim.readers.tables.numbers import numbers
 from battery_sim.readers.tables.table import Table
 from battery_sim.support.arrays import Array, Ints
@@ -80,14 +82,14 @@ def by_counter(
     table: Table, rows: Ints, time_s: Array, demand: Array, quantity: str, options: ReadOptions
 ) -> Testimony | None:
     """How far a counter moved, for each unit of the demand's integral."""
-    moved = np.append(0.0, np.cumsum(np.diff(time_s) * (demand[1:] + demand[:-1]) / 2))
+    moved = running_integral(time_s, demand)
     for column in counters(table, quantity):
         try:
             counted, unit = numbers(table, column, options.decimal)
         except InputError:
             continue
         known = ~np.isnan(counted[rows])
-        counted = counted[rows][known] * (unit.factor if unit else 1.0) * _COUNTERS[quantity][1]
+        counted = to_base_unit(counted[rows][known], unit) * _COUNTERS[quantity][1]
         ticks = np.flatnonzero(np.diff(counted)) + 1
         if len(ticks) < 4:
             continue
@@ -129,8 +131,7 @@ def impossible(
     if current_a is None:
         return ""
     for column in candidate_columns(table, "voltage")[:1]:
-        volts, unit = numbers(table, column, options.decimal)
-        volts = volts[rows] * (unit.factor if unit else 1.0)
+        volts = to_base_unit(*numbers(table, column, options.decimal))[rows]
         (first_v, last_v), (first_a, last_a) = ends(volts), ends(current_a)
         steady = abs(last_a - first_a) < 0.1 * abs(first_a)
         drifts = 0.1 * first_v < abs(last_v - first_v) < 0.5 * first_v

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from battery_sim.demand.profile import running_integral
 from battery_sim.readers.options import ReadOptions
 from battery_sim.readers.tables.column_names import candidate_columns
 from battery_sim.readers.tables.numbers import numbers
@@ -34,19 +35,13 @@ class Direction(NamedTuple):
 def witnesses(table: Table) -> dict[str, list[int]]:
     """Columns that can show the direction."""
     states = "state status mode md type direction command zustand step"
+    counters = candidate_columns(table, "capacity") or candidate_columns(table, "energy")
+    unitless = [n for n, h in enumerate(table.headings) if not (h.unit or h.has("time"))]
     return {
-        "state": [
-            n
-            for n, h in enumerate(table.headings)
-            if h.has(states) and not (h.unit or h.has("time"))
-        ][:4],
-        "counter": [n for n in _counters(table) if table.headings[n].has(f"{_OUT} {_IN}")][:4],
+        "state": [n for n in unitless if table.headings[n].has(states)][:4],
+        "counter": [n for n in counters if table.headings[n].has(f"{_OUT} {_IN}")][:4],
         "level": candidate_columns(table, "voltage")[:1] + candidate_columns(table, "soc")[:1],
     }
-
-
-def _counters(table: Table) -> list[int]:
-    return candidate_columns(table, "capacity") or candidate_columns(table, "energy")
 
 
 def find_direction(
@@ -155,8 +150,7 @@ def _from_level(
         if votes and abs(vote := max(votes, key=abs)) > CLEAR:
             return _proven(np.sign(vote), table.label(column))
         marks = np.unique(np.linspace(0, len(level) - 1, 9).astype(int))
-        moved = np.append(0.0, np.cumsum(np.diff(at_s) * (flow[1:] + flow[:-1])))
-        parts = np.diff(moved[marks]) * np.diff(level[marks])
+        parts = np.diff(running_integral(at_s, flow)[marks]) * np.diff(level[marks])
         if np.ptp(level) > 0.005 * np.abs(level).max() and parts.any():
             if abs(parts.sum()) > 0.8 * np.abs(parts).sum():
                 return _proven(-np.sign(parts.sum()), table.label(column))

@@ -15,7 +15,7 @@ from battery_sim.readers.formats import read_table
 from battery_sim.readers.options import ReadOptions
 from battery_sim.readers.tables.column_names import candidate_columns
 from battery_sim.readers.tables.headings import Unit, unit_named
-from battery_sim.readers.tables.layout import MISSING
+from battery_sim.readers.tables.layout import is_missing
 from battery_sim.readers.tables.numbers import numbers
 from battery_sim.readers.tables.table import Table
 from battery_sim.support.arrays import Array, Document, Ints
@@ -24,6 +24,8 @@ from battery_sim.support.validation import validate
 
 # The most that each can be, in A, W or m/s.
 QUANTITIES = {"current": 1e5, "power": 1e9, "speed": 170.0}
+# The summary's key for the integral of each, and the size of its unit in As, J or m.
+_TOTALS = {"current": ("net_ah", 3600), "power": ("net_wh", 3600), "speed": ("distance_km", 1000)}
 _DROP = "To leave such rows out, give --bad-rows drop."
 
 
@@ -36,11 +38,7 @@ class Reading:
     def summary(self) -> Document:
         profile = self.profile
         area = float(np.trapezoid(profile.values, profile.time_s))
-        key, size = {
-            "current": ("net_ah", 3600),
-            "power": ("net_wh", 3600),
-            "speed": ("distance_km", 1000),
-        }[profile.quantity]
+        key, size = _TOTALS[profile.quantity]
         summary = {"quantity": profile.quantity, "duration_s": profile.duration_s, key: area / size}
         if profile.grade is not None:
             summary["climb_m"] = float(np.trapezoid(profile.values * profile.grade, profile.time_s))
@@ -142,15 +140,14 @@ class Log:
         if options.column is not None:
             return table.find(options.column)
         offered = [n for name in QUANTITIES for n in candidate_columns(table, name)]
-        if (
-            column := row_selection.named_demand(table, options, "Choose with --column.")
-        ) is not None:
+        column = row_selection.named_demand(table, options, "Choose with --column.")
+        if column is not None:
             if rivals := [n for n in offered if n != column]:
                 self.note(f"To use {table.listing(rivals)} instead, give --column.")
             return column
         if unit_named(options.unit or "") and len(table.headings) == 2:
             return 1 - timeline.time_columns(table, options)[0]
-        powers = [n for n, h in enumerate(table.headings) if h.unit and h.unit.kind == "power"]
+        powers = [n for n, h in enumerate(table.headings) if h.measures("power")]
         if len(table.headings) == 2 and len(powers) == 1 and not offered:
             only = f"Took {table.label(powers[0])} for the pack's power, as there is no other."
             self.note(f"{only} To confirm it, give --column.", guessed=True)
@@ -159,7 +156,7 @@ class Log:
             raise InputError(f"{table.name}: {table.listing(offered)} holds no values.")
         raise InputError(
             f"{table.name}: no column is named as a current, power or speed. "
-            f"{table.doubt or f'It has {table.listing()}.'} Give --column, by name or by number, "
+            f"{table.describe_headings()} Give --column, by name or by number, "
             f"and --unit{', and --time-column' * bool(table.doubt)}. Unless another column shows "
             "the sign of a current or power, give --discharge too."
         )
@@ -174,7 +171,7 @@ class Log:
             self.note(f"{table.label(column)} ends at line {table.lines[end - 1]}.")
         for place, unread in ((clock, np.isnan(time_s)), (column, np.isnan(values))):
             if (unread & within).any() and (not drop or unread.all()):
-                empty = table[place][np.argmax(unread & within)].strip().lower() in MISSING
+                empty = is_missing(table[place][np.argmax(unread & within)])
                 problem = "has no value" if empty else "cannot be read"
                 fix = "Choose another column." if unread.all() else _DROP
                 refusal = table.refuse(place, unread & within, problem, fix)

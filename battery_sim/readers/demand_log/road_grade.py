@@ -2,11 +2,13 @@
 
 import numpy as np
 
+from battery_sim.demand.profile import running_integral
 from battery_sim.readers.options import ReadOptions
 from battery_sim.readers.tables.column_names import candidate_columns, find_column
 from battery_sim.readers.tables.headings import unit_named
 from battery_sim.readers.tables.numbers import numbers
 from battery_sim.readers.tables.table import Table
+from battery_sim.readers.timeline import interpolate_missing
 from battery_sim.support.arrays import Array, Ints
 from battery_sim.support.errors import InputError
 
@@ -31,7 +33,7 @@ def read_grade(
             f"{table.name}: {label} holds no numbers. For a level road, give --grade-column none."
         )
     filled = "" if known.all() else f" Interpolated it in {np.sum(~known):,} rows with no number."
-    values = np.where(known, values, np.interp(time_s, time_s[known], values[known]))
+    values = interpolate_missing(time_s, values)
     guessed = unit is None and options.grade_unit is None and bool(np.ptp(values) or values[0])
     # Cells that show a per cent sign leave nothing to be told.
     if options.grade_unit is not None and "%" not in table[column][rows[0]]:
@@ -44,7 +46,7 @@ def read_grade(
         raise InputError(f"{table.name}: the unit of {label} is unclear. {_FIX}")
     grade = values * unit.factor
     if unit.kind == "length":
-        driven_m = np.append(0.0, np.cumsum(np.diff(time_s) * (speed_mps[1:] + speed_mps[:-1]) / 2))
+        driven_m = running_integral(time_s, speed_mps)
         ahead, behind = (
             np.interp(driven_m + side * SLOPE_OVER_M / 2, driven_m, grade) for side in (1, -1)
         )

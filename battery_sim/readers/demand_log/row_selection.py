@@ -64,7 +64,8 @@ def choose_sensor(table: Table, options: ReadOptions) -> int | None:
 
     Returns the column of values, which takes that sensor's name as its heading.
     """
-    value = _column_named(table, _VALUES)
+    plain = (n for n, h in enumerate(table.headings) if len(h.words) == 1 and h.has(_VALUES))
+    value = next(plain, None)
     names = [n for n, heading in enumerate(table.headings) if heading.has(_SIGNALS) and n != value]
     if value is None or any(candidate_columns(table, name) for name in DEMANDS):
         return None
@@ -90,11 +91,6 @@ def choose_sensor(table: Table, options: ReadOptions) -> int | None:
     table.keep(codes == chosen)
     table.headings[value] = sensors.headings[chosen]
     return value
-
-
-def _column_named(table: Table, words: str) -> int | None:
-    found = (n for n, h in enumerate(table.headings) if len(h.words) == 1 and h.has(words))
-    return next(found, None)
 
 
 def _sensors(table: Table, column: int) -> Table:
@@ -124,9 +120,8 @@ def check_one_battery(table: Table, column: int, time_s: Array, options: ReadOpt
             continue
         labels = [label for label in _labels(table, n) if label]
         distinct = list(dict.fromkeys(labels))
-        if not 1 < len(distinct) <= len(labels) / 2 or any(
-            "." in x for x in distinct if is_value(x)
-        ):
+        has_decimals = any("." in label for label in distinct if is_value(label))
+        if has_decimals or not 1 < len(distinct) <= len(labels) / 2:
             continue
         changes = sum(a != b for a, b in pairwise(labels))
         in_blocks = changes < len(distinct)
@@ -166,11 +161,8 @@ def _takes_turns(table: Table, column: int, time_s: Array, measured: list[Array]
     steps = np.abs(np.diff(time_s))
     numbered = {cell.strip() for cell in cells} <= set(map(str, range(count + 1)))
     together = len(steps) > 0 and np.quantile(steps, 0.4) < 0.1 * steps.mean()
-    return (
-        is_text
-        or bool(numbered and together)
-        or any(_zigzags(values, count) for values in measured)
-    )
+    alternating = (_zigzags(values, count) for values in measured)
+    return is_text or bool(numbered and together) or any(alternating)
 
 
 def _zigzags(values: Array, count: int) -> bool:

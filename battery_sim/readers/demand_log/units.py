@@ -38,7 +38,10 @@ class Scale:
     column: int
     unit: Unit
     basis: Basis
-    flag: str
+
+    @property
+    def flag(self) -> str:
+        return "--time-unit" if self.unit.kind == "time" else "--unit"
 
     @property
     def is_unsure(self) -> bool:
@@ -56,17 +59,17 @@ def _agree(first: float, second: float) -> bool:
 def time_scale(table: Table, clock: int, options: ReadOptions) -> Scale:
     second = _usual("time")[0]
     if times.is_clock(table, clock):
-        return Scale(clock, second, Basis.SHOWN, "--time-unit")
+        return Scale(clock, second, Basis.SHOWN)
     if told := unit_named(options.time_unit or ""):
-        return Scale(clock, told, Basis.TOLD, "--time-unit")
+        return Scale(clock, told, Basis.TOLD)
     values, stated = numbers(table, clock, options.decimal)
     if stated and stated.kind == "time":
-        return Scale(clock, stated, Basis.STATED, "--time-unit")
+        return Scale(clock, stated, Basis.STATED)
     known = values[~np.isnan(values)]
     if unix := times.unix_unit(known):
-        return Scale(clock, unix, Basis.SHOWN, "--time-unit")
+        return Scale(clock, unix, Basis.SHOWN)
     unclear = table.headings[clock].stated or not _may_be_seconds(known)
-    return Scale(clock, second, Basis.OPEN if unclear else Basis.GUESSED, "--time-unit")
+    return Scale(clock, second, Basis.OPEN if unclear else Basis.GUESSED)
 
 
 def _may_be_seconds(counts: Array) -> bool:
@@ -91,7 +94,7 @@ def demand_scale(
 ) -> Scale:
     unit = stated if options.unit is None else unit_named(options.unit)
     if unit and unit.kind in DEMANDS:
-        return Scale(column, unit, Basis.STATED if options.unit is None else Basis.TOLD, "--unit")
+        return Scale(column, unit, Basis.STATED if options.unit is None else Basis.TOLD)
     named = [name for name in DEMANDS if column in candidate_columns(table, name)]
     written = table.headings[column].stated if options.unit is None else options.unit
     if written or len(named) != 1:
@@ -104,7 +107,7 @@ def demand_scale(
         )
     # Only where the size leaves little doubt: 3000 may be mA or A, and 30 may be W or kW.
     likely = {"current": peak <= 500, "power": 2000 <= peak <= 2e6, "speed": False}[named[0]]
-    return Scale(column, _usual(named[0])[0], Basis.GUESSED if likely else Basis.OPEN, "--unit")
+    return Scale(column, _usual(named[0])[0], Basis.GUESSED if likely else Basis.OPEN)
 
 
 class Units:

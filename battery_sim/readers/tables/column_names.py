@@ -78,12 +78,8 @@ def find_column(table: Table, name: str, fix: str, filled: bool = False) -> int 
 
 def best_column(table: Table, name: str, found: list[int], fix: str) -> int | None:
     """The first of some candidates, unless another is as plainly named."""
-    role = ROLES[name]
-    tied = [
-        n
-        for n in found
-        if _score(table.headings[n], role) == _score(table.headings[found[0]], role)
-    ]
+    scores = {n: _score(table.headings[n], ROLES[name]) for n in found}
+    tied = [n for n in found if scores[n] == scores[found[0]]]
     if len(tied) > 1:
         raise InputError(f"{table.name}: {table.listing(tied)} could each be the {name}. {fix}")
     return found[0] if found else None

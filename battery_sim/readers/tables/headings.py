@@ -5,7 +5,8 @@ import re
 import unicodedata
 from typing import NamedTuple
 
-from battery_sim.support.units import DAY_S
+from battery_sim.support.arrays import Array
+from battery_sim.support.units import DAY_S, ZERO_C_IN_K
 
 
 class Unit(NamedTuple):
@@ -65,6 +66,7 @@ _UNITS = {
     for spelling in spellings.split()
     if spelling != "MW"
 }
+_TO_CELSIUS = {"K": (1.0, -ZERO_C_IN_K), "°F": (5 / 9, -160 / 9)}
 # These can be nothing but units, wherever in a heading they stand.
 _ANYWHERE = re.compile(
     r"(?<![a-z])(?:(?:amp|watt)[ _]?hours|m?ah|k?wh|kmh|kph|mph"
@@ -80,6 +82,16 @@ def unit_named(text: str) -> Unit | None:
     # A degree sign is what a wrong code page spoils most often.
     text = re.sub(r"^[^\w%/]+(?=[cf]$)|^[âo]°?(?=c$)", "", text.lower().replace("−", "-"))
     return _UNITS.get(text)
+
+
+def to_base_unit(values: Array, unit: Unit | None) -> Array:
+    """Values with no unit are taken to be in the base unit already."""
+    return values * unit.factor if unit else values
+
+
+def to_celsius(values: Array, unit: Unit | None) -> Array:
+    scale, offset = _TO_CELSIUS.get(unit.symbol if unit else "", (1.0, 0.0))
+    return scale * values + offset
 
 
 def symbols(kind: str) -> str:

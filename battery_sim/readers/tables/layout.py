@@ -33,6 +33,10 @@ def is_value(cell: str) -> bool:
     return len(cell) < 80 and bool(_VALUE.fullmatch(cell)) and not _ZONE.fullmatch(cell)
 
 
+def is_missing(cell: str) -> bool:
+    return cell.strip().lower() in MISSING
+
+
 def is_blank(row: Row) -> bool:
     return not any(cell.strip() for cell in row)
 
@@ -57,7 +61,7 @@ def find_layout(rows: list[Row], separator: str) -> Layout | None:
         return sum(is_value(row[c]) for c in valued if c < len(row))
 
     def is_data(row: Row) -> bool:
-        empty = sum(row[c].strip().lower() in MISSING for c in valued if c < len(row))
+        empty = sum(is_missing(row[c]) for c in valued if c < len(row))
         return values_in(row) > 0 and values_in(row) + empty >= 0.8 * len(valued)
 
     # Data follows the last row of words before the first run of three.
@@ -72,7 +76,7 @@ def find_layout(rows: list[Row], separator: str) -> Layout | None:
     first = body[starts[-1]]
     above = [n for n in range(first - 1, -1, -1) if not is_blank(rows[n])]
     worded = [n for n in above if not any(map(is_value, _uncommented(rows[n])))]
-    worded = [n for n in worded if not all(c.strip().lower() in MISSING for c in rows[n])]
+    worded = [n for n in worded if not all(map(is_missing, rows[n]))]
     worded = [n for n in worded if re.search(r"[^\W_]|%", "".join(rows[n]))][:4]
     # Joined files repeat their heading, and the data begins under its first copy.
     if worded and (earliest := rows.index(rows[worded[0]])) < worded[0]:
@@ -162,7 +166,7 @@ def find_nesting(rows: list[Row]) -> int:
 
 def innermost_rows(rows: Iterable[Row], depth: int) -> Iterator[Row]:
     """Rows of the outer levels become empty, so that every line keeps its number."""
-    return (row if layout.indent(row) >= depth else [] for row in rows)
+    return (row if indent(row) >= depth else [] for row in rows)
 
 
 def _filled(row: Row) -> int:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from battery_sim.readers.tables import layout
 from battery_sim.readers.tables.headings import Heading, Unit, parse_heading
-from battery_sim.readers.tables.layout import Layout, Row
+from battery_sim.readers.tables.layout import Layout, Row, is_missing
 from battery_sim.support.arrays import Array, Flags, Ints
 from battery_sim.support.errors import InputError, suggest
 
@@ -50,6 +50,10 @@ class Table:
     def listing(self, columns: Iterable[int] | None = None) -> str:
         chosen = list(range(len(self.headings)) if columns is None else columns)
         return ", ".join(map(self.label, chosen[:30])) + ", ..." * (len(chosen) > 30)
+
+    def describe_headings(self) -> str:
+        """A sentence for an error that says a column was not found."""
+        return self.doubt or f"It has {self.listing()}."
 
     def find(self, wanted: str) -> int:
         """A column by its heading, by its heading without the unit, or by its number from 1."""
@@ -102,7 +106,7 @@ class Table:
     def is_empty(self, column: int) -> bool:
         """Whether a column holds nothing but blanks and dashes."""
         first = [row[column] if column < len(row) else "" for row in self.sample()]
-        return bool(first) and all(map(_is_missing, first)) and all(map(_is_missing, self[column]))
+        return bool(first) and all(map(is_missing, first)) and all(map(is_missing, self[column]))
 
     def _read(self, columns: list[int]) -> tuple[Ints, dict[int, list[str]]]:
         wanted = {column: list[str]() for column in columns}
@@ -145,10 +149,6 @@ class Table:
         place = f"line {listed}" if len(at) == 1 else f"{len(at):,} rows (lines {listed})"
         shown = f"{self[column][at[0]]!r:.50}"
         return InputError(f"{self.name}, {place}: {self.label(column)} {problem}: {shown}. {fix}")
-
-
-def _is_missing(cell: str) -> bool:
-    return cell.strip().lower() in layout.MISSING
 
 
 class FrameTable(Table):

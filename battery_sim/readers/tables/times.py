@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from battery_sim.readers.tables.headings import Unit, unit_named
-from battery_sim.readers.tables.layout import MISSING
+from battery_sim.readers.tables.layout import is_missing
 from battery_sim.readers.tables.numbers import numbers
 from battery_sim.readers.tables.table import Table
 from battery_sim.support.arrays import Array
@@ -29,7 +29,7 @@ _NUMERIC_DATE = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(\d{4}|\d\d)")
 
 def is_clock(table: Table, column: int) -> bool:
     """Whether time is written with colons, and so needs no unit."""
-    first = list(islice((c for c in table[column] if c.strip().lower() not in MISSING), 50))
+    first = list(islice((c for c in table[column] if not is_missing(c)), 50))
     return sum(":" in cell for cell in first) > len(first) / 2
 
 
