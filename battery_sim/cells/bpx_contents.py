@@ -17,12 +17,12 @@ _LOSSLESS_ELECTROLYTE = {
 
 
 def model_of(document: Document) -> object:
-    return _part(document, "Header").get("Model")
+    return _section(document, "Header").get("Model")
 
 
 def with_electrolyte(document: Document) -> Document:
     """A file for the single particle model (SPM) as one for the SPMe. Others are unchanged."""
-    if model_of(document) != "SPM" or not _part(document, "Parameterisation"):
+    if model_of(document) != "SPM" or not _section(document, "Parameterisation"):
         return document
     document = copy.deepcopy(document)
     header, parts = document["Header"], document["Parameterisation"]
@@ -33,29 +33,29 @@ def with_electrolyte(document: Document) -> Document:
     parts.setdefault("Electrolyte", electrolyte)
     parts.setdefault("Separator", {"Thickness [m]": 2e-5} | _PORES)
     for name in ELECTRODES:
-        parts[name] = _PORES | _LOSSLESS_SOLID | _part(parts, name)
+        parts[name] = _PORES | _LOSSLESS_SOLID | _section(parts, name)
     return document
 
 
 def bpx_cautions(document: Document) -> list[str]:
     cautions = []
-    parts = _part(document, "Parameterisation")
+    parts = _section(document, "Parameterisation")
     if "Electrolyte" not in parts:
         cautions.append(
             "it is for the single particle model, which has no electrolyte, so the resistance is "
             "likely too low. Set cell.resistance_ohm if you have measured it."
         )
-    if any(_part(document, "State", "Degradation").values()):
+    if any(_section(document, "State", "Degradation").values()):
         cautions.append(
             "its Degradation is not applied, so the cell is as new. For an aged cell, set "
             "cell.capacity_ah, or give each cell's capacity under [pack]."
         )
     branches = {"OCP (lithiation) [V]", "OCP (delithiation) [V]"}
-    if any(branches & _part(parts, name).keys() for name in ELECTRODES):
+    if any(branches & _section(parts, name).keys() for name in ELECTRODES):
         cautions.append("its hysteresis is not modelled. The OCV comes from 'OCP [V]' alone.")
     extras = [
         key
-        for key, value in _part(parts, "User-defined").items()
+        for key, value in _section(parts, "User-defined").items()
         if key != "description" and not (key == CONTACT_KEY and isinstance(value, int | float))
     ]
     if extras:
@@ -67,7 +67,7 @@ def bpx_cautions(document: Document) -> list[str]:
     return cautions
 
 
-def _part(document: Document, *keys: str) -> Document:
+def _section(document: Document, *keys: str) -> Document:
     """The table under those keys, or an empty one. The bpx package refuses what is misshapen."""
     for key in keys:
         inner = document.get(key)

@@ -39,7 +39,7 @@ def named_set(name: str) -> "ParameterValues":
         parameters = pybamm.ParameterValues(name)
     if chemistry != "lithium_ion":
         raise InputError(f"{where}: a set for '{chemistry}' models, not lithium-ion. {_INSTEAD}")
-    return _suitable(parameters, where)
+    return _checked_for_spme(parameters, where)
 
 
 def bpx_set(document: Document, path: Path | str) -> "ParameterValues":
@@ -49,10 +49,10 @@ def bpx_set(document: Document, path: Path | str) -> "ParameterValues":
         fix = "It is a partial file, and a whole cell is needed. Add the missing parts."
     with quietly(f"{path}: not a usable BPX file", fix), bpx_file.scratch_folder():
         parameters = import_pybamm().ParameterValues.create_from_bpx_obj(safe)
-    return _suitable(parameters, path)
+    return _checked_for_spme(parameters, path)
 
 
-def _suitable(parameters: "ParameterValues", where: object) -> "ParameterValues":
+def _checked_for_spme(parameters: "ParameterValues", where: object) -> "ParameterValues":
     """Refuse what PyBaMM's SPMe cannot run with its default options."""
     keys = set(parameters.keys())
     if any(key.startswith("Secondary:") for key in keys):

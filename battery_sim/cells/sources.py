@@ -19,7 +19,7 @@ from battery_sim.cells.derivation import (
     derive,
 )
 from battery_sim.cells.electrochemistry import Electrochemistry
-from battery_sim.cells.plausibility import derived_cell_doubts
+from battery_sim.cells.plausibility import derived_cell_cautions
 from battery_sim.cells.pybamm_sets import bpx_set, named_set
 from battery_sim.cells.source_names import (
     DEFAULT_SOURCE,
@@ -60,7 +60,7 @@ _HOW_TO_FIND = {
 
 
 @dataclass(frozen=True)
-class Base:
+class SourceValues:
     """What a cell's source gives, before the scenario's own keys are applied."""
 
     values: Document = field(default_factory=dict)  # keys of a Cell, though perhaps not all
@@ -90,18 +90,18 @@ def load_cell(section: Document, folder: Path, where: str) -> LoadedCell:
     if source is None and not given.keys() & _OCV:
         source = DEFAULT_SOURCE
     try:
-        base = Base() if source is None else read_base(source, folder)
+        inherited = SourceValues() if source is None else _read_source(source, folder)
     except InputError as error:
         raise InputError(f"{where}: cell.source: {error}") from None
-    values = _override(base.values, given)
-    _check_complete(values, base.values, where)
+    values = _override(inherited.values, given)
+    _check_complete(values, inherited.values, where)
     cell = validate(Cell, values, where, "cell")
-    doubts = list(base.cautions)
-    if base.rated_ah is not None:
-        doubts += derived_cell_doubts(cell, base.rated_ah, given.keys())
+    doubts = list(inherited.cautions)
+    if inherited.rated_ah is not None:
+        doubts += derived_cell_cautions(cell, inherited.rated_ah, given.keys())
     cautions += [f"{source}: {doubt}" for doubt in doubts]
-    cautions += _resizing_cautions(cell, base.values, given, where)
-    return LoadedCell(cell, base.electrochemistry, cautions)
+    cautions += _resizing_cautions(cell, inherited.values, given, where)
+    return LoadedCell(cell, inherited.electrochemistry, cautions)
 
 
 def resolve_cell(section: Document, folder: Path, where: str) -> Cell:
@@ -121,11 +121,11 @@ def write_cell(path: Path, cell: Cell) -> None:
     write_document(path, "cell", cell.model_dump(exclude_defaults=True))
 
 
-def read_base(source: str, folder: Path) -> Base:
+def _read_source(source: str, folder: Path) -> SourceValues:
     if source.startswith(PYBAMM_PREFIX):
         name = source.removeprefix(PYBAMM_PREFIX)
         derived = cached(source, lambda: _derived(named_set(name), source))
-        return Base(
+        return SourceValues(
             {"name": name, "origin": f"Derived from PyBaMM's {name} set."} | derived["cell"],
             Electrochemistry(name, derived["internal_ohm"]),
             derived["rated_ah"],
@@ -135,10 +135,10 @@ def read_base(source: str, folder: Path) -> Base:
     if document is None:
         values = read_cell(path).model_dump()
         if source not in PYBAMM_SETS:
-            return Base(values)
-        return Base(values, Electrochemistry(PYBAMM_SETS[source], _room_ohm(values)))
+            return SourceValues(values)
+        return SourceValues(values, Electrochemistry(PYBAMM_SETS[source], _rated_ohm(values)))
     derived = cached(document, lambda: _derived(bpx_set(document, path), path))
-    return Base(
+    return SourceValues(
         {"name": path.stem, "origin": f"Derived from the BPX file {path.name}."} | derived["cell"],
         Electrochemistry(path.name, derived["internal_ohm"], json.dumps(document)),
         derived["rated_ah"],
@@ -155,12 +155,12 @@ def _derived(parameters: "ParameterValues", where: object) -> Document:
     values = derive(parameters, where)
     return {
         "cell": values,
-        "internal_ohm": _room_ohm(values) - contact_ohm(parameters),
+        "internal_ohm": _rated_ohm(values) - contact_ohm(parameters),
         "rated_ah": float(parameters["Nominal cell capacity [A.h]"]),
     }
 
 
-def _room_ohm(values: Document) -> float:
+def _rated_ohm(values: Document) -> float:
     return values["resistance_ohm"][RESISTANCE_TEMPERATURE_C.index(25)][RESISTANCE_SOC.index(0.5)]
 
 
@@ -194,23 +194,24 @@ def ocv_from_file(path: Path, cautions: list[str]) -> Document:
     return {"ocv_soc": rounded(OCV_SOC), "ocv_v": rounded(curve)}
 
 
-def _override(base: Document, given: Document) -> Document:
+def _override(inherited: Document, given: Document) -> Document:
     stale = {key for table, keys in _STALE.items() if given.keys() & table for key in keys}
-    values = {key: value for key, value in base.items() if key not in stale}
-    if base and (changed := [key for key in given if key != "name"]):
-        values["origin"] = f"{base['origin']} Set by the scenario: {', '.join(changed)}.".strip()
+    values = {key: value for key, value in inherited.items() if key not in stale}
+    if inherited and (changed := [key for key in given if key != "name"]):
+        origin = f"{inherited['origin']} Set by the scenario: {', '.join(changed)}."
+        values["origin"] = origin.strip()
     return values | given
 
 
-def _check_complete(values: Document, base: Document, where: str) -> None:
+def _check_complete(values: Document, inherited: Document, where: str) -> None:
     problems = []
     for key, how in _HOW_TO_FIND.items():
         if key in values:
             continue
-        if key in base:
+        if key in inherited:
             why = "the rest of its table was replaced"
-        elif base:
-            why = f"{base['name']} has no data for it"
+        elif inherited:
+            why = f"{inherited['name']} has no data for it"
         else:
             why = "a cell with its own OCV and no source needs it"
         problems.append(f"{where}: cell.{key}: missing, and {why}. Add it under [cell]: {how}.")
@@ -218,13 +219,13 @@ def _check_complete(values: Document, base: Document, where: str) -> None:
         raise InputError("\n".join(problems))
 
 
-def _resizing_cautions(cell: Cell, base: Document, given: Document, where: str) -> list[str]:
+def _resizing_cautions(cell: Cell, inherited: Document, given: Document, where: str) -> list[str]:
     sized = ("resistance_ohm", "heat_capacity_j_per_k", "cooling_w_per_k")
     kept = [key for key in sized if key not in given]
-    if base and kept and not 0.5 <= cell.capacity_ah / base["capacity_ah"] <= 2:
+    if inherited and kept and not 0.5 <= cell.capacity_ah / inherited["capacity_ah"] <= 2:
         return [
             f"{where}: cell.capacity_ah is {cell.capacity_ah:g}, but these keep the values of "
-            f"{base['name']}, a {base['capacity_ah']:.3g} Ah cell: {', '.join(kept)}. "
+            f"{inherited['name']}, a {inherited['capacity_ah']:.3g} Ah cell: {', '.join(kept)}. "
             "Set them too."
         ]
     return []

@@ -22,7 +22,7 @@ Key = TypeVar("Key", np.uint64, Keys)
 STANDSTILL_MPS = 0.1
 LONGEST_STOP_S = 120.0
 MAX_STEPS = 50_000_000
-MOST_LOG_VALUES = 2_000_000
+MAX_LOG_VALUES = 2_000_000
 # The numbered draws of an episode. Its micro-trips use those from TRIPS on.
 SOC, AMBIENT, NOISE, POLICY, STYLE, TRIPS = range(6)
 
@@ -79,7 +79,7 @@ def _hold(profiles: Sequence[Profile], step_s: float) -> int:
     """A year of half-hourly samples would fill the memory with a value for every second."""
     if profiles[0].quantity == "speed":
         return 1
-    wanted = sum(profile.duration_s for profile in profiles) / step_s / MOST_LOG_VALUES
+    wanted = sum(profile.duration_s for profile in profiles) / step_s / MAX_LOG_VALUES
     harmless = min(profile.sample_s for profile in profiles) / step_s / 10.0
     return max(min(math.ceil(wanted), int(harmless)), 1)
 

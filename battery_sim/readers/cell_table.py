@@ -11,7 +11,7 @@ from battery_sim.readers.headerless import warn
 from battery_sim.readers.tables.column_names import best_column, candidate_columns, find_column
 from battery_sim.readers.tables.headings import symbols, unit_named
 from battery_sim.readers.tables.layout import MISSING, is_missing
-from battery_sim.readers.tables.numbers import complete, fractions, numbers
+from battery_sim.readers.tables.numbers import all_numbers, numbers, soc_fractions
 from battery_sim.readers.tables.table import Table
 from battery_sim.support.arrays import Array
 from battery_sim.support.errors import InputError
@@ -69,13 +69,13 @@ def _measured(table: Table) -> dict[str, Array]:
         warn(f"{table.name}: took two lines as headings, such as {table.label(used[0])}.")
     measured = {}
     if "capacity" in columns:
-        values = complete(table, columns["capacity"])[0]
+        values = all_numbers(table, columns["capacity"])[0]
         measured["capacity_ah"] = _in_unit(table, columns["capacity"], values, "capacity", 15.0)
     if "resistance" in columns:
         typical_ohm = TYPICAL_OHM_AH / float(np.median(measured.get("capacity_ah", 5.0)))
         measured |= _resistances(table, columns["resistance"], typical_ohm)
     if "soc" in columns:
-        measured["initial_soc"] = fractions(table, columns["soc"])
+        measured["initial_soc"] = soc_fractions(table, columns["soc"])
     if (group := _group_column(table)) is not None:
         measured["group"] = _group_numbers(table[group])
         used.append(group)
@@ -98,7 +98,7 @@ def _resistances(table: Table, column: int, typical_ohm: float) -> dict[str, Arr
     blank = np.array([is_missing(cell) or cell.strip() == "?" for cell in table[column]])
     unread = np.isnan(values) & (~blank | blank.all())
     if unread.any():
-        raise table.refuse(column, unread, "is not a number", "Correct it, or leave it blank.")
+        raise table.row_error(column, unread, "is not a number", "Correct it, or leave it blank.")
     if blank.any():
         values = np.where(blank, np.median(values[~blank]), values)
         warn(
@@ -118,7 +118,7 @@ def _resistances(table: Table, column: int, typical_ohm: float) -> dict[str, Arr
 def _in_unit(table: Table, column: int, values: Array, kind: str, typical: float) -> Array:
     """In Ah or ohms. With no unit, values far above `typical` are taken as mAh or milliohms."""
     if (values <= 0).any():
-        raise table.refuse(column, values <= 0, "is not above 0", "Correct it.")
+        raise table.row_error(column, values <= 0, "is not above 0", "Correct it.")
     unit = numbers(table, column)[1]
     if unit is None and not table.headings[column].stated:
         prefix = "m" if np.median(values) > typical * 1000**0.5 else ""

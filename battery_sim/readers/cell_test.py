@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from battery_sim.readers.demand_log.log import Log
+from battery_sim.readers.demand_log.log import DemandLog
 from battery_sim.readers.formats import read_table
 from battery_sim.readers.options import ReadOptions
 from battery_sim.readers.tables.column_names import candidate_columns
@@ -32,7 +32,7 @@ class CellTest:
 def read_cell_test(source: str | Path | pd.DataFrame, **given: object) -> CellTest:
     options = validate(ReadOptions, given, "fit")
     table = read_table(source, options.sheet)
-    log = Log(table, options)
+    log = DemandLog(table, options)
     if log.quantity != "current" or not candidate_columns(table, "voltage"):
         raise InputError(
             f"{table.name}: a cell test needs a current and a voltage, but it has "
@@ -49,7 +49,7 @@ def read_cell_test(source: str | Path | pd.DataFrame, **given: object) -> CellTe
     return CellTest(table.name, time_s, current_a, voltage_v, celsius, log.assumptions, guesses)
 
 
-def _measured(log: Log, role: str) -> Array | None:
+def _measured(log: DemandLog, role: str) -> Array | None:
     """In V or °C, at each of the log's rows. None if the log has no such numbers."""
     for column in candidate_columns(log.table, role)[:1]:
         values, unit = numbers(log.table, column, log.options.decimal)

@@ -12,7 +12,7 @@ from battery_sim.readers.formats import read_table
 from battery_sim.readers.options import ReadOptions
 from battery_sim.readers.tables.column_names import find_column
 from battery_sim.readers.tables.headings import to_celsius
-from battery_sim.readers.tables.numbers import complete, fractions
+from battery_sim.readers.tables.numbers import all_numbers, soc_fractions
 from battery_sim.readers.tables.table import Table
 from battery_sim.readers.timeline import read_time, runs_backward, time_columns
 from battery_sim.support.arrays import Array
@@ -83,9 +83,9 @@ def _by_headings(table: Table, options: ReadOptions) -> tuple[SocHistory, list[s
         )
     column, time_s, guess = read_time(table, time_columns(table, options), options)
     if np.isnan(time_s).any():
-        raise table.refuse(column, np.isnan(time_s), "is not a time", "Correct or remove it.")
-    celsius = to_celsius(*complete(table, temperature, options.decimal))
-    history = SocHistory(time_s, fractions(table, soc, options.decimal), celsius)
+        raise table.row_error(column, np.isnan(time_s), "is not a time", "Correct or remove it.")
+    celsius = to_celsius(*all_numbers(table, temperature, options.decimal))
+    history = SocHistory(time_s, soc_fractions(table, soc, options.decimal), celsius)
     return history, [f"{table.name}: {guess}"] if guess else []
 
 

@@ -15,7 +15,7 @@ from battery_sim.support.units import DAY_S
 
 MAX_DURATION_S = 2 * 366 * DAY_S
 # A gap is a lone step this many times longer than the usual ones. Short tables are written by hand.
-GAP_STEPS, LEAST_GAP_S, LEAST_LOGGED_ROWS = 20.0, 30.0, 20
+GAP_STEPS, MIN_GAP_S, MIN_LOGGED_ROWS = 20.0, 30.0, 20
 _NAMES = (
     "time t zeit temps tiempo tempo testtime runtime elapsed timestamp datetime date datum uptime "
     "changed updated"
@@ -29,7 +29,7 @@ def _rank(heading: Heading) -> int:
     named = heading.has(_NAMES)
     if not (heading.measures("time") or (named and not heading.unit)):
         return 0
-    if heading.loose and not named:
+    if heading.unit_may_be_name and not named:
         return 0
     if heading.has("step steptime timestep delta dt duration interval remaining"):
         return 1
@@ -40,7 +40,7 @@ def _rank(heading: Heading) -> int:
     return 5 if heading.has(_WHOLE_TEST) else 4
 
 
-def ranked_clocks(table: Table) -> list[int]:
+def named_time_columns(table: Table) -> list[int]:
     """The columns that are named as time, the likeliest first."""
     ranks = [_rank(heading) for heading in table.headings]
     found = sorted(np.flatnonzero(ranks).tolist(), key=lambda n: -ranks[n])
@@ -50,7 +50,7 @@ def ranked_clocks(table: Table) -> list[int]:
 def time_columns(table: Table, options: ReadOptions) -> list[int]:
     if options.time_column is not None:
         return [table.find(options.time_column)]
-    if found := ranked_clocks(table):
+    if found := named_time_columns(table):
         return found
     # Whatever its heading, a column of dates with clocks is a time.
     first = table.sample()[:1]
@@ -89,10 +89,10 @@ def read_time(table: Table, columns: list[int], options: ReadOptions) -> tuple[i
 
 def out_of_order(time_s: Array) -> Flags:
     """Rows that leap ahead alone, and rows that fall behind the latest time so far."""
-    leaps = np.zeros(len(time_s), bool)
-    leaps[1:-1] = (time_s[1:-1] > time_s[2:]) & (time_s[:-2] < time_s[2:])
-    sound = np.where(leaps, -np.inf, time_s)
-    return leaps | (sound < np.maximum.accumulate(sound))
+    outliers = np.zeros(len(time_s), bool)
+    outliers[1:-1] = (time_s[1:-1] > time_s[2:]) & (time_s[:-2] < time_s[2:])
+    valid = np.where(outliers, -np.inf, time_s)
+    return outliers | (valid < np.maximum.accumulate(valid))
 
 
 def runs_backward(time_s: Array) -> bool:
@@ -106,7 +106,7 @@ def restarts(time_s: Array) -> bool:
     return bool(onward.any()) and not runs_backward(time_s)
 
 
-def spread_ties(time_s: Array) -> Array | None:
+def spread_equal_times(time_s: Array) -> Array | None:
     """Where a coarse clock stamps many rows alike, space them evenly through its tick."""
     ticks, first, counts = np.unique(time_s, return_index=True, return_counts=True)
     if len(ticks) < 2 or np.median(counts) < 3:
@@ -118,15 +118,15 @@ def spread_ties(time_s: Array) -> Array | None:
 def find_gaps(time_s: Array) -> Ints:
     """The rows after which the logger stopped."""
     steps = np.diff(time_s)
-    if len(steps) < LEAST_LOGGED_ROWS:
+    if len(steps) < MIN_LOGGED_ROWS:
         return np.array([], int)
-    long = steps > max(GAP_STEPS * np.quantile(steps, 0.9), LEAST_GAP_S)
+    long = steps > max(GAP_STEPS * np.quantile(steps, 0.9), MIN_GAP_S)
     # A tester that logs slowly while it rests takes many equal long steps in a row.
     alike = np.isclose(steps[1:], steps[:-1], rtol=0.2)
     return np.flatnonzero(long & ~np.append(alike, False) & ~np.append(False, alike))
 
 
-def bridge(gaps: Ints, how: str, time_s: Array, demand: Array, *others: Array) -> list[Array]:
+def fill_gaps(gaps: Ints, how: str, time_s: Array, demand: Array, *others: Array) -> list[Array]:
     """The columns with each gap cut out, spent at rest, or left to be interpolated."""
     if how == "skip":
         steps = np.diff(time_s)

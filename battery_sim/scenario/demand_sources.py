@@ -9,14 +9,14 @@ import pandas as pd
 
 from battery_sim.cells.cell import Cell
 from battery_sim.demand.profile import Profile
-from battery_sim.readers.demand_log.log import Reading, read_demand
+from battery_sim.readers.demand_log.log import DemandReading, read_demand
 from battery_sim.readers.options import ReadOptions
 from battery_sim.scenario.settings import NAMED_DEMANDS, Source
 from battery_sim.support.errors import InputError, suggest
 from battery_sim.support.files import DATA
 
 
-def read_source(source: Source, folder: Path, frame: pd.DataFrame | None = None) -> Reading:
+def read_source(source: Source, folder: Path, frame: pd.DataFrame | None = None) -> DemandReading:
     """Read `frame` if there is one, or else the cycle or file that `source` names."""
     options = source.model_dump(include=set(ReadOptions.model_fields), exclude_none=True)
     if frame is not None:
@@ -31,7 +31,7 @@ def read_source(source: Source, folder: Path, frame: pd.DataFrame | None = None)
 
 
 @cache
-def _read_shipped(name: str, **options: str) -> Reading:
+def _read_shipped(name: str, **options: str) -> DemandReading:
     return read_demand(DATA / "cycles" / f"{name}.csv", **options)
 
 

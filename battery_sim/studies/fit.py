@@ -9,7 +9,7 @@ import pandas as pd
 
 from battery_sim.cells.cell import Cell
 from battery_sim.fitting.cell.fit import fit_cell, is_untested, listed_c
-from battery_sim.fitting.cell.measurements import STEP_S, Steps, in_steps, starting_soc_of
+from battery_sim.fitting.cell.measurements import STEP_S, Resampled, resample, starting_soc_of
 from battery_sim.fitting.cell.temperature_fit import working_temperature_c
 from battery_sim.readers.cell_test import CellTest, read_cell_test
 from battery_sim.result import Result
@@ -94,7 +94,7 @@ def _check_cautions(check: CellTest, used: Sequence[CellTest], tested_c: Array) 
     cautions = []
     if any(np.array_equal(check.voltage_v, test.voltage_v) for test in used):
         cautions.append(f"{check.name}: was fitted too, so it checks nothing. Give another test.")
-    celsius = working_temperature_c(in_steps(check))
+    celsius = working_temperature_c(resample(check))
     if check.temperature_c is not None and is_untested(celsius, tested_c):
         cautions.append(
             f"{check.name}: runs at {round(celsius)} °C, but resistance was fitted only at "
@@ -105,7 +105,7 @@ def _check_cautions(check: CellTest, used: Sequence[CellTest], tested_c: Array) 
 
 def compare(cell: Cell, test: CellTest) -> tuple[Document, pd.DataFrame, list[str]]:
     """Replay a test's current on the engine: the errors, both traces, and any cautions."""
-    steps = in_steps(test)
+    steps = resample(test)
     soc = starting_soc_of(cell, steps)
     trace = _replay(cell, steps, soc)
     table = pd.DataFrame(
@@ -129,7 +129,7 @@ def compare(cell: Cell, test: CellTest) -> tuple[Document, pd.DataFrame, list[st
     return score, table, _cautions(cell, steps, trace, score)
 
 
-def _replay(cell: Cell, steps: Steps, soc: float) -> pd.DataFrame:
+def _replay(cell: Cell, steps: Resampled, soc: float) -> pd.DataFrame:
     # The measured current did flow, so no limit of the model's may curtail it.
     scenario = {
         "cell": cell.model_dump() | {"min_voltage_v": 1e-3, "max_voltage_v": 20.0},
@@ -144,7 +144,7 @@ def _replay(cell: Cell, steps: Steps, soc: float) -> pd.DataFrame:
     return follow(load_scenario(scenario), steps.profile(), "none", "rint", 0, rows)[1]
 
 
-def _cautions(cell: Cell, steps: Steps, trace: pd.DataFrame, score: Document) -> list[str]:
+def _cautions(cell: Cell, steps: Resampled, trace: pd.DataFrame, score: Document) -> list[str]:
     cautions = []
     missed_ah = np.abs(trace["current_a"] - steps.current_a).sum() * STEP_S / 3600
     if missed_ah > 0.005 * cell.capacity_ah:

@@ -166,10 +166,11 @@ def _interval(key: str, figure: Estimate) -> Array:
 
 def _summary(pack: FittedPack, logs: list[PackLog], fitted: dict[str, Comparison]) -> Document:
     series, found = pack.samples.series, findings.differences(pack)
+    figures, unknown = _figures(pack), [None] * series
     cells: Document = {"column": logs[0].headings}
-    for key, figure in _figures(pack).items():
-        cells[key] = [None] * series if figure.doubt else figure.value
-        cells[f"{key}_interval"] = [None] * series if figure.doubt else _interval(key, figure)
+    for key, figure in figures.items():
+        cells[key] = unknown if figure.undetermined else figure.value
+        cells[f"{key}_interval"] = unknown if figure.undetermined else _interval(key, figure)
     whole = Comparison(*(np.concatenate(parts) for parts in zip(*fitted.values(), strict=True)))
     return {
         "series": series,
@@ -182,7 +183,7 @@ def _summary(pack: FittedPack, logs: list[PackLog], fitted: dict[str, Comparison
             "resistance_margin_pct": 100 * pack.resistance_ohm.common_margin,
             "temperature_c": pack.samples.reference_c,
         },
-        "not_determined": {key: f.doubt for key, f in _figures(pack).items() if f.doubt},
+        "not_determined": {key: f.undetermined for key, f in figures.items() if f.undetermined},
         "weak": findings.weak_cells(found),
         "lowest": findings.lowest_cells(pack),
         "energy": _energy(pack),
@@ -200,11 +201,11 @@ def _how_read(logs: list[PackLog]) -> list[str]:
 
 
 def _energy(pack: FittedPack) -> Document | None:
-    if pack.soc.doubt:
+    if pack.soc.undetermined:
         return None
     energy = findings.usable_energy(pack.cell, pack.capacity_ah.value, pack.latest_soc)
     gains, intervals = findings.gains_pct(energy), findings.gain_intervals_pct(pack)
-    known = not pack.capacity_ah.doubt
+    known = not pack.capacity_ah.undetermined
     return {
         "usable_wh": energy.now_wh,
         "levelling_gain_wh": max(energy.levelled_wh - energy.now_wh, 0.0),
@@ -219,7 +220,7 @@ def _fit_cautions(
     pack: FittedPack, scores: dict[str, float], has_cell: bool, rated_ah: float | None
 ) -> list[str]:
     cautions = []
-    if has_cell and pack.scale.unseen:
+    if has_cell and pack.scale.borrowed:
         cautions.append(
             "The OCV of --cell does not match the logs. Took the OCV from the logs, and from "
             "--cell only beyond their range."
@@ -232,7 +233,7 @@ def _fit_cautions(
     residual_v = pack.solution.residual_v
     errors_mv = 1e3 * np.sqrt(np.mean((residual_v - np.median(residual_v, 1)[:, None]) ** 2, 0))
     if len(odd := np.flatnonzero(errors_mv > POOR_DEVIATION_MV)):
-        worst = odd[np.argsort(-errors_mv[odd])][: findings.MOST_NAMED]
+        worst = odd[np.argsort(-errors_mv[odd])][: findings.MAX_NAMED]
         cautions.append(
             f"The model does not follow {len(odd)} cell(s), by up to {errors_mv.max():.0f} mV RMS: "
             f"{', '.join(str(n + 1) for n in worst)}. Look for a bad sense wire, a failing cell, "
@@ -264,7 +265,7 @@ def _check_cautions(check: Document) -> list[str]:
 def _cell_table(pack: FittedPack, headings: list[str]) -> pd.DataFrame:
     columns: dict[str, object] = {"cell": np.arange(len(headings)) + 1, "column": headings}
     for key, figure in _figures(pack).items():
-        if not figure.doubt:
+        if not figure.undetermined:
             low, high = _interval(key, figure).T
             columns |= {key: figure.value, f"{key}_low": low, f"{key}_high": high}
     for name, (value, margin) in findings.differences(pack).items():

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from battery_sim.cells.electrochemistry import for_pybamm_engine
-from battery_sim.cells.plausibility import derived_cell_doubts
+from battery_sim.cells.plausibility import derived_cell_cautions
 from battery_sim.cells.sources import load_cell
 from battery_sim.support.errors import InputError
 
@@ -34,7 +34,7 @@ def test_an_implausible_set_is_doubted_until_the_key_is_set(cell_cache, name, do
 
 @pytest.mark.parametrize(("source", "rated_ah"), [("chen2020", 5.0), ("lfp", 2.3)])
 def test_ordinary_cells_raise_no_doubt(source, rated_ah):
-    assert derived_cell_doubts(load(source=source).cell, rated_ah, ()) == []
+    assert derived_cell_cautions(load(source=source).cell, rated_ah, ()) == []
 
 
 def test_a_short_ocv_table_is_a_caution(tmp_path):

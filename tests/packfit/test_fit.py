@@ -16,7 +16,7 @@ from battery_sim.studies.fit_pack import fit_pack
 
 @pytest.fixture
 def quick(monkeypatch):
-    monkeypatch.setattr(sampling, "MOST_ROWS", 240)
+    monkeypatch.setattr(sampling, "MAX_ROWS", 240)
 
 
 def errors_and_margins(summary, name, truth):
@@ -99,9 +99,9 @@ def test_the_jacobian_is_the_slope_of_the_voltages(known_string):
     x, knots = first_guess(samples, None, None, 2)
     rng = np.random.default_rng(0)
     flat = x.flat() + rng.normal(0, 0.01, x.flat().size)
-    slopes = Prediction(x.shaped(flat), knots, samples).jacobian()
+    slopes = Prediction(x.unflatten(flat), knots, samples).jacobian()
     for step in rng.normal(0, 1e-8, (3, flat.size)):
-        after, before = (Prediction(x.shaped(flat + s), knots, samples) for s in (step, -step))
+        after, before = (Prediction(x.unflatten(flat + s), knots, samples) for s in (step, -step))
         change_v = (after.voltage_v - before.voltage_v).ravel() / 2
         np.testing.assert_allclose(slopes @ step, change_v, atol=1e-13)
 

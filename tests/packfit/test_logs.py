@@ -119,8 +119,8 @@ def test_unused_channels_lost_readings_and_spikes_are_left_out():
     frame = plain().assign(v13_v=0.0, v14_v=65.535)
     frame.loc[5, "v2_v"], frame.loc[20, "v3_v"], frame.loc[40, "v4_v"] = np.nan, 0.0, 4.4
     log = read(frame)
-    assert list(np.flatnonzero(~log.sound)) == [5, 20, 40]
-    np.testing.assert_allclose(log.voltage_v[log.sound], VOLTS[log.sound])
+    assert list(np.flatnonzero(~log.valid)) == [5, 20, 40]
+    np.testing.assert_allclose(log.voltage_v[log.valid], VOLTS[log.valid])
     assert "'v13_v', 'v14_v'" in log.cautions[0]
 
 

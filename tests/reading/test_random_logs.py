@@ -38,14 +38,14 @@ def write_log(rng, path):
     moved_ah = np.append(0, np.cumsum(np.diff(time_s) * (current_a[1:] + current_a[:-1]))) / 7200
     time_unit, unit = rng.choice(list(TIME_UNITS)), rng.choice(list(CURRENT_UNITS))
     sign, style = rng.choice([1, -1]), rng.choice(STYLES)
-    witnesses = {
+    other_columns = {
         "Date": (pd.Timestamp("2024-03-14 23:50") + pd.to_timedelta(time_s, "s")).strftime(
             rng.choice(DATES)
         ),
         style.format("Charge", "mAh"): 1000 * sign * moved_ah,
         style.format("Voltage", "V"): 3.9 - 0.02 * levels,
     }
-    columns = {name: values for name, values in witnesses.items() if rng.random() < 0.5}
+    columns = {name: values for name, values in other_columns.items() if rng.random() < 0.5}
 
     def heading(name, true, units):
         """It may leave the unit out; and if a date can show it up, it may state a wrong one."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from battery_sim.cells.tabulation import OCV_SOC
-from battery_sim.fitting.cell.measurements import STEP_S, SlowDischarge, Steps
+from battery_sim.fitting.cell.measurements import STEP_S, Resampled, SlowDischarge
 from battery_sim.readers.cell_test import CellTest
 from battery_sim.support.arrays import Array, Flags, Ints
 from battery_sim.support.errors import InputError
@@ -26,7 +26,7 @@ RATIO_COST_V = 0.02
 class Aligned:
     """A dynamic test, with a value for each of its steps."""
 
-    steps: Steps
+    steps: Resampled
     soc: Array
     # The voltage that the cell would show at this SOC, under this small and steady current.
     baseline_v: Array
@@ -35,7 +35,7 @@ class Aligned:
     capacity_ratio: float  # the test's capacity over that of the slow discharge
 
 
-def align(discharge: SlowDischarge, test: CellTest, steps: Steps, start_soc: float) -> Aligned:
+def align(discharge: SlowDischarge, test: CellTest, steps: Resampled, start_soc: float) -> Aligned:
     """A pulse test's own rests correct the slow discharge, which seldom matches them exactly.
 
     Left in, the mismatch would be fitted as a huge RC pair that takes hours to settle.

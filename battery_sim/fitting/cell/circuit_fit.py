@@ -13,8 +13,8 @@ from scipy.optimize import nnls
 
 from battery_sim.fitting.cell.alignment import Aligned
 from battery_sim.fitting.cell.measurements import STEP_S
-from battery_sim.fitting.cell.numerics import lagged, search
-from battery_sim.fitting.cell.temperature_fit import ROOM_C, Warmth
+from battery_sim.fitting.cell.numerics import fit_positive, lagged
+from battery_sim.fitting.cell.temperature_fit import ROOM_C, TemperatureTrend
 from battery_sim.support.arrays import Array
 
 # A drive cycle repeats about every 0.1 of SOC, so closer nodes would follow the cycle and not
@@ -30,16 +30,16 @@ _NODES = np.eye(len(RESISTANCE_SOC))
 
 @dataclass(frozen=True)
 class Circuit:
-    """R(soc, T) is `warmth`'s trend times a curve of SOC, one for each tested temperature."""
+    """R(soc, T) is `trend` times a curve of SOC, one for each tested temperature."""
 
-    curves_ohm: Array  # a row for each of warmth.tested_c, and a column for each RESISTANCE_SOC
-    warmth: Warmth
+    curves_ohm: Array  # a row for each of trend.tested_c, and a column for each RESISTANCE_SOC
+    trend: TemperatureTrend
     rc_ratio: float  # the RC pair's resistance over the series resistance
     rc_time_constant_s: float
 
     def at(self, soc: ArrayLike, temperature_c: ArrayLike | None = None) -> Array:
         """The series resistance, by default at 25 °C."""
-        return _shares(soc, temperature_c, self.warmth) @ self.curves_ohm.ravel()
+        return _weights(soc, temperature_c, self.trend) @ self.curves_ohm.ravel()
 
     def heat_w(self, test: Aligned) -> Array:
         current_a, ohm = test.steps.current_a, self.at(test.soc, test.steps.temperature_c)
@@ -47,15 +47,15 @@ class Circuit:
         return current_a**2 * ohm + self.rc_ratio * lagged_v**2 / ohm
 
 
-def fit_circuit(tests: Sequence[Aligned], warmth: Warmth, rc: bool) -> Circuit:
-    curves = len(warmth.tested_c)
+def fit_circuit(tests: Sequence[Aligned], trend: TemperatureTrend, rc: bool) -> Circuit:
+    curves = len(trend.tested_c)
     shapes, roughness = np.kron(np.eye(curves), _resistance_shapes()), _roughness(tests, curves)
     loads_a = [
-        _shares(test.soc, test.steps.temperature_c, warmth) * test.steps.current_a[:, None]
+        _weights(test.soc, test.steps.temperature_c, trend) * test.steps.current_a[:, None]
         for test in tests
     ]
     # The baseline lies below the OCV by its own drop, so only the excess current counts.
-    baselines_a = [_shares(test.soc, None, warmth) * test.baseline_a[:, None] for test in tests]
+    baselines_a = [_weights(test.soc, None, trend) * test.baseline_a[:, None] for test in tests]
     drops_v = [test.baseline_v - test.steps.voltage_v for test in tests]
 
     def fitted(parts: Sequence[Array]) -> Array:
@@ -68,35 +68,35 @@ def fit_circuit(tests: Sequence[Aligned], warmth: Warmth, rc: bool) -> Circuit:
         lagged_a = fitted([lagged(each, time_constant_s) for each in loads_a])
         matrix = np.vstack([load_a - baseline_a + ratio * (lagged_a - baseline_a), roughness])
         ohm = shapes @ nnls(matrix @ shapes, target_v)[0]
-        circuit = Circuit(ohm.reshape(curves, -1), warmth, ratio, time_constant_s)
+        circuit = Circuit(ohm.reshape(curves, -1), trend, ratio, time_constant_s)
         return circuit, matrix @ ohm - target_v
 
     if not rc:
         return solve(0.0, STEP_S)[0]
     longest_s = max(len(test.soc) for test in tests) * STEP_S / 4
     starts = [(1.0, seconds) for seconds in np.geomspace(2 * STEP_S, longest_s / 2, 6)]
-    best = search(lambda values: solve(*values)[1], starts, (1e-3, STEP_S), (100.0, longest_s))
+    best = fit_positive(lambda pair: solve(*pair)[1], starts, (1e-3, STEP_S), (100.0, longest_s))
     return solve(*best)[0]
 
 
-def measured_warmth(circuit: Circuit, tests: Sequence[Aligned]) -> Warmth:
+def measured_trend(circuit: Circuit, tests: Sequence[Aligned]) -> TemperatureTrend:
     """The trend that the circuit shows, at the SOCs above the knee that all the tests load."""
-    seen = np.min([test.steps.current_a**2 @ _node_shares(test.soc) for test in tests], axis=0)
+    seen = np.min([test.steps.current_a**2 @ _soc_weights(test.soc) for test in tests], axis=0)
     weights = (seen + 1e-9) * np.where(RESISTANCE_SOC >= KNEE_SOC, 1.0, 1e-3)
-    tested_c = circuit.warmth.tested_c
+    tested_c = circuit.trend.tested_c
     levels = [np.average(circuit.at(RESISTANCE_SOC, at), weights=weights) for at in tested_c]
-    return Warmth(tested_c, np.maximum(levels, 1e-9))
+    return TemperatureTrend(tested_c, np.maximum(levels, 1e-9))
 
 
-def _node_shares(soc: ArrayLike) -> Array:
+def _soc_weights(soc: ArrayLike) -> Array:
     return np.column_stack([np.interp(np.ravel(soc), RESISTANCE_SOC, node) for node in _NODES])
 
 
-def _shares(soc: ArrayLike, temperature_c: ArrayLike | None, warmth: Warmth) -> Array:
+def _weights(soc: ArrayLike, temperature_c: ArrayLike | None, trend: TemperatureTrend) -> Array:
     """How much each node of each curve counts, with a row for each SOC and its temperature."""
-    celsius, nodes = np.ravel(ROOM_C if temperature_c is None else temperature_c), _node_shares(soc)
-    factor = warmth.factor(celsius)
-    curves = [np.interp(celsius, warmth.tested_c, one) for one in np.eye(len(warmth.tested_c))]
+    celsius, nodes = np.ravel(ROOM_C if temperature_c is None else temperature_c), _soc_weights(soc)
+    factor = trend.factor(celsius)
+    curves = [np.interp(celsius, trend.tested_c, one) for one in np.eye(len(trend.tested_c))]
     return np.hstack([nodes * (factor * curve)[:, None] for curve in curves])
 
 

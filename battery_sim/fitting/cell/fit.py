@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from battery_sim.cells.cell import Cell
-from battery_sim.cells.plausibility import heat_capacity_doubt
+from battery_sim.cells.plausibility import heat_capacity_caution
 from battery_sim.cells.source_names import DEFAULT_SOURCE
 from battery_sim.cells.tabulation import OCV_SOC, rising_curve, rounded
 from battery_sim.fitting.cell.alignment import Aligned, align
@@ -15,27 +15,27 @@ from battery_sim.fitting.cell.circuit_fit import (
     RESISTANCE_SOC,
     Circuit,
     fit_circuit,
-    measured_warmth,
+    measured_trend,
 )
 from battery_sim.fitting.cell.measurements import (
+    Resampled,
     SlowDischarge,
-    Steps,
-    in_steps,
+    resample,
     slow_discharge,
     starting_soc,
 )
-from battery_sim.fitting.cell.temperature_fit import ROOM_C, Warmth, distinct_temperatures_c
-from battery_sim.fitting.cell.thermal_fit import Thermal, fit_thermal
+from battery_sim.fitting.cell.temperature_fit import ROOM_C, TemperatureTrend, tested_temperatures_c
+from battery_sim.fitting.cell.thermal_fit import ThermalFit, fit_thermal
 from battery_sim.readers.cell_test import CellTest
 from battery_sim.support.arrays import Array
 from battery_sim.support.errors import InputError
 from battery_sim.support.validation import validate
 
 SOC_OVERRUN = 0.05
-MOST_CAPACITY_MISMATCH = 0.03
+MAX_CAPACITY_MISMATCH = 0.03
 # Further than this from every test, the resistance is a guess.
 FAR_K = 12.0
-MOST_RC_RATIO, LONGEST_RC_S = 5.0, 1000.0
+MAX_RC_RATIO, LONGEST_RC_S = 5.0, 1000.0
 _ONE_CELL = "Check that all tests are of one cell, and the unit and sign of their current."
 
 
@@ -48,25 +48,25 @@ class FittedCell:
 
 def fit_cell(slow: CellTest, dynamic: Sequence[CellTest], rc: bool = False) -> FittedCell:
     """Fit a Rint cell, or one with an RC pair. Each dynamic test must start from rest."""
-    discharge, stepped = slow_discharge(slow), [in_steps(test) for test in dynamic]
-    for steps in stepped:
+    discharge, resampled = slow_discharge(slow), [resample(test) for test in dynamic]
+    for steps in resampled:
         _check_load(steps, discharge, slow.name)
     # The starting SOCs, the trend with temperature and the resistance each depend on the others.
-    starts = [float(np.interp(s.voltage_v[0], discharge.voltage_v, OCV_SOC)) for s in stepped]
-    tested_c = distinct_temperatures_c(stepped)
-    warmth = Warmth(tested_c, np.ones(len(tested_c)))
+    starts = [float(np.interp(s.voltage_v[0], discharge.voltage_v, OCV_SOC)) for s in resampled]
+    tested_c = tested_temperatures_c(resampled)
+    trend = TemperatureTrend(tested_c, np.ones(len(tested_c)))
     names = ", ".join(test.name for test in dynamic)
     for _ in range(3):
-        tests = [align(discharge, *each) for each in zip(dynamic, stepped, starts, strict=True)]
-        circuit = fit_circuit(tests, warmth, rc)
+        tests = [align(discharge, *each) for each in zip(dynamic, resampled, starts, strict=True)]
+        circuit = fit_circuit(tests, trend, rc)
         drop_v = discharge.current_a * circuit.at(OCV_SOC) * (1 + circuit.rc_ratio)
         ocv_v = rising_curve(OCV_SOC, discharge.voltage_v + drop_v)
         starts = [_starting_soc(test, circuit, ocv_v) for test in tests]
-        warmth = measured_warmth(circuit, tests)
+        trend = measured_trend(circuit, tests)
     _check_fit(circuit, tests, names, slow.name)
     thermal = fit_thermal(circuit, tests, discharge.capacity_ah)
 
-    keys = {"name": "fitted", "origin": _origin([slow, *dynamic], circuit.warmth, thermal)}
+    keys = {"name": "fitted", "origin": _origin([slow, *dynamic], circuit.trend, thermal)}
     values = _values(discharge, ocv_v, circuit, thermal)
     cell = validate(Cell, keys | values, f"The cell fitted to {slow.name} and {names}")
     cautions = [
@@ -74,13 +74,13 @@ def fit_cell(slow: CellTest, dynamic: Sequence[CellTest], rc: bool = False) -> F
         *_circuit_cautions(circuit, names),
         *thermal.cautions,
     ]
-    if thermal.is_fitted and (doubt := heat_capacity_doubt(cell)):
+    if thermal.is_fitted and (caution := heat_capacity_caution(cell)):
         cautions.append(
-            f"{names}: {doubt} A sensor that is loose or in the air stream shows too little of "
+            f"{names}: {caution} A sensor that is loose or in the air stream shows too little of "
             "the warming, and a fixture adds its own mass. Weigh the cell, and set "
             "heat_capacity_j_per_k (1 J/K for each gram) and cooling_w_per_k under [cell]."
         )
-    return FittedCell(cell, circuit.warmth.tested_c, cautions)
+    return FittedCell(cell, circuit.trend.tested_c, cautions)
 
 
 def _starting_soc(test: Aligned, circuit: Circuit, ocv_v: Array) -> float:
@@ -89,9 +89,9 @@ def _starting_soc(test: Aligned, circuit: Circuit, ocv_v: Array) -> float:
 
 
 def _values(
-    discharge: SlowDischarge, ocv_v: Array, circuit: Circuit, thermal: Thermal
+    discharge: SlowDischarge, ocv_v: Array, circuit: Circuit, thermal: ThermalFit
 ) -> dict[str, object]:
-    table_c = circuit.warmth.table_c
+    table_c = circuit.trend.table_c
     values: dict[str, float | Array] = {
         "capacity_ah": discharge.capacity_ah,
         "ocv_soc": OCV_SOC,
@@ -110,11 +110,11 @@ def _values(
     return {key: rounded(value) for key, value in values.items()}
 
 
-def _origin(tests: Sequence[CellTest], warmth: Warmth, thermal: Thermal) -> str:
+def _origin(tests: Sequence[CellTest], trend: TemperatureTrend, thermal: ThermalFit) -> str:
     *first, last = (Path(test.name).name for test in tests)
     origin = f"Fitted to {', '.join(first)} and {last}. "
-    if warmth.is_fitted:
-        origin += f"Resistance is fitted at {listed_c(warmth.tested_c)}."
+    if trend.is_fitted:
+        origin += f"Resistance is fitted at {listed_c(trend.tested_c)}."
     else:
         origin += f"Resistance changes with temperature as in {DEFAULT_SOURCE}."
     if not thermal.is_fitted:
@@ -130,7 +130,7 @@ def is_untested(temperature_c: float, tested_c: Array) -> bool:
     return not tested_c[0] - FAR_K <= temperature_c <= tested_c[-1] + FAR_K
 
 
-def _check_load(steps: Steps, discharge: SlowDischarge, slow: str) -> None:
+def _check_load(steps: Resampled, discharge: SlowDischarge, slow: str) -> None:
     # Weighted by charge, so that a pulse test's long rests do not count against it.
     load_a = np.average(np.abs(steps.current_a), weights=np.abs(steps.current_a) + 1e-12)
     if max(load_a, np.sqrt(np.mean(steps.current_a**2))) < 2 * discharge.current_a.mean():
@@ -164,7 +164,7 @@ def _test_cautions(tests: Sequence[Aligned], names: str, slow: str) -> Iterator[
         )
     for test in tests:
         name, mismatch = test.steps.name, test.capacity_ratio - 1
-        if abs(mismatch) > MOST_CAPACITY_MISMATCH:
+        if abs(mismatch) > MAX_CAPACITY_MISMATCH:
             yield (
                 f"{name}: its rests show {100 * abs(mismatch):.1f} % "
                 f"{'more' if mismatch > 0 else 'less'} capacity than {slow}. The fit allows for "
@@ -176,18 +176,18 @@ def _test_cautions(tests: Sequence[Aligned], names: str, slow: str) -> Iterator[
 
 
 def _circuit_cautions(circuit: Circuit, names: str) -> Iterator[str]:
-    warmth = circuit.warmth
-    if is_untested(ROOM_C, warmth.tested_c):
+    trend = circuit.trend
+    if is_untested(ROOM_C, trend.tested_c):
         yield (
-            f"{names}: tested only at {listed_c(warmth.tested_c)}, so the resistance at 25 °C is "
+            f"{names}: tested only at {listed_c(trend.tested_c)}, so the resistance at 25 °C is "
             "extrapolated. Add a dynamic test near 25 °C."
         )
-    if np.any(warmth.levels[1:] > 1.05 * warmth.levels[:-1]):
+    if np.any(trend.levels[1:] > 1.05 * trend.levels[:-1]):
         yield (
             f"{names}: a warmer test shows more resistance than a colder one, unlike a real cell. "
             "Check the temperatures, and that all tests are of one cell at one age."
         )
-    if circuit.rc_ratio > MOST_RC_RATIO or circuit.rc_time_constant_s > LONGEST_RC_S:
+    if circuit.rc_ratio > MAX_RC_RATIO or circuit.rc_time_constant_s > LONGEST_RC_S:
         yield (
             f"{names}: the RC pair, {circuit.rc_ratio:.1f} times the series resistance over "
             f"{circuit.rc_time_constant_s:,.0f} s, is more likely a mismatch with the slow test "

@@ -32,7 +32,7 @@ class SlowDischarge:
 
 
 @dataclass(frozen=True)
-class Steps:
+class Resampled:
     """A test as the engine meets it: the mean of each whole second."""
 
     name: str
@@ -82,7 +82,7 @@ def slow_discharge(test: CellTest) -> SlowDischarge:
     )
 
 
-def in_steps(test: CellTest) -> Steps:
+def resample(test: CellTest) -> Resampled:
     _check_one_cell(test)
     time_s = test.time_s - test.time_s[0]
     if not MIN_STEPS <= time_s[-1] / STEP_S <= MAX_STEPS:
@@ -101,10 +101,10 @@ def in_steps(test: CellTest) -> Steps:
             f"{test.name}: the temperature runs from {temperature_c.min():.4g} to "
             f"{temperature_c.max():.4g} °C, outside -60 to 120. Check that column and its unit."
         )
-    return Steps(test.name, means(test.current_a), means(test.voltage_v), temperature_c)
+    return Resampled(test.name, means(test.current_a), means(test.voltage_v), temperature_c)
 
 
-def starting_soc(steps: Steps, ocv_soc: Array, ocv_v: Array, resistance_ohm: float) -> float:
+def starting_soc(steps: Resampled, ocv_soc: Array, ocv_v: Array, resistance_ohm: float) -> float:
     """The SOC that the first voltage shows, if the cell had rested until then."""
     rested_v = steps.voltage_v[0] + steps.current_a[0] * resistance_ohm
     if not ocv_v[0] - START_MARGIN_V <= rested_v <= ocv_v[-1] + START_MARGIN_V:
@@ -115,7 +115,7 @@ def starting_soc(steps: Steps, ocv_soc: Array, ocv_v: Array, resistance_ohm: flo
     return float(np.interp(rested_v, ocv_v, ocv_soc))
 
 
-def starting_soc_of(cell: Cell, steps: Steps) -> float:
+def starting_soc_of(cell: Cell, steps: Resampled) -> float:
     """As `starting_soc`, with the cell's own resistance where the first voltage puts it."""
     ocv = np.array(cell.ocv_soc), np.array(cell.ocv_v)
     roughly = np.interp(steps.voltage_v[0], cell.ocv_v, cell.ocv_soc)

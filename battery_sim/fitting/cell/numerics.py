@@ -16,7 +16,7 @@ def lagged(values: Array, time_constant_s: float) -> Array:
     return lfilter([0.0, 1 - decay], [1.0, -decay], values, axis=0)
 
 
-def search(
+def fit_positive(
     errors: Callable[[Array], Array],
     starts: Sequence[Sequence[float]],
     lowest: Sequence[float],

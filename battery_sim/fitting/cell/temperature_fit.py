@@ -7,19 +7,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from battery_sim.cells.sources import default_cell
-from battery_sim.fitting.cell.measurements import Steps
+from battery_sim.fitting.cell.measurements import Resampled
 from battery_sim.support.arrays import Array
 from battery_sim.support.units import ZERO_C_IN_K
 
 ROOM_C = 25.0
-# Tests that are closer than this count as one temperature. Within one test, warmth and SOC move
-# together and cannot be told apart.
+# Tests that are closer than this count as one temperature. Within one test, temperature and SOC
+# move together and cannot be told apart.
 DISTINCT_K = 8.0
 TABLE_STEP_K = 5.0
 
 
 @dataclass(frozen=True)
-class Warmth:
+class TemperatureTrend:
     """ln R is linear in 1/T, as Arrhenius has it, between the temperatures that were tested.
 
     With only one of them, the dependence is borrowed from the default cell.
@@ -56,14 +56,14 @@ class Warmth:
         return np.exp(np.interp(at, tested, logs) + slope * beyond)
 
 
-def working_temperature_c(steps: Steps) -> float:
+def working_temperature_c(steps: Resampled) -> float:
     """The cell's mean temperature, weighted towards the heavy loads that show its resistance."""
     if steps.temperature_c is None:
         return ROOM_C
     return float(np.average(steps.temperature_c, weights=steps.current_a**2 + 1e-12))
 
 
-def distinct_temperatures_c(tests: Sequence[Steps]) -> Array:
+def tested_temperatures_c(tests: Sequence[Resampled]) -> Array:
     """The mean of each group of tests at about one temperature, from cold to warm."""
     groups: list[list[float]] = []
     for celsius in sorted(map(working_temperature_c, tests)):

@@ -10,14 +10,14 @@ from battery_sim.cells.sources import default_cell
 from battery_sim.fitting.cell.alignment import Aligned
 from battery_sim.fitting.cell.circuit_fit import Circuit
 from battery_sim.fitting.cell.measurements import STEP_S
-from battery_sim.fitting.cell.numerics import lagged, search
+from battery_sim.fitting.cell.numerics import fit_positive, lagged
 from battery_sim.support.arrays import Array
 
 MIN_WARMING_K = 0.5
 
 
 @dataclass(frozen=True)
-class Thermal:
+class ThermalFit:
     heat_capacity_j_per_k: float
     cooling_w_per_k: float
     is_fitted: bool
@@ -30,8 +30,8 @@ class _Warming:
     rise_k: Array
 
 
-def fit_thermal(circuit: Circuit, tests: Sequence[Aligned], capacity_ah: float) -> Thermal:
-    """Fitted to the tests in which the cell clearly warms. Without one, a stand-in."""
+def fit_thermal(circuit: Circuit, tests: Sequence[Aligned], capacity_ah: float) -> ThermalFit:
+    """Fitted to the tests in which the cell clearly warms. Else scaled from the default cell."""
     names = ", ".join(test.steps.name for test in tests)
     # A rested cell is at ambient, and reading it off the same sensor cancels the sensor's offset.
     logged = [
@@ -40,11 +40,11 @@ def fit_thermal(circuit: Circuit, tests: Sequence[Aligned], capacity_ah: float) 
         if (celsius := test.steps.temperature_c) is not None
     ]
     if not logged:
-        return _stand_in(capacity_ah, f"{names}: has no cell temperature")
-    clear = [warming for warming in logged if _is_clear(warming)]
+        return _scaled_from_default(capacity_ah, f"{names}: has no cell temperature")
+    clear = [warming for warming in logged if _warms_clearly(warming)]
     if not clear:
         reason = f"{names}: the cell does not warm with its load by a clear {MIN_WARMING_K} K"
-        return _stand_in(capacity_ah, reason)
+        return _scaled_from_default(capacity_ah, reason)
     time_constant_s, k_per_w, _ = _fit(clear)
     cautions = []
     if time_constant_s > _longest_s(clear):
@@ -52,10 +52,10 @@ def fit_thermal(circuit: Circuit, tests: Sequence[Aligned], capacity_ah: float) 
             f"{names}: ends before the cell's temperature settles, so cooling_w_per_k is "
             "rough. Log the rest after the test too."
         )
-    return Thermal(time_constant_s / k_per_w, 1 / k_per_w, True, tuple(cautions))
+    return ThermalFit(time_constant_s / k_per_w, 1 / k_per_w, True, tuple(cautions))
 
 
-def _is_clear(warming: _Warming) -> bool:
+def _warms_clearly(warming: _Warming) -> bool:
     *_, errors_k = _fit([warming])
     warms = (warming.rise_k + errors_k).max() >= MIN_WARMING_K
     return bool(warms and errors_k.std() <= 0.7 * warming.rise_k.std())
@@ -76,11 +76,11 @@ def _fit(warmings: Sequence[_Warming]) -> tuple[float, float, Array]:
 
     duration_s = _longest_s(warmings)
     starts = [[seconds] for seconds in np.geomspace(10 * STEP_S, 5 * duration_s, 8)]
-    best = search(lambda values: solve(values[0])[2], starts, [STEP_S], [10 * duration_s])
+    best = fit_positive(lambda values: solve(values[0])[2], starts, [STEP_S], [10 * duration_s])
     return solve(best[0])
 
 
-def _stand_in(capacity_ah: float, reason: str) -> Thermal:
+def _scaled_from_default(capacity_ah: float, reason: str) -> ThermalFit:
     caution = (
         f"{reason}, so heat_capacity_j_per_k and cooling_w_per_k are not fitted, only scaled from "
         f"{DEFAULT_SOURCE} by capacity. Set both under [cell], or fit a test that logs the "
@@ -89,4 +89,4 @@ def _stand_in(capacity_ah: float, reason: str) -> Thermal:
     like = default_cell()
     size = capacity_ah / like.capacity_ah
     heat_capacity, cooling = like.heat_capacity_j_per_k, like.cooling_w_per_k
-    return Thermal(heat_capacity * size, cooling * size ** (2 / 3), False, (caution,))
+    return ThermalFit(heat_capacity * size, cooling * size ** (2 / 3), False, (caution,))

@@ -19,7 +19,7 @@ LFP_LOW_KNEE_V, LFP_HIGH_KNEE_V, LFP_RESTED_FULL_V = 3.15, 3.40, 3.36
 
 class Chemistry(NamedTuple):
     name: str
-    source: str  # the shipped cell that lends the parts of the OCV that a log does not cover
+    source: str  # the shipped cell that supplies the parts of the OCV that a log does not cover
     limits_v: tuple[float, float]
 
     def typical_cell(self) -> Cell:
@@ -30,15 +30,15 @@ NMC = Chemistry("NMC", "chen2020", (3.0, 4.2))
 LFP = Chemistry("LFP", "lfp-a123", (2.5, 3.6))
 
 
-class Scale(NamedTuple):
-    """SOC is `zero + stretch · s`, where s is on the fit's own scale."""
+class SocScale(NamedTuple):
+    """SOC is `offset + gain · s`, where s is on the fit's own scale."""
 
-    zero: float = 0.0
-    stretch: float = 1.0
-    unseen: float = 0.0  # the share of the range that was borrowed from a typical cell
+    offset: float = 0.0
+    gain: float = 1.0
+    borrowed: float = 0.0  # the share of the range that was borrowed from a typical cell
 
 
-def chemistry_of(samples: Samples, cell: Cell | None) -> Chemistry:
+def chemistry_of_logs(samples: Samples, cell: Cell | None) -> Chemistry:
     usual_v, high_v = np.quantile(rough_ocv_v(samples).mean(1), [0.5, 0.85])
     if cell:
         if not cell.ocv_v[0] < usual_v < cell.ocv_v[-1] + 0.05:
@@ -63,9 +63,9 @@ def lfp_knees(samples: Samples, drop_v: Array) -> tuple[bool, bool]:
     return bool(open_v.min() < LFP_LOW_KNEE_V), bool(open_v.max() > LFP_HIGH_KNEE_V or rested_full)
 
 
-def place_curve(
+def fit_soc_scale(
     knots: Array, ocv_v: Array, typical: Cell, known_ends: tuple[bool, bool], span: float | None
-) -> Scale:
+) -> SocScale:
     """Each end of a fitted curve gets the SOC at which a typical cell has that voltage.
 
     An end on the plateau is not known so. `span` is the range of SOC that a rating implies.
@@ -83,13 +83,13 @@ def place_curve(
     elif high - low < 0.05:
         low = min(low, 0.94)
         high = low + 0.05
-    stretch = (high - low) / (knots[-1] - knots[0])
-    unseen = 1 - (high - low) if all(known_ends) else max(1 - (high - low), 0.5)
-    return Scale(low - stretch * knots[0], stretch, unseen)
+    gain = (high - low) / (knots[-1] - knots[0])
+    borrowed = 1 - (high - low) if all(known_ends) else max(1 - (high - low), 0.5)
+    return SocScale(low - gain * knots[0], gain, borrowed)
 
 
-def whole_curve(soc: Array, ocv_v: Array, typical: Cell) -> tuple[Array, Array]:
-    """A fitted stretch of OCV, continued to empty and to full in the shape of a typical cell's."""
+def extend_ocv(soc: Array, ocv_v: Array, typical: Cell) -> tuple[Array, Array]:
+    """The fitted part of the OCV, continued to empty and full in a typical cell's shape."""
     ocv_v = isotonic_regression(ocv_v).x
 
     def continued(seam: int, end: int) -> tuple[Array, Array]:

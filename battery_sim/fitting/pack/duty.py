@@ -8,12 +8,12 @@ import pandas as pd
 
 from battery_sim.demand.profile import Profile
 from battery_sim.readers.bms_log.log import PackLog
-from battery_sim.readers.timeline import bridge
+from battery_sim.readers.timeline import fill_gaps
 from battery_sim.support.arrays import Array
 from battery_sim.support.units import DAY_S
 
 EPISODE_S = 600.0
-MOST_ROWS = 50_000
+MAX_ROWS = 50_000
 # The share of the pack's capacity that a made-up day uses, and the highest mean rate of its use.
 DAILY_DEPTH, HIGHEST_C_RATE = 0.6, 1.0
 
@@ -40,7 +40,7 @@ def choose_duty(logs: Sequence[PackLog], capacity_ah: float) -> Duty:
     drives = [_under_load(profile, capacity_ah) for profile in profiles]
     if drives := [drive for drive in drives if len(drive) >= EPISODE_S]:
         # A test at a high rate is a poor guide to daily use, so the gentlest log is taken.
-        current_a = min(drives, key=np.mean)[:MOST_ROWS]
+        current_a = min(drives, key=np.mean)[:MAX_ROWS]
         scale = min(1.0, HIGHEST_C_RATE * capacity_ah / current_a.mean())
         hours = min(DAILY_DEPTH * capacity_ah / (scale * current_a.mean()), 10.0)
         episodes = max(round(hours * 3600 / EPISODE_S), 1)
@@ -51,8 +51,8 @@ def choose_duty(logs: Sequence[PackLog], capacity_ah: float) -> Duty:
 
 
 def _at_rest_in_gaps(log: PackLog) -> Profile:
-    gaps = np.flatnonzero(np.diff(log.stretch))
-    return Profile("current", *bridge(gaps, "rest", log.time_s, log.current_a))
+    gaps = np.flatnonzero(np.diff(log.segment))
+    return Profile("current", *fill_gaps(gaps, "rest", log.time_s, log.current_a))
 
 
 def _is_cyclic(profile: Profile, capacity_ah: float) -> bool:
@@ -64,14 +64,14 @@ def _is_cyclic(profile: Profile, capacity_ah: float) -> bool:
 
 
 def _even_steps(profile: Profile, step_s: float) -> tuple[Array, float]:
-    step_s *= np.ceil(profile.duration_s / step_s / MOST_ROWS)
+    step_s *= np.ceil(profile.duration_s / step_s / MAX_ROWS)
     return profile.step_means(np.arange(0.0, profile.duration_s + 1e-6, step_s)), step_s
 
 
 def _under_load(profile: Profile, capacity_ah: float) -> Array:
     """The current in each second of the minutes in which the pack discharges."""
     minutes = np.arange(0.0, profile.duration_s + 1e-6, 60.0)
-    loaded = minutes[:-1][profile.step_means(minutes) > 0.02 * capacity_ah][: MOST_ROWS // 60]
+    loaded = minutes[:-1][profile.step_means(minutes) > 0.02 * capacity_ah][: MAX_ROWS // 60]
     edges_s = (loaded[:, None] + np.arange(60.0)).ravel()
     return np.interp(edges_s + 0.5, profile.time_s, profile.values)
 

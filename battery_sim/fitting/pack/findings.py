@@ -9,7 +9,7 @@ from battery_sim.cells.cell import Cell
 from battery_sim.fitting.pack.fit import Z_95, Estimate, FittedPack
 from battery_sim.support.arrays import Array
 
-MOST_NAMED = 5
+MAX_NAMED = 5
 DRAWS = 400
 
 
@@ -20,7 +20,7 @@ class Difference(NamedTuple):
     margin: Array
 
 
-class Energy(NamedTuple):
+class UsableEnergy(NamedTuple):
     """The string's usable energy at a low current."""
 
     now_wh: float
@@ -47,7 +47,7 @@ def differences(pack: FittedPack) -> dict[str, Difference]:
 
     def absolute(figure: Estimate) -> Difference:
         apart = figure.value - figure.value.mean()
-        # A doubt about the SOC scale is a doubt about every distance on it.
+        # An error in the mean capacity scales every difference of SOC too.
         stretching = apart * pack.capacity_ah.common_margin
         return Difference(100 * apart, 100 * np.hypot(figure.margin, stretching))
 
@@ -57,17 +57,17 @@ def differences(pack: FittedPack) -> dict[str, Difference]:
         "resistance": (pack.resistance_ohm, relative),
         "self_discharge": (pack.leak_per_month, absolute),
     }
-    if pack.capacity_ah.doubt:  # Then the logs show a cell's charge, but not what share that is.
+    if pack.capacity_ah.undetermined:  # Then a cell's charge is known, but not as a share.
         del figures["soc"]
-    found = {} if pack.soc.doubt else {"charge": _charge_held(pack)}
+    found = {} if pack.soc.undetermined else {"charge": _charge_held(pack)}
     return found | {
-        name: how(figure) for name, (figure, how) in figures.items() if not figure.doubt
+        name: how(figure) for name, (figure, how) in figures.items() if not figure.undetermined
     }
 
 
 def _charge_held(pack: FittedPack) -> Difference:
     """In per cent of the mean capacity. A log may fix this far better than its two causes."""
-    capacity_ah, soc = _likely_packs(pack)
+    capacity_ah, soc = _posterior_draws(pack)
     drawn_ah, held_ah = capacity_ah * soc, pack.capacity_ah.value * pack.latest_soc
     percent = 100 / pack.cell.capacity_ah
     apart = percent * (held_ah - held_ah.mean())
@@ -84,21 +84,21 @@ def weak_cells(found: dict[str, Difference]) -> dict[str, list[int]]:
     weak = {}
     for name, (value, margin) in found.items():
         sign, least = WEAKNESS[name]
-        worst = np.argsort(-sign * value, kind="stable")[:MOST_NAMED]
+        worst = np.argsort(-sign * value, kind="stable")[:MAX_NAMED]
         weak[name] = [int(n) + 1 for n in worst if sign * value[n] > max(least, margin[n])]
     return weak
 
 
 def lowest_cells(pack: FittedPack) -> list[int]:
     """Those that hold least charge, and so run empty first."""
-    if pack.soc.doubt:
+    if pack.soc.undetermined:
         return []
     held_ah = pack.latest_soc * pack.capacity_ah.value
-    count = min(MOST_NAMED, len(held_ah) // 2)
+    count = min(MAX_NAMED, len(held_ah) // 2)
     return [int(n) + 1 for n in np.argsort(held_ah, kind="stable")[:count]]
 
 
-def usable_energy(cell: Cell, capacity_ah: Array, soc: Array) -> Energy:
+def usable_energy(cell: Cell, capacity_ah: Array, soc: Array) -> UsableEnergy:
     """From the first cell at its highest voltage to the first at its lowest, both as OCVs."""
     empty, full = np.interp(cell.voltage_limits_v, cell.ocv_v, cell.ocv_soc)
     grid = np.linspace(0.0, 1.0, 501)
@@ -113,30 +113,30 @@ def usable_energy(cell: Cell, capacity_ah: Array, soc: Array) -> Energy:
         return max(between(top, bottom), 0.0)
 
     level = np.full(len(soc), full)
-    return Energy(string_wh(soc), string_wh(level), between(level, np.full(len(soc), empty)))
+    return UsableEnergy(string_wh(soc), string_wh(level), between(level, np.full(len(soc), empty)))
 
 
-def _likely_packs(pack: FittedPack) -> tuple[Array, Array]:
+def _posterior_draws(pack: FittedPack) -> tuple[Array, Array]:
     """Capacities and latest SOCs, with a row for each of many packs that fit the logs as well."""
-    at = pack.solution.x.places()
-    places = np.concatenate([at.capacity, at.soc[-1], at.leak_per_month]).astype(int)
-    covariance = pack.solution.covariance[np.ix_(places, places)]
+    at = pack.solution.x.indices()
+    indices = np.concatenate([at.capacity, at.soc[-1], at.leak_per_month]).astype(int)
+    covariance = pack.solution.covariance[np.ix_(indices, indices)]
     variances, directions = np.linalg.eigh(covariance)
-    normals = np.random.default_rng(0).standard_normal((DRAWS, len(places)))
+    normals = np.random.default_rng(0).standard_normal((DRAWS, len(indices)))
     errors = (normals * np.sqrt(variances.clip(0.0))) @ directions.T
     capacity, soc, leak = np.split(errors, 3, axis=1)
-    drift = pack.scale.stretch * (soc - pack.samples.months.max() * leak)
+    drift = pack.scale.gain * (soc - pack.samples.months.max() * leak)
     return pack.capacity_ah.value * np.exp(capacity), pack.latest_soc + drift
 
 
 def gain_intervals_pct(pack: FittedPack) -> Array:
     """The 95 % intervals of the two gains over the energy now."""
-    packs = zip(*_likely_packs(pack), strict=True)
+    packs = zip(*_posterior_draws(pack), strict=True)
     gains = [gains_pct(usable_energy(pack.cell, *drawn)) for drawn in packs]
     return np.quantile(gains, [0.025, 0.975], axis=0).T
 
 
-def gains_pct(energy: Energy) -> Array:
+def gains_pct(energy: UsableEnergy) -> Array:
     # Cells may lie so far apart that the string has no energy left at all.
     now_wh = max(energy.now_wh, 0.01 * energy.pooled_wh)
     return 100 * (np.array([energy.levelled_wh, energy.pooled_wh]) / now_wh - 1).clip(0.0)

@@ -10,25 +10,25 @@ from battery_sim.cells.cell import Cell
 from battery_sim.fitting.pack.chemistry import (
     LFP,
     Chemistry,
-    Scale,
-    chemistry_of,
+    SocScale,
+    chemistry_of_logs,
+    fit_soc_scale,
     lfp_knees,
-    place_curve,
 )
 from battery_sim.fitting.pack.initial_guess import first_guess, widest_swing_ah
 from battery_sim.fitting.pack.mean_cell import mean_cell
-from battery_sim.fitting.pack.model import TYPICAL_PER_KELVIN, Prediction, Unknowns, on_curve
-from battery_sim.fitting.pack.priors import Assumed
+from battery_sim.fitting.pack.model import TYPICAL_PER_KELVIN, Prediction, Unknowns, interpolate
+from battery_sim.fitting.pack.priors import Assumptions
 from battery_sim.fitting.pack.samples import Samples, take_samples
-from battery_sim.fitting.pack.solver import Solution, held_equal, solve
+from battery_sim.fitting.pack.solver import Solution, refit_with_equal_cells, solve
 from battery_sim.readers.bms_log.log import PackLog
 from battery_sim.support.arrays import Array
 from battery_sim.support.errors import InputError
 from battery_sim.support.units import DAY_S, MONTH_S
 
 Z_95 = 1.96
-LEAST_DAYS_FOR_LEAK = 7.0
-MOST_CELL_STARTS = 2000
+MIN_DAYS_FOR_LEAK = 7.0
+MAX_CELL_STARTS = 2000
 CURRENT_GAIN_SD = 0.01
 # If a given OCV misses the deviations by more, the log's own is tried.
 WRONG_OCV_V = 0.002
@@ -48,7 +48,7 @@ class Estimate(NamedTuple):
     value: Array
     margin: Array  # of the cell against the mean cell: a share, or for SOC a difference
     common_margin: float  # of the mean cell, likewise
-    doubt: str  # why the logs do not determine it, or nothing if they do
+    undetermined: str  # why the logs do not determine it, or nothing if they do
 
 
 @dataclass(frozen=True)
@@ -62,24 +62,24 @@ class FittedPack:
     latest_soc: Array  # with the cells as far apart as in the latest log
     samples: Samples
     solution: Solution
-    scale: Scale
+    scale: SocScale
 
 
 def fit_logs(
     logs: Sequence[PackLog], starts_s: Array | None, cell: Cell | None, rated_ah: float | None
 ) -> FittedPack:
     samples = take_samples(logs, starts_s)
-    leaks = bool(np.ptp(samples.months) * MONTH_S >= LEAST_DAYS_FOR_LEAK * DAY_S)
+    leaks = bool(np.ptp(samples.months) * MONTH_S >= MIN_DAYS_FOR_LEAK * DAY_S)
     # Over weeks, a cell's drift between logs is its self-discharge. Else it is a new unknown.
     soc_rows = 1 if leaks else len(logs)
     _check_size(samples, soc_rows, rated_ah)
-    chemistry = chemistry_of(samples, cell)
+    chemistry = chemistry_of_logs(samples, cell)
     likely_ah = (rated_ah or _size_if_plausible(samples, cell)) if cell else None
-    assumed = Assumed(cell is not None, likely_ah, leaks)
+    assumed = Assumptions(cell is not None, likely_ah, leaks)
     solution = solve(samples, *first_guess(samples, cell, likely_ah, soc_rows), assumed)
     typical, misfit_v = cell or chemistry.typical_cell(), solution.deviation_errors_v.std()
     if cell and misfit_v > WRONG_OCV_V:
-        freely = Assumed(False, None, leaks)
+        freely = Assumptions(False, None, leaks)
         own = solve(samples, *first_guess(samples, None, None, soc_rows), freely)
         if own.deviation_errors_v.std() < misfit_v / 2:
             solution, assumed, cell, rated_ah = own, freely, None, likely_ah
@@ -88,13 +88,13 @@ def fit_logs(
     if chemistry is LFP:
         knees = lfp_knees(samples, Prediction(solution.x, solution.knots, samples).drop_v)
     margins = _margins(samples, solution)
-    scale = Scale() if cell else _scale(solution, typical, knees, rated_ah)
-    doubts = _doubts(solution.x, margins, scale, knees, leaks)
-    if equal := tuple(name for name in doubts if leaks or name != "leak_per_month"):
-        solution = held_equal(samples, solution, assumed._replace(equal=equal))
-        scale = Scale() if cell else _scale(solution, typical, knees, rated_ah)
+    scale = SocScale() if cell else _scale(solution, typical, knees, rated_ah)
+    reasons = _undetermined(solution.x, margins, scale, knees, leaks)
+    if equal := tuple(name for name in reasons if leaks or name != "leak_per_month"):
+        solution = refit_with_equal_cells(samples, solution, assumed._replace(equal=equal))
+        scale = SocScale() if cell else _scale(solution, typical, knees, rated_ah)
     cell = mean_cell(samples, solution, scale, chemistry, typical)
-    return _described(samples, solution, margins, scale, chemistry, cell, doubts)
+    return _fitted_pack(samples, solution, margins, scale, chemistry, cell, reasons)
 
 
 def _check_size(samples: Samples, soc_rows: int, rated_ah: float | None) -> None:
@@ -109,8 +109,8 @@ def _check_size(samples: Samples, soc_rows: int, rated_ah: float | None) -> None
             f"A log moves {swing_ah:,.1f} Ah in one go, which is more than the cells can hold. "
             f"Check {'--capacity-ah, ' * bool(rated_ah)}--unit and --time-unit."
         )
-    if soc_rows * samples.series > MOST_CELL_STARTS:
-        most = MOST_CELL_STARTS // samples.series
+    if soc_rows * samples.series > MAX_CELL_STARTS:
+        most = MAX_CELL_STARTS // samples.series
         raise InputError(f"With {samples.series} cells, give at most {most} logs.")
 
 
@@ -126,7 +126,7 @@ def _margins(samples: Samples, solution: Solution) -> Unknowns:
     """A cell that the model follows much worse than most gets wider margins."""
     squares = np.mean(solution.deviation_errors_v**2, 0) + 1e-12
     widening = np.sqrt(np.maximum(squares / (1.5 * squares.mean()), 1.0))
-    margins = solution.x.shaped(Z_95 * np.sqrt(np.abs(np.diag(solution.covariance))))
+    margins = solution.x.unflatten(Z_95 * np.sqrt(np.abs(np.diag(solution.covariance))))
     for own in (margins.capacity, margins.resistance, margins.soc, margins.leak_per_month):
         own *= widening
     rise_k = np.abs(samples.rise_k).max()
@@ -136,56 +136,56 @@ def _margins(samples: Samples, solution: Solution) -> Unknowns:
 
 def _scale(
     solution: Solution, typical: Cell, knees: tuple[bool, bool], rated_ah: float | None
-) -> Scale:
+) -> SocScale:
     x, knots = solution.x, solution.knots.ocv
     span = np.ptp(knots) * np.exp(x.log_capacity_ah[0]) / rated_ah if rated_ah else None
-    return place_curve(knots, x.ocv_v, typical, knees, span)
+    return fit_soc_scale(knots, x.ocv_v, typical, knees, span)
 
 
-def _doubts(
-    x: Unknowns, margins: Unknowns, scale: Scale, knees: tuple[bool, bool], leaks: bool
+def _undetermined(
+    x: Unknowns, margins: Unknowns, scale: SocScale, knees: tuple[bool, bool], leaks: bool
 ) -> dict[str, str]:
     """For each field of Unknowns that the logs do not determine, why, and what log would."""
 
-    def loose(name: str, unit: float = 1.0) -> bool:
+    def too_wide(name: str, unit: float = 1.0) -> bool:
         margin, spread = np.median(getattr(margins, name)), np.std(getattr(x, name))
         return bool(unit * margin > max(WIDEST_MARGIN[name], unit * spread))
 
-    doubts = {}
+    reasons = {}
     sharp = np.median(margins.capacity) < WIDEST_MARGIN_WITH_ONE_KNEE
     if not (all(knees) or (any(knees) and sharp)):
         missed = "full" if knees[0] else "empty" if knees[1] else "empty or full"
-        doubts["capacity"] = (
+        reasons["capacity"] = (
             f"no cell leaves the flat LFP plateau at the {missed} end, so a small cell cannot be "
             "told from one that is out of balance. Log a run from empty to full"
         )
-    elif loose("capacity"):
-        doubts["capacity"] = (
+    elif too_wide("capacity"):
+        reasons["capacity"] = (
             "the logs cover too little of the SOC range for how closely the model follows them. "
             "Log a slow, deep charge or discharge"
         )
-    if loose("resistance"):
-        doubts["resistance"] = "the current is too small or too steady. Log a step in the load"
-    if not any(knees) or loose("soc", scale.stretch):
-        doubts["soc"] = "the voltage says too little about charge here. Log a run to empty or full"
+    if too_wide("resistance"):
+        reasons["resistance"] = "the current is too small or too steady. Log a step in the load"
+    if not any(knees) or too_wide("soc", scale.gain):
+        reasons["soc"] = "the voltage says too little about charge here. Log a run to empty or full"
     if not leaks:
-        doubts["leak_per_month"] = "that takes dated logs, a week or more apart"
-    elif "soc" in doubts or loose("leak_per_month", scale.stretch):
-        doubts["leak_per_month"] = "the logs are too close in time for how well they fix the SOCs"
-    return doubts
+        reasons["leak_per_month"] = "that takes dated logs, a week or more apart"
+    elif "soc" in reasons or too_wide("leak_per_month", scale.gain):
+        reasons["leak_per_month"] = "the logs are too close in time for how well they fix the SOCs"
+    return reasons
 
 
-def _described(
+def _fitted_pack(
     samples: Samples,
     solution: Solution,
     margins: Unknowns,
-    scale: Scale,
+    scale: SocScale,
     chemistry: Chemistry,
     cell: Cell,
-    doubts: dict[str, str],
+    reasons: dict[str, str],
 ) -> FittedPack:
-    x, stretch = solution.x, scale.stretch
-    borrowed = Z_95 * BORROWED_SD * scale.unseen
+    x, soc_gain = solution.x, scale.gain
+    borrowed = Z_95 * BORROWED_SD * scale.borrowed
     gain = Z_95 * CURRENT_GAIN_SD
     warming = 2 * TYPICAL_PER_KELVIN * np.abs(samples.rise_k).max()
     fitted = _half_charge_margin(solution, scale)
@@ -200,27 +200,27 @@ def _described(
             cell.capacity_ah * _against_mean(x.capacity),
             margins.capacity,
             float(np.linalg.norm([margins.log_capacity_ah[0], gain, borrowed])),
-            doubts.get("capacity", ""),
+            reasons.get("capacity", ""),
         ),
         resistance_ohm=Estimate(
             mean_ohm * _against_mean(x.resistance),
             margins.resistance,
             float(ohm_margin),
-            doubts.get("resistance", unsteady if ohm_margin > 0.7 else ""),
+            reasons.get("resistance", unsteady if ohm_margin > 0.7 else ""),
         ),
         soc=Estimate(
-            (scale.zero + stretch * (x.start + x.soc[0])).clip(0.0, 1.0),
-            stretch * margins.soc[0],
+            (scale.offset + soc_gain * (x.start + x.soc[0])).clip(0.0, 1.0),
+            soc_gain * margins.soc[0],
             float(np.hypot(margins.start[0], borrowed / 2)),
-            doubts.get("soc", ""),
+            reasons.get("soc", ""),
         ),
         leak_per_month=Estimate(
-            stretch * x.leak_per_month,
-            stretch * margins.leak_per_month,
+            soc_gain * x.leak_per_month,
+            soc_gain * margins.leak_per_month,
             0.0,
-            doubts.get("leak_per_month", ""),
+            reasons.get("leak_per_month", ""),
         ),
-        latest_soc=scale.zero + stretch * (x.start + latest),
+        latest_soc=scale.offset + soc_gain * (x.start + latest),
         samples=samples,
         solution=solution,
         scale=scale,
@@ -231,11 +231,11 @@ def _against_mean(logarithms: Array) -> Array:
     return np.exp(logarithms) / np.exp(logarithms).mean()
 
 
-def _half_charge_margin(solution: Solution, scale: Scale) -> float:
+def _half_charge_margin(solution: Solution, scale: SocScale) -> float:
     """That of the logarithm of the mean cell's resistance."""
     knots = solution.knots.resistance
-    half = np.clip([(0.5 - scale.zero) / scale.stretch], knots[0], knots[-1])
-    at = on_curve(knots, solution.x.log_ohm, half)
-    places = solution.x.places().log_ohm[[at.segment[0], at.segment[0] + 1]].astype(int)
+    half = np.clip([(0.5 - scale.offset) / scale.gain], knots[0], knots[-1])
+    at = interpolate(knots, solution.x.log_ohm, half)
+    indices = solution.x.indices().log_ohm[[at.interval[0], at.interval[0] + 1]].astype(int)
     weights = np.array([1 - at.along[0], at.along[0]])
-    return float(Z_95 * np.sqrt(weights @ solution.covariance[np.ix_(places, places)] @ weights))
+    return float(Z_95 * np.sqrt(weights @ solution.covariance[np.ix_(indices, indices)] @ weights))

@@ -13,9 +13,9 @@ from battery_sim.scenario.scenario import Scenario
 from battery_sim.simulation.single_run import follow
 from battery_sim.support.arrays import Array, Document, Ints
 
-MOST_STEPS, MOST_TRACED = 50_000, 2_000_000
+MAX_STEPS, MAX_TRACED = 50_000, 2_000_000
 # Where the OCV is flatter, a first voltage does not give the SOC.
-LEAST_SLOPE_V = 0.3
+MIN_SLOPE_V = 0.3
 NEAR_LIMIT_V = 0.15
 
 
@@ -49,14 +49,14 @@ class _Trace(NamedTuple):
 def check_against(
     log: PackLog, scenario: Scenario, pack: FittedPack, months_later: float
 ) -> tuple[Document, Comparison]:
-    """The log's longest unbroken stretch is predicted. It lends only the string's starting SOC."""
-    unbroken = np.diff(log.stretch) == 0
-    moved_ah = np.bincount(log.stretch[1:], np.abs(np.diff(log.charge_ah)) * unbroken)
-    rows = np.flatnonzero(log.stretch == moved_ah.argmax())
+    """Predict the log's longest segment, which supplies only the string's starting SOC."""
+    unbroken = np.diff(log.segment) == 0
+    moved_ah = np.bincount(log.segment[1:], np.abs(np.diff(log.charge_ah)) * unbroken)
+    rows = np.flatnonzero(log.segment == moved_ah.argmax())
     time_s, current_a = log.time_s[rows] - log.time_s[rows[0]], log.current_a[rows]
     soc = pack.soc.value - months_later * pack.leak_per_month.value
     soc, placed_by = _starting_soc(log, rows, pack, soc)
-    usual_step_s = max(np.median(np.diff(time_s)), time_s[-1] / MOST_STEPS)
+    usual_step_s = max(np.median(np.diff(time_s)), time_s[-1] / MAX_STEPS)
     step_s = float(np.clip(np.round(usual_step_s), 1, 60))
     overrides = {
         "pack.initial_soc": soc.tolist(),
@@ -72,21 +72,21 @@ def check_against(
     scenario = load_scenario(scenario, overrides)
 
     trace = _run(scenario, time_s, current_a)
-    sound = log.sound[rows]
-    model_v = [np.interp(time_s[sound], trace.time_s, volts) for volts in trace.voltage_v.T]
-    comparison = Comparison(time_s[sound], log.voltage_v[rows[sound]], np.column_stack(model_v))
+    valid = log.valid[rows]
+    model_v = [np.interp(time_s[valid], trace.time_s, volts) for volts in trace.voltage_v.T]
+    comparison = Comparison(time_s[valid], log.voltage_v[rows[valid]], np.column_stack(model_v))
     summary: Document = comparison.scores() | {
         "initial_soc": float(soc.mean()),
         "initial_soc_from": placed_by,
         "share_of_rows": len(rows) / len(log.time_s),
-        "end": _ending(log, rows, scenario, pack, soc),
+        "end": _compare_cutoff(log, rows, scenario, pack, soc),
     }
     return summary, comparison
 
 
 def _run(scenario: Scenario, time_s: Array, current_a: Array) -> _Trace:
     profile = Profile("current", time_s, current_a)
-    table = follow(scenario, profile, "none", "rint", 0, MOST_TRACED)[1]
+    table = follow(scenario, profile, "none", "rint", 0, MAX_TRACED)[1]
     times, volts, socs = (
         table[key].to_numpy().reshape(-1, scenario.series) for key in _Trace._fields
     )
@@ -97,7 +97,7 @@ def _starting_soc(log: PackLog, rows: Ints, pack: FittedPack, soc: Array) -> tup
     """The fitted cells, all moved by the one charge that best gives the log's mean voltage."""
     cell, capacity_ah = pack.cell, pack.capacity_ah.value
     moves_ah = np.linspace(np.max((soc - 1) * capacity_ah), np.min(soc * capacity_ah), 1001)
-    rows = rows[log.sound[rows]]
+    rows = rows[log.valid[rows]]
 
     def best(used: Ints) -> Array:
         errors = []
@@ -110,7 +110,7 @@ def _starting_soc(log: PackLog, rows: Ints, pack: FittedPack, soc: Array) -> tup
     start = best(rows[:1])
     around_v = np.interp(start.mean() + np.array([-0.01, 0.01]), cell.ocv_soc, cell.ocv_v)
     at_rest = abs(log.current_a[rows[0]]) < 0.02 * cell.capacity_ah
-    if at_rest and np.ptp(around_v) / 0.02 > LEAST_SLOPE_V:
+    if at_rest and np.ptp(around_v) / 0.02 > MIN_SLOPE_V:
         return start, "its first mean voltage"
     return best(rows[:: len(rows) // 100 + 1]), "its mean voltage throughout"
 
@@ -122,32 +122,32 @@ def _steady_voltage_v(cell: Cell, socs: Array, current_a: Array, at_c: float | N
     return np.interp(socs, cell.ocv_soc, cell.ocv_v).mean(1) - ohm * current_a
 
 
-def _ending(
+def _compare_cutoff(
     log: PackLog, rows: Ints, scenario: Scenario, pack: FittedPack, soc: Array
 ) -> Document | None:
     """If the log runs until a cell is at its limit: which cell the engine stops at, and when."""
     charge_ah = log.charge_ah[rows]
-    way = 1 if charge_ah[np.abs(charge_ah).argmax()] > 0 else -1
-    limit_v = pack.cell.voltage_limits_v[way < 0]
+    direction = 1 if charge_ah[np.abs(charge_ah).argmax()] > 0 else -1
+    limit_v = pack.cell.voltage_limits_v[direction < 0]
     # Signed so that a charge, too, ends at the lowest value.
-    signed_v = np.where(log.sound[rows, None], way * log.voltage_v[rows], np.inf)
+    signed_v = np.where(log.valid[rows, None], direction * log.voltage_v[rows], np.inf)
     last, cell = np.unravel_index(signed_v.argmin(), signed_v.shape)
     end_v, end_a = signed_v[last, cell], log.current_a[rows[last]]
-    deepest = way * charge_ah[last] > 0.95 * np.abs(charge_ah).max()
-    if not deepest or end_v > way * limit_v + NEAR_LIMIT_V or way * end_a <= 0:
+    deepest = direction * charge_ah[last] > 0.95 * np.abs(charge_ah).max()
+    if not deepest or end_v > direction * limit_v + NEAR_LIMIT_V or direction * end_a <= 0:
         return None
     time_s = log.time_s[rows[: last + 1]] - log.time_s[rows[0]]
     further_s = min(0.2 * 3600 * pack.cell.capacity_ah / abs(end_a), time_s[-1])
     time_s = np.append(time_s, time_s[-1] + further_s)
     trace = _run(scenario, time_s, np.append(log.current_a[rows[: last + 1]], end_a))
-    reached = (way * trace.voltage_v).min(1) <= end_v
+    reached = (direction * trace.voltage_v).min(1) <= end_v
     step = int(reached.argmax()) if reached.any() else -1
     ranked = trace.voltage_v[step] if reached.any() else trace.soc[step]
     return {
-        "direction": "discharge" if way > 0 else "charge",
+        "direction": "discharge" if direction > 0 else "charge",
         "voltage_v": abs(end_v),
         "measured_cell": int(cell) + 1,
         "measured_ah": abs(charge_ah[last]),
-        "model_cell": int((way * ranked).argmin()) + 1,
+        "model_cell": int((direction * ranked).argmin()) + 1,
         "model_ah": abs(np.mean((soc - trace.soc[step]) * pack.capacity_ah.value)),
     }

@@ -1,4 +1,4 @@
-"""A first guess, found by sliding each stretch and each cell along an OCV curve."""
+"""A first guess, found by sliding each segment and each cell along an OCV curve."""
 
 from itertools import product
 
@@ -6,14 +6,14 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 
 from battery_sim.cells.cell import Cell
-from battery_sim.fitting.pack.model import TYPICAL_PER_KELVIN, Knots, Unknowns, on_curve
+from battery_sim.fitting.pack.model import TYPICAL_PER_KELVIN, Knots, Unknowns, interpolate
 from battery_sim.fitting.pack.samples import Samples
 from battery_sim.readers.cell_table import TYPICAL_OHM_AH
 from battery_sim.support.arrays import Array, Ints
 
 TYPICAL_RC_RATIO, TYPICAL_TAU_S = 0.3, 60.0
 RESISTANCE_KNOTS = 13
-_SLID_ROWS = 60
+_COMPARED_ROWS = 60
 
 
 def widest_swing_ah(samples: Samples) -> float:
@@ -21,8 +21,8 @@ def widest_swing_ah(samples: Samples) -> float:
 
 
 def _swings_ah(samples: Samples) -> list[float]:
-    stretches = range(samples.stretch[-1] + 1)
-    return [float(np.ptp(samples.charge_ah[samples.stretch == n])) for n in stretches]
+    segments = range(samples.segment[-1] + 1)
+    return [float(np.ptp(samples.charge_ah[samples.segment == n])) for n in segments]
 
 
 def rough_ohm(samples: Samples) -> float:
@@ -35,20 +35,20 @@ def rough_ocv_v(samples: Samples, factor: float = 1.0) -> Array:
     return samples.voltage_v + factor * rough_ohm(samples) * load_a[:, None]
 
 
-def slide(
+def best_start(
     knots: Array, ocv_v: Array, depth: Array, volts: Array, starts: Array
 ) -> tuple[float, float]:
     """The one of `starts` from which the curve best follows `volts`, and its squared error."""
-    every = len(depth) // _SLID_ROWS + 1
+    every = len(depth) // _COMPARED_ROWS + 1
     soc = starts[:, None] - depth[::every]
-    errors = np.mean((on_curve(knots, ocv_v, soc).value - volts[::every]) ** 2, 1)
+    errors = np.mean((interpolate(knots, ocv_v, soc).value - volts[::every]) ** 2, 1)
     return float(starts[errors.argmin()]), float(errors.min()) * len(depth)
 
 
 def first_guess(
     samples: Samples, cell: Cell | None, likely_ah: float | None, soc_rows: int
 ) -> tuple[Unknowns, Knots]:
-    """Without a cell, SOC is on a scale of the fit's own: the widest stretch spans 0 to 1."""
+    """Without a cell, SOC is on a scale of the fit's own: the widest segment spans 0 to 1."""
     factor = 1.0
     if cell:
         knots, ocv_v = np.array(cell.ocv_soc), np.array(cell.ocv_v)
@@ -57,11 +57,11 @@ def first_guess(
         capacity_ah = widest_swing_ah(samples)
         knots, ocv_v, starts = _along_own_curve(samples, capacity_ah)
     cell_v = rough_ocv_v(samples, factor)
-    soc = starts[samples.stretch] - samples.charge_ah / capacity_ah
+    soc = starts[samples.segment] - samples.charge_ah / capacity_ah
     # Each cell is held against the mean cell, so that the curve's own error cancels.
-    cell_v += (on_curve(knots, ocv_v, soc).value - cell_v.mean(1))[:, None]
+    cell_v += (interpolate(knots, ocv_v, soc).value - cell_v.mean(1))[:, None]
     shifts = np.linspace(-0.3, 0.3, 121)
-    leads = np.array([slide(knots, ocv_v, -soc, volts, shifts)[0] for volts in cell_v.T])
+    leads = np.array([best_start(knots, ocv_v, -soc, volts, shifts)[0] for volts in cell_v.T])
     zeros = np.zeros(samples.series)
     guess = Unknowns(
         capacity=zeros,
@@ -87,15 +87,17 @@ def first_guess(
 def _along_known_curve(
     samples: Samples, knots: Array, ocv_v: Array, likely_ah: float | None
 ) -> tuple[float, float, Array]:
-    """A factor on the rough resistance, the capacity, and the SOC at the start of each stretch."""
-    stretches = [np.flatnonzero(samples.stretch == n) for n in range(samples.stretch[-1] + 1)]
-    longest = sorted(stretches, key=len)[-4:]
+    """A factor on the rough resistance, the capacity, and the SOC at the start of each segment."""
+    segments = [np.flatnonzero(samples.segment == n) for n in range(samples.segment[-1] + 1)]
+    longest = sorted(segments, key=len)[-4:]
     means_v = {factor: rough_ocv_v(samples, factor).mean(1) for factor in (1.0, 0.75, 0.55, 1.4)}
     grid = np.linspace(0.0, 1.0, 101)
 
     def placed(factor: float, capacity_ah: float, among: list[Ints]) -> Array:
         depth, mean_v = samples.charge_ah / capacity_ah, means_v[factor]
-        return np.array([slide(knots, ocv_v, depth[rows], mean_v[rows], grid) for rows in among])
+        return np.array(
+            [best_start(knots, ocv_v, depth[rows], mean_v[rows], grid) for rows in among]
+        )
 
     sizes_ah = widest_swing_ah(samples) * np.geomspace(1.0, 30.0, 50)
     if likely_ah:
@@ -104,22 +106,22 @@ def _along_known_curve(
         (placed(factor, size_ah, longest)[:, 1].sum(), factor, size_ah)
         for factor, size_ah in product(means_v, sizes_ah)
     )
-    return factor, capacity_ah, placed(factor, capacity_ah, stretches)[:, 0]
+    return factor, capacity_ah, placed(factor, capacity_ah, segments)[:, 0]
 
 
 def _along_own_curve(samples: Samples, capacity_ah: float) -> tuple[Array, Array, Array]:
-    """A curve that grows stretch by stretch, and the SOC at the start of each."""
+    """A curve that grows segment by segment, and the SOC at the start of each."""
     depth, mean_v = samples.charge_ah / capacity_ah, rough_ocv_v(samples).mean(1)
     widest, *others = np.argsort(_swings_ah(samples))[::-1]
-    starts, placed = np.zeros(len(others) + 1), samples.stretch == widest
+    starts, placed = np.zeros(len(others) + 1), samples.segment == widest
     starts[widest] = depth[placed].max()
     knots, ocv_v = _rising_curve(starts[widest] - depth[placed], mean_v[placed])
-    for stretch in others:
-        rows = samples.stretch == stretch
+    for segment in others:
+        rows = samples.segment == segment
         grid = np.linspace(knots[0] - 1, knots[-1] + 1, 601)
-        starts[stretch] = slide(knots, ocv_v, depth[rows], mean_v[rows], grid)[0]
+        starts[segment] = best_start(knots, ocv_v, depth[rows], mean_v[rows], grid)[0]
         placed |= rows
-        knots, ocv_v = _rising_curve((starts[samples.stretch] - depth)[placed], mean_v[placed])
+        knots, ocv_v = _rising_curve((starts[samples.segment] - depth)[placed], mean_v[placed])
     return knots, ocv_v, starts
 
 
@@ -127,5 +129,5 @@ def _rising_curve(soc: Array, volts: Array) -> tuple[Array, Array]:
     order = np.argsort(soc)
     knots = np.linspace(soc.min(), soc.max(), 41)
     ocv_v = np.interp(knots, soc[order], isotonic_regression(volts[order]).x)
-    # A slight tilt keeps a flat end from matching a stretch that lies far beyond it.
+    # A slight tilt keeps a flat end from matching a segment that lies far beyond it.
     return knots, ocv_v + np.linspace(-0.002, 0.002, len(knots))

@@ -1,10 +1,11 @@
 """The string as the fit sees it: the engine's cell, with curves that all cells share.
 
-    V = OCV(soc) − R(soc)·exp(r − β·warmth)·(I + ρ·lagged I) + offset
+    V = OCV(soc) − R(soc)·exp(r − β·ΔT)·(I + ρ·lagged I) + offset
     soc = start + d − depth·exp(−c) − leak·months
 
-The letters c, d and r, the offset and the leak are a cell's own. `depth` is the charge that has
-left the string since the first log began, in mean capacities.
+The letters c, d and r, the offset and the leak (self-discharge) are a cell's own. `depth` is the
+charge that has left the string since the first log began, in mean capacities. ΔT is the cell's
+temperature above the logs' mean.
 """
 
 from dataclasses import dataclass, fields, replace
@@ -23,7 +24,7 @@ _LOG_TAUS = np.log(RC_TIME_CONSTANTS_S)
 
 @dataclass(frozen=True)
 class Unknowns:
-    """All that is fitted. The same shape holds priors, and places in the flat vector."""
+    """All that is fitted. The same shape holds priors, and indices into the flat vector."""
 
     # For each cell, against the mean cell.
     capacity: Array  # c, a logarithm
@@ -35,7 +36,7 @@ class Unknowns:
     # For the string.
     start: Array
     log_capacity_ah: Array
-    depth: Array  # at the start of each stretch
+    depth: Array  # at the start of each segment
     current_offset_a: Array
     mean_leak_per_month: Array
     ocv_v: Array  # at each of Knots.ocv
@@ -47,7 +48,7 @@ class Unknowns:
     def flat(self) -> Array:
         return np.concatenate([getattr(self, field.name).ravel() for field in fields(self)])
 
-    def shaped(self, flat: Array) -> Self:
+    def unflatten(self, flat: Array) -> Self:
         """A vector cut into arrays of the same shapes as these."""
         parts, used = {}, 0
         for field in fields(self):
@@ -56,8 +57,8 @@ class Unknowns:
             used += own.size
         return replace(self, **parts)
 
-    def places(self) -> Self:
-        return self.shaped(np.arange(self.flat().size, dtype=np.float64))
+    def indices(self) -> Self:
+        return self.unflatten(np.arange(self.flat().size, dtype=np.float64))
 
     @property
     def tau_s(self) -> float:
@@ -71,19 +72,19 @@ class Knots(NamedTuple):
     resistance: Array
 
 
-class OnCurve(NamedTuple):
+class CurvePoints(NamedTuple):
     value: Array
     slope: Array
-    segment: Ints
-    along: Array  # from 0 to 1 within the segment
+    interval: Ints
+    along: Array  # from 0 to 1 within the interval
 
 
-def on_curve(knots: Array, values: Array, soc: Array) -> OnCurve:
+def interpolate(knots: Array, values: Array, soc: Array) -> CurvePoints:
     """Linear between knots, and straight on beyond the ends."""
-    segment = np.clip(np.searchsorted(knots, soc) - 1, 0, len(knots) - 2)
-    width, rise = np.diff(knots)[segment], np.diff(values)[segment]
-    along = (soc - knots[segment]) / width
-    return OnCurve(values[segment] + along * rise, rise / width, segment, along)
+    interval = np.clip(np.searchsorted(knots, soc) - 1, 0, len(knots) - 2)
+    width, rise = np.diff(knots)[interval], np.diff(values)[interval]
+    along = (soc - knots[interval]) / width
+    return CurvePoints(values[interval] + along * rise, rise / width, interval, along)
 
 
 def _start_row(x: Unknowns, samples: Samples) -> Ints:
@@ -91,13 +92,13 @@ def _start_row(x: Unknowns, samples: Samples) -> Ints:
 
 
 def _counted(x: Unknowns, samples: Samples) -> Array:
-    """Charge since the start of the stretch, in mean capacities."""
+    """Charge since the start of the segment, in mean capacities."""
     charge_ah = samples.charge_ah - x.current_offset_a * samples.counted_h
     return charge_ah * np.exp(-x.log_capacity_ah)
 
 
 def soc_of(x: Unknowns, samples: Samples) -> Array:
-    depth = x.depth[samples.stretch] + _counted(x, samples)
+    depth = x.depth[samples.segment] + _counted(x, samples)
     leak = x.mean_leak_per_month + x.leak_per_month
     used = np.outer(depth, np.exp(-x.capacity)) + np.outer(samples.months, leak)
     return x.start + x.soc[_start_row(x, samples)] - used
@@ -109,12 +110,12 @@ class Prediction:
     def __init__(self, x: Unknowns, knots: Knots, samples: Samples) -> None:
         self._x, self._samples = x, samples
         self.soc = soc_of(x, samples)
-        self._ocv = on_curve(knots.ocv, x.ocv_v, self.soc)
+        self._ocv = interpolate(knots.ocv, x.ocv_v, self.soc)
         self._within = np.clip(self.soc, knots.resistance[0], knots.resistance[-1])
-        self._log_ohm = on_curve(knots.resistance, x.log_ohm, self._within)
-        self._eased = TYPICAL_PER_KELVIN * samples.rise_k[:, None]
-        eased = x.per_kelvin * samples.warmth_k + x.warming * self._eased
-        self._ohm = np.exp(self._log_ohm.value + x.resistance - eased)
+        self._log_ohm = interpolate(knots.resistance, x.log_ohm, self._within)
+        self._per_warming = TYPICAL_PER_KELVIN * samples.rise_k[:, None]
+        thermal = x.per_kelvin * samples.above_mean_k + x.warming * self._per_warming
+        self._ohm = np.exp(self._log_ohm.value + x.resistance - thermal)
         lagged = CubicSpline(_LOG_TAUS, samples.lagged_a, axis=1)
         self._lagged_a = lagged(np.log(x.tau_s))[:, None]
         self._lagged_slope_a = lagged(np.log(x.tau_s), 1)[:, None]
@@ -124,7 +125,7 @@ class Prediction:
 
     def jacobian(self) -> sparse.csr_array:
         """The slope of each voltage, row by row, with each unknown."""
-        x, samples, at = self._x, self._samples, self._x.places()
+        x, samples, at = self._x, self._samples, self._x.indices()
         ocv, log_ohm, drop_v = self._ocv, self._log_ohm, self.drop_v
         per_soc = ocv.slope - drop_v * log_ohm.slope * (self._within == self.soc)
         per_depth = -per_soc * np.exp(-x.capacity)
@@ -132,26 +133,26 @@ class Prediction:
         per_ampere = (samples.counted_h * np.exp(-x.log_capacity_ah))[:, None]
         tau_is_free = _LOG_TAUS[0] <= x.log_tau_s[0] <= _LOG_TAUS[-1]
         slopes = [
-            (at.capacity, -per_depth * (x.depth[samples.stretch, None] + counted)),
+            (at.capacity, -per_depth * (x.depth[samples.segment, None] + counted)),
             (at.resistance, -drop_v),
             (at.soc[_start_row(x, samples)], per_soc),
-            (at.warming, drop_v * self._eased),
+            (at.warming, drop_v * self._per_warming),
             (at.offset_v, np.ones(1)),
             (at.leak_per_month, -per_soc * samples.months[:, None]),
             (at.mean_leak_per_month, -per_soc * samples.months[:, None]),
             (at.start, per_soc),
             (at.log_capacity_ah, -per_depth * counted),
-            (at.depth[samples.stretch, None], per_depth),
+            (at.depth[samples.segment, None], per_depth),
             (at.current_offset_a, -per_depth * per_ampere),
-            (at.ocv_v[ocv.segment], 1 - ocv.along),
-            (at.ocv_v[ocv.segment + 1], ocv.along),
-            (at.log_ohm[log_ohm.segment], -drop_v * (1 - log_ohm.along)),
-            (at.log_ohm[log_ohm.segment + 1], -drop_v * log_ohm.along),
-            (at.per_kelvin, drop_v * samples.warmth_k),
+            (at.ocv_v[ocv.interval], 1 - ocv.along),
+            (at.ocv_v[ocv.interval + 1], ocv.along),
+            (at.log_ohm[log_ohm.interval], -drop_v * (1 - log_ohm.along)),
+            (at.log_ohm[log_ohm.interval + 1], -drop_v * log_ohm.along),
+            (at.per_kelvin, drop_v * samples.above_mean_k),
             (at.rc_ratio, -self._ohm * self._lagged_a),
             (at.log_tau_s, -self._ohm * x.rc_ratio * self._lagged_slope_a * tau_is_free),
         ]
-        slopes = [(places, slope) for places, slope in slopes if slope.any()]
+        slopes = [(indices, slope) for indices, slope in slopes if slope.any()]
         columns, values = (
             np.stack([np.broadcast_to(part, self.soc.shape) for part in parts], -1).ravel()
             for parts in zip(*slopes, strict=True)

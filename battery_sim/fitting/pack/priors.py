@@ -12,18 +12,18 @@ from battery_sim.support.arrays import Array, Flags
 
 # Standard deviations before any log is seen. Those of the cells are far wider than any real pack's.
 CAPACITY_SD, RESISTANCE_SD, SOC_SD, LEAK_SD = 0.2, 0.4, 0.2, 0.1
-WARMING_SD, LEAST_RISE_K = 0.1, 2.0
+WARMING_SD, MIN_RISE_K = 0.1, 2.0
 SOC_SD_BETWEEN_LOGS = 0.02
 USUAL_LEAK_PER_MONTH = (0.02, 0.015)  # and its standard deviation
 OFFSET_SD_V = 0.0015
 CURRENT_OFFSET_SD = 0.003  # as a share of the peak current
 OFFSET_SHOWS_AFTER_H = 12.0
 LIKELY_CAPACITY_SD = 0.15
-BEND_SD_V = 0.01
+CURVATURE_SD_V = 0.01
 _HELD_SD = 1e-4
 
 
-class Assumed(NamedTuple):
+class Assumptions(NamedTuple):
     """What is known, or not asked, before the fit."""
 
     ocv_is_known: bool
@@ -32,34 +32,34 @@ class Assumed(NamedTuple):
     equal: tuple[str, ...] = ()  # the fields of Unknowns in which all cells are held alike
 
 
-def free_unknowns(samples: Samples, x: Unknowns, assumed: Assumed, with_rc: bool) -> Flags:
-    at = x.places()
+def free_unknowns(samples: Samples, x: Unknowns, assumed: Assumptions, with_rc: bool) -> Flags:
+    at = x.indices()
     held = [at.depth[:1]]
     # A curve that is fitted can stretch and shift with the SOC scale, so one of them must stay.
     held += [at.ocv_v] if assumed.ocv_is_known else [at.start, at.log_capacity_ah]
     held += [at.leak_per_month, at.mean_leak_per_month] * (not assumed.leaks)
     held += [getattr(at, name).ravel() for name in assumed.equal]
     held += [at.current_offset_a] * bool(samples.counted_h.max() < OFFSET_SHOWS_AFTER_H)
-    held += [at.warming] * bool(np.abs(samples.rise_k).max() < LEAST_RISE_K)
+    held += [at.warming] * bool(np.abs(samples.rise_k).max() < MIN_RISE_K)
     held += [at.per_kelvin] * (samples.reference_c is None)
     held += [at.rc_ratio, at.log_tau_s] * (not with_rc)
     return ~np.isin(at.flat(), np.concatenate(held))
 
 
 def priors(
-    samples: Samples, x: Unknowns, knots: Knots, assumed: Assumed, offset_sd_v: float
+    samples: Samples, x: Unknowns, knots: Knots, assumed: Assumptions, offset_sd_v: float
 ) -> tuple[sparse.csr_array, Array]:
     """A matrix A and a vector b, such that each row of A·x − b is a standard normal."""
-    at, every = x.places(), sparse.eye_array(x.flat().size, format="csr")
+    at, every = x.indices(), sparse.eye_array(x.flat().size, format="csr")
 
-    def pick(places: Array) -> sparse.csr_array:
-        return every[places.astype(np.int64)]
+    def pick(indices: Array) -> sparse.csr_array:
+        return every[indices.astype(np.int64)]
 
-    def mean(places: Array) -> sparse.csr_array:
-        return sparse.csr_array(pick(places).mean(0)[None])
+    def mean(indices: Array) -> sparse.csr_array:
+        return sparse.csr_array(pick(indices).mean(0)[None])
 
     typical_ohm = initial_guess.rough_ohm(samples)
-    beliefs: list[tuple[sparse.csr_array, float | Array, float]] = [
+    terms: list[tuple[sparse.csr_array, float | Array, float]] = [
         (pick(at.capacity), 0.0, CAPACITY_SD),
         (pick(at.resistance), 0.0, RESISTANCE_SD),
         (pick(at.soc[0]), 0.0, SOC_SD),
@@ -76,25 +76,25 @@ def priors(
         (pick(at.rc_ratio), initial_guess.TYPICAL_RC_RATIO, 0.5),
         (pick(at.log_tau_s), np.log(initial_guess.TYPICAL_TAU_S), 0.8),
     ]
-    beliefs += [(pick(later) - pick(at.soc[0]), 0.0, SOC_SD_BETWEEN_LOGS) for later in at.soc[1:]]
+    terms += [(pick(later) - pick(at.soc[0]), 0.0, SOC_SD_BETWEEN_LOGS) for later in at.soc[1:]]
     # Each cell's own figures are against the mean cell, so they add up to nothing.
     for own in (at.capacity, at.resistance, at.warming, at.leak_per_month, *at.soc):
-        beliefs.append((mean(own), 0.0, _HELD_SD))
+        terms.append((mean(own), 0.0, _HELD_SD))
     if assumed.likely_ah:
-        beliefs.append((pick(at.log_capacity_ah), np.log(assumed.likely_ah), LIKELY_CAPACITY_SD))
+        terms.append((pick(at.log_capacity_ah), np.log(assumed.likely_ah), LIKELY_CAPACITY_SD))
     else:
-        beliefs.append((pick(at.log_capacity_ah), x.log_capacity_ah, 1.0))
+        terms.append((pick(at.log_capacity_ah), x.log_capacity_ah, 1.0))
     if not assumed.ocv_is_known:
-        beliefs.append((_bends(knots.ocv) @ pick(at.ocv_v), 0.0, BEND_SD_V))
+        terms.append((_curvature(knots.ocv) @ pick(at.ocv_v), 0.0, CURVATURE_SD_V))
         # Where the last pass made the OCV fall, it is now held level.
         level = np.flatnonzero(np.diff(x.ocv_v) < 1e-6)
-        beliefs.append((pick(at.ocv_v[level + 1]) - pick(at.ocv_v[level]), 0.0, 3e-4))
-    matrix = sparse.vstack([rows / sd for rows, _, sd in beliefs], format="csr")
-    expected = [np.broadcast_to(value, rows.shape[0]) / sd for rows, value, sd in beliefs]
+        terms.append((pick(at.ocv_v[level + 1]) - pick(at.ocv_v[level]), 0.0, 3e-4))
+    matrix = sparse.vstack([rows / sd for rows, _, sd in terms], format="csr")
+    expected = [np.broadcast_to(value, rows.shape[0]) / sd for rows, value, sd in terms]
     return matrix, np.concatenate(expected)
 
 
-def _bends(knots: Array) -> sparse.csr_array:
+def _curvature(knots: Array) -> sparse.csr_array:
     """How far each inner knot's value lies from the line between its neighbours'."""
     before = np.diff(knots)[1:] / (knots[2:] - knots[:-2])
     diagonals = [before, -np.ones(len(before)), 1 - before]

@@ -10,7 +10,7 @@ from battery_sim.support.arrays import Array, Ints
 from battery_sim.support.units import MONTH_S
 
 # More rows would average away only noise, which is already far below the other errors.
-MOST_ROWS, MOST_READINGS, LEAST_ROWS_A_LOG = 1500, 40_000, 60
+MAX_ROWS, MAX_READINGS, MIN_ROWS_A_LOG = 1500, 40_000, 60
 TYPICAL_K_AH_PER_W, TYPICAL_WARMING_S = 60.0, 1000.0
 RC_TIME_CONSTANTS_S = np.geomspace(10.0, 640.0, 7)
 
@@ -20,15 +20,15 @@ class Samples:
     """Each array has a row for each chosen row of a log."""
 
     log: Ints
-    stretch: Ints  # numbered from 0 through all logs
+    segment: Ints  # numbered from 0 through all logs
     time_s: Array  # since the start of its log
-    counted_h: Array  # since the start of its stretch
+    counted_h: Array  # since the start of its segment
     months: Array  # since the start of the first log; 0 if the logs do not say
     current_a: Array
     lagged_a: Array  # the current through an RC pair's resistor, for each of RC_TIME_CONSTANTS_S
     charge_ah: Array
     voltage_v: Array
-    warmth_k: Array  # above reference_c, for each cell
+    above_mean_k: Array  # above reference_c, for each cell
     reference_c: float | None
     rise_k: Array  # how far the load has warmed the cells, unless each has its own sensor
     step_ohm: float | None  # from the steps in current, if there are any
@@ -39,25 +39,25 @@ class Samples:
 
     @property
     def first_rows(self) -> Ints:
-        """Of each stretch."""
-        return np.flatnonzero(np.diff(self.stretch, prepend=-1))
+        """Of each segment."""
+        return np.flatnonzero(np.diff(self.segment, prepend=-1))
 
     @property
     def logged_rise_k(self) -> Array:
-        """How far the cells' mean temperature has risen since the start of the stretch."""
-        mean_k = self.warmth_k.mean(1)
-        return mean_k - mean_k[self.first_rows][self.stretch]
+        """How far the cells' mean temperature has risen since the start of the segment."""
+        mean_k = self.above_mean_k.mean(1)
+        return mean_k - mean_k[self.first_rows][self.segment]
 
 
 def take_samples(logs: Sequence[PackLog], starts_s: Array | None) -> Samples:
     series = logs[0].voltage_v.shape[1]
-    count = max(min(MOST_ROWS, MOST_READINGS // series) // len(logs), LEAST_ROWS_A_LOG)
+    count = max(min(MAX_ROWS, MAX_READINGS // series) // len(logs), MIN_ROWS_A_LOG)
     chosen = [(log, _spread_rows(log, count)) for log in logs]
     number = np.concatenate([np.full(len(rows), n) for n, (_, rows) in enumerate(chosen)])
-    stretch = np.concatenate([log.stretch[rows] for log, rows in chosen])
+    segment = np.concatenate([log.segment[rows] for log, rows in chosen])
     time_s = np.concatenate([log.time_s[rows] for log, rows in chosen])
-    begun_s = [log.time_s[np.searchsorted(log.stretch, log.stretch[rows])] for log, rows in chosen]
-    warmth_k, reference_c = np.zeros((len(time_s), series)), None
+    begun_s = [log.time_s[np.searchsorted(log.segment, log.segment[rows])] for log, rows in chosen]
+    above_mean_k, reference_c = np.zeros((len(time_s), series)), None
     known_c = [
         np.broadcast_to(log.temperature_c[rows], (len(rows), series))
         for log, rows in chosen
@@ -65,10 +65,10 @@ def take_samples(logs: Sequence[PackLog], starts_s: Array | None) -> Samples:
     ]
     if len(known_c) == len(logs):
         reference_c = float(np.concatenate(known_c).mean())
-        warmth_k = np.concatenate(known_c) - reference_c
+        above_mean_k = np.concatenate(known_c) - reference_c
     samples = Samples(
         log=number,
-        stretch=np.append(0, np.cumsum((np.diff(stretch) != 0) | (np.diff(number) != 0))),
+        segment=np.append(0, np.cumsum((np.diff(segment) != 0) | (np.diff(number) != 0))),
         time_s=time_s,
         counted_h=(time_s - np.concatenate(begun_s)) / 3600,
         months=0 * time_s if starts_s is None else (starts_s[number] + time_s) / MONTH_S,
@@ -76,7 +76,7 @@ def take_samples(logs: Sequence[PackLog], starts_s: Array | None) -> Samples:
         lagged_a=np.concatenate([_lagged_a(log, rows) for log, rows in chosen]),
         charge_ah=np.concatenate([log.charge_ah[rows] for log, rows in chosen]),
         voltage_v=np.concatenate([log.voltage_v[rows] for log, rows in chosen]),
-        warmth_k=warmth_k,
+        above_mean_k=above_mean_k,
         reference_c=reference_c,
         rise_k=0 * time_s,
         step_ohm=_step_ohm(logs),
@@ -90,11 +90,11 @@ def _step_ohm(logs: Sequence[PackLog]) -> float | None:
     """Over two rows, since the voltages may be read a row later than the current."""
     ratios = []
     for log in logs:
-        rows = np.flatnonzero(log.sound)
+        rows = np.flatnonzero(log.valid)
         step_a = log.current_a[rows[2:]] - log.current_a[rows[:-2]]
         step_v = (log.voltage_v[rows[2:]] - log.voltage_v[rows[:-2]]).mean(1)
         steps = np.abs(step_a) > 0.15 * np.abs(log.current_a).max()
-        steps &= log.stretch[rows[2:]] == log.stretch[rows[:-2]]
+        steps &= log.segment[rows[2:]] == log.segment[rows[:-2]]
         ratios += list(-step_v[steps] / step_a[steps])
     return float(np.median(ratios)) if ratios and np.median(ratios) > 0 else None
 
@@ -109,10 +109,10 @@ def _rise_k(samples: Samples) -> Array:
 
 
 def warming_k(samples: Samples, steady_k: Array, time_constant_s: float) -> Array:
-    """A temperature rise that tends to `steady_k`, from 0 at the start of each stretch."""
+    """A temperature rise that tends to `steady_k`, from 0 at the start of each segment."""
     decay = np.exp(-np.diff(samples.time_s).clip(0.0) / time_constant_s)
     rise_k = np.zeros(len(steady_k))
-    for n in np.flatnonzero(np.diff(samples.stretch) == 0):
+    for n in np.flatnonzero(np.diff(samples.segment) == 0):
         rise_k[n + 1] = decay[n] * rise_k[n] + (1 - decay[n]) * steady_k[n + 1]
     return rise_k
 
@@ -121,13 +121,13 @@ def _spread_rows(log: PackLog, count: int) -> Ints:
     """Rows spread over the log's length, the charge that it moves, and its changes of voltage."""
     # A BMS reads current and voltages at different moments, which shows beside a step.
     step = np.abs(np.diff(log.current_a)) > 0.1 * np.abs(log.current_a).max()
-    calm = log.sound & ~np.append(step, False) & ~np.append(False, step)
-    rows = np.flatnonzero(calm if calm.mean() > 0.5 else log.sound)
+    steady = log.valid & ~np.append(step, False) & ~np.append(False, step)
+    rows = np.flatnonzero(steady if steady.mean() > 0.5 else log.valid)
     if len(rows) <= count:
         return rows
     moves = [
         np.ones(len(rows) - 1),
-        np.abs(np.diff(log.charge_ah[rows])) * (np.diff(log.stretch[rows]) == 0),
+        np.abs(np.diff(log.charge_ah[rows])) * (np.diff(log.segment[rows]) == 0),
         np.abs(np.diff(log.voltage_v[rows].mean(1))),
     ]
     path = np.append(0.0, sum(move.cumsum() / max(move.sum(), 1e-12) for move in moves))
@@ -139,7 +139,7 @@ def _lagged_a(log: PackLog, rows: Ints) -> Array:
     time_s, current_a = log.time_s[: rows[-1] + 1], log.current_a[: rows[-1] + 1]
     steps_s = np.diff(time_s, prepend=0.0)
     mean_a = np.append(0.0, (current_a[1:] + current_a[:-1]) / 2)
-    mean_a[1:][np.diff(log.stretch[: rows[-1] + 1]) > 0] = 0.0
+    mean_a[1:][np.diff(log.segment[: rows[-1] + 1]) > 0] = 0.0
     following = np.searchsorted(rows, np.arange(len(time_s)))
     wait_s = time_s[rows][following] - time_s
     lagged_a: Array = np.column_stack(

@@ -40,8 +40,8 @@ def to_review(pack: FittedPack, duty: Duty) -> dict[str, str]:
 def scenario_text(pack: FittedPack, duty: Duty) -> str:
     review = to_review(pack, duty)
     ambient_c = "ambient_c = 25.0  # ASSUMED: the logs have no temperature"
-    if pack.samples.reference_c is not None:
-        start_c = pack.samples.reference_c + pack.samples.warmth_k[pack.samples.first_rows].mean()
+    if (samples := pack.samples).reference_c is not None:
+        start_c = samples.reference_c + samples.above_mean_k[samples.first_rows].mean()
         ambient_c = f"ambient_c = {start_c:.1f}  # the cells' temperature when the logs begin"
     day = 'duty = "replay"'
     if duty.episodes_a_day:
@@ -96,8 +96,8 @@ capacity_error = 0.005
 
 def _pack_keys(pack: FittedPack) -> str:
     def listed(key: str, figure: Estimate, values: Array) -> str:
-        doubt = _comment(f"ASSUMED: not determined, since {figure.doubt}.") + "\n"
-        return doubt * bool(figure.doubt) + _keys({key: values.round(5).tolist()})
+        comment = _comment(f"ASSUMED: not determined, since {figure.undetermined}.") + "\n"
+        return comment * bool(figure.undetermined) + _keys({key: values.round(5).tolist()})
 
     capacity, ohm, leak = pack.capacity_ah, pack.resistance_ohm, pack.leak_per_month
     leaks = (leak.value - leak.value.min() + SLOWEST_LEAK_PER_MONTH).clip(max=0.5)
@@ -108,8 +108,8 @@ def _pack_keys(pack: FittedPack) -> str:
         listed("resistance_factor", ohm, (ohm.value / ohm.value.mean()).clip(0.01, 100)),
         listed("initial_soc", pack.soc, pack.soc.value),
     ]
-    if leak.doubt:
-        lines.append(_comment(f"ASSUMED: not determined, since {leak.doubt}."))
+    if leak.undetermined:
+        lines.append(_comment(f"ASSUMED: not determined, since {leak.undetermined}."))
         lines.append("self_discharge_per_month = 0.02\nself_discharge_spread = 0.2")
     else:
         lines.append("# The differences are fitted. The slowest cell's rate is ASSUMED.")
@@ -119,9 +119,9 @@ def _pack_keys(pack: FittedPack) -> str:
 
 def _cell_comment(pack: FittedPack) -> str:
     words = "The mean cell, or group of cells in parallel."
-    if pack.scale.unseen:
+    if pack.scale.borrowed:
         words += " Beyond the range of the logs, its OCV is ASSUMED to have a typical shape."
-    if pack.capacity_ah.doubt:
+    if pack.capacity_ah.undetermined:
         words += " Its capacity is ASSUMED, guided by the rating if --capacity-ah gave one."
     if pack.samples.reference_c is None:
         words += " Its heat capacity and cooling are ASSUMED from its size."

@@ -11,19 +11,19 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.optimize import isotonic_regression
 
-from battery_sim.fitting.pack.model import Knots, Prediction, Unknowns, on_curve, soc_of
-from battery_sim.fitting.pack.priors import OFFSET_SD_V, Assumed, free_unknowns, priors
+from battery_sim.fitting.pack.model import Knots, Prediction, Unknowns, interpolate, soc_of
+from battery_sim.fitting.pack.priors import OFFSET_SD_V, Assumptions, free_unknowns, priors
 from battery_sim.fitting.pack.samples import Samples
 from battery_sim.support.arrays import Array
 
-LEAST_PASSES, MOST_PASSES, MOST_STEPS = 3, 8, 12
+MIN_PASSES, MAX_PASSES, MAX_STEPS = 3, 8, 12
 OCV_KNOTS = 70
 # Errors that last count as one reading for each of these blocks of a log.
 BLOCKS = 8
 # A fit absorbs most of a model's error into its unknowns, and leaves the rest in view. This ratio
 # is what it takes for separate fits to three logs of one real string to agree.
 HIDDEN_ERROR = 5.0
-LEAST_ERROR_V = 2e-4
+MIN_ERROR_V = 2e-4
 
 
 class Noise(NamedTuple):
@@ -47,10 +47,10 @@ class Solution:
         return self.residual_v - self.residual_v.mean(1, keepdims=True)
 
 
-def solve(samples: Samples, x: Unknowns, knots: Knots, assumed: Assumed) -> Solution:
+def solve(samples: Samples, x: Unknowns, knots: Knots, assumed: Assumptions) -> Solution:
     """Each pass weighs the samples by the errors that the pass before it left."""
     noise, with_rc = Noise(0.02, 0.05, OFFSET_SD_V), True
-    for number in range(MOST_PASSES):
+    for number in range(MAX_PASSES):
         x, knots = _with_new_knots(x, knots, samples, assumed.ocv_is_known)
         if number and x.rc_ratio[0] <= 0:
             x, with_rc = replace(x, rc_ratio=np.zeros(1)), False
@@ -62,12 +62,12 @@ def solve(samples: Samples, x: Unknowns, knots: Knots, assumed: Assumed) -> Solu
         covariance = _Problem(samples, x, knots, assumed, noise, with_rc).covariance(x)
         noise = noise._replace(offset_v=_offset_spread_v(x, covariance))
         change = noise.deviation_v / weights.deviation_v
-        if number + 1 >= LEAST_PASSES and 0.85 < change < 1.15 and x.rc_ratio[0] >= 0:
+        if number + 1 >= MIN_PASSES and 0.85 < change < 1.15 and x.rc_ratio[0] >= 0:
             break
     return Solution(x, knots, covariance, noise, residual_v)
 
 
-def held_equal(samples: Samples, solution: Solution, assumed: Assumed) -> Solution:
+def refit_with_equal_cells(samples: Samples, solution: Solution, assumed: Assumptions) -> Solution:
     """Fit again with `assumed.equal` in force. The covariance stays that of the freer fit."""
     x, knots, noise = solution.x, solution.knots, solution.noise
     x = replace(x, **{name: 0 * getattr(x, name) for name in assumed.equal})
@@ -82,7 +82,7 @@ def _with_new_knots(
     """Knots over the SOCs that the cells now cover, closest where the OCV is steep."""
     soc = soc_of(x, samples)
     fine = np.linspace(soc.min(), soc.max(), 2000)
-    volts = isotonic_regression(on_curve(knots.ocv, x.ocv_v, fine).value).x
+    volts = isotonic_regression(interpolate(knots.ocv, x.ocv_v, fine).value).x
     path = np.linspace(0, 1, len(fine)) + (volts - volts[0]) / max(np.ptp(volts), 0.1)
 
     def spaced(count: int) -> Array:
@@ -98,7 +98,7 @@ def _with_new_knots(
 
 def _offset_spread_v(x: Unknowns, covariance: Array) -> float:
     """As the fit finds it, with the usual spread counting as four more channels."""
-    squares = x.offset_v**2 + x.shaped(np.diag(covariance)).offset_v
+    squares = x.offset_v**2 + x.unflatten(np.diag(covariance)).offset_v
     spread_v = np.sqrt((squares.sum() + 4 * OFFSET_SD_V**2) / (len(squares) + 4))
     return float(min(spread_v, 3 * OFFSET_SD_V))
 
@@ -106,9 +106,9 @@ def _offset_spread_v(x: Unknowns, covariance: Array) -> float:
 def _noise(samples: Samples, residual_v: Array, offset_v: float) -> Noise:
     mean_v = residual_v.mean(1, keepdims=True)
     deviation_v = (residual_v - mean_v) * np.sqrt(samples.series / (samples.series - 1))
-    lasting_v = _lasting_error_v(samples, deviation_v)
-    least_v = _least_mean_error_v(samples, lasting_v)
-    return Noise(lasting_v, max(_lasting_error_v(samples, mean_v), least_v), offset_v)
+    correlated_v = _correlated_error_v(samples, deviation_v)
+    least_v = _least_mean_error_v(samples, correlated_v)
+    return Noise(correlated_v, max(_correlated_error_v(samples, mean_v), least_v), offset_v)
 
 
 def _least_mean_error_v(samples: Samples, deviation_v: float) -> float:
@@ -116,12 +116,12 @@ def _least_mean_error_v(samples: Samples, deviation_v: float) -> float:
     return 2 * deviation_v / samples.series**0.5
 
 
-def _lasting_error_v(samples: Samples, errors_v: Array) -> float:
+def _correlated_error_v(samples: Samples, errors_v: Array) -> float:
     """The method of batch means: noise averages away within a block, and a model's error stays."""
     logs = [errors_v[samples.log == n] for n in range(samples.log[-1] + 1)]
     blocks = [block for log in logs for block in np.array_split(log, BLOCKS) if len(block)]
     lasting = np.mean([len(block) * np.mean(block.mean(0) ** 2) for block in blocks])
-    plain = max(float(np.mean(errors_v**2)), LEAST_ERROR_V**2)
+    plain = max(float(np.mean(errors_v**2)), MIN_ERROR_V**2)
     beyond_chance = max(lasting - 1.5 * plain, 0.0)
     return float(np.sqrt(plain + HIDDEN_ERROR**2 * beyond_chance))
 
@@ -134,7 +134,7 @@ class _Problem:
         samples: Samples,
         x: Unknowns,
         knots: Knots,
-        assumed: Assumed,
+        assumed: Assumptions,
         noise: Noise,
         with_rc: bool,
     ) -> None:
@@ -174,17 +174,17 @@ class _Problem:
 
     def minimise(self, x: Unknowns) -> Unknowns:
         cost, damping = self.cost(x), 1e-6
-        for _ in range(MOST_STEPS):
+        for _ in range(MAX_STEPS):
             curvature, slope, scale = self.normal_equations(x)
             gain = 0.0
             while damping < 1e3 and gain <= 0:
                 factor = linalg.cho_factor(curvature + damping * np.eye(len(scale)))
                 flat = x.flat()
                 flat[self.free] -= scale * linalg.cho_solve(factor, slope)
-                gain = np.nan_to_num(cost - self.cost(x.shaped(flat)), nan=-1.0)
+                gain = np.nan_to_num(cost - self.cost(x.unflatten(flat)), nan=-1.0)
                 damping = max(damping / 10, 1e-10) if gain > 0 else damping * 30
             if gain > 0:
-                x, cost = x.shaped(flat), cost - gain
+                x, cost = x.unflatten(flat), cost - gain
             if gain < 0.02 + 1e-3 * cost:
                 break
         return x

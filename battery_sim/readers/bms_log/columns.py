@@ -30,10 +30,10 @@ _BATTERY_NAME = re.compile(
 )
 
 
-def _says(heading: Heading, pattern: re.Pattern[str]) -> bool:
+def _mentions(heading: Heading, *patterns: re.Pattern[str]) -> bool:
     # Joined too, since capitals may cut a word anywhere, as in CellV or NTc.
     letters = re.findall(r"[^\W\d_]+", heading.text.lower())
-    return any(pattern.search(word) for word in (*heading.words, *letters))
+    return any(pattern.search(word) for pattern in patterns for word in (*heading.words, *letters))
 
 
 def _numbers_in(heading: Heading) -> tuple[int, ...]:
@@ -61,15 +61,15 @@ def read_volts(table: Table, column: int, decimal: str | None) -> Array:
         # 3.301 is the same voltage whether its mark is for decimals or for thousands.
         values = numbers(table, column, "point")[0]
     readings = [values, values / 1000]
-    sound = [(volts > LOWEST_V) & (volts < HIGHEST_V) for volts in readings]
-    best = int(sound[1].sum() > sound[0].sum())
-    return np.where(sound[best], readings[best], np.nan)
+    valid = [(volts > LOWEST_V) & (volts < HIGHEST_V) for volts in readings]
+    best = int(valid[1].sum() > valid[0].sum())
+    return np.where(valid[best], readings[best], np.nan)
 
 
 def _could_be_cells(heading: Heading) -> bool:
     if heading.unit and not heading.measures("voltage"):
         return False
-    return not any(_says(heading, kind) for kind in (_TEMPERATURE, _BALANCING, _SUMMARY, _OTHER))
+    return not _mentions(heading, _TEMPERATURE, _BALANCING, _SUMMARY, _OTHER)
 
 
 def _holds_volts(table: Table, family: list[int], decimal: str | None) -> bool:
@@ -109,7 +109,7 @@ def _only_family(table: Table, decimal: str | None) -> list[int]:
     families = [f for f in _families(table) if len(f) > 1 and _could_be_cells(table.headings[f[0]])]
     table.fetch(column for family in families for column in family)
     families = [family for family in families if _holds_volts(table, family, decimal)]
-    named = {n for n, h in enumerate(table.headings) if h.unit or _says(h, _VOLTAGE)}
+    named = {n for n, h in enumerate(table.headings) if h.unit or _mentions(h, _VOLTAGE)}
     families = [family for family in families if family[0] in named] or families
     fix = "Name them with --cell-columns, as in 'cell*_mv'."
     if not families:
@@ -147,9 +147,9 @@ def temperature_columns(table: Table) -> list[int]:
     found = [
         column
         for column, heading in enumerate(table.headings)
-        if (heading.measures("temperature") or (not heading.unit and _says(heading, _TEMPERATURE)))
+        if (heading.measures("temperature") if heading.unit else _mentions(heading, _TEMPERATURE))
         and heading.text.lower() not in ("t", "ts", "temps", "tempo")  # These are times.
-        and not any(_says(heading, kind) for kind in (_NOT_A_CELL, _BALANCING, _OTHER))
+        and not _mentions(heading, _NOT_A_CELL, _BALANCING, _OTHER)
         and not heading.has("id no nr num number index delta diff rate")
     ]
     families = [family for family in _families(table) if set(family) <= set(found)]
@@ -160,8 +160,8 @@ def balancing_columns(table: Table) -> list[int]:
     return [
         column
         for column, heading in enumerate(table.headings)
-        if _says(heading, re.compile(r"^(is|cell)?(bal|bleed|bypass)"))
-        and not (_says(heading, _TEMPERATURE) or heading.measures("voltage"))
+        if _mentions(heading, re.compile(r"^(is|cell)?(bal|bleed|bypass)"))
+        and not (_mentions(heading, _TEMPERATURE) or heading.measures("voltage"))
     ]
 
 

@@ -19,31 +19,32 @@ from battery_sim.support.errors import InputError
 _DATE = re.compile(r"\d{1,4}([./-])\d{1,2}\1\d{1,4}|[^\W\d_]{3}.*\d\d.*\d|\d[ -][^\W\d_]{3}.*\d")
 
 
-class Clock(NamedTuple):
+class LogStart(NamedTuple):
     """A log's first and last moments as dates, or else its first reading of a counter."""
 
     stamps: tuple[str, ...] = ()
     counter_s: float | None = None
 
 
-def read_clock(table: Table, first: int, last: int, options: ReadOptions) -> Clock:
+def read_log_start(table: Table, first: int, last: int, options: ReadOptions) -> LogStart:
     used = timeline.time_columns(table, options)
     dated = [n for n, heading in enumerate(table.headings) if heading.has("date datum timestamp")]
     columns = list(dict.fromkeys(used + dated))
     table.fetch(columns)
     texts = [[table[column][row].strip() for column in columns] for row in (first, last)]
     if all(stamps := tuple(_stamp(row) for row in texts)):
-        return Clock(stamps)
+        return LogStart(stamps)
     counters = [n for n, text in zip(columns, texts[0], strict=True) if ":" not in text]
     for column in counters:
         values = numbers(table, column, options.decimal)[0][first:]
         if unit := unix_unit(values):
-            return Clock((f"{pd.Timestamp(values[0] * unit.factor, unit='s'):%Y-%m-%d %H:%M:%S}",))
+            start = pd.Timestamp(values[0] * unit.factor, unit="s")
+            return LogStart((f"{start:%Y-%m-%d %H:%M:%S}",))
     if used[0] not in counters:
-        return Clock()
+        return LogStart()
     values, stated = numbers(table, used[0], options.decimal)
     unit = unit_named(options.time_unit or "") or stated
-    return Clock(counter_s=float(values[first]) * (unit.factor if unit else 1.0))
+    return LogStart(counter_s=float(values[first]) * (unit.factor if unit else 1.0))
 
 
 def _stamp(texts: list[str]) -> str:
@@ -67,7 +68,7 @@ def _in_24_hours(stamp: str) -> str:
 
 
 def starts_s(
-    clocks: Sequence[Clock], durations_s: Sequence[float], date_order: str | None
+    clocks: Sequence[LogStart], durations_s: Sequence[float], date_order: str | None
 ) -> Array | None:
     """Each log's start, counted from the first log's. None where the logs do not say."""
     if len(clocks) == 1:

@@ -9,8 +9,8 @@ import pandas as pd
 from scipy.ndimage import median_filter
 
 from battery_sim.readers.bms_log import columns
-from battery_sim.readers.bms_log.dates import Clock, read_clock
-from battery_sim.readers.demand_log.log import Log
+from battery_sim.readers.bms_log.dates import LogStart, read_log_start
+from battery_sim.readers.demand_log.log import DemandLog
 from battery_sim.readers.formats import read_table
 from battery_sim.readers.options import ReadOptions
 from battery_sim.readers.tables.column_names import candidate_columns
@@ -23,7 +23,7 @@ from battery_sim.support.errors import InputError
 
 LogLike: TypeAlias = str | Path | pd.DataFrame
 
-LEAST_ROWS = 20
+MIN_ROWS = 20
 SPIKE_V = 0.03
 # A gap is bridged if the peak current could have moved only this share of the log's charge in it.
 HARMLESS_GAP = 0.005
@@ -44,10 +44,10 @@ class PackLog:
     current_a: Array
     voltage_v: Array
     temperature_c: Array | None  # a column for each cell, or one for all
-    sound: Flags  # rows in which no voltage is filled in or a spike
-    stretch: Ints  # rises after each gap, in which any charge may have moved
-    charge_ah: Array  # discharged since the start of the row's stretch
-    clock: Clock
+    valid: Flags  # rows in which no voltage is filled in or a spike
+    segment: Ints  # numbers the parts between gaps, in which any charge may have moved
+    charge_ah: Array  # discharged since the start of the row's segment
+    clock: LogStart
     assumptions: list[str]
     cautions: list[str]
 
@@ -55,10 +55,10 @@ class PackLog:
 def read_pack_log(source: LogLike, options: PackLogOptions) -> PackLog:
     table = read_table(source, options.sheet)
     # The cells' own voltages settle the sign below, which no other column can do as well.
-    log = Log(table, options.model_copy(update={"discharge": "positive"}))
-    if log.quantity == "speed" or len(log.rows) < LEAST_ROWS:
+    log = DemandLog(table, options.model_copy(update={"discharge": "positive"}))
+    if log.quantity == "speed" or len(log.rows) < MIN_ROWS:
         raise InputError(
-            f"{table.name}: a BMS log needs a current or power, in at least {LEAST_ROWS} rows."
+            f"{table.name}: a BMS log needs a current or power, in at least {MIN_ROWS} rows."
         )
     if options.select != "all":
         columns.check_one_battery(table)
@@ -73,11 +73,11 @@ def read_pack_log(source: LogLike, options: PackLogOptions) -> PackLog:
     current_a = log.values / voltage_v.sum(1) if log.quantity == "power" else log.values
     if not current_a.any():
         raise InputError(f"{table.name}: the current is always 0. Give a charge or a discharge.")
-    stretch, charge_ah = _count_charge(log.time_s, current_a, options.gaps, notes)
-    sound = _sound_rows(table.name, current_a, voltage_v, complete, notes)
-    evidence = _sign_evidence(current_a[sound], charge_ah[sound], voltage_v[sound], stretch[sound])
+    segment, charge_ah = _count_charge(log.time_s, current_a, options.gaps, notes)
+    valid = _valid_rows(table.name, current_a, voltage_v, complete, notes)
+    evidence = _sign_evidence(current_a[valid], charge_ah[valid], voltage_v[valid], segment[valid])
     sign = _sign(table.name, evidence, options.discharge, notes)
-    cautions += _against_pack_voltage(table, log, cells, voltage_v)
+    cautions += _against_pack_voltage(log, cells, voltage_v)
     cautions += _balancing(table, log.rows)
     return PackLog(
         name=table.name,
@@ -86,10 +86,10 @@ def read_pack_log(source: LogLike, options: PackLogOptions) -> PackLog:
         current_a=sign * current_a + 0.0,
         voltage_v=voltage_v,
         temperature_c=_temperatures(table, log, len(cells), notes),
-        sound=sound,
-        stretch=stretch,
+        valid=valid,
+        segment=segment,
         charge_ah=sign * charge_ah + 0.0,
-        clock=read_clock(table, log.rows[0], log.rows[-1], options),
+        clock=read_log_start(table, log.rows[0], log.rows[-1], options),
         assumptions=notes,
         cautions=[f"{Path(table.name).name}: {caution}" for caution in cautions],
     )
@@ -100,11 +100,11 @@ def _is_about_sign(note: str) -> bool:
 
 
 def _voltages(
-    table: Table, cells: list[int], log: Log, cautions: list[str]
+    table: Table, cells: list[int], log: DemandLog, cautions: list[str]
 ) -> tuple[list[int], Array, Flags]:
     """The columns that hold a cell, their voltages, and the rows in which all were logged."""
     volts = {n: columns.read_volts(table, n, log.options.decimal)[log.rows] for n in cells}
-    live = [column for column in cells if np.sum(~np.isnan(volts[column])) >= LEAST_ROWS / 2]
+    live = [column for column in cells if np.sum(~np.isnan(volts[column])) >= MIN_ROWS / 2]
     if unused := [column for column in cells if column not in live]:
         cautions.append(f"Left out {table.listing(unused)}: no cell's voltage is there.")
     swings_v = {column: np.nanmax(volts[column]) - np.nanmin(volts[column]) for column in live}
@@ -130,7 +130,7 @@ def _voltages(
     )
 
 
-def _sound_rows(
+def _valid_rows(
     name: str, current_a: Array, voltage_v: Array, complete: Flags, notes: list[str]
 ) -> Flags:
     deviation_v = voltage_v - np.median(voltage_v, 1, keepdims=True)
@@ -144,15 +144,15 @@ def _sound_rows(
             f"{name}: the cells' voltages leap about from row to row, as if the rows were of "
             "several batteries. Choose one with --select COLUMN=VALUE."
         )
-    sound = ~spiked
+    valid = ~spiked
     if not complete.all():
-        enough = np.sum(sound & complete) >= max(LEAST_ROWS, 0.3 * len(sound))
-        sound &= complete | (not enough)
+        enough = np.sum(valid & complete) >= max(MIN_ROWS, 0.3 * len(valid))
+        valid &= complete | (not enough)
         fate = "left them out" if enough else "interpolated it"
         notes.append(f"{np.sum(~complete):,} rows lack a cell's voltage: {fate}.")
     if spiked.any():
         notes.append(f"Left out {spiked.sum():,} rows in which a voltage spikes.")
-    return sound
+    return valid
 
 
 def _count_charge(
@@ -170,23 +170,23 @@ def _count_charge(
         notes.append(f"The log stops {gap.sum()} time(s): {fate.get(how, 'no charge moved')}.")
     if how != "interpolate":
         moved_ah[gap] = 0.0
-    stretch = np.append(0, np.cumsum(gap & (how is None)))
+    segment = np.append(0, np.cumsum(gap & (how is None)))
     total_ah = np.append(0.0, moved_ah.cumsum())
-    return stretch, total_ah - total_ah[np.searchsorted(stretch, stretch)]
+    return segment, total_ah - total_ah[np.searchsorted(segment, segment)]
 
 
-def _sign_evidence(current_a: Array, charge_ah: Array, voltage_v: Array, stretch: Ints) -> float:
+def _sign_evidence(current_a: Array, charge_ah: Array, voltage_v: Array, segment: Ints) -> float:
     """Near 1 if positive current lowers the voltage, both at once and as it lasts."""
     mean_v = voltage_v.mean(1)
 
     def fall(cause: Array, lag: int) -> float:
-        within = stretch[lag:] == stretch[:-lag]
+        within = segment[lag:] == segment[:-lag]
         change, rise = (cause[lag:] - cause[:-lag])[within], (mean_v[lag:] - mean_v[:-lag])[within]
         size = np.linalg.norm(change) * np.linalg.norm(rise)
         return float(-change @ rise / size) if size else 0.0
 
     stepped = np.ptp(current_a) > 0.2 * np.abs(current_a).max()
-    longest = int(np.bincount(stretch).max())
+    longest = int(np.bincount(segment).max())
     return fall(current_a, 2) * stepped + fall(charge_ah, max(longest // 4, 1))
 
 
@@ -205,7 +205,7 @@ def _sign(name: str, evidence: float, told: str | None, notes: list[str]) -> flo
     return 1.0 if (told or shown) == "positive" else -1.0
 
 
-def _temperatures(table: Table, log: Log, series: int, notes: list[str]) -> Array | None:
+def _temperatures(table: Table, log: DemandLog, series: int, notes: list[str]) -> Array | None:
     found = {}
     for column in columns.temperature_columns(table):
         values = to_celsius(*numbers(table, column, log.options.decimal))[log.rows]
@@ -221,8 +221,9 @@ def _temperatures(table: Table, log: Log, series: int, notes: list[str]) -> Arra
     return temperature_c if len(found) == series else temperature_c.mean(1, keepdims=True)
 
 
-def _against_pack_voltage(table: Table, log: Log, cells: list[int], voltage_v: Array) -> list[str]:
+def _against_pack_voltage(log: DemandLog, cells: list[int], voltage_v: Array) -> list[str]:
     """The pack's voltage shows whether every cell was found."""
+    table = log.table
     for column in candidate_columns(table, "voltage"):
         if column in cells or not table.headings[column].has("pack total battery string"):
             continue
@@ -231,8 +232,8 @@ def _against_pack_voltage(table: Table, log: Log, cells: list[int], voltage_v: A
         counts = counts[(counts > 1.5) & (counts < 2000)]
         if unit and len(counts) and abs(np.median(counts) / len(cells) - 1) > 0.015:
             count = round(np.median(counts))
-            doubt = f"{table.label(column)} is that of {count} cells, but {len(cells)} were found."
-            return [doubt] * (count != len(cells))
+            note = f"{table.label(column)} is that of {count} cells, but {len(cells)} were found."
+            return [note] * (count != len(cells))
     return []
 
 

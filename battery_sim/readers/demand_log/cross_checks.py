@@ -1,4 +1,4 @@
-"""What a log's other columns say of the size of its time and demand."""
+"""Check the units of a log's time and demand against its dates, counters, SOC and voltage."""
 
 from copy import copy
 from typing import NamedTuple
@@ -25,33 +25,33 @@ _COMPARED_ROWS = 1000
 _COUNTERS = {"current": ("capacity", 3600.0), "power": ("energy", 3600.0), "speed": ("distance", 1)}
 
 
-class Testimony(NamedTuple):
+class CrossCheck(NamedTuple):
     column: int
-    ratio: float  # what the witness shows, over what was read
+    ratio: float  # what that column shows, over what was read
     has_unit: bool = True
 
 
-def counters(table: Table, quantity: str) -> list[int]:
+def counter_columns(table: Table, quantity: str) -> list[int]:
     """Columns that count the charge, energy or distance."""
     found = candidate_columns(table, _COUNTERS[quantity][0])
     return [n for n in found if table.headings[n].unit or not table.headings[n].stated][:4]
 
 
-def dates(table: Table, clock: int) -> list[int]:
+def date_columns(table: Table, clock: int) -> list[int]:
     """Other columns that may hold a date or a clock."""
-    return [n for n in timeline.ranked_clocks(table) if n != clock][:3]
+    return [n for n in timeline.named_time_columns(table) if n != clock][:3]
 
 
-def by_date(
+def against_dates(
     table: Table, rows: Ints, clock: int, time_s: Array, options: ReadOptions
-) -> Testimony | None:
+) -> CrossCheck | None:
     """How much time passed by a column of dates, for each second that was read."""
     thinned = np.sort(rows[:: len(rows) // _COMPARED_ROWS + 1])
     read_s = np.full(len(table.lines), np.nan)
     read_s[rows] = time_s
     part = copy(table)
     part.keep(np.isin(np.arange(len(read_s)), thinned))
-    for column in dates(table, clock):
+    for column in date_columns(table, clock):
         shown_s = _dated_seconds(part, column, options)
         known = np.flatnonzero(~np.isnan(shown_s))
         known = known if rows[0] < rows[-1] else known[::-1]
@@ -63,7 +63,7 @@ def by_date(
         # Several stretches, since a tester's own time stands still while a test is paused.
         marks = ticks[np.linspace(0, len(ticks) - 1, min(len(ticks) // 10, 8) + 2).astype(int)]
         if ratio := _usual_ratio(np.diff(shown_s[marks]), np.diff(own_s[marks]), 1.2):
-            return Testimony(column, ratio)
+            return CrossCheck(column, ratio)
     return None
 
 
@@ -78,12 +78,12 @@ def _dated_seconds(table: Table, column: int, options: ReadOptions) -> Array:
     return np.full(len(table.lines), np.nan)
 
 
-def by_counter(
+def against_counter(
     table: Table, rows: Ints, time_s: Array, demand: Array, quantity: str, options: ReadOptions
-) -> Testimony | None:
+) -> CrossCheck | None:
     """How far a counter moved, for each unit of the demand's integral."""
     moved = running_integral(time_s, demand)
-    for column in counters(table, quantity):
+    for column in counter_columns(table, quantity):
         try:
             counted, unit = numbers(table, column, options.decimal)
         except InputError:
@@ -96,7 +96,7 @@ def by_counter(
         # Tick by tick, since counters start again at each step, or count one direction only.
         steps = np.abs(np.diff(counted[ticks])), np.abs(np.diff(moved[known][ticks]))
         if ratio := _usual_ratio(*steps, 2.1):
-            return Testimony(column, ratio, unit is not None)
+            return CrossCheck(column, ratio, unit is not None)
     return None
 
 
@@ -112,7 +112,7 @@ def _usual_ratio(shown: Array, read: Array, scatter: float) -> float | None:
     return float(shown[usable][near].sum() / read[usable][near].sum())
 
 
-def impossible(
+def physical_impossibility(
     table: Table, rows: Ints, time_s: Array, current_a: Array | None, options: ReadOptions
 ) -> str:
     """What no battery could do in the time that was read, if the log shows any such thing."""

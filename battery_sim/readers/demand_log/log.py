@@ -1,4 +1,4 @@
-"""Users' logs as demand. What a file shows is inferred and listed; what it leaves open is asked."""
+"""Read a log as demand. Each assumption is listed, and an ambiguous file is refused."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -23,14 +23,14 @@ from battery_sim.support.errors import InputError
 from battery_sim.support.validation import validate
 
 # The most that each can be, in A, W or m/s.
-QUANTITIES = {"current": 1e5, "power": 1e9, "speed": 170.0}
+MAX_DEMAND = {"current": 1e5, "power": 1e9, "speed": 170.0}
 # The summary's key for the integral of each, and the size of its unit in As, J or m.
 _TOTALS = {"current": ("net_ah", 3600), "power": ("net_wh", 3600), "speed": ("distance_km", 1000)}
 _DROP = "To leave such rows out, give --bad-rows drop."
 
 
 @dataclass(frozen=True)
-class Reading:
+class DemandReading:
     profile: Profile
     assumptions: list[str]
     guesses: list[str]  # the assumptions that the file could not confirm
@@ -45,26 +45,26 @@ class Reading:
         return summary | {"assumptions": self.assumptions}
 
 
-def read_demand(source: str | Path | pd.DataFrame, **given: object) -> Reading:
+def read_demand(source: str | Path | pd.DataFrame, **given: object) -> DemandReading:
     options = validate(ReadOptions, given, "demand")
-    log = Log(read_table(source, options.sheet), options)
+    log = DemandLog(read_table(source, options.sheet), options)
     others = []
     if log.quantity == "speed":
         grade, note, guessed = read_grade(log.table, log.rows, log.time_s, log.values, options)
         others = [] if grade is None else [grade]
         log.note(note, guessed=guessed)
     profile = Profile(log.quantity, *log.without_gaps(*others))
-    return Reading(profile, log.assumptions, [f"{log.table.name}: {g}" for g in log.guesses])
+    return DemandReading(profile, log.assumptions, [f"{log.table.name}: {g}" for g in log.guesses])
 
 
-class Log:
-    """A table's sound rows: time from 0, and demand in A, W or m/s with discharge positive."""
+class DemandLog:
+    """A table's valid rows: time from 0, and demand in A, W or m/s with discharge positive."""
 
     def __init__(self, table: Table, options: ReadOptions) -> None:
         self.table, self.options = table, options
         self.assumptions: list[str] = []
         self.guesses: list[str] = []
-        # Whatever can be asked is asked in one refusal.
+        # Problems are collected, so that one error names every option that is needed.
         self._questions: list[str] = []
         try:
             self._read()
@@ -77,9 +77,10 @@ class Log:
         table, options = self.table, self.options
         self.note(row_selection.select_rows(table, options.select))
         column, clocks = self._demand_column(), timeline.time_columns(table, options)
-        signs = [n for found in discharge_sign.witnesses(table).values() for n in found]
-        counters = cross_checks.counters(table, "current")
-        table.fetch([column, clocks[0], *cross_checks.dates(table, clocks[0]), *signs, *counters])
+        signs = [n for found in discharge_sign.sign_columns(table).values() for n in found]
+        counters = cross_checks.counter_columns(table, "current")
+        dates = cross_checks.date_columns(table, clocks[0])
+        table.fetch([column, clocks[0], *dates, *signs, *counters])
         clock, time_s, _ = timeline.read_time(table, clocks, options)
         if clock == column:
             raise InputError(
@@ -88,17 +89,17 @@ class Log:
         values, stated = numbers(table, column, options.decimal)
         self.note(f"Time is from {table.label(clock)}.", *table.notes)
         self.note(row_selection.check_one_battery(table, column, time_s, options), guessed=True)
-        self.rows = self._sound_rows(clock, time_s, column, values)
+        self.rows = self._valid_rows(clock, time_s, column, values)
 
-        time = units.time_scale(table, clock, options)
+        time = units.time_column_unit(table, clock, options)
         peak = float(np.abs(values[self.rows]).max())
-        demand = units.demand_scale(table, column, stated, peak, options)
+        demand = units.demand_column_unit(table, column, stated, peak, options)
         counts = time_s[self.rows] / time.unit.factor
-        inquiry = units.Units(table, options, self.rows, time, demand)
-        inquiry.settle(counts, values[self.rows])
-        self._questions += inquiry.questions
-        self.note(*inquiry.findings)
-        self.note(*inquiry.guesses, guessed=True)
+        unit_check = units.UnitCheck(table, options, self.rows, time, demand)
+        unit_check.settle(counts, values[self.rows])
+        self._questions += unit_check.questions
+        self.note(*unit_check.findings)
+        self.note(*unit_check.guesses, guessed=True)
         self.time_s = self._checked_time(clock, counts * time.unit.factor)
         self._take_demand(column, values, demand.unit, stated)
         if self._questions:
@@ -111,19 +112,19 @@ class Log:
         if stated and stated != unit:
             told = f"Took {label} in {unit.symbol}, as told, not in {stated.symbol}."
             self.note(told, guessed=True)
-        wild = np.abs(values) * unit.factor > QUANTITIES[unit.kind]
-        if wild.any() and not self._questions:
+        too_large = np.abs(values) * unit.factor > MAX_DEMAND[unit.kind]
+        if too_large.any() and not self._questions:
             problem = f"is too large for a {unit.kind} in {unit.symbol}"
-            raise table.refuse(column, wild, problem, "Check it, or give --unit.")
+            raise table.row_error(column, too_large, problem, "Check it, or give --unit.")
         self.values = values[self.rows] * unit.factor
         if not self.values.any():
             self.note(f"The log holds no {unit.kind}: {label} is 0 in every row.", guessed=True)
         elif unit.kind != "speed":
-            way = discharge_sign.find_direction(
+            direction = discharge_sign.find_discharge_sign(
                 table, column, self.rows, self.time_s, self.values, self.options
             )
-            self.values = self.values * way.sign + 0.0
-            self.note(way.reason, guessed=way.guessed)
+            self.values = self.values * direction.sign + 0.0
+            self.note(direction.reason, guessed=direction.guessed)
         elif self.values.min() < 0:
             self.values = np.abs(self.values)
             self.note("Took negative speeds as driving in reverse.", guessed=True)
@@ -139,29 +140,29 @@ class Log:
             return column
         if options.column is not None:
             return table.find(options.column)
-        offered = [n for name in QUANTITIES for n in candidate_columns(table, name)]
+        candidates = [n for name in MAX_DEMAND for n in candidate_columns(table, name)]
         column = row_selection.named_demand(table, options, "Choose with --column.")
         if column is not None:
-            if rivals := [n for n in offered if n != column]:
-                self.note(f"To use {table.listing(rivals)} instead, give --column.")
+            if others := [n for n in candidates if n != column]:
+                self.note(f"To use {table.listing(others)} instead, give --column.")
             return column
         if unit_named(options.unit or "") and len(table.headings) == 2:
             return 1 - timeline.time_columns(table, options)[0]
         powers = [n for n, h in enumerate(table.headings) if h.measures("power")]
-        if len(table.headings) == 2 and len(powers) == 1 and not offered:
+        if len(table.headings) == 2 and len(powers) == 1 and not candidates:
             only = f"Took {table.label(powers[0])} for the pack's power, as there is no other."
             self.note(f"{only} To confirm it, give --column.", guessed=True)
             return powers[0]
-        if offered and all(map(table.is_empty, offered)):
-            raise InputError(f"{table.name}: {table.listing(offered)} holds no values.")
+        if candidates and all(map(table.is_empty, candidates)):
+            raise InputError(f"{table.name}: {table.listing(candidates)} holds no values.")
         raise InputError(
             f"{table.name}: no column is named as a current, power or speed. "
             f"{table.describe_headings()} Give --column, by name or by number, "
-            f"and --unit{', and --time-column' * bool(table.doubt)}. Unless another column shows "
-            "the sign of a current or power, give --discharge too."
+            f"and --unit{', and --time-column' * bool(table.heading_problem)}. Unless another "
+            "column shows the sign of a current or power, give --discharge too."
         )
 
-    def _sound_rows(self, clock: int, time_s: Array, column: int, values: Array) -> Ints:
+    def _valid_rows(self, clock: int, time_s: Array, column: int, values: Array) -> Ints:
         """The rows to use, in order of time."""
         table, drop = self.table, self.options.bad_rows == "drop"
         within, cells = np.ones(len(values), bool), table[column]
@@ -174,7 +175,7 @@ class Log:
                 empty = is_missing(table[place][np.argmax(unread & within)])
                 problem = "has no value" if empty else "cannot be read"
                 fix = "Choose another column." if unread.all() else _DROP
-                refusal = table.refuse(place, unread & within, problem, fix)
+                refusal = table.row_error(place, unread & within, problem, fix)
                 if unread.sum() > len(unread) - 2:
                     raise refusal
                 self._questions.append(str(refusal))
@@ -190,9 +191,9 @@ class Log:
             fix = (
                 "Give a --time-column that runs through the whole file, or sort or split the file."
             )
-            raise table.refuse(clock, late, "starts again from an earlier time", fix)
+            raise table.row_error(clock, late, "starts again from an earlier time", fix)
         if late.any() and not drop:
-            self._questions.append(str(table.refuse(clock, late, "is out of order", _DROP)))
+            self._questions.append(str(table.row_error(clock, late, "is out of order", _DROP)))
         rows = rows[~late[rows]]
         if dropped := within.sum() - len(rows):
             self.note(f"Dropped {dropped:,} rows that were unreadable or out of order.")
@@ -206,7 +207,7 @@ class Log:
                 "should last from a moment to the limit of two years. Check "
                 "--time-column and --time-unit."
             )
-        if (spread := timeline.spread_ties(time_s)) is None:
+        if (spread := timeline.spread_equal_times(time_s)) is None:
             return time_s
         self.note("Several rows share each time: spaced them evenly until the next.", guessed=True)
         return spread
@@ -230,4 +231,4 @@ class Log:
             f"The log stops {len(gaps)} time(s), for {lengths_s.sum():g} s in all: "
             + {"skip": "cut out.", "interpolate": "interpolated."}.get(how or "", "taken as rest.")
         )
-        return timeline.bridge(gaps, how or "rest", time_s, self.values, *others)
+        return timeline.fill_gaps(gaps, how or "rest", time_s, self.values, *others)

@@ -12,7 +12,7 @@ from battery_sim.readers.timeline import interpolate_missing
 from battery_sim.support.arrays import Array, Ints
 from battery_sim.support.errors import InputError
 
-STEEPEST = 0.5
+MAX_GRADE = 0.5
 # Satellite heights are noisy, so a slope is taken over this much road.
 SLOPE_OVER_M = 200.0
 _FIX = "Give --grade-unit: %, fraction, deg, m or ft. For a level road, give --grade-column none."
@@ -51,7 +51,7 @@ def read_grade(
             np.interp(driven_m + side * SLOPE_OVER_M / 2, driven_m, grade) for side in (1, -1)
         )
         grade = (ahead - behind) / SLOPE_OVER_M
-    if np.abs(grade).max() > STEEPEST:
+    if np.abs(grade).max() > MAX_GRADE:
         raise InputError(
             f"{table.name}: {label} in {unit.symbol} makes a slope of over 50 %. {_FIX}"
         )

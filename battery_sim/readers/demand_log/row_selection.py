@@ -17,8 +17,8 @@ from battery_sim.support.arrays import Array
 from battery_sim.support.errors import InputError, suggest
 
 DEMANDS = ("current", "power", "speed")  # in order of preference
-MOST_STREAMS = 32
-_THINGS = (
+MAX_DEVICES = 32
+_DEVICES = (
     "battery batt bat pack cell module string rack bank bms device sensor entity channel chan ch "
     "node vesc inverter vehicle car vin serial sn address addr mac slave host instance"
 )
@@ -40,7 +40,7 @@ def select_rows(table: Table, select: str | None) -> str:
         labels = _labels(table, column)
         matching = np.array([label.lower() == wanted.lower() for label in labels])
         if not matching.any():
-            hint = suggest(wanted, list(dict.fromkeys(labels))[:MOST_STREAMS])
+            hint = suggest(wanted, list(dict.fromkeys(labels))[:MAX_DEVICES])
             raise InputError(f"{table.name}: {table.label(column)} is never '{wanted}'. {hint}")
         table.keep(matching)
     return f"Read only the rows with {select}."
@@ -112,11 +112,11 @@ def check_one_battery(table: Table, column: int, time_s: Array, options: ReadOpt
     levels = [column, *candidate_columns(table, "voltage")[:1]]
     measured = [numbers(table, n, options.decimal)[0] for n in levels]
     known_s = time_s[~np.isnan(time_s)]
-    doubt = ""
+    caution = ""
     for n in range(len(table.headings)):
         if n in levels or table.headings[n].unit:
             continue
-        if not (_names_a_thing(table.headings[n]) or _takes_turns(table, n, known_s, measured)):
+        if not (_names_a_device(table.headings[n]) or _is_interleaved(table, n, known_s, measured)):
             continue
         labels = [label for label in _labels(table, n) if label]
         distinct = list(dict.fromkeys(labels))
@@ -136,21 +136,21 @@ def check_one_battery(table: Table, column: int, time_s: Array, options: ReadOpt
                 + _OR_ALL
             )
         if in_blocks and is_id:
-            doubt = f"{found}, one after another: read them as one. Else give {choice}."
-    return doubt or _check_unlabelled(table, known_s, measured)
+            caution = f"{found}, one after another: read them as one. Else give {choice}."
+    return caution or _check_unlabelled(table, known_s, measured)
 
 
-def _names_a_thing(heading: Heading) -> bool:
-    if not set(heading.words) <= {*_THINGS.split(), *_IDS.split(), "unit", "can"}:
+def _names_a_device(heading: Heading) -> bool:
+    if not set(heading.words) <= {*_DEVICES.split(), *_IDS.split(), "unit", "can"}:
         return False
-    return heading.has(f"{_THINGS} id name")
+    return heading.has(f"{_DEVICES} id name")
 
 
-def _takes_turns(table: Table, column: int, time_s: Array, measured: list[Array]) -> bool:
+def _is_interleaved(table: Table, column: int, time_s: Array, measured: list[Array]) -> bool:
     """Whether a column goes round a few values, with the time or the measurements in step."""
     cells = [row[column] for row in table.sample() if column < len(row)]
     count = len(set(cells))
-    if not 1 < count <= min(len(cells) / 3, MOST_STREAMS):
+    if not 1 < count <= min(len(cells) / 3, MAX_DEVICES):
         return False
     if table.headings[column].has("state status mode md step type direction"):
         return False
@@ -161,11 +161,11 @@ def _takes_turns(table: Table, column: int, time_s: Array, measured: list[Array]
     steps = np.abs(np.diff(time_s))
     numbered = {cell.strip() for cell in cells} <= set(map(str, range(count + 1)))
     together = len(steps) > 0 and np.quantile(steps, 0.4) < 0.1 * steps.mean()
-    alternating = (_zigzags(values, count) for values in measured)
+    alternating = (_alternates(values, count) for values in measured)
     return is_text or bool(numbered and together) or any(alternating)
 
 
-def _zigzags(values: Array, count: int) -> bool:
+def _alternates(values: Array, count: int) -> bool:
     """Whether each value is much nearer to the one `count` rows earlier than to its neighbour."""
     values = values[~np.isnan(values)][:10_000]
     if len(values) < 3 * count:
@@ -178,7 +178,7 @@ def _check_unlabelled(table: Table, time_s: Array, measured: list[Array]) -> str
     if len(time_s) < 6:
         return ""
     count = int(np.median(np.unique(time_s, return_counts=True)[1]))
-    if count > 1 and any(_zigzags(values, count) for values in measured):
+    if count > 1 and any(_alternates(values, count) for values in measured):
         raise InputError(
             f"{table.name}: {count} rows share each time and take turns, as rows of several "
             f"batteries do. Choose one with --select COLUMN=VALUE, or split the file. {_OR_ALL}"
@@ -188,9 +188,8 @@ def _check_unlabelled(table: Table, time_s: Array, measured: list[Array]) -> str
     if count == 2 and np.mean(np.diff(demand) == 0) < 0.3:
         return "Two rows share each time, as if they were of two batteries: read them as one."
     # A pattern that repeats exactly was written on purpose.
-    turns = [
-        n for n in (2, 3, 4) if _zigzags(demand, n) and not np.array_equal(demand[n:], demand[:-n])
-    ]
-    if turns and len(demand) >= timeline.LEAST_LOGGED_ROWS:
+    alternating = [n for n in (2, 3, 4) if _alternates(demand, n)]
+    turns = [n for n in alternating if not np.array_equal(demand[n:], demand[:-n])]
+    if turns and len(demand) >= timeline.MIN_LOGGED_ROWS:
         return f"The rows take turns, as if they were of {turns[0]} batteries: read them as one."
     return ""

@@ -1,4 +1,4 @@
-"""The units of a log's time and demand, each held against the log's witnesses."""
+"""The units of a log's time and demand, each checked against the log's other columns."""
 
 import math
 from dataclasses import dataclass
@@ -18,26 +18,26 @@ from battery_sim.readers.tables.table import Table
 from battery_sim.support.arrays import Array, Ints
 from battery_sim.support.errors import InputError
 
-# A witness agrees with a unit if it is within this factor of it.
+# A cross-check agrees with a unit if it is within this factor of it.
 TOLERANCE = 1.15
 _USUAL = {"time": "s ms us min h d", "current": "A mA", "power": "W kW", "speed": "m/s km/h mph"}
 
 
-class Basis(Enum):
+class UnitSource(Enum):
     """Why a column is taken to be in its unit."""
 
-    TOLD = auto()  # by an option
-    SHOWN = auto()  # by a date, or by a witness
-    STATED = auto()  # by its heading
+    OPTION = auto()
+    DATA = auto()  # the values are dates, or a cross-check shows it
+    HEADING = auto()
     GUESSED = auto()  # likely, from its size
-    OPEN = auto()  # only a witness or the user can tell
+    UNKNOWN = auto()  # only a cross-check or the user can tell
 
 
 @dataclass
-class Scale:
+class ColumnUnit:
     column: int
     unit: Unit
-    basis: Basis
+    source: UnitSource
 
     @property
     def flag(self) -> str:
@@ -45,7 +45,7 @@ class Scale:
 
     @property
     def is_unsure(self) -> bool:
-        return self.basis in (Basis.GUESSED, Basis.OPEN)
+        return self.source in (UnitSource.GUESSED, UnitSource.UNKNOWN)
 
 
 def _usual(kind: str) -> list[Unit]:
@@ -56,20 +56,20 @@ def _agree(first: float, second: float) -> bool:
     return abs(math.log(first / second)) < math.log(TOLERANCE)
 
 
-def time_scale(table: Table, clock: int, options: ReadOptions) -> Scale:
+def time_column_unit(table: Table, clock: int, options: ReadOptions) -> ColumnUnit:
     second = _usual("time")[0]
     if times.is_clock(table, clock):
-        return Scale(clock, second, Basis.SHOWN)
+        return ColumnUnit(clock, second, UnitSource.DATA)
     if told := unit_named(options.time_unit or ""):
-        return Scale(clock, told, Basis.TOLD)
+        return ColumnUnit(clock, told, UnitSource.OPTION)
     values, stated = numbers(table, clock, options.decimal)
     if stated and stated.kind == "time":
-        return Scale(clock, stated, Basis.STATED)
+        return ColumnUnit(clock, stated, UnitSource.HEADING)
     known = values[~np.isnan(values)]
     if unix := times.unix_unit(known):
-        return Scale(clock, unix, Basis.SHOWN)
+        return ColumnUnit(clock, unix, UnitSource.DATA)
     unclear = table.headings[clock].stated or not _may_be_seconds(known)
-    return Scale(clock, second, Basis.OPEN if unclear else Basis.GUESSED)
+    return ColumnUnit(clock, second, UnitSource.UNKNOWN if unclear else UnitSource.GUESSED)
 
 
 def _may_be_seconds(counts: Array) -> bool:
@@ -89,12 +89,13 @@ def _is_round(step: float) -> bool:
     return math.isclose(step, float(f"{step:.2g}"), rel_tol=1e-4)
 
 
-def demand_scale(
+def demand_column_unit(
     table: Table, column: int, stated: Unit | None, peak: float, options: ReadOptions
-) -> Scale:
+) -> ColumnUnit:
     unit = stated if options.unit is None else unit_named(options.unit)
     if unit and unit.kind in DEMANDS:
-        return Scale(column, unit, Basis.STATED if options.unit is None else Basis.TOLD)
+        source = UnitSource.HEADING if options.unit is None else UnitSource.OPTION
+        return ColumnUnit(column, unit, source)
     named = [name for name in DEMANDS if column in candidate_columns(table, name)]
     written = table.headings[column].stated if options.unit is None else options.unit
     if written or len(named) != 1:
@@ -107,14 +108,15 @@ def demand_scale(
         )
     # Only where the size leaves little doubt: 3000 may be mA or A, and 30 may be W or kW.
     likely = {"current": peak <= 500, "power": 2000 <= peak <= 2e6, "speed": False}[named[0]]
-    return Scale(column, _usual(named[0])[0], Basis.GUESSED if likely else Basis.OPEN)
+    source = UnitSource.GUESSED if likely else UnitSource.UNKNOWN
+    return ColumnUnit(column, _usual(named[0])[0], source)
 
 
-class Units:
+class UnitCheck:
     """Settles both units, with what was found, what is still a guess, and what must be asked."""
 
     def __init__(
-        self, table: Table, options: ReadOptions, rows: Ints, time: Scale, demand: Scale
+        self, table: Table, options: ReadOptions, rows: Ints, time: ColumnUnit, demand: ColumnUnit
     ) -> None:
         self.table, self.options, self.rows = table, options, rows
         self.time, self.demand = time, demand
@@ -124,112 +126,113 @@ class Units:
 
     def settle(self, counts: Array, values: Array) -> None:
         """`counts` and `values` are the time and the demand in the file's own numbers."""
-        self._hold_against_dates(counts)
+        self._check_against_dates(counts)
         if not self.questions:
-            self._hold_against_counter(counts, values)
+            self._check_against_counter(counts, values)
         if not self.questions:
-            self._hold_against_physics(counts, values)
-        for scale in (self.time, self.demand):
-            label = self.table.label(scale.column)
-            if scale.basis is Basis.GUESSED:
-                took = f"took {scale.unit.symbol}. Else give {scale.flag}."
+            self._check_against_physics(counts, values)
+        for taken in (self.time, self.demand):
+            label = self.table.label(taken.column)
+            if taken.source is UnitSource.GUESSED:
+                took = f"took {taken.unit.symbol}. Else give {taken.flag}."
                 self.guesses.append(f"{label} has no unit: {took}")
-            elif scale.basis is Basis.OPEN and scale.flag not in "".join(self.questions):
-                choices = symbols(scale.unit.kind)
-                self._ask(f"the unit of {label} is unclear. Give {scale.flag}: {choices}.")
+            elif taken.source is UnitSource.UNKNOWN and taken.flag not in "".join(self.questions):
+                choices = symbols(taken.unit.kind)
+                self._ask(f"the unit of {label} is unclear. Give {taken.flag}: {choices}.")
 
     def _ask(self, question: str) -> None:
         self.questions.append(f"{self.table.name}: {question}")
 
-    def _adopt(self, scale: Scale, unit: Unit, witness: int) -> None:
-        if scale.is_unsure:
-            label, by = self.table.label(scale.column), self.table.label(witness)
+    def _adopt(self, taken: ColumnUnit, unit: Unit, check: int) -> None:
+        if taken.is_unsure:
+            label, by = self.table.label(taken.column), self.table.label(check)
             self.findings.append(f"{label} is in {unit.symbol}, as {by} shows.")
-        if scale.basis is not Basis.TOLD:
-            scale.unit, scale.basis = unit, Basis.SHOWN
+        if taken.source is not UnitSource.OPTION:
+            taken.unit, taken.source = unit, UnitSource.DATA
 
-    def _hold_against_dates(self, counts: Array) -> None:
+    def _check_against_dates(self, counts: Array) -> None:
         table, time = self.table, self.time
         time_s = counts * time.unit.factor
-        witness = cross_checks.by_date(table, self.rows, time.column, time_s, self.options)
-        if witness is None:
+        check = cross_checks.against_dates(table, self.rows, time.column, time_s, self.options)
+        if check is None:
             return
-        shown_s = witness.ratio * time.unit.factor
+        shown_s = check.ratio * time.unit.factor
         units = [time.unit, *_usual("time")]
         unit = next((unit for unit in units if _agree(unit.factor, shown_s)), None)
         if unit and (unit == time.unit or time.is_unsure):
-            self._adopt(time, unit, witness.column)
+            self._adopt(time, unit, check.column)
             return
-        own, other = table.label(time.column), table.label(witness.column)
+        own, other = table.label(time.column), table.label(check.column)
         conflict = (
             f"{own} gives {time_s[-1] - time_s[0]:,.6g} s, but by {other} the log lasts about "
-            f"{(time_s[-1] - time_s[0]) * witness.ratio:,.6g} s."
+            f"{(time_s[-1] - time_s[0]) * check.ratio:,.6g} s."
         )
-        if time.is_unsure or (unit and time.basis is Basis.STATED):
+        if time.is_unsure or (unit and time.source is UnitSource.HEADING):
             by_unit = f"--time-unit {unit.symbol}" if unit else "--time-unit"
             self._ask(f"{conflict} Give {by_unit}, or --time-column {other}.")
         else:
             self.guesses.append(f"{conflict} Went by {own}.")
 
-    def _hold_against_counter(self, counts: Array, values: Array) -> None:
+    def _check_against_counter(self, counts: Array, values: Array) -> None:
         table, time, demand = self.table, self.time, self.demand
-        witness = cross_checks.by_counter(
+        check = cross_checks.against_counter(
             table, self.rows, counts, values, demand.unit.kind, self.options
         )
-        if witness is None:
+        if check is None:
             return
 
-        def fitting(*doubted: Basis) -> list[tuple[Unit, Unit]]:
+        def fitting(*doubted: UnitSource) -> list[tuple[Unit, Unit]]:
             """The pairs of units that the counter bears out."""
             clocks, demands = (
-                _usual(s.unit.kind) if s.basis in doubted else [s.unit] for s in (time, demand)
+                _usual(s.unit.kind) if s.source in doubted else [s.unit] for s in (time, demand)
             )
             # A counter with no unit may be in mAh, kWh or km.
             other = 1e-3 if demand.unit.kind == "current" else 1e3
-            sizes = [1.0] if witness.has_unit else [1.0, other]
+            sizes = [1.0] if check.has_unit else [1.0, other]
             return [
                 (first, second)
                 for first, second in product(clocks, demands)
-                if any(_agree(first.factor * second.factor, witness.ratio * s) for s in sizes)
+                if any(_agree(first.factor * second.factor, check.ratio * s) for s in sizes)
             ]
 
-        pairs = fitting(Basis.GUESSED, Basis.OPEN)
-        if len(pairs) == 1 and witness.has_unit:
-            self._adopt(time, pairs[0][0], witness.column)
-            self._adopt(demand, pairs[0][1], witness.column)
+        pairs = fitting(UnitSource.GUESSED, UnitSource.UNKNOWN)
+        if len(pairs) == 1 and check.has_unit:
+            self._adopt(time, pairs[0][0], check.column)
+            self._adopt(demand, pairs[0][1], check.column)
             return
-        if (time.unit, demand.unit) in pairs or not (pairs or witness.has_unit):
+        if (time.unit, demand.unit) in pairs or not (pairs or check.has_unit):
             return
-        ratio = witness.ratio / (time.unit.factor * demand.unit.factor)
+        ratio = check.ratio / (time.unit.factor * demand.unit.factor)
         conflict = (
-            f"{table.label(witness.column)} counts {_times(ratio)} what "
+            f"{table.label(check.column)} counts {_as_multiple(ratio)} what "
             f"{table.label(demand.column)} and {table.label(time.column)} give."
         )
-        told = Basis.TOLD in (time.basis, demand.basis)
-        if pairs := pairs or ([] if told else fitting(Basis.GUESSED, Basis.OPEN, Basis.STATED)):
+        if not pairs and UnitSource.OPTION not in (time.source, demand.source):
+            pairs = fitting(UnitSource.GUESSED, UnitSource.UNKNOWN, UnitSource.HEADING)
+        if pairs:
             fits = ", or ".join(f"{first.symbol} and {second.symbol}" for first, second in pairs)
             self._ask(f"{conflict} It would fit {fits}. Give --time-unit and --unit.")
         else:
             self.guesses.append(f"{conflict} Check their units.")
 
-    def _hold_against_physics(self, counts: Array, values: Array) -> None:
+    def _check_against_physics(self, counts: Array, values: Array) -> None:
         time, demand = self.time, self.demand
-        if time.basis is Basis.OPEN:
+        if time.source is UnitSource.UNKNOWN:
             return
-        is_current = demand.unit.kind == "current" and demand.basis is not Basis.OPEN
+        is_current = demand.unit.kind == "current" and demand.source is not UnitSource.UNKNOWN
         current_a = values * demand.unit.factor if is_current else None
         time_s = counts * time.unit.factor
-        if absurd := cross_checks.impossible(
+        if problem := cross_checks.physical_impossibility(
             self.table, self.rows, time_s, current_a, self.options
         ):
-            conflict = f"Read in {time.unit.symbol} and {demand.unit.symbol}, {absurd}."
+            conflict = f"Read in {time.unit.symbol} and {demand.unit.symbol}, {problem}."
             if time.is_unsure:
                 self._ask(f"{conflict} Give --time-unit and --unit.")
             else:
                 self.guesses.append(f"{conflict} Check --time-unit and --unit.")
 
 
-def _times(ratio: float) -> str:
+def _as_multiple(ratio: float) -> str:
     if ratio < 0.1:
         return f"1/{1 / ratio:,.0f} of"
     return f"{ratio:,.0f} times" if ratio > 10 else f"{ratio:.2f} times"

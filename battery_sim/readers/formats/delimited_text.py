@@ -39,7 +39,7 @@ def read_delimited(text: str, path: Path) -> Table:
     shape = layout.find_layout(list(islice(rows(), SAMPLE_ROWS)), separator)
     if shape is None:
         raise InputError(f"{path}: has no rows of numbers in its first {SAMPLE_ROWS:,} lines.")
-    if shape.doubt and separator == "," and len(shape.headings) == 2 and shape.first:
+    if shape.heading_problem and separator == "," and len(shape.headings) == 2 and shape.first:
         heading = parse_heading(lines[shape.first - 1])
         if heading.unit and "," not in heading.text:  # One column, with decimal commas.
             separator, shape = "\n", Layout([heading], shape.first, [], "")
@@ -74,7 +74,7 @@ def _split(lines: Iterable[str], separator: str) -> Iterator[Row]:
             given += 1
 
 
-def _is_uncut(cell: str) -> bool:
+def _has_separator_left(cell: str) -> bool:
     """Whether other cells are still attached, as when a line is cut at the space in its date."""
     return bool(re.search(r"\d:\d\d[^;|\t]{0,20}[;|\t]|(\d:\d\d|^[AP]M)[^,]*,(?!\d+$|\s)", cell))
 
@@ -92,7 +92,7 @@ def _find_separator(lines: list[str]) -> str:
     def score(separator: str) -> float:
         rows = [next(_split([line], separator)) for line in tail]
         filled = [[cell for cell in row if cell.strip()] for row in rows if len(row) > 1]
-        cut = [row for row in filled if row and not any(map(_is_uncut, row))]
+        cut = [row for row in filled if row and not any(map(_has_separator_left, row))]
         return _SEPARATORS[separator] * sum(
             sum(map(layout.is_value, row)) / len(row) for row in cut
         )

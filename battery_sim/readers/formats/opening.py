@@ -9,7 +9,7 @@ from pathlib import Path
 from battery_sim.support.errors import InputError
 
 MAX_BYTES = 1_000_000_000
-_FOREIGN = {
+_BINARY_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel file",
     b"%PDF": "a PDF",
     b"ARROW1": "an Arrow file",
@@ -65,7 +65,7 @@ def check_size(size: int, path: Path) -> None:
 
 def decode(raw: bytes, path: Path) -> str:
     """Digits are the same in every code page, so a wrong guess can spoil only a column's name."""
-    for mark, kind in _FOREIGN.items():
+    for mark, kind in _BINARY_FORMATS.items():
         if raw.startswith(mark) and b"\0" in raw[:4096]:
             raise InputError(f"{path}: is {kind}. Save it as CSV or xlsx.")
     head = raw[:4000]

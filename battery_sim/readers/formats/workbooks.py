@@ -118,21 +118,21 @@ def _xlsx_sheets(raw: bytes, archive: zipfile.ZipFile) -> dict[str, Iterator[Row
     def rows(title: str) -> Iterator[Row]:
         book[title].reset_dimensions()  # Some exporters state too few rows.
         if formulas is None:
-            yield from ([_shown(cell, book.epoch) for cell in row] for row in book[title].rows)
+            yield from ([_xlsx_text(cell, book.epoch) for cell in row] for row in book[title].rows)
             return
         formulas[title].reset_dimensions()
         for saved, typed in zip(book[title].rows, formulas[title].rows, strict=True):
             yield [
                 UNSAVED
                 if source.data_type == "f" and cell.value is None and cell.data_type == "n"
-                else _shown(cell, book.epoch)
+                else _xlsx_text(cell, book.epoch)
                 for cell, source in zip(saved, typed, strict=True)
             ]
 
     return {sheet.title: rows(sheet.title) for sheet in book.worksheets}
 
 
-def _shown(cell: "ReadOnlyCell", epoch: datetime.datetime) -> str:
+def _xlsx_text(cell: "ReadOnlyCell", epoch: datetime.datetime) -> str:
     value = cell.value
     if isinstance(value, datetime.datetime) and value.year < epoch.year + 4:
         from openpyxl.utils.datetime import to_excel

@@ -101,4 +101,4 @@ def _score(heading: Heading, role: Role) -> int:
             return 0
         # Among several devices' columns, the battery's own is meant, unless it holds one direction.
         return 3 if heading.has(_BATTERY) and not heading.has(_ONE_WAY) else 2
-    return 1 if fitting and role.by_unit and not (heading.loose and extra) else 0
+    return 1 if fitting and role.by_unit and not (heading.unit_may_be_name and extra) else 0

@@ -103,7 +103,7 @@ class Heading(NamedTuple):
     words: tuple[str, ...]  # in lower case, without the unit
     unit: Unit | None
     stated: str  # what stands where a unit would, known or not
-    loose: bool = False  # the unit is a letter after a space, which may be a name: "Sensor A"
+    unit_may_be_name: bool = False  # it is a letter after a space, as in "Sensor A"
     aliases: tuple[str, ...] = ()  # its text in each row, if the headings take several
 
     def has(self, words: str) -> bool:
@@ -120,21 +120,21 @@ def parse_heading(text: str, unit_below: str = "") -> Heading:
     for bracket in reversed(list(re.finditer(r"[\[({]([^\[\](){}]*)[\])}]", name))):
         if unit_named(bracket[1]) or bracket.end() == len(name):
             name = name[: bracket.start()] + name[bracket.end() :]
-            stated = _agreed(bracket[1].strip(), stated)
+            stated = _merged_unit(bracket[1].strip(), stated)
             break
-    loose = False
+    unit_may_be_name = False
     if not unit_named(stated):
-        loose = bool(re.search(r"[^\W_] [A-Za-z]$", name.strip()))
+        unit_may_be_name = bool(re.search(r"[^\W_] [A-Za-z]$", name.strip()))
         name, suffix = _split_suffix(name.strip())
         stated = suffix or stated
     if not stated and (inner := _ANYWHERE.search(name)):
         name, stated = name.replace(inner[0], " "), inner[0].replace("_", "")
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name.replace("SoC", "Soc"))
     words = tuple(re.findall(r"[^\W\d_]+|\d+", spaced.lower()))
-    return Heading(text, words, unit_named(stated), stated, loose)
+    return Heading(text, words, unit_named(stated), stated, unit_may_be_name)
 
 
-def _agreed(in_heading: str, below: str) -> str:
+def _merged_unit(in_heading: str, below: str) -> str:
     """Two units that disagree make one that is unknown, so that the user is asked."""
     first, second = unit_named(in_heading), unit_named(below)
     if not below or (first and below == "-"):

@@ -25,7 +25,7 @@ class Layout(NamedTuple):
     headings: list[Heading]
     first: int  # the index of the first row of data
     repeats: list[Row]  # heading rows, which joined files repeat
-    doubt: str  # why the headings are empty, if they are
+    heading_problem: str  # why the headings are empty, if they are
 
 
 def is_value(cell: str) -> bool:
@@ -55,14 +55,14 @@ def find_layout(rows: list[Row], separator: str) -> Layout | None:
     width = Counter(len(row) for row in tail[-5:]).most_common(1)[0][0]
     tail = [row for row in tail if len(row) == width]
     counts = Counter(c for row in tail for c, cell in enumerate(row) if is_value(cell))
-    valued = [c for c in sorted(counts) if counts[c] > 0.6 * len(tail)] or sorted(counts)
+    value_columns = [c for c in sorted(counts) if counts[c] > 0.6 * len(tail)] or sorted(counts)
 
     def values_in(row: Row) -> int:
-        return sum(is_value(row[c]) for c in valued if c < len(row))
+        return sum(is_value(row[c]) for c in value_columns if c < len(row))
 
     def is_data(row: Row) -> bool:
-        empty = sum(is_missing(row[c]) for c in valued if c < len(row))
-        return values_in(row) > 0 and values_in(row) + empty >= 0.8 * len(valued)
+        empty = sum(is_missing(row[c]) for c in value_columns if c < len(row))
+        return values_in(row) > 0 and values_in(row) + empty >= 0.8 * len(value_columns)
 
     # Data follows the last row of words before the first run of three.
     starts: list[int] = []
@@ -75,48 +75,48 @@ def find_layout(rows: list[Row], separator: str) -> Layout | None:
         return None
     first = body[starts[-1]]
     above = [n for n in range(first - 1, -1, -1) if not is_blank(rows[n])]
-    worded = [n for n in above if not any(map(is_value, _uncommented(rows[n])))]
-    worded = [n for n in worded if not all(map(is_missing, rows[n]))]
-    worded = [n for n in worded if re.search(r"[^\W_]|%", "".join(rows[n]))][:4]
+    text_rows = [n for n in above if not any(map(is_value, _uncommented(rows[n])))]
+    text_rows = [n for n in text_rows if not all(map(is_missing, rows[n]))]
+    text_rows = [n for n in text_rows if re.search(r"[^\W_]|%", "".join(rows[n]))][:4]
     # Joined files repeat their heading, and the data begins under its first copy.
-    if worded and (earliest := rows.index(rows[worded[0]])) < worded[0]:
-        copies = [rows[n] for n in worded]
+    if text_rows and (earliest := rows.index(rows[text_rows[0]])) < text_rows[0]:
+        copies = [rows[n] for n in text_rows]
         kept = [row if n <= earliest or row not in copies else [] for n, row in enumerate(rows)]
-        between = any(is_data(rows[n]) for n in body if earliest < n < worded[0])
+        between = any(is_data(rows[n]) for n in body if earliest < n < text_rows[0])
         if between and (shape := find_layout(kept, separator)):
             return shape._replace(repeats=shape.repeats + copies)
-    if not worded:
+    if not text_rows:
         first = next((n for n in body if values_in(rows[n])), first)
         return Layout([parse_heading("")] * width, first, [], "It has no headings.")
-    fullest_first = sorted((rows[n] for n in body if n >= first), key=_filled, reverse=True)
-    filled = _filled(next(filter(is_data, fullest_first)))
-    usual = Counter(_filled(row) for row in tail).most_common(1)[0][0]
-    for at in sorted(worded, key=lambda n: (_is_units(rows[n]), is_comment(rows[n]))):
-        if names := _names(_uncommented(rows[at]), separator, usual, filled):
-            below = [n for n in worded if n > at and _is_units(rows[n])]
+    fullest_first = sorted((rows[n] for n in body if n >= first), key=_filled_width, reverse=True)
+    filled = _filled_width(next(filter(is_data, fullest_first)))
+    usual = Counter(_filled_width(row) for row in tail).most_common(1)[0][0]
+    for at in sorted(text_rows, key=lambda n: (_is_units(rows[n]), is_comment(rows[n]))):
+        if names := _heading_names(_uncommented(rows[at]), separator, usual, filled):
+            below = [n for n in text_rows if n > at and _is_units(rows[n])]
             units = _uncommented(rows[below[-1]]) if below else []
             if separator == " " and len(units) != len(names):
                 units = []
             units += [""] * (len(names) - len(units))
             headings = [parse_heading(*pair) for pair in zip(names, units, strict=False)]
-            upper = [at - 1] if at - 1 in worded and _is_upper(rows[at - 1], names) else []
+            upper = [at - 1] if at - 1 in text_rows and _is_top_row(rows[at - 1], names) else []
             if upper and separator != " ":
-                headings = _stacked(rows[at - 1], headings)
-            later = [n for n in body if n > max([at, *below]) and n not in worded]
+                headings = _stacked_headings(rows[at - 1], headings)
+            later = [n for n in body if n > max([at, *below]) and n not in text_rows]
             dashes = len(later) > 1 and {cell.strip() for cell in rows[later[0]]} <= {"", "-"}
             first = later[1] if dashes else later[0]  # Dashes may stand for units.
             return Layout(headings, first, [rows[n] for n in (*upper, at, *below)], "")
-    doubt = f"Line {worded[0] + 1} does not have a heading for each of the {usual} columns."
-    first = next(n for n in body if n > worded[0])
-    return Layout([parse_heading("")] * filled, first, [], doubt)
+    problem = f"Line {text_rows[0] + 1} does not have a heading for each of the {usual} columns."
+    first = next(n for n in body if n > text_rows[0])
+    return Layout([parse_heading("")] * filled, first, [], problem)
 
 
-def _is_upper(row: Row, names: Row) -> bool:
+def _is_top_row(row: Row, names: Row) -> bool:
     """Whether a row above the headings belongs to them, as one that names each device does."""
     count = sum(bool(cell.strip()) for cell in row)
     # A first row of data whose values are all missing is no row of headings.
     lacking = any(name.strip().lower() in MISSING - {""} for name in names)
-    if lacking or is_comment(row) or _filled(row) > len(names):
+    if lacking or is_comment(row) or _filled_width(row) > len(names):
         return False
     if count == len(names) > 2:
         return True
@@ -126,13 +126,13 @@ def _is_upper(row: Row, names: Row) -> bool:
     return count > 1 and len({name for _, name in named}) < len(set(named)) == len(named)
 
 
-def _stacked(upper: Row, headings: list[Heading]) -> list[Heading]:
+def _stacked_headings(upper: Row, headings: list[Heading]) -> list[Heading]:
     stacked, above = [], ""
     for column, heading in enumerate(headings):
         if column < len(upper) and upper[column].strip():  # Else it spans from the left.
             above = " ".join(upper[column].split())
         top = parse_heading(above)
-        measure = top if top.unit and not (heading.unit or top.loose) else heading
+        measure = top if top.unit and not (heading.unit or top.unit_may_be_name) else heading
         stacked.append(
             measure._replace(
                 text=f"{above} {heading.text}".strip(),
@@ -151,10 +151,10 @@ def indent(row: Row) -> int:
 def find_nesting(rows: list[Row]) -> int:
     """The indent of the records, where rows for each cycle and step stand between them. Else 0."""
     filled = [row for row in rows if not is_blank(row)]
-    worded = [not any(map(is_value, row)) for row in filled[:200]]
-    for at in range(1, len(worded) - 1):
+    text_rows = [not any(map(is_value, row)) for row in filled[:200]]
+    for at in range(1, len(text_rows) - 1):
         depth = indent(filled[at])
-        if not (0 < depth <= at and all(worded[at - depth : at + 1])) or worded[at + 1]:
+        if not (0 < depth <= at and all(text_rows[at - depth : at + 1])) or text_rows[at + 1]:
             continue
         stairs = [indent(row) for row in filled[at - depth : at + 1]]
         below = [indent(row) for row in filled[at + 1 :]]
@@ -169,7 +169,7 @@ def innermost_rows(rows: Iterable[Row], depth: int) -> Iterator[Row]:
     return (row if indent(row) >= depth else [] for row in rows)
 
 
-def _filled(row: Row) -> int:
+def _filled_width(row: Row) -> int:
     """The length without empty cells at the end."""
     return max((c + 1 for c, cell in enumerate(row) if cell.strip()), default=0)
 
@@ -184,10 +184,10 @@ def _is_units(row: Row) -> bool:
     return known >= len(cells) / 2 and not any(re.search(r"\w ?[\[(]", cell) for cell in cells)
 
 
-def _names(row: Row, separator: str, usual: int, most: int) -> Row | None:
+def _heading_names(row: Row, separator: str, usual: int, most: int) -> Row | None:
     """A heading for each column, also where the heading line is separated in another way."""
-    if separator != " " and _filled(row) >= usual:
-        return row[: max(_filled(row), most)]
+    if separator != " " and _filled_width(row) >= usual:
+        return row[: max(_filled_width(row), most)]
     line = " ".join(row).strip()
     after_units = [""]
     for word in line.split():

@@ -37,7 +37,7 @@ def _parsed(table: Table, column: int, decimal: str | None) -> tuple[Array, Unit
     cells, unit = table[column], table.headings[column].unit
     joined = "\n".join(cells)
     if re.search(r"[^-+.,\deE\n ]", joined) and joined.count("\n") == len(cells) - 1:
-        cells = [_bare(cell) for cell in joined.translate(_SIGNS).split("\n")]
+        cells = [_without_text_marks(cell) for cell in joined.translate(_SIGNS).split("\n")]
         cells, unit = _without_unit(cells, unit)
     mark = {"point": ".", "comma": ","}.get(decimal or "") or _decimal_mark(table, column, cells)
     if _OTHER[mark] in joined or re.search(r"\d[^-+.,\deE\n]\d", joined):
@@ -51,7 +51,7 @@ def _parsed(table: Table, column: int, decimal: str | None) -> tuple[Array, Unit
     return np.where(np.abs(values) < LARGEST, values, np.nan), unit
 
 
-def _bare(cell: str) -> str:
+def _without_text_marks(cell: str) -> str:
     """Without the marks by which spreadsheets keep a number as text, or show it as negative."""
     cell = cell.strip().lstrip("'=").strip('"')
     return f"-{cell[1:-1]}" if cell[:1] == "(" and cell[-1:] == ")" else cell.replace("_", "?")
@@ -76,7 +76,7 @@ def _ungrouped(cell: str, mark: str) -> str:
     return "" if _OTHER[mark] in cell else cell
 
 
-def _proof(cells: Iterable[str]) -> dict[str, int]:
+def _decimal_votes(cells: Iterable[str]) -> dict[str, int]:
     """For each mark, the number of cells in which it can only be the decimal one."""
     cells = [cell.strip() for cell in cells]
     return {
@@ -94,9 +94,10 @@ def _decimal_mark(table: Table, column: int, cells: list[str]) -> str:
     if not marked or (not table.separator and not any("," in cell for cell in marked)):
         return "."
     spread = marked[:: len(marked) // 500 + 1]
-    for proof in (_proof(spread), _proof(cell for row in table.sample() for cell in row)):
-        if proof["."] != proof[","]:
-            return max(proof, key=lambda mark: proof[mark])
+    for sample in (spread, (cell for row in table.sample() for cell in row)):
+        votes = _decimal_votes(sample)
+        if votes["."] != votes[","]:
+            return max(votes, key=lambda mark: votes[mark])
     commas = any("," in cell for cell in spread)
     doubtful = [c for c in spread if _GROUPED["." if commas else ","].fullmatch(c.strip())]
     # Semicolons separate where commas are decimal.
@@ -109,17 +110,17 @@ def _decimal_mark(table: Table, column: int, cells: list[str]) -> str:
     )
 
 
-def complete(table: Table, column: int, decimal: str | None = None) -> tuple[Array, Unit | None]:
+def all_numbers(table: Table, column: int, decimal: str | None = None) -> tuple[Array, Unit | None]:
     """As `numbers`, where every row must have one."""
     values, unit = numbers(table, column, decimal)
     if np.isnan(values).any():
-        raise table.refuse(column, np.isnan(values), "is not a number", "Correct or remove it.")
+        raise table.row_error(column, np.isnan(values), "is not a number", "Correct or remove it.")
     return values, unit
 
 
-def fractions(table: Table, column: int, decimal: str | None = None) -> Array:
+def soc_fractions(table: Table, column: int, decimal: str | None = None) -> Array:
     """A column of SOC, given from 0 to 1 or in per cent."""
-    values, unit = complete(table, column, decimal)
+    values, unit = all_numbers(table, column, decimal)
     percent = unit.factor < 1 if unit else values.max() > 1.5
     if percent and 0 < values.max() <= 1:
         raise InputError(
@@ -128,5 +129,5 @@ def fractions(table: Table, column: int, decimal: str | None = None) -> Array:
         )
     values = values / 100.0 if percent else values
     if (outside := (values < -0.01) | (values > 1.01)).any():
-        raise table.refuse(column, outside, "is not between empty and full", "Correct it.")
+        raise table.row_error(column, outside, "is not between empty and full", "Correct it.")
     return values.clip(0.0, 1.0)

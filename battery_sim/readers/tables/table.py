@@ -32,7 +32,7 @@ class Table:
     def __init__(
         self, name: str, shape: Layout, rows: Callable[[], Iterable[Row]], separator: str = ""
     ) -> None:
-        self.name, self.separator, self.doubt = name, separator, shape.doubt
+        self.name, self.separator, self.heading_problem = name, separator, shape.heading_problem
         self.headings: list[Heading] = shape.headings
         self.lines: Ints = np.array([], int)  # of the file, for each row, once a column is fetched
         self._kept: Ints | None = None
@@ -53,7 +53,7 @@ class Table:
 
     def describe_headings(self) -> str:
         """A sentence for an error that says a column was not found."""
-        return self.doubt or f"It has {self.listing()}."
+        return self.heading_problem or f"It has {self.listing()}."
 
     def find(self, wanted: str) -> int:
         """A column by its heading, by its heading without the unit, or by its number from 1."""
@@ -125,22 +125,22 @@ class Table:
 
     def _body(self) -> Iterator[tuple[int, Row]]:
         """Rows of data, without comments, repeated headings and what follows the table."""
-        first, repeats, held = self._shape.first, self._shape.repeats, []
+        first, repeats, pending = self._shape.first, self._shape.repeats, []
         for line, row in enumerate(islice(self._rows(), first, None), first + 1):
             if not (row and row[0][:1].isdigit() and len(row) >= len(self.headings)):
                 if layout.is_blank(row) or layout.is_comment(row) or row in repeats:
                     continue
                 if _SUMMARY.fullmatch(row[0].strip()) or not any(map(layout.is_value, row)):
-                    held.append((line, row))
+                    pending.append((line, row))
                     continue
-            if held:
-                yield from held
-                held = []
+            if pending:
+                yield from pending
+                pending = []
             yield line, row
-        if held:
-            self.notes = [f"Left out the text or totals from line {held[0][0]} on."]
+        if pending:
+            self.notes = [f"Left out the text or totals from line {pending[0][0]} on."]
 
-    def refuse(self, column: int, rows: Flags, problem: str, fix: str) -> InputError:
+    def row_error(self, column: int, rows: Flags, problem: str, fix: str) -> InputError:
         """An error that names the rows, given as a mask, and shows the first."""
         at = np.flatnonzero(rows)
         if self[column][at[0]] == UNSAVED:

@@ -24,7 +24,7 @@ def totals(reading):
 
 @pytest.mark.parametrize("per_minute", [60_000, 60, 1, 1 / 60, 1 / 1440])
 @pytest.mark.parametrize(
-    "witness",
+    "other",
     [
         {"DPT Time": DATES.strftime("%m/%d/%Y %I:%M:%S %p")},
         {"timestamp": 1_700_000_000 + 60 * MINUTES},
@@ -32,21 +32,21 @@ def totals(reading):
         {"amp_hours_used": 2 * (MINUTES % 16) / 60},
     ],
 )
-def test_a_witness_gives_the_unit_of_time(witness, per_minute):
-    reading = read({"TestTime": MINUTES * per_minute} | STEADY | witness)
+def test_another_column_gives_the_unit_of_time(other, per_minute):
+    reading = read({"TestTime": MINUTES * per_minute} | STEADY | other)
     assert totals(reading) == approx((1800, 1.0))
     assert reading.guesses == []
 
 
-@pytest.mark.parametrize("witness", [{"DateTime": DATES}, {"Ah": MINUTES / 30}])
-def test_a_heading_that_a_witness_contradicts_is_refused(witness):
-    log = {"Test Time / s": 60_000 * MINUTES} | STEADY | witness
-    with pytest.raises(InputError, match=f"'{next(iter(witness))}'.* ms"):
+@pytest.mark.parametrize("other", [{"DateTime": DATES}, {"Ah": MINUTES / 30}])
+def test_a_heading_that_another_column_contradicts_is_refused(other):
+    log = {"Test Time / s": 60_000 * MINUTES} | STEADY | other
+    with pytest.raises(InputError, match=f"'{next(iter(other))}'.* ms"):
         read(log)
     assert totals(read(log, time_unit="ms")) == approx((1800, 1.0))
     insisted = read(log, time_unit="s")
     assert totals(insisted) == approx((1_800_000, 1000.0))
-    assert f"'{next(iter(witness))}'" in insisted.guesses[0]
+    assert f"'{next(iter(other))}'" in insisted.guesses[0]
 
 
 def test_a_counter_gives_the_unit_of_current_only_if_the_time_is_sure():
