@@ -1,22 +1,46 @@
 """From a scenario's [cell] table to a Cell: take a source, then apply the keys beside it."""
 
+import json
 import warnings
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+import numpy as np
+
+from battery_sim.cells.bpx_contents import bpx_cautions
+from battery_sim.cells.cache import cached
 from battery_sim.cells.cell import Cell
+from battery_sim.cells.derivation import (
+    RESISTANCE_SOC,
+    RESISTANCE_TEMPERATURE_C,
+    contact_ohm,
+    derive,
+)
 from battery_sim.cells.electrochemistry import Electrochemistry
-from battery_sim.cells.plausibility import derived_cell_doubts
-from battery_sim.cells.source_names import DEFAULT_SOURCE, locate, user_path
-from battery_sim.cells.source_values import Base, read_base, read_cell
+from battery_sim.cells.plausibility import derived_cell_cautions
+from battery_sim.cells.pybamm_sets import bpx_set, named_set
+from battery_sim.cells.source_names import (
+    DEFAULT_SOURCE,
+    PYBAMM_PREFIX,
+    PYBAMM_SETS,
+    locate,
+    user_path,
+)
+from battery_sim.cells.tabulation import OCV_SOC, rising_curve, rounded
+from battery_sim.readers.bpx_file import read_bpx
 from battery_sim.support.arrays import Document
 from battery_sim.support.errors import InputError, StudyWarning, suggest
-from battery_sim.support.files import write_document
+from battery_sim.support.files import read_document, write_document
 from battery_sim.support.validation import validate
 
+if TYPE_CHECKING:
+    from pybamm import ParameterValues
+
+
 KEYS = ("source", "ocv_file", *Cell.model_fields)
+MAX_OCV_SCATTER_V = 0.05
 
 _OCV = ("ocv_soc", "ocv_v")
 _RESISTANCE = ("resistance_ohm", "resistance_soc", "resistance_temperature_c")
@@ -36,6 +60,16 @@ _HOW_TO_FIND = {
 
 
 @dataclass(frozen=True)
+class SourceValues:
+    """What a cell's source gives, before the scenario's own keys are applied."""
+
+    values: Document = field(default_factory=dict)  # keys of a Cell, though perhaps not all
+    electrochemistry: Electrochemistry | None = None
+    rated_ah: float | None = None  # only for a cell that is derived on the user's machine
+    cautions: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
 class LoadedCell:
     cell: Cell
     electrochemistry: Electrochemistry | None
@@ -49,22 +83,25 @@ def load_cell(section: Document, folder: Path, where: str) -> LoadedCell:
     cautions: list[str] = []
     source, ocv_file = given.pop("source", None), given.pop("ocv_file", None)
     if ocv_file is not None:
-        given |= _ocv_from_file(ocv_file, folder, where, cautions.append)
+        try:
+            given |= ocv_from_file(user_path(ocv_file, folder), cautions)
+        except InputError as error:
+            raise InputError(f"{where}: cell.ocv_file: {error}") from None
     if source is None and not given.keys() & _OCV:
         source = DEFAULT_SOURCE
     try:
-        base = Base() if source is None else read_base(source, folder)
+        inherited = SourceValues() if source is None else _read_source(source, folder)
     except InputError as error:
         raise InputError(f"{where}: cell.source: {error}") from None
-    values = _override(base.values, given)
-    _check_complete(values, base.values, where)
+    values = _override(inherited.values, given)
+    _check_complete(values, inherited.values, where)
     cell = validate(Cell, values, where, "cell")
-    doubts = list(base.cautions)
-    if base.rated_ah is not None:
-        doubts += derived_cell_doubts(cell, base.rated_ah, given.keys())
+    doubts = list(inherited.cautions)
+    if inherited.rated_ah is not None:
+        doubts += derived_cell_cautions(cell, inherited.rated_ah, given.keys())
     cautions += [f"{source}: {doubt}" for doubt in doubts]
-    cautions += _resizing_cautions(cell, base.values, given, where)
-    return LoadedCell(cell, base.electrochemistry, cautions)
+    cautions += _resizing_cautions(cell, inherited.values, given, where)
+    return LoadedCell(cell, inherited.electrochemistry, cautions)
 
 
 def resolve_cell(section: Document, folder: Path, where: str) -> Cell:
@@ -84,6 +121,49 @@ def write_cell(path: Path, cell: Cell) -> None:
     write_document(path, "cell", cell.model_dump(exclude_defaults=True))
 
 
+def _read_source(source: str, folder: Path) -> SourceValues:
+    if source.startswith(PYBAMM_PREFIX):
+        name = source.removeprefix(PYBAMM_PREFIX)
+        derived = cached(source, lambda: _derived(named_set(name), source))
+        return SourceValues(
+            {"name": name, "origin": f"Derived from PyBaMM's {name} set."} | derived["cell"],
+            Electrochemistry(name, derived["internal_ohm"]),
+            derived["rated_ah"],
+        )
+    path = locate(source, folder)
+    document = read_bpx(path)
+    if document is None:
+        values = read_cell(path).model_dump()
+        if source not in PYBAMM_SETS:
+            return SourceValues(values)
+        return SourceValues(values, Electrochemistry(PYBAMM_SETS[source], _rated_ohm(values)))
+    derived = cached(document, lambda: _derived(bpx_set(document, path), path))
+    return SourceValues(
+        {"name": path.stem, "origin": f"Derived from the BPX file {path.name}."} | derived["cell"],
+        Electrochemistry(path.name, derived["internal_ohm"], json.dumps(document)),
+        derived["rated_ah"],
+        tuple(bpx_cautions(document)),
+    )
+
+
+def read_cell(path: Path) -> Cell:
+    return validate(Cell, read_document(path, "cell"), path)
+
+
+def _derived(parameters: "ParameterValues", where: object) -> Document:
+    """All that needs PyBaMM, so that a cell from the cache is judged as a fresh one is."""
+    values = derive(parameters, where)
+    return {
+        "cell": values,
+        "internal_ohm": _rated_ohm(values) - contact_ohm(parameters),
+        "rated_ah": float(parameters["Nominal cell capacity [A.h]"]),
+    }
+
+
+def _rated_ohm(values: Document) -> float:
+    return values["resistance_ohm"][RESISTANCE_TEMPERATURE_C.index(25)][RESISTANCE_SOC.index(0.5)]
+
+
 def _check_keys(section: Document, where: str) -> None:
     if not isinstance(section, dict):
         raise InputError(
@@ -99,32 +179,39 @@ def _check_keys(section: Document, where: str) -> None:
             raise InputError(f"{where}: cell.{key}: ocv_file gives the OCV too. Remove one.")
 
 
-def _ocv_from_file(name: str, folder: Path, where: str, caution: Callable[[str], None]) -> Document:
-    from battery_sim.readers.ocv_table import read_ocv  # Imports pandas, which is slow.
+def ocv_from_file(path: Path, cautions: list[str]) -> Document:
+    """The keys ocv_soc and ocv_v: a rising curve through a table's points."""
+    from battery_sim.readers.ocv_table import read_ocv_table  # Imports pandas, which is slow.
 
-    try:
-        return read_ocv(user_path(name, folder), caution)
-    except InputError as error:
-        raise InputError(f"{where}: cell.ocv_file: {error}") from None
+    soc, volts, label = read_ocv_table(path)
+    curve = rising_curve(soc, volts)
+    if np.quantile(np.abs(np.interp(soc, OCV_SOC, curve) - volts), 0.9) > MAX_OCV_SCATTER_V:
+        raise InputError(f"{path}: {label} is not one curve that rises with SOC. Give one.")
+    if soc.min() > 0.01 or soc.max() < 0.99:
+        cautions.append(
+            f"{path}: the OCV is held flat outside SOC {soc.min():.3g} to {soc.max():.3g}."
+        )
+    return {"ocv_soc": rounded(OCV_SOC), "ocv_v": rounded(curve)}
 
 
-def _override(base: Document, given: Document) -> Document:
+def _override(inherited: Document, given: Document) -> Document:
     stale = {key for table, keys in _STALE.items() if given.keys() & table for key in keys}
-    values = {key: value for key, value in base.items() if key not in stale}
-    if base and (changed := [key for key in given if key != "name"]):
-        values["origin"] = f"{base['origin']} Set by the scenario: {', '.join(changed)}.".strip()
+    values = {key: value for key, value in inherited.items() if key not in stale}
+    if inherited and (changed := [key for key in given if key != "name"]):
+        origin = f"{inherited['origin']} Set by the scenario: {', '.join(changed)}."
+        values["origin"] = origin.strip()
     return values | given
 
 
-def _check_complete(values: Document, base: Document, where: str) -> None:
+def _check_complete(values: Document, inherited: Document, where: str) -> None:
     problems = []
     for key, how in _HOW_TO_FIND.items():
         if key in values:
             continue
-        if key in base:
+        if key in inherited:
             why = "the rest of its table was replaced"
-        elif base:
-            why = f"{base['name']} has no data for it"
+        elif inherited:
+            why = f"{inherited['name']} has no data for it"
         else:
             why = "a cell with its own OCV and no source needs it"
         problems.append(f"{where}: cell.{key}: missing, and {why}. Add it under [cell]: {how}.")
@@ -132,13 +219,13 @@ def _check_complete(values: Document, base: Document, where: str) -> None:
         raise InputError("\n".join(problems))
 
 
-def _resizing_cautions(cell: Cell, base: Document, given: Document, where: str) -> list[str]:
+def _resizing_cautions(cell: Cell, inherited: Document, given: Document, where: str) -> list[str]:
     sized = ("resistance_ohm", "heat_capacity_j_per_k", "cooling_w_per_k")
     kept = [key for key in sized if key not in given]
-    if base and kept and not 0.5 <= cell.capacity_ah / base["capacity_ah"] <= 2:
+    if inherited and kept and not 0.5 <= cell.capacity_ah / inherited["capacity_ah"] <= 2:
         return [
             f"{where}: cell.capacity_ah is {cell.capacity_ah:g}, but these keep the values of "
-            f"{base['name']}, a {base['capacity_ah']:.3g} Ah cell: {', '.join(kept)}. "
+            f"{inherited['name']}, a {inherited['capacity_ah']:.3g} Ah cell: {', '.join(kept)}. "
             "Set them too."
         ]
     return []

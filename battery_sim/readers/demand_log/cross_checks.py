@@ -1,13 +1,16 @@
-"""What a log's other columns say of the size of its time and demand."""
+"""Check the units of a log's time and demand against its dates, counters, SOC and voltage."""
 
 from copy import copy
 from typing import NamedTuple
 
 import numpy as np
 
+from battery_sim.demand.profile import running_integral
 from battery_sim.readers import timeline
 from battery_sim.readers.options import ReadOptions
-from battery_sim.readers.tables import roles, times
+from battery_sim.readers.tables import times
+from battery_sim.readers.tables.column_names import candidate_columns
+from battery_sim.readers.tables.headings import to_base_unit
 from battery_sim.readers.tables.numbers import numbers
 from battery_sim.readers.tables.table import Table
 from battery_sim.support.arrays import Array, Ints
@@ -22,33 +25,33 @@ _COMPARED_ROWS = 1000
 _COUNTERS = {"current": ("capacity", 3600.0), "power": ("energy", 3600.0), "speed": ("distance", 1)}
 
 
-class Testimony(NamedTuple):
+class CrossCheck(NamedTuple):
     column: int
-    ratio: float  # what the witness shows, over what was read
+    ratio: float  # what that column shows, over what was read
     has_unit: bool = True
 
 
-def counters(table: Table, quantity: str) -> list[int]:
+def counter_columns(table: Table, quantity: str) -> list[int]:
     """Columns that count the charge, energy or distance."""
-    found = roles.candidates(table, _COUNTERS[quantity][0])
+    found = candidate_columns(table, _COUNTERS[quantity][0])
     return [n for n in found if table.headings[n].unit or not table.headings[n].stated][:4]
 
 
-def dates(table: Table, clock: int) -> list[int]:
+def date_columns(table: Table, clock: int) -> list[int]:
     """Other columns that may hold a date or a clock."""
-    return [n for n in timeline.ranked_clocks(table) if n != clock][:3]
+    return [n for n in timeline.named_time_columns(table) if n != clock][:3]
 
 
-def by_date(
+def against_dates(
     table: Table, rows: Ints, clock: int, time_s: Array, options: ReadOptions
-) -> Testimony | None:
+) -> CrossCheck | None:
     """How much time passed by a column of dates, for each second that was read."""
     thinned = np.sort(rows[:: len(rows) // _COMPARED_ROWS + 1])
     read_s = np.full(len(table.lines), np.nan)
     read_s[rows] = time_s
     part = copy(table)
     part.keep(np.isin(np.arange(len(read_s)), thinned))
-    for column in dates(table, clock):
+    for column in date_columns(table, clock):
         shown_s = _dated_seconds(part, column, options)
         known = np.flatnonzero(~np.isnan(shown_s))
         known = known if rows[0] < rows[-1] else known[::-1]
@@ -60,7 +63,7 @@ def by_date(
         # Several stretches, since a tester's own time stands still while a test is paused.
         marks = ticks[np.linspace(0, len(ticks) - 1, min(len(ticks) // 10, 8) + 2).astype(int)]
         if ratio := _usual_ratio(np.diff(shown_s[marks]), np.diff(own_s[marks]), 1.2):
-            return Testimony(column, ratio)
+            return CrossCheck(column, ratio)
     return None
 
 
@@ -75,25 +78,25 @@ def _dated_seconds(table: Table, column: int, options: ReadOptions) -> Array:
     return np.full(len(table.lines), np.nan)
 
 
-def by_counter(
+def against_counter(
     table: Table, rows: Ints, time_s: Array, demand: Array, quantity: str, options: ReadOptions
-) -> Testimony | None:
+) -> CrossCheck | None:
     """How far a counter moved, for each unit of the demand's integral."""
-    moved = np.append(0.0, np.cumsum(np.diff(time_s) * (demand[1:] + demand[:-1]) / 2))
-    for column in counters(table, quantity):
+    moved = running_integral(time_s, demand)
+    for column in counter_columns(table, quantity):
         try:
             counted, unit = numbers(table, column, options.decimal)
         except InputError:
             continue
         known = ~np.isnan(counted[rows])
-        counted = counted[rows][known] * (unit.factor if unit else 1.0) * _COUNTERS[quantity][1]
+        counted = to_base_unit(counted[rows][known], unit) * _COUNTERS[quantity][1]
         ticks = np.flatnonzero(np.diff(counted)) + 1
         if len(ticks) < 4:
             continue
         # Tick by tick, since counters start again at each step, or count one direction only.
         steps = np.abs(np.diff(counted[ticks])), np.abs(np.diff(moved[known][ticks]))
         if ratio := _usual_ratio(*steps, 2.1):
-            return Testimony(column, ratio, unit is not None)
+            return CrossCheck(column, ratio, unit is not None)
     return None
 
 
@@ -109,7 +112,7 @@ def _usual_ratio(shown: Array, read: Array, scatter: float) -> float | None:
     return float(shown[usable][near].sum() / read[usable][near].sum())
 
 
-def impossible(
+def physical_impossibility(
     table: Table, rows: Ints, time_s: Array, current_a: Array | None, options: ReadOptions
 ) -> str:
     """What no battery could do in the time that was read, if the log shows any such thing."""
@@ -120,16 +123,15 @@ def impossible(
 
     start_s, end_s = ends(time_s)
     hours = (end_s - start_s) / 3600
-    for column in roles.candidates(table, "soc")[:1]:
+    for column in candidate_columns(table, "soc")[:1]:
         soc = numbers(table, column, options.decimal)[0][rows]
         swing = float(np.ptp(ends(soc))) / (100 if soc.max() > 1.5 else 1)
         if 0.1 < swing < 1.1 and swing > IMPOSSIBLE_C_RATE * hours > 0:
             return f"{table.label(column)} would move at {swing / hours:,.0f}C"
     if current_a is None:
         return ""
-    for column in roles.candidates(table, "voltage")[:1]:
-        volts, unit = numbers(table, column, options.decimal)
-        volts = volts[rows] * (unit.factor if unit else 1.0)
+    for column in candidate_columns(table, "voltage")[:1]:
+        volts = to_base_unit(*numbers(table, column, options.decimal))[rows]
         (first_v, last_v), (first_a, last_a) = ends(volts), ends(current_a)
         steady = abs(last_a - first_a) < 0.1 * abs(first_a)
         drifts = 0.1 * first_v < abs(last_v - first_v) < 0.5 * first_v
