@@ -12,7 +12,7 @@ from battery_sim.support.errors import InputError
 from battery_sim.support.units import ZERO_C_IN_K
 
 if TYPE_CHECKING:
-    from pybamm import ParameterValues
+    from pybamm import BaseModel, ParameterValues
 
 ROOM_K = ZERO_C_IN_K + 25
 PULSE_S = 10.0
@@ -84,7 +84,7 @@ def _pulse_resistance_ohm(parameters: "ParameterValues", window: Array) -> Array
         pulsed[key] = pybamm.InputParameter(side) * most
     model = pybamm.lithium_ion.SPMe()
     model.events = []  # A cold, nearly empty cell passes its cut-off voltage within the pulse.
-    simulation = pybamm.Simulation(model, parameter_values=pulsed)
+    simulation = pybamm.Simulation(model, parameter_values=pulsed, **particle_mesh(model))
 
     def pulse_ohm(temperature_c: float, soc: float) -> float:
         x, y = window[0] + soc * (window[1] - window[0])
@@ -100,6 +100,19 @@ def _pulse_resistance_ohm(parameters: "ParameterValues", window: Array) -> Array
             for celsius in RESISTANCE_TEMPERATURE_C
         ]
     )
+
+
+def particle_mesh(model: "BaseModel") -> Document:
+    """Twenty even shells. PyBaMM's default differs between its releases, and would move a cell's
+    resistance by several per cent."""
+    pybamm, particles = import_pybamm(), ("negative particle", "positive particle")
+    return {
+        "var_pts": model.default_var_pts | {"r_n": 20, "r_p": 20},
+        "submesh_types": model.default_submesh_types
+        | dict.fromkeys(particles, pybamm.Uniform1DSubMesh),
+        "spatial_methods": model.default_spatial_methods
+        | {name: pybamm.FiniteVolume() for name in particles},
+    }
 
 
 def thermal_values(parameters: "ParameterValues") -> dict[str, float]:

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 from battery_sim import load_scenario, simulate
+from battery_sim.cells.derivation import particle_mesh
 from battery_sim.cells.pybamm_sets import bpx_set, import_pybamm
 from battery_sim.cells.sources import load_cell, resolve_cell
 from battery_sim.support.errors import InputError, StudyWarning
@@ -183,7 +184,8 @@ def test_a_file_for_the_spm_gives_the_resistance_of_pybamms_spm(tmp_path):
     parameters = bpx_set(document, "toy.json")
     parameters.set_initial_state(0.5)
     pybamm = import_pybamm()
-    pulse = pybamm.Simulation(pybamm.lithium_ion.SPM(), parameter_values=parameters).solve([0, 10])
+    spm = pybamm.lithium_ion.SPM()
+    pulse = pybamm.Simulation(spm, parameter_values=parameters, **particle_mesh(spm)).solve([0, 10])
     drop_v = pulse["Bulk open-circuit voltage [V]"].entries[-1] - pulse["Voltage [V]"].entries[-1]
 
     parts = document["Parameterisation"]
