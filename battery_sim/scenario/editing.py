@@ -2,38 +2,45 @@
 
 import json
 import re
-import tomllib
-from collections.abc import Iterator
+from typing import Any
 
-_HEADER = re.compile(r"\s*\[\[?\s*([^\]]+?)\s*\]")
+import tomlkit
+from tomlkit.items import AoT, Table
 
 
 def with_key(text: str, section: str, key: str, value: object, comment: str = "") -> str:
-    """Set a key: in its own place, or that of a commented example, or at the section's end."""
-    lines = text.splitlines()
+    """Set a key: in its own place, or that of a commented example, or after the section's last."""
     line = f"{key} = {as_toml(value)}"
-    line = f"{line:<32}  # {comment}" if comment else line
-    entries = [(name, span) for owner, name, span in _entries(lines) if owner == section]
-    for wanted in (key, f"# {key}"):
-        for name, span in entries:
-            if name == wanted:
-                lines[span] = [line]
-                return _joined(lines)
-    if ends := [span.stop for name, span in entries if not name.startswith("#")]:
-        lines.insert(ends[-1], line)
-    elif section:
-        lines += ["", f"[{section}]", line]
+    line = f"{line:<32}  # {comment}\n" if comment else f"{line}\n"
+    document: Any = tomlkit.parse(text.removesuffix("\n") + "\n")
+    if section and section not in document:
+        return f"{document.as_string()}\n[{section}]\n{line}"
+    # Assigning would put a new key below the comments that introduce the next section.
+    body = document[section].value.body if section else document.body
+    (entry,) = tomlkit.parse(line).body
+    keys = {
+        name.key: n
+        for n, (name, item) in enumerate(body)
+        if name and not isinstance(item, Table | AoT)
+    }
+    examples = [
+        n for n, (_, item) in enumerate(body) if re.match(rf"#\s*{key}\s*=", item.as_string())
+    ]
+    if key in keys:
+        body[keys[key]] = entry
+    elif examples:
+        body[examples[0]] = entry
     else:
-        lines.insert(0, line)
-    return _joined(lines)
+        body.insert(max(keys.values(), default=-1) + 1, entry)
+    return document.as_string()
 
 
 def without_key(text: str, section: str, key: str) -> str:
-    lines = text.splitlines()
-    for owner, name, span in reversed(list(_entries(lines))):
-        if (owner, name) == (section, key):
-            del lines[span]
-    return _joined(lines)
+    document = tomlkit.parse(text)
+    found = document.get(section, {})
+    for table in found if isinstance(found, AoT) else [found]:
+        table.pop(key, None)
+    return document.as_string()
 
 
 def with_introduction(text: str, comment: str) -> str:
@@ -47,32 +54,3 @@ def as_toml(value: object) -> str:
     if isinstance(value, list):
         return f"[{', '.join(map(as_toml, value))}]"
     return json.dumps(value, ensure_ascii=False)
-
-
-def _entries(lines: list[str]) -> Iterator[tuple[str, str, slice]]:
-    """Each header and key, with its section and its lines. A commented key is named "# key"."""
-    section, start = "", 0
-    while start < len(lines):
-        line, stop = lines[start], start + 1
-        if header := _HEADER.match(line):
-            section = header[1]
-            yield section, "", slice(start, stop)
-        elif example := re.match(r"#\s*(\w+)\s*=", line):
-            yield section, f"# {example[1]}", slice(start, stop)
-        elif key := re.match(r"\s*(\w+)\s*=", line):
-            while stop < len(lines) and not _is_whole(lines[start:stop]):
-                stop += 1
-            yield section, key[1], slice(start, stop)
-        start = stop
-
-
-def _is_whole(lines: list[str]) -> bool:
-    try:
-        tomllib.loads("\n".join(lines))
-    except tomllib.TOMLDecodeError:
-        return False
-    return True
-
-
-def _joined(lines: list[str]) -> str:
-    return "\n".join(lines) + "\n"
