@@ -62,3 +62,10 @@ def motion(profile: Profile, edges_s: Array) -> tuple[Array, Array, Array]:
     if profile.grade is not None:
         grade = Profile("speed", profile.time_s, profile.grade).step_means(edges_s)
     return profile.step_means(edges_s), acceleration, grade
+
+
+def step_demand(profile: Profile, road: RoadLoad, edges_s: Array) -> Array:
+    """The pack's mean current or power between each pair of edges. A speed becomes a power."""
+    if profile.quantity == "speed":
+        return pack_power_w(road, *motion(profile, edges_s))
+    return profile.step_means(edges_s)

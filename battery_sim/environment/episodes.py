@@ -9,7 +9,7 @@ from battery_sim.engines.batch import Batch
 from battery_sim.engines.state import Model
 from battery_sim.environment.task import Task
 from battery_sim.scenario.packs import draw_packs
-from battery_sim.simulation.costs import Outcome, absolute_costs, relative_costs
+from battery_sim.simulation.costs import Outcome, episode_costs
 from battery_sim.support.arrays import Array, Ints
 from battery_sim.support.errors import InputError
 
@@ -119,10 +119,7 @@ class Episodes:
         self._correct_soc_estimates()
         settings, ageing = self.task.scenario.settings, self._full_step.ageing
         cells, nominal = self._outcome(self._batch), self._outcome(self._nominal)
-        if settings.costs.scaling == "absolute":
-            self._costs = absolute_costs(cells, ageing, self._duration_s)
-        else:
-            self._costs = relative_costs(cells, nominal, settings.costs, ageing, self._duration_s)
+        self._costs = episode_costs(cells, nominal, settings.costs, ageing, self._duration_s)
         self._ggi = np.asarray(learner.ggi(self._costs, self._weights))
 
     def _outcome(self, batch: Batch) -> Outcome:

@@ -3,30 +3,23 @@
 import math
 from dataclasses import dataclass
 from numbers import Real
-from typing import Literal, NamedTuple, get_args
+from typing import Literal, get_args
 
 import numpy as np
 
 from battery_sim.demand import episodes
 from battery_sim.demand.episodes import Keys
-from battery_sim.demand.vehicle import motion, pack_power_w
+from battery_sim.demand.vehicle import step_demand
 from battery_sim.scenario.arms import Arm
 from battery_sim.scenario.packs import Packs, draw_packs
 from battery_sim.scenario.scenario import Scenario
+from battery_sim.simulation.episodes import random_start
 from battery_sim.studies.common import check_choice
 from battery_sim.support.arrays import Array
 from battery_sim.support.errors import InputError
 from controllers.commanded import commanded
 
 Action = Literal["currents", "controller"]
-
-
-class Start(NamedTuple):
-    """With a row for each episode."""
-
-    packs: Packs
-    soc: Array
-    ambient_c: Array
 
 
 @dataclass(frozen=True)
@@ -80,22 +73,13 @@ class Task:
         return np.arange(self.scenario.settings.demand.steps + 1, dtype=np.float64) * self.step_s
 
     def replayed_demand(self) -> Array:
-        profile, edges_s = self.scenario.profiles[0][0], self.edges_s()
-        if profile.quantity == "speed":
-            return np.asarray(pack_power_w(self.scenario.road_load, *motion(profile, edges_s)))
-        return profile.step_means(edges_s)
+        return step_demand(self.scenario.profiles[0][0], self.scenario.road_load, self.edges_s())
 
-    def start(self, keys: Keys) -> Start:
+    def start(self, keys: Keys) -> tuple[Packs, Array, Array]:
+        """The packs, their cells' SOCs and the ambient temperature, with a row for each episode."""
         settings = self.scenario.settings
         packs = draw_packs(settings, keys.tolist()) if self.new_packs else draw_packs(settings)
+        if not self.replay:
+            return packs, *random_start(settings, packs, keys)
         soc = np.broadcast_to(packs.soc, (len(keys), self.scenario.series))
-        ambient_c = np.full(len(keys), settings.environment.ambient_c)
-        if self.replay:
-            return Start(packs, soc, ambient_c)
-        if settings.demand.start_soc:
-            level = np.interp(
-                episodes.uniform(keys, episodes.SOC), [0.0, 1.0], settings.demand.start_soc
-            )
-            soc = np.clip(soc - soc.mean(1, keepdims=True) + level[:, None], 0.0, 1.0)
-        swing = 2.0 * episodes.uniform(keys, episodes.AMBIENT) - 1.0
-        return Start(packs, soc, ambient_c + settings.environment.ambient_swing_k * swing)
+        return packs, soc, np.full(len(keys), settings.environment.ambient_c)

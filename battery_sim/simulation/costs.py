@@ -23,7 +23,15 @@ class Outcome(NamedTuple):
     damage: Array  # gained
 
 
-def relative_costs(
+def episode_costs(
+    cells: Outcome, nominal: Outcome, costs: Costs, law: CycleLaw, episode_s: float
+) -> Array:
+    if costs.scaling == "absolute":
+        return _absolute(cells, law, episode_s)
+    return _relative(cells, nominal, costs, law, episode_s)
+
+
+def _relative(
     cells: Outcome, nominal: Outcome, tolerances: Costs, law: CycleLaw, episode_s: float
 ) -> Array:
     """0.5 for an average, unbalanced cell; 1 for a cell worse by the tolerance. Not yet clipped."""
@@ -37,7 +45,7 @@ def relative_costs(
     return 0.5 + 0.5 * np.concatenate(excess, axis=1)
 
 
-def absolute_costs(cells: Outcome, law: CycleLaw, episode_s: float) -> Array:
+def _absolute(cells: Outcome, law: CycleLaw, episode_s: float) -> Array:
     coldest_c, hottest_c = ABSOLUTE_RANGE_C
     most = damage_per_hour(law, *ABSOLUTE_AGEING) * episode_s / 3600.0
     warmth = (cells.temperature_c - coldest_c) / (hottest_c - coldest_c)

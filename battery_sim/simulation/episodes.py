@@ -9,9 +9,10 @@ from battery_sim.demand.episodes import Keys
 from battery_sim.engines.batch import Batch
 from battery_sim.engines.by_name import engine_named
 from battery_sim.engines.state import LANES
-from battery_sim.scenario.packs import draw_packs
+from battery_sim.scenario.packs import Packs, draw_packs
 from battery_sim.scenario.scenario import Scenario
-from battery_sim.simulation.costs import Outcome, absolute_costs, relative_costs
+from battery_sim.scenario.settings import Settings
+from battery_sim.simulation.costs import Outcome, episode_costs
 from battery_sim.support.arrays import Array
 
 # Physical figures of one episode. A spread is the highest cell's value less the lowest's.
@@ -40,6 +41,17 @@ def episode_precision(scenario: Scenario, engine: str) -> type:
     return np.float32 if short and engine == "rint" else np.float64
 
 
+def random_start(settings: Settings, packs: Packs, keys: Keys) -> tuple[Array, Array]:
+    """The cells' SOCs and the ambient temperature, with a row for each episode."""
+    soc = np.broadcast_to(packs.soc, (len(keys), packs.soc.shape[1]))
+    if settings.demand.start_soc:
+        low, high = settings.demand.start_soc
+        level = low + (high - low) * episodes.uniform(keys, episodes.SOC)
+        soc = np.clip(soc - packs.soc.mean(1, keepdims=True) + level[:, None], 0.0, 1.0)
+    swing = 2.0 * episodes.uniform(keys, episodes.AMBIENT) - 1.0
+    return soc, settings.environment.ambient_c + settings.environment.ambient_swing_k * swing
+
+
 class Player:
     """Plays `width` episodes at a time on the scenario's pack."""
 
@@ -56,13 +68,8 @@ class Player:
     def play(self, keys: Keys, arms: Sequence[int]) -> Iterator[tuple[Array, Array]]:
         """For each arm, the unclipped costs and the physical figures of the same episodes."""
         settings, batch = self.scenario.settings, self.batch
-        swing = 2.0 * episodes.uniform(keys, episodes.AMBIENT) - 1.0
-        ambient_c = settings.environment.ambient_c + settings.environment.ambient_swing_k * swing
-        soc = np.broadcast_to(batch.packs.soc, (len(keys), batch.series))
-        if settings.demand.start_soc:
-            low, high = settings.demand.start_soc
-            level = low + (high - low) * episodes.uniform(keys, episodes.SOC)
-            soc = np.clip(soc - batch.packs.soc.mean() + level[:, None], 0.0, 1.0)
+        episode_s = settings.demand.episode_s
+        soc, ambient_c = random_start(settings, batch.packs, keys)
         demand = batch.random_demand(keys)
 
         self.nominal.start(soc.mean(1, keepdims=True), ambient_c, keys)
@@ -74,18 +81,13 @@ class Player:
         for arm in arms:
             batch.restore(fresh)
             cells = self._outcome(batch, demand, arm)
-            yield self._costs(cells, nominal), self._figures(cells, nominal)
+            costs = episode_costs(cells, nominal, settings.costs, self.model.ageing, episode_s)
+            yield costs, self._figures(cells, nominal)
 
     def _outcome(self, batch: Batch, demand: Array, arm: int) -> Outcome:
         self.engine(batch).advance(self.model, demand, arm)
         mean_c = batch.cells.degree_seconds / self.scenario.settings.demand.episode_s
         return Outcome(batch.cells.soc, mean_c, batch.cells.damage)
-
-    def _costs(self, cells: Outcome, nominal: Outcome) -> Array:
-        costs, episode_s = self.scenario.settings.costs, self.scenario.settings.demand.episode_s
-        if costs.scaling == "absolute":
-            return absolute_costs(cells, self.model.ageing, episode_s)
-        return relative_costs(cells, nominal, costs, self.model.ageing, episode_s)
 
     def _figures(self, cells: Outcome, nominal: Outcome) -> Array:
         """FIGURES with ageing as damage, then the nominal damage that it will be divided by."""

@@ -7,7 +7,7 @@ import pandas as pd
 
 from battery_sim.demand import episodes
 from battery_sim.demand.profile import Profile
-from battery_sim.demand.vehicle import motion, pack_power_w
+from battery_sim.demand.vehicle import step_demand
 from battery_sim.engines.batch import Batch
 from battery_sim.engines.by_name import Engine, engine_named
 from battery_sim.engines.state import TRACE_ROW, TRACED
@@ -36,11 +36,8 @@ def follow(
     stepper = engine_named(engine)(batch)
 
     edges_s = episodes.step_edges_s(profile.duration_s, settings.demand.step_s)
-    if profile.quantity == "speed":
-        demand = pack_power_w(scenario.road_load, *motion(profile, edges_s))
-        last = demand[-1]
-    else:
-        demand, last = profile.step_means(edges_s), profile.values[-1]
+    demand = step_demand(profile, scenario.road_load, edges_s)
+    last = demand[-1] if profile.quantity == "speed" else profile.values[-1]
     is_power = profile.quantity != "current"
     every = math.ceil(len(demand) * scenario.series / max_rows)
     rows = [
