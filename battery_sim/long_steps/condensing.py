@@ -13,7 +13,7 @@ from battery_sim.support.arrays import Array, Ints
 
 # No stretch, and nothing that is sorted, spans more than this. Otherwise a night's load could be
 # served from the next morning's charge.
-LONGEST_S = 3600.0
+LONGEST_STRETCH_S = 3600.0
 # A log stays in order with this many turns an hour. Its stretches are shorter if they would keep
 # less than this share of its mean square.
 MOST_TURNS, KEPT_SQUARE, SHORTER_S = 6, 0.9, 900.0
@@ -22,7 +22,7 @@ MOST_TURNS, KEPT_SQUARE, SHORTER_S = 6, 0.9, 900.0
 def condense(demand: Array, pieces: Sequence[slice], cell: TypicalCell) -> Iterator[Array]:
     """For each piece, the fields of `Condensed` on the first axis."""
     carried = np.zeros((demand.shape[1], 3))
-    hour = max(int(LONGEST_S / cell.step_s), 1)
+    hour = max(int(LONGEST_STRETCH_S / cell.step_s), 1)
     for piece in pieces:
         values = demand[piece]
         stretches = _in_order(values, cell)
@@ -53,7 +53,7 @@ def _in_order(demand: Array, cell: TypicalCell) -> Array | None:
     if (values == values[0]).all():
         steady = len(values) * step_s, values[0], values[0], 0.0, 0.0, 0.0, settled, 0.0
         return np.array(steady)[:, None, None]
-    most_turns = MOST_TURNS * (1.0 + len(values) * step_s / LONGEST_S)
+    most_turns = MOST_TURNS * (1.0 + len(values) * step_s / LONGEST_STRETCH_S)
     signs = np.sign(values)
     kinds = signs * (np.abs(values) > cell.idle)
     # A trickle is cut where it changes sign too, unless it is only noise.
@@ -61,7 +61,7 @@ def _in_order(demand: Array, cell: TypicalCell) -> Array | None:
     turns = _turns(kinds) if len(turns) > most_turns else turns
     if len(turns) > most_turns:
         return None
-    steps, means, squares = _cut(values, turns, LONGEST_S / step_s)
+    steps, means, squares = _cut(values, turns, LONGEST_STRETCH_S / step_s)
     if steps @ means**2 < KEPT_SQUARE * (steps @ squares):
         # Sorting follows a rough load better, but must not move a charge ahead of a load.
         if kinds.min() * kinds.max() >= 0.0:

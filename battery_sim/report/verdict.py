@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from battery_sim.report import setting
+from battery_sim.report import pack_description
 from battery_sim.report.glossary import meaning
 from battery_sim.report.words import count, energy, lasting, listed, mix, number, span
 from battery_sim.result import Result
@@ -33,7 +33,7 @@ def verdict_of(result: Result) -> Verdict | None:
         km_a_year = lived.get("km", 0.0) / (lived["years"] or 1.0)
     headline, points = _REASONS[verdict["reason"]](result, verdict)
     points = {label: text for label, text in points.items() if text}
-    return Verdict(headline, setting.sentence(verdict["setting"], km_a_year), points)
+    return Verdict(headline, pack_description.sentence(verdict["setting"], km_a_year), points)
 
 
 def _gain(result: Result, verdict: Document) -> tuple[str, dict[str, str]]:
@@ -58,7 +58,7 @@ def _gain(result: Result, verdict: Document) -> tuple[str, dict[str, str]]:
 def _tie(result: Result, verdict: Document) -> tuple[str, dict[str, str]]:
     name, counted = verdict["contender"], counted_laws(result)
     reach = counted.loc[counted["policy"] == name, "gain_pct_high"].mean()
-    active = setting.has_converter(verdict["setting"]["balancer"])
+    active = pack_description.has_converter(verdict["setting"]["balancer"])
     why = (
         f"The best alternative, '{name}', {meaning(result, name) or 'is your own'}. "
         f"{_comparison(verdict)}"

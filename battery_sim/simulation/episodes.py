@@ -7,7 +7,7 @@ import numpy as np
 from battery_sim.demand import episodes
 from battery_sim.demand.episodes import Keys
 from battery_sim.engines.batch import Batch
-from battery_sim.engines.by_name import engine_named
+from battery_sim.engines.engine_names import engine_named
 from battery_sim.engines.state import LANES
 from battery_sim.scenario.packs import Packs, draw_packs
 from battery_sim.scenario.scenario import Scenario

@@ -9,7 +9,7 @@ from battery_sim.demand import episodes
 from battery_sim.demand.profile import Profile
 from battery_sim.demand.vehicle import step_demand
 from battery_sim.engines.batch import Batch
-from battery_sim.engines.by_name import Engine, engine_named
+from battery_sim.engines.engine_names import Engine, engine_named
 from battery_sim.engines.state import TRACE_ROW, TRACED
 from battery_sim.physics.ageing import throughput
 from battery_sim.scenario.packs import draw_packs

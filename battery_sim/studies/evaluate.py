@@ -7,7 +7,7 @@ import pandas as pd
 
 import learner
 from battery_sim.demand.episodes import Stream
-from battery_sim.engines.by_name import engine_named
+from battery_sim.engines.engine_names import engine_named
 from battery_sim.jobs.runner import Runner, running
 from battery_sim.result import Result
 from battery_sim.scenario.controller_functions import adopt

@@ -16,8 +16,8 @@ from battery_sim.fitting.pack import findings, scenario_file
 from battery_sim.fitting.pack.duty import Duty, choose_duty
 from battery_sim.fitting.pack.fit import Estimate, FittedPack, fit_logs
 from battery_sim.fitting.pack.held_out_check import Comparison, check_against
-from battery_sim.readers.bms_log.dates import starts_s
 from battery_sim.readers.bms_log.log import LogLike, PackLog, PackLogOptions, read_pack_log
+from battery_sim.readers.bms_log.start_times import starts_s
 from battery_sim.result import REPORT, Result, set_aside
 from battery_sim.scenario.loading import resolve
 from battery_sim.scenario.scenario import Scenario

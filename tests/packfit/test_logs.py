@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from battery_sim import InputError
-from battery_sim.readers.bms_log.dates import starts_s
 from battery_sim.readers.bms_log.log import PackLogOptions, read_pack_log
+from battery_sim.readers.bms_log.start_times import starts_s
 
 ROWS, CELLS = 60, 12
 TIME_S = 60.0 * np.arange(ROWS)

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.ndimage import median_filter
 
 from battery_sim.readers.bms_log import columns
-from battery_sim.readers.bms_log.dates import LogStart, read_log_start
+from battery_sim.readers.bms_log.start_times import LogStart, read_log_start
 from battery_sim.readers.demand_log.log import DemandLog
 from battery_sim.readers.formats import read_table
 from battery_sim.readers.options import ReadOptions
