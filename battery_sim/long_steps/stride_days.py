@@ -45,26 +45,31 @@ def _stride(
     shared = dict(zip(StretchSetup._fields, setups, strict=True))
     scored, rounds = shared.pop("scored") > 0.0, shared.pop("rounds")
     own = np.concatenate([plan.own for plan in plans], axis=1).take(columns, axis=2)
-    draws = np.zeros(own.shape[1:])
+    draws = np.zeros(len(columns))
     if picker.draws:
         keys = np.concatenate([plan.keys[plan.rounds] for plan in plans])
         draws = episodes.uniform(keys[:, columns], episodes.POLICY)
-    arms = np.broadcast_to(picker.choose(draws), draws.shape)
+    chosen = picker.choose(draws)
+    arms = np.broadcast_to(chosen, own.shape[1:])
     each = dict(zip(Condensed._fields, own, strict=True)) | {"arm": arms.astype(float)}
     stretches = Stretches(**shared, **{name: batch.in_lanes(each[name]) for name in each})
     ends, first_soc = stretches.tallied > 0.0, batch.cells.soc
-    tallies = _cross(batch, model, stretches)
+    tallies = _cross(batch, model, stretches, chosen)
 
     first_stretch = np.cumsum([0] + [len(plan.setups) for plan in plans[:-1]])
     starts = (ends.cumsum() - ends)[first_stretch]
-    played = (arms[..., None] == np.arange(len(picker.arms))) * rounds[:, None, None]
+    played = chosen[..., None] == np.arange(len(picker.arms))
+    if picker.draws:
+        picks = np.add.reduceat(played * rounds[:, None, None], first_stretch)
+    else:
+        picks = played * np.add.reduceat(rounds, first_stretch)[:, None, None]
     charged_j = np.add.reduceat(tallies.pack.delivered_j * ~scored[ends, None], starts)
     charges = (charged_j < -1.0) | ~np.array([[plan.waits] for plan in plans])
-    km, picks = np.array([plan.km for plan in plans]), np.add.reduceat(played, first_stretch)
+    km = np.array([plan.km for plan in plans])
     return DayTallies(tallies, scored[ends], starts, first_soc, picks, km, charges)
 
 
-def _cross(batch: Batch, model: Model, stretches: Stretches) -> Tallies:
+def _cross(batch: Batch, model: Model, stretches: Stretches, arms: Ints) -> Tallies:
     """Run the compiled strides, on a batch of one block."""
     stop_if_interrupted()
     blocks, last_step_s, factor = batch.blocks, batch.pack.step_s, batch.cells.resistance_factor
@@ -75,7 +80,7 @@ def _cross(batch: Batch, model: Model, stretches: Stretches) -> Tallies:
     cells = TallyMemory(blocks.cell_numbers[0], tallies.cell_numbers, RESTART_FIELDS)
     cleared = np.full(len(PACK_FIELDS), -1)
     pack = TallyMemory(blocks.pack_numbers, tallies.pack_numbers[..., None], cleared)
-    calls = batch.control.table(np.unique(stretches.arm).astype(np.int64)), batch.effects.calls[0]
+    calls = batch.control.table(arms), batch.effects.calls[0]
     given = batch.lanes, model, batch.tables, *calls, stretches, batch.standby_w
     stride(blocks.cell_records, blocks.pack_records, *given, cells, pack)  # type: ignore[arg-type]
     batch.control.raise_failure()

@@ -10,6 +10,8 @@ from battery_sim.support.arrays import Array, Ints
 from battery_sim.support.units import DAY_S
 from battery_sim.support.validation import Section
 
+NARROW = 128  # numbers in a piece
+
 
 class Days:
     """Which of a row of pieces make each day."""
@@ -23,7 +25,7 @@ class Days:
 
     def total(self, values: Array, combine: np.ufunc = np.add) -> Array:
         """From a value for each piece to one for each day."""
-        if values.ndim < 3:
+        if values[0].size <= NARROW:
             return combine.reduceat(values, self.starts)
         # On wide arrays, a loop is several times as fast as reduceat.
         return np.array([combine.reduce(values[own]) for own in self.slices])
