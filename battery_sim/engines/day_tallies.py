@@ -70,6 +70,7 @@ class DayTallies:
         pieces = Pieces(
             seconds=seconds,
             discharging_s=pack.discharging_s[..., None].astype(precision),
+            charging_s=pack.charging_s[..., None].astype(precision),
             first_soc=first_soc,
             last_soc=cells.soc,
             mean_soc=(first_soc + cells.soc) / 2.0 if linear else cells.soc_seconds * per_s,

@@ -25,7 +25,9 @@ def count_energy(pack: PackState[Lanes], model: Model, port: Port, step_s: Lanes
     if model.gathers:
         pack.elapsed_s += step_s
         pack.discharged_j += max(pack.load_w, 0.0) * step_s
-        pack.discharging_s += where(pack.load_a > REST_C_RATE * model.rated_ah, step_s, 0.0)
+        rest_a = REST_C_RATE * model.rated_ah
+        pack.discharging_s += where(pack.load_a > rest_a, step_s, 0.0)
+        pack.charging_s += where(pack.load_a < -rest_a, step_s, 0.0)
 
 
 @inline

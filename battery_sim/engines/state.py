@@ -115,6 +115,7 @@ class PackTally(Generic[T]):
     elapsed_s: T
     discharged_j: T
     discharging_s: T
+    charging_s: T
 
 
 class PackState(PackTally[T]):

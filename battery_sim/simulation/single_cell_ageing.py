@@ -66,6 +66,7 @@ def _stress(window: History, left: float, law: CycleLaw) -> DailyStress:
     pieces = Pieces(
         seconds=seconds,
         discharging_s=seconds * (~resting & (charged_as < 0.0)),
+        charging_s=seconds * (~resting & (charged_as > 0.0)),
         first_soc=soc[:-1],
         last_soc=soc[1:],
         mean_soc=(soc[1:] + soc[:-1]) / 2.0,

@@ -15,22 +15,37 @@ ROOT = Path(__file__).parents[2]
 CHECKS = tomllib.loads(Path(__file__).with_name("check_values.toml").read_text())
 
 
-@pytest.mark.parametrize("case", CHECKS)
-@pytest.mark.parametrize("law", FITTED_LAWS)
+@pytest.mark.parametrize(
+    ("law", "case"), [(law, case) for law in FITTED_LAWS for case in CHECKS if law in CHECKS[case]]
+)
 def test_a_law_gives_the_values_of_blast_lite(cycling, law, case):
     cycles, capacity, *rest = CHECKS[case][law]
     losses, resistance = rest[:3], rest[3:]
     summary = age(law, cycling(*CHECKS[case]["phases"])).summary
-    assert 1.0 - summary["capacity"] == pytest.approx(1.0 - capacity, rel=0.01)
+    # BLAST-Lite's Euler steps are furthest from the exact curve under a square root.
+    rel = 0.015 if law == "denso-nmc" else 0.01
+    assert 1.0 - summary["capacity"] == pytest.approx(1.0 - capacity, rel=rel)
     assert summary["full_cycles"] == pytest.approx(cycles, rel=0.01)
     terms = [summary[f"{term}_loss"] for term in ("calendar", "cycle", "other")]
-    assert terms[:2] == pytest.approx(losses[:2], rel=0.01, abs=1e-6)
+    assert terms[:2] == pytest.approx(losses[:2], rel=rel, abs=1e-6)
     # BLAST-Lite's Euler steps lag behind the exact curve early in the break-in.
     assert terms[2] == pytest.approx(losses[2], rel=0.07, abs=1e-6)
     if resistance:
         assert summary["resistance"] - 1.0 == pytest.approx(resistance[0] - 1.0, rel=0.01)
     else:
         assert summary["resistance"] is None
+
+
+def test_every_law_has_check_values():
+    assert all(sum(law in case for case in CHECKS.values()) >= 7 for law in FITTED_LAWS)
+
+
+def test_fast_and_cold_charging_hurt_under_denso(cycling):
+    usual, fast, cold = (
+        age("denso-nmc", cycling((5, celsius, 0.2, 0.8, 0.5, c_rate, 1))).summary["cycle_loss"]
+        for celsius, c_rate in ((25, 0.25), (25, 1.0), (10, 0.25))
+    )
+    assert fast > 1.8 * usual and cold > 1.4 * usual
 
 
 def test_the_anode_has_the_potentials_of_graphite():

@@ -34,6 +34,7 @@ class Pieces(NamedTuple):
 
     seconds: Array
     discharging_s: Array  # under load
+    charging_s: Array
     first_soc: Array
     last_soc: Array
     mean_soc: Array
@@ -75,6 +76,9 @@ class DailyStress:
         self._discharge_c_rate = _c_rate(
             (moved_ah + fall_ah) / 2.0, new_ah, days.total(pieces.discharging_s)
         )
+        self._charge_c_rate = _c_rate(
+            (moved_ah - fall_ah) / 2.0, new_ah, days.total(pieces.charging_s)
+        )
 
     def on(self, day: int) -> DayStress:
         own = self.days.slices[day]
@@ -91,6 +95,7 @@ class DailyStress:
             soc=self._pieces.mean_soc[pieces],
             temperature_c=self._pieces.temperature_c[pieces],
             share=share,
+            charge_c_rate=self._charge_c_rate[days],
         )
 
     def outside(self, tested: Tested) -> dict[str, Array]:
@@ -101,6 +106,7 @@ class DailyStress:
             return dict.fromkeys(Outside.model_fields, np.zeros(cycles.shape))
         too_fast = beyond_tests(self._c_rate[..., cell], tested.c_rate)
         too_fast |= beyond_tests(self._discharge_c_rate[..., cell], tested.discharge_c_rate)
+        too_fast |= beyond_tests(self._charge_c_rate[..., cell], tested.charge_c_rate)
         untested_days = self.share[..., 0] * beyond_tests(celsius, tested.temperature_c)
         moved_as = pieces.moved_as[..., cell]
         untested_as = total(moved_as * beyond_tests(celsius, tested.cycling_c))

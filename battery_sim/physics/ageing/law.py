@@ -25,6 +25,7 @@ class DayStress(NamedTuple):
     soc: Array
     temperature_c: Array
     share: Array
+    charge_c_rate: Array  # like discharge_c_rate, over the time spent charging
 
     def mean(self, values: Array) -> Array:
         """The mean over time of something that is worked out from `soc` and `temperature_c`."""
@@ -52,6 +53,8 @@ class Tested(NamedTuple):
     # These are only reported, since holding them would make gentle use look like hard use.
     cycling_c: Range = ANYWHERE
     depth: Range = ANYWHERE
+    # Also only reported, since holding it would make a fast charge look harmless.
+    charge_c_rate: Range = ANYWHERE
 
 
 class FittedLaw(NamedTuple):
@@ -100,9 +103,18 @@ def power_term(loss: Array, rate: Array, more: Array | float, exponent: float) -
 
 
 def steady_day(
-    days: float, cycles_a_day: Array, depth: float, soc: float, celsius: float, c_rate: float
+    days: float,
+    cycles_a_day: Array,
+    depth: float,
+    soc: float,
+    celsius: float,
+    c_rate: float,
+    charge_c_rate: float | None = None,
 ) -> DayStress:
-    """`days` of even cycling about a mean SOC, shaped like `cycles_a_day`. It does no `damage`."""
+    """`days` of even cycling about a mean SOC, shaped like `cycles_a_day`. It does no `damage`.
+
+    `c_rate` is that of the discharge, and of the charge too unless that has its own.
+    """
     ones = np.ones_like(cycles_a_day)
     levels = (soc + depth * np.linspace(-0.45, 0.45, 10))[:, None, None] * ones
     return DayStress(
@@ -115,4 +127,5 @@ def steady_day(
         soc=levels,
         temperature_c=np.full_like(levels, celsius),
         share=np.full((10, 1, 1), 0.1),
+        charge_c_rate=(c_rate if charge_c_rate is None else charge_c_rate) * ones,
     )
