@@ -5,7 +5,8 @@ import re
 import unicodedata
 from typing import NamedTuple
 
-from battery_sim.support.units import DAY_S
+from battery_sim.support.arrays import Array
+from battery_sim.support.units import DAY_S, ZERO_C_IN_K
 
 
 class Unit(NamedTuple):
@@ -65,6 +66,7 @@ _UNITS = {
     for spelling in spellings.split()
     if spelling != "MW"
 }
+_TO_CELSIUS = {"K": (1.0, -ZERO_C_IN_K), "°F": (5 / 9, -160 / 9)}
 # These can be nothing but units, wherever in a heading they stand.
 _ANYWHERE = re.compile(
     r"(?<![a-z])(?:(?:amp|watt)[ _]?hours|m?ah|k?wh|kmh|kph|mph"
@@ -82,6 +84,16 @@ def unit_named(text: str) -> Unit | None:
     return _UNITS.get(text)
 
 
+def to_base_unit(values: Array, unit: Unit | None) -> Array:
+    """Values with no unit are taken to be in the base unit already."""
+    return values * unit.factor if unit else values
+
+
+def to_celsius(values: Array, unit: Unit | None) -> Array:
+    scale, offset = _TO_CELSIUS.get(unit.symbol if unit else "", (1.0, 0.0))
+    return scale * values + offset
+
+
 def symbols(kind: str) -> str:
     return ", ".join(spellings.split()[0] for spellings in _SPELLINGS[kind])
 
@@ -91,7 +103,7 @@ class Heading(NamedTuple):
     words: tuple[str, ...]  # in lower case, without the unit
     unit: Unit | None
     stated: str  # what stands where a unit would, known or not
-    loose: bool = False  # the unit is a letter after a space, which may be a name: "Sensor A"
+    unit_may_be_name: bool = False  # it is a letter after a space, as in "Sensor A"
     aliases: tuple[str, ...] = ()  # its text in each row, if the headings take several
 
     def has(self, words: str) -> bool:
@@ -108,21 +120,21 @@ def parse_heading(text: str, unit_below: str = "") -> Heading:
     for bracket in reversed(list(re.finditer(r"[\[({]([^\[\](){}]*)[\])}]", name))):
         if unit_named(bracket[1]) or bracket.end() == len(name):
             name = name[: bracket.start()] + name[bracket.end() :]
-            stated = _agreed(bracket[1].strip(), stated)
+            stated = _merged_unit(bracket[1].strip(), stated)
             break
-    loose = False
+    unit_may_be_name = False
     if not unit_named(stated):
-        loose = bool(re.search(r"[^\W_] [A-Za-z]$", name.strip()))
+        unit_may_be_name = bool(re.search(r"[^\W_] [A-Za-z]$", name.strip()))
         name, suffix = _split_suffix(name.strip())
         stated = suffix or stated
     if not stated and (inner := _ANYWHERE.search(name)):
         name, stated = name.replace(inner[0], " "), inner[0].replace("_", "")
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name.replace("SoC", "Soc"))
     words = tuple(re.findall(r"[^\W\d_]+|\d+", spaced.lower()))
-    return Heading(text, words, unit_named(stated), stated, loose)
+    return Heading(text, words, unit_named(stated), stated, unit_may_be_name)
 
 
-def _agreed(in_heading: str, below: str) -> str:
+def _merged_unit(in_heading: str, below: str) -> str:
     """Two units that disagree make one that is unknown, so that the user is asked."""
     first, second = unit_named(in_heading), unit_named(below)
     if not below or (first and below == "-"):
