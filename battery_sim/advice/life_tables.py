@@ -5,6 +5,7 @@ import pandas as pd
 
 import learner
 from battery_sim.advice.ranking import LEAST_GAIN_PCT, Score, gain_pct, rank
+from battery_sim.scenario.ageing_law import NamedLaw
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.simulation.life.fleets import Fleet
 from battery_sim.support.arrays import Document
@@ -27,7 +28,7 @@ AVERAGED = (
 
 
 def describe(
-    scenario: Scenario, law: str, fleets: dict[str, Fleet]
+    scenario: Scenario, law: NamedLaw, fleets: dict[str, Fleet]
 ) -> tuple[Document, dict[str, pd.DataFrame]]:
     packs = {name: pack_table(name, fleet) for name, fleet in fleets.items()}
     energy = {name: table["delivered_kwh"].to_numpy() for name, table in packs.items()}
@@ -69,7 +70,13 @@ def describe(
         frames[key] = pd.DataFrame([row for history in histories for row in history[key]])
     frames["cells"] = pd.concat(map(_cells, fleets, fleets.values()), ignore_index=True)
     count, duty = len(next(iter(energy.values()))), scenario.settings.life.duty
-    summary = {"packs": count, "law": law, "duty": duty, "policies": described}
+    summary = {
+        "packs": count,
+        "law": law.name,
+        "ageing_scale": law.scale,
+        "duty": duty,
+        "policies": described,
+    }
     return summary | {"best": _best(packs)}, frames
 
 

@@ -16,6 +16,7 @@ from battery_sim.scenario.scenario import Scenario
 from battery_sim.simulation.life import cautions
 from battery_sim.simulation.life.adaptive import learners_for
 from battery_sim.simulation.life.fleets import Fleet, FleetSpec, StudySize, age_fleets
+from battery_sim.simulation.life.observed_pace import at_observed_pace
 from battery_sim.simulation.policies import Policy
 from battery_sim.support.arrays import Document
 from battery_sim.support.errors import InputError
@@ -54,7 +55,7 @@ def judge(runner: Runner, scenario: Scenario, learned: Policy, size: StudySize) 
     lives = {law.name: {policy.name: next(aged) for policy in policies} for law in laws}
     for law in laws:
         notes += cautions.of_fleets(scenario, law, list(lives[law.name].values()), size.days)
-    life, frames = life_tables.describe(scenario, laws[0].name, lives[laws[0].name])
+    life, frames = life_tables.describe(scenario, laws[0], lives[laws[0].name])
     verdict, by_law = decide(scenario, lives)
     frames = {f"life_{name}": table for name, table in frames.items()} | {"laws": by_law}
     return Judgement({"life": life | {"warnings": notes}, "verdict": verdict}, frames, notes)
@@ -62,12 +63,12 @@ def judge(runner: Runner, scenario: Scenario, learned: Policy, size: StudySize) 
 
 def _laws(scenario: Scenario, notes: list[str]) -> list[NamedLaw]:
     """The scenario's own comes first."""
-    laws, chemistry = [scenario.law], chemistry_of(scenario.cell)
+    laws, chemistry = [at_observed_pace(scenario, scenario.law)], chemistry_of(scenario.cell)
     for name, law in FITTED_LAWS.items():
         if law.chemistry == chemistry and name != scenario.law.name:
             try:
                 NamedLaw(name).on(draw_packs(scenario.settings), scenario.settings.ageing)
-                laws.append(NamedLaw(name))
+                laws.append(at_observed_pace(scenario, NamedLaw(name)))
             except InputError as error:
                 notes.append(f"The law {name} is left out. {error}")
     if len(laws) == 1:

@@ -1,4 +1,4 @@
-"""Derived cells, kept between runs. A damaged or unwritable cache only costs time."""
+"""Slow derivations, kept between runs. A damaged or unwritable cache only costs time."""
 
 import hashlib
 import json
@@ -15,10 +15,10 @@ from learner.cache import cache_folder
 _KIND = "derived-cell"
 
 
-def cached(content: object, derive: Callable[[], Document]) -> Document:
+def cached(content: object, derive: Callable[[], Document], folder: str = "cells") -> Document:
     """What `derive` returned for the same content, PyBaMM version and code of ours."""
     code = [file.read_text("utf-8") for file in sorted(Path(__file__).parent.glob("*.py"))]
-    path = cache_folder() / "cells" / f"{_digest([content, version('pybamm'), code])}.json"
+    path = cache_folder() / folder / f"{_digest([content, version('pybamm'), code])}.json"
     with suppress(InputError):
         saved = read_document(path, _KIND)
         if "values" in saved and saved.get("digest") == _digest(saved["values"]):

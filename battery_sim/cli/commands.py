@@ -230,6 +230,7 @@ def fit_pack(
     check: Annotated[Path | None, Option(help="Another log, to predict but not to fit.")] = None,
     cell: Annotated[str | None, Option(metavar="SOURCE", help="Take the OCV from it.")] = None,
     capacity_ah: Annotated[float | None, Option(help="The cells' rating, if known.")] = None,
+    age_years: Annotated[float | None, Option(help="The pack's age, to set its pace.")] = None,
     cell_columns: Annotated[str | None, Option(help="Their headings, as in 'cell*_mv'.")] = None,
     **given: object,
 ) -> None:

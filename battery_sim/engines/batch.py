@@ -91,19 +91,28 @@ class Batch:
         cells.ageing_rate = packs.ageing_factor ** (1.0 / settings.ageing.exponent)
         cells.cooling_w_per_k = self.scenario.cell.cooling_w_per_k * packs.cooling_factor
         cells.leak_per_s, cells.coolant_rise_k = packs.leak_per_s, packs.coolant_rise_k
-        cells.voltage_error_v = packs.voltage_error_v
+        cells.voltage_offset_v = cells.voltage_error_v = packs.voltage_error_v
+        cells.ocv_error_v, cells.ocv_error_waves = packs.ocv_error_v, packs.ocv_error_waves
+        cells.ocv_error_phase = packs.ocv_error_phase
+        cells.balancer_gain_error = packs.balancer_gain_error
         cells.temperature_error_k = packs.temperature_error_k
         self.pack.idle_s = np.array(settings.sensors.rest_s)
         loss = packs.capacity_loss
         self.set_health(loss, throughput.resistance_growth(loss, settings.ageing.resistance_growth))
         self.set_ambient(ambient_c)
         self.wake(keys)
+        if settings.sensors.measures_all:
+            cells.soc_estimate = sensors.first_soc(cells.measured_v, rint.OCV_GRID, self.ocv_v)
 
     def wake(self, keys: episodes.Keys) -> None:
         """Switch the BMS on after a rest. It keeps its clocks, counts and controllers' memory."""
         cells, pack = self.cells, self.pack
         ocv_v = np.interp(cells.soc, rint.OCV_GRID, self.ocv_v)
-        cells.measured_v = ocv_v + self.packs.voltage_error_v
+        packs = self.packs
+        if self.scenario.settings.sensors.ocv_error_v:
+            shape = packs.ocv_error_v, packs.ocv_error_waves, packs.ocv_error_phase
+            ocv_v += sensors.ocv_error_v(cells.soc, *shape)  # type: ignore[arg-type]
+        cells.measured_v = ocv_v + packs.voltage_error_v
         cells.measured_c = cells.temperature_c + self.packs.temperature_error_k
         cells.transfer_a = cells.bleed_a = pack.measured_a = ZERO
         pack.rested_s = np.array(self.scenario.settings.sensors.rest_s)
@@ -113,12 +122,23 @@ class Batch:
         """Set capacity, resistance and the BMS's estimates of them. Both are relative to new."""
         cells, packs = self.cells, self.packs
         capacity_ah = self.scenario.cell.capacity_ah * packs.capacity_factor * (1.0 - loss)
-        estimate_ah = capacity_ah * packs.capacity_estimate_factor
-        cells.capacity_ah, cells.capacity_estimate_ah = capacity_ah, estimate_ah
+        cells.capacity_ah = capacity_ah
         cells.resistance_factor = factor = packs.resistance_factor * growth
-        cells.resistance_estimate_ohm = self.rated_ohm * factor
-        self.pack.mean_capacity_ah = estimate_ah.mean(1)
-        self.pack.mean_resistance_ohm = self.rated_ohm * factor.mean(1)
+        if self.scenario.settings.sensors.measures_all:
+            self.take_estimates()
+        else:
+            self._tell_bms(capacity_ah * packs.capacity_estimate_factor, factor)
+
+    def take_estimates(self) -> None:
+        """From the estimator's state. It knows no resistance but the rated one."""
+        own_ah = self.effects.state()["estimated_ah"]
+        self._tell_bms(np.where(own_ah, own_ah, self.scenario.cell.capacity_ah), np.ones((1, 1)))
+
+    def _tell_bms(self, capacity_ah: Array, resistance_factor: Array) -> None:
+        self.cells.capacity_estimate_ah = capacity_ah
+        self.cells.resistance_estimate_ohm = self.rated_ohm * resistance_factor
+        self.pack.mean_capacity_ah = capacity_ah.mean(1)
+        self.pack.mean_resistance_ohm = self.rated_ohm * resistance_factor.mean(1)
         self._step_s = 0.0
 
     def set_ambient(self, ambient_c: Array, coolant_flows: Array | float = 1.0) -> None:
@@ -160,6 +180,7 @@ class Batch:
             offset_a=sensor.current_offset_a,
             noise_a=sensor.current_noise_a,
             rest_s=sensor.rest_s,
+            ocv_errors=bool(sensor.ocv_error_v),
         )
         return self.model_like(model, step_s, model.port)
 

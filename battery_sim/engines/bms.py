@@ -1,12 +1,13 @@
 """The BMS's part of a step: measure the load, keep time, and correct the count after a rest."""
 
 from battery_sim.engines.circuits.terminals import source_voltage_v
+from battery_sim.engines.effect_calls import AFTER_REST, call_effects
 from battery_sim.engines.jit.records import pick, view, width
 from battery_sim.engines.jit.vectors import anywhere
 from battery_sim.engines.state import Cells, Model, PackState, Tables
 from battery_sim.physics import sensors
 from battery_sim.physics.cell import OCV_SEGMENTS, VOLTAGE_SEGMENTS, on_line, segment
-from battery_sim.support.arrays import Array
+from battery_sim.support.arrays import Array, Ints
 from battery_sim.support.compiling import inline
 from battery_sim.support.lanes import Lanes, where
 from controllers.readings import REST_C_RATE
@@ -37,6 +38,7 @@ def keep_time(pack: PackState[Lanes], model: Model, step_s: Lanes) -> bool:
     """Returns whether any lane has now rested long enough to correct its count."""
     if model.gathers:
         pack.counted_as += abs(pack.measured_a) * step_s
+        pack.counted_out_as += max(pack.measured_a, 0.0) * step_s
     resting = abs(pack.load_a) < REST_C_RATE * model.rated_ah
     pack.time_s += step_s
     pack.idle_s = where(resting, pack.idle_s + step_s, 0.0)
@@ -46,20 +48,31 @@ def keep_time(pack: PackState[Lanes], model: Model, step_s: Lanes) -> bool:
 
 @inline
 def correct_after_rest(
-    cells: Cells, packs: PackState[Array], lanes: int, model: Model, tables: Tables
+    cells: Cells, packs: PackState[Array], lanes: int, model: Model, tables: Tables, effects: Ints
 ) -> None:
     """Replace the count with what the voltage says. Runs after the look-up of a step."""
+    any_due = False
+    for j in range(0, lanes, width(packs)):
+        any_due |= anywhere(view(packs, j).rested_s >= model.rest_s)
+    if not any_due:
+        return
     for j in range(0, lanes, width(packs)):
         pack = view(packs, j)
         due = pack.rested_s >= model.rest_s
-        if anywhere(due):
-            pack.rested_s = where(due, 0.0, pack.rested_s)
-            for record in cells:
-                cell = view(record, j)
-                rest_v = source_voltage_v(cell) + cell.voltage_error_v
-                counted = cell.soc_estimate
-                soc = sensors.soc_after_rest(counted, rest_v, *_line_at(rest_v, tables))
-                cell.soc_estimate = where(due, soc, counted)
+        pack.rested_s = where(due, 0.0, pack.rested_s)
+        total_soc = least_soc = 0.0
+        for record in cells:
+            cell = view(record, j)
+            rest_v = source_voltage_v(cell) + cell.voltage_error_v
+            soc = sensors.soc_at_rest(rest_v, *_line_at(rest_v, tables))
+            cell.rest_soc = where(due, soc, sensors.UNKNOWN_SOC)
+            total_soc, least_soc = total_soc + soc, min(least_soc, cell.rest_soc)
+        pack.rest_soc = where(least_soc < 0.0, sensors.UNKNOWN_SOC, total_soc / len(cells))
+    call_effects(effects[AFTER_REST], cells, packs, lanes)
+    for j in range(0, lanes, width(packs)):
+        for record in cells:
+            cell = view(record, j)
+            cell.soc_estimate = where(cell.rest_soc >= 0.0, cell.rest_soc, cell.soc_estimate)
 
 
 @inline

@@ -5,14 +5,15 @@ from battery_sim.engines.jit.records import filled, pick, view, width
 from battery_sim.engines.jit.vectors import anywhere
 from battery_sim.engines.state import Cells, Model, PackState, Port, Tables
 from battery_sim.physics import string
-from battery_sim.physics.cell import ocv_row, resistance_row
+from battery_sim.physics.cell import OCV_SEGMENTS, ocv_row, resistance_row
+from battery_sim.physics.sensors import ocv_error_v
 from battery_sim.support.arrays import Array
 from battery_sim.support.compiling import inline
 from battery_sim.support.lanes import Lanes, Mask, where
 
 
 @inline
-def look_up(cells: Cells, lanes: int, tables: Tables) -> None:
+def look_up(cells: Cells, lanes: int, model: Model, tables: Tables) -> None:
     """Fetch the table segments that cells have moved into."""
     for record in cells:
         for j in range(0, lanes, width(record)):
@@ -23,6 +24,10 @@ def look_up(cells: Cells, lanes: int, tables: Tables) -> None:
                 cell.ocv_row = row + 1.0
                 cell.ocv_0 = pick(tables.ocv, row, 0) + cell.ocv_shift_v
                 cell.ocv_1 = pick(tables.ocv, row, 1)
+                if model.ocv_errors:
+                    shape = cell.ocv_error_v, cell.ocv_error_waves, cell.ocv_error_phase
+                    error_v = ocv_error_v((row + 0.5) * (1.0 / OCV_SEGMENTS), *shape)
+                    cell.voltage_error_v = cell.voltage_offset_v + error_v
             row, patches = resistance_row(cell.soc, cell.temperature_c), tables.resistance
             if anywhere(abs(row + 1.0 - cell.ohm_row) > 0.0):
                 cell.ohm_row = row + 1.0

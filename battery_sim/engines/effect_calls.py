@@ -1,6 +1,6 @@
 """The effects of a batch: each is compiled into a loop over a block, and called by address."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cache
 from typing import cast
 
@@ -12,12 +12,15 @@ from numpy.typing import ArrayLike
 from battery_sim.engines.blocks import Blocks
 from battery_sim.engines.circuit_calls import block_types
 from battery_sim.engines.effects import EFFECTS, Effect
+from battery_sim.engines.effects.effect import no_drop_v
 from battery_sim.engines.jit.calls import address_of, call
 from battery_sim.engines.jit.records import view, width
 from battery_sim.engines.state import Cells, PackState, fields_of, record
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.support.arrays import Array, Ints
 from battery_sim.support.compiling import Compiled, c_function, inline
+
+STEP, AFTER_REST = range(2)
 
 
 def effect_fields() -> list[str]:
@@ -26,16 +29,23 @@ def effect_fields() -> list[str]:
 
 @inline
 def call_effects(calls: Ints, cells: Cells, pack: PackState[Array], lanes: int) -> None:
-    """`calls` has a row of addresses for each effect."""
+    """`calls` has a row of addresses for each effect, and ends with a row of zeros."""
     here = address_of(cells[0]), len(cells), address_of(pack), lanes
     for n in range(len(calls)):
         function, state, constants = calls[n, 0], calls[n, 1], calls[n, 2]
+        if not function:
+            return
         call(function, (*here, state, constants))
 
 
+def _hooks(effect: Effect) -> tuple[Callable[..., None] | None, ...]:
+    return effect.step, effect.after_rest
+
+
 @cache
-def _compile(effect: Effect, constants: np.dtype, precision: type) -> Compiled:
-    step, drop_v = effect.step, effect.drop_v
+def _compile(effect: Effect, hook: int, constants: np.dtype, precision: type) -> Compiled:
+    step = cast(Callable[..., None], _hooks(effect)[hook])
+    drop_v = effect.drop_v if hook == STEP else no_drop_v
 
     def apply(
         cell_data: int, count: int, pack_data: int, lanes: int, own_data: int, constant_data: int
@@ -50,7 +60,7 @@ def _compile(effect: Effect, constants: np.dtype, precision: type) -> Compiled:
 
     records = record(effect.state, precision), constants
     own_types = [types.CPointer(numba.from_dtype(kind)) for kind in records]
-    name = f"{step.__module__.rpartition('.')[2]}_{precision.__name__}"
+    name = f"{step.__module__.rpartition('.')[2]}_{hook}_{precision.__name__}"
     signature = types.void(*block_types(precision), *own_types)
     return c_function(apply, name, signature, cached=step.__module__.startswith("battery_sim."))
 
@@ -61,18 +71,20 @@ class BatchEffects:
     def __init__(self, scenario: Scenario, blocks: Blocks, long_steps: bool) -> None:
         self._scenario, self._blocks = scenario, blocks
         self._effects: list[tuple[Effect, object, np.ndarray]] = []
-        calls = []
+        # For each block and hook, what `call_effects` takes.
+        self.calls = np.zeros((blocks.count, 2, len(EFFECTS) + 1, 3), np.int64)
         for effect in EFFECTS:
             names = getattr(effect.constants(scenario, 1.0), "_fields", None)
             if names is None or (long_steps and not effect.in_long_steps):
                 continue
             records = blocks.new_records(effect.state)
             constants = np.zeros(1, [(name, np.float64) for name in names])
-            function = _compile(effect, constants.dtype, blocks.precision).address
-            calls.append([(function, own.ctypes.data, constants.ctypes.data) for own in records])
+            for hook in (hook for hook, function in enumerate(_hooks(effect)) if function):
+                function = _compile(effect, hook, constants.dtype, blocks.precision).address
+                row = np.count_nonzero(self.calls[0, hook, :, 0])
+                for block, own in enumerate(records):
+                    self.calls[block, hook, row] = function, own.ctypes.data, constants.ctypes.data
             self._effects.append((effect, blocks.fields(records), constants))
-        # For each block, what `call_effects` takes.
-        self.calls = np.array(calls, np.int64).reshape(-1, blocks.count, 3).swapaxes(0, 1).copy()
 
     def set_step(self, step_s: float) -> None:
         for effect, _, constants in self._effects:

@@ -1,6 +1,6 @@
 """The other half of a step: from the currents to the next state, and the tallies."""
 
-from battery_sim.engines.effect_calls import call_effects
+from battery_sim.engines.effect_calls import STEP, call_effects
 from battery_sim.engines.jit.records import pick, view, width
 from battery_sim.engines.jit.vectors import anywhere
 from battery_sim.engines.state import Cells, CellState, Model, PackState, Port
@@ -20,6 +20,7 @@ def count_energy(pack: PackState[Lanes], model: Model, port: Port, step_s: Lanes
         shortfall_j = pack.shortfall_w * step_s
         pack.unserved_j += max(shortfall_j, 0.0)
         pack.refused_j += max(-shortfall_j, 0.0)
+        pack.limited_s += where(shortfall_j > 0.0, step_s, 0.0)
         tapered = (shortfall_j < 0.0) & (abs(pack.load_a) < port.cutoff_a)
         pack.charged += where(tapered, 1.0, 0.0)  # Only once, since nothing is asked after it.
     if model.gathers:
@@ -40,7 +41,7 @@ def optional_effects(
     effects: Ints,
 ) -> None:
     """Conduction, entropic heat and the effects with state. A plain Rint pack skips them all."""
-    if not (len(effects) or model.entropic or model.conduction_w_per_k):
+    if not (effects[STEP, 0, 0] or model.entropic or model.conduction_w_per_k):
         return
     for i, record in enumerate(cells):
         left, right = cells[max(i - 1, 0)], cells[min(i + 1, len(cells) - 1)]
@@ -56,7 +57,7 @@ def optional_effects(
                 line = pick(entropic_lines, row, 0), pick(entropic_lines, row, 1)
                 v_per_k = on_line(*line, cell.soc)
                 cell.extra_heat_w += heat.entropic_heat_w(current_a, cell.temperature_c, v_per_k)
-    call_effects(effects, cells, pack, lanes)
+    call_effects(effects[STEP], cells, pack, lanes)
 
 
 @inline
@@ -69,7 +70,8 @@ def integrate(
     """
     step_s, ohm, before_c = steps * model.step_s, cell.resistance_ohm, cell.temperature_c
     current_a = pack.string_a + cell.drawn_a
-    counted_a, size_a = current_a + pack.miscount_a, abs(current_a)
+    counted_a = current_a + pack.miscount_a + cell.balancer_gain_error * cell.drawn_a
+    size_a = abs(current_a)
     squared_aa = current_a * current_a + variance_aa
     heat_w = squared_aa * ohm + cell.extra_heat_w
     after_c = heat.next_temperature_c(

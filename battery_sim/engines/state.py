@@ -73,7 +73,12 @@ class CellState(CellTally[T]):
     voltage_v: T
     current_a: T
     # The BMS's view.
-    voltage_error_v: T
+    voltage_offset_v: T
+    ocv_error_v: T
+    ocv_error_waves: T
+    ocv_error_phase: T
+    voltage_error_v: T  # the offset, and the OCV's error at this SOC
+    balancer_gain_error: T
     temperature_error_k: T
     capacity_estimate_ah: T
     resistance_estimate_ohm: T
@@ -90,6 +95,7 @@ class CellState(CellTally[T]):
     drawn_a: T
     returned_a: T
     extra_heat_w: T
+    rest_soc: T  # what the voltage says, where a rest has just ended its wait; else UNKNOWN_SOC
     # Sums of |I|, I² and |I|·T that the throughput law has yet to see.
     moved_a: T
     moved_aa: T
@@ -116,6 +122,8 @@ class PackTally(Generic[T]):
     discharged_j: T
     discharging_s: T
     charging_s: T
+    counted_out_as: T  # the BMS's count of the discharge
+    limited_s: T  # in which the BMS held a load back
 
 
 class PackState(PackTally[T]):
@@ -133,6 +141,7 @@ class PackState(PackTally[T]):
     mean_resistance_ohm: T
     # Within a step.
     held_s: T  # how long its currents are held: a step, or this lane's stride
+    rest_soc: T  # the cells' mean, if the voltage of every one tells it
     demand: T
     open_v: T
     ohm: T
@@ -237,3 +246,4 @@ class Model(NamedTuple):
     offset_a: float
     noise_a: float
     rest_s: float
+    ocv_errors: bool

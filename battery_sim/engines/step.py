@@ -31,10 +31,10 @@ def advance(
         due = 0  # steps until the next look-up
         for step in range(demand.shape[1]):
             if not due:
-                currents.look_up(cells, lanes, tables)
+                currents.look_up(cells, lanes, model, tables)
                 due = model.look_up_steps
             if rested:
-                bms.correct_after_rest(cells, pack, lanes, model, tables)
+                bms.correct_after_rest(cells, pack, lanes, model, tables, effects[block])
             for j in range(0, lanes, width(pack)):
                 view(pack, j).demand = load(demand[block, step], j)
             for arm in range(first_arm, last_arm + 1):

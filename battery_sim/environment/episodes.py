@@ -144,7 +144,10 @@ class Episodes:
         memories = [batch.control.memory(arm) for arm in range(len(self._arms))]
         batch.advance(self._instant_step, np.zeros_like(self._demand[:, :1]), len(self._arms))
         corrected = np.where(due[:, None], batch.cells.soc_estimate, counted)
-        batch.restore(before)
+        estimator = batch.effects.state()
+        batch.restore(before._replace(effects=estimator))
+        if self.task.scenario.settings.sensors.measures_all:
+            batch.take_estimates()
         for arm, memory in enumerate(memories):
             batch.control.remember(arm, memory)
         batch.cells.soc_estimate, batch.pack.rested_s = corrected, np.where(due, 0.0, rested_s)

@@ -82,8 +82,8 @@ def stride(
         )
         unfinished = _begin(cells, pack, lanes, stretches, n, standby_w)
         while unfinished:
-            currents.look_up(cells, lanes, tables)
-            bms.correct_after_rest(cells, pack, lanes, model, tables)
+            currents.look_up(cells, lanes, model, tables)
+            bms.correct_after_rest(cells, pack, lanes, model, tables, effects)
             for j in range(lanes):
                 pack.demand[j] = stretches.seen[n, j]
             run_balancer(controllers, cells, pack, lanes, model, port)

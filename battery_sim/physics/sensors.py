@@ -6,10 +6,13 @@ import numpy as np
 
 from battery_sim.support.arrays import Array
 from battery_sim.support.compiling import inline
-from battery_sim.support.lanes import Lanes, where
+from battery_sim.support.lanes import Lanes, floor, where
 
 # On a flatter OCV, a millivolt of error would cost more than the count has drifted.
 TRUSTED_SLOPE_V = 0.3
+UNKNOWN_SOC = -1.0
+# With up to five waves from empty to full, the errors at SOCs ten points apart are uncorrelated.
+MOST_OCV_WAVES = 5.0
 
 
 @inline
@@ -32,9 +35,22 @@ def measured_current_a(
 
 
 @inline
-def soc_after_rest(
-    counted_soc: Lanes, voltage_v: Lanes, intercept_v: Lanes, slope_v: Lanes
-) -> Lanes:
-    """The SOC at which the OCV's line gives `voltage_v`, or the count if it is too flat to tell."""
+def ocv_error_v(soc: Lanes, spread_v: Lanes, waves: Lanes, phase: Lanes) -> Lanes:
+    """A cell's OCV less the BMS's table: a zigzag over SOC, whose RMS size is `spread_v`."""
+    turns = waves * soc + phase
+    return spread_v * math.sqrt(3.0) * (4.0 * abs(turns - floor(turns) - 0.5) - 1.0)
+
+
+@inline
+def soc_at_rest(voltage_v: Lanes, intercept_v: Lanes, slope_v: Lanes) -> Lanes:
+    """The SOC at which the OCV's line gives `voltage_v`, unless it is too flat to tell."""
     soc = (voltage_v - intercept_v) / max(slope_v, TRUSTED_SLOPE_V)
-    return where(slope_v < TRUSTED_SLOPE_V, counted_soc, min(max(soc, 0.0), 1.0))
+    return where(slope_v < TRUSTED_SLOPE_V, UNKNOWN_SOC, min(max(soc, 0.0), 1.0))
+
+
+def first_soc(voltage_v: Array, soc_grid: Array, ocv_v: Array) -> Array:
+    """What a BMS makes of its first readings. On a flat OCV it goes by the cells' mean voltage."""
+    own = np.interp(voltage_v, ocv_v, soc_grid)
+    common = np.interp(voltage_v.mean(-1, keepdims=True), ocv_v, soc_grid)
+    slope_v = np.interp(own, soc_grid, np.gradient(ocv_v, soc_grid))
+    return np.where(slope_v < TRUSTED_SLOPE_V, common, own)

@@ -29,17 +29,20 @@ class NamedLaw:
 
     name: str
     source: str = ""
+    scale: float = 1.0  # on all of its loss, to meet an observed pace
 
     def on(self, packs: Packs, section: Ageing) -> CellAgeing:
         if self.name != THROUGHPUT:
             law = _from_source(self.source, self.name) if self.source else FITTED_LAWS[self.name]
-            return fitted_to(law, packs, section)
+            return fitted_to(law, packs, section, self.scale)
         return Throughput(
             packs.capacity_loss,
             section.exponent,
             section.activation_j_per_mol,
             section.calendar_loss_first_year,
             section.resistance_growth,
+            self.scale,
+            section.knee,
         )
 
     @property
@@ -58,11 +61,12 @@ class NamedLaw:
         ]
 
 
-def fitted_to(law: FittedLaw, packs: Packs, section: Ageing) -> CellAgeing:
+def fitted_to(law: FittedLaw, packs: Packs, section: Ageing, scale: float = 1.0) -> CellAgeing:
     given = section.model_fields_set
     cycles = section.cycles_to_80 if "cycles_to_80" in given else None
     growth = section.resistance_growth if "resistance_growth" in given else None
-    return FittedAgeing(law, packs.ageing_factor, packs.capacity_loss, cycles, growth)
+    factor = scale * packs.ageing_factor
+    return FittedAgeing(law, factor, packs.capacity_loss, cycles, growth, section.knee)
 
 
 def resolve_law(name: str, folder: Path, where: str) -> NamedLaw:

@@ -17,6 +17,7 @@ from battery_sim.scenario.arms import Arm, resolve_arms
 from battery_sim.scenario.controller_functions import take_functions
 from battery_sim.scenario.demand_sources import read_source, scaled
 from battery_sim.scenario.measured_pack import measured_pack
+from battery_sim.scenario.observed_duty import noting_changes, observed_values
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.scenario.settings import Balancer, Settings, Source
 from battery_sim.support.arrays import Document
@@ -57,7 +58,7 @@ def load_scenario(
 
 def overridden(values: Document, overrides: Mapping[str, object], where: str) -> Document:
     values = copy.deepcopy(values)
-    for key, value in overrides.items():
+    for key, value in noting_changes(values, overrides).items():
         _set(values, key, copy.deepcopy(value), where)
     return values
 
@@ -97,6 +98,8 @@ def resolve(
     values = migrate_scenario({key: plain(value) for key, value in values.items()}, where)
     functions = dict(functions or {}) | take_functions(values)
     settings = validate(Settings, values, where)
+    if settings.ageing.observed_with:
+        validate(Settings, observed_values(values, where), f"{where}: ageing.observed_with")
     section = dict(settings.cell)
     size_ah = section.pop("scale_to_ah", None)
     loaded = load_cell(section, folder, where)
@@ -113,7 +116,7 @@ def resolve(
     controllers = resolve_arms(settings.controllers, functions, folder, where, settings.pack.series)
     _check_together(settings, cell, controllers, where)
 
-    guesses = [*loaded.cautions, *_unused_ratings(settings.balancer)]
+    guesses = [*loaded.cautions, *_unused_ratings(settings.balancer), *_unused_keys(settings)]
 
     def load_one(source: Source) -> Profile:
         reading = read_source(source, folder)
@@ -160,6 +163,18 @@ def _unused_ratings(balancer: Balancer) -> list[str]:
     key = "efficiency" if balancer.topology == "capacitor" else "capacitor_ohm"
     message = f"balancer.{key} has no effect on the topology {balancer.topology}."
     return [message] if key in balancer.model_fields_set else []
+
+
+def _unused_keys(settings: Settings) -> list[str]:
+    sensors, pack, messages = settings.sensors, settings.pack, []
+    key = "capacity_error" if sensors.measures_all else "capacity_swing"
+    if key in sensors.model_fields_set:
+        messages.append(
+            f'sensors.{key} has no effect while sensors.capacity is "{sensors.capacity}".'
+        )
+    if pack.parallel == 1 and pack.parallel_correlation < 1.0:
+        messages.append("pack.parallel_correlation has no effect while pack.parallel is 1.")
+    return messages
 
 
 def _check_together(settings: Settings, cell: Cell, known: dict[str, Arm], where: str) -> None:

@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import ConfigDict, Field, field_validator, model_validator
 
+from battery_sim.physics.ageing.knee import Knee
 from battery_sim.physics.ageing.published import THROUGHPUT
 from battery_sim.physics.ageing.throughput import CycleLaw, cycle_law
 from battery_sim.readers.options import MAX_CELLS, ReadOptions
@@ -23,6 +24,7 @@ Loss = Annotated[float, Field(ge=0, le=0.6)]
 class Pack(Section):
     series: int = Field(4, ge=1, le=MAX_CELLS)
     parallel: int = Field(1, ge=1, le=1000)
+    parallel_correlation: Fraction = 1.0
     table: str | None = None
     table_columns: str | None = None
     capacity_factor: Factors | None = None
@@ -83,6 +85,25 @@ class Ageing(Section):
     exponent: float = Field(0.57, ge=0.4, le=2)
     resistance_growth: float = Field(0.0, ge=0, le=50)
     calendar_loss_first_year: Spread = 0.0
+    observed_years: float | None = Field(None, ge=0.1, le=30)
+    observed_capacity: float | None = Field(None, ge=0.5, le=0.999)
+    observed_with: Document = Field(default_factory=dict)
+    knee_loss: float | None = Field(None, ge=0.01, le=0.6)
+    knee_factor: float = Field(5.0, ge=1, le=50)
+
+    @model_validator(mode="after")
+    def _in_pairs(self) -> Self:
+        if (self.observed_years is None) != (self.observed_capacity is None):
+            raise ValueError("give observed_years and observed_capacity together, as 5 and 0.91.")
+        if self.observed_with and self.observed_years is None:
+            raise ValueError("observed_with needs observed_years and observed_capacity.")
+        if "knee_factor" in self.model_fields_set and self.knee_loss is None:
+            raise ValueError("knee_factor needs knee_loss, the loss at which the knee starts.")
+        return self
+
+    @property
+    def knee(self) -> Knee:
+        return Knee(self.knee_loss, self.knee_factor) if self.knee_loss else Knee()
 
     @property
     def cycle_law(self) -> CycleLaw:
@@ -97,8 +118,17 @@ class Sensors(Section):
     current_noise_a: float = Field(0.0, ge=0, le=100)
     voltage_error_v: Spread = 0.0
     temperature_error_k: float = Field(0.0, ge=0, le=20)
+    ocv_error_v: float = Field(0.0, ge=0, le=0.05)
+    balancer_gain_error: float = Field(0.0, ge=0, le=0.2)
+    capacity: Literal["given", "estimated"] = "given"
     capacity_error: Spread = 0.0
+    capacity_swing: float = Field(0.37, ge=0.1, le=0.9)
     rest_s: float = Field(1800.0, ge=1)
+
+    @property
+    def measures_all(self) -> bool:
+        """Whether the BMS is told nothing that it could not measure."""
+        return self.capacity == "estimated"
 
 
 class Balancer(Section):

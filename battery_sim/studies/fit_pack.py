@@ -39,6 +39,7 @@ def fit_pack(
     check: LogLike | None = None,
     cell: str | Path | None = None,
     capacity_ah: float | None = None,
+    age_years: float | None = None,
     out: Folder = None,
     **options: object,
 ) -> Result:
@@ -46,14 +47,19 @@ def fit_pack(
 
     `out` receives the pack as scenario.toml. `check` is another log, which the engine predicts
     but the fit never sees. `cell` gives the OCV, as a scenario's cell.source does. `capacity_ah`
-    is the cells' rating, for logs that cover too little to show their size. `options` say how to
-    read the logs, as for a demand file, and `cell_columns` picks the cells, as in "cell*_mv".
+    is the cells' rating, for logs that cover too little to show their size. With `age_years` too,
+    the scenario ages at the pace that the pack has shown. `options` say how to read the logs, as
+    for a demand file, and `cell_columns` picks the cells, as in "cell*_mv".
     """
     check_folder(out)
     reading = _reading_options(options)
     in_range = isinstance(capacity_ah, Real) and 0.01 <= capacity_ah <= 1e4
     if capacity_ah is not None and not in_range:
         raise InputError(f"--capacity-ah is {capacity_ah!r}. Give 0.01 to 10000.")
+    if age_years is not None and not (isinstance(age_years, Real) and 0.1 <= age_years <= 30):
+        raise InputError(f"--age-years is {age_years!r}. Give 0.1 to 30.")
+    if age_years is not None and capacity_ah is None:
+        raise InputError("--age-years needs --capacity-ah, the cells' rating when they were new.")
     sources = [*logs] if isinstance(logs, list | tuple) else [logs]
     if not sources:
         raise InputError("Give at least one log.")
@@ -65,10 +71,11 @@ def fit_pack(
 
     pack = fit_logs(fitted, _starts_s(fitted, reading), given, capacity_ah)
     duty = choose_duty(fitted, float(pack.capacity_ah.value.min()))
-    text = scenario_file.scenario_text(pack, duty)
+    past = _past(pack, capacity_ah, age_years, cautions)
+    text = scenario_file.scenario_text(pack, duty, past)
     comparisons = _fitted_comparisons(pack)
     summary = _summary(pack, every, comparisons)
-    summary["to_review"] = scenario_file.to_review(pack, duty)
+    summary["to_review"] = scenario_file.to_review(pack, duty, past)
     cautions += _fit_cautions(pack, summary["fit"], given is not None, capacity_ah)
     with _as_written(text, duty) as scenario:
         if checked:
@@ -83,6 +90,7 @@ def fit_pack(
         "check": checked.name if checked else None,
         "cell": None if cell is None else str(cell),
         "capacity_ah": capacity_ah,
+        "age_years": age_years,
     }
     tables = {
         "cells": _cell_table(pack, fitted[0].headings),
@@ -93,6 +101,20 @@ def fit_pack(
     if out is not None:
         _write_scenario(Path(out), text)
     return deliver(result, out)
+
+
+def _past(
+    pack: FittedPack, rated_ah: float | None, years: float | None, cautions: list[str]
+) -> scenario_file.Past | None:
+    if not (rated_ah and years):
+        return None
+    health = round(pack.cell.capacity_ah / rated_ah, 4)
+    # A smaller loss is within the error of the current sensor.
+    if not pack.capacity_ah.doubt and 0.5 <= health <= 0.98:
+        return scenario_file.Past(float(years), health)
+    why = pack.capacity_ah.doubt or f"the cells hold {100 * health:.0f} % of their rating"
+    cautions.append(f"--age-years was not used, since {why}. A pace needs 50 to 98 %, measured.")
+    return None
 
 
 def _write_scenario(folder: Path, text: str) -> None:

@@ -1,6 +1,7 @@
 """Run each policy on the same fleet to the end of its life, and compare the energy delivered."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from battery_sim.advice import life_tables
 from battery_sim.jobs.runner import running
@@ -12,6 +13,7 @@ from battery_sim.simulation.life import cautions
 from battery_sim.simulation.life.adaptive import ADAPTIVE, learners_for
 from battery_sim.simulation.life.fleets import MAX_DAYS, FleetSpec, StudySize, age_fleets
 from battery_sim.simulation.life.group import LEARNERS
+from battery_sim.simulation.life.observed_pace import at_observed_pace
 from battery_sim.simulation.life.resuming import Resumable, check_state, read_state, saved_form
 from battery_sim.simulation.life.saved_state import LifeState
 from battery_sim.simulation.policies import Policy, PolicyLike, resolve_policies
@@ -51,7 +53,9 @@ def life(
         check_counts(seed, packs=(packs, 1, MAX_PACKS))
         scenario, named = adopt(scenario, given)
         chosen, notes = _choose(scenario, named)
-        specs = [FleetSpec(policy, scenario.law) for policy in chosen]
+        notes = notes + cautions.of_scenario(scenario)
+        law = at_observed_pace(scenario, scenario.law)
+        specs = [FleetSpec(policy, law) for policy in chosen]
     else:
         saved, scenario = read_state(resume, scenario)
         scenario, _ = adopt(scenario, given)
@@ -60,22 +64,27 @@ def life(
         named_again = not all(map(callable, given))
         if named_again or packs not in (None, fleet_size) or seed not in (0, saved.seed):
             raise InputError("A resumed life keeps its policies, packs and seed. Leave them out.")
+        law = replace(scenario.law, scale=saved.ageing_scale)
         specs = [
-            FleetSpec(Policy(name, fleet.shares), scenario.law, fleet)
+            FleetSpec(Policy(name, fleet.shares), law, fleet)
             for name, fleet in saved.policies.items()
         ]
-        packs, seed, notes = fleet_size, saved.seed, scenario.guesses
-    notes = notes + cautions.of_scenario(scenario)
+        packs, seed, notes = (
+            fleet_size,
+            saved.seed,
+            scenario.guesses + cautions.of_scenario(scenario),
+        )
 
     with running(workers, scheduler, out) as runner:
         aged = age_fleets(runner, scenario, specs, StudySize(packs, days, seed, exact))
         fleets = {spec.policy.name: fleet for spec, fleet in zip(specs, aged, strict=True)}
-        summary, frames = life_tables.describe(scenario, scenario.law.name, fleets)
-        notes += cautions.of_fleets(scenario, scenario.law, aged, days)
+        summary, frames = life_tables.describe(scenario, law, fleets)
+        notes += cautions.of_fleets(scenario, law, aged, days)
         state = LifeState(
             seed=int(seed),
             pack=scenario.settings.pack.model_dump(exclude={"table"}),
             scenario=saved_form(scenario),
+            ageing_scale=law.scale,
             policies={name: fleet.state for name, fleet in fleets.items()},
         )
         arguments = {"policies": list(fleets), "packs": packs, "days": days, "seed": seed}

@@ -19,12 +19,17 @@ def _life_state_2(body: Document) -> Document:
     return body | {"scenario": None}
 
 
+def _life_state_3(body: Document) -> Document:
+    """Version 3 adds the pace of ageing and the BMS's estimator, which may be left out."""
+    return body
+
+
 MIGRATIONS: dict[str, list[Migration]] = {
     "scenario": [],
     "cell": [],
     "policy": [],
     "result": [],
-    "life-state": [_life_state_2],
+    "life-state": [_life_state_2, _life_state_3],
 }
 
 

@@ -13,3 +13,8 @@ Mask: TypeAlias = bool
 def where(mask: Mask, yes: Lanes, no: Lanes) -> Lanes:
     """`yes` in the lanes where the mask holds, and `no` in the others. Use it in place of `if`."""
     return yes if mask else no
+
+
+def floor(value: Lanes) -> Lanes:
+    """Unlike `math.floor`, it also takes arrays in plain Python."""
+    return value // 1.0

@@ -76,3 +76,20 @@ def test_a_stored_result_still_opens():
     result = battery_sim.load_result(STORED)
     assert "the lowest in charge is cell 3" in str(result)
     assert set(result.plot()) >= {"capacity", "deviations: check"}
+
+
+def test_a_packs_age_and_rating_set_its_pace(known_string, tmp_path):
+    string = known_string(0, series=4)
+    log = string.log(string.drive(0.7, 1.0))
+    fit = battery_sim.fit_pack(log, capacity_ah=60.0, age_years=6, out=tmp_path)
+    scenario = battery_sim.load_scenario(tmp_path / "scenario.toml")
+    ageing, pack = scenario.settings.ageing, scenario.settings.pack
+    assert ageing.observed_years == 6
+    assert ageing.observed_capacity == pytest.approx(string.capacity_ah.mean() / 60.0, rel=0.02)
+    now_ah = scenario.cell.capacity_ah * (1.0 - pack.capacity_loss) * np.array(pack.capacity_factor)
+    assert now_ah == pytest.approx(fit.summary["cells"]["capacity_ah"], rel=1e-4)
+
+    with pytest.warns(battery_sim.StudyWarning, match="--age-years was not used"):
+        battery_sim.fit_pack(log, capacity_ah=45.0, age_years=6)
+    with pytest.raises(battery_sim.InputError, match="needs --capacity-ah"):
+        battery_sim.fit_pack(log, age_years=6)

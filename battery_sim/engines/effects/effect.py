@@ -4,7 +4,13 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from battery_sim.scenario.scenario import Scenario
+from battery_sim.support.compiling import inline
 from battery_sim.support.lanes import Lanes
+
+
+@inline
+def no_drop_v(own: object) -> Lanes:
+    return 0.0
 
 
 class Effect(NamedTuple):
@@ -15,9 +21,11 @@ class Effect(NamedTuple):
     constants: Callable[[Scenario, float], tuple[float, ...] | None]
     # step(cell, own, pack, constants) moves the state on by `pack.held_s`, in which the cell
     # carries `pack.string_a + cell.drawn_a`. It may add to `cell.extra_heat_w`. Mark it @inline.
-    step: Callable[..., None]
+    step: Callable[..., None] | None = None
     # drop_v(own) is what the effect takes off the cell's OCV. Mark it @inline.
-    drop_v: Callable[..., Lanes]
+    drop_v: Callable[..., Lanes] = no_drop_v
+    # Like `step`, but called when the BMS is about to replace its count by `cell.rest_soc`.
+    after_rest: Callable[..., None] | None = None
     # False for an effect that depends on the order of a drive's seconds, which long steps lose.
     # They hold its state at 0, and need a stand-in for it in long_steps/levels.py.
     in_long_steps: bool = True

@@ -16,7 +16,7 @@ from numba.core.typeconv import Conversion
 from numba.core.typing.templates import Signature
 from numba.extending import lower_builtin, lower_cast, models, register_model, type_callable
 
-from battery_sim.support.lanes import Mask, where
+from battery_sim.support.lanes import Mask, floor, where
 from controllers import shaping
 
 _FAST = ("contract", "nsz", "arcp")
@@ -112,7 +112,12 @@ for _name, _code in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.i
     _define(getattr(operator, _name), 2, lambda b, x, y, c=_code: b.fcmp_ordered(c, x, y), True)
 for _function, _code in ((min, "<"), (max, ">")):
     _define(_function, 2, lambda b, x, y, c=_code: b.select(b.fcmp_ordered(c, x, y), x, y))
-for _function, _code in ((abs, "fabs"), (math.sqrt, "sqrt"), (math.floor, "floor")):
+for _function, _code in (
+    (abs, "fabs"),
+    (math.sqrt, "sqrt"),
+    (math.floor, "floor"),
+    (floor, "floor"),
+):
     _define(_function, 1, partial(llvm_call, _code))
 _define(operator.neg, 1, lambda builder, x: builder.fneg(x, flags=_FAST))
 for _name in ("and_", "or_"):

@@ -2,6 +2,7 @@
 
 import json
 import textwrap
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,13 @@ LARGE_LFP_AH = 20.0
 BLEED_A = 0.1
 
 
+class Past(NamedTuple):
+    """How far the pack has faded, from what the user says of its age and rating."""
+
+    years: float
+    health: float  # the mean cell's capacity, over its rating
+
+
 def ageing_law(pack: FittedPack) -> str:
     if pack.chemistry is not LFP:
         return "lg-m50"
@@ -28,17 +36,24 @@ def converter_a(pack: FittedPack) -> float:
     return float(np.clip(round(pack.cell.capacity_ah / 50, 1), 0.2, 5.0))
 
 
-def to_review(pack: FittedPack, duty: Duty) -> dict[str, str]:
+def to_review(pack: FittedPack, duty: Duty, past: Past | None) -> dict[str, str]:
     """What the scenario assumes, by the section that holds it."""
+    pace = f"as for {pack.chemistry.name} cells that are new"
+    if past:
+        pace = f"scaled to {100 * past.health:.0f} % after {past.years:g} years of this duty"
     return {
         "life": f"the duty is {duty.description}",
         "balancer": f"converters of {converter_a(pack):g} A and bleed resistors of {BLEED_A:g} A",
-        "ageing": f"the law {ageing_law(pack)}, as for {pack.chemistry.name} cells that are new",
+        "ageing": f"the law {ageing_law(pack)}, {pace}",
     }
 
 
-def scenario_text(pack: FittedPack, duty: Duty) -> str:
-    review = to_review(pack, duty)
+def scenario_text(pack: FittedPack, duty: Duty, past: Past | None) -> str:
+    review, cell, observed, loss = to_review(pack, duty, past), pack.cell, "", ""
+    if past:
+        cell = cell.model_copy(update={"capacity_ah": round(cell.capacity_ah / past.health, 6)})
+        observed = f"observed_years = {past.years:g}\nobserved_capacity = {past.health}\n"
+        loss = f"\ncapacity_loss = {1.0 - past.health:.4f}  # of the rating in [cell]"
     ambient_c = "ambient_c = 25.0  # ASSUMED: the logs have no temperature"
     if (samples := pack.samples).reference_c is not None:
         start_c = samples.reference_c + samples.above_mean_k[samples.first_rows].mean()
@@ -74,23 +89,25 @@ bleed_a = {BLEED_A}
 {_comment(f"ASSUMED: {review['ageing']}.")}
 [ageing]
 law = "{ageing_law(pack)}"
-
+{observed}
 # ASSUMED: the errors of a usual BMS.
 [sensors]
 current_gain_error = 0.005
 voltage_error_v = 0.001
 temperature_error_k = 0.25
-capacity_error = 0.005
+ocv_error_v = 0.002
+balancer_gain_error = 0.05
+capacity = "estimated"
 
 [environment]
 {ambient_c}
 
 [pack]
-{_pack_keys(pack)}
+{_pack_keys(pack)}{loss}
 
 {_cell_comment(pack)}
 [cell]
-{_keys(pack.cell.model_dump(exclude_defaults=True))}
+{_keys(cell.model_dump(exclude_defaults=True))}
 """
 
 

@@ -4,6 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from battery_sim.physics.ageing.knee import Knee
 from battery_sim.physics.ageing.law import ANYWHERE, DayStress, FittedLaw, Wear, steady_day
 from battery_sim.physics.ageing.throughput import DATASHEET_LOSS, MOST_LOSS
 from battery_sim.support.arrays import Array
@@ -28,9 +29,11 @@ class FittedAgeing:
         first_loss: Array,
         cycles_to_80: float | None,
         growth_per_loss: float | None,
+        knee: Knee,
     ) -> None:
         self.law, self.tested, self.adds_up = law, law.tested, law.adds_up
-        self._factor, self._growth_per_loss = factor, growth_per_loss
+        self._factor, self._growth_per_loss, self._knee = factor, growth_per_loss, knee
+        first_loss = knee.unbend(first_loss)
         self._scale = 1.0 if cycles_to_80 is None else _datasheet_scale(law, cycles_to_80)
         self._first = _state_at(law, first_loss / factor, self._scale)
         # Any loss that the law itself would never reach.
@@ -44,7 +47,7 @@ class FittedAgeing:
 
     def loss(self, state: Array) -> Array:
         loss = self._factor * _total(state, self._scale) + self._unexplained
-        return np.minimum(loss, MOST_LOSS)
+        return np.minimum(self._knee.bend(loss), MOST_LOSS)
 
     def growth(self, state: Array) -> Array:
         if self._growth_per_loss is not None:

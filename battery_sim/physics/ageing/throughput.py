@@ -10,6 +10,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from battery_sim.physics.ageing.knee import Knee
 from battery_sim.physics.ageing.law import DayStress, Tested
 from battery_sim.support.arrays import Array
 from battery_sim.support.compiling import inline
@@ -86,8 +87,11 @@ class Throughput:
         activation_j_per_mol: float,
         first_year_loss: float,
         growth_per_loss: float,
+        scale: float,
+        knee: Knee,
     ) -> None:
-        self._first_loss, self._exponent = first_loss, exponent
+        self._first_loss, self._exponent = knee.unbend(first_loss) / scale, exponent
+        self._scale, self._knee = scale, knee
         self._activation_k = activation_j_per_mol / GAS_J_PER_MOL_K
         self._first_year_loss, self._growth_per_loss = first_year_loss, growth_per_loss
 
@@ -101,7 +105,8 @@ class Throughput:
         return state[0] + day.damage, state[1] + calendar_damage
 
     def loss(self, state: Array) -> Array:
-        return np.minimum(state[0] ** self._exponent + np.sqrt(state[1]), MOST_LOSS)
+        loss = self._scale * (state[0] ** self._exponent + np.sqrt(state[1]))
+        return np.minimum(self._knee.bend(loss), MOST_LOSS)
 
     def growth(self, state: Array) -> Array:
         return resistance_growth(self.loss(state), self._growth_per_loss)

@@ -72,6 +72,10 @@ class Adaptive(Picker):
         self._rated_ah = scenario.cell.capacity_ah
         self._pack_j = 3600.0 * self._rated_ah * scenario.mean_pack_v
         self._soc_per_s = scenario.settings.balancer.transfer_limit_a / (3600.0 * self._rated_ah)
+        self._pack_v, self._measures_all = (
+            scenario.mean_pack_v,
+            scenario.settings.sensors.measures_all,
+        )
         self._weights = learner.make_weights("halving", scenario.series)
         blank = Recent(depth=0.0, reach=0.0, missing=[0.0] * len(BANDS))
         recent = [Recent.model_validate(pack.learner) for pack in saved] or [blank] * packs
@@ -98,9 +102,12 @@ class Adaptive(Picker):
 
     def after_days(self, batch: Batch, lived: DayTallies, exact: bool) -> None:
         tallies, wider = lived.tallies, BANDS - BANDS[self._playing, None]
-        depths = lived.scored_daily(tallies.pack.discharged_j) / self._pack_j
+        discharged_j, unserved_j = lived.scored_daily(tallies.pack.discharged_j), lived.unserved_j
+        if self._measures_all:
+            discharged_j, unserved_j = lived.as_the_bms_sees(self._pack_v)
+        depths = discharged_j / self._pack_j
         lowest = lived.days.total(tallies.cells.lowest_estimate.min(2), np.minimum)
-        deficit = lived.unserved_j / self._pack_j - np.maximum(lowest - RESERVE_SOC, 0.0)
+        deficit = unserved_j / self._pack_j - np.maximum(lowest - RESERVE_SOC, 0.0)
         missing = np.maximum(deficit[..., None] + wider, 0.0)
         reaches = lived.days.total(tallies.pack.discharging_s) * self._soc_per_s
         for depth, reach, short in zip(depths, reaches, missing, strict=True):

@@ -12,6 +12,8 @@ from battery_sim.scenario.packs import draw_packs
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.simulation.duties import duty_of
 from battery_sim.simulation.life.fleets import MAX_DAYS, USUAL_MAX_YEARS, Fleet
+from battery_sim.simulation.life.observed_pace import pace_cautions
+from battery_sim.simulation.life.saved_state import PackLife
 
 SHORTEST_LIFE_DAYS = 60
 # More than this share of a life outside a law's tests is worth a warning.
@@ -67,7 +69,19 @@ def of_fleets(scenario: Scenario, law: NamedLaw, fleets: Sequence[Fleet], days: 
     )
     tested = law.on(draw_packs(scenario.settings), scenario.settings.ageing).tested
     messages += of_conditions(law.name, tested, outside, max(counted_days, 1.0), cycles)
-    return messages + of_loss(max(fleet.capacity_loss.max() for fleet in fleets))
+    sensors = scenario.settings.sensors
+    if sensors.measures_all and not brief.all() and not any(map(_has_estimates, packs)):
+        messages.append(
+            f"The BMS never saw two rests {100 * sensors.capacity_swing:g} points of SOC apart on "
+            "a steep part of the OCV, so it took every cell to have its rated capacity."
+        )
+    if not scenario.settings.ageing.knee_loss:
+        messages += of_loss(max(fleet.capacity_loss.max() for fleet in fleets))
+    return messages + pace_cautions(law)
+
+
+def _has_estimates(pack: PackLife) -> bool:
+    return any(getattr(pack, "estimated_ah", ()))
 
 
 def of_loss(most: float) -> list[str]:

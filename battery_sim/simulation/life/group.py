@@ -126,7 +126,10 @@ class PackGroup:
             numbers = range(first, first + days)
             lived = stride_days(batch, self._model, calendar, numbers, self.columns, self.picker)
         ended = self._account_for(lived, degradation.new_ah * (1.0 - loss))
-        self.picker.note_shortfall(self.totals.recent_unserved_share)
+        totals, measured = self.totals, self.scenario.settings.sensors.measures_all
+        self.picker.note_shortfall(
+            totals.seen_unserved_share if measured else totals.recent_unserved_share
+        )
         return ended or self._needs_every_step() != self.exact
 
     def _account_for(self, lived: DayTallies, capacity_ah: Array) -> bool:

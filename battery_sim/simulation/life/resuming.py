@@ -64,7 +64,11 @@ def read_state(resume: Resumable, given: Scenario) -> tuple[LifeState, Scenario]
 def _refuse_other_cells(saved: SavedScenario, now: Scenario, where: str | Path) -> None:
     ageing = validate(type(now.settings.ageing), saved.values.get("ageing", {}), where)
     cell = {"source": "chen2020"} | saved.values.get("cell", {})
-    pairs = [(f"ageing.{key}", value, getattr(now.settings.ageing, key)) for key, value in ageing]
+    pairs = [
+        (f"ageing.{key}", value, getattr(now.settings.ageing, key))
+        for key, value in ageing
+        if key != "observed_with"
+    ]
     now_cell = {"source": "chen2020"} | now.settings.cell
     pairs += [(f"cell.{key}", cell.get(key), now_cell.get(key)) for key in cell | now_cell]
     for key, before, after in pairs:

@@ -69,6 +69,7 @@ class PackLife(Section):
     bms: Bms | None = None
     memory: dict[str, dict[str, list[float]]] = Field(default_factory=dict)  # by controller
     picks: dict[str, float]  # rounds under each controller
+    seen_unserved_share: float = 0.0  # like the recent one, as far as a BMS can tell
     strained: bool = False  # whether a bandit has seen this pack run short
     learner: Document | None = None
 
@@ -103,4 +104,5 @@ class LifeState(Section):
     seed: int = Field(ge=0)
     pack: Document  # the scenario's pack section, which the states belong to
     scenario: SavedScenario | None = None  # format 1 did not hold it
+    ageing_scale: float = Field(1.0, gt=0)  # which met the observed pace when the life began
     policies: dict[str, FleetState] = Field(min_length=1)

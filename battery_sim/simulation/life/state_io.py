@@ -51,8 +51,9 @@ def load(batch: Batch, saved: Sequence[PackLife]) -> None:
 def stored(batch: Batch) -> list[Document]:
     """For each pack, under the keys of PackLife."""
     cells = {name: getattr(batch.cells, name).tolist() for name in CELLS}
-    effects, zeros = batch.effects.state(), np.zeros((batch.width, batch.series))
-    cells |= {name: effects.get(name, zeros).tolist() for name in effect_fields()}
+    # Every release has written rc_v, with or without an RC pair.
+    effects = {"rc_v": np.zeros((batch.width, batch.series))} | batch.effects.state()
+    cells |= {name: values.tolist() for name, values in effects.items()}
     bms = {name: getattr(batch.cells, name).tolist() for name in BMS_CELLS}
     bms |= {name: getattr(batch.pack, name).tolist() for name in BMS_PACK}
     packs: list[Document] = [

@@ -15,7 +15,14 @@ from battery_sim.support.arrays import Array, Document, Flags, Ints
 from battery_sim.support.validation import Section
 
 DUTY_DAYS = 30
-PLAIN = ("delivered_j", "unserved_j", "balancer_loss_j", "recent_unserved_share", "max_soc_spread")
+PLAIN = (
+    "delivered_j",
+    "unserved_j",
+    "balancer_loss_j",
+    "recent_unserved_share",
+    "max_soc_spread",
+    "seen_unserved_share",
+)
 SECTIONS: dict[str, type[Section]] = {"ledger": Ledger, "outside": Outside}
 
 
@@ -27,6 +34,7 @@ class Totals:
     unserved_j: Array
     balancer_loss_j: Array
     recent_unserved_share: Array
+    seen_unserved_share: Array
     max_soc_spread: Array
     soc_spread: Array
     ledger: Array
@@ -65,6 +73,8 @@ class Totals:
         """With a first axis of days. The arguments hold what each day did."""
         unserved_j, spreads = lived.unserved_j, np.ptp(lived.tallies.cells.soc, axis=2)
         shares = unserved_j / np.maximum(np.abs(served_j) + unserved_j, 1e-300)
+        seen_j, seen_unserved_j = lived.as_the_bms_sees(1.0)
+        seen_shares = seen_unserved_j / np.maximum(seen_j + seen_unserved_j, 1e-300)
         widest = np.maximum.accumulate(lived.days.total(spreads, np.maximum))
         counted = {
             "days": np.ones_like(shares),
@@ -78,6 +88,7 @@ class Totals:
             unserved_j=self.unserved_j + unserved_j.cumsum(0),
             balancer_loss_j=self.balancer_loss_j + loss_j.cumsum(0),
             recent_unserved_share=_recent(self.recent_unserved_share, shares),
+            seen_unserved_share=_recent(self.seen_unserved_share, seen_shares),
             max_soc_spread=np.maximum(self.max_soc_spread, widest),
             soc_spread=_latest(self.soc_spread, spreads[lived.days.ends - 1], lived.charges),
             ledger=self.ledger + _stacked(Ledger, counted).cumsum(0),
