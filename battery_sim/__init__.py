@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from battery_sim.studies.estimate import estimate
     from battery_sim.studies.evaluate import evaluate
     from battery_sim.studies.fit import fit
+    from battery_sim.studies.fit_ageing import fit_ageing
     from battery_sim.studies.fit_pack import fit_pack
     from battery_sim.studies.init import init
     from battery_sim.studies.inspect import inspect
@@ -37,6 +38,7 @@ __all__ = [
     "estimate",
     "evaluate",
     "fit",
+    "fit_ageing",
     "fit_pack",
     "init",
     "inspect",

@@ -30,6 +30,7 @@ KINDS = {
     "synthetic": "Learners on synthetic bandits",
     "fit": "Cell fit",
     "fit-pack": "Pack fit",
+    "fit-ageing": "Ageing fit",
     "age": "One cell under an ageing law",
     "inspect": "Demand",
     "check": "Scenario check",

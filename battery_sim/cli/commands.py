@@ -215,7 +215,7 @@ def fit(
 @app.command()
 @flags.shared("time_column", "time_unit", "date_order", "decimal", "sheet", "out", "as_json")
 def age(
-    law: Annotated[str, Argument(help="An ageing law's name, or its Python file.")],
+    law: Annotated[str, Argument(help="An ageing law's name, law.json or Python file.")],
     history: Annotated[Path, Argument(help="A table of time_s, soc and temperature_c.")],
     **given: object,
 ) -> None:
@@ -235,6 +235,17 @@ def fit_pack(
 ) -> None:
     """Fit each cell to BMS logs, and write a scenario."""
     _call("fit_pack", locals())
+
+
+@app.command()
+@flags.shared("out", "as_json", "decimal", "sheet", out=Path("results"))
+def fit_ageing(
+    tables: Annotated[list[Path], Argument(metavar="TABLE...", help="A row for each check-up.")],
+    chemistry: Annotated[str | None, Option(help="lfp or nmc, if known.")] = None,
+    **given: object,
+) -> None:
+    """Fit an ageing law to storage and cycling tests."""
+    _call("fit_ageing", locals())
 
 
 @app.command()

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from battery_sim.report import episodes, life, pack_fit, sweep
+from battery_sim.report import ageing_fit, episodes, life, pack_fit, sweep
 from battery_sim.report.words import duration, number
 from battery_sim.result import Result
 from battery_sim.support.arrays import Document
@@ -86,6 +86,7 @@ _ANSWERS: dict[str, Callable[[Document, Document], list[str]]] = {
     "synthetic": episodes.synthetic,
     "fit": _fit,
     "fit-pack": pack_fit.answer,
+    "fit-ageing": ageing_fit.answer,
     "age": _age,
     "inspect": _inspect,
     "check": _check,

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 import pandas as pd
 
-from battery_sim.report import charts, life_figures, pack_fit_figures
+from battery_sim.report import ageing_fit_figures, charts, life_figures, pack_fit_figures
 from battery_sim.report.charts import Figures, chart, escaped, figure_of, with_legend
 from battery_sim.report.episode_figures import comparison, learning, synthetic
 from battery_sim.report.sweep import swept
@@ -97,6 +97,7 @@ SECTIONS: dict[str, Mapping[str, Callable[[Result], Figures]]] = {
     "synthetic": {"Regret, with 95 % intervals": synthetic},
     "fit": {"Model against measurement": fit},
     "fit-pack": pack_fit_figures.SECTIONS,
+    "fit-ageing": ageing_fit_figures.SECTIONS,
     "age": {"Through the history": capacity_fade},
     "inspect": {"The demand": demand},
     "check": {},

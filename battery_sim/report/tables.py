@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from battery_sim.report import pack_fit
+from battery_sim.report import ageing_fit, pack_fit
 from battery_sim.report.glossary import meaning
 from battery_sim.report.sweep import swept
 from battery_sim.report.verdict import counted_laws
@@ -159,5 +159,6 @@ _OWN_TABLES: dict[str, Callable[[Result, bool], pd.DataFrame]] = {
     "estimate": _estimate,
     "life": _life,
     "sweep": _sweep,
+    "fit-ageing": ageing_fit.condition_table,
     "fit-pack": lambda result, _: pack_fit.cell_table(result),
 }

@@ -9,14 +9,16 @@ from pathlib import Path
 import numpy as np
 
 from battery_sim.physics.ageing.cell_ageing import FittedAgeing
+from battery_sim.physics.ageing.from_tests import LawFromTests
 from battery_sim.physics.ageing.law import CellAgeing, DayStress, FittedLaw, Tested, Wear
 from battery_sim.physics.ageing.published import FITTED_LAWS, THROUGHPUT
 from battery_sim.physics.ageing.throughput import Throughput
 from battery_sim.scenario.packs import Packs
 from battery_sim.scenario.settings import Ageing
 from battery_sim.support.errors import InputError, suggest
-from battery_sim.support.files import read_text
+from battery_sim.support.files import read_document, read_text
 from battery_sim.support.user_code import place_of, run_source
+from battery_sim.support.validation import validate
 
 Step = Callable[[Wear, DayStress], Wear]
 # These shape the throughput law, which under any other law only scores episodes.
@@ -25,15 +27,14 @@ THROUGHPUT_KEYS = ("exponent", "activation_j_per_mol", "c_rate_j_per_mol")
 
 @dataclass(frozen=True)
 class NamedLaw:
-    """A user's law is held as source, so that it travels to any worker."""
+    """A user's law is held as its Python or JSON text, so that it travels to any worker."""
 
     name: str
     source: str = ""
 
     def on(self, packs: Packs, section: Ageing) -> CellAgeing:
         if self.name != THROUGHPUT:
-            law = _from_source(self.source, self.name) if self.source else FITTED_LAWS[self.name]
-            return fitted_to(law, packs, section)
+            return fitted_to(self._fitted(), packs, section)
         return Throughput(
             packs.capacity_loss,
             section.exponent,
@@ -42,19 +43,25 @@ class NamedLaw:
             section.resistance_growth,
         )
 
+    def _fitted(self) -> FittedLaw:
+        return _from_source(self.source, self.name) if self.source else FITTED_LAWS[self.name]
+
     @property
     def chemistry(self) -> str:
-        return FITTED_LAWS[self.name].chemistry if self.name in FITTED_LAWS else ""
+        return "" if self.name == THROUGHPUT else self._fitted().chemistry
 
     def cautions(self, section: Ageing) -> list[str]:
-        """About keys that are given, but do not act on a life under this law."""
+        """The law's own, and about keys that are given but do not act on a life under it."""
+        if self.name == THROUGHPUT:
+            return []
         keys = (*THROUGHPUT_KEYS, "calendar_loss_first_year")
         unused = [f"ageing.{key}" for key in keys if key in section.model_fields_set]
-        if self.name == THROUGHPUT or not unused:
-            return []
+        if not unused:
+            return list(self._fitted().cautions)
         return [
+            *self._fitted().cautions,
             f"The cells age by the law {self.name}, which does not use {' or '.join(unused)}. "
-            'To age them by such keys, set ageing.law = "throughput".'
+            'To age them by such keys, set ageing.law = "throughput".',
         ]
 
 
@@ -68,10 +75,13 @@ def fitted_to(law: FittedLaw, packs: Packs, section: Ageing) -> CellAgeing:
 def resolve_law(name: str, folder: Path, where: str) -> NamedLaw:
     if name == THROUGHPUT or name in FITTED_LAWS:
         return NamedLaw(name)
+    if name.endswith(".json"):
+        fitted = validate(LawFromTests, read_document(folder / name, "law"), folder / name)
+        return NamedLaw(Path(name).name, fitted.model_dump_json())
     if not name.endswith(".py"):
         raise InputError(
             f"{where}: there is no ageing law '{name}'. {suggest(name, [THROUGHPUT, *FITTED_LAWS])}"
-            " For one of your own, give its .py file."
+            " For one of your own, give its .py file, or the law.json that fit-ageing wrote."
         )
     law = NamedLaw(Path(name).name, read_text(folder / name) + "\n")
     _from_source(law.source, law.name)
@@ -80,6 +90,8 @@ def resolve_law(name: str, folder: Path, where: str) -> NamedLaw:
 
 @lru_cache(maxsize=32)
 def _from_source(source: str, file: str) -> FittedLaw:
+    if file.endswith(".json"):
+        return LawFromTests.model_validate_json(source).as_law(file)
     namespace = run_source(source, file)
     step = namespace.get("step")
     if not callable(step):

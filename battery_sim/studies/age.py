@@ -29,16 +29,16 @@ def age(
 ) -> Result:
     """Age one new cell through a table or file of time_s, soc and temperature_c.
 
-    `law` is a law's name, a Python file, or a function `step(wear, day)`. The history is linear
-    between its rows. The summary's `capacity` is a share of new, and so is its `resistance`,
-    which is None where the law gives no growth. `options` settle what a file leaves open:
-    time_column, time_unit, date_order, decimal and sheet.
+    `law` is a law's name, a law.json, a Python file, or a function `step(wear, day)`. The history
+    is linear between its rows. The summary's `capacity` is a share of new, and so is its
+    `resistance`, which is None where the law gives no growth. `options` settle what a file leaves
+    open: time_column, time_unit, date_order, decimal and sheet.
     """
     check_folder(out)
     if unknown := [key for key in options if key not in READ_OPTIONS]:
         raise InputError(f"age: has no option '{unknown[0]}'. {suggest(unknown[0], READ_OPTIONS)}")
     settings = Settings(pack=Pack(series=1))
-    name, ageing = _on_one_cell(law, settings)
+    name, ageing, cautions = _on_one_cell(law, settings)
     label = str(history) if isinstance(history, str | Path) else "history"
     known, notes = read_soc_history(history, label, validate(ReadOptions, options, label))
     aged = age_through(ageing, settings.ageing.cycle_law, known)
@@ -52,6 +52,7 @@ def age(
     summary = {"law": name} | table.iloc[-1].to_dict()
     summary.setdefault("resistance", None)
 
+    notes += cautions
     notes += of_conditions(name, ageing.tested, aged.outside, aged.days[-1], aged.full_cycles[-1])
     notes += of_loss(loss[-1])
     if name == THROUGHPUT:
@@ -63,10 +64,12 @@ def age(
     return deliver(finish("age", None, arguments, summary, {"history": table}, None, notes), out)
 
 
-def _on_one_cell(law: str | Path | Step, settings: Settings) -> tuple[str, CellAgeing]:
+def _on_one_cell(law: str | Path | Step, settings: Settings) -> tuple[str, CellAgeing, list[str]]:
     if not callable(law):
         named = resolve_law(str(law), Path(), "age")
-        return named.name, named.on(draw_packs(settings), settings.ageing)
+        ageing = named.on(draw_packs(settings), settings.ageing)
+        return named.name, ageing, named.cautions(settings.ageing)
     name = getattr(law, "__name__", "step")
     file = law.__code__.co_filename if isinstance(law, FunctionType) else name
-    return name, fitted_to(FittedLaw(guarded(law, file)), draw_packs(settings), settings.ageing)
+    own = FittedLaw(guarded(law, file))
+    return name, fitted_to(own, draw_packs(settings), settings.ageing), []

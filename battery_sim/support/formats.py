@@ -23,6 +23,7 @@ MIGRATIONS: dict[str, list[Migration]] = {
     "scenario": [],
     "cell": [],
     "policy": [],
+    "law": [],
     "result": [],
     "life-state": [_life_state_2],
 }

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from battery_sim.physics.ageing.law import ANYWHERE, DayStress, FittedLaw, Wear, steady_day
+from battery_sim.physics.ageing.law import ANYWHERE, DayStress, FittedLaw, Tested, Wear, steady_day
 from battery_sim.physics.ageing.throughput import DATASHEET_LOSS, MOST_LOSS
 from battery_sim.support.arrays import Array
 from battery_sim.support.errors import InputError
@@ -60,11 +60,16 @@ def _step(law: FittedLaw, state: Array, day: DayStress) -> Array:
 
 
 def _terms_after(law: FittedLaw, state: Array, day: DayStress) -> Wear:
+    tested = Tested() if law.holds_stresses else law.tested
+    return law.step(Wear._make(state), within_tests(day, tested))
+
+
+def within_tests(day: DayStress, tested: Tested) -> DayStress:
     held = {"soc": np.minimum(np.maximum(day.soc, 0.0), 1.0)}
     for name in ("temperature_c", "c_rate", "discharge_c_rate"):
-        if (bounds := getattr(law.tested, name)) != ANYWHERE:
+        if (bounds := getattr(tested, name)) != ANYWHERE:
             held[name] = np.minimum(np.maximum(getattr(day, name), bounds[0]), bounds[1])
-    return law.step(Wear._make(state), day._replace(**held))  # type: ignore[arg-type]
+    return day._replace(**held)  # type: ignore[arg-type]
 
 
 def _total(state: Array, scale: float) -> Array:

@@ -66,6 +66,8 @@ class FittedLaw(NamedTuple):
     # Whether every term is a sum of small daily parts, and `step` only works cell by cell. A long
     # life then hands it several days side by side, which is much faster.
     adds_up: bool = False
+    holds_stresses: bool = False  # whether it limits them itself, so that `tested` only warns
+    cautions: tuple[str, ...] = ()  # to be given wherever it is used
 
 
 class CellAgeing(Protocol):

@@ -1,0 +1,1 @@
+"""An ageing law from storage and cycling tests."""

@@ -1,0 +1,1 @@
+"""Tables of check-ups from storage and cycling tests."""
