@@ -21,7 +21,8 @@ def answer(summary: Document, _: Document) -> list[str]:
     lines = [
         f"{within}. There are too few conditions to hold one out."
         if held_out is None
-        else f"{within}, and predicts conditions that were held out within {held_out:.2f}.",
+        else f"{within}, and predicts conditions that were held out within {held_out:.2f} "
+        f"({summary['held_out_aged_rmse_points']:.2f} without the check-ups of new cells).",
         _tests(summary),
         *_terms(law),
         f"A car would lose up to {100 * summary['car_loss_10_years']:.0f} % in ten years, at 35 "

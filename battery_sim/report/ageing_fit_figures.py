@@ -46,7 +46,7 @@ def _panels(
     across = min(len(tests), PANELS_ACROSS)
     down = -(-len(tests) // across)
     size_in = max(WIDTH_IN, 2.5 * across), 0.9 + 1.9 * down
-    figure, handles = Figure(figsize=size_in, layout="constrained"), {}
+    figure, handles = Figure(figsize=size_in, layout="constrained"), dict[str, Artist]()
     figure.suptitle(title, fontsize=10, fontweight="bold")
     x, x_label = ("full_cycles", "Full cycles") if cycled else ("days", "Days")
     for place, (condition, rows) in enumerate(tests):

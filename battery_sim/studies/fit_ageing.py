@@ -65,7 +65,9 @@ def fit_ageing(
     checkups["held_out_capacity"] = held_out_capacity(checkups, chemistry)
     checkups["in_fit"] = counted
     used = checkups[counted]
-    conditions = _by_condition(used)
+    in_range = checkups["capacity"] >= 1.0 - MOST_FITTED_LOSS
+    scored = checkups[in_range & checkups["condition"].isin(used["condition"])]
+    conditions = _by_condition(scored)
     law = fit.law.model_dump()
     summary = {
         "cells": used["cell"].nunique(),
@@ -74,8 +76,10 @@ def fit_ageing(
         "checkups": len(used),
         "checkups_left_out": int((~counted & (checkups["days"] > 0)).sum()),
         "most_fitted_loss": MOST_FITTED_LOSS,
-        "rmse_points": _rmse_points(used, "fitted_capacity"),
-        "held_out_rmse_points": _rmse_points(used, "held_out_capacity"),
+        "rmse_points": _rmse_points(scored, "fitted_capacity"),
+        "held_out_rmse_points": _rmse_points(scored, "held_out_capacity"),
+        # Without the check-ups of new cells, which flatter any law.
+        "held_out_aged_rmse_points": _rmse_points(used, "held_out_capacity"),
         "car_loss_10_years": fit.law.car_loss(),
         "law": law,
         "assumed": fit.assumed,
@@ -125,7 +129,7 @@ def _rmse_points(checkups: pd.DataFrame, column: str) -> float | None:
     return float(100.0 * np.sqrt((errors**2).mean())) if len(errors) else None
 
 
-def _by_condition(used: pd.DataFrame) -> pd.DataFrame:
+def _by_condition(scored: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "condition": condition,
@@ -135,7 +139,7 @@ def _by_condition(used: pd.DataFrame) -> pd.DataFrame:
             "rmse_points": _rmse_points(rows, "fitted_capacity"),
             "held_out_rmse_points": _rmse_points(rows, "held_out_capacity"),
         }
-        for condition, rows in used.groupby("condition", sort=False)
+        for condition, rows in scored.groupby("condition", sort=False)
     )
 
 

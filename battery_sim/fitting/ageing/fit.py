@@ -60,7 +60,7 @@ class Fit(NamedTuple):
 
 
 def fitted_rows(checkups: pd.DataFrame) -> pd.Series:
-    """Those that count. A new cell's is left out, since any law is right about it."""
+    """A new cell's check-up is left out, since any law is right about it."""
     return (checkups["days"] > 0) & (checkups["capacity"] >= 1.0 - MOST_FITTED_LOSS)
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from battery_sim.readers.ageing_tests.columns import Columns
+from battery_sim.readers.ageing_tests.columns import CAPACITIES, Columns
 from battery_sim.readers.ageing_tests.stresses import RATES, STRESSES, by_cell, by_row, setting_of
 from battery_sim.readers.tables.table import Table
 from battery_sim.support.errors import InputError
@@ -76,7 +76,7 @@ def _of_table(columns: Columns) -> pd.DataFrame:
 
 def _check_complete(columns: Columns) -> None:
     needed = {
-        "capacity": ("capacity", "relative_capacity", "loss"),
+        "capacity": CAPACITIES,
         "temperature_c": ("temperature_c", "chamber_c"),
         "days": ("days", "full_cycles", "throughput", "cycles"),
     }
@@ -115,7 +115,7 @@ def _when_new(values: pd.Series, rows: pd.DataFrame) -> pd.Series:
 
 def _capacity(columns: Columns, rows: pd.DataFrame) -> tuple[pd.Series, pd.Series | None]:
     """As a share of new, and the new cell's in Ah if the table has that unit."""
-    role = next(key for key in ("capacity", "relative_capacity", "loss") if key in columns)
+    role = next(key for key in CAPACITIES if key in columns)
     values, unit = columns.numbers(role)
     in_ah = unit is not None and unit.kind == "capacity"
     if role == "loss":

@@ -13,11 +13,13 @@ from battery_sim.support.arrays import Array
 from battery_sim.support.errors import InputError
 from battery_sim.support.units import DAY_S, DAYS_A_YEAR
 
+CAPACITIES = ("capacity", "charge_capacity", "relative_capacity", "loss")
 SHARES = ("soc_low", "soc_high", "soc", "depth")
 _LOW = "low lower min minimum bottom"
 _HIGH = "high higher upper max maximum top"
 _DISCHARGE = "discharge discharging discharged dischg dchg dch dis dsg"
 _CHARGE = "charge charging charged chg cha ch"
+_CELL = "cell battery sample series serial specimen"
 _RATE = "rate crate"
 _TIME = "time age duration elapsed t"
 _DAYS_IN = {
@@ -31,12 +33,17 @@ _DAYS_IN = {
 _BETTER = {
     "full_cycles": ("cycles", "throughput"),
     "throughput": ("cycles",),
-    "capacity": ("relative_capacity", "loss"),
+    "capacity": ("charge_capacity", "relative_capacity", "loss"),
+    "charge_capacity": ("relative_capacity", "loss"),
     "relative_capacity": ("loss",),
 }
 
 
 def role_of(heading: Heading) -> str | None:
+    # The capitals in "SoH" and "DoD" split one word, and those in "SOCmin" join two.
+    text = re.sub(r"\b(so|do) ([hd])\b", r"\1\2", " ".join(heading.words))
+    text = re.sub(r"\bsoc(?=min|max|low|high|mean)", "soc ", text)
+    heading = heading._replace(words=tuple(text.split()))
     has, words = heading.has, set(heading.words)
     in_ah = heading.measures("capacity")
     is_soc = has("soc") or {"state", "charge"} <= words
@@ -54,6 +61,7 @@ def role_of(heading: Heading) -> str | None:
         "loss": has("loss fade lost qloss"),
         "relative_capacity": has("soh health retention")
         or (has("capacity cap q") and has("relative rel normalised normalized norm")),
+        "charge_capacity": has(_CHARGE) and (has("capacity cap q") or in_ah),
         "capacity": has("capacity cap q kapazität") or in_ah,
         "discharge_c_rate": has(_DISCHARGE) and (has(_RATE) or len(bare) == 1),
         "charge_c_rate": has(_CHARGE) and (has(_RATE) or len(bare) == 1),
@@ -64,7 +72,7 @@ def role_of(heading: Heading) -> str | None:
         "days": heading.measures("time") or has(" ".join([_TIME, *_DAYS_IN])),
         "cycles": has("cycle cycles"),
         "condition": has("condition group protocol") or heading.words == ("test",),
-        "cell": has("cell battery sample series serial specimen") or heading.words == ("id",),
+        "cell": (has(_CELL) and bare <= set(_CELL.split())) or heading.words == ("id",),
     }
     role = next((role for role, fit in fits.items() if fit), None)
     if role == "temperature" and has("set setpoint chamber ambient oven"):

@@ -78,7 +78,7 @@ def by_cell(columns: Columns, rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def setting_of(rows: pd.DataFrame) -> pd.Series:
-    """Each row's stresses in words, as in "25 °C, SOC 10-90 %, 0.5C/1C"."""
+    """Each row's stresses in words, as in "25 °C, SOC 10-90 %, +0.5C/−1C"."""
     # A new cell's row may leave them blank.
     rows = rows.assign(temperature_c=rows["chamber_c"].fillna(rows["temperature_c"]))
     blank = rows["is_new"] & rows["temperature_c"].isna()
@@ -90,9 +90,9 @@ def setting_of(rows: pd.DataFrame) -> pd.Series:
 
     def words(celsius: float, low: float, high: float, *rates: float) -> str:
         ends = dict.fromkeys(f"{100 * soc:.0f}" for soc in (low, high) if not np.isnan(soc))
-        speeds = "/".join(f"{rate:.2g}C" if rate > 0 else "?" for rate in rates)
-        parts = [f"{celsius:z.0f} °C", f"SOC {'-'.join(ends)} %" * bool(ends), speeds]
-        return ", ".join(part for part in parts if part.strip("?/"))
+        speeds = [f"{sign}{rate:.2g}C" for sign, rate in zip("+−", rates, strict=True) if rate > 0]
+        parts = [f"{celsius:z.0f} °C", f"SOC {'-'.join(ends)} %" * bool(ends), "/".join(speeds)]
+        return ", ".join(filter(None, parts))
 
     setting = pd.Series([words(*row) for row in stresses.to_numpy()], rows.index, dtype=object)
     return setting.mask(rows["profile"] != "", setting + ", " + rows["profile"])
