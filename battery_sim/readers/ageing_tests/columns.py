@@ -141,6 +141,7 @@ class Columns:
                 f"{self.table.name}: {self.label('days')} has no unit of time. Name it days, or "
                 "add one to its heading: s, h, days, weeks, months or years."
             )
+        self.check("days", values.isna(), "is missing", "Fill it in, or remove the row.")
         days = values * factors[0]
         self.check("days", ~days.between(0, 100 * DAYS_A_YEAR), "is not from 0 to 100 years")
         return days
