@@ -110,9 +110,9 @@ def _past(
         return None
     health = round(pack.cell.capacity_ah / rated_ah, 4)
     # A smaller loss is within the error of the current sensor.
-    if not pack.capacity_ah.doubt and 0.5 <= health <= 0.98:
+    if not pack.capacity_ah.undetermined and 0.5 <= health <= 0.98:
         return scenario_file.Past(float(years), health)
-    why = pack.capacity_ah.doubt or f"the cells hold {100 * health:.0f} % of their rating"
+    why = pack.capacity_ah.undetermined or f"the cells hold {100 * health:.0f} % of their rating"
     cautions.append(f"--age-years was not used, since {why}. A pace needs 50 to 98 %, measured.")
     return None
 

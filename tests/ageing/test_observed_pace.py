@@ -115,12 +115,6 @@ def test_the_examples_age_as_packs_in_the_field(name, years, left, apart_pct):
     result = life(name, policies="bleed-voltage", packs=1, days=round(365.25 * years))
     cells = result.tables["cells"]
     first, last = (cells["capacity_ah"][cells["day"] == day] for day in (0, cells["day"].max()))
-    print(
-        name,
-        last.mean() / first.mean(),
-        100 * last.std() / last.mean(),
-        result.summary["ageing_scale"],
-    )
     assert cells["day"].max() == round(365.25 * years)
     assert left[0] < last.mean() / first.mean() < left[1]
     assert apart_pct[0] < 100.0 * last.std() / last.mean() < apart_pct[1]

@@ -55,7 +55,6 @@ def test_perfect_sensors_find_each_capacity():
 def test_the_scatter_is_that_of_a_separate_monte_carlo(ocv_error_v, expected_pct):
     """Its 0.5 mV of noise differs between the two rests, as the error of the OCV does."""
     errors = {"voltage_error_v": 0.001, "ocv_error_v": float(np.hypot(ocv_error_v, 0.0005))}
-    print(error_pct(after_swings([0.8, 0.4], **errors)).std())
     assert error_pct(after_swings([0.8, 0.4], **errors)).std() == approx(expected_pct, rel=0.15)
 
 
@@ -66,7 +65,6 @@ def test_a_rest_on_the_flat_part_of_nmc_is_not_used():
 
 def test_sparing_corrupts_the_estimate_through_the_converters_error():
     batch = after_swings([0.8, 0.4], controller="shifting", balancer_gain_error=0.05)
-    print(error_pct(batch).std())
     assert error_pct(batch).std() == approx(1.3, rel=0.25)
 
 
@@ -81,7 +79,6 @@ def test_no_update_is_made_on_the_plateau_of_lfp(source):
     flat = after_swings([0.8, 0.4, 0.8], source, **errors)
     assert not flat.effects.state()["estimated_ah"].any()
     ends = error_pct(after_swings([0.995, 0.04], source, **errors))
-    print(source, ends.std())
     assert abs(ends).max() < 1.0
 
 
