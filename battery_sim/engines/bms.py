@@ -60,7 +60,7 @@ def correct_after_rest(
         pack = view(packs, j)
         due = pack.rested_s >= model.rest_s
         pack.rested_s = where(due, 0.0, pack.rested_s)
-        total_soc = least_soc = 0.0
+        total_soc = least_soc = 0.0 * pack.rested_s
         for record in cells:
             cell = view(record, j)
             rest_v = source_voltage_v(cell) + cell.voltage_error_v
