@@ -180,6 +180,7 @@ class Batch:
             offset_a=sensor.current_offset_a,
             noise_a=sensor.current_noise_a,
             rest_s=sensor.rest_s,
+            knows_no_load=sensor.measures_all,
             ocv_errors=bool(sensor.ocv_error_v),
         )
         return self.model_like(model, step_s, model.port)

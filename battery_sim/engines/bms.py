@@ -31,6 +31,8 @@ def _measure(pack: PackState[Lanes], model: Model, noise_a: float) -> None:
         pack.load_a, model.gain_error, model.offset_a, noise_a, pack.noise
     )
     pack.miscount_a = pack.measured_a - pack.load_a
+    if model.knows_no_load:
+        pack.miscount_a = where(pack.load_a == 0.0, 0.0, pack.miscount_a)
 
 
 @inline

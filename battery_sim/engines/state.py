@@ -247,3 +247,4 @@ class Model(NamedTuple):
     noise_a: float
     rest_s: float
     ocv_errors: bool
+    knows_no_load: bool  # whether the BMS ignores its current sensor while the contactor is open

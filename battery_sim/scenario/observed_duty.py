@@ -21,7 +21,9 @@ def noting_changes(values: Document, overrides: Mapping[str, object]) -> Documen
     ageing = values.get("ageing")
     if not isinstance(ageing, dict) or ageing.get("observed_years") is None:
         return dict(overrides)
-    if any(key == "ageing" or key.startswith("ageing.observed_") for key in overrides):
+    if "ageing" in overrides:
+        return dict(overrides)
+    if any(key.startswith("ageing.observed_") for key in overrides):
         return {"ageing.observed_with": {}} | dict(overrides)
     before: Document = {}
     for key in overrides:

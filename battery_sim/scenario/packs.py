@@ -85,8 +85,8 @@ def _draw(settings: Settings, index: int) -> dict[str, Array]:
         "capacity_estimate_factor": np.exp(sensors.capacity_error * estimate),
         "balancer_gain_error": sensors.balancer_gain_error * gain,
         "ocv_error_v": np.full(pack.series, sensors.ocv_error_v),
-        "ocv_error_waves": MOST_OCV_WAVES * waves,
-        "ocv_error_phase": phase,
+        "ocv_error_waves": MOST_OCV_WAVES * waves * bool(sensors.ocv_error_v),
+        "ocv_error_phase": phase * bool(sensors.ocv_error_v),
     }
 
 

@@ -12,6 +12,7 @@ from battery_sim.support.arrays import Document
 from battery_sim.support.validation import Celsius, Fraction, Section
 
 MAX_EPISODE_STEPS = 100_000
+KNEE_FACTOR = 5.0  # about what measured cells show
 ROAD_CYCLES = ("udds", "hwfet", "us06", "wltc")
 NAMED_DEMANDS = (*ROAD_CYCLES, "household")
 
@@ -89,7 +90,7 @@ class Ageing(Section):
     observed_capacity: float | None = Field(None, ge=0.5, le=0.999)
     observed_with: Document = Field(default_factory=dict)
     knee_loss: float | None = Field(None, ge=0.01, le=0.6)
-    knee_factor: float = Field(5.0, ge=1, le=50)
+    knee_factor: float = Field(KNEE_FACTOR, ge=1, le=50)
 
     @model_validator(mode="after")
     def _in_pairs(self) -> Self:
@@ -97,7 +98,7 @@ class Ageing(Section):
             raise ValueError("give observed_years and observed_capacity together, as 5 and 0.91.")
         if self.observed_with and self.observed_years is None:
             raise ValueError("observed_with needs observed_years and observed_capacity.")
-        if "knee_factor" in self.model_fields_set and self.knee_loss is None:
+        if self.knee_factor != KNEE_FACTOR and self.knee_loss is None:
             raise ValueError("knee_factor needs knee_loss, the loss at which the knee starts.")
         return self
 

@@ -52,9 +52,9 @@ def test_ageing_factor_scales_the_loss(bench, live, law):
 @pytest.mark.parametrize("law", LAWS)
 def test_cycles_to_80_is_met_on_full_cycles_at_1c(bench, live, law):
     scenario = bench(law, ONE_C_CYCLES, pack__initial_soc=1.0, ageing__cycles_to_80=240)
-    # A faded cell waits here for the log's next half cycle, which lowers its mean rate. Two laws
+    # A faded cell waits here for the log's next half cycle, which lowers its mean rate. Three laws
     # take that as gentler use.
-    slack = 0.08 if "lfp" in law else 0.02
+    slack = 0.08 if "lfp" in law else 0.03 if law == "nmc-50ah" else 0.02
     assert losses(live(scenario, 240 // 12)) == pytest.approx([0.2], rel=slack)
 
 

@@ -145,7 +145,7 @@ def test_adaptive_counts_what_the_current_sensor_says():
 @pytest.mark.parametrize("exact", [True, False])
 def test_estimates_follow_the_cells_through_a_life_and_a_resume(monkeypatch, exact):
     monkeypatch.setattr("battery_sim.simulation.life.fleets.is_short", lambda *_: exact)
-    changes = {"life.charge_every_days": 3, "life.charge_to_soc": 0.8, "sensors.ocv_error_v": 0.0}
+    changes = {"life.charge_every_days": 4, "life.charge_to_soc": 0.8, "sensors.ocv_error_v": 0.0}
     scenario = load_scenario("default", changes)
     first, whole = (life(scenario, policies="soc", packs=2, days=days) for days in (8, 16))
     assert life(resume=first, days=8).documents == whole.documents

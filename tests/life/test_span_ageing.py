@@ -23,7 +23,7 @@ def test_days_side_by_side_age_a_cell_as_they_do_one_by_one(monkeypatch, law):
         return wear
 
     monkeypatch.setattr(group, "after_all_days", compare)
-    scenario = load_scenario("ev", {"ageing.law": law, "pack.series": 30})
+    scenario = load_scenario("ev", {"ageing": {"law": law}, "pack.series": 30})
     life(scenario, policies="none", packs=2, days=400)
     assert len(compared) > 10
     side_by_side, one_by_one = np.sum(compared, axis=0)
@@ -37,7 +37,7 @@ def test_an_own_law_is_run_day_by_day_and_in_double_precision(tmp_path):
         "    loss = wear.other_loss + one * wear.memory / 1e4\n"
         "    return wear._replace(memory=1 - wear.memory, other_loss=loss)\n"
     )
-    scenario = load_scenario("ev", {"ageing.law": str(tmp_path / "law.py"), "pack.series": 30})
+    scenario = load_scenario("ev", {"ageing": {"law": str(tmp_path / "law.py")}, "pack.series": 30})
     lived = life(scenario, policies="none", packs=1, days=400)
     assert not lived.summary["policies"]["none"]["exact"]
     (pack,) = lived.documents["life-state"]["policies"]["none"]["packs"]

@@ -81,7 +81,7 @@ def test_a_stored_result_still_opens():
 def test_a_packs_age_and_rating_set_its_pace(known_string, tmp_path):
     string = known_string(0, series=4)
     log = string.log(string.drive(0.7, 1.0))
-    fit = battery_sim.fit_pack(log, capacity_ah=60.0, age_years=6, out=tmp_path)
+    fit = battery_sim.fit_pack(log, cell="chen2020", capacity_ah=60.0, age_years=6, out=tmp_path)
     scenario = battery_sim.load_scenario(tmp_path / "scenario.toml")
     ageing, pack = scenario.settings.ageing, scenario.settings.pack
     assert ageing.observed_years == 6

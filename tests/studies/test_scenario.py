@@ -119,7 +119,7 @@ def test_a_pack_starts_as_its_table_measured_it(tmp_path):
     batch = Player(scenario, ["none"], 1).batch
     batch.start(batch.packs.soc, np.array([25.0]), np.zeros(1, np.uint64))
     assert batch.cells.capacity_ah[0] == approx([2.9, 2.75, 3.0])
-    assert batch.cells.resistance_estimate_ohm[0] == approx([0.041, 0.045, 0.039])
+    assert batch.rated_ohm * batch.cells.resistance_factor[0] == approx([0.041, 0.045, 0.039])
     assert batch.cells.soc[0] == approx([0.8, 0.78, 0.81])
     assert scenario.profiles[0][0].values.max() == approx(3.0)
     with pytest.raises(InputError, match="already exists"):
