@@ -24,6 +24,8 @@ AVERAGED = (
     "usable_kwh",
     "soc_spread_pct",
     "worst_cell_loss_pct",
+    "tested_kwh",
+    "score_kwh",
 )
 
 
@@ -31,15 +33,17 @@ def describe(
     scenario: Scenario, law: NamedLaw, fleets: dict[str, Fleet]
 ) -> tuple[Document, dict[str, pd.DataFrame]]:
     packs = {name: pack_table(name, fleet) for name, fleet in fleets.items()}
-    energy = {name: table["delivered_kwh"].to_numpy() for name, table in packs.items()}
+    energy = {name: table["score_kwh"].to_numpy() for name, table in packs.items()}
     rivals = {f"gain_over_{name}_pct": energy[name] for name in BASELINES if name in energy}
     singles = [energy[name] for name, fleet in fleets.items() if len(fleet.state.shares) == 1]
     if len(singles) > 1:
-        rivals["gain_over_hindsight_pct"] = np.max(singles, axis=0)
+        rivals["gain_over_hindsight_pct"] = np.max(
+            [own[: min(map(len, singles))] for own in singles], axis=0
+        )
 
     described, rows = {}, []
     for name, table in packs.items():
-        mean_kwh, margin_kwh = mean_and_margin(energy[name])
+        mean_kwh, margin_kwh = mean_and_margin(table["delivered_kwh"].to_numpy())
         estimates = {"delivered_kwh": (float(mean_kwh), float(margin_kwh))}
         estimates |= {
             key: gain_pct(energy[name], rival) for key, rival in rivals.items() if rival.mean() > 0
@@ -60,6 +64,7 @@ def describe(
                 "shares": (picks / max(picks.sum(), 1.0)).to_dict(),
                 "ends": table["end"].value_counts().to_dict(),
                 "exact": fleets[name].exact,
+                "packs": len(table),
             }
         )
         rows.append(row | plain)
@@ -69,7 +74,7 @@ def describe(
     for key in histories[0]:
         frames[key] = pd.DataFrame([row for history in histories for row in history[key]])
     frames["cells"] = pd.concat(map(_cells, fleets, fleets.values()), ignore_index=True)
-    count, duty = len(next(iter(energy.values()))), scenario.settings.life.duty
+    count, duty = max(map(len, energy.values())), scenario.settings.life.duty
     summary = {
         "packs": count,
         "law": law.name,
@@ -107,6 +112,8 @@ def pack_table(name: str, fleet: Fleet) -> pd.DataFrame:
         | {"years": states["days"] / DAYS_A_YEAR, "cycles": per_day["cycles"] * states["days"]}
         | distance
         | {"worst_cell_loss_pct": 100.0 * fleet.capacity_loss.max(1)}
+        | {"tested_kwh": fleet.tested_wh / 1e3}
+        | {"score_kwh": states["delivered_j"] / J_PER_KWH * fleet.credit}
         | {"usable_kwh": per_day["usable_wh_days"] / 1e3}
         | {
             "soc_spread_pct": 100.0
@@ -117,6 +124,7 @@ def pack_table(name: str, fleet: Fleet) -> pd.DataFrame:
 
 def _history(name: str, fleet: Fleet) -> dict[str, list[Document]]:
     """The first pack through its life: as a whole, and its controllers."""
+    assert fleet.last_sample
     history, usage = [], []
     before = dict.fromkeys(fleet.last_sample.picks, 0.0)
     for sample in map(dict, [*fleet.state.history, fleet.last_sample]):
@@ -139,6 +147,7 @@ def _history(name: str, fleet: Fleet) -> dict[str, list[Document]]:
 
 def _cells(name: str, fleet: Fleet) -> pd.DataFrame:
     """The first pack through its life, cell by cell."""
+    assert fleet.last_sample
     samples = [*fleet.state.history, fleet.last_sample]
     series = len(samples[0].capacity_ah)
     columns = {

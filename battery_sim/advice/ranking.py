@@ -11,8 +11,10 @@ from battery_sim.simulation.life.cautions import SHORTEST_LIFE_DAYS
 from battery_sim.support.arrays import Array
 from battery_sim.support.statistics import mean_and_margin
 
-# A smaller gain is within the error of long steps, and not worth any hardware.
+# A smaller gain is not worth any change.
 LEAST_GAIN_PCT = 0.5
+# How far long steps may be off in a gain: so many points, and this share of it.
+LONG_STEP_ERROR_PCT, LONG_STEP_ERROR_SHARE = 0.5, 0.05
 ROUNDING = 1e-9
 
 
@@ -20,9 +22,24 @@ class Gain(NamedTuple):
     value: float
     margin: float  # half of its 95 % interval
 
+    @property
+    def low(self) -> float:
+        return self.value - self.margin
+
+    @property
+    def high(self) -> float:
+        return self.value + self.margin
+
+    def with_long_steps(self) -> "Gain":
+        """The margin also covers their error."""
+        error = LONG_STEP_ERROR_PCT + LONG_STEP_ERROR_SHARE * abs(self.value)
+        return Gain(self.value, float(np.hypot(self.margin, error)))
+
 
 def gain_pct(energy: Array, rival: Array) -> Gain:
     """The ratio of two means over the same packs, with its paired margin, in per cent."""
+    common = min(len(energy), len(rival))
+    energy, rival = energy[:common], rival[:common]
     ratio = energy.mean() / rival.mean()
     _, margin = mean_and_margin((energy - ratio * rival) / rival.mean())
     return Gain(100.0 * (ratio - 1.0), 100.0 * float(margin))
@@ -31,6 +48,38 @@ def gain_pct(energy: Array, rival: Array) -> Gain:
 def is_clear(gains: Sequence[Gain], least: float = LEAST_GAIN_PCT) -> bool:
     """Whether each gain is more than luck, and their mean is enough to matter."""
     return all(gain.value > gain.margin for gain in gains) and mean_of(gains) >= least
+
+
+def is_worth_trying(gains: Sequence[Gain]) -> bool:
+    """A setting that is free, and can be undone, need only gain clearly under most ageing laws.
+
+    But what it loses under another must be less than what it typically gains.
+    """
+    typical, worst = median_of(gains), min(gain.value for gain in gains)
+    most = 2 * sum(gain.low > 0.0 for gain in gains) > len(gains)
+    return most and typical >= max(LEAST_GAIN_PCT, -worst)
+
+
+def could_matter(gains: Sequence[Gain]) -> bool:
+    """Whether it clearly gains under some ageing law, by enough not to be hidden."""
+    return any(is_clear([gain], 2 * LEAST_GAIN_PCT) for gain in gains)
+
+
+def still_in_the_race(gains: dict[str, list[Gain]]) -> list[str]:
+    """The rivals that more packs could yet show to win, to be as good, or to matter."""
+    surely = max(
+        (np.mean([g.low for g in own]) for own in gains.values() if is_clear(own)), default=0.0
+    )
+    return [
+        name
+        for name, own in gains.items()
+        if np.mean([gain.high for gain in own]) >= max(LEAST_GAIN_PCT, surely - LEAST_GAIN_PCT)
+        or (not surely and max(gain.high for gain in own) >= 2 * LEAST_GAIN_PCT)
+    ]
+
+
+def median_of(gains: Sequence[Gain]) -> float:
+    return float(np.median([gain.value for gain in gains]))
 
 
 def mean_of(gains: Sequence[Gain]) -> float:
@@ -47,7 +96,7 @@ class Score:
 
     @classmethod
     def of_life(cls, packs: pd.DataFrame) -> Self:
-        return cls(float(packs["delivered_kwh"].mean()), packs=packs)
+        return cls(float(packs["score_kwh"].mean()), packs=packs)
 
     @property
     def unfinished(self) -> bool:
@@ -61,7 +110,7 @@ class Score:
         """Of one life over another on the same packs. There is none over a life of nothing."""
         if self.packs is None or rival.packs is None or rival.value <= 0.0:
             return Gain(0.0, 0.0)
-        return gain_pct(*(packs["delivered_kwh"].to_numpy() for packs in (self.packs, rival.packs)))
+        return gain_pct(*(packs["score_kwh"].to_numpy() for packs in (self.packs, rival.packs)))
 
     def beats(self, rival: Self) -> bool:
         if self.packs is None or rival.packs is None:
@@ -101,7 +150,7 @@ def best_under_all_laws(gains: dict[str, list[Gain]]) -> tuple[str, list[str]]:
         close = [n for n in sure if n != best and means[n] > means[best] - LEAST_GAIN_PCT]
         return "gain", [best, *close]
     # "Bleed resistors are enough" must not hide a policy that gains under some of the laws.
-    disputed = [n for n in gains if any(is_clear([gain], 2 * LEAST_GAIN_PCT) for gain in gains[n])]
+    disputed = [n for n in gains if could_matter(gains[n])]
     best = max(disputed or gains, key=means.__getitem__)
     # With a gain under every law, it is the packs that leave it open, and not the laws.
     by_law = disputed and min(gain.value for gain in gains[best]) < LEAST_GAIN_PCT

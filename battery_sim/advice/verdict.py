@@ -1,38 +1,43 @@
-"""Which balancing to use: the main policies' lives, under each ageing law for the chemistry."""
+"""What to do: free settings first, then hardware against the best that is free."""
 
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from battery_sim.advice import life_tables
-from battery_sim.advice.ranking import Gain, Score, best_under_all_laws
+from battery_sim.advice import free_settings, life_tables, what_ifs
+from battery_sim.advice.contest import LEVELLERS, SPARERS, Contest, own_bleed_rules
+from battery_sim.advice.free_settings import LIMIT, Limit
+from battery_sim.advice.law_choice import choose_laws
+from battery_sim.advice.ranking import (
+    LEAST_GAIN_PCT,
+    Gain,
+    best_under_all_laws,
+    could_matter,
+    is_clear,
+    is_worth_trying,
+    mean_of,
+)
+from battery_sim.advice.trials import Trial, Trials, single
 from battery_sim.cells.chemistry import chemistry_of
+from battery_sim.jobs.progress import part
 from battery_sim.jobs.runner import Runner
-from battery_sim.physics.ageing.published import FITTED_LAWS
-from battery_sim.scenario.ageing_law import NamedLaw
-from battery_sim.scenario.packs import draw_packs
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.simulation.life import cautions
-from battery_sim.simulation.life.adaptive import learners_for
-from battery_sim.simulation.life.fleets import Fleet, FleetSpec, StudySize, age_fleets
-from battery_sim.simulation.life.observed_pace import at_observed_pace
+from battery_sim.simulation.life.fleets import StudySize
 from battery_sim.simulation.policies import Policy
 from battery_sim.support.arrays import Document
 from battery_sim.support.errors import InputError
 
-BLEED_RULES = ("bleed-voltage", "bleed-soc", "top-bleed")
-MAIN_CONTROLLERS = ("soc", "voltage", "wear", "predictive")
 FIGURES = (
     "years",
     "delivered_kwh",
     "usable_kwh",
+    "tested_kwh",
     "balancer_loss_kwh",
     "soc_spread_pct",
     "worst_cell_loss_pct",
     "max_years_share",
 )
-Lives = dict[str, dict[str, Fleet]]  # by law, and then by policy
 
 
 class Judgement(NamedTuple):
@@ -41,110 +46,265 @@ class Judgement(NamedTuple):
     cautions: list[str]
 
 
-def judge(runner: Runner, scenario: Scenario, learned: Policy, size: StudySize) -> Judgement:
+def judge(
+    runner: Runner, scenario: Scenario, learned: Policy, size: StudySize, first_packs: int
+) -> Judgement:
+    """Every policy lives on `first_packs` packs, and close rivals on all of `size`."""
     try:
         notes = cautions.of_scenario(scenario)
+        laws = choose_laws(scenario, notes)
     except InputError as error:
         verdict = _blank(scenario, "no-life") | {"message": str(error)}
-        return Judgement(
-            {"life": None, "verdict": verdict}, {}, [f"There is no life study. {error}"]
+        caution = f"There is no life study. {error}"
+        return Judgement({"life": None, "verdict": verdict}, {}, [caution])
+    trials = Trials(runner, scenario, list(laws), size._replace(shares_lanes=True))
+    usual = "bleed-voltage" if scenario.settings.balancer.bleed_a else "none"
+    first_rule = [*own_bleed_rules(scenario), usual][0]
+    with part("Trying charge limits", 0.2):
+        limit, limits = free_settings.try_limits(trials, first_rule, first_packs)
+    with part("Tuning the bleed rule", 0.05):
+        contest = Contest(
+            trials, limit, free_settings.tune_bleed(trials, limit, first_packs), learned
         )
-    laws, policies = _laws(scenario, notes), _policies(scenario, learned)
-    specs = [FleetSpec(policy, law) for law in laws for policy in policies]
-    aged = iter(age_fleets(runner, scenario, specs, size))
-    lives = {law.name: {policy.name: next(aged) for policy in policies} for law in laws}
+    with part("Ageing under each policy", 0.4):
+        contest.run(list(contest.policies), first_packs)
+
+    verdict = _blank(scenario, "tie") | {"laws": {law.name: why for law, why in laws.items()}}
+    finished = [law for law in laws if not _unfinished(contest, law.name)]
+    # A law under which some life is unfinished says nothing about gains.
+    trials.laws = finished if trials.laws[0] in finished else trials.laws
+    baseline, options = contest.best_bleed_rule(), pd.DataFrame()
+    if trials.laws[0] not in finished:
+        verdict["reason"] = "unfinished"
+    elif any(trials.score(contest.trial(baseline), law.name).brief for law in trials.laws):
+        verdict["reason"] = "brief"
+    else:
+        with part("Giving close rivals more packs", 0.15):
+            baseline, finalists = contest.race(size.packs)
+        verdict |= _winner(contest, baseline, finalists)
+        with part("Checking the advice", 0.1):
+            verdict |= _free_and_at_stake(contest, baseline, first_packs)
+        with part("Varying the assumptions", 0.1):
+            verdict |= _depends_on(contest, baseline, verdict, first_packs)
+        verdict["limits"] = [_of_limit(trials, first_rule, one) for one in limits]
+        options = _options(contest, baseline, verdict)
+
+    names = _shown_names(contest, baseline)
+    fleets = {
+        law: {names[name]: trials.fleet(contest.trial(name), law.name) for name in names}
+        for law in laws
+    }
     for law in laws:
-        notes += cautions.of_fleets(scenario, law, list(lives[law.name].values()), size.days)
-    life, frames = life_tables.describe(scenario, laws[0], lives[laws[0].name])
-    verdict, by_law = decide(scenario, lives)
-    frames = {f"life_{name}": table for name, table in frames.items()} | {"laws": by_law}
+        notes += cautions.of_fleets(scenario, law, list(fleets[law].values()), size.days)
+    life, frames = life_tables.describe(scenario, trials.laws[0], fleets[trials.laws[0]])
+    by_law = pd.DataFrame(
+        {"law": law.name, "policy": names[name]} | _row(contest, name, baseline, law.name)
+        for law in laws
+        for name in names
+    )
+    frames = {f"life_{name}": table for name, table in frames.items()}
+    frames |= {"laws": by_law, "options": options}
+    verdict |= {
+        "baseline": names[baseline],
+        "bleed_rules": [names[n] for n in contest.bleeding if n in names],
+    }
     return Judgement({"life": life | {"warnings": notes}, "verdict": verdict}, frames, notes)
 
 
-def _laws(scenario: Scenario, notes: list[str]) -> list[NamedLaw]:
-    """The scenario's own comes first."""
-    laws, chemistry = [at_observed_pace(scenario, scenario.law)], chemistry_of(scenario.cell)
-    for name, law in FITTED_LAWS.items():
-        if law.chemistry == chemistry and name != scenario.law.name:
-            try:
-                NamedLaw(name).on(draw_packs(scenario.settings), scenario.settings.ageing)
-                laws.append(at_observed_pace(scenario, NamedLaw(name)))
-            except InputError as error:
-                notes.append(f"The law {name} is left out. {error}")
-    if len(laws) == 1:
-        notes.append("The verdict rests on one ageing law, and so hides how much that matters.")
-    return laws
+def _unfinished(contest: Contest, law: str) -> bool:
+    return any(contest.trials.score(contest.trial(n), law).unfinished for n in contest.policies)
 
 
-def _policies(scenario: Scenario, learned: Policy) -> list[Policy]:
-    settings = scenario.settings
-    own = settings.learning.arms or [*MAIN_CONTROLLERS, *settings.controllers]
-    names = dict.fromkeys(["none", *BLEED_RULES, *own])
-    fit = [name for name in names if scenario.controllers[name].runs_on(settings.balancer)]
-    learners = [Policy(name, {}) for name in learners_for(scenario)]
-    return [*(Policy(name, {name: 1.0}) for name in fit), learned, *learners]
+def _shown_names(contest: Contest, baseline: str) -> dict[str, str]:
+    """A tuned rule that is advised takes its controller's name, as it does in advised.toml."""
+    names = {name: name for name in contest.policies if name != contest.tuned_name}
+    if contest.tuned and baseline == contest.tuned_name:
+        rule = contest.tuned.controller
+        names |= {rule: f"{rule}, untuned", baseline: rule}
+    return names
 
 
-def decide(scenario: Scenario, lives: Lives) -> tuple[Document, pd.DataFrame]:
-    """The verdict, and a table of each policy's gain over the baseline under each law."""
-    own = scenario.law.name
-    packs = {
-        law: {name: life_tables.pack_table(name, fleet) for name, fleet in fleets.items()}
-        for law, fleets in lives.items()
-    }
-    finished = [law for law in lives if all("running" not in f.end for f in lives[law].values())]
-    # A law under which some life is unfinished says nothing about gains.
-    laws = finished if own in finished else list(lives)
-    bleeding = [
-        name
-        for name, fleet in lives[own].items()
-        if list(fleet.state.shares) == [name] and scenario.controllers[name].uses == ("bleed",)
-    ]
-    # The product is the fair mean over laws whose lives differ in length.
-    baseline = max(
-        bleeding or ["none"],
-        key=lambda name: np.prod([packs[law][name]["delivered_kwh"].mean() for law in laws]),
-    )
-    by_law = pd.DataFrame(
-        {"law": law, "policy": name} | _against(table, fleets[baseline])
-        for law, fleets in packs.items()
-        for name, table in fleets.items()
-    )
-    verdict = _blank(scenario, "tie") | {"baseline": baseline, "bleed_rules": bleeding}
-    if own not in finished:
-        return verdict | {"reason": "unfinished"}, by_law
-    if any(Score.of_life(packs[law][baseline]).brief for law in laws):
-        return verdict | {"reason": "brief"}, by_law
-    gains = {
-        name: [_gain(packs[law][name], packs[law][baseline]) for law in laws]
-        for name in lives[own]
-        if name not in ("none", *bleeding)
-    }
-    reason, (contender, *as_good) = best_under_all_laws(gains)
-    counted = by_law[by_law["law"].isin(laws)]
-    mine, theirs = (counted[counted["policy"] == n].set_index("law") for n in (contender, baseline))
-    return verdict | {
+def _row(contest: Contest, name: str, baseline: str, law: str) -> Document:
+    trials, trial = contest.trials, contest.trial(name)
+    gain, packs = trials.gain(trial, contest.trial(baseline), law), trials.packs(trial, law)
+    gains = {"gain_pct": gain.value, "gain_pct_low": gain.low, "gain_pct_high": gain.high}
+    return gains | _figures(packs) | {"packs": len(packs)}
+
+
+def _figures(packs: pd.DataFrame) -> Document:
+    return packs.assign(max_years_share=packs["end"] == "years")[list(FIGURES)].mean().to_dict()
+
+
+def _winner(contest: Contest, baseline: str, finalists: list[str]) -> Document:
+    trials, gains = contest.trials, contest.gains(baseline)
+    reason, (contender, *as_good) = best_under_all_laws({n: gains[n] for n in finalists or gains})
+    scenario, own = trials.scenario, gains[contender][0]
+    if reason == "gain" and trials.size.packs == 1 and what_ifs.drawn_spreads(scenario):
+        reason, as_good = "one-pack", []
+    elif reason == "gain" and len(trials.laws) == 1 and not scenario.law.source:
+        reason, as_good = "one-law", []
+    pair = contest.trial(contender), contest.trial(baseline)
+    mine, theirs = ({law.name: trials.packs(one, law.name) for law in trials.laws} for one in pair)
+    gains |= contest.gains(baseline, ["none"])
+    return trials.described(*pair) | {
         "policy": contender if reason == "gain" else None,
         "reason": reason,
         "contender": contender,
         "as_good": as_good,
-        "gain_pct": mine.loc[own, "gain_pct"],
-        "gain_pct_interval": [mine.loc[own, "gain_pct_low"], mine.loc[own, "gain_pct_high"]],
-        "gain_pct_by_law": mine["gain_pct"].to_dict(),
-        "contender_by_law": mine[list(FIGURES)].to_dict("index"),
-        "baseline_by_law": theirs[list(FIGURES)].to_dict("index"),
-    }, by_law
+        "gain_pct": own.value,
+        "gain_pct_interval": [own.low, own.high],
+        "range_pct": trials.range_pct(*pair),
+        "test_pct": trials.test_pct(*pair),
+        "contender_by_law": {law: _figures(packs) for law, packs in mine.items()},
+        "baseline_by_law": {law: _figures(theirs[law][: len(mine[law])]) for law in theirs},
+        "other_rivals": {
+            name: trials.described(contest.trial(name), pair[1])["gain_pct_by_law"]
+            for name, own in gains.items()
+            if name != baseline and _outdoes(own, gains[contender])
+        },
+    }
 
 
-def _gain(packs: pd.DataFrame, baseline: pd.DataFrame) -> Gain:
-    return Score.of_life(packs).gain_pct(Score.of_life(baseline))
+def _outdoes(gains: list[Gain], contender: list[Gain]) -> bool:
+    pairs = zip(gains, contender, strict=True)
+    return could_matter(
+        [own for own, theirs in pairs if own.value > theirs.value + LEAST_GAIN_PCT / 2]
+    )
 
 
-def _against(packs: pd.DataFrame, baseline: pd.DataFrame) -> Document:
-    gain, margin = _gain(packs, baseline)
-    gains = {"gain_pct": gain, "gain_pct_low": gain - margin, "gain_pct_high": gain + margin}
-    means = packs.assign(max_years_share=packs["end"] == "years")[list(FIGURES)].mean()
-    return gains | means.to_dict()
+def _free_and_at_stake(contest: Contest, baseline: str, packs: int) -> Document:
+    """Each free setting's gain is that of the advised scenario over itself with that undone."""
+    trials, scenario, advised = contest.trials, contest.trials.scenario, contest.trial(baseline)
+    limit = {key: value for key, value in contest.changes.items() if key == LIMIT}
+    unlimited = Trial({k: v for k, v in contest.changes.items() if k != LIMIT}, advised.policy)
+    equal = Trial(limit | {"pack.equal_cells": True}, single("none"))
+    trials.run([unlimited, equal], packs)
+
+    names, keys = _shown_names(contest, baseline), dict(limit)
+    free: list[Document] = []
+    if limit and is_worth_trying(trials.gains(advised, unlimited)):
+        undo = {LIMIT: scenario.settings.life.charge_to_soc}
+        free.append(
+            _setting(trials, advised, unlimited, limit, undo) | {"against": names[baseline]}
+        )
+    rule, thresholds = names[baseline], {}
+    if baseline != "none":
+        arm = trials.changed(contest.changes).controllers[baseline]
+        thresholds = {f"controllers.{rule}.{key}": value for key, value in arm.parameters.items()}
+    keys |= thresholds if baseline == contest.tuned_name else {}
+    own_rules = own_bleed_rules(scenario)
+    before = [*own_rules, rule][0]
+    if thresholds and is_worth_trying(trials.gains(advised, contest.trial(before))):
+        undo = {
+            f"controllers.{before}.{k}": v
+            for k, v in scenario.controllers[before].parameters.items()
+        }
+        free.append(
+            _setting(trials, advised, contest.trial(before), thresholds, undo) | {"against": before}
+        )
+    free.sort(key=lambda setting: -sum(setting["gain_pct_by_law"].values()))
+    return {
+        "free": [setting | {"policy": rule} for setting in free],
+        "advised": keys,
+        "own_rules": {
+            name: trials.described(contest.trial(name), advised)["gain_pct_by_law"]
+            for name in own_rules
+        },
+        "equal_cells_gain_pct_by_law": trials.described(equal, advised)["gain_pct_by_law"],
+    }
+
+
+def _setting(
+    trials: Trials, trial: Trial, rival: Trial, keys: Document, undo: Document
+) -> Document:
+    price = {"range_pct": trials.range_pct(trial, rival)}
+    return {"set": keys, "instead_of": undo} | trials.described(trial, rival) | price
+
+
+def _depends_on(contest: Contest, baseline: str, verdict: Document, packs: int) -> Document:
+    """All assumptions are moved at once. Only if that changes the advice is each tried alone."""
+    trials, winner = contest.trials, verdict["policy"]
+    tried = what_ifs.assumptions(trials.scenario, for_hardware=winner is None)
+    if not (tried and trials.scenario.settings.balancer.transfer_limit_a):
+        return {}
+    gains = contest.gains(baseline)
+    rivals = [winner or verdict["contender"]]
+    for family in () if winner else (LEVELLERS, SPARERS):
+        if members := [name for name in family if name in gains]:
+            rivals.append(max(members, key=lambda name: mean_of(gains[name])))
+    rivals = list(dict.fromkeys(rivals))
+
+    def run(each: list[Document]) -> None:
+        trials.run(
+            (contest.trial(n, changes) for changes in each for n in (baseline, *rivals)), packs
+        )
+
+    def advice(changes: Document) -> Document | None:
+        """None if it is unchanged. Few packs ran, so the margins are those of the full contest."""
+        found = {}
+        for name in rivals:
+            own = trials.gains(contest.trial(name, changes), contest.trial(baseline, changes))
+            found[name] = [
+                Gain(g.value, full.margin) for g, full in zip(own, gains[name], strict=True)
+            ]
+        clear = [name for name in rivals if is_clear(found[name])]
+        if bool(clear) == bool(winner):
+            return None
+        best = max(clear or rivals, key=lambda name: mean_of(found[name]))
+        described = trials.described(contest.trial(best, changes), contest.trial(baseline, changes))
+        policy = best if clear else _shown_names(contest, baseline)[baseline]
+        return {"set": changes, "policy": policy, "gain_pct_by_law": described["gain_pct_by_law"]}
+
+    found: Document = {"varied": [what_if.words for what_if in tried], "depends_on": []}
+    if verdict["reason"] in ("one-pack", "one-law"):
+        return {}
+    together = {key: value for what_if in tried for key, value in what_if.changes.items()}
+    run([together])
+    if jointly := advice(together):
+        run([what_if.changes for what_if in tried])
+        found["depends_on"] = [
+            alone | {"if": what_if.words, "measure": what_if.measure}
+            for what_if in tried
+            if (alone := advice(what_if.changes))
+        ] or [jointly | {"if": "all of these hold at once", "measure": tried[0].measure}]
+    return found
+
+
+def _of_limit(trials: Trials, rule: str, limit: Limit) -> Document:
+    pair = Trial({LIMIT: limit.soc}, single(rule)), Trial({}, single(rule))
+    price = {"range_pct": trials.range_pct(*pair), "serves_duty": limit.serves}
+    return {"charge_to_soc": limit.soc} | trials.described(*pair) | price
+
+
+def _options(contest: Contest, baseline: str, verdict: Document) -> pd.DataFrame:
+    """Life against range for all that was tried, from the baseline at the scenario's own limit."""
+    trials, names, advised = (
+        contest.trials,
+        _shown_names(contest, baseline),
+        contest.trial(baseline),
+    )
+    origin = Trial({k: v for k, v in contest.changes.items() if k != LIMIT}, advised.policy)
+    rows: list[Document] = []
+
+    def add(option: str, kind: str, gains: Document, range_pct: float) -> None:
+        rows.extend(
+            {"option": option, "kind": kind, "law": law, "gain_pct": gain, "range_pct": range_pct}
+            for law, gain in gains.items()
+        )
+
+    for name, shown in names.items():
+        pair = contest.trial(name), origin
+        kind = "hardware" if name in contest.rivals else "bleed"
+        add(shown, kind, trials.described(*pair)["gain_pct_by_law"], trials.range_pct(*pair))
+    for limit in verdict["limits"]:
+        kind = "limit" if limit["serves_duty"] else "limit that fails the duty"
+        add(
+            f"{100 * limit['charge_to_soc']:.0f} %",
+            kind,
+            limit["gain_pct_by_law"],
+            limit["range_pct"],
+        )
+    return pd.DataFrame(rows)
 
 
 def _blank(scenario: Scenario, reason: str) -> Document:
@@ -164,6 +324,10 @@ def _blank(scenario: Scenario, reason: str) -> Document:
     return empty | {
         "gain_pct_by_law": {},
         "bleed_rules": [],
+        "free": [],
+        "advised": {},
+        "equal_cells_gain_pct_by_law": {},
+        "depends_on": [],
         "reason": reason,
         "law": scenario.law.name,
         "setting": setting,

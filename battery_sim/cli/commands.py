@@ -73,6 +73,7 @@ def _root(
     "repeats",
     "life",
     "packs",
+    "exact",
     "settings",
     *flags.RUNNING,
     out=Path("results"),

@@ -32,8 +32,12 @@ FLAGS: dict[str, object] = {
     "seed": Annotated[int | None, Option(help="Seed of the random numbers. Default: 0.")],
     "workers": Annotated[int | None, Option(help="Local cores to use. Default: all.")],
     "scheduler": Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")],
-    "episodes": Annotated[int | None, Option(help="Episodes for each controller. Default: 20000.")],
-    "rounds": Annotated[int | None, Option(help="Rounds that a learner plays. Default: 10000.")],
+    "episodes": Annotated[
+        int | None, Option(help="Episodes for each controller. Default: 20000; run: as needed.")
+    ],
+    "rounds": Annotated[
+        int | None, Option(help="Rounds that a learner plays. Default: 10000; run: up to that.")
+    ],
     "repeats": Annotated[
         int | None, Option(help="Runs of each learner. Default: 10; synthetic: 100.")
     ],

@@ -28,6 +28,10 @@ class Picker:
         """`draws` are uniform random numbers, with the packs on the last axis."""
         return np.zeros(draws.shape[-1], np.int64)
 
+    def usual_arms(self, batch: Batch) -> Ints:
+        """What each pack would mostly play now. Nothing is learnt from it."""
+        return self.choose(np.zeros(batch.width))
+
     def after_round(self, batch: Batch, arms: Ints, tallies: Sequence[Tallies]) -> None:
         """Called only on days that are stepped exactly."""
 
@@ -46,7 +50,22 @@ class Mix(Picker):
     def __init__(self, arms: Sequence[Arm], shares: Sequence[float]) -> None:
         super().__init__(arms)
         self.by_round = self.draws = len(arms) > 1
-        self._edges = np.cumsum(shares)[:-1]
+        self._edges, self._usual = np.cumsum(shares)[:-1], int(np.argmax(shares))
 
     def choose(self, draws: Array) -> Ints:
         return np.searchsorted(self._edges, draws, side="right")
+
+    def usual_arms(self, batch: Batch) -> Ints:
+        return np.full(batch.width, self._usual)
+
+
+class OneEach(Picker):
+    """Each pack keeps to a controller of its own."""
+
+    def __init__(self, arms: Sequence[Arm]) -> None:
+        distinct = {arm.name: arm for arm in arms}
+        super().__init__(list(distinct.values()))
+        self._playing = np.array([list(distinct).index(arm.name) for arm in arms])
+
+    def choose(self, draws: Array) -> Ints:
+        return self._playing

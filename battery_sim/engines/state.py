@@ -136,7 +136,8 @@ class PackState(PackTally[T]):
     step_s: T
     idle_s: T  # since the load last flowed
     rested_s: T  # likewise, or since the count was last corrected
-    charged: T  # 1 once a charger has stopped
+    charged: T  # 1 once a charger or a tester has stopped
+    asks_twice: T  # 1 where strides ask the controller twice
     mean_capacity_ah: T
     mean_resistance_ohm: T
     # Within a step.
@@ -219,7 +220,7 @@ class Port(NamedTuple):
     demand_is_power: bool
     max_voltage_v: float  # of any cell
     max_pack_v: float
-    cutoff_a: float  # a charger stops for good below this current; 0 when there is no charger
+    cutoff_a: float  # a charger or a tester stops for good below this current; else 0
 
 
 class Model(NamedTuple):
@@ -228,7 +229,7 @@ class Model(NamedTuple):
     step_s: float
     look_up_steps: int
     gathers: bool
-    asks_twice: bool  # in strides
+    asks_twice: bool  # in any lane
     port: Port
     rated_ah: float
     heat_capacity_j_per_k: float

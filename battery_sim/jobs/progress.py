@@ -3,33 +3,105 @@
 import logging
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
 
+from numba.core.event import Listener, install_listener
 from rich.console import Console
 from rich.progress import Progress
 
 # Where there is no terminal to draw a bar in, a line is logged this often.
 LOG_EVERY_S = 20.0
 _log = logging.getLogger("battery_sim")
+Show = Callable[[str, float], None]
+
+
+@dataclass
+class _Part:
+    """A stretch of one bar."""
+
+    show: Show
+    label: str
+    start: float
+    width: float
+    used: float = 0.0  # the share of it that its own parts have taken
+
+
+_current: ContextVar[_Part | None] = ContextVar("part", default=None)
+
+
+@contextmanager
+def part(label: str, share: float = 1.0) -> Iterator[None]:
+    """The work within takes this share of the part that it is in, or else has a bar of its own."""
+    with ExitStack() as stack:
+        if outer := _current.get():
+            own = _Part(
+                outer.show, label, outer.start + outer.used * outer.width, share * outer.width
+            )
+            outer.used += share
+        else:
+            own = _Part(stack.enter_context(_bar()), label, 0.0, 1.0)
+        stack.callback(_current.reset, _current.set(own))
+        yield
 
 
 @contextmanager
 def progress_display(label: str) -> Iterator[Callable[[float], None]]:
     """Yields a function that takes the share of the work that is done."""
+    if own := _current.get():
+        yield lambda share: own.show(own.label, own.start + share * own.width)
+        return
+    with _bar() as show:
+        yield lambda share: show(label, share)
+
+
+class _Clock(Listener):
+    """Stands still while Numba compiles, which says nothing about how long the rest will take."""
+
+    def __init__(self) -> None:
+        self._compiling_s, self._since_s, self._depth = 0.0, 0.0, 0
+
+    def on_start(self, event: object) -> None:
+        if not self._depth:
+            self._since_s = time.monotonic()
+        self._depth += 1
+
+    def on_end(self, event: object) -> None:
+        self._depth = max(self._depth - 1, 0)
+        if not self._depth and self._since_s:
+            self._compiling_s += time.monotonic() - self._since_s
+
+    def working_s(self) -> float:
+        return (self._since_s if self._depth else time.monotonic()) - self._compiling_s
+
+
+@contextmanager
+def _bar() -> Iterator[Show]:
+    with install_listener("numba:compiler_lock", _Clock()) as clock, _shown(clock) as show:
+        yield show
+
+
+@contextmanager
+def _shown(clock: _Clock) -> Iterator[Show]:
     console = Console(stderr=True)
     if console.is_terminal:
-        with Progress(console=console, transient=True) as progress:
-            bar = progress.add_task(label, total=1.0)
-            yield lambda share: progress.update(bar, completed=share)
+        with Progress(console=console, transient=True, get_time=clock.working_s) as progress:
+            bar = progress.add_task("", total=1.0)
+            yield lambda label, share: progress.update(
+                bar, description=label, completed=max(share, progress.tasks[0].completed)
+            )
         return
-    _log.info("%s...", label)
-    last_s, last_share = time.monotonic(), 0.0
+    last_label, last_s, last_share = "", clock.working_s(), 0.0
 
-    def log(share: float) -> None:
-        nonlocal last_s, last_share
-        if (passed_s := time.monotonic() - last_s) > LOG_EVERY_S and share > last_share + 0.01:
+    def log(label: str, share: float) -> None:
+        nonlocal last_label, last_s, last_share
+        if label != last_label:
+            _log.info("%s...", label)
+            last_label = label
+        if (passed_s := clock.working_s() - last_s) > LOG_EVERY_S and share > last_share + 0.01:
             left_s = passed_s * (1.0 - share) / (share - last_share)
             _log.info("%s: %.0f %% done, about %.0f s left.", label, 100 * share, left_s)
-            last_s, last_share = time.monotonic(), share
+            last_s, last_share = clock.working_s(), share
 
     yield log

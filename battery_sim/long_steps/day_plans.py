@@ -46,6 +46,7 @@ class StretchSetup(NamedTuple):
     tallied: bool
     scored: bool  # whether its energy counts as delivered
     rounds: float  # how many of a policy's rounds it makes
+    to_daily_limit: bool
 
 
 class DayPlan(NamedTuple):
@@ -104,7 +105,9 @@ def _plan(calendar: Calendar, number: int) -> DayPlan:
             if segment.round_keys is not None:
                 share = len(segment.round_keys) * (piece.stop - piece.start) / steps / count
                 keys.append(segment.round_keys[piece.start // (segment.round_steps or steps)])
-            setup = StretchSetup(*port, day.ambient_c, cooled, 0.0, False, not charges, share)
+            setup = StretchSetup(
+                *port, day.ambient_c, cooled, 0.0, False, not charges, share, segment.to_daily_limit
+            )
             setups += [setup if piece.start else setup._replace(below_soc=segment.below_soc)]
             setups += [setup] * (count - 1)
             rounds += [len(keys) - 1] * count

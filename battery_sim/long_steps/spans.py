@@ -30,10 +30,15 @@ def shortfall(unserved_share: float, allowed_share: float, by_throughput: bool) 
     return unserved_share / max(trusted, 1e-12)
 
 
+def longest_span(life_days: int) -> int:
+    """A power of two. Every span ends by the next multiple of it."""
+    return 2 ** (max(min(LONGEST_SPAN, life_days // SPANS_A_LIFE), 1).bit_length() - 1)
+
+
 def span_days(calendar: Calendar, day: int, life_days: int, cells: int, short: float) -> int:
     """Up to the next multiple of a power of two. Young cells fade fast, so spans start short."""
     longest = WATCHFUL_SPAN if short > WATCHED_SHORTFALL else LONGEST_SPAN
     longest = min(longest, MOST_CELL_PIECES // (cells * plan_of(calendar, day).pieces))
-    most = max(min(longest, day // 4, life_days // SPANS_A_LIFE), 1)
+    most = max(min(longest, day // 4, longest_span(life_days)), 1)
     span = 2 ** (most.bit_length() - 1)
     return span - day % span

@@ -74,7 +74,7 @@ def _swing_a(pack: PackState[Lanes], model: Model, port: Port) -> Lanes:
     swing_a = pack.seen_swing / pack.open_v if port.demand_is_power else pack.seen_swing
     noise_a = MEAN_NOISE * model.noise_a
     swing_a = where(pack.shortfall_w == 0.0, swing_a, 0.0)
-    return max(swing_a, where(abs(pack.load_a) < noise_a, noise_a, 0.0))
+    return pack.asks_twice * max(swing_a, where(abs(pack.load_a) < noise_a, noise_a, 0.0))
 
 
 @inline

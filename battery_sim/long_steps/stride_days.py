@@ -13,7 +13,7 @@ from battery_sim.engines.tallies import PACK_FIELDS, Tallies
 from battery_sim.long_steps.day_plans import DayPlan, StretchSetup, plan_of
 from battery_sim.long_steps.levels import Condensed
 from battery_sim.long_steps.stride_kernel import Stretches, TallyMemory, stride
-from battery_sim.scenario.days import Calendar
+from battery_sim.scenario.days import Calendar, daily_limit_v
 from battery_sim.support.arrays import Ints
 from battery_sim.support.interrupts import stop_if_interrupted
 from battery_sim.support.units import DAY_S
@@ -44,6 +44,8 @@ def _stride(
     setups = np.concatenate([plan.setups for plan in plans]).T.copy()
     shared = dict(zip(StretchSetup._fields, setups, strict=True))
     scored, rounds = shared.pop("scored") > 0.0, shared.pop("rounds")
+    limit_v = min(daily_limit_v(batch.scenario), model.port.max_voltage_v)
+    shared["max_voltage_v"][shared.pop("to_daily_limit") > 0.0] = limit_v
     own = np.concatenate([plan.own for plan in plans], axis=1).take(columns, axis=2)
     draws = np.zeros(len(columns))
     if picker.draws:

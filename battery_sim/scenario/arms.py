@@ -4,7 +4,7 @@ import inspect
 import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path
 from types import FunctionType
 from typing import cast
@@ -51,7 +51,7 @@ class Arm:
         """Long steps could miss the timers of a user's law, and cannot call back into Python."""
         return bool(self.source) and (bool(memory_of(self.function)) or takes_arrays(self.function))
 
-    @property
+    @cached_property
     def follows_load(self) -> bool:
         """Whether it names any reading that moves with the current, from one step to the next."""
         names = {name for own in with_helpers(self.function) for name in names_in(own.__code__)}

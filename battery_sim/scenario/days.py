@@ -31,6 +31,7 @@ class Segment(NamedTuple):
     max_cell_v: float = 0.0
     max_pack_v: float = 0.0
     cutoff_a: float = 0.0
+    to_daily_limit: bool = False  # whether `max_cell_v` is that of `life.charge_to_soc`
     below_soc: float = ALWAYS  # a pack with a higher mean SOC sits this segment out
 
 
@@ -56,7 +57,7 @@ class Duty(Protocol):
 class Calendar:
     """The days of some packs. They are the same under any policy."""
 
-    fingerprint: str
+    fingerprint: str  # of all that shapes them, but the daily charge limit
     seed: int
     indices: tuple[int, ...]
     # The throughput law takes each segment as one piece, at the mean of its first and last SOC.
@@ -82,6 +83,11 @@ def idle_step_s(scenario: Scenario) -> float:
     most_a = max(balancer.transfer_limit_a, balancer.bleed_a, 1e-9)
     steady_s = max(MOST_SOC_PER_STEP * 3600.0 * scenario.cell.capacity_ah / most_a, 1.0)
     return min(scenario.settings.life.idle_step_s, steady_s)
+
+
+def daily_limit_v(scenario: Scenario) -> float:
+    cell = scenario.cell
+    return float(np.interp(scenario.settings.life.charge_to_soc, cell.ocv_soc, cell.ocv_v))
 
 
 def one_c(scenario: Scenario, is_power: bool) -> float:

@@ -1,7 +1,7 @@
 """Particular packs, drawn from a scenario's spreads."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Self
 
 import numpy as np
@@ -11,6 +11,12 @@ from battery_sim.physics.sensors import MOST_OCV_WAVES
 from battery_sim.scenario.settings import Pack, Settings
 from battery_sim.support.arrays import Array
 from battery_sim.support.units import MONTH_S
+
+# The fields that belong to the cells, and not to their sensors.
+OF_THE_CELLS = (
+    *("capacity_factor", "resistance_factor", "cooling_factor", "ageing_factor"),
+    *("capacity_loss", "soc", "leak_per_s", "coolant_rise_k"),
+)
 
 
 @dataclass(frozen=True)
@@ -34,12 +40,24 @@ class Packs:
     ocv_error_waves: Array
     ocv_error_phase: Array
 
+    def rows(self, packs: slice) -> Self:
+        return type(self)(*(getattr(self, f.name)[packs] for f in fields(self)))
+
     def average_cell(self) -> Self:
         return type(self)(*(getattr(self, f.name).mean(1, keepdims=True) for f in fields(self)))
 
 
 def draw_packs(settings: Settings, indices: Iterable[int] = (0,)) -> Packs:
     """Pack 0 is the scenario's own. Each depends on the pack seed and its index alone."""
+    packs = unequal_packs(settings, indices)
+    if not settings.pack.equal_cells:
+        return packs
+    mean, ones = packs.average_cell(), np.ones_like(packs.soc)
+    return replace(packs, **{name: getattr(mean, name) * ones for name in OF_THE_CELLS})
+
+
+def unequal_packs(settings: Settings, indices: Iterable[int]) -> Packs:
+    """As drawn, whatever `pack.equal_cells` says."""
     drawn = [_draw(settings, index) for index in indices]
     return Packs(**{f.name: np.array([pack[f.name] for pack in drawn]) for f in fields(Packs)})
 

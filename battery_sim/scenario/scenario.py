@@ -3,7 +3,7 @@
 import hashlib
 import itertools
 import json
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Self
@@ -86,7 +86,7 @@ class Scenario:
     def fingerprint(self) -> str:
         """Changes with any setting, and with the content of any file that the scenario names."""
         described = [self.settings.model_dump(), self.cell.model_dump()]
-        described += [vars(arm) | {"given": None} for arm in self.controllers.values()]
+        described += [asdict(replace(arm, given=None)) for arm in self.controllers.values()]
         # Some keys act differently when they are given than when they are left out.
         described += [vars(self.law), self.values]
         digest = hashlib.sha256(json.dumps(described, default=str).encode())

@@ -45,6 +45,7 @@ class Pack(Section):
     self_discharge_spread: Spread = 0.0
     conduction_w_per_k: float = Field(0.0, ge=0, le=1e4)
     entropic_heat: bool = False
+    equal_cells: bool = False
     seed: int = Field(0, ge=0)
 
     @model_validator(mode="after")
@@ -235,6 +236,7 @@ class Phase(_WithSources):
 class Life(Section):
     duty: str = "commute"
     end_capacity: float = Field(0.8, ge=0.2, le=1)
+    end_usable: float | None = Field(None, ge=0.2, le=1)
     end_relative_to: Literal["rating", "start"] = "rating"
     max_years: float | None = Field(None, gt=0, le=100)
     max_unserved_share: Fraction = 0.05
@@ -255,6 +257,12 @@ class Life(Section):
     cutoff_c_rate: float = Field(0.05, ge=0.001, le=1)
     idle_step_s: float = Field(30.0, ge=1, le=300)
     soc_band: float = Field(0.05, ge=1e-3, le=1)
+
+    @property
+    def weakest_cell_ends_at(self) -> float:
+        """Beside the capacity test, the weakest cell ends a life only if it is asked to."""
+        by_test_alone = self.end_usable and "end_capacity" not in self.model_fields_set
+        return 0.05 if by_test_alone else self.end_capacity
 
 
 class Settings(Section):

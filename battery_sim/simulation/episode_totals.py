@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
+import learner
 from battery_sim.demand import episodes
 from battery_sim.demand.episodes import Stream
 from battery_sim.engines.batch_controllers import compiled
@@ -19,6 +20,8 @@ CHUNK_EPISODES = 1024
 GROUPS = 64  # episodes are totalled in groups, which the intervals resample
 CLIPPED_WARNING = 0.01
 UNSERVED_WARNING = 0.01
+# Standard errors that allow for five looks at ten controllers; and a share of the best GGI.
+SETTLED_Z, AS_GOOD = 3.3, 0.001
 _thread = threading.local()
 
 
@@ -114,6 +117,16 @@ def unserved_caution(delivered_wh: float, unserved_wh: float) -> list[str]:
         f"The pack could not serve {unserved_wh / (abs(delivered_wh) + unserved_wh):.0%} of the "
         "demand. If that is meant for another pack, scale it with scale or peak_c_rate."
     ]
+
+
+def ranking_is_settled(totals: Totals, weights: Array) -> bool:
+    """Whether each controller is surely behind the best, or surely as good."""
+    ggi = np.array(
+        [learner.ggi(totals.resampled(mix)[0], weights) for mix in np.eye(len(totals.names))]
+    )
+    behind = ggi - ggi[ggi[:, 0].argmin()]
+    margin = SETTLED_Z * behind[:, 1:].std(1)
+    return bool(((behind[:, 0] > margin) | (margin <= AS_GOOD * ggi[:, 0].min())).all())
 
 
 def total(

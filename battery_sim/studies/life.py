@@ -55,7 +55,7 @@ def life(
         chosen, notes = _choose(scenario, named)
         notes = notes + cautions.of_scenario(scenario)
         law = at_observed_pace(scenario, scenario.law)
-        specs = [FleetSpec(policy, law) for policy in chosen]
+        specs = [FleetSpec(scenario, policy, law) for policy in chosen]
     else:
         saved, scenario = read_state(resume, scenario)
         scenario, _ = adopt(scenario, given)
@@ -66,7 +66,7 @@ def life(
             raise InputError("A resumed life keeps its policies, packs and seed. Leave them out.")
         law = replace(scenario.law, scale=saved.ageing_scale)
         specs = [
-            FleetSpec(Policy(name, fleet.shares), law, fleet)
+            FleetSpec(scenario, Policy(name, fleet.shares), law, fleet)
             for name, fleet in saved.policies.items()
         ]
         packs, seed, notes = (
@@ -76,7 +76,7 @@ def life(
         )
 
     with running(workers, scheduler, out) as runner:
-        aged = age_fleets(runner, scenario, specs, StudySize(packs, days, seed, exact))
+        aged = age_fleets(runner, specs, StudySize(packs, days, seed, exact))
         fleets = {spec.policy.name: fleet for spec, fleet in zip(specs, aged, strict=True)}
         summary, frames = life_tables.describe(scenario, law, fleets)
         notes += cautions.of_fleets(scenario, law, aged, days)

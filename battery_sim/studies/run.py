@@ -2,36 +2,46 @@
 
 import re
 from collections.abc import Sequence
+from pathlib import Path
 
+from battery_sim.advice import advised_scenario
 from battery_sim.advice.verdict import Judgement, judge
-from battery_sim.jobs.runner import running
-from battery_sim.result import Result
+from battery_sim.jobs.progress import part
+from battery_sim.jobs.runner import Runner, running
+from battery_sim.result import Result, set_aside
 from battery_sim.scenario.loading import ScenarioLike, load_scenario
+from battery_sim.scenario.scenario import Scenario
+from battery_sim.simulation.episode_totals import CHUNK_EPISODES, ranking_is_settled
 from battery_sim.simulation.life.fleets import StudySize
 from battery_sim.simulation.policies import resolve_policies
 from battery_sim.simulation.single_run import follow
 from battery_sim.studies.common import Scheduler, deliver, finish, phases_of
-from battery_sim.studies.estimate import EPISODES, describe_estimate
+from battery_sim.studies.estimate import EPISODES, arm_totals, describe_estimate
 from battery_sim.studies.evaluate import compare
 from battery_sim.studies.learn import REPEATS, train
 from battery_sim.studies.life import MAX_PACKS, PACKS
 from battery_sim.studies.regret import ROUNDS
-from battery_sim.support.files import Folder
+from battery_sim.support.arrays import Document
+from battery_sim.support.files import Folder, write_atomically
 from battery_sim.support.validation import check_counts
 
-# Short strings differ more from pack to pack, and cost little, so twice as many are aged.
-FEW_CELLS = 8
+# Short strings differ more from pack to pack, and cost little, so they get more packs.
+FEW_CELLS, MANY_CELLS = 8, 32
+FIRST_PACKS, FIRST_PACKS_OF_MANY_CELLS = 5, 3
+# Beside a verdict, the learners' study is kept to about this many rounds times cells.
+CELL_ROUNDS, LEAST_ROUNDS, FEW_REPEATS = 40_000, 1000, 4
 
 
 def run(
     scenario: ScenarioLike = None,
     *,
     learners: str | Sequence[str] | None = None,
-    episodes: int = EPISODES,
-    rounds: int = ROUNDS,
-    repeats: int = REPEATS,
+    episodes: int | None = None,
+    rounds: int | None = None,
+    repeats: int | None = None,
     life: bool = True,
     packs: int | None = None,
+    exact: bool = False,
     seed: int = 0,
     workers: int | None = None,
     scheduler: Scheduler = None,
@@ -40,42 +50,83 @@ def run(
     """Learn a mix, and judge it on unseen episodes: those of the last phase, if there are phases.
 
     The summary and the tables are those of `estimate`, `learn` and `evaluate` together. Unless
-    `life` is False, it also ages `packs` packs under the main policies, and adds "life" and
-    "verdict" to the summary.
+    `life` is False, it also ages packs for a verdict, in long steps unless `exact`, and adds "life"
+    and "verdict" to the summary. Sizes that are left out are then only as large as they need to be.
     """
     scenario = load_scenario(scenario)
+    first_packs = FIRST_PACKS if scenario.series < MANY_CELLS else FIRST_PACKS_OF_MANY_CELLS
     if packs is None:
         packs = 2 * PACKS if scenario.series <= FEW_CELLS else PACKS
+    else:
+        first_packs = packs
     check_counts(seed, packs=(packs, 1, MAX_PACKS))
-    final = phases_of(scenario)[-1]
+    if rounds is None:
+        rounds = min(max(CELL_ROUNDS // scenario.series, LEAST_ROUNDS), ROUNDS) if life else ROUNDS
+    if repeats is None:
+        repeats = FEW_REPEATS if life else REPEATS
+    final, episodes_share = phases_of(scenario)[-1], 0.15 if life else 1.0
     with running(workers, scheduler, out) as runner:
-        learnt, known = train(runner, scenario, learners, rounds, repeats, episodes, seed)
-        policy = resolve_policies(final, [learnt])[0]._replace(name="learned")
-        judged = compare(runner, final, [policy], known, episodes, seed)
+        with part("Starting"):
+            with part("Playing episodes", 0.25 * episodes_share):
+                if episodes is None:
+                    episodes = _enough_episodes(runner, final, seed) if life else EPISODES
+                arm_totals(runner, final, episodes, seed)
+            with part("Learning", 0.5 * episodes_share):
+                learnt, known = train(runner, scenario, learners, rounds, repeats, episodes, seed)
+            policy = resolve_policies(final, [learnt])[0]._replace(name="learned")
+            with part("Evaluating", 0.25 * episodes_share):
+                judged = compare(runner, final, [policy], known, episodes, seed)
+            lived = Judgement({}, {}, [])
+            if life:
+                with part("Ageing", 1.0 - episodes_share):
+                    size = StudySize(packs, seed=seed, exact=exact)
+                    lived = judge(runner, scenario, policy, size, first_packs)
         leader = max(policy.shares, key=lambda name: policy.shares[name])
         _, trace = follow(final, final.profiles[0][0], leader, "rint", seed, max_rows=20_000)
         parts = describe_estimate(final, known, seed), learnt, judged
-        lived = Judgement({}, {}, [])
-        if life:
-            lived = judge(runner, final, policy, StudySize(packs, seed=seed))
         source = final.settings.demand.sources[0].file
         # The parts warn of the same things, with slightly different figures.
         cautions = {
             re.sub(r"[\d.]+%", "", message): message
-            for part in parts
-            for message in part.summary["warnings"]
+            for study in parts
+            for message in study.summary["warnings"]
         }
         result = finish(
             "run",
             scenario,
-            learnt.provenance["arguments"] | {"life": life, "packs": packs},
-            {key: value for part in parts for key, value in part.summary.items()}
+            learnt.provenance["arguments"] | {"life": life, "packs": packs, "exact": exact},
+            {key: value for study in parts for key, value in study.summary.items()}
             | {"controller": leader, "demand": source}
             | lived.summary,
-            {key: table for part in parts for key, table in part.tables.items()}
+            {key: table for study in parts for key, table in study.tables.items()}
             | {"trace": trace}
             | lived.tables,
             learnt.documents,
             [*cautions.values(), *lived.cautions],
         )
-        return deliver(result, out)
+        return _deliver_with_advice(result, scenario, out)
+
+
+def _enough_episodes(runner: Runner, scenario: Scenario, seed: int) -> int:
+    """Doubled until the ranking is settled. Those played already are not played again."""
+    episodes = CHUNK_EPISODES // 2
+    while episodes < EPISODES:
+        if ranking_is_settled(arm_totals(runner, scenario, episodes, seed), scenario.weights):
+            break
+        episodes = min(2 * episodes, EPISODES)
+    return episodes
+
+
+def _deliver_with_advice(result: Result, scenario: Scenario, out: Folder) -> Result:
+    verdict: Document = result.summary.get("verdict") or {}
+    if out is not None:
+        # That of an earlier verdict must not pass for this one's.
+        set_aside(Path(out), [advised_scenario.FILE])
+    if out is not None and verdict.get("contender"):
+        policy = verdict["policy"] or verdict["baseline"]
+        advised = load_scenario(scenario, verdict["advised"])
+        text = advised_scenario.advised_text(
+            advised, "policy.json" if policy == "learned" else policy, Path(out)
+        )
+        write_atomically(Path(out) / advised_scenario.FILE, text)
+    return deliver(result, out)

@@ -131,7 +131,7 @@ def _lives(result: Result, point: Document, prefix: str) -> list[Entry]:
         own = packs[packs["policy"] == row["policy"]]
         row |= holding(history[history["policy"] == row["policy"]])
         row["max_years_share"] = float((own["end"] == "years").mean())
-        entries.append(Entry(point, row, "delivered_kwh", own[["days", "end", "delivered_kwh"]]))
+        entries.append(Entry(point, row, "delivered_kwh", own[["days", "end", "score_kwh"]]))
     return entries
 
 

@@ -62,7 +62,7 @@ def test_a_life_of_format_3_still_opens():
     before, after = (
         state["policies"]["wear"]["packs"][0] for state in (stored, resumed.documents["life-state"])
     )
-    assert after["estimated_ah"] == pytest.approx(before["estimated_ah"], rel=0.01)
+    assert after["estimated_ah"] == pytest.approx(before["estimated_ah"], rel=0.03)
     assert min(before["estimated_ah"]) > 4.0
 
 

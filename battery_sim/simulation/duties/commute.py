@@ -124,7 +124,11 @@ class Commute:
             charge_s = min(3600.0 / c_rate + TAPER_S, left_s)
             charge = self._charge(charge_s, c_rate, 1.0 if long_tomorrow else life.charge_to_soc)
             below_soc = ALWAYS if due else life.charge_below_soc or ALWAYS
-            segments.append(charge._replace(round_keys=keys[-1:], below_soc=below_soc))
+            segments.append(
+                charge._replace(
+                    round_keys=keys[-1:], below_soc=below_soc, to_daily_limit=not long_tomorrow
+                )
+            )
             left_s -= charge_s
         segments += self._rest(left_s)
         return Day(

@@ -12,6 +12,7 @@ from battery_sim.scenario.days import (
     Segment,
     ambient_on,
     coarse_step_caution,
+    daily_limit_v,
     idle_step_s,
     unused_keys,
 )
@@ -44,8 +45,7 @@ class Replay:
         # A slow log needs no short steps.
         slow_s = min(self._log.sample_s / 10.0, idle_step_s(scenario))
         self._steps = math.ceil(DAY_S / max(scenario.settings.demand.step_s, slow_s))
-        full_v = float(np.interp(life.charge_to_soc, cell.ocv_soc, cell.ocv_v))
-        self._inverter_v = life.inverter_v or scenario.series * full_v
+        self._inverter_v = life.inverter_v or scenario.series * daily_limit_v(scenario)
         if not cell.ocv_v[0] < self._inverter_v / scenario.series < 1.25 * cell.ocv_v[-1]:
             raise InputError(
                 f"{scenario.name}: life.inverter_v is {self._inverter_v:g} V, which does not suit "

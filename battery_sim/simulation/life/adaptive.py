@@ -100,6 +100,10 @@ class Adaptive(Picker):
     def choose(self, draws: Array) -> Ints:
         return self._playing
 
+    def usual_arms(self, batch: Batch) -> Ints:
+        self.before_days(batch)
+        return self._playing
+
     def after_days(self, batch: Batch, lived: DayTallies, exact: bool) -> None:
         tallies, wider = lived.tallies, BANDS - BANDS[self._playing, None]
         discharged_j, unserved_j = lived.scored_daily(tallies.pack.discharged_j), lived.unserved_j

@@ -1,6 +1,8 @@
 """Age fleets of packs side by side, each under a policy and a law, and gather where they end."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -9,18 +11,19 @@ from battery_sim.engines.batch_controllers import compiled
 from battery_sim.engines.state import LANES
 from battery_sim.jobs.runner import UNFINISHED, Chunk, Runner
 from battery_sim.long_steps.spans import is_short
+from battery_sim.physics.ageing.published import THROUGHPUT
 from battery_sim.scenario.ageing_law import NamedLaw
 from battery_sim.scenario.arms import Arm
 from battery_sim.scenario.scenario import Scenario
-from battery_sim.simulation.duties import duty_of
 from battery_sim.simulation.life import adaptive
-from battery_sim.simulation.life.checkpoints import PackBlock, Progress, live_a_slice
+from battery_sim.simulation.life.checkpoints import Ending, PackBlock, Progress, live_a_slice
 from battery_sim.simulation.life.expected_life import expected_days
-from battery_sim.simulation.life.group import LifeSetup, life_precision
-from battery_sim.simulation.life.saved_state import FleetState, Sample
+from battery_sim.simulation.life.group import LifeSetup, Member, life_precision
+from battery_sim.simulation.life.saved_state import FleetState, PackLife, Sample
 from battery_sim.simulation.policies import Policy
 from battery_sim.support.arrays import Array
 from battery_sim.support.units import DAYS_A_YEAR
+from controllers.declaring import memory_of
 
 MAX_DAYS = 36_525
 # Where neither the scenario nor the study sets a limit.
@@ -28,9 +31,12 @@ USUAL_MAX_YEARS = 30
 
 
 class FleetSpec(NamedTuple):
+    scenario: Scenario
     policy: Policy
     law: NamedLaw
     saved: FleetState | None = None
+    numbers: range | None = None  # of the packs to age, if not all
+    followed: bool = True
 
 
 class StudySize(NamedTuple):
@@ -38,15 +44,50 @@ class StudySize(NamedTuple):
     days: int = MAX_DAYS  # at most this many more
     seed: int = 0
     exact: bool = False
+    # Whether fleets fill each other's spare lanes. Their spans are then chosen together.
+    shares_lanes: bool = False
 
 
 class Fleet(NamedTuple):
     state: FleetState
-    last_sample: Sample
+    last_sample: Sample | None  # of pack 0
     capacity_loss: Array
     capacity_ah: Array
     end: list[str]  # "capacity", "duty", "years" or "running"
     exact: bool
+    tested_wh: Array
+    credit: Array  # for a pack that outlives the study, its last test over that which ends a life
+
+    def followed_by(self, more: "Fleet") -> "Fleet":
+        state = self.state.model_copy(update={"packs": self.state.packs + more.state.packs})
+        return self._replace(
+            state=state,
+            end=self.end + more.end,
+            capacity_loss=np.concatenate([self.capacity_loss, more.capacity_loss]),
+            capacity_ah=np.concatenate([self.capacity_ah, more.capacity_ah]),
+            tested_wh=np.concatenate([self.tested_wh, more.tested_wh]),
+            credit=np.concatenate([self.credit, more.credit]),
+        )
+
+
+@dataclass(frozen=True)
+class _Scenarios:
+    """What the tasks share."""
+
+    by_fingerprint: dict[str, Scenario]
+
+    @property
+    def fingerprint(self) -> str:
+        return " ".join(self.by_fingerprint)
+
+
+class _Place(NamedTuple):
+    """A pack that waits for a lane."""
+
+    fleet: int
+    member: Member
+    saved: PackLife | None
+    life_days: int
 
 
 def arms_for(scenario: Scenario, policy: Policy) -> list[Arm]:
@@ -55,57 +96,84 @@ def arms_for(scenario: Scenario, policy: Policy) -> list[Arm]:
     return [scenario.controller(name) for name in policy.shares or scenario.arms]
 
 
-def age_fleets(
-    runner: Runner, scenario: Scenario, specs: Sequence[FleetSpec], size: StudySize
-) -> list[Fleet]:
-    duty, max_years = duty_of(scenario), scenario.settings.life.max_years
-    usual_years = USUAL_MAX_YEARS if size.days == MAX_DAYS else np.inf
-    limit = (max_years or usual_years) * DAYS_A_YEAR
-    horizon = max(round(min(limit, 10 * MAX_DAYS)), 1)
-    lengths = {
-        law: expected_days(scenario, duty, law, min(horizon, MAX_DAYS))
-        for law in {spec.law for spec in specs}
-    }
-    jobs, owners = [], []
-    # Learners take longest, so they go first, and no core waits for them at the end.
-    for number, spec in sorted(enumerate(specs), key=lambda pair: bool(pair[1].policy.shares)):
-        arms = arms_for(scenario, spec.policy)
-        exact = size.exact or is_short(scenario.series, min(lengths[spec.law], size.days))
-        exact |= any(arm.needs_every_step for arm in arms)
-        for arm in arms:
-            compiled(arm, life_precision(exact))
-        setup = LifeSetup(spec.policy.name, spec.policy.shares, spec.law, exact)
-        for indices, first_day, saved in _blocks(spec.saved, size.packs):
-            last_day = min(first_day + size.days, horizon)
-            block = PackBlock(setup, indices, size.seed, last_day, lengths[spec.law])
-            jobs.append({"block": block, "saved": saved.model_dump_json()})
-            owners.append((number, block))
+def horizon_days(scenario: Scenario, days: int = MAX_DAYS) -> int:
+    usual_years = USUAL_MAX_YEARS if days == MAX_DAYS else np.inf
+    limit = (scenario.settings.life.max_years or usual_years) * DAYS_A_YEAR
+    return max(round(min(limit, 10 * MAX_DAYS)), 1)
 
-    parts: list[list[tuple[PackBlock, Progress]]] = [[] for _ in specs]
-    for (number, block), chunk in zip(
-        owners, runner.map("Ageing", _task, scenario, jobs), strict=True
-    ):
-        parts[number].append((block, Progress.model_validate_json(chunk["progress"].tobytes())))
-    return [_fleet(own, horizon if max_years else None) for own in parts]
+
+def age_fleets(runner: Runner, specs: Sequence[FleetSpec], size: StudySize) -> list[Fleet]:
+    blocks = list(_blocks(specs, size))
+    jobs = []
+    for places, block in blocks:
+        histories = [_history(specs[place.fleet], place.member) for place in places]
+        saved = Progress(packs=[p.saved for p in places if p.saved], histories=histories)
+        which = specs[places[0].fleet].scenario.fingerprint
+        jobs.append({"which": which, "block": block, "saved": saved.model_dump_json()})
+    scenarios = _Scenarios({spec.scenario.fingerprint: spec.scenario for spec in specs})
+    ended: list[list[_Ended]] = [[] for _ in specs]
+    chunks = runner.map("Ageing", _task, scenarios, jobs)
+    for (places, _), chunk in zip(blocks, chunks, strict=True):
+        done = Progress.model_validate_json(chunk["progress"].tobytes())
+        for place, *rest in zip(
+            places, done.packs, done.endings or (), done.histories, strict=True
+        ):
+            ended[place.fleet].append(_Ended(place.member, *rest))  # type: ignore[arg-type]
+    return [_fleet(spec, own) for spec, own in zip(specs, ended, strict=True)]
+
+
+def _history(spec: FleetSpec, member: Member) -> list[Sample]:
+    return spec.saved.history if spec.saved and member.number == 0 else []
 
 
 def _blocks(
-    saved: FleetState | None, count: int
-) -> Iterator[tuple[tuple[int, ...], int, Progress]]:
-    """Packs share a block only if they are on the same day."""
+    specs: Sequence[FleetSpec], size: StudySize
+) -> Iterator[tuple[list[_Place], PackBlock]]:
+    """Packs share a block only if they live the same days in the same way."""
+    queues: dict[tuple[object, tuple[int, ...]], list[_Place]] = defaultdict(list)
+    lengths: dict[tuple[str, NamedLaw], int] = {}
+    # Learners take longest, so they go first, and no core waits for them at the end.
+    for fleet, spec in sorted(enumerate(specs), key=lambda pair: bool(pair[1].policy.shares)):
+        scenario, arms = spec.scenario, arms_for(spec.scenario, spec.policy)
+        if (key := (scenario.fingerprint, spec.law)) not in lengths:
+            most_days = min(horizon_days(scenario, size.days), MAX_DAYS)
+            lengths[key] = expected_days(scenario, spec.law, most_days)
+        exact = size.exact or is_short(scenario.series, min(lengths[key], size.days))
+        exact |= any(arm.needs_every_step for arm in arms)
+        for arm in arms:
+            compiled(arm, life_precision(exact))
+        setup = LifeSetup(spec.policy.name, spec.policy.shares, spec.law, exact, spec.followed)
+        plain = len(spec.policy.shares) == 1 and not memory_of(arms[0].function)
+        way = scenario.fingerprint, exact, spec.law.name == THROUGHPUT, plain or spec.policy.name
+        saved = dict(enumerate(spec.saved.packs if spec.saved else ()))
+        for planned in _planned_together(spec.saved, size.packs):
+            queues[way if size.shares_lanes else fleet, planned] += [
+                _Place(fleet, Member(setup, n), saved.get(n), lengths[key])
+                for n in planned
+                if n in (spec.numbers or planned)
+            ]
+    for (_, planned), queue in queues.items():
+        for first in range(0, len(queue), LANES):
+            places = sorted(queue[first : first + LANES], key=lambda p: p.member.setup.law.name)
+            first_day = places[0].saved.days if places[0].saved else 0
+            horizon = horizon_days(specs[places[0].fleet].scenario, size.days)
+            days = min(first_day + size.days, horizon), min(place.life_days for place in places)
+            yield places, PackBlock(tuple(p.member for p in places), planned, size.seed, *days)
+
+
+def _planned_together(saved: FleetState | None, count: int) -> Iterator[tuple[int, ...]]:
     days = [pack.days for pack in saved.packs] if saved else [0] * count
     for day in sorted(set(days)):
         alike = [n for n in range(count) if days[n] == day]
         for first in range(0, len(alike), LANES):
-            indices = tuple(alike[first : first + LANES])
-            packs = [saved.packs[n] for n in indices] if saved else []
-            history = saved.history if saved and indices[0] == 0 else []
-            yield indices, day, Progress(packs=packs, history=history)
+            yield tuple(alike[first : first + LANES])
 
 
-def _task(scenario: Scenario, block: PackBlock, saved: str, before: Chunk | None = None) -> Chunk:
+def _task(
+    scenarios: _Scenarios, which: str, block: PackBlock, saved: str, before: Chunk | None = None
+) -> Chunk:
     text = saved if before is None else before["progress"].tobytes()
-    after = live_a_slice(scenario, block, Progress.model_validate_json(text))
+    after = live_a_slice(scenarios.by_fingerprint[which], block, Progress.model_validate_json(text))
     chunk: Chunk = {"progress": np.frombuffer(after.model_dump_json().encode(), np.uint8)}
     if after.endings is None:
         # A pack may outlive the guess, so the share nears 1 without reaching it.
@@ -115,24 +183,33 @@ def _task(scenario: Scenario, block: PackBlock, saved: str, before: Chunk | None
     return chunk
 
 
-def _fleet(parts: Sequence[tuple[PackBlock, Progress]], horizon: int | None) -> Fleet:
-    by_index = {
-        index: pair
-        for block, progress in parts
-        for index, *pair in zip(block.indices, progress.packs, progress.endings or (), strict=True)
-    }
-    packs, endings = zip(*(by_index[index] for index in sorted(by_index)), strict=True)
-    setup, first = next((block.setup, own) for block, own in parts if block.indices[0] == 0)
-    assert first.last_sample
+class _Ended(NamedTuple):
+    member: Member
+    pack: PackLife
+    ending: Ending
+    history: list[Sample]
+
+
+def _fleet(spec: FleetSpec, ended: list[_Ended]) -> Fleet:
+    members, packs, endings, histories = zip(
+        *sorted(ended, key=lambda e: e.member.number), strict=True
+    )
+    horizon = horizon_days(spec.scenario) if spec.scenario.settings.life.max_years else np.inf
     reasons = [
-        "years" if end.reason == "running" and horizon and pack.days >= horizon else end.reason
+        "years" if end.reason == "running" and pack.days >= horizon else end.reason
         for pack, end in zip(packs, endings, strict=True)
     ]
+    credit = [
+        max(end.tested_wh / end.end_wh, 1.0) if reason == "years" and end.end_wh else 1.0
+        for reason, end in zip(reasons, endings, strict=True)
+    ]
     return Fleet(
-        FleetState(shares=setup.shares, packs=list(packs), history=first.history),
-        first.last_sample,
-        np.array([end.capacity_loss for end in endings]),
-        np.array([end.capacity_ah for end in endings]),
-        reasons,
-        setup.exact,
+        state=FleetState(shares=spec.policy.shares, packs=list(packs), history=histories[0]),
+        last_sample=endings[0].last_sample,
+        capacity_loss=np.array([end.capacity_loss for end in endings]),
+        capacity_ah=np.array([end.capacity_ah for end in endings]),
+        end=reasons,
+        exact=members[0].setup.exact,
+        tested_wh=np.array([end.tested_wh for end in endings]),
+        credit=np.array(credit),
     )

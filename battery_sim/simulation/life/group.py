@@ -1,6 +1,7 @@
 """A group of packs that live the same days side by side, until one of them ends."""
 
 from collections.abc import Sequence
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -8,24 +9,29 @@ import numpy as np
 import learner
 from battery_sim.engines.batch import Batch
 from battery_sim.engines.day_tallies import DayTallies
-from battery_sim.engines.picker import Mix, Picker
+from battery_sim.engines.picker import Mix, OneEach, Picker
 from battery_sim.long_steps import spans
 from battery_sim.long_steps.day_plans import PIECE_SOC, STRIDE_PRECISION
 from battery_sim.long_steps.span_ageing import after_all_days
 from battery_sim.long_steps.stride_days import stride_days
+from battery_sim.physics.ageing.daily_stress import Outside
+from battery_sim.physics.ageing.law import CellAgeing
+from battery_sim.physics.ageing.mixed_laws import MixedLaws
 from battery_sim.physics.ageing.published import THROUGHPUT
 from battery_sim.scenario.ageing_law import NamedLaw
 from battery_sim.scenario.arms import Arm
 from battery_sim.scenario.days import Calendar, idle_step_s
-from battery_sim.scenario.packs import draw_packs
+from battery_sim.scenario.packs import Packs, draw_packs, unequal_packs
+from battery_sim.scenario.scenario import Scenario
 from battery_sim.simulation.life import state_io
 from battery_sim.simulation.life.adaptive import ADAPTIVE, Adaptive
 from battery_sim.simulation.life.bandits import Bandits
+from battery_sim.simulation.life.capacity_test import LastTests, first_wh, tested_wh
 from battery_sim.simulation.life.degradation import Degradation
 from battery_sim.simulation.life.exact_day import step_day
-from battery_sim.simulation.life.saved_state import PackLife, Sample
+from battery_sim.simulation.life.saved_state import CapacityTest, PackLife, Sample
 from battery_sim.simulation.life.totals import Totals, usable_wh, worn_out_ah
-from battery_sim.support.arrays import Array, Flags, Ints
+from battery_sim.support.arrays import Array, Flags
 from controllers.declaring import memory_of
 
 LEARNERS = (ADAPTIVE, *learner.LEARNERS)
@@ -38,46 +44,96 @@ class LifeSetup(NamedTuple):
     shares: dict[str, float]  # empty for a learner
     law: NamedLaw
     exact: bool
+    followed: bool = True  # whether the history of its first pack is kept
+
+
+class Member(NamedTuple):
+    """One pack of a group."""
+
+    setup: LifeSetup
+    number: int  # of the pack in its fleet, which draws its cells and its trips
 
 
 class PackGroup:
     def __init__(
-        self, calendar: Calendar, setup: LifeSetup, columns: Ints, saved: Sequence[PackLife]
+        self,
+        calendar: Calendar,
+        members: Sequence[Member],
+        saved: Sequence[PackLife],
+        life_days: int,
     ) -> None:
-        """The calendar's packs in `columns`, from new, or from `saved`, all on the same day."""
-        self.calendar, self.setup, self.columns = calendar, setup, columns
-        self.scenario = scenario = calendar.scenario
-        settings, streams = scenario.settings, calendar.streams[columns]
-        packs = draw_packs(settings, [calendar.indices[n] for n in columns])
-        self.picker = self._picker(saved)
-        new_ah = scenario.cell.capacity_ah * packs.capacity_factor
-        self.degradation = Degradation(setup.law.on(packs, settings.ageing), new_ah, saved)
-        self._worn_out_ah = worn_out_ah(scenario, packs)
+        """From new, or from `saved`, all on the same day. `life_days` is a guess at their life.
 
-        self.totals = Totals.of(saved) if saved else Totals.new(len(columns), len(self.names))
-        self._by_throughput = setup.law.name == THROUGHPUT
+        The members have one policy, or a single controller each, and are sorted by ageing law.
+        """
+        self.calendar, self.members, self._life_days = calendar, members, life_days
+        self.columns = np.array([calendar.indices.index(member.number) for member in members])
+        self.scenario = scenario = calendar.scenario
+        settings, streams = scenario.settings, calendar.streams[self.columns]
+        numbers = [member.number for member in members]
+        packs = draw_packs(settings, numbers)
+        # Equal cells are a yardstick, so their life ends where that of the unequal ones would.
+        self._unequal = unequal_packs(settings, numbers) if settings.pack.equal_cells else packs
+        self.picker = self._picker(saved)
+        self._laws = _by_law(members, packs, scenario)
+        ageing = self._laws[0][1] if len(self._laws) == 1 else MixedLaws(self._laws)
+        new_ah = scenario.cell.capacity_ah * packs.capacity_factor
+        self.degradation = Degradation(ageing, new_ah, saved)
+        self._worn_out_ah = worn_out_ah(scenario, self._unequal, settings.life.weakest_cell_ends_at)
+
+        count, names = len(members), self.names
+        self.totals = Totals.of(saved, names) if saved else Totals.new(count, len(names))
+        self._by_throughput = members[0].setup.law.name == THROUGHPUT
         self.exact = self._needs_every_step()
-        size = len(columns), life_precision(self.exact)
-        self.batch = batch = Batch(scenario, packs, self.picker.arms, *size, not self.exact)
+        precision = life_precision(self.exact)
+        self.batch = batch = Batch(
+            scenario, packs, self.picker.arms, count, precision, not self.exact
+        )
         batch.start(packs.soc, np.array([settings.environment.ambient_c]), streams)
+        twice = [_asks_twice(self._own_arms(row)) for row in range(count)]
+        batch.pack.asks_twice = np.array(twice)
         self._fresh = batch.snapshot()
         model = batch.model(idle_step_s(scenario), False)
         if not (self.exact or self._by_throughput):
             # Strides then skip the sum that only that law uses.
             model = model._replace(ageing=model.ageing._replace(datasheet_damage=0.0))
-        self._model = model._replace(gathers=True, asks_twice=_asks_twice(self.picker.arms))
+        self._model = model._replace(gathers=True, asks_twice=any(twice))
 
-        self.days = np.array([pack.days for pack in saved] or [0] * len(columns))
+        self.days = np.array([pack.days for pack in saved] or [0] * count)
         if saved:
             state_io.load(batch, saved)
+        self.tests = self._last_tests([pack.test for pack in saved if pack.test])
 
     def _picker(self, saved: Sequence[PackLife]) -> Picker:
-        name, shares, scenario = self.setup.policy, self.setup.shares, self.scenario
+        setups, scenario = [member.setup for member in self.members], self.scenario
+        name, shares = setups[0].policy, setups[0].shares
+        if len(shares) == 1:
+            return OneEach([scenario.controller(*setup.shares) for setup in setups])
         if shares:
             return Mix([scenario.controller(arm) for arm in shares], list(shares.values()))
         if name == ADAPTIVE:
-            return Adaptive(scenario, len(self.columns), saved)
+            return Adaptive(scenario, len(setups), saved)
         return Bandits(scenario, name, self.calendar.streams[self.columns], saved)
+
+    def _own_arms(self, row: int) -> list[Arm]:
+        shares = self.members[row].setup.shares
+        return [arm for arm in self.picker.arms if arm.name in shares or not shares]
+
+    def _last_tests(self, tests: list[CapacityTest]) -> LastTests | None:
+        end_usable, batch = self.scenario.settings.life.end_usable, self.batch
+        if end_usable and not tests:
+            laws = MixedLaws(_by_law(self.members, self._unequal, self.scenario))
+            growth = laws.growth(laws.start())
+            first = first_wh(self.scenario, self._unequal, growth, batch.precision).tolist()
+            now = (self.test_wh() / self.degradation.capacity_ah().mean(1)).tolist()
+            tests = [CapacityTest(first_wh=a, wh_per_ah=b) for a, b in zip(first, now, strict=True)]
+        return LastTests(tests, end_usable) if end_usable else None
+
+    def test_wh(self) -> Array:
+        """What each pack would give in a capacity test this morning."""
+        state_io.tidy(self.batch, self._fresh)
+        self.batch.set_health(*self.degradation.health())
+        return tested_wh(self.batch, self.picker.usual_arms(self.batch))
 
     @property
     def names(self) -> list[str]:
@@ -85,35 +141,31 @@ class PackGroup:
 
     def endings(self) -> list[str]:
         """Why each pack's life is over: "capacity", "duty", or "running" where it is not."""
-        worn = self.degradation.capacity_ah().min(1) <= self._worn_out_ah
+        worn = self._worn(self.degradation.capacity_ah())
         failing = self.totals.recent_unserved_share > self.calendar.duty.max_unserved_share
         return np.where(worn, "capacity", np.where(failing, "duty", "running")).tolist()
 
     def _needs_every_step(self) -> bool:
-        return self.setup.exact or self._shortfall() >= 1.0
+        return self.members[0].setup.exact or self._shortfall() >= 1.0
 
     def _shortfall(self) -> float:
         worst = float(self.totals.recent_unserved_share.max())
         return spans.shortfall(worst, self.calendar.duty.max_unserved_share, self._by_throughput)
 
-    def next_span(self, life_days: int) -> int:
+    def next_span(self) -> int:
         """How many days to live at once."""
         if self.exact:
             return 1
         day, cells = int(self.days[0]), self.degradation.new_ah.size
-        return spans.span_days(self.calendar, day, life_days, cells, self._shortfall())
+        return spans.span_days(self.calendar, day, self._life_days, cells, self._shortfall())
 
     def live(self, days: int) -> bool:
         """Live some days, with capacity and resistance held as they should be halfway through.
 
         Says whether the group is done with: a pack has ended, or it needs the other kind of step.
         """
-        batch, calendar, degradation, first = (
-            self.batch,
-            self.calendar,
-            self.degradation,
-            int(self.days[0]),
-        )
+        batch, calendar, degradation = self.batch, self.calendar, self.degradation
+        first = int(self.days[0])
         state_io.tidy(batch, self._fresh)
         loss, growth = degradation.health((days - 1) / 2.0)
         batch.set_health(loss, growth)
@@ -130,7 +182,19 @@ class PackGroup:
         self.picker.note_shortfall(
             totals.seen_unserved_share if measured else totals.recent_unserved_share
         )
+        ended |= self._test_if_due(first + days)
         return ended or self._needs_every_step() != self.exact
+
+    def _test_if_due(self, day: int) -> bool:
+        """Says whether a pack has failed."""
+        if not self.tests:
+            return False
+        capacity_ah = self.degradation.capacity_ah()
+        due = self.tests.due(day, spans.longest_span(self._life_days), capacity_ah)
+        due &= ~self._over(capacity_ah, self.totals)
+        if due.any():
+            self.tests.wh_per_ah[due] = (self.test_wh() / capacity_ah.mean(1))[due]
+        return bool(self.tests.failed(capacity_ah).any())
 
     def _account_for(self, lived: DayTallies, capacity_ah: Array) -> bool:
         """Age each pack up to the last of the days, or to its end. Says whether any has ended."""
@@ -138,8 +202,14 @@ class PackGroup:
         stresses = lived.stress(degradation.new_ah, capacity_ah, self.calendar.whole_segments)
         usable = usable_wh(self.scenario, capacity_ah, lived.last_soc)
         served_j = lived.delivered_j(self.calendar.duty.counts_net_energy)
-        outside = stresses.outside(degradation.ageing.tested)
-        totals = self.totals.after_each_day(lived, served_j, usable, stresses.cycles, outside)
+        by_law = [(own, stresses.outside(law.tested)) for own, law in self._laws]
+        outside = {
+            key: np.concatenate([each[key][:, own] for own, each in by_law], axis=1)
+            for key in Outside.model_fields
+        }
+        totals = self.totals.after_each_day(
+            lived, served_j, usable, capacity_ah, stresses.cycles, outside
+        )
         wear, ended = after_all_days(degradation.ageing, degradation.wear, stresses), False
         if wear is None or self._over(degradation.capacity_ah(wear), totals).any():
             states = degradation.after_each_day(stresses, wear)
@@ -152,29 +222,52 @@ class PackGroup:
 
     def _over(self, capacity_ah: Array, totals: Totals) -> Flags:
         failing = totals.recent_unserved_share > self.calendar.duty.max_unserved_share
-        return failing | (capacity_ah.min(-1) <= self._worn_out_ah)
+        return failing | self._worn(capacity_ah)
+
+    def _worn(self, capacity_ah: Array) -> Flags:
+        weak = capacity_ah.min(-1) <= self._worn_out_ah
+        return weak | self.tests.failed(capacity_ah) if self.tests else weak
 
     def stored(self) -> list[PackLife]:
         packs = state_io.stored(self.batch)
         for row, pack in enumerate(packs):
-            pack |= self.degradation.stored(row) | self.totals.stored(row, self.names)
-            pack |= self.picker.stored(row) | {"days": int(self.days[row])}
+            pack |= self.degradation.stored(row) | self.totals.stored(row)
+            pack |= self.picker.stored(row) | {
+                "days": int(self.days[row]),
+                "picks": self._picks(row),
+            }
+            pack |= self.tests.stored(row) if self.tests else {}
         return [PackLife.model_validate(pack) for pack in packs]
 
-    def sample(self) -> Sample:
-        """The group's first pack, this morning."""
-        capacity_ah, soc = self.degradation.capacity_ah()[0], self.batch.cells.soc[0]
+    def _picks(self, row: int) -> dict[str, float]:
+        picks = dict(zip(self.names, self.totals.picks[row].tolist(), strict=True))
+        return {arm.name: picks[arm.name] for arm in self._own_arms(row)}
+
+    def sample(self, row: int) -> Sample:
+        """One pack, this morning."""
+        capacity_ah, soc = self.degradation.capacity_ah()[row], self.batch.cells.soc[row]
         factor = self.batch.packs.resistance_factor * self.degradation.health()[1]
         return Sample(
-            day=int(self.days[0]),
+            day=int(self.days[row]),
             capacity_ah=capacity_ah.tolist(),
-            resistance_ohm=(self.batch.rated_ohm * factor[0]).tolist(),
+            resistance_ohm=(self.batch.rated_ohm * factor[row]).tolist(),
             soc=soc.tolist(),
             usable_wh=float(usable_wh(self.scenario, capacity_ah, soc)),
-            delivered_j=float(self.totals.delivered_j[0]),
-            balancer_loss_j=float(self.totals.balancer_loss_j[0]),
-            picks=dict(zip(self.names, self.totals.picks[0].tolist(), strict=True)),
+            delivered_j=float(self.totals.delivered_j[row]),
+            balancer_loss_j=float(self.totals.balancer_loss_j[row]),
+            picks=self._picks(row),
         )
+
+
+def _by_law(
+    members: Sequence[Member], packs: Packs, scenario: Scenario
+) -> list[tuple[slice, CellAgeing]]:
+    parts, first = [], 0
+    for law, alike in groupby(member.setup.law for member in members):
+        own = slice(first, first + len(list(alike)))
+        first = own.stop
+        parts.append((own, law.on(packs.rows(own), scenario.settings.ageing)))
+    return parts
 
 
 def life_precision(exact: bool) -> type:

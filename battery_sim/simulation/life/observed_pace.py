@@ -12,7 +12,7 @@ from battery_sim.scenario.observed_duty import ENDINGS, observed_values
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.scenario.settings import Ageing, Balancer, Life, Pack, Settings
 from battery_sim.simulation.life.checkpoints import PackBlock, Progress, live_a_slice
-from battery_sim.simulation.life.group import LifeSetup
+from battery_sim.simulation.life.group import LifeSetup, Member
 from battery_sim.support.arrays import Document
 from battery_sim.support.errors import InputError
 from battery_sim.support.units import DAYS_A_YEAR
@@ -48,8 +48,9 @@ def _scale(mean: Scenario) -> float:
     days = round(ageing.observed_years * DAYS_A_YEAR)
     wanted = ageing.knee.unbend(np.array(1.0 - ageing.observed_capacity))
     for _ in range(MOST_TRIES):
-        block = PackBlock(LifeSetup("none", {"none": 1.0}, law, False), (0,), 0, days, days)
-        progress = Progress(packs=[], history=[])
+        setup = LifeSetup("none", {"none": 1.0}, law, exact=False, followed=False)
+        block = PackBlock((Member(setup, 0),), (0,), 0, days, days)
+        progress = Progress(packs=[], histories=[[]])
         while progress.endings is None:
             progress = live_a_slice(mean, block, progress)
         loss = ageing.knee.unbend(np.array(progress.endings[0].capacity_loss)).mean()

@@ -34,6 +34,7 @@ class Ledger(Section):
     usable_wh_days: float = 0.0
     cycles: float = 0.0
     km: float = 0.0
+    capacity_ah_days: float = 0.0  # of the mean cell, from format 3 on
 
 
 class Pace(Section):
@@ -41,6 +42,11 @@ class Pace(Section):
 
     loss: list[float]
     growth: list[float]
+
+
+class CapacityTest(Section):
+    first_wh: NotNegative  # against which `life.end_usable` is measured
+    wh_per_ah: float  # the last test's energy, over the cells' mean capacity then
 
 
 class PackLife(Section):
@@ -57,6 +63,7 @@ class PackLife(Section):
     calendar_damage: list[NotNegative]
     wear: dict[str, list[float]] = Field(default_factory=dict)
     pace: Pace | None = None
+    test: CapacityTest | None = None
     days: int = Field(ge=0)
     delivered_j: float
     unserved_j: float

@@ -48,25 +48,31 @@ class Totals:
         return cls(**plain, **sums, picks=np.zeros((packs, arms)))
 
     @classmethod
-    def of(cls, saved: Sequence[PackLife]) -> Self:
+    def of(cls, saved: Sequence[PackLife], arms: Sequence[str]) -> Self:
         plain = {name: np.array([getattr(pack, name) for pack in saved]) for name in PLAIN}
         sums = {
             key: np.array([list(dict(getattr(pack, key)).values()) for pack in saved])
-            for key in (*SECTIONS, "picks")
+            for key in SECTIONS
         }
+        sums["picks"] = np.array([[pack.picks.get(arm, 0.0) for arm in arms] for pack in saved])
         spreads = [np.ptp(p.soc) if p.soc_spread is None else p.soc_spread for p in saved]
         return cls(**plain, **sums, soc_spread=np.array(spreads))
 
-    def stored(self, row: int, arms: Sequence[str]) -> Document:
-        own = {field.name: getattr(self, field.name)[row].tolist() for field in fields(self)}
-        names = {key: list(kind.model_fields) for key, kind in SECTIONS.items()} | {"picks": arms}
-        return own | {key: dict(zip(names[key], own[key], strict=True)) for key in names}
+    def stored(self, row: int) -> Document:
+        """All but the picks."""
+        own = {
+            name: getattr(self, name)[row].tolist() for name in (*PLAIN, "soc_spread", *SECTIONS)
+        }
+        for key, kind in SECTIONS.items():
+            own[key] = dict(zip(kind.model_fields, own[key], strict=True))
+        return own
 
     def after_each_day(
         self,
         lived: DayTallies,
         served_j: Array,
         usable_wh: Array,
+        capacity_ah: Array,
         cycles: Array,
         outside: Mapping[str, Array],
     ) -> Self:
@@ -80,6 +86,7 @@ class Totals:
             "days": np.ones_like(shares),
             "usable_wh_days": usable_wh,
             "cycles": cycles.mean(2),
+            "capacity_ah_days": np.broadcast_to(capacity_ah.mean(1), shares.shape),
             "km": lived.km[:, None] * (1 - shares),
         }
         loss_j = lived.days.total(lived.tallies.pack.balancer_loss_j)
@@ -121,11 +128,11 @@ def _latest(before: Array, values: Array, counts: Flags) -> Array:
     return choices[last, np.arange(len(before))]
 
 
-def worn_out_ah(scenario: Scenario, packs: Packs) -> Array:
-    """The capacity at which each pack's weakest cell ends its life."""
+def worn_out_ah(scenario: Scenario, packs: Packs, share: float) -> Array:
+    """For each pack, this share of the rating, or of its weakest cell at the start."""
     life, rated_ah = scenario.settings.life, scenario.cell.capacity_ah
     first = (packs.capacity_factor * (1.0 - packs.capacity_loss)).min(1)
-    return life.end_capacity * rated_ah * (first if life.end_relative_to == "start" else first**0)
+    return share * rated_ah * (first if life.end_relative_to == "start" else first**0)
 
 
 def usable_wh(scenario: Scenario, capacity_ah: Array, soc: Array) -> Array:

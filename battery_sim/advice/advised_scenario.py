@@ -1,0 +1,50 @@
+"""The scenario with the verdict's advice applied, as a file that stands on its own."""
+
+import copy
+import json
+import os
+from pathlib import Path
+
+import tomlkit
+
+from battery_sim.scenario.scenario import Scenario
+from battery_sim.support.arrays import Document
+
+FILE = "advised.toml"
+PATH_KEYS = ("source", "ocv_file", "table", "law", "file", "sources")
+
+
+def advised_text(advised: Scenario, policy: str, folder: Path) -> str:
+    """For a file in `folder`. `policy` is what to give to `--policy`."""
+    values = copy.deepcopy(advised.values)
+    lines = [
+        "# The scenario of `battery-sim run`, with its advice applied. To check the advice:",
+        f"#   battery-sim life {FILE} --policy {json.dumps(policy)} --seed 1 --set pack.seed=1",
+    ]
+    if functions := [name for name, arm in advised.controllers.items() if arm.given]:
+        lines.append("# Controllers that were Python functions are left out. Pass them again.")
+        for name in functions:
+            values.get("controllers", {}).pop(name, None)
+        learning = values.get("learning", {})
+        learning["arms"] = [n for n in learning.get("arms") or () if n not in functions] or None
+    return "\n".join([*lines, tomlkit.dumps(_moved(values, advised.folder, folder))])
+
+
+def _moved(values: Document, old: Path, new: Path) -> Document:
+    """With the paths of files as seen from `new`, and without the keys that hold nothing."""
+
+    def moved(key: str, value: object) -> object:
+        if isinstance(value, dict):
+            return _moved(value, old, new)
+        if isinstance(value, list):
+            return [moved(key, item) for item in value]
+        if key in PATH_KEYS and isinstance(value, str) and os.path.isfile(old / value):  # noqa: PTH113
+            return _relative((old / value).resolve(), new.resolve())
+        return value
+
+    return {key: moved(key, value) for key, value in values.items() if value is not None}
+
+
+def _relative(path: Path, folder: Path) -> str:
+    # There is no way from one of Windows' drives to another.
+    return Path(os.path.relpath(path, folder) if path.drive == folder.drive else path).as_posix()

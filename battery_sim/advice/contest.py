@@ -1,0 +1,80 @@
+"""The contest between the best bleed rule and its rivals, once the free settings are made."""
+
+import numpy as np
+
+from battery_sim.advice.free_settings import BleedRule
+from battery_sim.advice.ranking import LEAST_GAIN_PCT, Gain, mean_of, still_in_the_race
+from battery_sim.advice.trials import Trial, Trials, single
+from battery_sim.scenario.scenario import Scenario
+from battery_sim.simulation.life.adaptive import learners_for
+from battery_sim.simulation.policies import Policy
+from battery_sim.support.arrays import Document
+
+BLEED_RULES = ("bleed-voltage", "bleed-soc", "top-bleed")
+LEVELLERS, SPARERS = ("soc", "voltage"), ("wear", "spare", "predictive")
+
+
+def own_bleed_rules(scenario: Scenario) -> list[str]:
+    """Those that the scenario describes, as its owner's BMS has them."""
+    arms = [scenario.controllers[name] for name in scenario.settings.controllers]
+    return [a.name for a in arms if a.uses == ("bleed",) and a.runs_on(scenario.settings.balancer)]
+
+
+class Contest:
+    def __init__(
+        self, trials: Trials, changes: Document, tuned: BleedRule | None, learned: Policy
+    ) -> None:
+        """`changes` hold for all. The tuned rule runs beside its untuned self, by another name."""
+        self.trials, self.tuned, scenario = trials, tuned, trials.scenario
+        self.tuned_name = f"{tuned.controller}, tuned" if tuned else ""
+        self.changes = changes | (tuned.keys(self.tuned_name) if tuned else {})
+        settings, arms = scenario.settings, trials.changed(self.changes).controllers
+        wanted = settings.learning.arms or [*LEVELLERS, *SPARERS, *settings.controllers]
+        names = ["none", *BLEED_RULES, *own_bleed_rules(scenario), *wanted, self.tuned_name]
+        fit = [name for name in names if name and arms[name].runs_on(settings.balancer)]
+        learners = [Policy(name, {}) for name in learners_for(scenario)]
+        self.policies = {p.name: p for p in (*map(single, fit), learned, *learners)}
+        self.bleeding = [name for name in dict.fromkeys(fit) if arms[name].uses == ("bleed",)]
+        self.rivals = [name for name in self.policies if name not in ("none", *self.bleeding)]
+
+    def trial(self, name: str, more: Document | None = None) -> Trial:
+        return Trial(self.changes | (more or {}), self.policies[name])
+
+    def run(self, names: list[str], packs: int) -> None:
+        self.trials.run(map(self.trial, names), packs)
+
+    def best_bleed_rule(self, names: list[str] | None = None) -> str:
+        """Of equal rules, the first. The mean of logarithms is fair to laws of unequal lives."""
+        names, trials = names or self.bleeding or ["none"], self.trials
+        common = min(len(trials.packs(self.trial(name), trials.laws[0].name)) for name in names)
+
+        def score(name: str) -> float:
+            tables = [trials.packs(self.trial(name), law.name)[:common] for law in trials.laws]
+            return sum(np.log(max(table["score_kwh"].mean(), 1e-12)) for table in tables)
+
+        return max(names, key=score)
+
+    def gains(self, baseline: str, names: list[str] | None = None) -> dict[str, list[Gain]]:
+        rival = self.trial(baseline)
+        return {name: self.trials.gains(self.trial(name), rival) for name in names or self.rivals}
+
+    def race(self, packs: int) -> tuple[str, list[str]]:
+        """Give `packs` packs to the rivals that have not clearly lost. Returns the baseline, and
+        those rivals. None can win early, so the intervals need no allowance for this first look.
+        """
+        baseline = self.best_bleed_rule()
+        survivors = still_in_the_race(self.gains(baseline))
+        if not survivors:
+            return baseline, []
+        # A baseline that led by luck would flatter its rivals, so its runner-up goes on too.
+        finalists = [baseline]
+        if others := [name for name in self.bleeding if name != baseline]:
+            second = self.best_bleed_rule(others)
+            behind = self.gains(baseline, [second])[second]
+            if (
+                mean_of(behind) > -LEAST_GAIN_PCT
+                or max(gain.high for gain in behind) > LEAST_GAIN_PCT
+            ):
+                finalists = [name for name in self.bleeding if name in (baseline, second)]
+        self.run([*finalists, *survivors], packs)
+        return self.best_bleed_rule(finalists), survivors

@@ -1,0 +1,125 @@
+"""What can be had for nothing: a lower daily charge limit, and a bleed rule's thresholds."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from battery_sim.advice.ranking import LEAST_GAIN_PCT, is_worth_trying, median_of
+from battery_sim.advice.trials import Trial, Trials, single
+from battery_sim.cells.chemistry import chemistry_of
+from battery_sim.scenario.scenario import Scenario
+from battery_sim.simulation.life.expected_life import expected_days
+from battery_sim.simulation.life.fleets import horizon_days
+from battery_sim.support.arrays import Document
+from battery_sim.support.units import DAYS_A_YEAR
+
+LIMIT = "life.charge_to_soc"
+# Drivers will hardly go lower, and each try costs a life.
+LIMITS, MOST_LIMITS = (0.9, 0.8, 0.7, 0.6), 3
+# A limit fails the duty if it leaves this much more of the demand unserved: 12 km in 12,000.
+MOST_UNSERVED = 0.001
+# A bleed rule shows what it can do once the cells have drifted, well before their end.
+TUNING_SHARE, LEAST_TUNING_YEARS = 0.25, 0.5
+
+
+class BleedRule(NamedTuple):
+    controller: str
+    parameters: dict[str, float]
+
+    def keys(self, name: str) -> Document:
+        """The scenario's keys that give the controller `name` these parameters."""
+        keys: Document = {} if name == self.controller else {"law": self.controller}
+        return {f"controllers.{name}.{key}": v for key, v in (keys | self.parameters).items()}
+
+
+class Limit(NamedTuple):
+    soc: float
+    serves: bool  # the duty
+
+
+def try_limits(trials: Trials, rule: str, packs: int) -> tuple[Document, list[Limit]]:
+    """The change that is worth making, if any, and the limits that were tried under `rule`."""
+    life = trials.scenario.settings.life
+    lower = [soc for soc in LIMITS if soc <= life.charge_to_soc - 0.05][:MOST_LIMITS]
+    if life.duty != "commute" or not lower:
+        return {}, []
+    given = Trial({}, single(rule))
+    tried = {soc: Trial({LIMIT: soc}, single(rule)) for soc in lower}
+    trials.run([given, *tried.values()], packs)
+    most = _unserved(trials, given) + MOST_UNSERVED
+    limits = [Limit(soc, _unserved(trials, trial) <= most) for soc, trial in tried.items()]
+    sound = not any(
+        (score := trials.score(trial, law.name)).unfinished or score.brief
+        for trial in (given, *tried.values())
+        for law in trials.laws[:1]
+    )
+    gains = {limit.soc: trials.gains(tried[limit.soc], given) for limit in limits if limit.serves}
+    worth = {soc: median_of(own) for soc, own in gains.items() if sound and is_worth_trying(own)}
+    if not worth:
+        return {}, limits
+    # Range is not given up for a gain that the next higher limit nearly has too.
+    return {
+        LIMIT: max(soc for soc in worth if worth[soc] > max(worth.values()) - LEAST_GAIN_PCT)
+    }, limits
+
+
+def _unserved(trials: Trials, trial: Trial) -> float:
+    """Its share of the demand, under the ageing law that leaves most."""
+    totals = [
+        trials.packs(trial, law.name)[["unserved_kwh", "delivered_kwh"]].sum()
+        for law in trials.laws
+    ]
+    return max(float(own["unserved_kwh"] / max(own.sum(), 1e-9)) for own in totals)
+
+
+def tune_bleed(trials: Trials, changes: Document, packs: int) -> BleedRule | None:
+    """The thresholds that leave most in a capacity test, a quarter of the way through the life."""
+    scenario, law = trials.changed(changes), trials.laws[0]
+    rules = _candidates(scenario)
+    if not rules:
+        return None
+    years = expected_days(scenario, law, horizon_days(scenario)) / DAYS_A_YEAR
+    changes = changes | {
+        "life.max_years": max(TUNING_SHARE * years, min(LEAST_TUNING_YEARS, years))
+    }
+    named = {f"{rule.controller}, try {n}": rule for n, rule in enumerate(rules)}
+    for name, rule in named.items():
+        changes |= rule.keys(name)
+    trials.run([Trial(changes, single(name)) for name in named], packs, [law])
+
+    def score(name: str) -> float:
+        table = trials.packs(Trial(changes, single(name)), law.name)
+        return float((table["delivered_kwh"] * table["tested_kwh"]).mean())
+
+    return named[max(named, key=score)]
+
+
+def _candidates(scenario: Scenario) -> list[BleedRule]:
+    """From the usual thresholds down to the size of a sensor's error, the gentlest first."""
+    cell, life = scenario.cell, scenario.settings.life
+    if chemistry_of(cell) == "lfp":
+        tops = [(3.4, 0.0), (3.45, 0.0)]
+    else:
+        # The rule must start well below the daily limit, or it would hardly ever act.
+        start_v = round(float(np.interp(life.charge_to_soc - 0.15, cell.ocv_soc, cell.ocv_v)), 2)
+        tops = [(start_v, 1.0), (start_v, 0.0)]
+    rules = []
+    for volts in (0.01, 0.005, 0.002):
+        rules += [
+            BleedRule(
+                "top-bleed",
+                {"start_v": start, "delta_v": volts, "stop_delta_v": 0.0, "only_charging": only},
+            )
+            for start, only in tops
+        ]
+        at_rest = {"threshold_v": volts, "hysteresis_v": volts / 2, "max_c_rate": 0.02}
+        rules.append(BleedRule("bleed-voltage", at_rest))
+        rules.append(BleedRule("bleed-soc", {"threshold_soc": volts, "hysteresis_soc": volts / 2}))
+    # A rule keeps what is not tuned, such as its number of channels. A user's own code is left.
+    arms = {name: arm for name, arm in scenario.controllers.items() if not arm.source}
+    return [
+        rule._replace(parameters=arms[name].parameters | rule.parameters)
+        for rule in rules
+        if (name := rule.controller) in arms and arms[name].function_name == name
+        if scenario.settings.balancer.bleed_a
+    ]

@@ -1,0 +1,114 @@
+"""The lives behind a verdict. Each is aged once, and gets more packs when more are asked for."""
+
+import json
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from battery_sim.advice.life_tables import pack_table
+from battery_sim.advice.ranking import Gain, Score, gain_pct
+from battery_sim.jobs.runner import Runner
+from battery_sim.scenario.ageing_law import NamedLaw
+from battery_sim.scenario.loading import load_scenario
+from battery_sim.scenario.scenario import Scenario
+from battery_sim.simulation.life.fleets import Fleet, FleetSpec, StudySize, age_fleets
+from battery_sim.simulation.policies import Policy
+from battery_sim.support.arrays import Array, Document
+
+
+class Trial(NamedTuple):
+    """A policy on the scenario with some keys changed."""
+
+    changes: Document
+    policy: Policy
+
+
+def single(name: str) -> Policy:
+    return Policy(name, {name: 1.0})
+
+
+class Trials:
+    def __init__(
+        self, runner: Runner, scenario: Scenario, laws: Sequence[NamedLaw], size: StudySize
+    ) -> None:
+        """The scenario's own ageing law comes first."""
+        self.scenario, self.laws, self.size, self._runner = scenario, list(laws), size, runner
+        self._scenarios: dict[str, Scenario] = {}
+        self._fleets: dict[tuple[str, str, str], Fleet] = {}
+        self._tables: dict[tuple[str, str, str], pd.DataFrame] = {}
+
+    def changed(self, changes: Document) -> Scenario:
+        if (key := _text(changes)) not in self._scenarios:
+            self._scenarios[key] = load_scenario(self.scenario, changes)
+        return self._scenarios[key]
+
+    def run(self, trials: Iterable[Trial], packs: int, laws: Sequence[NamedLaw] = ()) -> None:
+        """See that each has lived on so many packs, under `laws` or else under all."""
+        specs = {}
+        for trial in trials:
+            for law in laws or self.laws:
+                key = _key(trial, law.name)
+                done = len(self._fleets[key].end) if key in self._fleets else 0
+                if done < packs:
+                    scenario, followed = self.changed(trial.changes), law == self.laws[0]
+                    numbers = range(done, packs)
+                    specs[key] = FleetSpec(scenario, trial.policy, law, None, numbers, followed)
+        fleets = age_fleets(self._runner, list(specs.values()), self.size) if specs else []
+        for key, fleet in zip(specs, fleets, strict=True):
+            self._fleets[key] = (
+                self._fleets[key].followed_by(fleet) if key in self._fleets else fleet
+            )
+            self._tables[key] = pack_table(key[1], self._fleets[key])
+
+    def fleet(self, trial: Trial, law: str) -> Fleet:
+        return self._fleets[_key(trial, law)]
+
+    def packs(self, trial: Trial, law: str) -> pd.DataFrame:
+        return self._tables[_key(trial, law)]
+
+    def score(self, trial: Trial, law: str) -> Score:
+        return Score.of_life(self.packs(trial, law))
+
+    def gain(self, trial: Trial, rival: Trial, law: str) -> Gain:
+        """On the packs that both have lived. Its margin covers the error of any long steps."""
+        gain = self.score(trial, law).gain_pct(self.score(rival, law))
+        exact = all(self.fleet(one, law).exact for one in (trial, rival))
+        return gain if exact or trial == rival else gain.with_long_steps()
+
+    def gains(self, trial: Trial, rival: Trial) -> list[Gain]:
+        return [self.gain(trial, rival, law.name) for law in self.laws]
+
+    def described(self, trial: Trial, rival: Trial) -> Document:
+        """The gains, as the verdict's JSON has them."""
+        gains = dict(zip((law.name for law in self.laws), self.gains(trial, rival), strict=True))
+        return {
+            "gain_pct_by_law": {law: gain.value for law, gain in gains.items()},
+            "gain_pct_interval_by_law": {law: [gain.low, gain.high] for law, gain in gains.items()},
+        }
+
+    def range_pct(self, trial: Trial, rival: Trial) -> float:
+        """The change in the energy that an everyday charge gives, in a pack of the same age."""
+        return gain_pct(*(self._everyday_energy(one) + 1e-9 for one in (trial, rival))).value
+
+    def test_pct(self, trial: Trial, rival: Trial) -> float:
+        """The change in the last capacity test, for cells of the same mean capacity."""
+        fleets = [self.fleet(one, self.laws[0].name) for one in (trial, rival)]
+        return gain_pct(
+            *(fleet.tested_wh / fleet.capacity_ah.mean(1) + 1e-9 for fleet in fleets)
+        ).value
+
+    def _everyday_energy(self, trial: Trial) -> Array:
+        """Over the mean cell's capacity, so that a longer life does not lower it."""
+        ledgers = [pack.ledger for pack in self.fleet(trial, self.laws[0].name).state.packs]
+        wh_per_ah = [own.usable_wh_days / max(own.capacity_ah_days, 1e-9) for own in ledgers]
+        return np.array(wh_per_ah) * self.changed(trial.changes).settings.life.charge_to_soc
+
+
+def _text(changes: Document) -> str:
+    return json.dumps(changes, sort_keys=True)
+
+
+def _key(trial: Trial, law: str) -> tuple[str, str, str]:
+    return _text(trial.changes), trial.policy.name, law
