@@ -1,7 +1,10 @@
 """Rules like those of BMSs on sale: fully on or off, and against the lowest cell."""
 
+import math
+
 from controllers.declaring import Memory, remembers
 from controllers.readings import CellReading, PackReading, Request
+from controllers.shaping import where
 
 # A smaller current is taken for the sensor's error, not for a charge.
 CHARGING_C_RATE = 0.002
@@ -20,11 +23,11 @@ def top_bleed(
 
     A `stop_delta_v` of 0 stops at `delta_v`, and 0 `channels` lets all cells bleed at once.
     """
-    level_v = stop_delta_v if (cell.bleed_a > 0.0) & (stop_delta_v > 0.0) else delta_v
+    level_v = where(cell.bleed_a > 0.0, stop_delta_v if stop_delta_v > 0.0 else delta_v, delta_v)
     high = (cell.voltage_v > start_v) & (cell.voltage_v - pack.min_voltage_v > level_v)
-    has_channel = (channels == 0.0) | (cell.voltage_rank < channels)
-    allowed = (only_charging == 0.0) | (pack.current_a < -CHARGING_C_RATE * pack.mean_capacity_ah)
-    return 0.0, pack.bleed_limit_a if high & has_channel & allowed else 0.0
+    has_channel = cell.voltage_rank < (channels if channels else math.inf)
+    most_a = (0.0 if only_charging else math.inf) - CHARGING_C_RATE * pack.mean_capacity_ah
+    return 0.0, where(high & has_channel & (pack.current_a < most_a), pack.bleed_limit_a, 0.0)
 
 
 @remembers(side=0.0, lead_s=0.0)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from battery_sim.advice.free_settings import BleedRule
-from battery_sim.advice.ranking import LEAST_GAIN_PCT, Gain, mean_of, still_in_the_race
+from battery_sim.advice.free_settings import LIMIT, BleedRule
+from battery_sim.advice.ranking import LEAST_GAIN_PCT, Gain, still_in_the_race
 from battery_sim.advice.trials import Trial, Trials, single
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.simulation.life.adaptive import learners_for
@@ -40,6 +40,18 @@ class Contest:
     def trial(self, name: str, more: Document | None = None) -> Trial:
         return Trial(self.changes | (more or {}), self.policies[name])
 
+    def shown_names(self, baseline: str) -> dict[str, str]:
+        """A tuned rule that is advised takes its controller's name, as it does in advised.toml."""
+        names = {name: name for name in self.policies if name != self.tuned_name}
+        if self.tuned and baseline == self.tuned_name:
+            rule = self.tuned.controller
+            names |= {rule: f"{rule}, untuned", baseline: rule}
+        return names
+
+    def unlimited(self, name: str) -> Trial:
+        """At the scenario's own charge limit."""
+        return Trial({k: v for k, v in self.changes.items() if k != LIMIT}, self.policies[name])
+
     def run(self, names: list[str], packs: int) -> None:
         self.trials.run(map(self.trial, names), packs)
 
@@ -54,27 +66,28 @@ class Contest:
 
         return max(names, key=score)
 
-    def gains(self, baseline: str, names: list[str] | None = None) -> dict[str, list[Gain]]:
-        rival = self.trial(baseline)
-        return {name: self.trials.gains(self.trial(name), rival) for name in names or self.rivals}
+    def gains(
+        self, baseline: str, more: Document | None = None, names: list[str] | None = None
+    ) -> dict[str, list[Gain]]:
+        """Of each rival, or else of `names`, with `more` keys changed."""
+        rival = self.trial(baseline, more)
+        return {n: self.trials.gains(self.trial(n, more), rival) for n in names or self.rivals}
 
     def race(self, packs: int) -> tuple[str, list[str]]:
         """Give `packs` packs to the rivals that have not clearly lost. Returns the baseline, and
         those rivals. None can win early, so the intervals need no allowance for this first look.
         """
         baseline = self.best_bleed_rule()
-        survivors = still_in_the_race(self.gains(baseline))
+        against = self.trial(baseline)
+        gains = {n: self.trials.luck_alone(self.trial(n), against) for n in self.policies}
+        survivors = still_in_the_race({name: gains[name] for name in self.rivals})
         if not survivors:
             return baseline, []
         # A baseline that led by luck would flatter its rivals, so its runner-up goes on too.
         finalists = [baseline]
         if others := [name for name in self.bleeding if name != baseline]:
             second = self.best_bleed_rule(others)
-            behind = self.gains(baseline, [second])[second]
-            if (
-                mean_of(behind) > -LEAST_GAIN_PCT
-                or max(gain.high for gain in behind) > LEAST_GAIN_PCT
-            ):
+            if max(gain.high for gain in gains[second]) > LEAST_GAIN_PCT / 2:
                 finalists = [name for name in self.bleeding if name in (baseline, second)]
         self.run([*finalists, *survivors], packs)
         return self.best_bleed_rule(finalists), survivors

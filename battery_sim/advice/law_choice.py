@@ -1,5 +1,7 @@
 """Which ageing laws a verdict rests on: the scenario's own, and two that fit and span the doubt."""
 
+import numpy as np
+
 from battery_sim.cells.chemistry import chemistry_of
 from battery_sim.physics.ageing.cell_ageing import ONE, FittedAgeing
 from battery_sim.physics.ageing.knee import Knee

@@ -31,6 +31,7 @@ class Entry:
     row: Document
     measure: str
     packs: pd.DataFrame | None = None  # of a life
+    uses: frozenset[str] | None = None  # the policy's hardware, where that is known
 
     @property
     def score(self) -> Score:
@@ -107,6 +108,19 @@ def _nearly_all(key: str, ladder: list[Entry]) -> Document:
         return over | {"value": None, "reason": "tie"}
     least, most = floor.score.value, top.score.value - floor.score.value
     enough = next(entry for entry in steps if entry.score.value - least >= NEARLY_ALL * most)
+    part = "bleed" if key == "balancer.bleed_a" else "converter"
+    without = [entry for entry in ladder if entry.uses is not None and part not in entry.uses]
+    spared = max(without, key=lambda entry: entry.score.value, default=None)
+    if spared and (
+        spared.score.value - least >= NEARLY_ALL * most or not top.score.beats(spared.score)
+    ):
+        share = (spared.score.value - least) / most
+        return over | {
+            "value": None,
+            "reason": "unneeded",
+            "policy": spared.row["policy"],
+            "share_of_gain": share,
+        }
     return over | {
         "value": enough.point[key],
         "reason": "gain",

@@ -77,6 +77,12 @@ class Trials:
         exact = all(self.fleet(one, law).exact for one in (trial, rival))
         return gain if exact or trial == rival else gain.with_long_steps()
 
+    def luck_alone(self, trial: Trial, rival: Trial) -> list[Gain]:
+        """With only that part of each margin which more packs would narrow."""
+        return [
+            self.score(trial, law.name).gain_pct(self.score(rival, law.name)) for law in self.laws
+        ]
+
     def gains(self, trial: Trial, rival: Trial) -> list[Gain]:
         return [self.gain(trial, rival, law.name) for law in self.laws]
 

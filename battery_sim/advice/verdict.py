@@ -5,7 +5,8 @@ from typing import NamedTuple
 import pandas as pd
 
 from battery_sim.advice import free_settings, life_tables, what_ifs
-from battery_sim.advice.contest import LEVELLERS, SPARERS, Contest, own_bleed_rules
+from battery_sim.advice.contest import Contest, own_bleed_rules
+from battery_sim.advice.free_gains import free_gains
 from battery_sim.advice.free_settings import LIMIT, Limit
 from battery_sim.advice.law_choice import choose_laws
 from battery_sim.advice.ranking import (
@@ -13,9 +14,6 @@ from battery_sim.advice.ranking import (
     Gain,
     best_under_all_laws,
     could_matter,
-    is_clear,
-    is_worth_trying,
-    mean_of,
 )
 from battery_sim.advice.trials import Trial, Trials, single
 from battery_sim.cells.chemistry import chemistry_of
@@ -83,13 +81,13 @@ def judge(
             baseline, finalists = contest.race(size.packs)
         verdict |= _winner(contest, baseline, finalists)
         with part("Checking the advice", 0.1):
-            verdict |= _free_and_at_stake(contest, baseline, first_packs)
+            verdict |= free_gains(contest, baseline, first_packs)
         with part("Varying the assumptions", 0.1):
-            verdict |= _depends_on(contest, baseline, verdict, first_packs)
+            verdict |= what_ifs.depends_on(contest, baseline, verdict, first_packs)
         verdict["limits"] = [_of_limit(trials, first_rule, one) for one in limits]
         options = _options(contest, baseline, verdict)
 
-    names = _shown_names(contest, baseline)
+    names = contest.shown_names(baseline)
     fleets = {
         law: {names[name]: trials.fleet(contest.trial(name), law.name) for name in names}
         for law in laws
@@ -115,15 +113,6 @@ def _unfinished(contest: Contest, law: str) -> bool:
     return any(contest.trials.score(contest.trial(n), law).unfinished for n in contest.policies)
 
 
-def _shown_names(contest: Contest, baseline: str) -> dict[str, str]:
-    """A tuned rule that is advised takes its controller's name, as it does in advised.toml."""
-    names = {name: name for name in contest.policies if name != contest.tuned_name}
-    if contest.tuned and baseline == contest.tuned_name:
-        rule = contest.tuned.controller
-        names |= {rule: f"{rule}, untuned", baseline: rule}
-    return names
-
-
 def _row(contest: Contest, name: str, baseline: str, law: str) -> Document:
     trials, trial = contest.trials, contest.trial(name)
     gain, packs = trials.gain(trial, contest.trial(baseline), law), trials.packs(trial, law)
@@ -145,7 +134,7 @@ def _winner(contest: Contest, baseline: str, finalists: list[str]) -> Document:
         reason, as_good = "one-law", []
     pair = contest.trial(contender), contest.trial(baseline)
     mine, theirs = ({law.name: trials.packs(one, law.name) for law in trials.laws} for one in pair)
-    gains |= contest.gains(baseline, ["none"])
+    gains |= contest.gains(baseline, names=["none"])
     return trials.described(*pair) | {
         "policy": contender if reason == "gain" else None,
         "reason": reason,
@@ -172,104 +161,6 @@ def _outdoes(gains: list[Gain], contender: list[Gain]) -> bool:
     )
 
 
-def _free_and_at_stake(contest: Contest, baseline: str, packs: int) -> Document:
-    """Each free setting's gain is that of the advised scenario over itself with that undone."""
-    trials, scenario, advised = contest.trials, contest.trials.scenario, contest.trial(baseline)
-    limit = {key: value for key, value in contest.changes.items() if key == LIMIT}
-    unlimited = Trial({k: v for k, v in contest.changes.items() if k != LIMIT}, advised.policy)
-    equal = Trial(limit | {"pack.equal_cells": True}, single("none"))
-    trials.run([unlimited, equal], packs)
-
-    names, keys = _shown_names(contest, baseline), dict(limit)
-    free: list[Document] = []
-    if limit and is_worth_trying(trials.gains(advised, unlimited)):
-        undo = {LIMIT: scenario.settings.life.charge_to_soc}
-        free.append(
-            _setting(trials, advised, unlimited, limit, undo) | {"against": names[baseline]}
-        )
-    rule, thresholds = names[baseline], {}
-    if baseline != "none":
-        arm = trials.changed(contest.changes).controllers[baseline]
-        thresholds = {f"controllers.{rule}.{key}": value for key, value in arm.parameters.items()}
-    keys |= thresholds if baseline == contest.tuned_name else {}
-    own_rules = own_bleed_rules(scenario)
-    before = [*own_rules, rule][0]
-    if thresholds and is_worth_trying(trials.gains(advised, contest.trial(before))):
-        undo = {
-            f"controllers.{before}.{k}": v
-            for k, v in scenario.controllers[before].parameters.items()
-        }
-        free.append(
-            _setting(trials, advised, contest.trial(before), thresholds, undo) | {"against": before}
-        )
-    free.sort(key=lambda setting: -sum(setting["gain_pct_by_law"].values()))
-    return {
-        "free": [setting | {"policy": rule} for setting in free],
-        "advised": keys,
-        "own_rules": {
-            name: trials.described(contest.trial(name), advised)["gain_pct_by_law"]
-            for name in own_rules
-        },
-        "equal_cells_gain_pct_by_law": trials.described(equal, advised)["gain_pct_by_law"],
-    }
-
-
-def _setting(
-    trials: Trials, trial: Trial, rival: Trial, keys: Document, undo: Document
-) -> Document:
-    price = {"range_pct": trials.range_pct(trial, rival)}
-    return {"set": keys, "instead_of": undo} | trials.described(trial, rival) | price
-
-
-def _depends_on(contest: Contest, baseline: str, verdict: Document, packs: int) -> Document:
-    """All assumptions are moved at once. Only if that changes the advice is each tried alone."""
-    trials, winner = contest.trials, verdict["policy"]
-    tried = what_ifs.assumptions(trials.scenario, for_hardware=winner is None)
-    if not (tried and trials.scenario.settings.balancer.transfer_limit_a):
-        return {}
-    gains = contest.gains(baseline)
-    rivals = [winner or verdict["contender"]]
-    for family in () if winner else (LEVELLERS, SPARERS):
-        if members := [name for name in family if name in gains]:
-            rivals.append(max(members, key=lambda name: mean_of(gains[name])))
-    rivals = list(dict.fromkeys(rivals))
-
-    def run(each: list[Document]) -> None:
-        trials.run(
-            (contest.trial(n, changes) for changes in each for n in (baseline, *rivals)), packs
-        )
-
-    def advice(changes: Document) -> Document | None:
-        """None if it is unchanged. Few packs ran, so the margins are those of the full contest."""
-        found = {}
-        for name in rivals:
-            own = trials.gains(contest.trial(name, changes), contest.trial(baseline, changes))
-            found[name] = [
-                Gain(g.value, full.margin) for g, full in zip(own, gains[name], strict=True)
-            ]
-        clear = [name for name in rivals if is_clear(found[name])]
-        if bool(clear) == bool(winner):
-            return None
-        best = max(clear or rivals, key=lambda name: mean_of(found[name]))
-        described = trials.described(contest.trial(best, changes), contest.trial(baseline, changes))
-        policy = best if clear else _shown_names(contest, baseline)[baseline]
-        return {"set": changes, "policy": policy, "gain_pct_by_law": described["gain_pct_by_law"]}
-
-    found: Document = {"varied": [what_if.words for what_if in tried], "depends_on": []}
-    if verdict["reason"] in ("one-pack", "one-law"):
-        return {}
-    together = {key: value for what_if in tried for key, value in what_if.changes.items()}
-    run([together])
-    if jointly := advice(together):
-        run([what_if.changes for what_if in tried])
-        found["depends_on"] = [
-            alone | {"if": what_if.words, "measure": what_if.measure}
-            for what_if in tried
-            if (alone := advice(what_if.changes))
-        ] or [jointly | {"if": "all of these hold at once", "measure": tried[0].measure}]
-    return found
-
-
 def _of_limit(trials: Trials, rule: str, limit: Limit) -> Document:
     pair = Trial({LIMIT: limit.soc}, single(rule)), Trial({}, single(rule))
     price = {"range_pct": trials.range_pct(*pair), "serves_duty": limit.serves}
@@ -278,12 +169,8 @@ def _of_limit(trials: Trials, rule: str, limit: Limit) -> Document:
 
 def _options(contest: Contest, baseline: str, verdict: Document) -> pd.DataFrame:
     """Life against range for all that was tried, from the baseline at the scenario's own limit."""
-    trials, names, advised = (
-        contest.trials,
-        _shown_names(contest, baseline),
-        contest.trial(baseline),
-    )
-    origin = Trial({k: v for k, v in contest.changes.items() if k != LIMIT}, advised.policy)
+    trials, names = contest.trials, contest.shown_names(baseline)
+    origin = contest.unlimited(baseline)
     rows: list[Document] = []
 
     def add(option: str, kind: str, gains: Document, range_pct: float) -> None:

@@ -1,7 +1,9 @@
-"""The assumptions about a pack that its user has not measured, and how each might be wrong."""
+"""What the advice depends on: the assumptions that the user has not measured, each varied."""
 
 from typing import NamedTuple
 
+from battery_sim.advice.contest import LEVELLERS, SPARERS, Contest
+from battery_sim.advice.ranking import Gain, is_clear, mean_of
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.support.arrays import Document
 
@@ -16,6 +18,7 @@ SPREADS = {
     "self_discharge_spread": "self_discharge_per_month",
 }
 MOST_SPREAD = 0.5
+LONG_STRING = 32
 
 
 class WhatIf(NamedTuple):
@@ -79,3 +82,56 @@ def assumptions(scenario: Scenario, for_hardware: bool) -> list[WhatIf]:
         }
         found.append(WhatIf(changes, "the BMS must estimate each capacity itself", check))
     return [what_if for what_if in found if what_if.changes]
+
+
+def depends_on(contest: Contest, baseline: str, verdict: Document, packs: int) -> Document:
+    """All assumptions are moved at once. Only if that changes the advice is each tried alone."""
+    trials, winner = contest.trials, verdict["policy"]
+    tried = assumptions(trials.scenario, for_hardware=winner is None)
+    has_converter = trials.scenario.settings.balancer.transfer_limit_a
+    if not (tried and has_converter) or verdict["reason"] in ("one-pack", "one-law"):
+        return {}
+    gains, rivals = contest.gains(baseline), [verdict["contender"]]
+    for family in () if winner else (LEVELLERS, SPARERS):
+        if members := [name for name in family if name in gains]:
+            rivals.append(max(members, key=lambda name: mean_of(gains[name])))
+    # Long strings are much alike, and cost most.
+    packs = min(packs, 1 if trials.scenario.series >= LONG_STRING else 3)
+
+    def gains_if(each: list[Document], names: list[str]) -> list[dict[str, list[Gain]]]:
+        """Few packs run, so the margins are taken from the full contest."""
+        trials.run(
+            (contest.trial(n, changes) for changes in each for n in (baseline, *names)), packs
+        )
+        return [
+            {
+                name: [
+                    Gain(gain.value, full.margin)
+                    for gain, full in zip(
+                        contest.gains(baseline, changes, [name])[name], gains[name], strict=True
+                    )
+                ]
+                for name in names
+            }
+            for changes in each
+        ]
+
+    def change_of_advice(what_if: WhatIf, own: dict[str, list[Gain]]) -> list[Document]:
+        rival = max(own, key=lambda name: (is_clear(own[name]), mean_of(own[name])))
+        if is_clear(own[rival]) == bool(winner):
+            return []
+        by_law = {law.name: gain.value for law, gain in zip(trials.laws, own[rival], strict=True)}
+        policy = contest.shown_names(baseline)[baseline] if winner else rival
+        words = {"if": what_if.words, "measure": what_if.measure}
+        return [{"set": what_if.changes, "policy": policy, "gain_pct_by_law": by_law} | words]
+
+    together = {key: value for what_if in tried for key, value in what_if.changes.items()}
+    everything = WhatIf(
+        together, "all that is assumed about the cells is off at once", tried[0].measure
+    )
+    found = change_of_advice(everything, gains_if([together], list(dict.fromkeys(rivals)))[0])
+    if found:
+        suspects = list(dict.fromkeys([rivals[0], winner or found[0]["policy"]]))
+        alone = zip(tried, gains_if([what_if.changes for what_if in tried], suspects), strict=True)
+        found = [entry for pair in alone for entry in change_of_advice(*pair)] or found
+    return {"varied": [what_if.words for what_if in tried], "depends_on": found}

@@ -42,6 +42,7 @@ class BatchControllers:
         self._parameters = np.zeros((len(arms), max(len(arm.parameters) for arm in arms)))
         for row, arm in zip(self._parameters, arms, strict=True):
             row[: len(arm.parameters)] = list(arm.parameters.values())
+        self._ranks = np.array([arm.needs_ranks for arm in arms], np.int64)
         self._running = np.zeros(len(arms), np.int64)
         self._first = [list(memory_of(arm.function).values()) for arm in arms]
         self._memory = [np.zeros((*blocks.cell_records.shape, LANES, len(f))) for f in self._first]
@@ -50,7 +51,9 @@ class BatchControllers:
     def table(self, playing: Ints | int) -> ControllerTable:
         addresses = np.zeros_like(self._addresses)
         addresses[playing] = self._addresses[playing]
-        return ControllerTable(addresses, self._parameters, self._places, self._running)
+        return ControllerTable(
+            addresses, self._parameters, self._ranks, self._places, self._running
+        )
 
     def forget(self) -> None:
         for memory, first in zip(self._memory, self._first, strict=True):
@@ -80,7 +83,7 @@ class BatchControllers:
         cells, pack = blocks.cell_records, blocks.pack_records
         own = self._running[arm:].ctypes.data, self._parameters[arm].ctypes.data
         here = cells.ctypes.data, cells.shape[1], pack.ctypes.data, blocks.lanes
-        call(*here, 0, arm, *own, int(self._places[arm, 0]), *self._fixed)
+        call(*here, 0, arm, 1, *own, int(self._places[arm, 0]), *self._fixed)
         self.raise_failure()
         return np.array([blocks.cells.asked_transfer_a, blocks.cells.asked_bleed_a])
 

@@ -22,13 +22,13 @@ from battery_sim.support.arrays import Array, Ints
 from battery_sim.support.compiling import Compiled, c_function, inline
 from battery_sim.support.lanes import Lanes, where
 from battery_sim.support.user_code import with_helpers
-from controllers import LAWS
+from controllers import LAWS, MORE_LAWS
 from controllers.declaring import memory_of, parameters_of
 from controllers.readings import ControllerFunction
 
 # These have no branches, so they run on whole vectors, in the engine's precision. Any other sees
 # one lane at a time in double precision, and is vectorised where the compiler finds a way.
-_ON_VECTORS = set(LAWS.values())
+_ON_VECTORS = {*LAWS.values(), MORE_LAWS["top-bleed"], MORE_LAWS["spare"]}
 _inlined: set[object] = set()
 
 
@@ -37,6 +37,7 @@ class ControllerTable(NamedTuple):
 
     address: Ints  # 0 for an arm that no lane plays
     parameters: Array
+    ranks: Ints  # 0 for an arm that does without `voltage_rank`, which takes cells² comparisons
     memory: Ints  # for each block, the address of the arm's memory: (cell, lane, slot)
     # An exception cannot leave a C function. This is 1 while it runs, and stays so if it raises.
     running: Ints
@@ -66,7 +67,10 @@ def call_controller(
         here = address_of(cells[0]), len(cells), address_of(pack), lanes
         own = table.running[arm:].ctypes.data, table.parameters[arm].ctypes.data
         fixed = model.parts.transfer_limit_a, model.parts.bleed_limit_a, model.rated_ah
-        call(table.address[arm], (*here, block, arm, *own, table.memory[arm, block], *fixed))
+        call(
+            table.address[arm],
+            (*here, block, arm, table.ranks[arm], *own, table.memory[arm, block], *fixed),
+        )
 
 
 @inline
@@ -90,6 +94,7 @@ def _ask_vectors(
     pack: PackState[Array],
     lanes: int,
     arm: int,
+    ranks: int,
     fixed: tuple[float, float, float],
     room: tuple[readings.Summary, readings.Neighbourhood],
 ) -> None:
@@ -98,7 +103,7 @@ def _ask_vectors(
         readings.summarise(cells, j, summary)
         whole = readings.pack_reading(load, pack, summary, j, len(cells), fixed)
         for i, record in enumerate(cells):
-            readings.compare(cells, i, j, neighbourhood)
+            readings.compare(cells, i, j, ranks, neighbourhood)
             one_cell = readings.cell_reading(load, record, neighbourhood, i, j, fixed[2])
             transfer_a, bleed_a = controller(one_cell, whole, *parameters)
             _request(view(record, j), view(pack, j), arm, transfer_a, bleed_a)
@@ -139,6 +144,7 @@ def _compile(controller: ControllerFunction, precision: type, cached: bool) -> C
         lanes: int,
         block: int,
         arm: int,
+        ranks: int,
         running: Ints,
         parameter_data: Array,
         memory_data: int,
@@ -157,7 +163,7 @@ def _compile(controller: ControllerFunction, precision: type, cached: bool) -> C
         neighbourhood = readings.Neighbourhood(scratch(pack), scratch(pack), scratch(pack))
         if on_vectors:
             room = summary, neighbourhood
-            _ask_vectors(controller, parameters[:-1], cells, pack, lanes, arm, fixed, room)
+            _ask_vectors(controller, parameters[:-1], cells, pack, lanes, arm, ranks, fixed, room)
             return
         if running[0]:
             return
@@ -166,7 +172,7 @@ def _compile(controller: ControllerFunction, precision: type, cached: bool) -> C
             readings.summarise(cells, j, summary)
         for i, cell in enumerate(cells):
             for j in range(0, lanes, width(pack)):
-                readings.compare(cells, i, j, neighbourhood)
+                readings.compare(cells, i, j, ranks, neighbourhood)
             for j in range(lanes):
                 one_cell = readings.cell_reading(one_lane, cell, neighbourhood, i, j, rated_ah)
                 whole = readings.pack_reading(one_lane, pack, summary, j, count, fixed)
@@ -185,7 +191,7 @@ def _compile(controller: ControllerFunction, precision: type, cached: bool) -> C
         types.CPointer(real),
         types.CPointer(numba.from_dtype(layout)),
     )
-    signature = types.void(*block_types(precision), whole, whole, *own, real, real, real)
+    signature = types.void(*block_types(precision), whole, whole, whole, *own, real, real, real)
     try:
         return c_function(apply, f"{controller.__name__}_{precision.__name__}", signature, cached)
     except NumbaError as error:

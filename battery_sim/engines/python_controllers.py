@@ -14,7 +14,7 @@ from controllers.readings import ControllerFunction
 
 _WHOLE, _REAL = ctypes.c_ssize_t, ctypes.c_double
 # The arguments of a compiled controller. See controller_calls.py.
-Callback = ctypes.CFUNCTYPE(None, *[_WHOLE] * 9, *[_REAL] * 3)
+Callback = ctypes.CFUNCTYPE(None, *[_WHOLE] * 10, *[_REAL] * 3)
 
 
 def read(

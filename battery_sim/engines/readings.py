@@ -67,15 +67,15 @@ def summarise(cells: Cells, j: int, out: Summary) -> None:
 
 
 @inline
-def compare(cells: Cells, i: int, j: int, out: Neighbourhood) -> None:
+def compare(cells: Cells, i: int, j: int, ranks: int, out: Neighbourhood) -> None:
     left, right = view(cells[max(i - 1, 0)], j), view(cells[min(i + 1, len(cells) - 1)], j)
     store(out.neighbour_soc, j, 0.5 * (left.soc_estimate + right.soc_estimate))
     store(out.neighbour_c, j, 0.5 * (left.measured_c + right.measured_c))
     # Of equal voltages, the earlier cell ranks higher.
     own_v, rank = view(cells[i], j).measured_v, 0.0
-    for k in range(i):
+    for k in range(i if ranks else 0):
         rank += where(view(cells[k], j).measured_v >= own_v, 1.0, 0.0)
-    for k in range(i + 1, len(cells)):
+    for k in range(i + 1, len(cells) if ranks else 0):
         rank += where(view(cells[k], j).measured_v > own_v, 1.0, 0.0)
     store(out.voltage_rank, j, rank)
 

@@ -1,6 +1,7 @@
 """Each day of a life as stretches of constant demand, which all policies share."""
 
 import threading
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import NamedTuple
@@ -23,7 +24,8 @@ MERGED_SOC = 0.08
 DRIVE_PIECE_SOC, DRIVE_STEP_S = 0.07, 5.0
 # Strides are few and long, so their rounding errors stay far below their others.
 STRIDE_PRECISION: type = np.float32
-MOST_KEPT_BYTES = 150_000_000
+# Thirty years of sixteen cars take about 250 MB.
+MOST_KEPT_BYTES = 350_000_000
 
 
 @lru_cache(maxsize=8)
@@ -68,17 +70,25 @@ class _PlanCache:
     """Planning a day takes as long as setup it, so the plans are kept for the other policies."""
 
     def __init__(self) -> None:
-        self._plans: dict[tuple[Calendar, int], DayPlan] = {}
-        self._bytes, self._lock = 0, threading.Lock()
+        self._plans: dict[Calendar, dict[int, DayPlan]] = {}
+        self._bytes, self._lock = Counter[Calendar](), threading.Lock()
 
     def plan_of(self, calendar: Calendar, number: int) -> DayPlan:
         with self._lock:
-            if (calendar, number) not in self._plans:
-                if self._bytes > MOST_KEPT_BYTES:
-                    self._plans, self._bytes = {}, 0
-                self._plans[calendar, number] = plan = _plan(calendar, number)
-                self._bytes += plan.setups.nbytes + plan.own.nbytes + plan.keys.nbytes
-            return self._plans[calendar, number]
+            kept = self._plans.setdefault(calendar, {})
+            if number in kept:
+                return kept[number]
+            plan = _plan(calendar, number)
+            if self._bytes.total() > MOST_KEPT_BYTES:
+                # Only other calendars go. Else a life that does not fit would find nothing kept.
+                self._plans, self._bytes = (
+                    {calendar: kept},
+                    Counter({calendar: self._bytes[calendar]}),
+                )
+            if self._bytes[calendar] <= MOST_KEPT_BYTES:
+                kept[number] = plan
+                self._bytes[calendar] += plan.setups.nbytes + plan.own.nbytes + plan.keys.nbytes
+            return plan
 
 
 plan_of = _PlanCache().plan_of

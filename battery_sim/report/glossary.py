@@ -36,6 +36,8 @@ _EPISODE_STUDIES = ("run", "evaluate", "estimate", "learn")
 
 def meaning(result: Result, name: str) -> str:
     """Empty for a name that the result does not explain, such as that of a function."""
+    if name.endswith(", untuned"):
+        return "is that bleed rule with the scenario's thresholds"
     section = result.provenance.get("scenario", {}).get("controllers", {}).get(name, {})
     controller = section.get("law") or name
     if section.get("file") or section.get("law") == name:

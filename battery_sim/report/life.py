@@ -1,7 +1,7 @@
 """The answer of `life`, in years, cycles, distance and energy."""
 
-from battery_sim.report.verdict import remedy
-from battery_sim.report.words import count, energy, lasting, listed, number, span
+from battery_sim.report.verdict import at_the_limit, remedy
+from battery_sim.report.words import count, energy, lasting, listed, span
 from battery_sim.result import Result
 from battery_sim.support.arrays import Document
 
@@ -92,9 +92,12 @@ def _cut_short(result: Result) -> list[str]:
     if cut.empty:
         return []
     which = "All" if len(cut) == len(packs) else f"{len(cut)} of {len(packs)}"
-    years = result.provenance["scenario"]["life"]["max_years"]
+    life = result.provenance["scenario"]["life"]
+    credit = "not a whole life, so slower ageing gets little credit."
+    if life.get("end_usable"):
+        credit = "and their gains also count what the last capacity test gives."
     return [
-        f"{which} packs were still sound at life.max_years = {number(years)}, their weakest cells "
-        f"at {span(100 - cut['worst_cell_loss_pct'])} % of new. Their figures cover those years, "
-        "not a whole life, so slower ageing gets little credit."
+        f"{which} packs were still sound {at_the_limit(life)}, their "
+        f"weakest cells at {span(100 - cut['worst_cell_loss_pct'])} % of new. Their figures cover "
+        f"those years, {credit}"
     ]

@@ -1,15 +1,22 @@
 """The figures of packs that age: the verdict's, and those of `life`."""
 
+from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
 from battery_sim.report import charts
 from battery_sim.report.charts import Figures, chart, escaped, with_legend
 from battery_sim.report.tables import LABELS
-from battery_sim.report.words import lasting
+from battery_sim.report.words import lasting, listed
 from battery_sim.result import Result
 from battery_sim.support.arrays import Document
 from battery_sim.support.units import DAYS_A_YEAR
 
+OPTION_STYLES = {
+    "limit": ("charge limit", "#117733", "s"),
+    "limit that fails the duty": ("limit: trips fail", "#CC3311", "x"),
+    "bleed": ("bleed rule", "#997700", "o"),
+    "hardware": ("active balancer", "#0077BB", "^"),
+}
 LIFE_HISTORY = {
     "usable_wh": ("Usable energy", "Usable energy, Wh"),
     "capacity_spread_pct": ("Capacity spread", "Highest less lowest, %"),
@@ -19,6 +26,51 @@ LIFE_HISTORY = {
     "soc_spread_pct": ("SOC spread each morning", LABELS["soc_spread_pct"]),
     "balancer_loss_kwh": ("Balancer loss so far", LABELS["balancer_loss_kwh"]),
 }
+
+
+def options(result: Result) -> Figures:
+    """Life against range, for settings and hardware together."""
+    table = result.tables.get("options")
+    if table is None or table.empty:
+        return
+    points = (
+        table.groupby(["option", "kind"], sort=False)
+        .agg(
+            x=("range_pct", "mean"),
+            low=("gain_pct", "min"),
+            y=("gain_pct", "median"),
+            high=("gain_pct", "max"),
+        )
+        .reset_index()
+    )
+    # Far losers would squeeze the rest into a line.
+    floor = min(-0.5 * points["high"].max(), -3.0, *points["low"][points["kind"] == "limit"])
+    below, points = points["option"][points["y"] < floor], points[points["y"] >= floor]
+    labels = "Everyday range, % change", "Gain, % (bars span the ageing laws)"
+    axes = chart("Against the best bleed rule at today's charge limit", *labels, 3.6)
+    axes.axhline(0.0, color="#555555", linewidth=0.8)
+    handles: dict[str, Artist] = {}
+    for kind, own in points.groupby("kind", sort=False):
+        label, colour, marker = OPTION_STYLES[kind]
+        axes.vlines(own["x"], own["low"], own["high"], color=colour, linewidth=1.0, alpha=0.6)
+        handles[label] = axes.plot(own["x"], own["y"], marker, color=colour, markersize=6)[0]
+    verdict = result.summary["verdict"]
+    named = points["option"].isin([verdict["baseline"], verdict["contender"]])
+    for row in points[named | points["kind"].str.startswith("limit")].itertuples():
+        offset = {"bleed": (7, -12), "hardware": (7, 6)}.get(row.kind, (-7, 5))
+        side = "left" if offset[0] > 0 else "right"
+        axes.annotate(
+            escaped(row.option),
+            (row.x, row.y),
+            xytext=offset,
+            textcoords="offset points",
+            fontsize=8,
+            ha=side,
+        )
+    axes.margins(x=0.18, y=0.12)
+    if len(below):
+        axes.set_xlabel(f"{labels[0]}\n{escaped(f'Far below: {listed(below)}', 70)}")
+    yield "options", with_legend(axes, handles, columns=2)
 
 
 def verdict(result: Result) -> Figures:
@@ -42,13 +94,12 @@ def verdict(result: Result) -> Figures:
         handles = {
             "cells": axes.plot(years, percent, color="#88AACC", linewidth=0.8)[0],
             "weakest cell": axes.plot(years, percent.min(1), color="#CC3311", linewidth=1.6)[0],
-            "end of life": axes.axhline(
-                _end_pct(setting["life"], percent[0].min()),
-                color="#555555",
-                linestyle="--",
-                linewidth=1.0,
-            ),
         }
+        if not setting["life"].get("end_usable"):
+            end_pct = _end_pct(setting["life"], percent[0].min())
+            handles["end of life"] = axes.axhline(
+                end_pct, color="#555555", linestyle="--", linewidth=1.0
+            )
         axes.axvline(years[-1], color="#555555", linestyle=":", linewidth=1.0)
     yield "verdict", with_legend(figure, handles)
 

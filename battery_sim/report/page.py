@@ -24,7 +24,7 @@ from battery_sim.support.files import write_atomically
 
 
 def figures(result: Result) -> dict[str, Figure]:
-    drawers = [life_figures.verdict, *SECTIONS[result.kind].values()]
+    drawers = [life_figures.options, life_figures.verdict, *SECTIONS[result.kind].values()]
     return {name: figure for draw in drawers for name, figure in draw(result)}
 
 
@@ -59,7 +59,8 @@ def _study_with_figures(path: Path) -> Document:
             for heading, draw in SECTIONS[result.kind].items()
         }
         capacities = [_picture(figure) for _, figure in life_figures.verdict(result)]
-        return _study(result) | {"sections": sections, "capacities": capacities}
+        options = [_picture(figure) for _, figure in life_figures.options(result)]
+        return _study(result) | {"sections": sections, "capacities": capacities, "options": options}
     except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
         raise InputError(f"{path}: cannot be drawn ({error!r}). Run the study again.") from None
 

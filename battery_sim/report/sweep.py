@@ -68,6 +68,12 @@ def _smallest_with_most_gain(size: Document, measure: str, share: float) -> str:
         return ""
     noun, shown = MEASURES[measure]
     floor = "no balancing" if size["over"] == "none" else "the smallest size tried"
+    if size["reason"] == "unneeded":
+        part = "bleed resistor" if size["key"] == "balancer.bleed_a" else "converter"
+        return (
+            f"No {part} is needed{_where(size)}: {size['policy']} uses none, and gets "
+            f"{100 * size['share_of_gain']:.0f} % of the gain over {floor}."
+        )
     if size["value"] is None:
         return f"No value of {size['key']}{_where(size)} clearly improves the {noun} over {floor}."
     more = " It is the largest tried, so more may gain more." if size["is_largest"] else ""

@@ -32,6 +32,7 @@ LABELS = {
     "cycles": "Cycles",
     "km": "km",
     "usable_kwh": "Usable, kWh",
+    "tested_kwh": "Last test, kWh",
     "balancer_loss_kwh": "Balancer loss, kWh",
     "capacity_spread_pct": "Capacity spread, %",
     "max_soc_spread_pct": "Widest spread, points",
@@ -106,8 +107,8 @@ def verdict_table(result: Result, brief: bool = False) -> pd.DataFrame | None:
     rows = laws.loc[[(law, name) for law in verdict["gain_pct_by_law"] for name in pair]]
     rows = rows.reset_index()
     rows["gain_pct"] = rows["gain_pct"].where(rows["policy"] != verdict["baseline"])
-    keys = ["law", "policy", "years", "delivered_kwh", "gain_pct", "usable_kwh"]
-    return _formatted(rows, [*keys, "soc_spread_pct", *([] if brief else ["balancer_loss_kwh"])])
+    keys = ["law", "policy", "years", "delivered_kwh", "gain_pct", "tested_kwh", "usable_kwh"]
+    return _formatted(rows, keys + ([] if brief else ["soc_spread_pct", "balancer_loss_kwh"]))
 
 
 def policies_by_law(result: Result) -> pd.DataFrame | None:

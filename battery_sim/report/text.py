@@ -27,13 +27,12 @@ def as_text(result: Result) -> str:
 
 
 def _verdict(result: Result, verdict: Verdict) -> str:
-    """Short enough to stay on the screen. The report has the study of episodes in full."""
+    """Short enough to stay on the screen. Only the report has the study of episodes."""
     parts = [_wrapped(verdict.headline), "", _wrapped(verdict.setting), ""]
     parts += [_wrapped(text, f"{label:<7}") for label, text in verdict.points.items()]
     if (table := verdict_table(result, brief=True)) is not None:
         parts += ["", _table(table)]
-    more = f"{answer(result)[0]} The report explains that study, and how it relates to life."
-    return "\n".join([*parts, "", _wrapped(more)])
+    return "\n".join(parts)
 
 
 def _wrapped(text: str, label: str = "") -> str:

@@ -1,20 +1,25 @@
-"""The verdict of `run` in words: what to use, what it gains, and what that costs."""
+"""The verdict of `run` in words: what to do, what it gains, what it costs, and how sure that is.
 
-from collections.abc import Callable
+A verdict that release 1.1.0 stored lacks the keys that are read with `get`.
+"""
+
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import pandas as pd
 
-from battery_sim.report import pack_description
+from battery_sim.report import free_settings, pack_description
 from battery_sim.report.glossary import meaning
-from battery_sim.report.words import count, energy, lasting, listed, mix, number, span
+from battery_sim.report.words import count, lasting, listed, mix, number, span
 from battery_sim.result import Result
 from battery_sim.support.arrays import Document
 from battery_sim.support.units import DAYS_A_YEAR
 
 # A tie whose interval reaches this far says that there were too few packs, not that nothing gains.
 DOUBTFUL_PCT = 2.0
+# Smaller differences are not worth a sentence. This decides no winner.
 NOTABLE_PCT = 0.5
+NO_VERDICT = ("unfinished", "brief", "no-life")
 
 
 class Verdict(NamedTuple):
@@ -31,98 +36,36 @@ def verdict_of(result: Result) -> Verdict | None:
     if life := result.summary["life"]:
         lived = life["policies"][verdict["baseline"]]
         km_a_year = lived.get("km", 0.0) / (lived["years"] or 1.0)
-    headline, points = _REASONS[verdict["reason"]](result, verdict)
+    if verdict["reason"] in NO_VERDICT:
+        headline, points = _no_verdict(result, verdict)
+    else:
+        headline = _headline(result, verdict)
+        points = {
+            "Do": _to_do(result, verdict),
+            "Gain": _gains(result, verdict),
+            "Cost": _costs(verdict),
+            "Sure?": _doubts(verdict),
+            "Basis": _basis(result, verdict),
+        }
     points = {label: text for label, text in points.items() if text}
     return Verdict(headline, pack_description.sentence(verdict["setting"], km_a_year), points)
 
 
-def _gain(result: Result, verdict: Document) -> tuple[str, dict[str, str]]:
-    name, gains = verdict["policy"], verdict["gain_pct_by_law"].values()
-    years = _changes(verdict, "years")
-    longer = f"{span(years)} more years and " if min(years) >= 0.05 else ""
-    headline = (
-        f"Use {name}: {longer}{span(gains)} % more lifetime energy than with {_baseline(verdict)}."
-    )
-    close = f" As good: {listed(verdict['as_good'])}." if verdict["as_good"] else ""
-    if _unbalanced(result).mean() >= sum(gains) / len(gains):
-        close += " Yet no balancing at all gains as much, so bleeding is what harms this pack."
-    return headline, {
-        "What": f"{_introduced(result, name)}. {_how_to_use(result, name)}{close}",
-        "Gain": _comparison(verdict),
-        "Price": _price(verdict),
-        "Span": _cut_short(verdict),
-        "Basis": _basis(result, verdict),
-    }
-
-
-def _tie(result: Result, verdict: Document) -> tuple[str, dict[str, str]]:
-    name, counted = verdict["contender"], counted_laws(result)
-    reach = counted.loc[counted["policy"] == name, "gain_pct_high"].mean()
-    active = pack_description.has_converter(verdict["setting"]["balancer"])
-    why = (
-        f"The best alternative, '{name}', {meaning(result, name) or 'is your own'}. "
-        f"{_comparison(verdict)}"
-    )
-    if active and (
-        reach >= DOUBTFUL_PCT or min(verdict["gain_pct_by_law"].values()) >= NOTABLE_PCT
-    ):
-        headline = (
-            f"No winner: on so few packs, {name} is not surely better than {_baseline(verdict)}."
-        )
-        why += " More packs (--packs) may settle it."
-    elif active:
-        enough = (
-            "No balancing is needed"
-            if verdict["baseline"] == "none"
-            else "Bleed resistors are enough"
-        )
-        headline = f"{enough}: active balancing gains too little to count."
-    elif verdict["baseline"] == "none":
-        headline, why = "Nothing to choose: this pack has no balancing hardware.", ""
-    else:
-        headline = f"With bleed resistors alone, no rule does better than {verdict['baseline']}."
-        why = "Active balancing was not tried. To try it, give [balancer] a converter."
-    return headline, {
-        "What": _fallback(result, verdict) + _other_rules(result, verdict),
-        "Why": why,
-        "Price": _price(verdict) if active else "",
-        "Span": _cut_short(verdict),
-        "Basis": _basis(result, verdict),
-    }
-
-
-def _disagreement(result: Result, verdict: Document) -> tuple[str, dict[str, str]]:
-    name = verdict["contender"]
-    each = listed(f"{gain:+z.1f} % under {law}" for law, gain in verdict["gain_pct_by_law"].items())
-    return f"No winner: {name} clearly beats {_baseline(verdict)} only under some ageing laws.", {
-        "What": f"{_fallback(result, verdict)} Choose {name} only if you know how your cells age.",
-        "Why": f"{_introduced(result, name)}. It changes the lifetime energy by {each}.",
-        "Price": _price(verdict),
-        "Span": _cut_short(verdict),
-        "Basis": _basis(result, verdict),
-    }
-
-
-def _unfinished(result: Result, verdict: Document) -> tuple[str, dict[str, str]]:
-    days = result.tables["life_packs"]["days"].max()
-    return "No verdict: some packs outlived the study.", {
-        "Why": f"They were still running after {lasting(days)} under {verdict['law']}, so their "
-        "lifetime energy is not known.",
-        "Next": "Set life.max_years to the span that you care about.",
-    }
-
-
-def _brief(result: Result, verdict: Document) -> tuple[str, dict[str, str]]:
-    laws, ends = result.tables["laws"], set(result.tables["life_packs"]["end"])
+def _no_verdict(result: Result, verdict: Document) -> tuple[str, dict[str, str]]:
+    if verdict["reason"] == "no-life":
+        return "No verdict: this scenario cannot be aged.", {"Why": verdict["message"]}
+    packs, laws = result.tables["life_packs"], result.tables["laws"]
+    if verdict["reason"] == "unfinished":
+        return "No verdict: some packs outlived the study.", {
+            "Why": f"They were still running after {lasting(packs['days'].max())} under "
+            f"{verdict['law']}, so their lifetime energy is not known.",
+            "Next": "Set life.max_years to the span that you care about.",
+        }
     days = DAYS_A_YEAR * laws.loc[laws["policy"] == verdict["baseline"], "years"].min()
     return "No verdict: these lives are too short to compare.", {
         "Why": f"With {_baseline(verdict)}, a pack runs for only {lasting(days)}.",
-        "Next": remedy(ends),
+        "Next": remedy(set(packs["end"])),
     }
-
-
-def _no_life(_: Result, verdict: Document) -> tuple[str, dict[str, str]]:
-    return "No verdict: this scenario cannot be aged.", {"Why": verdict["message"]}
 
 
 def remedy(ends: set[str]) -> str:
@@ -131,10 +74,15 @@ def remedy(ends: set[str]) -> str:
         return "The pack cannot serve its duty: lighten the day in [life], or enlarge the pack."
     if "capacity" in ends:
         return (
-            "The cells start near life.end_capacity. For salvaged cells, set "
+            "The cells start near their end of life. For salvaged cells, set "
             'life.end_relative_to = "start".'
         )
     return "Raise life.max_years."
+
+
+def at_the_limit(life: Document) -> str:
+    years = life.get("max_years")
+    return f"at life.max_years = {number(years)}" if years else "when the study ended"
 
 
 def counted_laws(result: Result) -> pd.DataFrame:
@@ -143,127 +91,217 @@ def counted_laws(result: Result) -> pd.DataFrame:
     return laws[laws["law"].isin(list(result.summary["verdict"]["gain_pct_by_law"]))]
 
 
-def _unbalanced(result: Result) -> pd.Series:
-    laws = counted_laws(result)
-    return laws.loc[laws["policy"] == "none", "gain_pct"]
+def _headline(result: Result, verdict: Document) -> str:
+    name, reason, free = verdict["contender"], verdict["reason"], verdict.get("free", [])
+    settings = listed(map(free_settings.action, free))
+    if reason == "gain":
+        gain = f"{span(verdict['gain_pct_by_law'].values())} % more {_measure(verdict)}"
+        return f"Use {name}: {gain} than with {_baseline(verdict)}." + (
+            f" First {settings}, which is free." if free else ""
+        )
+    if free:
+        return f"Buy nothing{' yet' * _is_open(result, verdict)}, and {settings}."
+    if _is_open(result, verdict):
+        return f"No winner: {name} is not surely better than {_baseline(verdict)}."
+    if _has_converter(verdict):
+        needs_none = verdict["baseline"] == "none"
+        enough = "no balancing is needed" if needs_none else "bleed resistors are enough"
+        return f"Buy nothing: {enough}."
+    if verdict["baseline"] == "none":
+        return "Nothing to choose: this pack has no balancing hardware."
+    return f"With bleed resistors alone, no rule does better than {verdict['baseline']}."
+
+
+def _is_open(result: Result, verdict: Document) -> bool:
+    """Whether more evidence could yet make the contender a winner."""
+    counted = counted_laws(result)
+    reach = counted.loc[counted["policy"] == verdict["contender"], "gain_pct_high"].mean()
+    return _has_converter(verdict) and bool(verdict["reason"] != "tie" or reach >= DOUBTFUL_PCT)
+
+
+def _to_do(result: Result, verdict: Document) -> str:
+    rule, winner = verdict["baseline"], verdict["policy"]
+    steps = [free_settings.instruction(setting) for setting in verdict.get("free", [])]
+    if winner == "learned":
+        shares = mix(result.summary["policies"]["learned"]["shares"])
+        steps.append(f"Balance by the mix in policy.json, which is {shares}.")
+    elif winner:
+        steps.append(f"Balance by '{winner}', which {meaning(result, winner) or 'is your own'}.")
+        steps.append(f"As good: {listed(verdict['as_good'])}." if verdict["as_good"] else "")
+    elif rule == "none":
+        steps.append("Leave the pack unbalanced.")
+    elif not any(map(free_settings.is_bleed_rule, verdict.get("free", []))):
+        steps.append(
+            f"Keep to the bleed rule '{rule}', which {meaning(result, rule) or 'is your own'}."
+        )
+    if not _has_converter(verdict):
+        steps.append("Active balancing was not tried. To try it, give [balancer] a converter.")
+    return _joined(steps)
+
+
+def _gains(result: Result, verdict: Document) -> str:
+    measure, name = _measure(verdict), verdict["contender"]
+    lines = [free_settings.gain(setting, measure) for setting in verdict.get("free", [])]
+    if _has_converter(verdict) or verdict["policy"]:
+        subject = f"'{name}'" if verdict["policy"] else f"The best active balancer, '{name}',"
+        rival = "no balancing" if verdict["baseline"] == "none" else "the best bleed rule"
+        mine, theirs = (span(_values(verdict, side, "years")) for side in ("contender", "baseline"))
+        years = "" if mine == theirs else f", and lasts {mine} years in place of {theirs}"
+        lines.append(
+            f"{subject} gives {_signed(verdict['gain_pct_by_law'])} against {rival}{years}."
+        )
+        if years and abs(test_pct := verdict.get("test_pct", 0.0)) >= 0.05:
+            lines.append(f"For equally aged cells, a capacity test gives {test_pct:+.1f} %.")
+    lines.append(_at_stake(verdict))
+    for rule, gains in verdict.get("own_rules", {}).items():
+        if max(map(abs, gains.values())) < NOTABLE_PCT:
+            lines.append(f"Your own rule, '{rule}', is as good as any bleed rule that was tried.")
+        elif not any(
+            setting["against"] == rule
+            for setting in verdict["free"]
+            if free_settings.is_bleed_rule(setting)
+        ):
+            lines.append(f"Your own rule, '{rule}', gives {_signed(gains)} against the best.")
+    return _joined(lines)
+
+
+def _at_stake(verdict: Document) -> str:
+    stake = verdict.get("equal_cells_gain_pct_by_law")
+    if not stake:
+        return ""
+    text = f"A pack of equal cells would give {_signed(stake)}"
+    if verdict["policy"] and min(stake.values()) >= NOTABLE_PCT:
+        shares = (100.0 * gain / stake[law] for law, gain in verdict["gain_pct_by_law"].items())
+        return f"{text}, and '{verdict['policy']}' gets {span(shares, 0)} % of that."
+    return f"{text}, which is about all that balancing has to win."
+
+
+def _costs(verdict: Document) -> str:
+    lines = [free_settings.price(setting) for setting in verdict.get("free", [])]
+    gains, name = verdict["gain_pct_by_law"].values(), verdict["contender"]
+    if _has_converter(verdict) and max(gains) > 0.05:
+        price = span(max(gain, 0.0) for gain in gains)
+        lines.append(f"The converters pay only if they cost under {price} % of the pack's price.")
+    if verdict["policy"]:
+        pairs = zip(
+            *(_values(verdict, s, "usable_kwh") for s in ("contender", "baseline")), strict=True
+        )
+        usable = [100.0 * (mine / (theirs or 1.0) - 1.0) for mine, theirs in pairs]
+        usable = [verdict["range_pct"]] if "range_pct" in verdict else usable
+        lines.append(
+            f"Under '{name}', range changes by {span(usable, 1, '+')} %, and balancing loses "
+            f"{_lost(verdict['contender_by_law'])} % of the energy, in place of "
+            f"{_lost(verdict['baseline_by_law'])} %."
+        )
+    return _joined(lines)
+
+
+def _doubts(verdict: Document) -> str:
+    name, lines = verdict["contender"], [_why_no_winner(verdict)]
+    if all(map(free_settings.is_bleed_rule, verdict.get("free", []))):
+        lines.append(free_settings.why_no_limit(verdict.get("limits", [])))
+    for rival, gains in verdict.get("other_rivals", {}).items():
+        who = "No balancing at all" if rival == "none" else f"'{rival}'"
+        lines.append(f"{who} beats '{name}' under some ageing laws: it gives {_by_law(gains)}.")
+    if changes := verdict.get("depends_on"):
+        outcome = "Bleed resistors would do" if verdict["policy"] else "Active balancing would win"
+        lines.append(f"{outcome} if {', or if '.join(change['if'] for change in changes)}.")
+        lines.append(f"To find out, {'; '.join(dict.fromkeys(c['measure'] for c in changes))}.")
+    elif varied := verdict.get("varied"):
+        lines.append(
+            f"The advice on hardware holds even if all of these are so: {'; '.join(varied)}."
+        )
+    return _joined(lines)
+
+
+def _why_no_winner(verdict: Document) -> str:
+    name, gains = verdict["contender"], verdict["gain_pct_by_law"]
+    if verdict["reason"] == "laws-disagree":
+        return f"The ageing laws disagree on '{name}': {_by_law(gains)}."
+    if verdict["reason"] == "one-pack":
+        return "One randomly drawn pack cannot show a winner. Give more with --packs."
+    if verdict["reason"] == "one-law":
+        return (
+            f"The gain rests on one ageing law, {verdict['law']}, which was not fitted to your "
+            "cells. That is no ground to buy. Fit your own with fit-ageing."
+        )
+    if (
+        verdict["reason"] == "tie"
+        and _has_converter(verdict)
+        and min(gains.values()) >= NOTABLE_PCT / 2
+    ):
+        return f"The gain of '{name}' is within the error. More --packs, or --exact, may settle it."
+    return ""
+
+
+def _basis(result: Result, verdict: Document) -> str:
+    laws, why = list(verdict["gain_pct_by_law"]), verdict.get("laws", {})
+    named = "; ".join(f"{law} {why[law]}" for law in laws) if why else listed(laws)
+    models = "Ranges span models" if len(laws) > 1 else "One model"
+    lines = [f"{models} of how cells age (ageing laws): {named}."]
+    if others := [law for law in result.tables["laws"]["law"].unique() if law not in laws]:
+        lines.append(f"Under {listed(others)}, lives did not finish.")
+    life, ends = verdict["setting"]["life"], set(result.tables["life_packs"]["end"])
+    whole = "first" if life["end_relative_to"] == "start" else "new"
+    end = f"the weakest cell has {100 * life['end_capacity']:.0f} % of its {whole} capacity"
+    if life.get("end_usable"):
+        end = f"a capacity test gives {100 * life['end_usable']:.0f} % of the {whole} energy"
+    lines.append(f"A life ends when {end}{', or when the pack fails its duty' * ('duty' in ends)}.")
+    if any(_outliving(verdict)):
+        counted = (
+            "What their last test gives then counts."
+            if life.get("end_usable")
+            else "Later years do not count."
+        )
+        which = "All" if min(_outliving(verdict)) == 1 else "Some"
+        lines.append(f"{which} packs were still sound {at_the_limit(life)}. {counted}")
+    lines.append(
+        f"Up to {count(result.summary['life']['packs'], 'simulated pack')} for each policy."
+    )
+    return _joined(lines)
+
+
+def _measure(verdict: Document) -> str:
+    """What a gain is a gain in."""
+    life = verdict["setting"]["life"]
+    if not life.get("end_usable") or max(_outliving(verdict)) < 0.5:
+        return "lifetime energy"
+    left = f"capacity after {max(_values(verdict, 'baseline', 'years')):.0f} years"
+    return left if min(_outliving(verdict)) == 1 else f"lifetime energy or {left}"
+
+
+def _outliving(verdict: Document) -> list[float]:
+    return [
+        share
+        for side in ("contender", "baseline")
+        for share in _values(verdict, side, "max_years_share")
+    ]
+
+
+def _has_converter(verdict: Document) -> bool:
+    return pack_description.has_converter(verdict["setting"]["balancer"])
+
+
+def _signed(gains: dict[str, float]) -> str:
+    return f"{span(gains.values(), 1, '+')} %"
+
+
+def _by_law(gains: dict[str, float]) -> str:
+    return listed(f"{gain:+z.1f} % under {law}" for law, gain in gains.items())
+
+
+def _joined(sentences: Iterable[str]) -> str:
+    return " ".join(filter(None, sentences))
 
 
 def _baseline(verdict: Document) -> str:
     return "no balancing" if verdict["baseline"] == "none" else "bleed resistors"
 
 
-def _introduced(result: Result, name: str) -> str:
-    return f"'{name}' {meaning(result, name) or 'is your own controller'}"
-
-
-def _fallback(result: Result, verdict: Document) -> str:
-    name = verdict["baseline"]
-    if name == "none":
-        return "Leave the pack unbalanced."
-    return f"Keep to the bleed rule '{name}', which {meaning(result, name) or 'is your own'}."
-
-
-def _other_rules(result: Result, verdict: Document) -> str:
-    """That resistors are enough under the best rule does not mean that they are under any."""
-    if verdict["baseline"] == "none":
-        return ""
-    gains = dict(list(counted_laws(result).groupby("policy")["gain_pct"]))
-    worse = [name for name in verdict["bleed_rules"] if gains[name].mean() <= -NOTABLE_PCT]
-    each = [f"{span(gains[name], 1, '+')} % with {name}" for name in worse]
-    each.append(f"{span(gains['none'], 1, '+')} % with no balancing")
-    return f" Against it, the energy changes by {listed(each)}."
-
-
-def _how_to_use(result: Result, name: str) -> str:
-    if name == "learned":
-        shares = mix(result.summary["policies"]["learned"]["shares"])
-        return f"That is {shares}. Its file is policy.json, saved with this result."
-    return f"Select it with --policy {name}."
-
-
 def _values(verdict: Document, side: str, key: str) -> list[float]:
     return [figures[key] for figures in verdict[f"{side}_by_law"].values()]
-
-
-def _changes(verdict: Document, key: str, relative: bool = False) -> list[float]:
-    """From the baseline to the contender, under each law."""
-    pairs = zip(_values(verdict, "contender", key), _values(verdict, "baseline", key), strict=True)
-    return [100 * (new - old) / (old or 1.0) if relative else new - old for new, old in pairs]
-
-
-def _comparison(verdict: Document) -> str:
-    mine, theirs = (span(_values(verdict, side, "years")) for side in ("contender", "baseline"))
-    name, gained = verdict["baseline"], _changes(verdict, "delivered_kwh")
-    rival = "no balancing" if name == "none" else f"the best bleed rule, {name}"
-    if min(gained) > 0 and verdict["policy"]:
-        change = f"delivers {energy(*gained, figures=2)} more"
-    else:
-        change = f"its energy changes by {span(verdict['gain_pct_by_law'].values(), 1, '+')} %"
-    years = f"{mine} years, as it does" if mine == theirs else f"{mine} years, against {theirs}"
-    return f"With it a pack runs {years} with {rival}, and {change}."
-
-
-def _price(verdict: Document) -> str:
-    usable = _changes(verdict, "usable_kwh", relative=True)
-    if max(map(abs, usable)) < 0.05:
-        change = "the same"
-    elif min(usable) < 0 < max(usable):
-        change = f"changed by {span(usable, 1, '+')} %"
-    else:
-        change = f"{span(map(abs, usable))} % {'lower' if min(usable) < 0 else 'higher'}"
-    mine, theirs = _lost(verdict["contender_by_law"]), _lost(verdict["baseline_by_law"])
-    return (
-        f"With it, the usable energy of a full charge is {change}, on average "
-        f"over life. Balancing loses {mine} % of the energy delivered, against {theirs} %."
-    )
 
 
 def _lost(by_law: Document) -> str:
     shares = [100 * f["balancer_loss_kwh"] / (f["delivered_kwh"] or 1.0) for f in by_law.values()]
     return span(shares, 1 if max(shares) >= 1 else 2)
-
-
-def _cut_short(verdict: Document) -> str:
-    mine, theirs = (_values(verdict, side, "max_years_share") for side in ("contender", "baseline"))
-    if not any(mine + theirs):
-        return ""
-    left = (
-        span(100 - loss for loss in _values(verdict, side, "worst_cell_loss_pct"))
-        for side in ("contender", "baseline")
-    )
-    return (
-        f"{'All' if min(mine + theirs) == 1 else 'Some'} packs were still sound when the study "
-        f"ended, at life.max_years = {number(verdict['setting']['life']['max_years'])}, and later "
-        f"years do not count. At the end the weakest cell has {next(left)} % of its new capacity "
-        f"with it, against {next(left)} %."
-    )
-
-
-def _basis(result: Result, verdict: Document) -> str:
-    laws, packs = list(verdict["gain_pct_by_law"]), result.summary["life"]["packs"]
-    if len(laws) > 1:
-        text = f"Ranges span {len(laws)} models of how cells age (ageing laws): {listed(laws)}."
-    else:
-        text = f"One model of how cells age (ageing law): {laws[0]}."
-    if others := [law for law in result.tables["laws"]["law"].unique() if law not in laws]:
-        text += f" Under {listed(others)}, lives did not finish."
-    life = verdict["setting"]["life"]
-    whole = "its first capacity" if life["end_relative_to"] == "start" else "its rating"
-    text += f" A life ends with the weakest cell at {100 * life['end_capacity']:.0f} % of {whole}"
-    text += (
-        ", or when the pack fails its duty."
-        if "duty" in set(result.tables["life_packs"]["end"])
-        else "."
-    )
-    luck = ", so the luck of its cells is not measured" if packs == 1 else " for each policy"
-    return f"{text} {count(packs, 'simulated pack')}{luck}."
-
-
-_REASONS: dict[str, Callable[[Result, Document], tuple[str, dict[str, str]]]] = {
-    "gain": _gain,
-    "tie": _tie,
-    "laws-disagree": _disagreement,
-    "unfinished": _unfinished,
-    "brief": _brief,
-    "no-life": _no_life,
-}

@@ -58,6 +58,11 @@ class Arm:
         currents = {"current_a", "transfer_a", "bleed_a", "bleeding_cells"}
         return bool(names & currents) or any("voltage" in name for name in names)
 
+    @property
+    def needs_ranks(self) -> bool:
+        """The compiler drops them where they are never read, but cannot know a parameter."""
+        return self.function is not BUILT_IN["top-bleed"] or bool(self.parameters["channels"])
+
     def runs_on(self, balancer: Balancer) -> bool:
         fitted = {"converter": balancer.transfer_limit_a, "bleed": balancer.bleed_a}
         return not self.uses or any(fitted[part] for part in self.uses)

@@ -15,6 +15,7 @@ from battery_sim.advice.sizing import CRITERIA, Entry, best_of, holding, smalles
 from battery_sim.jobs.runner import running
 from battery_sim.result import Result
 from battery_sim.scenario.loading import ScenarioLike, load_scenario
+from battery_sim.scenario.scenario import Scenario
 from battery_sim.studies.common import Scheduler, as_list, check_choice, deliver, finish
 from battery_sim.studies.estimate import estimate
 from battery_sim.studies.evaluate import evaluate
@@ -80,12 +81,12 @@ def sweep(
             for kind, text in kinds.items():
                 warned.setdefault(kind, []).append(text)
             if study == "life":
-                entries += _lives(result, point, "")
+                entries += _lives(result, load_scenario(base, point), point, "")
             else:
                 rows = _headline(result).to_dict("records")
                 entries += [Entry(point, row, measure) for row in rows]
             if "life_policies" in result.tables:
-                lives.append(_lives(result, point, "life_"))
+                lives.append(_lives(result, load_scenario(base, point), point, "life_"))
         cautions = [_caution(texts, len(points)) for texts in warned.values()]
         summary: Document = {"study": study, "vary": grid, "measure": measure}
         summary["rows"] = [entry.point | entry.row for entry in entries]
@@ -124,14 +125,16 @@ def _grid(vary: Mapping[str, Sequence[object]]) -> dict[str, list[object]]:
     return grid
 
 
-def _lives(result: Result, point: Document, prefix: str) -> list[Entry]:
+def _lives(result: Result, scenario: Scenario, point: Document, prefix: str) -> list[Entry]:
     packs, history = result.tables[f"{prefix}packs"], result.tables[f"{prefix}history"]
     entries = []
     for row in result.tables[f"{prefix}policies"].to_dict("records"):
         own = packs[packs["policy"] == row["policy"]]
         row |= holding(history[history["policy"] == row["policy"]])
         row["max_years_share"] = float((own["end"] == "years").mean())
-        entries.append(Entry(point, row, "delivered_kwh", own[["days", "end", "score_kwh"]]))
+        arm = scenario.controllers.get(row["policy"])
+        uses = frozenset(arm.uses) if arm else None
+        entries.append(Entry(point, row, "delivered_kwh", own[["days", "end", "score_kwh"]], uses))
     return entries
 
 

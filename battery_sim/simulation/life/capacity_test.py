@@ -22,7 +22,7 @@ TEST_C = 25.0
 START_SOC, TOP_S = 0.5, 3600.0
 LEAST_C_RATE, MOST_C_RATE = 0.05, 2.0
 # A life is about ten times as uncertain as a test, so the discharge takes fine steps.
-SOC_PER_STEP = 0.0005
+SOC_PER_STEP = 0.001
 # Further than this share above its end, a pack is tested only at every fourth chance.
 NEAR_END, RARELY = 0.03, 4
 
@@ -50,8 +50,9 @@ def tested_wh(batch: Batch, arms: Ints) -> Array:
     charge = -life.charge_c_rate * rated_ah, life.cutoff_c_rate * rated_ah
     _hold(batch, arms, *charge, charge_s, idle_step_s(scenario))
     c_rate = min(max(typical_use(scenario).discharge_c_rate, LEAST_C_RATE), MOST_C_RATE)
+    left_s = 3600.0 * float(capacity_ah.mean(1).max()) / rated_ah
     step_s = min(SOC_PER_STEP * 3600.0 / c_rate, idle_step_s(scenario))
-    _hold(batch, arms, c_rate * rated_ah, 0.999 * c_rate * rated_ah, most_s / c_rate, step_s)
+    _hold(batch, arms, c_rate * rated_ah, 0.999 * c_rate * rated_ah, left_s / c_rate, step_s)
     energy_wh = batch.pack.delivered_j / 3600.0
 
     batch.restore(before)

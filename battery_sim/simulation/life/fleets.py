@@ -119,7 +119,7 @@ def age_fleets(runner: Runner, specs: Sequence[FleetSpec], size: StudySize) -> l
             places, done.packs, done.endings or (), done.histories, strict=True
         ):
             ended[place.fleet].append(_Ended(place.member, *rest))  # type: ignore[arg-type]
-    return [_fleet(spec, own) for spec, own in zip(specs, ended, strict=True)]
+    return [_fleet(spec, own, size.days) for spec, own in zip(specs, ended, strict=True)]
 
 
 def _history(spec: FleetSpec, member: Member) -> list[Sample]:
@@ -190,11 +190,14 @@ class _Ended(NamedTuple):
     history: list[Sample]
 
 
-def _fleet(spec: FleetSpec, ended: list[_Ended]) -> Fleet:
+def _fleet(spec: FleetSpec, ended: list[_Ended], days: int) -> Fleet:
     members, packs, endings, histories = zip(
         *sorted(ended, key=lambda e: e.member.number), strict=True
     )
-    horizon = horizon_days(spec.scenario) if spec.scenario.settings.life.max_years else np.inf
+    life = spec.scenario.settings.life
+    # What a capacity test has left counts, so such a life is over at the usual limit too.
+    limited = life.max_years or (life.end_usable and days == MAX_DAYS)
+    horizon = horizon_days(spec.scenario) if limited else np.inf
     reasons = [
         "years" if end.reason == "running" and pack.days >= horizon else end.reason
         for pack, end in zip(packs, endings, strict=True)

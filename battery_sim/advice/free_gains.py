@@ -1,0 +1,44 @@
+"""What each free setting gains, how the owner's own rule does, and what equal cells would gain."""
+
+from battery_sim.advice.contest import Contest, own_bleed_rules
+from battery_sim.advice.free_settings import LIMIT
+from battery_sim.advice.ranking import is_worth_trying
+from battery_sim.advice.trials import Trial, single
+from battery_sim.support.arrays import Document
+
+
+def free_gains(contest: Contest, baseline: str, packs: int) -> Document:
+    """A setting's gain is that of the advised scenario over itself with that setting undone."""
+    trials, scenario, advised = contest.trials, contest.trials.scenario, contest.trial(baseline)
+    limit = {key: value for key, value in contest.changes.items() if key == LIMIT}
+    equal = Trial(limit | {"pack.equal_cells": True}, single("none"))
+    trials.run([contest.unlimited(baseline), equal], packs)
+    rule, own_rules = contest.shown_names(baseline)[baseline], own_bleed_rules(scenario)
+
+    def setting(keys: Document, undo: Document, before: Trial, against: str) -> Document:
+        names = {"set": keys, "instead_of": undo, "policy": rule, "against": against}
+        price = {"range_pct": trials.range_pct(advised, before)}
+        return names | trials.described(advised, before) | price
+
+    free = []
+    if limit:
+        undo = {LIMIT: scenario.settings.life.charge_to_soc}
+        free.append(setting(limit, undo, contest.unlimited(baseline), rule))
+    thresholds = _keys(rule, trials.changed(contest.changes).controllers[baseline].parameters)
+    before = [*own_rules, rule][0]
+    if is_worth_trying(trials.gains(advised, contest.trial(before))):
+        undo = _keys(before, scenario.controllers[before].parameters)
+        free.append(setting(thresholds, undo, contest.trial(before), before))
+    return {
+        "free": sorted(free, key=lambda own: -sum(own["gain_pct_by_law"].values())),
+        "advised": limit | (thresholds if baseline == contest.tuned_name else {}),
+        "own_rules": {
+            name: trials.described(contest.trial(name), advised)["gain_pct_by_law"]
+            for name in own_rules
+        },
+        "equal_cells_gain_pct_by_law": trials.described(equal, advised)["gain_pct_by_law"],
+    }
+
+
+def _keys(rule: str, parameters: dict[str, float]) -> Document:
+    return {f"controllers.{rule}.{key}": value for key, value in parameters.items()}

@@ -1,0 +1,64 @@
+"""The verdict's free settings in words: a charge limit, or a bleed rule's thresholds."""
+
+from battery_sim.report.words import listed, number, span
+from battery_sim.support.arrays import Document
+
+LIMIT = "life.charge_to_soc"
+
+
+def is_bleed_rule(setting: Document) -> bool:
+    return LIMIT not in setting["set"]
+
+
+def action(setting: Document) -> str:
+    if not is_bleed_rule(setting):
+        return f"charge to {100 * setting['set'][LIMIT]:.0f} %"
+    same_rule = setting["policy"] == setting["against"]
+    return f"{'retune' if same_rule else 'change'} the bleed rule"
+
+
+def instruction(setting: Document) -> str:
+    if not is_bleed_rule(setting):
+        now, before = (100 * setting[key][LIMIT] for key in ("set", "instead_of"))
+        return f"On ordinary days, charge to {now:.0f} % in place of {before:.0f} %."
+    rule = setting["policy"]
+    values = {key.removeprefix(f"controllers.{rule}."): v for key, v in setting["set"].items()}
+    if {"start_v", "delta_v", "only_charging"} <= values.keys():
+        how = (
+            f"cells that are above {values['start_v']:.2f} V and {number(1e3 * values['delta_v'])} "
+            f"mV above the lowest{', only while charging' * bool(values['only_charging'])}"
+        )
+    elif {"threshold_v", "max_c_rate"} <= values.keys():
+        how = (
+            f"cells that are {number(1e3 * values['threshold_v'])} mV above the lowest, at under "
+            f"{number(values['max_c_rate'])}C"
+        )
+    elif "threshold_soc" in values:
+        how = f"cells whose SOC is {number(100 * values['threshold_soc'])} points above the lowest"
+    else:
+        return f"Bleed by the rule '{rule}'."
+    return f"Bleed {how} (the rule '{rule}')."
+
+
+def gain(setting: Document, measure: str) -> str:
+    gains = f"{span(setting['gain_pct_by_law'].values(), 1, '+')} % in {measure}"
+    if not is_bleed_rule(setting):
+        return f"The lower charge limit gives {gains}."
+    return f"Those thresholds give {gains} against '{setting['against']}' as the scenario has it."
+
+
+def price(setting: Document) -> str:
+    if is_bleed_rule(setting) and setting["range_pct"] > -0.05:
+        return ""
+    subject = "Those thresholds cost" if is_bleed_rule(setting) else "The lower limit costs"
+    return f"{subject} {number(-setting['range_pct'], 2)} % of the everyday range."
+
+
+def why_no_limit(limits: list[Document]) -> str:
+    """Where lower limits were tried, and none is advised."""
+    serving = [limit for limit in limits if limit["serves_duty"]]
+    if not serving:
+        return "Charging less would leave trips unfinished." if limits else ""
+    best = max(serving, key=lambda limit: sum(limit["gain_pct_by_law"].values()))
+    each = listed(f"{gain:+z.1f} % under {law}" for law, gain in best["gain_pct_by_law"].items())
+    return f"Charging less is not advised, since {100 * best['charge_to_soc']:.0f} % gives {each}."
