@@ -127,13 +127,14 @@ def _to_do(result: Result, verdict: Document) -> str:
         steps.append(f"Balance by the mix in policy.json, which is {shares}.")
     elif winner:
         steps.append(f"Balance by '{winner}', which {meaning(result, winner) or 'is your own'}.")
-        steps.append(f"As good: {listed(verdict['as_good'])}." if verdict["as_good"] else "")
     elif rule == "none":
         steps.append("Leave the pack unbalanced.")
     elif not any(map(free_settings.is_bleed_rule, verdict.get("free", []))):
         steps.append(
             f"Keep to the bleed rule '{rule}', which {meaning(result, rule) or 'is your own'}."
         )
+    if verdict["as_good"]:
+        steps.append(f"As good: {listed(verdict['as_good'])}.")
     if not _has_converter(verdict):
         steps.append("Active balancing was not tried. To try it, give [balancer] a converter.")
     return _joined(steps)
@@ -173,7 +174,7 @@ def _at_stake(verdict: Document) -> str:
     if verdict["policy"] and min(stake.values()) >= NOTABLE_PCT:
         shares = (100.0 * gain / stake[law] for law, gain in verdict["gain_pct_by_law"].items())
         return f"{text}, and '{verdict['policy']}' gets {span(shares, 0)} % of that."
-    return f"{text}, which is about all that balancing has to win."
+    return f"{text}." if verdict["policy"] else f"{text}, which is about all there is to win."
 
 
 def _costs(verdict: Document) -> str:

@@ -33,3 +33,15 @@ def test_it_needs_converters():
         scenario = load_scenario(QUICK, {"balancer.topology": "bleed"})
         lived = life(scenario, policies=["none", "adaptive"], packs=1, days=1)
     assert list(lived.summary["policies"]) == ["none"]
+
+
+def test_a_band_costs_demand_only_beyond_the_reserve():
+    """After one day, a band is missing by what it would take the lowest cell below 5 %."""
+    day = {"trips_per_day": 1, "episodes_per_trip": 1, "charge_every_days": 9}
+    result = life(
+        {"pack": {"initial_soc": 0.18}, "life": day}, policies="adaptive", packs=1, days=1
+    )
+    (pack,) = result.documents["life-state"]["policies"]["adaptive"]["packs"]
+    expected = (BANDS - (pack["soc"][0] - 0.05)).clip(0.0) / 20.0
+    assert expected[-1] > 0.004 and expected[3] == 0.0
+    assert pack["learner"]["missing"] == pytest.approx(expected, abs=2e-4)

@@ -15,10 +15,12 @@ class Lives(NamedTuple):
     end: str = "capacity"
     usable_kwh: float = 2.0
     loss_kwh: float = 1.0
+    unserved_kwh: float = 0.0
+    exact: bool = True
     spread: tuple[float, float] = (0.01, 0.01)  # of SOC, at the start and at the end
 
 
-def fleet_of(lives, shares):
+def fleet_of(lives, shares, numbers=None):
     days, picks = round(365.25 * lives.years), shares or {"soc": 1.0, "wear": 1.0}
     still = dict.fromkeys(("rc_v", "damage", "calendar_damage", "temperature_c"), [0.0] * 4)
     packs = [
@@ -28,7 +30,7 @@ def fleet_of(lives, shares):
             soc_estimate=[0.5] * 4,
             days=days,
             delivered_j=3.6e6 * kwh,
-            unserved_j=0.0,
+            unserved_j=3.6e6 * lives.unserved_kwh,
             balancer_loss_j=3.6e6 * lives.loss_kwh,
             recent_unserved_share=0.0,
             max_soc_spread=max(lives.spread),
@@ -38,10 +40,13 @@ def fleet_of(lives, shares):
                 usable_wh_days=1e3 * lives.usable_kwh * days,
                 cycles=days / 2,
                 km=40.0 * days,
+                capacity_ah_days=4.5 * days,
             ),
             picks=picks,
         )
-        for kwh in lives.kwh
+        for kwh in (
+            lives.kwh if numbers is None else np.take(lives.kwh, numbers, mode="wrap").tolist()
+        )
     ]
     *history, last = (
         Sample(
@@ -58,22 +63,26 @@ def fleet_of(lives, shares):
     )
     loss = np.tile([0.2, 0.1, 0.1, 0.1], (len(packs), 1))
     state = FleetState(shares=shares, packs=packs, history=history)
-    return Fleet(state, last, loss, 5.0 * (1.0 - loss), [lives.end] * len(packs), True)
+    ends, ones = [lives.end] * len(packs), np.ones(len(packs))
+    return Fleet(state, last, loss, 5.0 * (1.0 - loss), ends, lives.exact, 1500.0 * ones, ones)
 
 
 @pytest.fixture
 def made_up(monkeypatch):
-    """Stands in for ageing. It takes a function of (policy, law, balancer), giving Lives' keys."""
+    """Stands in for ageing. It takes a function of (policy, law, settings), giving Lives' keys."""
 
     def install(outcome):
-        def age_fleets(_, scenario, orders, size):
-            balancer = scenario.settings.balancer
+        def age_fleets(_, specs, size):
             return [
-                fleet_of(Lives(**outcome(policy.name, law.name, balancer)), policy.shares)
-                for policy, law, _ in orders
+                fleet_of(
+                    Lives(**outcome(spec.policy.name, spec.law.name, spec.scenario.settings)),
+                    spec.policy.shares,
+                    spec.numbers,
+                )
+                for spec in specs
             ]
 
-        for module in ("studies.life", "advice.verdict"):
+        for module in ("studies.life", "advice.trials"):
             monkeypatch.setattr(f"battery_sim.{module}.age_fleets", age_fleets)
 
     return install

@@ -13,8 +13,8 @@ BLEEDS = {"balancer.bleed_a": [0.02, 0.06, 0.2, 2.0]}
 SPREADS = {0.02: (0.2, 0.2), 0.06: (0.0, 0.05), 0.2: (0.03, 0.03), 2.0: (0.01, 0.01)}
 
 
-def gaining(name, _, balancer):
-    gain = GAIN_PCT[balancer.converter_a] * (name == "wear")
+def gaining(name, _, settings):
+    gain = GAIN_PCT[settings.balancer.converter_a] * (name == "wear")
     return {"kwh": (100.0 + gain, 200.0 + 2.0 * gain)}
 
 
@@ -35,7 +35,11 @@ def test_the_smallest_converter_with_nearly_all_of_the_gain(made_up, small, said
 
 
 def test_a_capacitor_grows_as_its_resistance_falls(made_up, small):
-    made_up(lambda _, __, balancer: {"kwh": (100.0 if balancer.capacitor_ohm > 0.5 else 110.0,)})
+    made_up(
+        lambda _, __, settings: {
+            "kwh": (100.0 if settings.balancer.capacitor_ohm > 0.5 else 110.0,)
+        }
+    )
     scenario = small | {"balancer": {"topology": "capacitor"}}
     result = sweep(
         "life", scenario, vary={"balancer.capacitor_ohm": [0.1, 0.3, 1.0]}, policies="soc"
@@ -55,7 +59,7 @@ def test_a_sweep_of_run_answers_from_life_and_keeps_its_episodes(made_up, small,
 
 
 def test_the_smallest_bleed_that_holds(made_up, small, said):
-    made_up(lambda _, __, balancer: {"spread": SPREADS[balancer.bleed_a]})
+    made_up(lambda _, __, settings: {"spread": SPREADS[settings.balancer.bleed_a]})
     result = sweep("life", small, vary=BLEEDS, policies="top-bleed")
     # The first is steady but wide, and the second is narrow but grows.
     assert list(result.tables["sweep"]["holds"]) == [False, False, True, True]
@@ -103,3 +107,12 @@ def test_a_wide_table_continues_below(made_up, small, said):
     vary |= {"balancer.bleed_a": [0.1, 0.2], "balancer.converter_a": [1, 2, 3]}
     text = said(sweep("life", small, vary=vary, policies="soc"))
     assert "0.00001" in text and "Held" in text and "all 5 such answers" in text
+
+
+def test_no_converter_is_sized_for_a_rule_that_uses_none(made_up, small, said):
+    made_up(lambda name, *_: {"kwh": ({"none": 100.0, "top-bleed": 110.0, "soc": 110.2}[name],)})
+    vary, policies = {"balancer.converter_a": [0.001, 2.0]}, ["none", "top-bleed", "soc"]
+    result = sweep("life", small, vary=vary, policies=policies)
+    (size,) = result.summary["smallest"]
+    assert (size["reason"], size["value"], size["policy"]) == ("unneeded", None, "top-bleed")
+    assert "No converter is needed: top-bleed uses none, and gets 98 %" in said(result)
