@@ -85,7 +85,7 @@ def tune_bleed(trials: Trials, changes: Document, packs: int) -> BleedRule | Non
     named = {f"{rule.controller}, try {n}": rule for n, rule in enumerate(rules)}
     for name, rule in named.items():
         changes |= rule.keys(name)
-    trials.run([Trial(changes, single(name)) for name in named], packs, [law])
+    trials.run([Trial(changes, single(name)) for name in named], packs, rough=True)
 
     def score(name: str) -> float:
         table = trials.packs(Trial(changes, single(name)), law.name)

@@ -44,17 +44,19 @@ class Trials:
             self._scenarios[key] = load_scenario(self.scenario, changes)
         return self._scenarios[key]
 
-    def run(self, trials: Iterable[Trial], packs: int, laws: Sequence[NamedLaw] = ()) -> None:
-        """See that each has lived on so many packs, under `laws` or else under all."""
+    def run(self, trials: Iterable[Trial], packs: int, rough: bool = False) -> None:
+        """See that each has lived on so many packs. If `rough`, under the first law alone."""
         specs = {}
         for trial in trials:
-            for law in laws or self.laws:
+            for law in self.laws[:1] if rough else self.laws:
                 key = _key(trial, law.name)
                 done = len(self._fleets[key].end) if key in self._fleets else 0
                 if done < packs:
                     scenario, followed = self.changed(trial.changes), law == self.laws[0]
                     numbers = range(done, packs)
-                    specs[key] = FleetSpec(scenario, trial.policy, law, None, numbers, followed)
+                    specs[key] = FleetSpec(
+                        scenario, trial.policy, law, None, numbers, followed, rough
+                    )
         fleets = age_fleets(self._runner, list(specs.values()), self.size) if specs else []
         for key, fleet in zip(specs, fleets, strict=True):
             self._fleets[key] = (
@@ -99,11 +101,15 @@ class Trials:
         return gain_pct(*(self._everyday_energy(one) + 1e-9 for one in (trial, rival))).value
 
     def test_pct(self, trial: Trial, rival: Trial) -> float:
-        """The change in the last capacity test, for cells of the same mean capacity."""
+        """The change in the last capacity tests, for cells of the same mean capacity."""
         fleets = [self.fleet(one, self.laws[0].name) for one in (trial, rival)]
-        return gain_pct(
-            *(fleet.tested_wh / fleet.capacity_ah.mean(1) + 1e-9 for fleet in fleets)
-        ).value
+        wh_per_ah = [
+            np.array([pack.test.wh_per_ah for pack in fleet.state.packs if pack.test])
+            if fleet.state.packs[0].test
+            else fleet.tested_wh / fleet.capacity_ah.mean(1)
+            for fleet in fleets
+        ]
+        return gain_pct(*(own + 1e-9 for own in wh_per_ah)).value
 
     def _everyday_energy(self, trial: Trial) -> Array:
         """Over the mean cell's capacity, so that a longer life does not lower it."""

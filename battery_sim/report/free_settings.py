@@ -43,7 +43,9 @@ def instruction(setting: Document) -> str:
 def gain(setting: Document, measure: str) -> str:
     gains = f"{span(setting['gain_pct_by_law'].values(), 1, '+')} % in {measure}"
     if not is_bleed_rule(setting):
-        return f"The lower charge limit gives {gains}."
+        losing = [law for law, value in setting["gain_pct_by_law"].items() if value < -0.05]
+        but = f" It loses only under the ageing law {listed(losing)}." if losing else ""
+        return f"The lower charge limit gives {gains}.{but}"
     return f"Those thresholds give {gains} against '{setting['against']}' as the scenario has it."
 
 

@@ -47,9 +47,10 @@ def options(result: Result) -> Figures:
     floor = min(-0.5 * points["high"].max(), -3.0, *points["low"][points["kind"] == "limit"])
     below, points = points["option"][points["y"] < floor], points[points["y"] >= floor]
     labels = "Everyday range, % change", "Gain, % (bars span the ageing laws)"
-    axes = chart("Against the best bleed rule at today's charge limit", *labels, 3.6)
+    axes = chart("Life against range", *labels, 3.6)
     axes.axhline(0.0, color="#555555", linewidth=0.8)
-    handles: dict[str, Artist] = {}
+    today = axes.plot([0.0], [0.0], "*", color="#000000", markersize=10, zorder=3)[0]
+    handles: dict[str, Artist] = {"best bleed, as now": today}
     for kind, own in points.groupby("kind", sort=False):
         label, colour, marker = OPTION_STYLES[kind]
         axes.vlines(own["x"], own["low"], own["high"], color=colour, linewidth=1.0, alpha=0.6)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from battery_sim.report import free_settings, pack_description
+from battery_sim.report.free_settings import LIMIT
 from battery_sim.report.glossary import meaning
 from battery_sim.report.words import count, lasting, listed, mix, number, span
 from battery_sim.result import Result
@@ -130,9 +131,10 @@ def _to_do(result: Result, verdict: Document) -> str:
     elif rule == "none":
         steps.append("Leave the pack unbalanced.")
     elif not any(map(free_settings.is_bleed_rule, verdict.get("free", []))):
-        steps.append(
-            f"Keep to the bleed rule '{rule}', which {meaning(result, rule) or 'is your own'}."
-        )
+        thresholds = {k: v for k, v in verdict.get("advised", {}).items() if k != LIMIT}
+        what = meaning(result, rule) or "is your own"
+        tuned = thresholds and free_settings.instruction({"set": thresholds, "policy": rule})
+        steps.append(tuned or f"Keep to the bleed rule '{rule}', which {what}.")
     if verdict["as_good"]:
         steps.append(f"As good: {listed(verdict['as_good'])}.")
     if not _has_converter(verdict):
@@ -146,8 +148,12 @@ def _gains(result: Result, verdict: Document) -> str:
     if _has_converter(verdict) or verdict["policy"]:
         subject = f"'{name}'" if verdict["policy"] else f"The best active balancer, '{name}',"
         rival = "no balancing" if verdict["baseline"] == "none" else "the best bleed rule"
-        mine, theirs = (span(_values(verdict, side, "years")) for side in ("contender", "baseline"))
-        years = "" if mine == theirs else f", and lasts {mine} years in place of {theirs}"
+        mine, theirs = (f"{_values(verdict, s, 'years')[0]:.1f}" for s in ("contender", "baseline"))
+        years = (
+            ""
+            if mine == theirs
+            else f", and under {verdict['law']} lasts {mine} years in place of {theirs}"
+        )
         lines.append(
             f"{subject} gives {_signed(verdict['gain_pct_by_law'])} against {rival}{years}."
         )
@@ -201,6 +207,12 @@ def _doubts(verdict: Document) -> str:
     name, lines = verdict["contender"], [_why_no_winner(verdict)]
     if all(map(free_settings.is_bleed_rule, verdict.get("free", []))):
         lines.append(free_settings.why_no_limit(verdict.get("limits", [])))
+    years = _values(verdict, "baseline", "years")
+    if max(years) > 2.0 * min(years):
+        lines.append(
+            f"The ageing laws put its life at {span(years, 0)} years. To narrow that, give "
+            "ageing.observed_years and observed_capacity."
+        )
     for rival, gains in verdict.get("other_rivals", {}).items():
         who = "No balancing at all" if rival == "none" else f"'{rival}'"
         lines.append(f"{who} beats '{name}' under some ageing laws: it gives {_by_law(gains)}.")
@@ -265,7 +277,7 @@ def _basis(result: Result, verdict: Document) -> str:
 def _measure(verdict: Document) -> str:
     """What a gain is a gain in."""
     life = verdict["setting"]["life"]
-    if not life.get("end_usable") or max(_outliving(verdict)) < 0.5:
+    if not life.get("end_usable") or sum(_outliving(verdict)) < len(_outliving(verdict)) / 3:
         return "lifetime energy"
     left = f"capacity after {max(_values(verdict, 'baseline', 'years')):.0f} years"
     return left if min(_outliving(verdict)) == 1 else f"lifetime energy or {left}"

@@ -53,7 +53,7 @@ def test_the_advised_scenario_gives_the_stated_gains_on_other_packs(tmp_path):
     log.write_text("time [s],current [A]\n0,1\n300,3\n600,1\n")
     values = CAR | {"demand": {"sources": [{"file": "trip.csv", "discharge": "positive"}]}}
     values["pack"] = CAR["pack"] | {"capacity_spread": 0.03, "self_discharge_spread": 0.5}
-    values["controllers"] = {"top-bleed": {"delta_v": 0.06}}
+    values["controllers"] = {"top-bleed": {"start_v": 4.3}}  # It never acts.
     (tmp_path / "in" / "car.toml").write_text(tomlkit.dumps(values))
     verdict = run(tmp_path / "in" / "car.toml", out=tmp_path / "out", **BRIEF).summary["verdict"]
     advised = tmp_path / "out" / "advised.toml"

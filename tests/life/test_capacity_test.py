@@ -7,7 +7,9 @@ from pytest import approx
 from battery_sim import life, load_scenario
 from battery_sim.jobs.runner import running
 from battery_sim.scenario.ageing_law import NamedLaw
+from battery_sim.simulation.life.capacity_test import LastTests
 from battery_sim.simulation.life.fleets import FleetSpec, StudySize, age_fleets
+from battery_sim.simulation.life.saved_state import CapacityTest
 from battery_sim.simulation.policies import Policy
 
 # A straight OCV and hardly any resistance, so that a test's energy can be worked out on paper.
@@ -118,3 +120,12 @@ def test_health_is_held_at_the_middle_of_a_span(long_steps, monkeypatch):
     )
     assert long["usable_kwh"] == approx(exact["usable_kwh"], rel=1e-3)
     assert np.mean(long["capacity_loss"]) > 0.15
+
+
+def test_one_bad_test_does_not_end_a_life():
+    tests = LastTests([CapacityTest(first_wh=100.0, wh_per_ah=16.2)], end_usable=0.8)
+    capacity_ah = np.full((1, 4), 5.0)
+    for day, failed in ((64, False), (128, False), (192, True)):
+        tests.wh_per_ah += tests.weights(day, 64, capacity_ah) * (15.85 - tests.wh_per_ah)
+        assert tests.failed(capacity_ah).item() == failed
+    assert not tests.weights(200, 64, capacity_ah).any()

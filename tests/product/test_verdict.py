@@ -71,7 +71,7 @@ def test_every_figure_of_a_gain(judged, said):
     for words in (
         "4 LFP cells in series",
         "1 A cell-to-pack converters and 100 mA bleed resistors, driven 14,610 km a year",
-        "lasts 6.0 to 7.5 years in place of 5.0",
+        "under sony-lfp lasts 6.0 years in place of 5.0",
         "pay only if they cost under 10.0 to 25.0 % of the pack's price",
         "range changes by -5.0 %",
         "loses 2.0 to 4.0 % of the energy, in place of 0.25 %",
@@ -91,7 +91,7 @@ def test_the_page_opens_with_the_verdict_and_its_figure(judged, tmp_path, monkey
     marks = [
         "Use wear",
         "Cost",
-        "best bleed rule at today",
+        "Life against range",
         "Each cell&#39;s capacity",
         "Mind the gap",
         "<dt>Episode",
@@ -142,7 +142,7 @@ def test_a_law_with_unfinished_lives_is_left_out(judged, said):
 
 def test_the_learned_mix_is_given_by_its_file_and_close_rivals_are_named(judged, said):
     text = said(judged({"learned": times(1.1), "soc": times(1.097), "wear": times(1.09)}))
-    assert "policy.json" in text and "As good: soc." in text and "and lasts" not in text
+    assert "policy.json" in text and "As good: soc." in text and " lasts " not in text
 
 
 def test_a_gain_that_no_balancing_also_has_is_pointed_out(judged, said):

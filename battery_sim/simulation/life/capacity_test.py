@@ -25,6 +25,9 @@ LEAST_C_RATE, MOST_C_RATE = 0.05, 2.0
 SOC_PER_STEP = 0.001
 # Further than this share above its end, a pack is tested only at every fourth chance.
 NEAR_END, RARELY = 0.03, 4
+# Cells that drift apart in winter and meet again in spring have not ended a life. So tests are
+# averaged over about this many chances, which in a long life make half a year.
+AVERAGED = 3.0
 
 
 def tested_wh(batch: Batch, arms: Ints) -> Array:
@@ -84,7 +87,7 @@ def first_wh(scenario: Scenario, packs: Packs, growth: Array, precision: type) -
 
 
 class LastTests:
-    """Each pack's last test. Until the next, its energy follows its cells' mean capacity."""
+    """Each pack's recent tests. Until the next, its energy follows its cells' mean capacity."""
 
     def __init__(self, tests: Sequence[CapacityTest], end_usable: float) -> None:
         self._first_wh = np.array([test.first_wh for test in tests])
@@ -94,10 +97,13 @@ class LastTests:
     def failed(self, capacity_ah: Array, margin: float = 0.0) -> Flags:
         return self.wh_per_ah * capacity_ah.mean(-1) <= self.end_wh * (1.0 + margin)
 
-    def due(self, day: int, every: int, capacity_ah: Array) -> Flags:
-        """The same days in long steps as in exact ones, so that both end a life alike."""
-        near = self.failed(capacity_ah, NEAR_END)
-        return np.where(near, day % every == 0, day % (RARELY * every) == 0) & (day > 0)
+    def weights(self, day: int, every: int, capacity_ah: Array) -> Array:
+        """How much a test would count today: 0 where none is due.
+
+        They are the same days in long steps as in exact ones, so that both end a life alike.
+        """
+        chances = np.where(self.failed(capacity_ah, NEAR_END), 1, RARELY)
+        return -np.expm1(-chances / AVERAGED) * (day % (chances * every) == 0)
 
     def stored(self, row: int) -> Document:
         return {

@@ -24,8 +24,13 @@ class TypicalUse(NamedTuple):
     discharge_c_rate: float  # the mean while under load; 0 if there is none
 
 
+_uses: dict[str, TypicalUse] = {}
+
+
 def typical_use(scenario: Scenario) -> TypicalUse:
-    return _typical_use(calendar_of(scenario, 0, (0,), ""))
+    if scenario.fingerprint not in _uses:
+        _uses[scenario.fingerprint] = _typical_use(calendar_of(scenario, 0, (0,), ""))
+    return _uses[scenario.fingerprint]
 
 
 @lru_cache(maxsize=32)

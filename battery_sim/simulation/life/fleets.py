@@ -37,6 +37,7 @@ class FleetSpec(NamedTuple):
     saved: FleetState | None = None
     numbers: range | None = None  # of the packs to age, if not all
     followed: bool = True
+    rough: bool = False  # whether even a short life may take long steps
 
 
 class StudySize(NamedTuple):
@@ -138,7 +139,8 @@ def _blocks(
         if (key := (scenario.fingerprint, spec.law)) not in lengths:
             most_days = min(horizon_days(scenario, size.days), MAX_DAYS)
             lengths[key] = expected_days(scenario, spec.law, most_days)
-        exact = size.exact or is_short(scenario.series, min(lengths[key], size.days))
+        short = is_short(scenario.series, min(lengths[key], size.days))
+        exact = size.exact or (short and not spec.rough)
         exact |= any(arm.needs_every_step for arm in arms)
         for arm in arms:
             compiled(arm, life_precision(exact))
@@ -153,6 +155,8 @@ def _blocks(
                 if n in (spec.numbers or planned)
             ]
     for (_, planned), queue in queues.items():
+        # A block runs until its last pack ends, so lives of like length go together.
+        queue.sort(key=lambda place: -place.life_days)
         for first in range(0, len(queue), LANES):
             places = sorted(queue[first : first + LANES], key=lambda p: p.member.setup.law.name)
             first_day = places[0].saved.days if places[0].saved else 0

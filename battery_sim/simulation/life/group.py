@@ -190,10 +190,11 @@ class PackGroup:
         if not self.tests:
             return False
         capacity_ah = self.degradation.capacity_ah()
-        due = self.tests.due(day, spans.longest_span(self._life_days), capacity_ah)
-        due &= ~self._over(capacity_ah, self.totals)
-        if due.any():
-            self.tests.wh_per_ah[due] = (self.test_wh() / capacity_ah.mean(1))[due]
+        weights = self.tests.weights(day, spans.longest_span(self._life_days), capacity_ah)
+        weights *= ~self._over(capacity_ah, self.totals)
+        if weights.any():
+            found = self.test_wh() / capacity_ah.mean(1)
+            self.tests.wh_per_ah += weights * (found - self.tests.wh_per_ah)
         return bool(self.tests.failed(capacity_ah).any())
 
     def _account_for(self, lived: DayTallies, capacity_ah: Array) -> bool:

@@ -46,7 +46,7 @@ class Pace(Section):
 
 class CapacityTest(Section):
     first_wh: NotNegative  # against which `life.end_usable` is measured
-    wh_per_ah: float  # the last test's energy, over the cells' mean capacity then
+    wh_per_ah: float  # the recent tests' energy, over the cells' mean capacity then
 
 
 class PackLife(Section):
