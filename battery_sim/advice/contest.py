@@ -66,12 +66,10 @@ class Contest:
 
         return max(names, key=score)
 
-    def gains(
-        self, baseline: str, more: Document | None = None, names: list[str] | None = None
-    ) -> dict[str, list[Gain]]:
-        """Of each rival, or else of `names`, with `more` keys changed."""
-        rival = self.trial(baseline, more)
-        return {n: self.trials.gains(self.trial(n, more), rival) for n in names or self.rivals}
+    def gains(self, baseline: str, names: list[str] | None = None) -> dict[str, list[Gain]]:
+        """Of each rival, or else of `names`."""
+        rival = self.trial(baseline)
+        return {name: self.trials.gains(self.trial(name), rival) for name in names or self.rivals}
 
     def race(self, packs: int) -> tuple[str, list[str]]:
         """Give `packs` packs to the rivals that have not clearly lost. Returns the baseline, and

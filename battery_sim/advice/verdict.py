@@ -81,7 +81,9 @@ def judge(
             baseline, finalists = contest.race(size.packs)
         verdict |= _winner(contest, baseline, finalists)
         with part("Checking the advice", 0.1):
-            verdict |= free_gains(contest, baseline, first_packs)
+            verdict |= free_gains(
+                contest, baseline, size.packs if verdict["policy"] else first_packs
+            )
         with part("Varying the assumptions", 0.1):
             verdict |= what_ifs.depends_on(contest, baseline, verdict, first_packs)
         verdict["limits"] = [_of_limit(trials, first_rule, one) for one in limits]

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from battery_sim.advice.contest import LEVELLERS, SPARERS, Contest
-from battery_sim.advice.ranking import Gain, is_clear, mean_of
+from battery_sim.advice.ranking import Gain, Score, is_clear, mean_of
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.support.arrays import Document
 
@@ -99,21 +99,21 @@ def depends_on(contest: Contest, baseline: str, verdict: Document, packs: int) -
     packs = min(packs, 1 if trials.scenario.series >= LONG_STRING else 3)
 
     def gains_if(each: list[Document], names: list[str]) -> list[dict[str, list[Gain]]]:
-        """Few packs run, so the margins are taken from the full contest."""
-        trials.run(
-            (contest.trial(n, changes) for changes in each for n in (baseline, *names)), packs
-        )
+        """Few packs run, so they show only how far each gain moves from the full contest's."""
+        policies = baseline, *names
+        trials.run((contest.trial(name, changes) for changes in each for name in policies), packs)
+        return [{name: moved(name, changes) for name in names} for changes in each]
+
+    def moved(name: str, changes: Document) -> list[Gain]:
+        def on_few(more: Document, law: str) -> float:
+            mine, theirs = (
+                trials.packs(contest.trial(n, more), law)[:packs] for n in (name, baseline)
+            )
+            return Score.of_life(mine).gain_pct(Score.of_life(theirs)).value
+
         return [
-            {
-                name: [
-                    Gain(gain.value, full.margin)
-                    for gain, full in zip(
-                        contest.gains(baseline, changes, [name])[name], gains[name], strict=True
-                    )
-                ]
-                for name in names
-            }
-            for changes in each
+            Gain(full.value + on_few(changes, law.name) - on_few({}, law.name), full.margin)
+            for law, full in zip(trials.laws, gains[name], strict=True)
         ]
 
     def change_of_advice(what_if: WhatIf, own: dict[str, list[Gain]]) -> list[Document]:

@@ -178,7 +178,10 @@ def _at_stake(verdict: Document) -> str:
         return ""
     text = f"A pack of equal cells would give {_signed(stake)}"
     if verdict["policy"] and min(stake.values()) >= NOTABLE_PCT:
-        shares = (100.0 * gain / stake[law] for law, gain in verdict["gain_pct_by_law"].items())
+        shares = (
+            min(100.0 * gain / stake[law], 100.0)
+            for law, gain in verdict["gain_pct_by_law"].items()
+        )
         return f"{text}, and '{verdict['policy']}' gets {span(shares, 0)} % of that."
     return f"{text}." if verdict["policy"] else f"{text}, which is about all there is to win."
 
