@@ -55,6 +55,12 @@ def judge(
         verdict = _blank(scenario, "no-life") | {"message": str(error)}
         caution = f"There is no life study. {error}"
         return Judgement({"life": None, "verdict": verdict}, {}, [caution])
+    if not scenario.settings.life.end_usable:
+        notes.append(
+            "These lives end by the weakest cell's capacity, which does not count stranded charge "
+            "and so favours sparing cells, or no balancing. Set life.end_usable = 0.8 to end them "
+            "by a capacity test."
+        )
     trials = Trials(runner, scenario, list(laws), size._replace(shares_lanes=True))
     usual = "bleed-voltage" if scenario.settings.balancer.bleed_a else "none"
     first_rule = [*own_bleed_rules(scenario), usual][0]

@@ -98,7 +98,7 @@ def _headline(result: Result, verdict: Document) -> str:
     if reason == "gain":
         gain = f"{span(verdict['gain_pct_by_law'].values())} % more {_measure(verdict)}"
         return f"Use {name}: {gain} than with {_baseline(verdict)}." + (
-            f" First {settings}, which is free." if free else ""
+            f" At no cost, {settings}." if free else ""
         )
     if free:
         return f"Buy nothing{' yet' * _is_open(result, verdict)}, and {settings}."
@@ -122,7 +122,10 @@ def _is_open(result: Result, verdict: Document) -> bool:
 
 def _to_do(result: Result, verdict: Document) -> str:
     rule, winner = verdict["baseline"], verdict["policy"]
-    steps = [free_settings.instruction(setting) for setting in verdict.get("free", [])]
+    free = verdict.get("free", [])
+    # Converters take the bleed rule's place, so beside a winner it is only the fallback.
+    instead = [setting for setting in free if winner and free_settings.is_bleed_rule(setting)]
+    steps = [free_settings.instruction(setting) for setting in free if setting not in instead]
     if winner == "learned":
         shares = mix(result.summary["policies"]["learned"]["shares"])
         steps.append(f"Balance by the mix in policy.json, which is {shares}.")
@@ -130,11 +133,12 @@ def _to_do(result: Result, verdict: Document) -> str:
         steps.append(f"Balance by '{winner}', which {meaning(result, winner) or 'is your own'}.")
     elif rule == "none":
         steps.append("Leave the pack unbalanced.")
-    elif not any(map(free_settings.is_bleed_rule, verdict.get("free", []))):
+    elif not any(map(free_settings.is_bleed_rule, free)):
         thresholds = {k: v for k, v in verdict.get("advised", {}).items() if k != LIMIT}
         what = meaning(result, rule) or "is your own"
         tuned = thresholds and free_settings.instruction({"set": thresholds, "policy": rule})
         steps.append(tuned or f"Keep to the bleed rule '{rule}', which {what}.")
+    steps += [f"Or, without buying: {free_settings.instruction(own)}" for own in instead]
     if verdict["as_good"]:
         steps.append(f"As good: {listed(verdict['as_good'])}.")
     if not _has_converter(verdict):

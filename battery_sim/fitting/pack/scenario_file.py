@@ -71,7 +71,7 @@ name = "fitted pack"
 [life]
 {day}
 end_relative_to = "start"
-end_capacity = 0.8  # of what the weakest cell holds now
+end_usable = 0.8  # of what a capacity test gives now
 max_years = 20
 
 [demand]
