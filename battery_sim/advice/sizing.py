@@ -40,6 +40,11 @@ class Entry:
         cost = self.row[self.measure]
         return Score(-float(cost), float(self.row.get(f"{self.measure}_high", cost) - cost))
 
+    def does_without(self, key: str) -> bool:
+        """Whether the policy is known not to use the hardware that this key sizes."""
+        part = "bleed" if key == "balancer.bleed_a" else "converter"
+        return self.uses is not None and part not in self.uses
+
 
 def holding(history: pd.DataFrame) -> Document:
     """Whether the balancer keeps bringing a pack's SOCs back together, from one policy's history.
@@ -72,6 +77,7 @@ def smallest_hardware(entries: Sequence[Entry]) -> list[Document]:
         {"key": key, "others": others}
         | _nearly_all(key, ladder)
         | {"holds": _smallest_that_holds(key, ladder)}
+        | {"unused_by": sorted({one.row["policy"] for one in ladder if one.does_without(key)})}
         for key, others, ladder in _ladders(entries)
     ]
 
@@ -108,8 +114,7 @@ def _nearly_all(key: str, ladder: list[Entry]) -> Document:
         return over | {"value": None, "reason": "tie"}
     least, most = floor.score.value, top.score.value - floor.score.value
     enough = next(entry for entry in steps if entry.score.value - least >= NEARLY_ALL * most)
-    part = "bleed" if key == "balancer.bleed_a" else "converter"
-    without = [entry for entry in ladder if entry.uses is not None and part not in entry.uses]
+    without = [entry for entry in ladder if entry.does_without(key)]
     spared = max(without, key=lambda entry: entry.score.value, default=None)
     if spared and (
         spared.score.value - least >= NEARLY_ALL * most or not top.score.beats(spared.score)

@@ -58,9 +58,17 @@ def price(setting: Document) -> str:
 
 def why_no_limit(limits: list[Document]) -> str:
     """Where lower limits were tried, and none is advised."""
+    if not limits:
+        return ""
     serving = [limit for limit in limits if limit["serves_duty"]]
     if not serving:
-        return "Charging less would leave trips unfinished." if limits else ""
+        # The reader may accept that, or charge more often, so the gain is not kept from them.
+        mildest = max(limits, key=lambda limit: limit["charge_to_soc"])
+        gains = span(mildest["gain_pct_by_law"].values(), 1, "+")
+        return (
+            "Charging less would leave trips unfinished. If you can live with that, "
+            f"{100 * mildest['charge_to_soc']:.0f} % gives {gains} %."
+        )
     best = max(serving, key=lambda limit: sum(limit["gain_pct_by_law"].values()))
     each = listed(f"{gain:+z.1f} % under {law}" for law, gain in best["gain_pct_by_law"].items())
     return f"Charging less is not advised, since {100 * best['charge_to_soc']:.0f} % gives {each}."

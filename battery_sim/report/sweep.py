@@ -87,8 +87,9 @@ def _smallest_with_most_gain(size: Document, measure: str, share: float) -> str:
 
 def _smallest_that_holds(size: Document) -> str:
     names: dict[float | None, list[str]] = {}
+    unused_by = {"none", *size.get("unused_by", ())}
     for name, value in size["holds"].items():
-        if name != "none":
+        if name not in unused_by:
             names.setdefault(value, []).append(name)
     failing, sentences = names.pop(None, []), []
     if names:
@@ -106,6 +107,8 @@ def _smallest_that_holds(size: Document) -> str:
         )
     if size["holds"].get("none") is not None:
         sentences.append(f"The pack holds with no balancing at all{_where(size)}.")
+    elif without := [name for name in sorted(unused_by) if size["holds"].get(name) is not None]:
+        sentences.append(f"The pack holds under {listed(without)}, whatever {size['key']} is.")
     return " ".join(sentences)
 
 

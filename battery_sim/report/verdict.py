@@ -224,7 +224,9 @@ def _doubts(verdict: Document) -> str:
         who = "No balancing at all" if rival == "none" else f"'{rival}'"
         lines.append(f"{who} beats '{name}' under some ageing laws: it gives {_by_law(gains)}.")
     if changes := verdict.get("depends_on"):
-        outcome = "Bleed resistors would do" if verdict["policy"] else "Active balancing would win"
+        most = max(gain for change in changes for gain in change["gain_pct_by_law"].values())
+        wins = f"Active balancing would win, by at most {most:.1f} %,"
+        outcome = "Bleed resistors would do" if verdict["policy"] else wins
         lines.append(f"{outcome} if {', or if '.join(change['if'] for change in changes)}.")
         lines.append(f"To find out, {'; '.join(dict.fromkeys(c['measure'] for c in changes))}.")
     elif varied := verdict.get("varied"):

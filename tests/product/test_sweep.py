@@ -110,9 +110,13 @@ def test_a_wide_table_continues_below(made_up, small, said):
 
 
 def test_no_converter_is_sized_for_a_rule_that_uses_none(made_up, small, said):
-    made_up(lambda name, *_: {"kwh": ({"none": 100.0, "top-bleed": 110.0, "soc": 110.2}[name],)})
+    kwh = {"none": 100.0, "top-bleed": 110.0, "soc": 110.2}
+    made_up(
+        lambda name, *_: {"kwh": (kwh[name],), "spread": SPREADS[0.02 if name == "none" else 2]}
+    )
     vary, policies = {"balancer.converter_a": [0.001, 2.0]}, ["none", "top-bleed", "soc"]
     result = sweep("life", small, vary=vary, policies=policies)
     (size,) = result.summary["smallest"]
     assert (size["reason"], size["value"], size["policy"]) == ("unneeded", None, "top-bleed")
     assert "No converter is needed: top-bleed uses none, and gets 98 %" in said(result)
+    assert "holds the pack is 0.001 A under soc. The pack holds under top-bleed," in said(result)

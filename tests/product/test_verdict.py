@@ -201,7 +201,12 @@ def test_an_owners_rule_that_is_as_good_as_any_is_said_to_be(judged, said):
     [
         ({0.9: 1.05, 0.8: 1.1, 0.7: 1.2}, {0.7: 1.0}, 0.8, "costs 20 % of the everyday range"),
         ({0.9: 1.1, 0.8: 1.102, 0.7: 1.0}, {}, 0.9, "charge to 90 % in place of 100 %"),
-        ({0.9: 1.1, 0.8: 1.2}, {0.9: 1.0, 0.8: 2.0, 0.7: 9.0}, None, "leave trips unfinished"),
+        (
+            {0.9: 1.1, 0.8: 1.2},
+            {0.9: 1.0, 0.8: 2.0, 0.7: 9.0},
+            None,
+            "live with that, 90 % gives +10.0",
+        ),
         ({0.9: 1.002}, {}, None, "Charging less is not advised, since 90 % gives +0.2 %"),
     ],
 )
