@@ -5,7 +5,7 @@ from types import MappingProxyType
 
 from controllers import bleeding, consensus, firmware, levelling, predictive, relief
 from controllers.checker import check
-from controllers.declaring import on_arrays, remembers
+from controllers.declaring import long_steps, on_arrays, remembers
 from controllers.readings import CellReading, ControllerFunction, PackReading
 from controllers.shaping import within_band
 
@@ -15,6 +15,7 @@ __all__ = [
     "CellReading",
     "PackReading",
     "check",
+    "long_steps",
     "on_arrays",
     "remembers",
     "within_band",

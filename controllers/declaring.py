@@ -1,4 +1,4 @@
-"""What a controller declares: its parameters, its memory, and whether it takes arrays."""
+"""What a controller declares: its parameters, its memory, its longest step, and arrays."""
 
 import inspect
 import math
@@ -58,6 +58,13 @@ def on_arrays(law: Function) -> Function:
     return _copy_with(law, on_arrays=True)
 
 
+def long_steps(*unnamed: object, up_to_s: float = math.nan) -> Callable[[Function], Function]:
+    """Let a life take steps of up to this many seconds, even if the controller has memory."""
+    if unnamed or not isinstance(up_to_s, Real) or not up_to_s > 0:
+        raise ValueError("give the longest step in seconds, as in @long_steps(up_to_s=600)")
+    return lambda controller: _copy_with(controller, longest_step_s=float(up_to_s))
+
+
 def _copy_with(controller: Function, **marks: object) -> Function:
     """A copy, so that `slow = on_arrays(fast)` leaves `fast` as it was."""
     if not isinstance(controller, FunctionType):
@@ -77,6 +84,10 @@ def _copy_with(controller: Function, **marks: object) -> Function:
 
 def memory_of(controller: ControllerFunction) -> dict[str, float]:
     return dict(getattr(controller, "memory", {}))
+
+
+def longest_step_s(controller: ControllerFunction) -> float | None:
+    return getattr(controller, "longest_step_s", None)
 
 
 def takes_arrays(controller: ControllerFunction) -> bool:

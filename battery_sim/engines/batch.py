@@ -162,6 +162,7 @@ class Batch:
         ratings = balancer.transfer_limit_a, balancer.bleed_a
         model = Model(
             step_s=1.0,
+            borne_s=np.inf,
             look_up_steps=1,
             gathers=False,
             asks_twice=False,

@@ -227,6 +227,7 @@ class Model(NamedTuple):
     """What all lanes share, for one kind of step."""
 
     step_s: float
+    borne_s: float  # the longest stride that the controllers can bear
     look_up_steps: int
     gathers: bool
     asks_twice: bool  # in any lane

@@ -54,7 +54,7 @@ def longest_stride_s(
     longest_s = where(resting, max(REST_GROWTH * pack.idle_s, FIRST_REST_S), LONGEST_S)
     stable_s = STABLE_SOC * 3600.0 * model.rated_ah / max(model.parts.transfer_limit_a, 1e-9)
     trickle_s = TRICKLE_SOC * 3600.0 * model.rated_ah / max(balancing_a, 1e-12)
-    longest_s = min(min(longest_s, LONGEST_S), max(stable_s, trickle_s))
+    longest_s = min(min(longest_s, min(model.borne_s, LONGEST_S)), max(stable_s, trickle_s))
     if model.conduction_w_per_k:
         longest_s = min(longest_s, model.heat_capacity_j_per_k / (4.0 * model.conduction_w_per_k))
     return max(min(model.step_s / max(pace, 1e-12), longest_s), model.step_s), pack_rise_v

@@ -1,4 +1,4 @@
-"""LifeSetup some days quickly: each day's own demand, condensed, and crossed in long steps."""
+"""Live some days quickly: each day's own demand, condensed, and crossed in long steps."""
 
 from collections.abc import Sequence
 

@@ -1,8 +1,9 @@
 """The controllers that a scenario offers: built in, retuned, or the user's own."""
 
 import inspect
+import math
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -15,7 +16,7 @@ from battery_sim.support.files import read_text
 from battery_sim.support.user_code import names_in, run_source, snapshot, with_helpers
 from controllers import LAWS, MORE_LAWS, check
 from controllers.checker import CELLS
-from controllers.declaring import memory_of, parameters_of, takes_arrays
+from controllers.declaring import longest_step_s, memory_of, parameters_of, takes_arrays
 from controllers.readings import ControllerFunction
 
 # Studies use these names for policies that are not single controllers.
@@ -49,7 +50,8 @@ class Arm:
     @property
     def needs_every_step(self) -> bool:
         """Long steps could miss the timers of a user's law, and cannot call back into Python."""
-        return bool(self.source) and (bool(memory_of(self.function)) or takes_arrays(self.function))
+        has_timers = bool(memory_of(self.function)) and not longest_step_s(self.function)
+        return bool(self.source) and (has_timers or takes_arrays(self.function))
 
     @cached_property
     def follows_load(self) -> bool:
@@ -72,6 +74,11 @@ class Arm:
         hardware = "converter" if balancer.transfer_limit_a else "bleed"
         unknown = not self.uses and bool(self.source)
         return balancer.standby_w if hardware in self.uses or unknown else 0.0
+
+
+def longest_borne_s(arms: Iterable[Arm]) -> float:
+    """The longest step that all of them can bear, which is infinite if none says."""
+    return min((longest_step_s(arm.function) or math.inf for arm in arms), default=math.inf)
 
 
 def resolve_arms(
@@ -133,6 +140,8 @@ def resolve_arm(
             if not source and value < 0:
                 raise ValueError(f"{key} is {value}, but should be 0 or more")
             parameters[key] = value
+        if takes_arrays(controller) and longest_step_s(controller):
+            raise ValueError("long steps cannot call Python, so remove @long_steps or @on_arrays")
         # A controller on arrays may hold a model that fits one length of string alone.
         cells = series if takes_arrays(controller) else CELLS
         # A high threshold can keep a controller idle in every trial.

@@ -1,4 +1,4 @@
-"""LifeSetup a day exactly: every step of every segment."""
+"""Live a day exactly: every step of every segment."""
 
 import numpy as np
 

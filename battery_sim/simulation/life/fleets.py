@@ -13,7 +13,8 @@ from battery_sim.jobs.runner import UNFINISHED, Chunk, Runner
 from battery_sim.long_steps.spans import is_short
 from battery_sim.physics.ageing.published import THROUGHPUT
 from battery_sim.scenario.ageing_law import NamedLaw
-from battery_sim.scenario.arms import Arm
+from battery_sim.scenario.arms import Arm, longest_borne_s
+from battery_sim.scenario.days import idle_step_s
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.simulation.life import adaptive
 from battery_sim.simulation.life.checkpoints import Ending, PackBlock, Progress, live_a_slice
@@ -22,6 +23,7 @@ from battery_sim.simulation.life.group import LifeSetup, Member, life_precision
 from battery_sim.simulation.life.saved_state import FleetState, PackLife, Sample
 from battery_sim.simulation.policies import Policy
 from battery_sim.support.arrays import Array
+from battery_sim.support.errors import InputError
 from battery_sim.support.units import DAYS_A_YEAR
 from controllers.declaring import memory_of
 
@@ -145,8 +147,10 @@ def _blocks(
         for arm in arms:
             compiled(arm, life_precision(exact))
         setup = LifeSetup(spec.policy.name, spec.policy.shares, spec.law, exact, spec.followed)
+        borne_s = _borne_s(scenario, spec.policy, arms)
         plain = len(spec.policy.shares) == 1 and not memory_of(arms[0].function)
-        way = scenario.fingerprint, exact, spec.law.name == THROUGHPUT, plain or spec.policy.name
+        steps = exact, borne_s, spec.law.name == THROUGHPUT
+        way = scenario.fingerprint, steps, plain or spec.policy.name
         saved = dict(enumerate(spec.saved.packs if spec.saved else ()))
         for planned in _planned_together(spec.saved, size.packs):
             queues[way if size.shares_lanes else fleet, planned] += [
@@ -163,6 +167,16 @@ def _blocks(
             horizon = horizon_days(specs[places[0].fleet].scenario, size.days)
             days = min(first_day + size.days, horizon), min(place.life_days for place in places)
             yield places, PackBlock(tuple(p.member for p in places), planned, size.seed, *days)
+
+
+def _borne_s(scenario: Scenario, policy: Policy, arms: list[Arm]) -> float:
+    borne_s, usual_s = longest_borne_s(arms), idle_step_s(scenario)
+    if borne_s < usual_s:
+        raise InputError(
+            f"{scenario.name}: '{policy.name}' bears steps of up to {borne_s:g} s, but a life "
+            f"takes {usual_s:g} s at rest. Lower life.idle_step_s, or raise up_to_s."
+        )
+    return borne_s
 
 
 def _planned_together(saved: FleetState | None, count: int) -> Iterator[tuple[int, ...]]:

@@ -19,7 +19,7 @@ from battery_sim.physics.ageing.law import CellAgeing
 from battery_sim.physics.ageing.mixed_laws import MixedLaws
 from battery_sim.physics.ageing.published import THROUGHPUT
 from battery_sim.scenario.ageing_law import NamedLaw
-from battery_sim.scenario.arms import Arm
+from battery_sim.scenario.arms import Arm, longest_borne_s
 from battery_sim.scenario.days import Calendar, idle_step_s
 from battery_sim.scenario.packs import Packs, draw_packs, unequal_packs
 from battery_sim.scenario.scenario import Scenario
@@ -97,7 +97,8 @@ class PackGroup:
         if not (self.exact or self._by_throughput):
             # Strides then skip the sum that only that law uses.
             model = model._replace(ageing=model.ageing._replace(datasheet_damage=0.0))
-        self._model = model._replace(gathers=True, asks_twice=any(twice))
+        borne_s = longest_borne_s(self.picker.arms)
+        self._model = model._replace(gathers=True, asks_twice=any(twice), borne_s=borne_s)
 
         self.days = np.array([pack.days for pack in saved] or [0] * count)
         if saved:
