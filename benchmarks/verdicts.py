@@ -1,8 +1,9 @@
-"""The examples' verdicts, and three attempts to knock them down. Name the parts to run.
+"""The examples' verdicts, and four attempts to knock them down. Name the parts to run.
 
 gains   each verdict, and whether `life` gives its gains again on other packs and days
 errors  gains in long steps against those with every step taken, in lives that end by a test
 luck    how many of 100 verdicts advise hardware for a pack on which nothing gains
+racing  each verdict against the one in which every policy gets the most packs
 """
 
 import sys
@@ -89,10 +90,20 @@ def luck():
     print(f"{advised} of 100 verdicts advise hardware")
 
 
+def racing():
+    for name in EXAMPLES:
+        raced = battery_sim.run(name).summary
+        full = battery_sim.run(name, packs=raced["life"]["packs"]).summary
+        for label, verdict in (("raced", raced["verdict"]), ("full", full["verdict"])):
+            found = {key: verdict[key] for key in ("policy", "as_good", "baseline", "advised")}
+            print(f"{name}, {label}: {found}", flush=True)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", battery_sim.StudyWarning)
-    for part in sys.argv[1:] or ("gains", "errors", "luck"):
-        if part != "gains":
-            # These lives are cut short, and would be stepped exactly.
-            fleets.is_short = lambda *_: False
-        {"gains": gains, "errors": errors, "luck": luck}[part]()
+    parts = {part.__name__: part for part in (gains, errors, luck, racing)}
+    is_short = fleets.is_short
+    for part in sys.argv[1:] or parts:
+        # The lives of two parts are cut short, and would be stepped exactly.
+        fleets.is_short = (lambda *_: False) if part in ("errors", "luck") else is_short
+        parts[part]()
