@@ -67,7 +67,7 @@ class DayPlan(NamedTuple):
 
 
 class _PlanCache:
-    """Planning a day takes as long as setup it, so the plans are kept for the other policies."""
+    """Planning a day takes as long as living it, so the plans are kept for the other policies."""
 
     def __init__(self) -> None:
         self._plans: dict[Calendar, dict[int, DayPlan]] = {}

@@ -1,1 +1,1 @@
-"""Packs setup day after day under a duty, an ageing law and a policy."""
+"""Packs living day after day under a duty, an ageing law and a policy."""

@@ -170,12 +170,17 @@ def _blocks(
 
 
 def _borne_s(scenario: Scenario, policy: Policy, arms: list[Arm]) -> float:
-    borne_s, usual_s = longest_borne_s(arms), idle_step_s(scenario)
-    if borne_s < usual_s:
-        raise InputError(
-            f"{scenario.name}: '{policy.name}' bears steps of up to {borne_s:g} s, but a life "
-            f"takes {usual_s:g} s at rest. Lower life.idle_step_s, or raise up_to_s."
-        )
+    borne_s = longest_borne_s(arms)
+    usual = {
+        "life.idle_step_s": idle_step_s(scenario),
+        "demand.step_s": scenario.settings.demand.step_s,
+    }
+    for key, step_s in usual.items():
+        if borne_s < step_s:
+            raise InputError(
+                f"{scenario.name}: '{policy.name}' bears steps of up to {borne_s:g} s, but a life "
+                f"takes steps of {step_s:g} s. Lower {key}, or raise up_to_s."
+            )
     return borne_s
 
 
