@@ -62,3 +62,9 @@ def cli(tmp_path):
         return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, **keywords)
 
     return run
+
+
+@pytest.fixture
+def always_long(monkeypatch):
+    """Even a short life takes long steps."""
+    monkeypatch.setattr("battery_sim.simulation.life.fleets.is_short", lambda *_: False)

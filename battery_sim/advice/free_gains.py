@@ -1,7 +1,7 @@
 """What each free setting gains, how the owner's own rule does, and what equal cells would gain."""
 
 from battery_sim.advice.contest import Contest, own_bleed_rules
-from battery_sim.advice.free_settings import LIMIT
+from battery_sim.advice.free_settings import LIMIT, BleedRule
 from battery_sim.advice.ranking import is_worth_trying
 from battery_sim.advice.trials import Trial, single
 from battery_sim.support.arrays import Document
@@ -24,21 +24,17 @@ def free_gains(contest: Contest, baseline: str, packs: int) -> Document:
     if limit:
         undo = {LIMIT: scenario.settings.life.charge_to_soc}
         free.append(setting(limit, undo, contest.unlimited(baseline), rule))
-    thresholds = _keys(rule, trials.changed(contest.changes).controllers[baseline].parameters)
+    parameters = trials.changed(contest.changes).controllers[baseline].parameters
+    thresholds = BleedRule(rule, parameters).keys(rule)
     before = [*own_rules, rule][0]
     if is_worth_trying(trials.gains(advised, contest.trial(before))):
-        undo = _keys(before, scenario.controllers[before].parameters)
+        undo = BleedRule(before, scenario.controllers[before].parameters).keys(before)
         free.append(setting(thresholds, undo, contest.trial(before), before))
     return {
         "free": sorted(free, key=lambda own: -sum(own["gain_pct_by_law"].values())),
         "advised": limit | (thresholds if baseline == contest.tuned_name else {}),
         "own_rules": {
-            name: trials.described(contest.trial(name), advised)["gain_pct_by_law"]
-            for name in own_rules
+            name: trials.gain_pct_by_law(contest.trial(name), advised) for name in own_rules
         },
-        "equal_cells_gain_pct_by_law": trials.described(equal, advised)["gain_pct_by_law"],
+        "equal_cells_gain_pct_by_law": trials.gain_pct_by_law(equal, advised),
     }
-
-
-def _keys(rule: str, parameters: dict[str, float]) -> Document:
-    return {f"controllers.{rule}.{key}": value for key, value in parameters.items()}

@@ -17,6 +17,9 @@ from battery_sim.simulation.life.fleets import Fleet, FleetSpec, StudySize, age_
 from battery_sim.simulation.policies import Policy
 from battery_sim.support.arrays import Array, Document
 
+# From this length on, strings are much alike and cost most, so fewer packs are aged.
+MANY_CELLS = 32
+
 
 class Trial(NamedTuple):
     """A policy on the scenario with some keys changed."""
@@ -87,6 +90,9 @@ class Trials:
 
     def gains(self, trial: Trial, rival: Trial) -> list[Gain]:
         return [self.gain(trial, rival, law.name) for law in self.laws]
+
+    def gain_pct_by_law(self, trial: Trial, rival: Trial) -> dict[str, float]:
+        return {law.name: self.gain(trial, rival, law.name).value for law in self.laws}
 
     def described(self, trial: Trial, rival: Trial) -> Document:
         """The gains, as the verdict's JSON has them."""

@@ -155,7 +155,7 @@ def _winner(contest: Contest, baseline: str, finalists: list[str]) -> Document:
         "contender_by_law": {law: _figures(packs) for law, packs in mine.items()},
         "baseline_by_law": {law: _figures(theirs[law][: len(mine[law])]) for law in theirs},
         "other_rivals": {
-            name: trials.described(contest.trial(name), pair[1])["gain_pct_by_law"]
+            name: trials.gain_pct_by_law(contest.trial(name), pair[1])
             for name, own in gains.items()
             if name != baseline and _outdoes(own, gains[contender])
         },
@@ -190,7 +190,7 @@ def _options(contest: Contest, baseline: str, verdict: Document) -> pd.DataFrame
     for name, shown in names.items():
         pair = contest.trial(name), origin
         kind = "hardware" if name in contest.rivals else "bleed"
-        add(shown, kind, trials.described(*pair)["gain_pct_by_law"], trials.range_pct(*pair))
+        add(shown, kind, trials.gain_pct_by_law(*pair), trials.range_pct(*pair))
     for limit in verdict["limits"]:
         kind = "limit" if limit["serves_duty"] else "limit that fails the duty"
         add(

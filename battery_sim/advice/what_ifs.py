@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from battery_sim.advice.contest import LEVELLERS, SPARERS, Contest
 from battery_sim.advice.ranking import Gain, Score, is_clear, mean_of
+from battery_sim.advice.trials import MANY_CELLS
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.support.arrays import Document
 
@@ -18,7 +19,6 @@ SPREADS = {
     "self_discharge_spread": "self_discharge_per_month",
 }
 MOST_SPREAD = 0.5
-LONG_STRING = 32
 
 
 class WhatIf(NamedTuple):
@@ -95,8 +95,7 @@ def depends_on(contest: Contest, baseline: str, verdict: Document, packs: int) -
     for family in () if winner else (LEVELLERS, SPARERS):
         if members := [name for name in family if name in gains]:
             rivals.append(max(members, key=lambda name: mean_of(gains[name])))
-    # Long strings are much alike, and cost most.
-    packs = min(packs, 1 if trials.scenario.series >= LONG_STRING else 3)
+    packs = min(packs, 1 if trials.scenario.series >= MANY_CELLS else 3)
 
     def gains_if(each: list[Document], names: list[str]) -> list[dict[str, list[Gain]]]:
         """Few packs run, so they show only how far each gain moves from the full contest's."""

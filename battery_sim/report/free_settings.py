@@ -1,6 +1,6 @@
 """The verdict's free settings in words: a charge limit, or a bleed rule's thresholds."""
 
-from battery_sim.report.words import listed, number, span
+from battery_sim.report.words import gain_span, listed, number, under_each_law
 from battery_sim.support.arrays import Document
 
 LIMIT = "life.charge_to_soc"
@@ -41,7 +41,7 @@ def instruction(setting: Document) -> str:
 
 
 def gain(setting: Document, measure: str) -> str:
-    gains = f"{span(setting['gain_pct_by_law'].values(), 1, '+')} % in {measure}"
+    gains = f"{gain_span(setting['gain_pct_by_law'])} in {measure}"
     if not is_bleed_rule(setting):
         losing = [law for law, value in setting["gain_pct_by_law"].items() if value < -0.05]
         but = f" It loses only under the ageing law {listed(losing)}." if losing else ""
@@ -64,11 +64,11 @@ def why_no_limit(limits: list[Document]) -> str:
     if not serving:
         # The reader may accept that, or charge more often, so the gain is not kept from them.
         mildest = max(limits, key=lambda limit: limit["charge_to_soc"])
-        gains = span(mildest["gain_pct_by_law"].values(), 1, "+")
+        gains = gain_span(mildest["gain_pct_by_law"])
         return (
             "Charging less would leave trips unfinished. If you can live with that, "
-            f"{100 * mildest['charge_to_soc']:.0f} % gives {gains} %."
+            f"{100 * mildest['charge_to_soc']:.0f} % gives {gains}."
         )
     best = max(serving, key=lambda limit: sum(limit["gain_pct_by_law"].values()))
-    each = listed(f"{gain:+z.1f} % under {law}" for law, gain in best["gain_pct_by_law"].items())
+    each = under_each_law(best["gain_pct_by_law"])
     return f"Charging less is not advised, since {100 * best['charge_to_soc']:.0f} % gives {each}."

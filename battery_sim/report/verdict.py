@@ -11,7 +11,16 @@ import pandas as pd
 from battery_sim.report import free_settings, pack_description
 from battery_sim.report.free_settings import LIMIT
 from battery_sim.report.glossary import meaning
-from battery_sim.report.words import count, lasting, listed, mix, number, span
+from battery_sim.report.words import (
+    count,
+    gain_span,
+    lasting,
+    listed,
+    mix,
+    number,
+    span,
+    under_each_law,
+)
 from battery_sim.result import Result
 from battery_sim.support.arrays import Document
 from battery_sim.support.units import DAYS_A_YEAR
@@ -159,7 +168,7 @@ def _gains(result: Result, verdict: Document) -> str:
             else f", and under {verdict['law']} lasts {mine} years in place of {theirs}"
         )
         lines.append(
-            f"{subject} gives {_signed(verdict['gain_pct_by_law'])} against {rival}{years}."
+            f"{subject} gives {gain_span(verdict['gain_pct_by_law'])} against {rival}{years}."
         )
         if years and abs(test_pct := verdict.get("test_pct", 0.0)) >= 0.05:
             lines.append(f"For equally aged cells, a capacity test gives {test_pct:+.1f} %.")
@@ -172,7 +181,7 @@ def _gains(result: Result, verdict: Document) -> str:
             for setting in verdict["free"]
             if free_settings.is_bleed_rule(setting)
         ):
-            lines.append(f"Your own rule, '{rule}', gives {_signed(gains)} against the best.")
+            lines.append(f"Your own rule, '{rule}', gives {gain_span(gains)} against the best.")
     return _joined(lines)
 
 
@@ -180,7 +189,7 @@ def _at_stake(verdict: Document) -> str:
     stake = verdict.get("equal_cells_gain_pct_by_law")
     if not stake:
         return ""
-    text = f"A pack of equal cells would give {_signed(stake)}"
+    text = f"A pack of equal cells would give {gain_span(stake)}"
     if verdict["policy"] and min(stake.values()) >= NOTABLE_PCT:
         shares = (
             min(100.0 * gain / stake[law], 100.0)
@@ -222,7 +231,9 @@ def _doubts(verdict: Document) -> str:
         )
     for rival, gains in verdict.get("other_rivals", {}).items():
         who = "No balancing at all" if rival == "none" else f"'{rival}'"
-        lines.append(f"{who} beats '{name}' under some ageing laws: it gives {_by_law(gains)}.")
+        lines.append(
+            f"{who} beats '{name}' under some ageing laws: it gives {under_each_law(gains)}."
+        )
     if changes := verdict.get("depends_on"):
         most = max(gain for change in changes for gain in change["gain_pct_by_law"].values())
         wins = f"Active balancing would win, by at most {most:.1f} %,"
@@ -239,7 +250,7 @@ def _doubts(verdict: Document) -> str:
 def _why_no_winner(verdict: Document) -> str:
     name, gains = verdict["contender"], verdict["gain_pct_by_law"]
     if verdict["reason"] == "laws-disagree":
-        return f"The ageing laws disagree on '{name}': {_by_law(gains)}."
+        return f"The ageing laws disagree on '{name}': {under_each_law(gains)}."
     if verdict["reason"] == "one-pack":
         return "One randomly drawn pack cannot show a winner. Give more with --packs."
     if verdict["reason"] == "one-law":
@@ -302,14 +313,6 @@ def _outliving(verdict: Document) -> list[float]:
 
 def _has_converter(verdict: Document) -> bool:
     return pack_description.has_converter(verdict["setting"]["balancer"])
-
-
-def _signed(gains: dict[str, float]) -> str:
-    return f"{span(gains.values(), 1, '+')} %"
-
-
-def _by_law(gains: dict[str, float]) -> str:
-    return listed(f"{gain:+z.1f} % under {law}" for law, gain in gains.items())
 
 
 def _joined(sentences: Iterable[str]) -> str:

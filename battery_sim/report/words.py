@@ -35,6 +35,14 @@ def span(values: Iterable[float], digits: int = 1, sign: str = "") -> str:
     return " to ".join(dict.fromkeys(ends))
 
 
+def gain_span(gains_by_law: Mapping[str, float]) -> str:
+    return f"{span(gains_by_law.values(), 1, '+')} %"
+
+
+def under_each_law(gains_by_law: Mapping[str, float]) -> str:
+    return listed(f"{gain:+z.1f} % under {law}" for law, gain in gains_by_law.items())
+
+
 def energy(*kwh: float, figures: int = 3) -> str:
     """One energy or a range, in the unit that suits it."""
     largest = max(map(abs, kwh))

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from battery_sim.physics.ageing.cell_ageing import FittedAgeing
-from battery_sim.physics.ageing.from_tests import LawFromTests
 from battery_sim.physics.ageing.law import CellAgeing, DayStress, FittedLaw, Tested, Wear
+from battery_sim.physics.ageing.law_from_checkups import LawFromTests
 from battery_sim.physics.ageing.published import FITTED_LAWS, THROUGHPUT
 from battery_sim.physics.ageing.throughput import Throughput
 from battery_sim.scenario.packs import Packs

@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 
 from battery_sim.fitting.ageing.fit import (
     MOST_FITTED_LOSS,
-    Chemistry,
     Fit,
     fit_law,
     fitted_rows,
     predicted_capacity,
 )
 from battery_sim.fitting.ageing.held_out import LEAST_CONDITIONS, held_out_capacity
+from battery_sim.physics.ageing.law_from_checkups import Chemistry
 from battery_sim.readers.ageing_tests.checkups import read_checkups
 from battery_sim.readers.formats import read_table
 from battery_sim.readers.options import ReadOptions

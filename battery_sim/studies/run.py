@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from battery_sim.advice import advised_scenario
+from battery_sim.advice.trials import MANY_CELLS
 from battery_sim.advice.verdict import Judgement, judge
 from battery_sim.jobs.progress import part
 from battery_sim.jobs.runner import Runner, running
@@ -26,7 +27,7 @@ from battery_sim.support.files import Folder, write_atomically
 from battery_sim.support.validation import check_counts
 
 # Short strings differ more from pack to pack, and cost little, so they get more packs.
-FEW_CELLS, MANY_CELLS = 8, 32
+FEW_CELLS = 8
 FIRST_PACKS, FIRST_PACKS_OF_MANY_CELLS = 5, 3
 # Beside a verdict, the learners' study is kept to about this many rounds times cells.
 CELL_ROUNDS, LEAST_ROUNDS, FEW_REPEATS = 40_000, 1000, 4

@@ -21,9 +21,7 @@ CAR = {
 }
 
 
-@pytest.fixture(autouse=True)
-def long_steps(monkeypatch):
-    monkeypatch.setattr("battery_sim.simulation.life.fleets.is_short", lambda *_: False)
+pytestmark = pytest.mark.usefixtures("always_long")
 
 
 def test_equal_cells_charged_full_for_short_trips_get_a_lower_limit_and_no_hardware():

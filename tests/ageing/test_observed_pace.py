@@ -12,9 +12,7 @@ NEW = {"pack.capacity_loss": 0.0, "pack.loss_spread": 0.0, "pack.ageing_spread":
 HALF_A_YEAR = 183
 
 
-@pytest.fixture(autouse=True)
-def long_steps(monkeypatch):
-    monkeypatch.setattr("battery_sim.simulation.life.fleets.is_short", lambda *_: False)
+pytestmark = pytest.mark.usefixtures("always_long")
 
 
 def mean_loss(scenario, **arguments):

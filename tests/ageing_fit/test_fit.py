@@ -7,8 +7,8 @@ import pytest
 
 import battery_sim
 from battery_sim import InputError, StudyWarning, fit_ageing, load_result, load_scenario
-from battery_sim.physics.ageing.from_tests import LawFromTests
 from battery_sim.physics.ageing.law import DayStress, Wear, steady_day
+from battery_sim.physics.ageing.law_from_checkups import LawFromTests
 
 STORED = Path(__file__).parents[1] / "product" / "samples"
 DAY_S = 86400.0

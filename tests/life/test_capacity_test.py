@@ -1,7 +1,6 @@
 """The capacity test against arithmetic, and the lives that it ends."""
 
 import numpy as np
-import pytest
 from pytest import approx
 
 from battery_sim import life, load_scenario
@@ -51,12 +50,7 @@ def test_stranded_charge_is_missed():
 FAST = {"pack.ageing_factor": [2.6, 2.7, 2.5, 2.6], "pack.loss_spread": 0.0}
 
 
-@pytest.fixture
-def long_steps(monkeypatch):
-    monkeypatch.setattr("battery_sim.simulation.life.fleets.is_short", lambda *_: False)
-
-
-def test_a_life_ends_at_the_same_test_in_long_and_exact_steps(long_steps):
+def test_a_life_ends_at_the_same_test_in_long_and_exact_steps(always_long):
     scenario = load_scenario("default", FAST | {"life.end_usable": 0.87})
     new = {"pack.capacity_loss": 0.0, "pack.soc_spread": 0.0, "pack.ageing_factor": [0.01] * 4}
     new_kwh = policies_after(load_scenario(scenario, new), "none")["none"]["tested_kwh"]
@@ -68,7 +62,7 @@ def test_a_life_ends_at_the_same_test_in_long_and_exact_steps(long_steps):
     assert long["days"] == approx(exact["days"], abs=2) and exact["days"] > 60
 
 
-def test_a_test_leaves_the_life_as_it_was(long_steps):
+def test_a_test_leaves_the_life_as_it_was(always_long):
     def state(changes):
         scenario = load_scenario("worn", {"life.episodes_per_trip": 1} | changes)
         result = life(scenario, policies=["planned-bleed", "adaptive"], packs=2, days=200)
@@ -81,7 +75,7 @@ def test_a_test_leaves_the_life_as_it_was(long_steps):
     assert state({"life.end_usable": 0.3, "life.end_capacity": 0.8}) == state({})
 
 
-def test_what_is_left_counts_where_packs_outlive_the_study(long_steps):
+def test_what_is_left_counts_where_packs_outlive_the_study(always_long):
     scenario = load_scenario("default", {"life.max_years": 0.5})
     found = policies_after(scenario, ["none", "soc"], 999)
     assert found["soc"]["delivered_kwh"] == approx(found["none"]["delivered_kwh"], rel=1e-3)
@@ -89,7 +83,7 @@ def test_what_is_left_counts_where_packs_outlive_the_study(long_steps):
     assert found["soc"]["gain_over_none_pct"] == approx(more_pct, abs=0.1) and more_pct > 1.0
 
 
-def test_fleets_that_share_lanes_live_as_they_do_alone(long_steps):
+def test_fleets_that_share_lanes_live_as_they_do_alone(always_long):
     base = load_scenario("default", FAST | {"life.max_years": 0.5, "life.end_usable": 0.5})
     specs = [
         FleetSpec(scenario, Policy(name, {name: 1.0}), NamedLaw(law))
@@ -111,7 +105,7 @@ def test_fleets_that_share_lanes_live_as_they_do_alone(long_steps):
     assert (together[-1].capacity_loss < 0.97 * together[5].capacity_loss).all()
 
 
-def test_health_is_held_at_the_middle_of_a_span(long_steps, monkeypatch):
+def test_health_is_held_at_the_middle_of_a_span(always_long, monkeypatch):
     """Held at a span's start, the cells would seem larger, and the usable energy would be too."""
     monkeypatch.setattr("battery_sim.long_steps.spans.SPANS_A_LIFE", 1)
     scenario = load_scenario("default", FAST | {"life.end_usable": 0.3})

@@ -10,9 +10,7 @@ CAR = {"life": {"episodes_per_trip": 1}, "pack": {"initial_soc": 0.9}}
 BLEED_A, DAYS = 0.01, 6
 
 
-@pytest.fixture(autouse=True)
-def long_lives(monkeypatch):
-    monkeypatch.setattr("battery_sim.simulation.life.fleets.is_short", lambda *_: False)
+pytestmark = pytest.mark.usefixtures("always_long")
 
 
 @remembers(clock_s=0.0)

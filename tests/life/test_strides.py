@@ -15,11 +15,6 @@ from battery_sim import life, load_scenario
 from battery_sim.simulation.life import checkpoints
 
 
-@pytest.fixture
-def always_long(monkeypatch):
-    monkeypatch.setattr("battery_sim.simulation.life.fleets.is_short", lambda *_: False)
-
-
 @pytest.mark.parametrize(
     ("name", "changes", "policies"),
     [

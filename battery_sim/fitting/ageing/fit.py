@@ -1,24 +1,24 @@
 """Least squares on the measured loss, with a weak prior for what the tests leave open."""
 
-from typing import Literal, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 from scipy.optimize import least_squares
 
-from battery_sim.physics.ageing.from_tests import (
+from battery_sim.physics.ageing.law import DayStress, Wear
+from battery_sim.physics.ageing.law_from_checkups import (
     Borrowed,
     CalendarTerm,
+    Chemistry,
     CycleTerm,
     LawFromTests,
     Ranges,
     calendar_loss,
     cycle_loss,
 )
-from battery_sim.physics.ageing.law import DayStress, Wear
 from battery_sim.support.arrays import Array
 
-Chemistry = Literal["lfp", "nmc"]
 Term = TypeVar("Term", CalendarTerm, CycleTerm)
 
 # Beyond about this loss cells reach their knee, which the law does not have.

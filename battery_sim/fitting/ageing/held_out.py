@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from battery_sim.fitting.ageing.fit import Chemistry, fit_law, fitted_rows, predicted_capacity
+from battery_sim.fitting.ageing.fit import fit_law, fitted_rows, predicted_capacity
+from battery_sim.physics.ageing.law_from_checkups import Chemistry
 from battery_sim.support.arrays import Array
 
 # With two, each would be predicted from one, and so by the prior alone.

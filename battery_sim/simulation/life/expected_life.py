@@ -1,6 +1,5 @@
 """A duty's typical day, and a rough guess from it at how long a life will be."""
 
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -33,7 +32,6 @@ def typical_use(scenario: Scenario) -> TypicalUse:
     return _uses[scenario.fingerprint]
 
 
-@lru_cache(maxsize=32)
 def _typical_use(calendar: Calendar) -> TypicalUse:
     drawn = loaded = loaded_s = 0.0
     for number in SAMPLED_DAYS:

@@ -42,6 +42,7 @@ def _ordered(ends: list[float]) -> list[float]:
     return ends
 
 
+Chemistry = Literal["lfp", "nmc"]
 # The bounds keep every power within single precision, in which long lives run.
 Loss = Annotated[float, Field(ge=1e-5, le=10)]
 Exponent = Annotated[float, Field(ge=0.3, le=1.5)]
@@ -101,7 +102,7 @@ class LawFromTests(Section):
     # The share by which resistance grows for each share of capacity that is lost.
     resistance_growth: Annotated[float, Field(ge=0, le=100)] = 0.0
     tested: Ranges
-    chemistry: Literal["lfp", "nmc"] | None = None
+    chemistry: Chemistry | None = None
 
     @model_validator(mode="after")
     def _has_both_terms(self) -> Self:
