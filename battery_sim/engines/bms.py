@@ -2,7 +2,7 @@
 
 from battery_sim.engines.circuits.terminals import source_voltage_v
 from battery_sim.engines.effect_calls import AFTER_REST, call_effects
-from battery_sim.engines.jit.records import pick, view, width
+from battery_sim.engines.jit.records import pick, pick_line, view, width
 from battery_sim.engines.jit.vectors import anywhere
 from battery_sim.engines.state import Cells, Model, PackState, Tables
 from battery_sim.physics import sensors
@@ -85,7 +85,7 @@ def _line_at(voltage_v: Lanes, tables: Tables) -> tuple[Lanes, Lanes]:
     position = (voltage_v - empty_v) * (VOLTAGE_SEGMENTS / (full_v - empty_v))
     row = pick(tables.ocv_rows, segment(position, VOLTAGE_SEGMENTS), 0)
     while True:
-        intercept_v, slope_v = pick(lines, row, 0), pick(lines, row, 1)
+        intercept_v, slope_v = pick_line(lines, row)
         end_v = on_line(intercept_v, slope_v, (row + 1.0) * (1.0 / OCV_SEGMENTS))
         beyond = (end_v <= voltage_v) & (row < last)
         if not anywhere(beyond):

@@ -1,7 +1,7 @@
 """The electrical half of a step: from the state and the requests to the currents."""
 
 from battery_sim.engines.circuits.terminals import resistance_ohm, source_voltage_v
-from battery_sim.engines.jit.records import filled, pick, view, width
+from battery_sim.engines.jit.records import filled, pick_line, pick_patch, view, width
 from battery_sim.engines.jit.vectors import anywhere
 from battery_sim.engines.state import Cells, Model, PackState, Port, Tables
 from battery_sim.physics import string
@@ -22,17 +22,16 @@ def look_up(cells: Cells, lanes: int, model: Model, tables: Tables) -> None:
             row = ocv_row(cell.soc)
             if anywhere(abs(row + 1.0 - cell.ocv_row) > 0.0):
                 cell.ocv_row = row + 1.0
-                cell.ocv_0 = pick(tables.ocv, row, 0) + cell.ocv_shift_v
-                cell.ocv_1 = pick(tables.ocv, row, 1)
+                intercept_v, cell.ocv_1 = pick_line(tables.ocv, row)
+                cell.ocv_0 = intercept_v + cell.ocv_shift_v
                 if model.ocv_errors:
                     shape = cell.ocv_error_v, cell.ocv_error_waves, cell.ocv_error_phase
                     error_v = ocv_error_v((row + 0.5) * (1.0 / OCV_SEGMENTS), *shape)
                     cell.voltage_error_v = cell.voltage_offset_v + error_v
-            row, patches = resistance_row(cell.soc, cell.temperature_c), tables.resistance
+            row = resistance_row(cell.soc, cell.temperature_c)
             if anywhere(abs(row + 1.0 - cell.ohm_row) > 0.0):
                 cell.ohm_row = row + 1.0
-                cell.ohm_0, cell.ohm_1 = pick(patches, row, 0), pick(patches, row, 1)
-                cell.ohm_2, cell.ohm_3 = pick(patches, row, 2), pick(patches, row, 3)
+                cell.ohm_0, cell.ohm_1, cell.ohm_2, cell.ohm_3 = pick_patch(tables.resistance, row)
 
 
 @inline

@@ -1,7 +1,7 @@
 """The other half of a step: from the currents to the next state, and the tallies."""
 
 from battery_sim.engines.effect_calls import STEP, call_effects
-from battery_sim.engines.jit.records import pick, view, width
+from battery_sim.engines.jit.records import pick_line, view, width
 from battery_sim.engines.jit.vectors import anywhere
 from battery_sim.engines.state import Cells, CellState, Model, PackState, Port
 from battery_sim.physics import heat
@@ -53,8 +53,7 @@ def optional_effects(
             )
             cell.effects_v, current_a = 0.0, view(pack, j).string_a + cell.drawn_a
             if model.entropic:
-                row = cell.ocv_row - 1.0
-                line = pick(entropic_lines, row, 0), pick(entropic_lines, row, 1)
+                line = pick_line(entropic_lines, cell.ocv_row - 1.0)
                 v_per_k = on_line(*line, cell.soc)
                 cell.extra_heat_w += heat.entropic_heat_w(current_a, cell.temperature_c, v_per_k)
     call_effects(effects[STEP], cells, pack, lanes)

@@ -61,6 +61,16 @@ def pick(table: Array, row: Lanes, column: int) -> Lanes:
     raise TypeError(_COMPILED_ONLY)
 
 
+def pick_line(table: Array, row: Lanes) -> tuple[Lanes, Lanes]:
+    """Both columns of each lane's own row. That takes no more loads than one column does."""
+    raise TypeError(_COMPILED_ONLY)
+
+
+def pick_patch(table: Array, row: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """Likewise, all four columns."""
+    raise TypeError(_COMPILED_ONLY)
+
+
 class ViewType(types.Type):
     stored = cgutils.voidptr_t
 
@@ -77,6 +87,8 @@ type_callable(scratch)(lambda _: lambda record: types.CPointer(ViewType(record).
 type_callable(store)(lambda _: lambda room, lane, values: types.void)
 type_callable(load)(lambda _: lambda values, lane: VectorType(values.dtype))
 type_callable(pick)(lambda _: lambda table, row, column: VectorType(table.dtype))
+type_callable(pick_line)(lambda _: lambda table, row: types.UniTuple(VectorType(table.dtype), 2))
+type_callable(pick_patch)(lambda _: lambda table, row: types.UniTuple(VectorType(table.dtype), 4))
 
 
 @lower_builtin(view, types.Record, types.Integer)
@@ -130,15 +142,45 @@ def _load(
 def _pick(
     context: BaseContext, builder: ir.IRBuilder, call: Signature, values: Sequence[ir.Value]
 ) -> ir.Value:
-    table, vector = context.make_array(call.args[0])(context, builder, values[0]), call.return_type
-    columns = context.cast(builder, builder.extract_value(table.shape, 1), types.intp, vector)
-    starts = builder.fmul(values[1], columns)
+    return _columns(context, builder, call, values, values[2], 1)[0]
+
+
+@lower_builtin(pick_line, types.Array, VectorType)
+@lower_builtin(pick_patch, types.Array, VectorType)
+def _pick_all(
+    context: BaseContext, builder: ir.IRBuilder, call: Signature, values: Sequence[ir.Value]
+) -> ir.Value:
+    columns = _columns(context, builder, call, values, cgutils.intp_t(0), len(call.return_type))
+    return context.make_tuple(builder, call.return_type, columns)
+
+
+def _columns(
+    context: BaseContext,
+    builder: ir.IRBuilder,
+    call: Signature,
+    values: Sequence[ir.Value],
+    first: ir.Value,
+    count: int,
+) -> list[ir.Value]:
+    """Load `count` columns of each lane's row at once, join the rows, and deal out the columns."""
+    table, vector = context.make_array(call.args[0])(context, builder, values[0]), call.args[1]
+    length = context.cast(builder, builder.extract_value(table.shape, 1), types.intp, vector)
+    starts = builder.fmul(values[1], length)
     starts = builder.fptosi(starts, ir.VectorType(cgutils.int32_t, vector.width))
-    column, picked = builder.gep(table.data, [values[2]]), vector.stored(None)
+    row_type, rows = ir.VectorType(vector.stored.element, count).as_pointer(), []
     for lane in map(cgutils.int32_t, range(vector.width)):
         start = builder.zext(builder.extract_element(starts, lane), cgutils.intp_t)
-        picked = builder.insert_element(picked, builder.load(builder.gep(column, [start])), lane)
-    return picked
+        place = builder.gep(builder.gep(table.data, [first]), [start])
+        rows.append(builder.load(builder.bitcast(place, row_type), align=4))
+
+    def shuffled(left: ir.Value, right: ir.Value, order: range) -> ir.Value:
+        mask = ir.VectorType(cgutils.int32_t, len(order))(list(order))
+        return builder.shuffle_vector(left, right, mask)
+
+    while len(rows) > 2:
+        both = range(2 * rows[0].type.count)
+        rows = [shuffled(rows[n], rows[n + 1], both) for n in range(0, len(rows), 2)]
+    return [shuffled(rows[0], rows[1], range(n, count * vector.width, count)) for n in range(count)]
 
 
 @infer_getattr
