@@ -11,7 +11,7 @@ def free_gains(contest: Contest, baseline: str, packs: int) -> Document:
     """A setting's gain is that of the advised scenario over itself with that setting undone."""
     trials, scenario, advised = contest.trials, contest.trials.scenario, contest.trial(baseline)
     limit = {key: value for key, value in contest.changes.items() if key == LIMIT}
-    equal = Trial(limit | {"pack.equal_cells": True}, single("none"))
+    equal = Trial(contest.changes | {"pack.equal_cells": True}, single("none"))
     trials.run([contest.unlimited(baseline), equal], packs)
     rule, own_rules = contest.shown_names(baseline)[baseline], own_bleed_rules(scenario)
 

@@ -129,4 +129,11 @@ def _text(changes: Document) -> str:
 
 
 def _key(trial: Trial, law: str) -> tuple[str, str, str]:
-    return _text(trial.changes), trial.policy.name, law
+    """The settings of controllers that a fixed policy does not play make no difference to it."""
+    played = tuple(f"controllers.{name}." for name in trial.policy.shares) or "controllers."
+    changes = {
+        key: value
+        for key, value in trial.changes.items()
+        if key.startswith(played) or not key.startswith("controllers.")
+    }
+    return _text(changes), trial.policy.name, law

@@ -1,6 +1,6 @@
 """Who picks the controller in a life: a fixed mix, or a learner on the BMS."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -46,26 +46,24 @@ class Picker:
         return {}
 
 
-class Mix(Picker):
-    def __init__(self, arms: Sequence[Arm], shares: Sequence[float]) -> None:
-        super().__init__(arms)
-        self.by_round = self.draws = len(arms) > 1
-        self._edges, self._usual = np.cumsum(shares)[:-1], int(np.argmax(shares))
+class Mixes(Picker):
+    """Each pack has a fixed mix of its own, which may be a single controller."""
+
+    def __init__(self, arms: Mapping[str, Arm], mixes: Sequence[Mapping[str, float]]) -> None:
+        super().__init__(list(arms.values()))
+        most = max(map(len, mixes))
+        self.by_round = self.draws = most > 1
+        # A draw above n of a pack's edges picks its arm number n.
+        self._edges = np.full((len(mixes), most - 1), np.inf)
+        self._own_arms = np.zeros((len(mixes), most), np.int64)
+        for row, mix in enumerate(mixes):
+            self._edges[row, : len(mix) - 1] = np.cumsum(list(mix.values()))[:-1]
+            self._own_arms[row, : len(mix)] = [list(arms).index(name) for name in mix]
+        self._usual = np.array([list(arms).index(max(mix, key=mix.__getitem__)) for mix in mixes])
 
     def choose(self, draws: Array) -> Ints:
-        return np.searchsorted(self._edges, draws, side="right")
+        places = (draws[..., None] >= self._edges).sum(-1)
+        return self._own_arms[np.arange(len(self._edges)), places]
 
     def usual_arms(self, batch: Batch) -> Ints:
-        return np.full(batch.width, self._usual)
-
-
-class OneEach(Picker):
-    """Each pack keeps to a controller of its own."""
-
-    def __init__(self, arms: Sequence[Arm]) -> None:
-        distinct = {arm.name: arm for arm in arms}
-        super().__init__(list(distinct.values()))
-        self._playing = np.array([list(distinct).index(arm.name) for arm in arms])
-
-    def choose(self, draws: Array) -> Ints:
-        return self._playing
+        return self._usual

@@ -5,29 +5,29 @@ from battery_sim.scenario.days import Calendar
 
 # A life is short, and is stepped exactly, up to this many days and this many cell-days.
 SHORT_DAYS, SHORT_CELL_DAYS = 1200, 10_000
+# A verdict needs hundreds of lives, so there only the briefest are short.
+SHORT_DAYS_AMONG_MANY = 200
 # From this share of its allowance of unserved demand on, a pack takes every step.
 NEAR_FAILURE = 0.5
-# The throughput law turns on the peaks of current, so under it this share of all demand is enough.
-PEAKS_CUT = 0.003
 # Capacity and resistance are held for a span of days.
-LONGEST_SPAN, SPANS_A_LIFE = 64, 24
+LONGEST_SPAN, SPANS_A_LIFE = 128, 24
 # A span is short while a pack nears failing, and its tallies must fit in the memory.
 WATCHED_SHORTFALL, WATCHFUL_SPAN, MOST_CELL_PIECES = 0.3, 8, 1_000_000
 
 
-def is_short(series: int, days: int) -> bool:
-    return days <= SHORT_DAYS and days * series <= SHORT_CELL_DAYS
+def is_short(series: int, days: int, among_many: bool = False) -> bool:
+    most_days = min(SHORT_DAYS, SHORT_DAYS_AMONG_MANY) if among_many else SHORT_DAYS
+    return days <= most_days and days * series <= SHORT_CELL_DAYS
 
 
-def shortfall(unserved_share: float, allowed_share: float, by_throughput: bool) -> float:
+def shortfall(unserved_share: float, allowed_share: float) -> float:
     """Recent unserved demand, over what strides can be trusted with. From 1 on, take every step.
 
     Strides miss a little of the unserved demand, which matters once it could end a life.
     """
     if allowed_share >= 1.0:
         return 0.0
-    trusted = min(NEAR_FAILURE * allowed_share, PEAKS_CUT if by_throughput else 1.0)
-    return unserved_share / max(trusted, 1e-12)
+    return unserved_share / max(NEAR_FAILURE * allowed_share, 1e-12)
 
 
 def longest_span(life_days: int) -> int:
@@ -35,10 +35,9 @@ def longest_span(life_days: int) -> int:
     return 2 ** (max(min(LONGEST_SPAN, life_days // SPANS_A_LIFE), 1).bit_length() - 1)
 
 
-def span_days(calendar: Calendar, day: int, life_days: int, cells: int, short: float) -> int:
+def span_days(calendar: Calendar, day: int, longest: int, cells: int, short: float) -> int:
     """Up to the next multiple of a power of two. Young cells fade fast, so spans start short."""
-    longest = WATCHFUL_SPAN if short > WATCHED_SHORTFALL else LONGEST_SPAN
+    longest = min(longest, WATCHFUL_SPAN) if short > WATCHED_SHORTFALL else longest
     longest = min(longest, MOST_CELL_PIECES // (cells * plan_of(calendar, day).pieces))
-    most = max(min(longest, day // 4, longest_span(life_days)), 1)
-    span = 2 ** (most.bit_length() - 1)
+    span = 2 ** (max(min(longest, day // 4), 1).bit_length() - 1)
     return span - day % span

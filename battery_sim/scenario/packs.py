@@ -1,6 +1,6 @@
 """Particular packs, drawn from a scenario's spreads."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Self
 
@@ -16,6 +16,11 @@ from battery_sim.support.units import MONTH_S
 OF_THE_CELLS = (
     *("capacity_factor", "resistance_factor", "cooling_factor", "ageing_factor"),
     *("capacity_loss", "soc", "leak_per_s", "coolant_rise_k"),
+)
+# The keys of [pack] that matter only when its cells are drawn.
+DRAWING_KEYS = (
+    *("capacity_spread", "resistance_spread", "cooling_spread", "ageing_spread", "soc_spread"),
+    *("loss_spread", "self_discharge_spread", "parallel_correlation", "equal_cells"),
 )
 
 
@@ -39,6 +44,10 @@ class Packs:
     ocv_error_v: Array
     ocv_error_waves: Array
     ocv_error_phase: Array
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
 
     def rows(self, packs: slice) -> Self:
         return type(self)(*(getattr(self, f.name)[packs] for f in fields(self)))

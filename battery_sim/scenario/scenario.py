@@ -18,7 +18,8 @@ from battery_sim.demand.profile import Profile
 from battery_sim.demand.vehicle import RoadLoad, road_load
 from battery_sim.scenario.ageing_law import NamedLaw
 from battery_sim.scenario.arms import Arm
-from battery_sim.scenario.settings import Settings
+from battery_sim.scenario.packs import DRAWING_KEYS
+from battery_sim.scenario.settings import Pack, Settings
 from battery_sim.support.arrays import Array, Document
 from battery_sim.support.errors import InputError, suggest
 from controllers import LAWS
@@ -94,6 +95,16 @@ class Scenario:
             for part in (profile.quantity, profile.time_s, profile.values, profile.grade):
                 digest.update(np.asarray(part).tobytes() if part is not None else b"")
         return digest.hexdigest()[:16]
+
+    @cached_property
+    def fingerprint_but_spreads(self) -> str:
+        """The same for scenarios that differ only in how their cells are drawn."""
+        pack = self.settings.pack.model_copy(
+            update={k: Pack.model_fields[k].default for k in DRAWING_KEYS}
+        )
+        given = {k: v for k, v in self.values.get("pack", {}).items() if k not in DRAWING_KEYS}
+        settings = self.settings.model_copy(update={"pack": pack})
+        return replace(self, settings=settings, values=self.values | {"pack": given}).fingerprint
 
     def controller(self, name: str) -> Arm:
         """A controller that the hardware can run, by name."""

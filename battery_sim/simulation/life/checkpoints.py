@@ -6,11 +6,9 @@ Whatever a pack carries is stored between slices, so the answer does not depend 
 import time
 from typing import NamedTuple
 
-import numpy as np
-
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.simulation.duties import calendar_of
-from battery_sim.simulation.life.group import Member, PackGroup
+from battery_sim.simulation.life.group import Member, PackGroup, needs_every_step
 from battery_sim.simulation.life.saved_state import PackLife, Sample
 from battery_sim.support.validation import Section
 
@@ -42,37 +40,44 @@ class Progress(Section):
 
     packs: list[PackLife]  # empty before its first day
     histories: list[list[Sample]]  # one for each member, empty unless it is followed
+    running: list[bool] | None = None  # for each pack, once its first slice has looked
     endings: list[Ending] | None = None  # once it is done
 
 
 def live_a_slice(scenario: Scenario, block: PackBlock, before: Progress) -> Progress:
     deadline, members = time.monotonic() + SLICE_S, block.members
     calendar = calendar_of(scenario, block.seed, block.planned, members[0].setup.law.name)
-    packs, histories = list(before.packs), list(before.histories)
-    group = PackGroup(calendar, members, packs, block.expected_days)
-    packs, reasons = packs or group.stored(), np.array(group.endings(), object)
-    while True:
-        days_left = np.array([pack.days < block.last_day for pack in packs])
-        running = np.flatnonzero((reasons == "running") & days_left).tolist()
-        if not running:
-            endings = _endings(PackGroup(calendar, members, packs, block.expected_days))
-            return Progress(packs=packs, histories=histories, endings=endings)
-        # Only the packs that are still running take up lanes.
-        own = [members[n] for n in running], [packs[n] for n in running]
+    packs, histories, running = list(before.packs), list(before.histories), before.running
+    if running is None:
+        group = PackGroup(calendar, members, packs, block.expected_days)
+        packs, running = packs or group.stored(), [end == "running" for end in group.endings()]
+    running = list(running)
+    while waiting := [n for n, p in enumerate(packs) if running[n] and p.days < block.last_day]:
+        # Those furthest behind go first. Only packs that need every step take them all.
+        places = {
+            n: (
+                packs[n].days,
+                needs_every_step(calendar, members[n], packs[n].recent_unserved_share),
+            )
+            for n in waiting
+        }
+        rows = [n for n in waiting if places[n] == min(places.values())]
+        others_day = min((packs[n].days for n in waiting if n not in rows), default=block.last_day)
+        own = [members[n] for n in rows], [packs[n] for n in rows]
         group, changed = PackGroup(calendar, *own, block.expected_days), False
         while not changed:
             day = int(group.days[0])
-            for row, n in enumerate(running):
+            for row, n in enumerate(rows):
                 if members[n].number == 0 and members[n].setup.followed:
                     histories[n] = _with_sample(histories[n], group, row, day)
             days = min(group.next_span(), block.last_day - day)
-            changed = group.live(days) or day + days == block.last_day
-            changed |= time.monotonic() > deadline
-        reasons[running] = group.endings()
-        for n, pack in zip(running, group.stored(), strict=True):
-            packs[n] = pack
+            changed = group.live(days) or day + days >= others_day or time.monotonic() > deadline
+        for n, pack, end in zip(rows, group.stored(), group.endings(), strict=True):
+            packs[n], running[n] = pack, end == "running"
         if time.monotonic() > deadline:
-            return Progress(packs=packs, histories=histories)
+            return Progress(packs=packs, histories=histories, running=running)
+    endings = _endings(PackGroup(calendar, members, packs, block.expected_days))
+    return Progress(packs=packs, histories=histories, endings=endings)
 
 
 def _endings(group: PackGroup) -> list[Ending]:

@@ -91,6 +91,7 @@ class _Place(NamedTuple):
     member: Member
     saved: PackLife | None
     life_days: int
+    converts: bool  # whether it has converters
 
 
 def arms_for(scenario: Scenario, policy: Policy) -> list[Arm]:
@@ -141,26 +142,29 @@ def _blocks(
         if (key := (scenario.fingerprint, spec.law)) not in lengths:
             most_days = min(horizon_days(scenario, size.days), MAX_DAYS)
             lengths[key] = expected_days(scenario, spec.law, most_days)
-        short = is_short(scenario.series, min(lengths[key], size.days))
+        short = is_short(scenario.series, min(lengths[key], size.days), size.shares_lanes)
         exact = size.exact or (short and not spec.rough)
         exact |= any(arm.needs_every_step for arm in arms)
         for arm in arms:
             compiled(arm, life_precision(exact))
-        setup = LifeSetup(spec.policy.name, spec.policy.shares, spec.law, exact, spec.followed)
-        borne_s = _borne_s(scenario, spec.policy, arms)
-        plain = len(spec.policy.shares) == 1 and not memory_of(arms[0].function)
-        steps = exact, borne_s, spec.law.name == THROUGHPUT
-        way = scenario.fingerprint, steps, plain or spec.policy.name
+        policy, pack = spec.policy, scenario.settings.pack
+        setup = LifeSetup(policy.name, policy.shares, spec.law, pack, exact, spec.followed)
+        # An exact day of a mix is cut into rounds, which would slow the other lanes.
+        plain = len(policy.shares) == 1 or (bool(policy.shares) and not exact)
+        plain &= not any(memory_of(arm.function) for arm in arms)
+        steps = exact, _borne_s(scenario, policy, arms), spec.law.name == THROUGHPUT
+        way = scenario.fingerprint_but_spreads, steps, plain or policy.name
+        converts = any("converter" in arm.uses for arm in arms)
         saved = dict(enumerate(spec.saved.packs if spec.saved else ()))
         for planned in _planned_together(spec.saved, size.packs):
             queues[way if size.shares_lanes else fleet, planned] += [
-                _Place(fleet, Member(setup, n), saved.get(n), lengths[key])
+                _Place(fleet, Member(setup, n), saved.get(n), lengths[key], converts)
                 for n in planned
                 if n in (spec.numbers or planned)
             ]
     for (_, planned), queue in queues.items():
-        # A block runs until its last pack ends, so lives of like length go together.
-        queue.sort(key=lambda place: -place.life_days)
+        # All lanes take as many strides as the busiest, for as long as the last pack lives.
+        queue.sort(key=lambda place: (not place.converts, -place.life_days))
         for first in range(0, len(queue), LANES):
             places = sorted(queue[first : first + LANES], key=lambda p: p.member.setup.law.name)
             first_day = places[0].saved.days if places[0].saved else 0

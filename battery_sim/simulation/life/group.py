@@ -1,6 +1,6 @@
 """A group of packs that live the same days side by side, until one of them ends."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ import numpy as np
 import learner
 from battery_sim.engines.batch import Batch
 from battery_sim.engines.day_tallies import DayTallies
-from battery_sim.engines.picker import Mix, OneEach, Picker
+from battery_sim.engines.picker import Mixes, Picker
 from battery_sim.long_steps import spans
 from battery_sim.long_steps.day_plans import PIECE_SOC, STRIDE_PRECISION
 from battery_sim.long_steps.span_ageing import after_all_days
@@ -23,6 +23,7 @@ from battery_sim.scenario.arms import Arm, longest_borne_s
 from battery_sim.scenario.days import Calendar, idle_step_s
 from battery_sim.scenario.packs import Packs, draw_packs, unequal_packs
 from battery_sim.scenario.scenario import Scenario
+from battery_sim.scenario.settings import Pack, Settings
 from battery_sim.simulation.life import state_io
 from battery_sim.simulation.life.adaptive import ADAPTIVE, Adaptive
 from battery_sim.simulation.life.bandits import Bandits
@@ -43,6 +44,7 @@ class LifeSetup(NamedTuple):
     policy: str
     shares: dict[str, float]  # empty for a learner
     law: NamedLaw
+    pack: Pack  # which may differ from the group's scenario in how the cells are drawn
     exact: bool
     followed: bool = True  # whether the history of its first pack is kept
 
@@ -64,16 +66,16 @@ class PackGroup:
     ) -> None:
         """From new, or from `saved`, all on the same day. `life_days` is a guess at their life.
 
-        The members have one policy, or a single controller each, and are sorted by ageing law.
+        The members have one learner, or a fixed mix each, and are sorted by ageing law.
         """
         self.calendar, self.members, self._life_days = calendar, members, life_days
         self.columns = np.array([calendar.indices.index(member.number) for member in members])
         self.scenario = scenario = calendar.scenario
         settings, streams = scenario.settings, calendar.streams[self.columns]
-        numbers = [member.number for member in members]
-        packs = draw_packs(settings, numbers)
+        packs = _drawn(settings, members, draw_packs)
         # Equal cells are a yardstick, so their life ends where that of the unequal ones would.
-        self._unequal = unequal_packs(settings, numbers) if settings.pack.equal_cells else packs
+        any_equal = any(member.setup.pack.equal_cells for member in members)
+        self._unequal = _drawn(settings, members, unequal_packs) if any_equal else packs
         self.picker = self._picker(saved)
         self._laws = _by_law(members, packs, scenario)
         ageing = self._laws[0][1] if len(self._laws) == 1 else MixedLaws(self._laws)
@@ -83,8 +85,7 @@ class PackGroup:
 
         count, names = len(members), self.names
         self.totals = Totals.of(saved, names) if saved else Totals.new(count, len(names))
-        self._by_throughput = members[0].setup.law.name == THROUGHPUT
-        self.exact = self._needs_every_step()
+        self.exact = all(self._need_every_step())
         precision = life_precision(self.exact)
         self.batch = batch = Batch(
             scenario, packs, self.picker.arms, count, precision, not self.exact
@@ -94,7 +95,7 @@ class PackGroup:
         batch.pack.asks_twice = np.array(twice)
         self._fresh = batch.snapshot()
         model = batch.model(idle_step_s(scenario), False)
-        if not (self.exact or self._by_throughput):
+        if not (self.exact or members[0].setup.law.name == THROUGHPUT):
             # Strides then skip the sum that only that law uses.
             model = model._replace(ageing=model.ageing._replace(datasheet_damage=0.0))
         borne_s = longest_borne_s(self.picker.arms)
@@ -107,11 +108,9 @@ class PackGroup:
 
     def _picker(self, saved: Sequence[PackLife]) -> Picker:
         setups, scenario = [member.setup for member in self.members], self.scenario
-        name, shares = setups[0].policy, setups[0].shares
-        if len(shares) == 1:
-            return OneEach([scenario.controller(*setup.shares) for setup in setups])
-        if shares:
-            return Mix([scenario.controller(arm) for arm in shares], list(shares.values()))
+        name, mixes = setups[0].policy, [setup.shares for setup in setups]
+        if mixes[0]:
+            return Mixes({arm: scenario.controller(arm) for mix in mixes for arm in mix}, mixes)
         if name == ADAPTIVE:
             return Adaptive(scenario, len(setups), saved)
         return Bandits(scenario, name, self.calendar.streams[self.columns], saved)
@@ -146,24 +145,25 @@ class PackGroup:
         failing = self.totals.recent_unserved_share > self.calendar.duty.max_unserved_share
         return np.where(worn, "capacity", np.where(failing, "duty", "running")).tolist()
 
-    def _needs_every_step(self) -> bool:
-        return self.members[0].setup.exact or self._shortfall() >= 1.0
-
-    def _shortfall(self) -> float:
-        worst = float(self.totals.recent_unserved_share.max())
-        return spans.shortfall(worst, self.calendar.duty.max_unserved_share, self._by_throughput)
+    def _need_every_step(self) -> list[bool]:
+        shares = zip(self.members, self.totals.recent_unserved_share.tolist(), strict=True)
+        return [needs_every_step(self.calendar, member, share) for member, share in shares]
 
     def next_span(self) -> int:
         """How many days to live at once."""
         if self.exact:
             return 1
-        day, cells = int(self.days[0]), self.degradation.new_ah.size
-        return spans.span_days(self.calendar, day, self._life_days, cells, self._shortfall())
+        longest, cells = spans.longest_span(self._life_days), self.degradation.new_ah.size
+        if self.tests:
+            longest = self.tests.longest_span(longest, self.degradation.capacity_ah())
+        worst = float(self.totals.recent_unserved_share.max())
+        short = spans.shortfall(worst, self.calendar.duty.max_unserved_share)
+        return spans.span_days(self.calendar, int(self.days[0]), longest, cells, short)
 
     def live(self, days: int) -> bool:
         """Live some days, with capacity and resistance held as they should be halfway through.
 
-        Says whether the group is done with: a pack has ended, or it needs the other kind of step.
+        Says whether the group is done with: a pack has ended, or needs the other kind of step.
         """
         batch, calendar, degradation = self.batch, self.calendar, self.degradation
         first = int(self.days[0])
@@ -184,7 +184,7 @@ class PackGroup:
             totals.seen_unserved_share if measured else totals.recent_unserved_share
         )
         ended |= self._test_if_due(first + days)
-        return ended or self._needs_every_step() != self.exact
+        return ended or any(exact != self.exact for exact in self._need_every_step())
 
     def _test_if_due(self, day: int) -> bool:
         """Says whether a pack has failed."""
@@ -259,6 +259,21 @@ class PackGroup:
             balancer_loss_j=float(self.totals.balancer_loss_j[row]),
             picks=self._picks(row),
         )
+
+
+def needs_every_step(calendar: Calendar, member: Member, unserved_share: float) -> bool:
+    short = spans.shortfall(unserved_share, calendar.duty.max_unserved_share)
+    return member.setup.exact or short >= 1.0
+
+
+def _drawn(
+    settings: Settings, members: Sequence[Member], draw: Callable[[Settings, list[int]], Packs]
+) -> Packs:
+    parts = [
+        draw(settings.model_copy(update={"pack": pack}), [member.number for member in alike])
+        for pack, alike in groupby(members, lambda member: member.setup.pack)
+    ]
+    return Packs.joined(parts)
 
 
 def _by_law(

@@ -48,7 +48,9 @@ def _scale(mean: Scenario) -> float:
     days = round(ageing.observed_years * DAYS_A_YEAR)
     wanted = ageing.knee.unbend(np.array(1.0 - ageing.observed_capacity))
     for _ in range(MOST_TRIES):
-        setup = LifeSetup("none", {"none": 1.0}, law, exact=False, followed=False)
+        setup = LifeSetup(
+            "none", {"none": 1.0}, law, mean.settings.pack, exact=False, followed=False
+        )
         block = PackBlock((Member(setup, 0),), (0,), 0, days, days)
         progress = Progress(packs=[], histories=[[]])
         while progress.endings is None:
