@@ -23,6 +23,25 @@ def dot(a: Array, b: Array) -> float:
     return total
 
 
+# NumPy's own sum, argmin and argmax would each take longer to compile than a whole rule.
+@helper
+def total_of(values: Array) -> float:
+    total = 0.0
+    for i in range(len(values)):
+        total += values[i]
+    return total
+
+
+@helper
+def place_of_highest(values: Array, sign: float) -> int:
+    """The first, or with a sign of −1 that of the lowest."""
+    best = 0
+    for i in range(len(values)):
+        if sign * values[i] > sign * values[best]:
+            best = i
+    return best
+
+
 @helper
 def price_by_rank(means: Array, mix: Array, weights: Array, order: Ranking, prices: Array) -> None:
     """Give each objective the weight of its rank in the mix's cost: the gradient of the GGI."""

@@ -7,7 +7,7 @@ import numpy as np
 from learner import geometry
 from learner.checks import Array
 from learner.compiling import helper, kernel
-from learner.geometry import dot
+from learner.geometry import dot, place_of_highest, total_of
 from learner.memory import Memory
 from learner.simplex import best_mix
 
@@ -32,7 +32,7 @@ def choose(memory: Memory) -> int:
         left -= memory.mix[arm]
         if left < 0.0:
             return arm
-    return int(memory.mix.argmax())
+    return place_of_highest(memory.mix, 1.0)
 
 
 @helper
@@ -67,7 +67,8 @@ def observe(memory: Memory, arm: int, costs: Array) -> None:
     elif rule == PARETO_UCB:
         _pareto_ucb(memory, rounds)
     elif rule == UNIFORM or first_pull:
-        mix[:] = 1.0 / len(mix)
+        for k in range(len(mix)):
+            mix[k] = 1.0 / len(mix)
     else:
         eta = math.sqrt(2.0 * math.log(2.0 / memory.delta) / rounds) / (1.0 - len(mix) ** -0.5)
         # In the first rounds the formula exceeds 1, where no mix would be allowed.
@@ -104,7 +105,7 @@ def _reprice(memory: Memory, arm: int, costs: Array) -> None:
     prices, excess, weights, pulls = memory.prices, memory.excess, memory.weights, memory.pulls[arm]
     surprise = dot(prices, costs) - dot(prices, memory.means[arm])
     memory.scores[arm] += surprise**2 * pulls / (pulls + 1.0)
-    mean, squares = costs.mean(), memory.keep * memory.excess_squares[0]
+    mean, squares = total_of(costs) / len(costs), memory.keep * memory.excess_squares[0]
     for d in range(len(costs)):
         excess[d] = memory.keep * excess[d] + costs[d] - mean
         squares += (costs[d] - mean) ** 2
@@ -120,7 +121,7 @@ def _primal_dual(memory: Memory, rounds: float) -> None:
     """Pull the arm whose optimistic priced cost is lowest (after Agrawal and Devanur 2014)."""
     pulls, prices, confidence = memory.pulls, memory.prices, math.log(rounds)
     # Until an arm has shown its own noise, it is taken to have the others', and a little more.
-    prior = memory.scores.sum() / rounds + PRIOR_DEVIATION**2 * dot(prices, prices)
+    prior = total_of(memory.scores) / rounds + PRIOR_DEVIATION**2 * dot(prices, prices)
     best, lowest = 0, np.inf
     for k in range(len(pulls)):
         # An unlucky start among noiseless rivals must not rule an arm out for good.
@@ -137,10 +138,10 @@ def _primal_dual(memory: Memory, rounds: float) -> None:
 @helper
 def _scalar_ucb(memory: Memory, rounds: float) -> None:
     """UCB1 on each round's own GGI, which is the wrong target: GGI is not linear."""
-    pulls, mix, span = memory.pulls, memory.mix, memory.weights.sum()
+    pulls, mix, span = memory.pulls, memory.mix, total_of(memory.weights)
     for k in range(len(pulls)):
         mix[k] = memory.scores[k] / pulls[k] - span * math.sqrt(2.0 * math.log(rounds) / pulls[k])
-    _put_all_on(mix, int(mix.argmin()))
+    _put_all_on(mix, place_of_highest(mix, -1.0))
 
 
 @helper
@@ -162,6 +163,6 @@ def _pareto_ucb(memory: Memory, rounds: float) -> None:
             if least >= 0.0 and most > 0.0:
                 mix[k] = 0.0
                 break
-    total = mix.sum()
+    total = total_of(mix)
     for k in range(arms):
         mix[k] /= total

@@ -9,7 +9,7 @@ import numpy as np
 
 from learner.checks import Array, Ranking
 from learner.compiling import helper
-from learner.geometry import dot, price_by_rank
+from learner.geometry import dot, place_of_highest, price_by_rank, total_of
 
 TOLERANCE = 1e-10
 PIVOTS_PER_ARM = 200  # a guard against cycling; a solve takes a few for each arm
@@ -19,20 +19,25 @@ PIVOTS_PER_ARM = 200  # a guard against cycling; a solve takes a few for each ar
 def best_mix(means: Array, weights: Array, floor: float, order: Ranking, mix: Array) -> None:
     """Set `mix` to the best in which each arm has at least `floor`. Means are in [0, 1]."""
     arms, objectives = means.shape
-    free, scale = max(1.0 - floor * arms, 0.0), 1.0 / weights.sum()
+    free, scale = max(1.0 - floor * arms, 0.0), 1.0 / total_of(weights)
     costs, prices = np.empty((arms, objectives)), np.empty(objectives)
     for d in range(objectives):
-        forced = 1.0 + floor * means[:, d].sum()
+        summed = 0.0
+        for k in range(arms):
+            summed += means[k, d]
+        forced = 1.0 + floor * summed
         for k in range(arms):
             costs[k, d] = scale * (forced + free * means[k, d])
     # Raising the slack of tight constraint n moves x along edges[n], and Σx by −losses[n].
-    x, edges, losses = np.zeros(arms), np.zeros((arms, arms)), np.empty(arms)
+    x, edges, losses = np.empty(arms), np.empty((arms, arms)), np.empty(arms)
     row, effects = np.empty(arms), np.empty(arms)
     for k in range(arms):
-        edges[k, k], losses[k] = 1.0, -1.0
+        x[k], losses[k] = 0.0, -1.0
+        for n in range(arms):
+            edges[k, n] = n == k
 
     for pivot in range(PIVOTS_PER_ARM * arms):
-        lowest = x.argmin()
+        lowest = place_of_highest(x, -1.0)
         if x[lowest] < -TOLERANCE:
             slack = x[lowest]
             for n in range(arms):
@@ -47,14 +52,14 @@ def best_mix(means: Array, weights: Array, floor: float, order: Ranking, mix: Ar
             for n in range(arms):
                 effects[n] = -dot(row, edges[n])
         # The first pivot goes to the cheapest arm, which makes every loss positive.
-        leaving = _ratio_test(effects, losses) if pivot else int(effects.argmax())
+        leaving = _ratio_test(effects, losses) if pivot else place_of_highest(effects, 1.0)
         if leaving < 0:
             break
         _pivot(x, edges, losses, effects, slack, leaving)
 
     for k in range(arms):
         x[k] = x[k] if x[k] > TOLERANCE else 0.0
-    total = x.sum()
+    total = total_of(x)
     for k in range(arms):
         mix[k] = floor + free * x[k] / total
 

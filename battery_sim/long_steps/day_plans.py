@@ -1,8 +1,9 @@
 """Each day of a life as stretches of constant demand, which all policies share."""
 
+import hashlib
 import threading
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -26,6 +27,8 @@ DRIVE_PIECE_SOC, DRIVE_STEP_S = 0.07, 5.0
 STRIDE_PRECISION: type = np.float32
 # Thirty years of sixteen cars take about 250 MB.
 MOST_KEPT_BYTES = 350_000_000
+MOST_REPEATED = 4000  # segments, which is enough for a log of ten years
+_repeated: dict[object, list[tuple[slice, Array]]] = {}
 
 
 @lru_cache(maxsize=8)
@@ -136,8 +139,20 @@ def _joined(parts: Sequence[Array], stretches: int, packs: int) -> Array:
     return own
 
 
-def _condensed(cell: TypicalCell, segment: Segment, unit: float) -> Iterator[tuple[slice, Array]]:
+def _condensed(cell: TypicalCell, segment: Segment, unit: float) -> list[tuple[slice, Array]]:
     """Each piece of the segment, and its stretches. `unit` is the demand of 1C."""
+    if segment.demand.shape[1] > 1:
+        return _condense(cell, segment, unit)
+    # Rests, charges and the days of a replayed log come again and again.
+    key = hashlib.sha256(segment.demand.tobytes()).digest(), segment.step_s, segment.kind, unit
+    if not (condensed := _repeated.get((cell, key))):
+        if len(_repeated) > MOST_REPEATED:
+            _repeated.clear()
+        _repeated[cell, key] = condensed = _condense(cell, segment, unit)
+    return condensed
+
+
+def _condense(cell: TypicalCell, segment: Segment, unit: float) -> list[tuple[slice, Array]]:
     step_s = segment.step_s
     piece_soc, most_soc = DRIVE_PIECE_SOC if step_s <= DRIVE_STEP_S else PIECE_SOC, np.inf
     if segment.kind == "charge":
@@ -145,4 +160,4 @@ def _condensed(cell: TypicalCell, segment: Segment, unit: float) -> Iterator[tup
         piece_soc, most_soc = CHARGE_PIECE_SOC, 0.999
     cuts = pieces(segment.demand, step_s / 3600.0 / unit, piece_soc, most_soc)
     response = cell._replace(step_s=float(step_s), idle=REST_C_RATE * unit)
-    return zip(cuts, condense(segment.demand, cuts, response), strict=True)
+    return list(zip(cuts, condense(segment.demand, cuts, response), strict=True))

@@ -92,15 +92,14 @@ def _sum_steps(demand: Array, cell: TypicalCell, carried: Array, out: Array) -> 
 
 @inline
 def _level(now: float, before: float, usual: float, idle: float) -> int:
-    if now > idle:
-        if before < -idle:
-            return PULLING_AWAY
-        if now < 1.5 * usual:
-            return LOW if now < 0.4 * usual else MIDDLE
-        return HIGH if now < 3.5 * usual else PEAK
-    if before > idle:
-        return LETTING_GO
-    return BRAKING if now < -idle else IDLE
+    """Without branches, which the processor could not foresee in a drive."""
+    load = LOW if now < 0.4 * usual else MIDDLE
+    load = HIGH if now >= 1.5 * usual else load
+    load = PEAK if now >= 3.5 * usual else load
+    load = PULLING_AWAY if before < -idle else load
+    other = BRAKING if now < -idle else IDLE
+    other = LETTING_GO if before > idle else other
+    return load if now > idle else other
 
 
 @inline

@@ -107,9 +107,10 @@ def pieces(
     if math.isinf(piece_soc) or np.abs(demand).sum() * soc_per_unit < piece_soc * demand.shape[1]:
         return [slice(0, len(demand))]
     means = np.full(demand.shape[1], 1.0 / demand.shape[1])
-    moved = np.minimum(np.abs(demand @ means).cumsum() * soc_per_unit, most_soc)
-    cuts = np.flatnonzero(np.diff(moved // piece_soc)) + 1
-    return [slice(*ends) for ends in pairwise([0, *cuts.tolist(), len(demand)])]
+    moved = np.abs(demand @ means).cumsum() * soc_per_unit
+    marks = piece_soc * np.arange(1, min(moved[-1], most_soc) // piece_soc + 1)
+    cuts = sorted(set(moved.searchsorted(marks).tolist()) - {0, len(demand)})
+    return [slice(*ends) for ends in pairwise([0, *cuts, len(demand)])]
 
 
 def unused_keys(scenario: Scenario, keys: tuple[str, ...], reason: str) -> list[str]:

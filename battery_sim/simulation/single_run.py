@@ -27,10 +27,11 @@ def follow(
     engine: str,
     seed: int,
     max_rows: int = 100_000,
+    precision: type = np.float64,
 ) -> tuple[Document, pd.DataFrame]:
     """The final state, and a trace that is thinned to about `max_rows`."""
     settings, pack = scenario.settings, draw_packs(scenario.settings)
-    batch = Batch(scenario, pack, [scenario.controller(controller)], 1)
+    batch = Batch(scenario, pack, [scenario.controller(controller)], 1, precision)
     keys = episodes.episode_keys(episodes.stream_key(seed, episodes.Stream.SIMULATE), [0])
     batch.start(pack.soc, np.array([settings.environment.ambient_c]), keys)
     stepper = engine_named(engine)(batch)
