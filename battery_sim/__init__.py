@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from battery_sim.studies.check import check
     from battery_sim.studies.estimate import estimate
     from battery_sim.studies.evaluate import evaluate
+    from battery_sim.studies.export import export
     from battery_sim.studies.fit import fit
     from battery_sim.studies.fit_ageing import fit_ageing
     from battery_sim.studies.fit_pack import fit_pack
@@ -37,6 +38,7 @@ __all__ = [
     "check",
     "estimate",
     "evaluate",
+    "export",
     "fit",
     "fit_ageing",
     "fit_pack",

@@ -34,17 +34,22 @@ def _call(name: str, given: "Document") -> None:
     """Call the study of that name with a command's arguments, and print its result."""
     # A command with flags of its own passes its locals(), with the shared flags under "given".
     given = given.pop("given", {}) | given
-    as_json, settings = given.pop("as_json"), given.pop("settings", None) or []
+    as_json = given.pop("as_json")
     # Whatever a user's controller or a library prints must not spoil the JSON.
     with redirect_stdout(sys.stderr):
-        if "scenario" in given:
-            pairs = (flags.split(setting, "--set") for setting in settings)
-            overrides = {key: flags.value_of(text) for key, text in pairs}
-            given["scenario"] = battery_sim.load_scenario(given["scenario"], overrides)
-        result = getattr(battery_sim, name)(**_present(given))
+        result = getattr(battery_sim, name)(**_with_scenario(given))
     print(json.dumps(result.summary) if as_json else result)
     if given.get("out"):
         logging.getLogger("battery_sim").info("Saved. Open %s", given["out"] / "report.html")
+
+
+def _with_scenario(given: "Document") -> "Document":
+    """A study's arguments, with any scenario loaded under the changes of --set."""
+    pairs = (flags.split(setting, "--set") for setting in given.pop("settings", None) or [])
+    if "scenario" in given:
+        overrides = {key: flags.value_of(text) for key, text in pairs}
+        given["scenario"] = battery_sim.load_scenario(given["scenario"], overrides)
+    return _present(given)
 
 
 def _present(given: "Document") -> "Document":
@@ -248,6 +253,25 @@ def fit_ageing(
 ) -> None:
     """Fit an ageing law to storage and cycling tests."""
     _call("fit_ageing", locals())
+
+
+@app.command()
+@flags.shared("scenario", "settings", "as_json")
+def export(
+    policy: Annotated[str, Option(metavar="NAME_OR_FILE", help="A controller or a policy.json.")],
+    out: Annotated[Path, Option(metavar="DIR", help="The folder to write in.")] = Path("firmware"),
+    double: Annotated[bool, Option("--double", help="Use double precision, not single.")] = False,
+    **given: object,
+) -> None:
+    """Write a policy as C for a board, with a self-test."""
+    as_json = given.pop("as_json")
+    with redirect_stdout(sys.stderr):
+        written = battery_sim.export(**_with_scenario(given), policy=policy, out=out, double=double)
+    hint = (
+        f"Wrote {', '.join(path.name for path in written)} in {out}. To test them there:\n"
+        "  cc -std=c99 balancer.c self_test.c -lm -o self_test && ./self_test"
+    )
+    print(json.dumps({"files": list(map(str, written))}) if as_json else hint)
 
 
 @app.command()

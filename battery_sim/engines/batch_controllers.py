@@ -1,4 +1,4 @@
-"""The controllers of a batch: their compiled or Python form, their parameters and memory."""
+"""The controllers of a batch: their compiled, C or Python form, their parameters and memory."""
 
 import ctypes
 from collections.abc import Sequence
@@ -7,6 +7,7 @@ import numpy as np
 
 from battery_sim.engines import python_controllers
 from battery_sim.engines.blocks import Blocks, in_blocks
+from battery_sim.engines.c_controllers import Library, failure_cause
 from battery_sim.engines.controller_calls import ControllerTable, compile_controller
 from battery_sim.engines.state import LANES
 from battery_sim.scenario.arms import Arm
@@ -20,6 +21,8 @@ from controllers.declaring import memory_of, takes_arrays
 
 def compiled(arm: Arm, precision: type = np.float64) -> Compiled | None:
     """None for a controller that runs as Python."""
+    if arm.firmware:
+        return Library(arm.firmware, precision)
     try:
         return None if takes_arrays(arm.function) else compile_controller(arm.function, precision)
     except InputError:
@@ -39,13 +42,22 @@ class BatchControllers:
         slow = ctypes.cast(self._callback, ctypes.c_void_p).value
         forms = [compiled(arm, blocks.precision) for arm in arms]
         self._addresses = np.array([form.address if form else slow for form in forms], np.int64)
-        self._parameters = np.zeros((len(arms), max(len(arm.parameters) for arm in arms)))
-        for row, arm in zip(self._parameters, arms, strict=True):
-            row[: len(arm.parameters)] = list(arm.parameters.values())
+        self._parameters = np.zeros((len(arms), max(len(arm.parameters) for arm in arms) + 1))
+        self._first: list[np.ndarray] = []
+        self._memory: list[np.ndarray] = []
+        for row, arm, form in zip(self._parameters, arms, forms, strict=True):
+            values = list(arm.parameters.values())
+            if isinstance(form, Library):
+                self._first.append(form.first_state(values))
+                self._memory.append(form.new_states(blocks.count))
+                values.insert(0, blocks.width)
+            else:
+                self._first.append(np.array(list(memory_of(arm.function).values())))
+                slots = self._first[-1].size
+                self._memory.append(np.zeros((*blocks.cell_records.shape, LANES, slots)))
+            row[: len(values)] = values
         self._ranks = np.array([arm.needs_ranks for arm in arms], np.int64)
         self._running = np.zeros(len(arms), np.int64)
-        self._first = [list(memory_of(arm.function).values()) for arm in arms]
-        self._memory = [np.zeros((*blocks.cell_records.shape, LANES, len(f))) for f in self._first]
         self._places = np.array([[block.ctypes.data for block in m] for m in self._memory])
 
     def table(self, playing: Ints | int) -> ControllerTable:
@@ -65,7 +77,9 @@ class BatchControllers:
         return by_pack[: self._blocks.width]
 
     def remember(self, arm: int, values: Array) -> None:
-        if self._first[arm]:
+        if self.arms[arm].firmware and (values != np.clip(values, 0, 2**32 - 1).round()).any():
+            raise InputError(f"{self.arms[arm].place}: its saved state is damaged. Restore it.")
+        if self._first[arm].size:
             lanes = self._blocks.lanes
             self._memory[arm][:, :, :lanes] = in_blocks(values, lanes).swapaxes(1, 2)
 
@@ -77,9 +91,9 @@ class BatchControllers:
         """The first block's requests now, as (2, pack, cell), by either path. Memory moves on."""
         blocks = self._blocks
         blocks.pack.arm = np.array(arm)
-        call = (
-            self._callback if in_python else python_controllers.Callback(int(self._addresses[arm]))
-        )
+        call = python_controllers.Callback(int(self._addresses[arm]))
+        if in_python and not self.arms[arm].firmware:
+            call = self._callback
         cells, pack = blocks.cell_records, blocks.pack_records
         own = self._running[arm:].ctypes.data, self._parameters[arm].ctypes.data
         here = cells.ctypes.data, cells.shape[1], pack.ctypes.data, blocks.lanes
@@ -93,14 +107,19 @@ class BatchControllers:
         if failure:
             raise failure
         for number, arm in enumerate(self.arms):
-            if not arm.source:
+            if arm.firmware and self._running[number]:
+                raise InputError(
+                    f"{arm.place}: in the run, it {failure_cause(int(self._running[number]))}. "
+                    "The work that was saved before is kept."
+                )
+            if arm.firmware or not arm.source:
                 continue
             if self._running[number]:
                 raise InputError(
                     f"{arm.place}: raised an error in the run, as printed above. Look for a "
                     "raise, an assert, or an index beyond the end of a tuple."
                 )
-            if self._first[number] and not np.isfinite(self.memory(number)).all():
+            if self._first[number].size and not np.isfinite(self.memory(number)).all():
                 raise InputError(
                     f"{arm.place}: its memory is no longer a finite number. Look for a division "
                     "by zero, or a sum that grows without bound."

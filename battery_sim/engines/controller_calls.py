@@ -40,6 +40,7 @@ class ControllerTable(NamedTuple):
     ranks: Ints  # 0 for an arm that does without `voltage_rank`, which takes cells² comparisons
     memory: Ints  # for each block, the address of the arm's memory: (cell, lane, slot)
     # An exception cannot leave a C function. This is 1 while it runs, and stays so if it raises.
+    # A controller in C leaves the cause of its failure here.
     running: Ints
 
 

@@ -10,14 +10,15 @@ from pathlib import Path
 from types import FunctionType
 from typing import cast
 
+from battery_sim.firmware.trial import Firmware, load_firmware
 from battery_sim.scenario.settings import Balancer, Controller
 from battery_sim.support.errors import InputError, suggest
 from battery_sim.support.files import read_text
 from battery_sim.support.user_code import names_in, run_source, snapshot, with_helpers
-from controllers import LAWS, MORE_LAWS, check
+from controllers import LAWS, MORE_LAWS, check, long_steps, remembers
 from controllers.checker import CELLS
 from controllers.declaring import longest_step_s, memory_of, parameters_of, takes_arrays
-from controllers.readings import ControllerFunction
+from controllers.readings import ControllerFunction, Request
 
 # Studies use these names for policies that are not single controllers.
 RESERVED = ("none", "learned", "optimal", "uniform")
@@ -33,11 +34,14 @@ class Arm:
     parameters: dict[str, float]
     uses: tuple[str, ...]
     file: str = ""
-    source: str = ""  # for a function, the token of its snapshot
+    source: str = ""  # for a function, the token of its snapshot; for C, a digest
     given: ControllerFunction | None = None  # a function that the user passed in Python
+    firmware: Firmware | None = None
 
     @property
     def function(self) -> ControllerFunction:
+        if self.firmware:
+            return _declaring(self.firmware.memory_names, self.firmware.declared.longest_step_s)
         if self.file:
             return cast(ControllerFunction, run_source(self.source, self.file)[self.function_name])
         return self.given or BUILT_IN[self.function_name]
@@ -45,6 +49,8 @@ class Arm:
     @property
     def place(self) -> str:
         """How a message points to the law."""
+        if self.firmware:
+            return self.file
         return f"{self.file}: {self.function_name}" if self.file else self.function_name
 
     @property
@@ -56,6 +62,8 @@ class Arm:
     @cached_property
     def follows_load(self) -> bool:
         """Whether it names any reading that moves with the current, from one step to the next."""
+        if self.firmware:
+            return True
         names = {name for own in with_helpers(self.function) for name in names_in(own.__code__)}
         currents = {"current_a", "transfer_a", "bleed_a", "bleeding_cells"}
         return bool(names & currents) or any("voltage" in name for name in names)
@@ -72,8 +80,19 @@ class Arm:
     def standby_w(self, balancer: Balancer) -> float:
         """A pack that only bleeds would not have the converters, and so does not feed them."""
         hardware = "converter" if balancer.transfer_limit_a else "bleed"
-        unknown = not self.uses and bool(self.source)
+        unknown = not self.uses and bool(self.source) and not self.firmware
         return balancer.standby_w if hardware in self.uses or unknown else 0.0
+
+
+@lru_cache(maxsize=256)
+def _declaring(memory_names: tuple[str, ...], up_to_s: float) -> ControllerFunction:
+    """A function that declares what a controller in C does. It is read, but never called."""
+
+    def in_c(*_: object) -> Request:
+        raise TypeError("a controller in C has no Python form")
+
+    marked = remembers(**dict.fromkeys(memory_names, 0.0))(in_c) if memory_names else in_c
+    return long_steps(up_to_s=up_to_s)(marked) if up_to_s else marked
 
 
 def longest_borne_s(arms: Iterable[Arm]) -> float:
@@ -108,6 +127,10 @@ def resolve_arm(
     functions: Mapping[str, ControllerFunction],
     series: int,
 ) -> Arm:
+    if section.file and Path(section.file).suffix == ".c":
+        if section.law:
+            raise InputError(f"{place}: a C file holds one controller, so remove the key law.")
+        return _in_c(name, folder / section.file, dict(section.model_extra or {}), series)
     function_name, file, source = section.law or name, "", ""
     given = None if section.file else functions.get(function_name)
     if given is not None:
@@ -150,6 +173,12 @@ def resolve_arm(
     except ValueError as error:
         raise InputError(f"{place}: {error}{'' if str(error).endswith('?') else '.'}") from None
     return Arm(name, function_name, parameters, uses, file, source, given)
+
+
+def _in_c(name: str, path: Path, settings: dict[str, float], series: int) -> Arm:
+    firmware = load_firmware(path, settings, series)
+    uses, digest = tuple(firmware.declared.uses), firmware.program.sources.digest
+    return Arm(name, "balancer_step", settings, uses, path.name, digest, firmware=firmware)
 
 
 @lru_cache(maxsize=256)

@@ -1,0 +1,70 @@
+"""Write a policy as C for a board."""
+
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+from battery_sim.exporting import choosers
+from battery_sim.exporting.board_files import Exported, board_files
+from battery_sim.result import set_aside
+from battery_sim.scenario.arms import Arm
+from battery_sim.scenario.controller_functions import adopt
+from battery_sim.scenario.days import idle_step_s
+from battery_sim.scenario.loading import ScenarioLike, load_scenario
+from battery_sim.scenario.scenario import Scenario
+from battery_sim.simulation.duties.replay import ROUND_S
+from battery_sim.simulation.life.group import LEARNERS
+from battery_sim.simulation.policies import Policy, PolicyLike, resolve_policies
+from battery_sim.support.errors import InputError, StudyWarning
+from battery_sim.support.files import check_folder, write_atomically
+from controllers.declaring import takes_arrays
+
+
+def export(
+    scenario: ScenarioLike = None,
+    *,
+    policy: PolicyLike,
+    out: str | Path = "firmware",
+    double: bool = False,
+) -> list[Path]:
+    """Write balancer.h, balancer.c, self_test.c and readings.md, and return their paths.
+
+    `policy` is a controller's name or function, or a mix. The code is in single precision, unless
+    `double`. Files that are in the way move to a numbered folder under `earlier`.
+    """
+    scenario, named = adopt(load_scenario(scenario), [policy])
+    (chosen,) = resolve_policies(scenario, named, LEARNERS)
+    arms, chooser = _arms_and_chooser(scenario, chosen)
+    for arm in arms:
+        if arm.firmware:
+            raise InputError(f"{arm.place}: is in C already, so there is nothing to export.")
+        if takes_arrays(arm.function):
+            raise InputError(
+                f"{arm.place}: a controller on arrays may call any library, so it cannot be "
+                "translated to C. Write it for one cell, without @on_arrays."
+            )
+    texts, cautions = board_files(Exported(scenario, chosen.name, arms, chooser, double))
+    check_folder(out)
+    for message in (*chosen.cautions, *cautions):
+        warnings.warn(message, StudyWarning, stacklevel=2)
+    set_aside(Path(out), list(texts))
+    for name, text in texts.items():
+        write_atomically(Path(out) / name, text)
+    return [Path(out) / name for name in texts]
+
+
+def _arms_and_chooser(
+    scenario: Scenario, policy: Policy
+) -> tuple[Sequence[Arm], choosers.Chooser | None]:
+    if not policy.shares:
+        raise InputError(
+            f"'{policy.name}' is a learner, and learners cannot be exported. Give a controller, "
+            "or a mix such as the policy.json that `run` writes."
+        )
+    arms = [scenario.controller(name) for name in policy.shares]
+    if len(arms) == 1:
+        return arms, None
+    # As long as the rounds of a life under the scenario's duty.
+    least_s = ROUND_S if scenario.settings.life.duty == "replay" else 0.0
+    round_s = max(scenario.settings.demand.episode_s, least_s)
+    return arms, choosers.mix(list(policy.shares.values()), round_s, idle_step_s(scenario))
