@@ -110,7 +110,7 @@ class BatchControllers:
             if arm.firmware and self._running[number]:
                 raise InputError(
                     f"{arm.place}: in the run, it {failure_cause(int(self._running[number]))}. "
-                    "The work that was saved before is kept."
+                    "Any work that was saved is kept."
                 )
             if arm.firmware or not arm.source:
                 continue

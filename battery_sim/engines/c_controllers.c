@@ -7,8 +7,11 @@
 #include <signal.h>
 #include <stddef.h>
 #include <stdint.h>
+#include <stdlib.h>
 
 #include "host.h"
+
+#define HANDLER_STACK_BYTES 65536
 
 static const int crashes[] = {SIGSEGV, SIGBUS, SIGFPE, SIGILL, SIGTRAP, SIGABRT};
 static struct sigaction earlier[NSIG];
@@ -37,6 +40,21 @@ __attribute__((constructor)) static void catch_crashes(void)
     sigemptyset(&action.sa_mask);
     for (size_t n = 0; n < sizeof crashes / sizeof *crashes; n++)
         sigaction(crashes[n], &action, &earlier[crashes[n]]);
+}
+
+/* After endless recursion, the thread's own stack has no room for the handler. */
+static void give_handler_a_stack(void)
+{
+    static __thread int given;
+    stack_t stack;
+    if (given)
+        return;
+    given = 1;
+    if (sigaltstack(NULL, &stack) == 0 && stack.ss_flags & SS_DISABLE) {
+        stack = (stack_t){.ss_sp = malloc(HANDLER_STACK_BYTES), .ss_size = HANDLER_STACK_BYTES};
+        if (stack.ss_sp)
+            sigaltstack(&stack, NULL);
+    }
 }
 
 static void read_lane(const cell_record *cells, const pack_record *pack, intptr_t j,
@@ -76,7 +94,8 @@ host_block(cell_record *cells, intptr_t count, const pack_record *pack, intptr_t
 
     if (*failure)
         return;
-    /* C allows no plain use of sigsetjmp's value, but gcc and clang do. */
+    give_handler_a_stack();
+    /* After a crash, this returns again with the signal's number. */
     *failure = sigsetjmp(here, 0);
     way_out = &here;
     readings.transfer_limit_a = transfer_limit_a;

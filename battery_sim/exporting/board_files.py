@@ -85,9 +85,10 @@ def board_files(policy: Exported) -> Files:
         policy.scenario, policy.arms, chooser, np.float64 if policy.double else np.float32
     )
     cell, pack = (_used(file.readings, role) for role in ("cell", "pack"))
-    needed = {
-        _origin(*reading) for reading in file.readings | (chooser.readings if chooser else set())
-    }
+    config, taken = {k: v for part in parts for k, v in part.parameters.items()}, file.readings
+    if chooser:
+        config, taken = config | dict(chooser.config), taken | chooser.readings
+    needed = {_origin(*reading) for reading in taken}
     needed_cell = {k: text for k, text in CELL_READINGS.items() if ("cell", k) in needed}
     needed_pack = {k: text for k, text in PACK_READINGS.items() if ("pack", k) in needed}
     stateless = not chooser and not parts[0].first_memory
@@ -105,8 +106,7 @@ def board_files(policy: Exported) -> Files:
         "series": series,
         "parts": parts,
         "chooser": chooser,
-        "config": {k: v for part in parts for k, v in part.parameters.items()}
-        | dict(chooser.config if chooser else {}),
+        "config": config,
         "literal": literal,
         "suffix": file.suffix,
         "definitions": file.definitions_for(" ".join(f"{p.request_type} {p.call}" for p in parts)),

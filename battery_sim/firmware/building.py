@@ -139,10 +139,11 @@ def _check_symbols(program: Program, folder: Path) -> None:
     for name, _, kind, *_, section in (row for row in rows if len(row) > 3):
         # A constant that holds addresses is written once, by the loader.
         if kind in ("b", "B", "d", "D", "C") and "rel.ro" not in section:
+            # Within a function it is NAME.1 to gcc, and FUNCTION.NAME to clang.
+            variable = re.sub(r"\.\d+$", "", name).rpartition(".")[2]
             raise InputError(
-                f"{program.name}: '{name.partition('.')[0]}' is a global or static variable, which "
-                "all simulated packs would share. Move it to struct balancer_state, or make it "
-                "const."
+                f"{program.name}: '{variable}' is a global or static variable, which all simulated "
+                "packs would share. Move it to struct balancer_state, or make it const."
             )
         for calls, advice in _UNWANTED_CALLS.items():
             if kind == "U" and (call := re.fullmatch(rf"_*({calls})(_chk)?", name)):

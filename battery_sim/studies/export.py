@@ -37,7 +37,7 @@ def export(
     arms, chooser = _arms_and_chooser(scenario, chosen)
     for arm in arms:
         if arm.firmware:
-            raise InputError(f"{arm.place}: is in C already, so there is nothing to export.")
+            raise InputError(f"{arm.place}: is in C already, and is not exported, even in a mix.")
         if takes_arrays(arm.function):
             raise InputError(
                 f"{arm.place}: a controller on arrays may call any library, so it cannot be "

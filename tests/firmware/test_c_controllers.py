@@ -25,6 +25,7 @@ MINIMAL = """\
 struct balancer_config { int fault; };
 struct balancer_state { int steps, few[2], more; const void *address; };
 const balancer_config balancer_defaults = {0};
+int deeper(volatile int *n) { volatile int next = *n + 1; return deeper(&next) + next; }
 void balancer_init(balancer_state *state, const balancer_config *config) { state->steps = 0; }
 void balancer_step(balancer_state *state, const balancer_config *config,
                    const balancer_readings *in, balancer_requests *out)
@@ -128,7 +129,7 @@ def test_it_is_built_once_until_an_included_file_changes(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("step", "keys", "message"),
     [
-        ("oops;", {}, r"does not compile.\nown.c:14:\d+: error: .*oops"),
+        ("oops;", {}, r"does not compile.\nown.c:15:\d+: error: .*oops"),
         ("void read_adc(void); read_adc();", {}, "(?s)cannot be linked.*read_adc"),
         ("\n#undef BALANCER_HARDWARE\n", {}, "define BALANCER_HARDWARE as"),
         ("static int calls; out->bleed_a[0] = calls++;", {}, "calls' is a global or static"),
@@ -169,12 +170,19 @@ LATE_FAULTS = """
     if (config->fault == 2) state->few[state->steps] = 1;
     if (config->fault == 3) abort();
     if (config->fault == 4) out->bleed_a[0] = 0.0f / state->more;
+    if (config->fault == 5) deeper(&state->steps);
 """
 
 
 @pytest.mark.parametrize(
     ("fault", "cause"),
-    [(1, "a bad address"), (2, "beyond the end"), (3, "abort"), (4, "not a number")],
+    [
+        (1, "a bad address"),
+        (2, "beyond the end"),
+        (3, "abort"),
+        (4, "not a number"),
+        (5, "recursion"),
+    ],
 )
 def test_a_crash_in_a_run_is_an_error_that_keeps_saved_work(fault, cause, tmp_path, monkeypatch):
     monkeypatch.setattr("battery_sim.simulation.life.checkpoints.SLICE_S", 0.0)

@@ -64,8 +64,10 @@ def test_single_precision_passes_its_self_test(name, singles, self_test):
     assert self_test(singles / name)
 
 
-def test_it_compiles_for_a_board(singles, for_a_board):
+def test_it_compiles_for_a_board(singles, for_a_board, tmp_path):
     for_a_board(singles / "mix")
+    export(from_source(LANGUAGE, tmp_path), policy="own", out=tmp_path)
+    for_a_board(tmp_path)
 
 
 @pytest.mark.parametrize(

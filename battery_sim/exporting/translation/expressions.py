@@ -42,7 +42,8 @@ class Expressions:
         """`kinds` are those of the function's variables, as far as they are known."""
         self.file, self.kinds, self._translate = file, kinds, translate
         self._function, self.names = function, Names()
-        self.c_names = {name: self.names.variable(name) for name in function.__code__.co_varnames}
+        own = dict.fromkeys(function.__code__.co_varnames + function.__code__.co_cellvars)
+        self.c_names = {name: self.names.variable(name) for name in own}
         self.read: set[str] = set()
         self.writes_memory = False
 
@@ -107,14 +108,14 @@ class Expressions:
             raise Untranslatable(f"this call of {function.__name__} ({error})") from None
         bound.apply_defaults()
         if function.__code__.co_flags & (inspect.CO_VARARGS | inspect.CO_VARKEYWORDS):
-            raise Untranslatable(f"a call of {function.__name__}, with * among its arguments")
+            raise Untranslatable(f"a call of {function.__name__}, with * among its arguments,")
         given = [
             v if isinstance(v, Value) else self.file.literal(v) for v in bound.arguments.values()
         ]
         callee = self._translate(function, tuple(value.kind for value in given))
         if callee.writes_memory and not alone:
             # C does not say in which order the parts of an expression are worked out.
-            raise Untranslatable("a call that changes memory, within a larger expression")
+            raise Untranslatable("a call that changes memory, within a larger expression,")
         self.writes_memory |= callee.writes_memory
         given = list(map(self.file.converted, given, callee.takes))
         if callee.returns is None:
@@ -124,8 +125,7 @@ class Expressions:
     def is_global(self, node: ast.expr) -> bool:
         if isinstance(node, ast.Attribute):
             return self.is_global(node.value)
-        own = *self.c_names, *self._function.__code__.co_cellvars
-        return isinstance(node, ast.Name) and node.id not in own
+        return isinstance(node, ast.Name) and node.id not in self.c_names
 
     def look_up(self, node: ast.expr) -> object:
         """What a global, or a dotted name that starts with one, holds now."""

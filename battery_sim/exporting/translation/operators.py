@@ -62,7 +62,7 @@ def binary(file: CFile, operator: ast.operator, left: Value, right: Value) -> Va
         code = f"{a.within(Binding.PRODUCT)} {sign} {b.code}"
         return Value(code, a.kind, Binding.PRODUCT, natural=True)
     if kind not in _BITS or a.kind is Number.REAL:
-        raise Untranslatable("this operator, on numbers that are not always whole")
+        raise Untranslatable("this operator, on numbers that are not always whole,")
     code = f"{a.within(Binding.SIGN)} {_BITS[kind]} {b.within(Binding.SIGN)}"
     return Value(code, a.kind, Binding.BITS)
 

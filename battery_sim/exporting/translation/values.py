@@ -65,7 +65,7 @@ class Value:
     @property
     def number(self) -> Number:
         if not isinstance(self.kind, Number):
-            raise Untranslatable("a tuple, or readings, where a number is needed")
+            raise Untranslatable("a tuple or readings in place of a number")
         return self.kind
 
     @property
@@ -89,7 +89,7 @@ def widest(first: Kind, *others: Kind) -> Kind:
         elif isinstance(first, Row) and isinstance(other, Row) and first.length == other.length:
             first = Row(widest(first.item, other.item), first.length)
         elif first != other:
-            raise Untranslatable("a mix of numbers and tuples, or of tuples of unequal lengths")
+            raise Untranslatable("a mix of numbers and tuples, or of tuples of unequal lengths,")
     return first
 
 
