@@ -22,7 +22,7 @@ import numba
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from battery_sim.jobs import cluster
+from battery_sim.jobs import cluster, processes
 from battery_sim.jobs.progress import progress_display
 from battery_sim.support import interrupts
 from battery_sim.support.errors import InputError
@@ -67,7 +67,7 @@ def running(workers: int | None, scheduler: object, out: Folder) -> Iterator["Ru
     store = cache_folder() / "resume" if out is None else Path(out) / ".resume"
     with ExitStack() as stack:
         client = None if scheduler is None else stack.enter_context(cluster.connect(scheduler))
-        # Compiled code releases the interpreter lock, so threads use every core.
+        # Compiled code releases the interpreter lock, so it uses every core from threads.
         stop = threading.Event()
         pool = ThreadPoolExecutor(workers, initializer=interrupts.watch, initargs=(stop,))
         stack.callback(pool.shutdown, wait=False, cancel_futures=True)
@@ -87,11 +87,21 @@ class Runner:
     ) -> None:
         self._pool, self._workers, self._client, self._store = pool, workers, client, store
         self.used: set[Path] = set()
+        # How many forked workers it may have: 0 where that would gain nothing, or is not safe.
+        self.forks = workers if workers > 1 and not client and processes.can_fork() else 0
 
     def map(
-        self, label: str, task: Task, shared: Shared | None, jobs: Sequence[Job]
+        self,
+        label: str,
+        task: Task,
+        shared: Shared | None,
+        jobs: Sequence[Job],
+        forks: bool = False,
     ) -> Iterator[Chunk]:
-        """Yield `task(shared, **job)` for each job. Jobs hold plain numbers, text and lists."""
+        """Yield `task(shared, **job)` for each job. Jobs hold plain numbers, text and lists.
+
+        If `forks`, they run in forked workers, where they can change nothing for the caller.
+        """
         study = [task.__module__, task.__name__, shared and shared.fingerprint]
         study += [code_digest(), np.__version__, numba.__version__]
         names = [hashlib.sha256(repr([study, job]).encode()).hexdigest()[:32] for job in jobs]
@@ -101,7 +111,6 @@ class Runner:
             _log.warning("%s: resuming from %d saved chunks of %d.", label, saved, len(jobs))
         self.used.update(paths)
 
-        submit, ahead = self._submitter(shared)
         ready: dict[int, Chunk] = {}
         pending: dict[Future[Chunk], int] = {}
         shares: dict[int, float] = {}
@@ -116,6 +125,9 @@ class Runner:
 
         started = 0
         with progress_display(label) as show, ExitStack() as cleanup:
+            submit, ahead = self._submitter(shared)
+            if forks:
+                submit = cleanup.enter_context(processes.forked(min(self.forks, len(jobs)), shared))
             cleanup.callback(lambda: [future.cancel() for future in pending])
             for index in range(len(jobs)):
                 for n in range(started, min(index + ahead, len(jobs))):

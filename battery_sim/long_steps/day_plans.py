@@ -74,30 +74,36 @@ class _PlanCache:
 
     def __init__(self) -> None:
         self._plans: dict[Calendar, dict[int, DayPlan]] = {}
-        self._bytes, self._lock = Counter[Calendar](), threading.Lock()
+        self._bytes, self._lock = Counter[Calendar](), threading.RLock()
 
     def plan_of(self, calendar: Calendar, number: int) -> DayPlan:
         with self._lock:
+            plan = self._plans.get(calendar, {}).get(number)
+            return plan or self.keep(calendar, number, plan_day(calendar, number))
+
+    def keep(self, calendar: Calendar, number: int, plan: DayPlan) -> DayPlan:
+        with self._lock:
             kept = self._plans.setdefault(calendar, {})
-            if number in kept:
-                return kept[number]
-            plan = _plan(calendar, number)
             if self._bytes.total() > MOST_KEPT_BYTES:
                 # Only other calendars go. Else a life that does not fit would find nothing kept.
-                self._plans, self._bytes = (
-                    {calendar: kept},
-                    Counter({calendar: self._bytes[calendar]}),
-                )
+                self._plans = {calendar: kept}
+                self._bytes = Counter({calendar: self._bytes[calendar]})
             if self._bytes[calendar] <= MOST_KEPT_BYTES:
                 kept[number] = plan
                 self._bytes[calendar] += plan.setups.nbytes + plan.own.nbytes + plan.keys.nbytes
             return plan
 
+    def missing(self, calendar: Calendar, days: int) -> list[int]:
+        """Those of the first days that are not planned yet, while there is room to keep them."""
+        kept, full = self._plans.get(calendar, {}), self._bytes[calendar] > MOST_KEPT_BYTES
+        return [] if full else [number for number in range(days) if number not in kept]
 
-plan_of = _PlanCache().plan_of
+
+PLANS = _PlanCache()
+plan_of = PLANS.plan_of
 
 
-def _plan(calendar: Calendar, number: int) -> DayPlan:
+def plan_day(calendar: Calendar, number: int) -> DayPlan:
     day, scenario = calendar.day(number, slice(None)), calendar.scenario
     setups: list[StretchSetup] = []
     parts, keys, rounds, moved = [], [calendar.streams], [], 0.0

@@ -2,7 +2,11 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import nullcontext
 from pathlib import Path
+
+import numpy as np
+import pandas as pd
 
 from battery_sim.advice import advised_scenario
 from battery_sim.advice.trials import MANY_CELLS
@@ -12,7 +16,9 @@ from battery_sim.jobs.runner import Runner, running
 from battery_sim.result import Result, set_aside
 from battery_sim.scenario.loading import ScenarioLike, load_scenario
 from battery_sim.scenario.scenario import Scenario
+from battery_sim.simulation.compiling_ahead import compiling_ahead
 from battery_sim.simulation.episode_totals import CHUNK_EPISODES, ranking_is_settled
+from battery_sim.simulation.episodes import SINGLE_PRECISION_STEPS, episode_precision
 from battery_sim.simulation.life.fleets import StudySize
 from battery_sim.simulation.policies import resolve_policies
 from battery_sim.simulation.single_run import follow
@@ -31,6 +37,7 @@ FEW_CELLS = 8
 FIRST_PACKS, FIRST_PACKS_OF_MANY_CELLS = 5, 3
 # Beside a verdict, the learners' study is kept to about this many rounds times cells.
 CELL_ROUNDS, LEAST_ROUNDS, FEW_REPEATS = 40_000, 1000, 4
+TRACE_ROWS = 20_000
 
 
 def run(
@@ -68,22 +75,24 @@ def run(
     final, episodes_share = phases_of(scenario)[-1], 0.15 if life else 1.0
     with running(workers, scheduler, out) as runner:
         with part("Starting"):
-            with part("Playing episodes", 0.25 * episodes_share):
-                if episodes is None:
-                    episodes = _enough_episodes(runner, final, seed) if life else EPISODES
-                arm_totals(runner, final, episodes, seed)
-            with part("Learning", 0.5 * episodes_share):
-                learnt, known = train(runner, scenario, learners, rounds, repeats, episodes, seed)
-            policy = resolve_policies(final, [learnt])[0]._replace(name="learned")
-            with part("Evaluating", 0.25 * episodes_share):
-                judged = compare(runner, final, [policy], known, episodes, seed)
+            strides = life and not exact
+            with compiling_ahead(runner, scenario) if strides else nullcontext():
+                with part("Playing episodes", 0.25 * episodes_share):
+                    if episodes is None:
+                        episodes = _enough_episodes(runner, final, seed) if life else EPISODES
+                    arm_totals(runner, final, episodes, seed)
+                with part("Learning", 0.5 * episodes_share):
+                    sizes = rounds, repeats, episodes, seed
+                    learnt, known = train(runner, scenario, learners, *sizes)
+                policy = resolve_policies(final, [learnt])[0]._replace(name="learned")
+                with part("Evaluating", 0.25 * episodes_share):
+                    judged = compare(runner, final, [policy], known, episodes, seed)
             lived = Judgement({}, {}, [])
             if life:
                 with part("Ageing", 1.0 - episodes_share):
                     size = StudySize(packs, seed=seed, exact=exact)
                     lived = judge(runner, scenario, policy, size, first_packs)
         leader = max(policy.shares, key=lambda name: policy.shares[name])
-        _, trace = follow(final, final.profiles[0][0], leader, "rint", seed, max_rows=20_000)
         parts = describe_estimate(final, known, seed), learnt, judged
         source = final.settings.demand.sources[0].file
         # The parts warn of the same things, with slightly different figures.
@@ -100,7 +109,7 @@ def run(
             | {"controller": leader, "demand": source}
             | lived.summary,
             {key: table for study in parts for key, table in study.tables.items()}
-            | {"trace": trace}
+            | {"trace": _trace(final, leader, seed)}
             | lived.tables,
             learnt.documents,
             [*cautions.values(), *lived.cautions],
@@ -116,6 +125,14 @@ def _enough_episodes(runner: Runner, scenario: Scenario, seed: int) -> int:
             break
         episodes = min(2 * episodes, EPISODES)
     return episodes
+
+
+def _trace(scenario: Scenario, controller: str, seed: int) -> pd.DataFrame:
+    """In the episodes' precision if the demand is as short, so that no more is compiled for it."""
+    profile = scenario.profiles[0][0]
+    short = profile.duration_s <= SINGLE_PRECISION_STEPS * scenario.settings.demand.step_s
+    precision = episode_precision(scenario, "rint") if short else np.float64
+    return follow(scenario, profile, controller, "rint", seed, TRACE_ROWS, precision)[1]
 
 
 def _deliver_with_advice(result: Result, scenario: Scenario, out: Folder) -> Result:

@@ -53,7 +53,7 @@ def _prepare_to_compile() -> str:
 @cache
 def _announce() -> None:
     logging.getLogger("battery_sim").warning(
-        "Compiling the engine for this machine. It takes about a minute, and is then cached."
+        "Compiling the engine for this machine. It takes about half a minute, and is then cached."
     )
 
 
@@ -72,6 +72,14 @@ def kernel(function: Function) -> Function:
         return dispatcher(*arguments)
 
     return cast(Function, call)
+
+
+def waits_for_the_cache(function: Callable[..., object]) -> bool:
+    """Whether the cache lacks this kernel, and could take it."""
+    folder = _prepare_to_compile()
+    name = f"{function.__module__.rpartition('.')[2]}.{function.__name__}-*.nbi"
+    with disk_cache(folder) as writable:
+        return writable and not any((cache_folder() / folder).rglob(name))
 
 
 class Compiled(Protocol):

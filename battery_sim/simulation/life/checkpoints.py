@@ -6,6 +6,7 @@ Whatever a pack carries is stored between slices, so the answer does not depend 
 import time
 from typing import NamedTuple
 
+from battery_sim.scenario.days import Calendar
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.simulation.duties import calendar_of
 from battery_sim.simulation.life.group import Member, PackGroup, needs_every_step
@@ -23,7 +24,8 @@ class PackBlock(NamedTuple):
     planned: tuple[int, ...]  # the packs whose days are planned together, these among them
     seed: int
     last_day: int
-    expected_days: int  # of a whole life
+    expected_days: int  # a guess at the shortest of their whole lives
+    longest_days: int  # and at the longest
 
 
 class Ending(Section):
@@ -44,9 +46,13 @@ class Progress(Section):
     endings: list[Ending] | None = None  # once it is done
 
 
+def calendar_for(scenario: Scenario, block: PackBlock) -> Calendar:
+    return calendar_of(scenario, block.seed, block.planned, block.members[0].setup.law.name)
+
+
 def live_a_slice(scenario: Scenario, block: PackBlock, before: Progress) -> Progress:
     deadline, members = time.monotonic() + SLICE_S, block.members
-    calendar = calendar_of(scenario, block.seed, block.planned, members[0].setup.law.name)
+    calendar = calendar_for(scenario, block)
     packs, histories, running = list(before.packs), list(before.histories), before.running
     if running is None:
         group = PackGroup(calendar, members, packs, block.expected_days)

@@ -19,6 +19,7 @@ from battery_sim.scenario.scenario import Scenario
 from battery_sim.simulation.life import adaptive
 from battery_sim.simulation.life.checkpoints import Ending, PackBlock, Progress, live_a_slice
 from battery_sim.simulation.life.expected_life import expected_days
+from battery_sim.simulation.life.forking import prepare_forks
 from battery_sim.simulation.life.group import LifeSetup, Member, life_precision
 from battery_sim.simulation.life.saved_state import FleetState, PackLife, Sample
 from battery_sim.simulation.policies import Policy
@@ -116,7 +117,9 @@ def age_fleets(runner: Runner, specs: Sequence[FleetSpec], size: StudySize) -> l
         jobs.append({"which": which, "block": block, "saved": saved.model_dump_json()})
     scenarios = _Scenarios({spec.scenario.fingerprint: spec.scenario for spec in specs})
     ended: list[list[_Ended]] = [[] for _ in specs]
-    chunks = runner.map("Ageing", _task, scenarios, jobs)
+    with_scenarios = [(specs[places[0].fleet].scenario, block) for places, block in blocks]
+    forks = size.shares_lanes and prepare_forks(runner, with_scenarios)
+    chunks = runner.map("Ageing", _task, scenarios, jobs, forks)
     for (places, _), chunk in zip(blocks, chunks, strict=True):
         done = Progress.model_validate_json(chunk["progress"].tobytes())
         for place, *rest in zip(
@@ -169,7 +172,8 @@ def _blocks(
             places = sorted(queue[first : first + LANES], key=lambda p: p.member.setup.law.name)
             first_day = places[0].saved.days if places[0].saved else 0
             horizon = horizon_days(specs[places[0].fleet].scenario, size.days)
-            days = min(first_day + size.days, horizon), min(place.life_days for place in places)
+            guesses = [place.life_days for place in places]
+            days = min(first_day + size.days, horizon), min(guesses), max(guesses)
             yield places, PackBlock(tuple(p.member for p in places), planned, size.seed, *days)
 
 
@@ -205,7 +209,7 @@ def _task(
     if after.endings is None:
         # A pack may outlive the guess, so the share nears 1 without reaching it.
         day = max(pack.days for pack in after.packs)
-        likely_end = min(max(1.1 * block.expected_days, 1.1 * day), block.last_day)
+        likely_end = min(max(1.1 * block.longest_days, 1.1 * day), block.last_day)
         chunk[UNFINISHED] = np.array(day / likely_end)
     return chunk
 

@@ -1,0 +1,62 @@
+"""What is done once, before workers are forked, so that none of them does it again."""
+
+from collections.abc import Sequence
+from functools import partial
+
+from battery_sim.jobs.processes import forked
+from battery_sim.jobs.runner import Runner
+from battery_sim.long_steps.day_plans import PLANS, DayPlan, plan_day
+from battery_sim.scenario.days import Calendar
+from battery_sim.scenario.scenario import Scenario
+from battery_sim.simulation.life.checkpoints import PackBlock, calendar_for
+from battery_sim.simulation.life.group import PackGroup
+from controllers.declaring import takes_arrays
+
+# Shorter lives are over before forks have paid for themselves.
+LEAST_DAYS = 300
+# With more packs than so many calendars hold, each worker would keep plans of its own.
+MOST_CALENDARS = 2
+# Days are planned this far beyond the guess at a life. Any later ones, each worker plans itself.
+PLANNED_SHARE, DAYS_A_CALL = 1.2, 128
+
+
+def prepare_forks(runner: Runner, blocks: Sequence[tuple[Scenario, PackBlock]]) -> bool:
+    """Says whether these blocks should live in forked workers, and if so plans their days."""
+    days: dict[Calendar, int] = {}
+    for scenario, block in blocks:
+        calendar, likely = calendar_for(scenario, block), PLANNED_SHARE * block.longest_days
+        planned = 0 if block.members[0].setup.exact else min(int(likely), block.last_day)
+        days[calendar] = max(days.get(calendar, 0), planned)
+    long_enough = max(block.longest_days for _, block in blocks) >= LEAST_DAYS
+    if not (runner.forks and long_enough and len(blocks) > 1 and len(days) <= MOST_CALENDARS):
+        return False
+    if any(_runs_users_python(scenario) for scenario, _ in blocks):
+        return False
+    # A day and a test load the compiled code.
+    scenario, block = blocks[0]
+    group = PackGroup(calendar_for(scenario, block), block.members[:1], [], block.expected_days)
+    group.live(1)
+    group.test_wh()
+    for calendar, count in days.items():
+        _plan_ahead(runner, calendar, PLANS.missing(calendar, count))
+    return True
+
+
+def _runs_users_python(scenario: Scenario) -> bool:
+    """It stays in the caller's process, where it can be debugged and can keep notes."""
+    in_python = any(takes_arrays(arm.function) for arm in scenario.controllers.values())
+    return in_python or (bool(scenario.law.source) and not scenario.law.name.endswith(".json"))
+
+
+def _plan_ahead(runner: Runner, calendar: Calendar, numbers: list[int]) -> None:
+    parts = [numbers[first : first + DAYS_A_CALL] for first in range(0, len(numbers), DAYS_A_CALL)]
+    if not parts:
+        return
+    with forked(min(runner.forks, len(parts)), calendar) as start:
+        for part, future in [(part, start(partial(_plan_days, part))) for part in parts]:
+            for number, plan in zip(part, future.result(), strict=True):
+                PLANS.keep(calendar, number, plan)
+
+
+def _plan_days(numbers: list[int], calendar: Calendar) -> list[DayPlan]:
+    return [plan_day(calendar, number) for number in numbers]
