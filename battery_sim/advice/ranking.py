@@ -30,10 +30,13 @@ class Gain(NamedTuple):
     def high(self) -> float:
         return self.value + self.margin
 
+    @property
+    def long_step_error(self) -> float:
+        return LONG_STEP_ERROR_PCT + LONG_STEP_ERROR_SHARE * abs(self.value)
+
     def with_long_steps(self) -> "Gain":
         """The margin also covers their error."""
-        error = LONG_STEP_ERROR_PCT + LONG_STEP_ERROR_SHARE * abs(self.value)
-        return Gain(self.value, float(np.hypot(self.margin, error)))
+        return Gain(self.value, float(np.hypot(self.margin, self.long_step_error)))
 
 
 def gain_pct(energy: Array, rival: Array) -> Gain:
@@ -76,6 +79,11 @@ def still_in_the_race(gains: dict[str, list[Gain]]) -> list[str]:
         if np.mean([gain.high for gain in own]) >= max(LEAST_GAIN_PCT, surely - LEAST_GAIN_PCT)
         or (not surely and max(gain.high for gain in own) >= 2 * LEAST_GAIN_PCT)
     ]
+
+
+def is_precise(gains: Sequence[Gain]) -> bool:
+    """Whether luck leaves less doubt than long steps do, so that more packs would hardly help."""
+    return all(0.0 < gain.margin <= gain.long_step_error for gain in gains)
 
 
 def median_of(gains: Sequence[Gain]) -> float:

@@ -74,7 +74,7 @@ class Batch:
             rint.segment_lines(rint.OCV_GRID, self.ocv_v),
             rint.segment_lines(rint.OCV_GRID, np.interp(rint.OCV_GRID, cell.ocv_soc, v_per_k)),
             rint.resistance_patches(ohm),
-            rint.rows_by_voltage(self.ocv_v),
+            rint.bends_by_voltage(self.ocv_v),
         )
         self.tables = Tables._make(np.ascontiguousarray(table, precision) for table in tables)
         self.rated_ohm = cell.rated_ohm

@@ -2,11 +2,11 @@
 
 from battery_sim.engines.circuits.terminals import source_voltage_v
 from battery_sim.engines.effect_calls import AFTER_REST, call_effects
-from battery_sim.engines.jit.records import pick, pick_line, view, width
+from battery_sim.engines.jit.records import pick_patch, view, width
 from battery_sim.engines.jit.vectors import anywhere
 from battery_sim.engines.state import Cells, Model, PackState, Tables
 from battery_sim.physics import sensors
-from battery_sim.physics.cell import OCV_SEGMENTS, VOLTAGE_SEGMENTS, on_line, segment
+from battery_sim.physics.cell import OCV_SEGMENTS, VOLTAGE_SEGMENTS, segment
 from battery_sim.support.arrays import Array, Ints
 from battery_sim.support.compiling import inline
 from battery_sim.support.lanes import Lanes, where
@@ -83,11 +83,7 @@ def _line_at(voltage_v: Lanes, tables: Tables) -> tuple[Lanes, Lanes]:
     lines, last = tables.ocv, OCV_SEGMENTS - 1
     empty_v, full_v = lines[0, 0], lines[last, 0] + lines[last, 1]
     position = (voltage_v - empty_v) * (VOLTAGE_SEGMENTS / (full_v - empty_v))
-    row = pick(tables.ocv_rows, segment(position, VOLTAGE_SEGMENTS), 0)
-    while True:
-        intercept_v, slope_v = pick_line(lines, row)
-        end_v = on_line(intercept_v, slope_v, (row + 1.0) * (1.0 / OCV_SEGMENTS))
-        beyond = (end_v <= voltage_v) & (row < last)
-        if not anywhere(beyond):
-            return intercept_v, slope_v
-        row += where(beyond, 1.0, 0.0)
+    row = segment(position, VOLTAGE_SEGMENTS)
+    bend_v, bend_soc, below_v, above_v = pick_patch(tables.ocv_bends, row)
+    slope_v = where(voltage_v < bend_v, below_v, above_v)
+    return bend_v - slope_v * bend_soc, slope_v

@@ -202,7 +202,7 @@ class Tables(NamedTuple):
     ocv: Array
     entropic: Array
     resistance: Array
-    ocv_rows: Array  # the other way round: from a voltage to its row in `ocv`
+    ocv_bends: Array  # the other way round, from a voltage
 
 
 class Parts(NamedTuple):

@@ -26,10 +26,17 @@ def segment_lines(grid: Array, values: Array) -> Array:
     return np.stack([(values.T[..., :-1] - slope * grid[:-1]).T, slope.T], axis=-1)
 
 
-def rows_by_voltage(ocv_v: Array) -> Array:
-    """The OCV's segment at each of an even grid of voltages, which spans it, as one column."""
+def bends_by_voltage(ocv_v: Array) -> Array:
+    """For each of an even grid of voltages, the next point at which the OCV bends.
+
+    The columns are its voltage, its SOC, and the slopes below and above it. The grid is so fine
+    that two bends share one of its steps only where the OCV is too flat to tell the SOC.
+    """
     grid_v = np.linspace(ocv_v[0], ocv_v[-1], VOLTAGE_SEGMENTS, endpoint=False)
-    return np.searchsorted(ocv_v[1:-1], grid_v, side="right")[:, None].astype(float)
+    bends = np.searchsorted(ocv_v[1:-1], grid_v, side="right") + 1
+    slopes_v = np.diff(ocv_v) * OCV_SEGMENTS
+    below, above = slopes_v[bends - 1], slopes_v.take(bends, mode="clip")
+    return np.stack([ocv_v[bends], OCV_GRID[bends], below, above], axis=1)
 
 
 def resistance_patches(resistance_ohm: Array) -> Array:

@@ -115,10 +115,8 @@ def _stacked(kind: type[Section], named: Mapping[str, Array]) -> Array:
 
 def _recent(before: Array, values: Array) -> Array:
     """After each day, the mean over about the last month."""
-    after = np.empty_like(values)
-    for day, value in enumerate(values):
-        after[day] = before = before + (value - before) / DUTY_DAYS
-    return after
+    kept = (1.0 - 1.0 / DUTY_DAYS) ** np.arange(1, len(values) + 1)[:, None]
+    return kept * (before + (values / (kept * DUTY_DAYS)).cumsum(0))
 
 
 def _latest(before: Array, values: Array, counts: Flags) -> Array:
