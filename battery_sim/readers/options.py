@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from battery_sim.support.validation import Section
 
@@ -43,3 +43,8 @@ class ReadOptions(Section):
     bad_rows: Literal["refuse", "drop"] | None = Field(
         None, description="Refuse (the default) or drop rows that are unreadable or out of order."
     )
+
+    @field_validator("column", "time_column", "grade_column", "sheet", mode="before")
+    @classmethod
+    def _numbers_name_columns(cls, name: object) -> object:
+        return str(name) if type(name) is int else name

@@ -197,3 +197,14 @@ def test_a_lone_power_of_another_name_is_read_with_a_warning(tmp_path):
     (tmp_path / "log.csv").write_text("Time [h],Load less solar [W]\n0,300\n2,300\n")
     summary = inspect(tmp_path / "log.csv", discharge="positive").summary
     assert summary["net_wh"] == 600 and "no other" in summary["warnings"][0]
+
+
+def test_a_counter_that_contradicts_a_guessed_time_unit_stops_the_reading():
+    counted = {"Current [A]": 2.0, "Capacity [Ah]": MINUTES / 30}
+    # A microcontroller's uptime in microseconds can have the size of Unix time in seconds.
+    uptime = {"Time": 1e9 + 6e7 * MINUTES, **counted}
+    with pytest.raises(InputError, match="or us and A"):
+        read(uptime)
+    assert totals(read(uptime, time_unit="us")) == approx((1800, 1.0))
+    with pytest.raises(InputError, match=r"60,000,000 times.*--time-unit"):
+        read({"Time": MINUTES, **counted, "Capacity [Ah]": MINUTES / 30e-6})

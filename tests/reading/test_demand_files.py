@@ -178,3 +178,18 @@ def test_damaged_files_are_read_or_refused(read):
         else:
             assert np.isfinite([v for v in summary.values() if isinstance(v, float)]).all()
     assert 300 < refused < 1400
+
+
+def test_a_column_by_its_number_and_a_unit_for_a_heading(read):
+    assert read(PLAIN.replace("current", "x"), column=2)["net_ah"] == approx(NET_AH)
+    assert read(PLAIN.replace("current [A]", "mAmps"))["net_ah"] == approx(NET_AH / 1000)
+
+
+def test_a_workbooks_clock_runs_through_the_leap_day_that_1900_never_had(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["Time", "Current (A)"])
+    for n in range(281):
+        book.active.append([n / 4, 1])
+        book.active.cell(n + 2, 1).number_format = "h:mm:ss"
+    book.save(tmp_path / "log.xlsx")
+    assert inspect(tmp_path / "log.xlsx").summary["net_ah"] == approx(70 * 24)

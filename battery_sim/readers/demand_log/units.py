@@ -28,6 +28,7 @@ class UnitSource(Enum):
 
     OPTION = auto()
     DATA = auto()  # the values are dates, or a cross-check shows it
+    UNIX = auto()  # the values have the size of Unix time
     HEADING = auto()
     GUESSED = auto()  # likely, from its size
     UNKNOWN = auto()  # only a cross-check or the user can tell
@@ -67,7 +68,7 @@ def time_column_unit(table: Table, clock: int, options: ReadOptions) -> ColumnUn
         return ColumnUnit(clock, stated, UnitSource.HEADING)
     known = values[~np.isnan(values)]
     if unix := times.unix_unit(known):
-        return ColumnUnit(clock, unix, UnitSource.DATA)
+        return ColumnUnit(clock, unix, UnitSource.UNIX)
     unclear = table.headings[clock].stated or not _may_be_seconds(known)
     return ColumnUnit(clock, second, UnitSource.UNKNOWN if unclear else UnitSource.GUESSED)
 
@@ -208,10 +209,12 @@ class UnitCheck:
             f"{table.label(demand.column)} and {table.label(time.column)} give."
         )
         if not pairs and UnitSource.OPTION not in (time.source, demand.source):
-            pairs = fitting(UnitSource.GUESSED, UnitSource.UNKNOWN, UnitSource.HEADING)
+            pairs = fitting(*set(UnitSource) - {UnitSource.DATA})
         if pairs:
             fits = ", or ".join(f"{first.symbol} and {second.symbol}" for first, second in pairs)
             self._ask(f"{conflict} It would fit {fits}. Give --time-unit and --unit.")
+        elif (time.is_unsure or time.source is UnitSource.UNIX) and not 0.1 < ratio < 10:
+            self._ask(f"{conflict} Give --time-unit.")
         else:
             self.guesses.append(f"{conflict} Check their units.")
 

@@ -108,37 +108,43 @@ def _percent(share: float) -> str:
 
 def _xlsx_sheets(raw: bytes, archive: zipfile.ZipFile) -> dict[str, Iterator[Row]]:
     import openpyxl
+    from openpyxl.utils.datetime import MAC_EPOCH
 
     book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
     parts = [name for name in archive.namelist() if re.fullmatch(r"xl/worksheets/.*\.xml", name)]
     formulas = None
     if any(_BARE_FORMULA.search(archive.read(name)) for name in parts):
         formulas = openpyxl.load_workbook(io.BytesIO(raw), read_only=True)
+    # Counted from 1900, days 59 and 60 are both 28 February. So days are counted from 1904, and
+    # dates are moved back afterwards, unless the workbook spells its dates out.
+    own_epoch = book.epoch
+    if not any(b' t="d"' in archive.read(name) for name in parts):
+        book.epoch = MAC_EPOCH
+    epochs = book.epoch, own_epoch
 
     def rows(title: str) -> Iterator[Row]:
         book[title].reset_dimensions()  # Some exporters state too few rows.
         if formulas is None:
-            yield from ([_xlsx_text(cell, book.epoch) for cell in row] for row in book[title].rows)
+            yield from ([_xlsx_text(cell, *epochs) for cell in row] for row in book[title].rows)
             return
         formulas[title].reset_dimensions()
         for saved, typed in zip(book[title].rows, formulas[title].rows, strict=True):
             yield [
                 UNSAVED
                 if source.data_type == "f" and cell.value is None and cell.data_type == "n"
-                else _xlsx_text(cell, book.epoch)
+                else _xlsx_text(cell, *epochs)
                 for cell, source in zip(saved, typed, strict=True)
             ]
 
     return {sheet.title: rows(sheet.title) for sheet in book.worksheets}
 
 
-def _xlsx_text(cell: "ReadOnlyCell", epoch: datetime.datetime) -> str:
+def _xlsx_text(cell: "ReadOnlyCell", read_from: datetime.datetime, epoch: datetime.datetime) -> str:
     value = cell.value
-    if isinstance(value, datetime.datetime) and value.year < epoch.year + 4:
-        from openpyxl.utils.datetime import to_excel
-
+    if isinstance(value, datetime.datetime):
         # A clock that passes 24 hours comes as a date just after the workbook's day zero.
-        value = datetime.timedelta(days=to_excel(value, epoch))
+        elapsed = value - read_from
+        value = elapsed if elapsed.days < 3 * 365 else epoch + elapsed
     if isinstance(value, datetime.timedelta):
         return f"0:00:{value.total_seconds():.6f}"
     is_percent = isinstance(value, int | float) and "%" in cell.number_format

@@ -27,11 +27,16 @@ _SPELLINGS = {
     },
     "current": {
         "A amp amps ampere amperes": 1.0,
-        "mA milliamp milliamps milliampere": 1e-3,
+        "mA mamp mamps milliamp milliamps milliampere milliamperes": 1e-3,
         "uA μa": 1e-6,
         "kA": 1e3,
     },
-    "power": {"W watt watts": 1.0, "kW kilowatt kilowatts": 1e3, "mW": 1e-3, "MW": 1e6},
+    "power": {
+        "W watt watts": 1.0,
+        "kW kwatt kwatts kilowatt kilowatts": 1e3,
+        "mW": 1e-3,
+        "MW": 1e6,
+    },
     "speed": {
         "m/s mps ms-1 m/sec meters/s meters/sec meters/second metres/s": 1.0,
         "km/h kmh kph kmph km/hr kmh-1": 1 / 3.6,
@@ -39,7 +44,7 @@ _SPELLINGS = {
         "ft/s fps": 0.3048,
         "kn knots": 1852 / 3600,
     },
-    "voltage": {"V volt volts": 1.0, "mV millivolt millivolts": 1e-3},
+    "voltage": {"V volt volts": 1.0, "mV mvolt mvolts millivolt millivolts": 1e-3},
     "capacity": {
         "Ah a.h ahr amp-hr amphour amphours amperehour amperehours": 1.0,
         "mAh ma.h mahr": 1e-3,
