@@ -1,6 +1,7 @@
 """Demand against time."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 
@@ -22,6 +23,8 @@ class Profile:
     time_s: Array
     values: Array
     grade: Array | None = None  # rise over distance driven, for speed
+    # Of a log with dates: from 1970, on the log's own clock.
+    start_s: float | None = field(default=None, kw_only=True)
 
     @property
     def duration_s(self) -> float:
@@ -47,6 +50,14 @@ class Profile:
     @cached_property
     def _areas(self) -> Array:
         return running_integral(self.time_s, self.values)
+
+
+def joined(logs: Sequence[Profile]) -> Profile:
+    """Currents or powers, one after another, from the first one's date."""
+    starts_s = np.cumsum([0.0, *(log.duration_s for log in logs)])
+    time_s = np.concatenate([log.time_s + t for log, t in zip(logs, starts_s, strict=False)])
+    values = np.concatenate([log.values for log in logs])
+    return Profile(logs[0].quantity, time_s, values, start_s=logs[0].start_s)
 
 
 def running_integral(time_s: Array, values: Array) -> Array:

@@ -15,6 +15,16 @@ class ReadOptions(Section):
     column: str | None = Field(
         None, description="Column of current, power or speed: its name, or its number from 1."
     )
+    combine: str | None = Field(
+        None,
+        description="Columns, sensors or files to add up, as in 'Load - Solar' or "
+        "'load.csv - pv.csv:Yield'.",
+    )
+    values: Literal["samples", "held", "counter"] | None = Field(
+        None,
+        description="What a row holds: one of 'samples' to join by lines, a value 'held' until the "
+        "next row (or that interval's energy), or the reading of a 'counter' of energy.",
+    )
     time_column: str | None = Field(None, description="Column of time: its name or number.")
     unit: str | None = Field(None, description="Unit of the column, such as A, mA, kW or km/h.")
     time_unit: str | None = Field(None, description="Unit of the time, such as s, ms, min or h.")
@@ -41,7 +51,7 @@ class ReadOptions(Section):
         None, description="Where the logger stopped: rest, cut the time out, or interpolate."
     )
     bad_rows: Literal["refuse", "drop"] | None = Field(
-        None, description="Refuse (the default) or drop rows that are unreadable or out of order."
+        None, description="Refuse (the default) or drop unreadable or misplaced rows, and spikes."
     )
 
     @field_validator("column", "time_column", "grade_column", "sheet", mode="before")

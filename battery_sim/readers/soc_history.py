@@ -81,7 +81,7 @@ def _by_headings(table: Table, options: ReadOptions) -> tuple[SocHistory, list[s
             f"{table.name}: needs the columns time_s, soc and temperature_c, but has "
             f"{table.listing()}."
         )
-    column, time_s, guess = read_time(table, time_columns(table, options), options)
+    column, (time_s, *_, guess) = read_time(table, time_columns(table, options), options)
     if np.isnan(time_s).any():
         raise table.row_error(column, np.isnan(time_s), "is not a time", "Correct or remove it.")
     celsius = to_celsius(*all_numbers(table, temperature, options.decimal))

@@ -8,7 +8,7 @@ from battery_sim.readers.options import ReadOptions
 from battery_sim.readers.tables.headings import Heading, symbols, unit_named
 from battery_sim.readers.tables.layout import is_missing
 from battery_sim.readers.tables.table import Table
-from battery_sim.readers.tables.times import seconds
+from battery_sim.readers.tables.times import DATE_ALONE, Times, counts_hours_of_dates, seconds
 from battery_sim.support.arrays import Array, Flags, Ints
 from battery_sim.support.errors import InputError
 from battery_sim.support.units import DAY_S
@@ -21,6 +21,7 @@ _NAMES = (
     "changed updated"
 )
 _STAMP = re.compile(r"\d{1,4}[-./]\w{1,3}[-./]\d{1,4}[ T]+\d\d?:\d\d")
+_TIME_OF_DAY = re.compile(r"\d\d?:\d\d")
 _WHOLE_TEST = "test total cumulative prog program elapsed run relative testtime runtime"
 
 
@@ -50,12 +51,23 @@ def named_time_columns(table: Table) -> list[int]:
 def time_columns(table: Table, options: ReadOptions) -> list[int]:
     if options.time_column is not None:
         return [table.find(options.time_column)]
-    if found := named_time_columns(table):
-        return found
-    # Whatever its heading, a column of dates with clocks is a time.
-    first = table.sample()[:1]
-    found = [n for row in first for n, cell in enumerate(row) if _STAMP.match(cell.strip())]
-    if len(found) != 1 or found[0] >= len(table.headings):
+    first = [cell.strip() for row in table.sample()[:1] for cell in row[: len(table.headings)]]
+    dates = [n for n, cell in enumerate(first) if DATE_ALONE.fullmatch(cell)]
+    named = named_time_columns(table)
+    if set(named) - set(dates):
+        return named
+    # Whatever its heading, a column of dates with clocks is a time, as is a clock beside a date.
+    clocks = [
+        n
+        for n, cell in enumerate(first)
+        if n - 1 in dates and (_TIME_OF_DAY.match(cell) or counts_hours_of_dates(table, n))
+    ]
+    found = clocks[:1] or [n for n, cell in enumerate(first) if _STAMP.match(cell)]
+    if named:
+        return clocks[:1] + named
+    if len(found) == 2 and marks_interval_ends(table.headings[found[1]]):
+        return found[:1]
+    if len(found) != 1:
         raise InputError(
             f"{table.name}: no column is named as time. {table.describe_headings()} "
             "Give --time-column, by name or by number."
@@ -63,22 +75,27 @@ def time_columns(table: Table, options: ReadOptions) -> list[int]:
     return found
 
 
-def read_time(table: Table, columns: list[int], options: ReadOptions) -> tuple[int, Array, str]:
-    """The first column that runs through the whole log: it, its seconds, and any guess."""
+def marks_interval_ends(heading: Heading) -> bool:
+    return heading.has("end ending ended to until stop bis ende fin tot")
+
+
+def read_time(table: Table, columns: list[int], options: ReadOptions) -> tuple[int, Times]:
+    """The first column that runs through the whole log, and its times."""
     unit = None if options.time_unit is None else unit_named(options.time_unit)
     if options.time_unit is not None and not (unit and unit.kind == "time"):
         raise InputError(f"--time-unit is '{options.time_unit}'. Give one of {symbols('time')}.")
-    tried: list[tuple[int, Array, str]] = []
-    running: list[tuple[int, Array, str]] = []
+    tried: list[tuple[int, Times]] = []
+    running: list[tuple[int, Times]] = []
     for column in columns:
         try:
-            time_s, guess = seconds(table, column, unit, options.decimal, options.date_order)
+            times = seconds(table, column, unit, options.decimal, options.date_order)
         except InputError:
             if running:
                 continue
             raise
+        time_s = times.seconds
         known = time_s[~np.isnan(time_s)]
-        tried.append((column, time_s, guess))
+        tried.append((column, times))
         if len(known) > len(time_s) / 2 and np.ptp(known) and not restarts(known):
             running.append(tried[-1])
             unread = (table[column][n] for n in np.flatnonzero(np.isnan(time_s)))

@@ -46,7 +46,8 @@ def _inspect(summary: Document, arguments: Document) -> list[str]:
         f", {number(summary[key], 5)} {unit}" for key, unit in units.items() if key in summary
     )
     length = duration(summary["duration_s"])
-    head = f"{arguments['demand']}: {summary['quantity']} over {length}{totals}."
+    since = f" from {summary['start'][:10]}" if "start" in summary else ""
+    head = f"{arguments['demand']}: {summary['quantity']} over {length}{since}{totals}."
     return [head, *summary["assumptions"]]
 
 

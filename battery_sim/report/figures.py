@@ -7,6 +7,7 @@ import pandas as pd
 
 from battery_sim.report import ageing_fit_figures, charts, life_figures, pack_fit_figures
 from battery_sim.report.charts import Figures, chart, escaped, figure_of, with_legend
+from battery_sim.report.demand_drawings import drawings
 from battery_sim.report.episode_figures import comparison, learning, synthetic
 from battery_sim.report.sweep import swept
 from battery_sim.report.tables import LABELS
@@ -70,11 +71,10 @@ def fit(result: Result) -> Figures:
 
 
 def demand(result: Result) -> Figures:
-    table = result.tables["demand"]
-    labels = {"current_a": "Current, A", "power_w": "Power, W", "speed_mps": "Speed, m/s"}
-    axes = chart("Demand as read", "Time, s", labels[table.columns[1]], 2.9)
-    axes.plot(table["time_s"], table.iloc[:, 1], color="#000000", linewidth=0.8)
-    yield "demand", figure_of(axes)
+    for name, drawing in drawings(result).items():
+        axes = chart(drawing.title, drawing.across, drawing.upward, 2.9)
+        axes.plot(drawing.x, drawing.y, color="#000000", linewidth=0.8)
+        yield name, figure_of(axes)
 
 
 def capacity_fade(result: Result) -> Figures:

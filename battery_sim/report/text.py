@@ -7,6 +7,7 @@ import textwrap
 import pandas as pd
 
 from battery_sim.report.answers import answer
+from battery_sim.report.demand_drawings import drawings, in_characters
 from battery_sim.report.tables import NAMES, main_table, verdict_table
 from battery_sim.report.verdict import Verdict, verdict_of
 from battery_sim.result import Result
@@ -23,6 +24,8 @@ def as_text(result: Result) -> str:
     parts = [_wrapped(line) for line in answer(result)]
     if (table := main_table(result, brief=True)) is not None:
         parts += ["", _table(table)]
+    if result.kind == "inspect":
+        parts += [f"\n{in_characters(drawing, WIDTH)}" for drawing in drawings(result).values()]
     return "\n".join(parts)
 
 

@@ -15,6 +15,7 @@ from battery_sim.support.units import DAY_S, YEAR_S
 ALWAYS = 1e9
 # A longer step would let a converter overshoot the differences that controllers act on.
 MOST_SOC_PER_STEP = 0.0025
+MARCH_21_S = 79 * DAY_S
 
 
 class Segment(NamedTuple):
@@ -71,9 +72,16 @@ class Calendar:
         return self.duty.day(number, self.shared, self.streams[columns])
 
 
-def ambient_on(scenario: Scenario, day: int) -> float:
+def ambient_on(scenario: Scenario, day: float, start_s: float | None = None) -> float:
+    """`start_s` is the date of day 0, from 1970. Without one, that is 21 March."""
     environment = scenario.settings.environment
-    season = math.sin(2.0 * math.pi * DAY_S / YEAR_S * day)
+    if environment.warmest_month is None:
+        season = math.sin(2.0 * math.pi * DAY_S / YEAR_S * day)
+    else:
+        date_s = (MARCH_21_S if start_s is None else start_s) + DAY_S * day
+        season = math.cos(
+            2.0 * math.pi * (date_s / YEAR_S - (environment.warmest_month - 0.5) / 12)
+        )
     return environment.ambient_c + environment.ambient_swing_k * season
 
 

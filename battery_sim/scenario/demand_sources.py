@@ -9,7 +9,7 @@ import pandas as pd
 
 from battery_sim.cells.cell import Cell
 from battery_sim.demand.profile import Profile
-from battery_sim.readers.demand_log.log import DemandReading, read_demand
+from battery_sim.readers.demand_log.reading import DemandReading, read_demand
 from battery_sim.readers.options import ReadOptions
 from battery_sim.scenario.settings import NAMED_DEMANDS, Source
 from battery_sim.support.errors import InputError, suggest

@@ -19,6 +19,7 @@ from battery_sim.scenario.demand_sources import read_source, scaled
 from battery_sim.scenario.measured_pack import measured_pack
 from battery_sim.scenario.observed_duty import noting_changes, observed_values
 from battery_sim.scenario.scenario import Scenario
+from battery_sim.scenario.seasons import replay_cautions
 from battery_sim.scenario.settings import Balancer, Settings, Source
 from battery_sim.support.arrays import Document
 from battery_sim.support.errors import InputError, suggest
@@ -131,6 +132,7 @@ def resolve(
         return profiles
 
     base = load(settings.demand.sources)
+    guesses += replay_cautions(settings, base)
     profiles = (base, *(load(p.sources) if p.sources else base for p in settings.phases))
     ageing_law = resolve_law(settings.ageing.law, folder, where)
     name = settings.name or where

@@ -93,6 +93,7 @@ class Scenario:
         for profile in itertools.chain(*self.profiles):
             for part in (profile.quantity, profile.time_s, profile.values, profile.grade):
                 digest.update(np.asarray(part).tobytes() if part is not None else b"")
+            digest.update(str(profile.start_s or "").encode())
         return digest.hexdigest()[:16]
 
     def controller(self, name: str) -> Arm:

@@ -76,6 +76,7 @@ class Limits(Section):
 class Environment(Section):
     ambient_c: Celsius = 25.0
     ambient_swing_k: float = Field(0.0, ge=0, le=40)
+    warmest_month: int | None = Field(None, ge=1, le=12)
     coolant_gradient_k: float = Field(0.0, ge=0, le=40)
 
 

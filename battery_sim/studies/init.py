@@ -8,10 +8,12 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from battery_sim.readers.cell_table import Measurements, read_pack_table
+from battery_sim.readers.demand_log.combining import parse_terms
 from battery_sim.scenario.editing import as_toml, with_introduction, with_key, without_key
 from battery_sim.scenario.loading import EXAMPLES, resolve
 from battery_sim.scenario.measured_pack import group_sizes
 from battery_sim.scenario.scenario import Scenario
+from battery_sim.scenario.seasons import month_to_set
 from battery_sim.scenario.settings import MAX_CELLS, NAMED_DEMANDS
 from battery_sim.studies.common import as_list, check_choice
 from battery_sim.support.errors import InputError, StudyWarning
@@ -63,7 +65,8 @@ def init(
     if demand or cells or series or parallel:
         text = with_introduction(text, _INTRODUCTION.format(example))
     if demand:
-        files = [d if d in NAMED_DEMANDS else _relative(d, folder) for d in as_list(demand)]
+        played = _not_combined(as_list(demand), options.get("combine"))
+        files = [d if d in NAMED_DEMANDS else _relative(d, folder) for d in played]
         sources = [{"file": file, **options} if options else file for file in files]
         text = with_key(without_key(text, "phases", "sources"), "demand", "sources", sources)
     if cells:
@@ -89,6 +92,13 @@ def init(
         warnings.warn(guess, StudyWarning, stacklevel=2)
     _warn_if_oversized(scenario, path)
     return path
+
+
+def _not_combined(files: list[str | Path], combine: object) -> list[str | Path]:
+    """A file that is a term of the first one's sum is not played after it as well."""
+    terms = parse_terms(combine, [], Path(files[0])) if isinstance(combine, str) else []
+    added = {term.file.resolve() for term in terms if term.file}
+    return files[:1] + [file for file in files[1:] if Path(file).resolve() not in added]
 
 
 def _shape(
@@ -149,6 +159,14 @@ def _checked_and_written(text: str, path: Path, own: list[str | Path]) -> Scenar
         in_place = in_place.replace(as_toml(name), as_toml(str(EXAMPLES / name)))
         text = text.replace(as_toml(name), as_toml(copy.name))
     scenario = resolve(tomllib.loads(in_place), folder, path.name)
+    if month := month_to_set(scenario.settings, scenario.profiles[0]):
+        half = "south" if month == 1 else "north"
+        why = f"{half} of the equator, as your log's solar surplus suggests"
+        text, in_place = (
+            with_key(t, "environment", "warmest_month", month, why) for t in (text, in_place)
+        )
+        scenario = resolve(tomllib.loads(in_place), folder, path.name)
+        _log.warning("Took the home to be %s. Else change environment.warmest_month.", why)
     for copy, content in copies.items():
         write_atomically(copy, content)
     write_atomically(path, text)

@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 from battery_sim import InputError, StudyWarning, init, inspect, load_scenario, simulate
-from battery_sim.readers.demand_log.log import read_demand
+from battery_sim.readers.demand_log.reading import read_demand
 
 # Half an hour at 2 A.
 MINUTES = np.arange(0.0, 31.0, 2.0)

@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 
 from battery_sim import InputError
-from battery_sim.readers.demand_log.log import read_demand
+from battery_sim.readers.demand_log.reading import read_demand
 
 TIME_UNITS = {"s": 1.0, "ms": 1e-3, "min": 60.0, "h": 3600.0}
 CURRENT_UNITS = {"A": 1.0, "mA": 1e-3}

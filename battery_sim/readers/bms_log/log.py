@@ -54,8 +54,12 @@ class PackLog:
 
 def read_pack_log(source: LogLike, options: PackLogOptions) -> PackLog:
     table = read_table(source, options.sheet)
+    if options.values is not None:
+        raise InputError(f"{table.name}: --values is not for a BMS log. Leave it out.")
     # The cells' own voltages settle the sign below, which no other column can do as well.
-    log = DemandLog(table, options.model_copy(update={"discharge": "positive"}))
+    log = DemandLog(
+        table, options.model_copy(update={"discharge": "positive", "values": "samples"})
+    )
     if log.quantity == "speed" or len(log.rows) < MIN_ROWS:
         raise InputError(
             f"{table.name}: a BMS log needs a current or power, in at least {MIN_ROWS} rows."

@@ -77,7 +77,7 @@ def starts_s(
         stamps = [_in_24_hours(stamp) for clock in clocks for stamp in clock.stamps]
         table = FrameTable(pd.DataFrame({"time": stamps}), "The logs' dates")
         firsts = np.cumsum([0] + [len(clock.stamps) for clock in clocks[:-1]])
-        starts = seconds(table, 0, None, None, date_order)[0][firsts]
+        starts = seconds(table, 0, None, None, date_order).seconds[firsts]
         if np.isnan(starts).any():
             unread = clocks[int(np.isnan(starts).argmax())].stamps[0]
             raise InputError(f"Cannot read the date '{unread}'. Write it as 2024-03-31 14:00:00.")

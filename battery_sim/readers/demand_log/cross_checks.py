@@ -1,12 +1,12 @@
 """Check the units of a log's time and demand against its dates, counters, SOC and voltage."""
 
-from copy import copy
 from typing import NamedTuple
 
 import numpy as np
 
 from battery_sim.demand.profile import running_integral
 from battery_sim.readers import timeline
+from battery_sim.readers.demand_log.flows import flow_of
 from battery_sim.readers.options import ReadOptions
 from battery_sim.readers.tables import times
 from battery_sim.readers.tables.column_names import candidate_columns
@@ -49,7 +49,7 @@ def against_dates(
     thinned = np.sort(rows[:: len(rows) // _COMPARED_ROWS + 1])
     read_s = np.full(len(table.lines), np.nan)
     read_s[rows] = time_s
-    part = copy(table)
+    part = table.view()
     part.keep(np.isin(np.arange(len(read_s)), thinned))
     for column in date_columns(table, clock):
         shown_s = _dated_seconds(part, column, options)
@@ -72,18 +72,26 @@ def _dated_seconds(table: Table, column: int, options: ReadOptions) -> Array:
     for order in (options.date_order, "day-first"):
         try:
             if times.is_dated(table, column, options.decimal):
-                return times.seconds(table, column, None, options.decimal, order)[0]
+                return times.seconds(table, column, None, options.decimal, order).seconds
         except InputError:
             continue
     return np.full(len(table.lines), np.nan)
 
 
 def against_counter(
-    table: Table, rows: Ints, time_s: Array, demand: Array, quantity: str, options: ReadOptions
+    table: Table,
+    rows: Ints,
+    time_s: Array,
+    demand: Array,
+    quantity: str,
+    flow: str,
+    options: ReadOptions,
 ) -> CrossCheck | None:
     """How far a counter moved, for each unit of the demand's integral."""
     moved = running_integral(time_s, demand)
     for column in counter_columns(table, quantity):
+        if flow and quantity == "power" and flow_of(table.headings[column]) != flow:
+            continue
         try:
             counted, unit = numbers(table, column, options.decimal)
         except InputError:

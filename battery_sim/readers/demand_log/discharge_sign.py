@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from battery_sim.demand.profile import running_integral
+from battery_sim.readers.demand_log.flows import DRAWN, flow_of, kind_of
 from battery_sim.readers.options import ReadOptions
 from battery_sim.readers.tables.column_names import candidate_columns
 from battery_sim.readers.tables.numbers import numbers
@@ -48,10 +49,17 @@ def find_discharge_sign(
     table: Table, column: int, rows: Ints, time_s: Array, values: Array, options: ReadOptions
 ) -> DischargeSign:
     """From the option, or else a state, counter, voltage or SOC column, or the demand's shape."""
+    flow = flow_of(table.headings[column])
+    # A battery's state and voltage say nothing of what passes the grid's meter.
+    at_grid = flow in ("net", "import") and kind_of(table.headings[column]) != "current"
     shown = (
-        _from_state(table, rows, values)
-        or _from_counters(table, rows, values, options)
-        or _from_voltage_or_soc(table, rows, time_s, values, options)
+        None
+        if at_grid
+        else (
+            _from_state(table, rows, values)
+            or _from_counters(table, rows, values, options)
+            or _from_voltage_or_soc(table, rows, time_s, values, options)
+        )
     )
     if shown and np.ndim(shown.sign):
         return shown
@@ -64,8 +72,12 @@ def find_discharge_sign(
         return DischargeSign(sign, f"Discharge is {options.discharge}, as told.")
     if shown:
         return shown
-    if not values.any() or (table.headings[column].has("discharge load") and values.max() > 0):
+    drawn = table.headings[column].has("discharge load") or (flow in DRAWN and values.min() >= 0)
+    if not values.any() or (drawn and values.max() > 0):
         return DischargeSign(1.0, "Discharge is positive.")
+    if at_grid:
+        reason = "Took power that the home needs as positive. Else give --discharge negative."
+        return DischargeSign(1.0, reason, True)
     if any(names <= {heading.text for heading in table.headings} for names in _BDF):
         reason = "Took discharge as negative, as the Battery Data Format has it."
         return DischargeSign(-1.0, f"{reason} Else give --discharge.", True)

@@ -2,17 +2,20 @@
 
 import re
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from battery_sim.readers import timeline
+from battery_sim.readers.demand_log.flows import flow_of, kind_of, metered_columns
 from battery_sim.readers.options import ReadOptions
 from battery_sim.readers.tables.column_names import candidate_columns, find_column
 from battery_sim.readers.tables.headings import Heading, parse_heading, unit_named
 from battery_sim.readers.tables.layout import Layout, is_value
 from battery_sim.readers.tables.numbers import numbers
 from battery_sim.readers.tables.table import Table
+from battery_sim.readers.tables.times import counts_hours_of_dates
 from battery_sim.support.arrays import Array
 from battery_sim.support.errors import InputError, suggest
 
@@ -24,6 +27,7 @@ _DEVICES = (
 )
 _IDS = "id no nr num number name index idx label"
 _SIGNALS = "entity sensor name signal pid field topic metric parameter variable channel tag key id"
+_REGISTERS = "type direction description register flow"
 _VALUES = "state value val reading wert"
 _OR_ALL = "If all rows are one battery's, give --select all."
 
@@ -59,45 +63,72 @@ def named_demand(table: Table, options: ReadOptions, fix: str) -> int | None:
     return None
 
 
-def choose_sensor(table: Table, options: ReadOptions) -> int | None:
-    """Where each row holds one sensor's name and value, keep the rows of the demand's sensor.
+class Sensors(NamedTuple):
+    """Of a table in which each row holds one sensor's name and value."""
+
+    name_column: int
+    value_column: int
+    listing: Table  # has a heading for each sensor, and no rows
+
+
+def find_sensors(table: Table) -> Sensors | None:
+    headings = table.headings
+    if any(candidate_columns(table, name) for name in DEMANDS):
+        return None
+    plain = [n for n, h in enumerate(headings) if len(h.words) == 1 and h.has(_VALUES)]
+    energies = [n for n, heading in enumerate(headings) if kind_of(heading) == "energy"]
+    others = energies or [n for n, heading in enumerate(headings) if heading.has("value")]
+    if not plain and len(others) != 1:
+        return None
+    value = (plain or others)[0]
+    names = [n for n, h in enumerate(headings) if h.has(f"{_SIGNALS} {_REGISTERS}") and n != value]
+    found = [
+        Sensors(n, value, _listing(table, n, value)) for n in names if not is_value(table[n][0])
+    ]
+    # Any other column of words names sensors only if it tells a meter's flows apart.
+    found = [
+        sensors
+        for sensors in found
+        if (plain and headings[sensors.name_column].has(_SIGNALS))
+        or len({flow_of(heading) for heading in sensors.listing.headings}) > 1
+    ]
+
+    def demands(sensors: Sensors) -> tuple[int, int]:
+        named = sum(len(candidate_columns(sensors.listing, name)) for name in DEMANDS)
+        return named, len(metered_columns(sensors.listing))
+
+    return max(found, key=demands, default=None)
+
+
+def keep_sensor(table: Table, sensors: Sensors, chosen: int | None, options: ReadOptions) -> int:
+    """Keep the rows of the `chosen` sensor, or else of the demand's.
 
     Returns the column of values, which takes that sensor's name as its heading.
     """
-    plain = (n for n, h in enumerate(table.headings) if len(h.words) == 1 and h.has(_VALUES))
-    value = next(plain, None)
-    names = [n for n, heading in enumerate(table.headings) if heading.has(_SIGNALS) and n != value]
-    if value is None or any(candidate_columns(table, name) for name in DEMANDS):
-        return None
-    names = [n for n in names if not is_value(table[n][0])]
-    if not names:
-        return None
-    listings = {n: _sensors(table, n) for n in names}
-    column = max(names, key=lambda n: sum(len(candidate_columns(listings[n], d)) for d in DEMANDS))
-    sensors = listings[column]
+    column, value, listing = sensors
     fix = (
-        "Choose the sensor with --column. Unless the file states them, give --unit and --discharge "
-        "too."
+        "Choose the sensor with --column, or add some up with --combine. Unless the file states "
+        "them, give --unit and --discharge too."
     )
     own_names = (table.headings[value].text.lower(), str(value + 1))
-    chosen: int | None
     if options.column is not None and options.column.lower() not in own_names:
-        chosen = sensors.find(options.column)
-    else:
-        chosen = 0 if len(sensors.headings) == 1 else named_demand(sensors, options, fix)
+        chosen = listing.find(options.column)
+    elif chosen is None:
+        chosen = 0 if len(listing.headings) == 1 else named_demand(listing, options, fix)
     if chosen is None:
-        raise InputError(f"{table.name}: holds rows of {sensors.listing()}. {fix}")
+        raise InputError(f"{table.name}: holds rows of {listing.listing()}. {fix}")
     codes = pd.factorize(np.array(_labels(table, column), object))[0]
     table.keep(codes == chosen)
-    table.headings[value] = sensors.headings[chosen]
+    table.headings[value] = listing.headings[chosen]
     return value
 
 
-def _sensors(table: Table, column: int) -> Table:
+def _listing(table: Table, column: int, value: int) -> Table:
     """The names in a column, as if they were the headings of a table."""
     unit_at = next((n for n, h in enumerate(table.headings) if h.has("unit units")), None)
     names = _labels(table, column)
-    units = [""] * len(names) if unit_at is None else _labels(table, unit_at)
+    shared = table.headings[value].stated if table.headings[value].unit else ""
+    units = [shared] * len(names) if unit_at is None else _labels(table, unit_at)
     stated: dict[str, set[str]] = {}
     for name, unit in zip(names, units, strict=True):
         stated.setdefault(name, set()).add(unit)
@@ -114,7 +145,7 @@ def check_one_battery(table: Table, column: int, time_s: Array, options: ReadOpt
     known_s = time_s[~np.isnan(time_s)]
     caution = ""
     for n in range(len(table.headings)):
-        if n in levels or table.headings[n].unit:
+        if n in levels or table.headings[n].unit or counts_hours_of_dates(table, n):
             continue
         if not (_names_a_device(table.headings[n]) or _is_interleaved(table, n, known_s, measured)):
             continue

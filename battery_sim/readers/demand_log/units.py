@@ -8,6 +8,7 @@ from itertools import product
 import numpy as np
 
 from battery_sim.readers.demand_log import cross_checks
+from battery_sim.readers.demand_log.flows import flow_of, kind_of
 from battery_sim.readers.demand_log.row_selection import DEMANDS
 from battery_sim.readers.options import ReadOptions
 from battery_sim.readers.tables import times
@@ -20,7 +21,13 @@ from battery_sim.support.errors import InputError
 
 # A cross-check agrees with a unit if it is within this factor of it.
 TOLERANCE = 1.15
-_USUAL = {"time": "s ms us min h d", "current": "A mA", "power": "W kW", "speed": "m/s km/h mph"}
+_USUAL = {
+    "time": "s ms us min h d",
+    "current": "A mA",
+    "power": "W kW",
+    "speed": "m/s km/h mph",
+    "energy": "Wh kWh",
+}
 
 
 class UnitSource(Enum):
@@ -59,7 +66,7 @@ def _agree(first: float, second: float) -> bool:
 
 def time_column_unit(table: Table, clock: int, options: ReadOptions) -> ColumnUnit:
     second = _usual("time")[0]
-    if times.is_clock(table, clock):
+    if times.is_clock(table, clock) or times.counts_hours_of_dates(table, clock):
         return ColumnUnit(clock, second, UnitSource.DATA)
     if told := unit_named(options.time_unit or ""):
         return ColumnUnit(clock, told, UnitSource.OPTION)
@@ -94,21 +101,23 @@ def demand_column_unit(
     table: Table, column: int, stated: Unit | None, peak: float, options: ReadOptions
 ) -> ColumnUnit:
     unit = stated if options.unit is None else unit_named(options.unit)
-    if unit and unit.kind in DEMANDS:
+    if unit and unit.kind in (*DEMANDS, "energy"):
         source = UnitSource.HEADING if options.unit is None else UnitSource.OPTION
         return ColumnUnit(column, unit, source)
     named = [name for name in DEMANDS if column in candidate_columns(table, name)]
+    if not named and (kind := kind_of(table.headings[column])):
+        named = ["power", "energy"] if kind == "unknown" else [kind]
     written = table.headings[column].stated if options.unit is None else options.unit
     if written or len(named) != 1:
         label = table.label(column)
-        cause = f"'{written}' is no unit of current, power or speed" if written else ""
-        choices = ", ".join(symbols(name) for name in named or DEMANDS)
+        cause = f"'{written}' is no unit of current, power, energy or speed" if written else ""
+        choices = ", ".join(symbols(name) for name in named or (*DEMANDS, "energy"))
         raise InputError(
             f"{table.name}: {cause or f'{label} has no unit'}. Give --unit: {choices}. Unless "
             "another column shows the sign of a current or power, give --discharge too."
         )
     # Only where the size leaves little doubt: 3000 may be mA or A, and 30 may be W or kW.
-    likely = {"current": peak <= 500, "power": 2000 <= peak <= 2e6, "speed": False}[named[0]]
+    likely = {"current": peak <= 500, "power": 2000 <= peak <= 2e6}.get(named[0], False)
     source = UnitSource.GUESSED if likely else UnitSource.UNKNOWN
     return ColumnUnit(column, _usual(named[0])[0], source)
 
@@ -128,7 +137,7 @@ class UnitCheck:
     def settle(self, counts: Array, values: Array) -> None:
         """`counts` and `values` are the time and the demand in the file's own numbers."""
         self._check_against_dates(counts)
-        if not self.questions:
+        if not self.questions and self.demand.unit.kind != "energy":
             self._check_against_counter(counts, values)
         if not self.questions:
             self._check_against_physics(counts, values)
@@ -176,8 +185,9 @@ class UnitCheck:
 
     def _check_against_counter(self, counts: Array, values: Array) -> None:
         table, time, demand = self.table, self.time, self.demand
+        flow = flow_of(table.headings[demand.column])
         check = cross_checks.against_counter(
-            table, self.rows, counts, values, demand.unit.kind, self.options
+            table, self.rows, counts, values, demand.unit.kind, flow, self.options
         )
         if check is None:
             return

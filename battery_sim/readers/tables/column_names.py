@@ -16,9 +16,9 @@ class Role(NamedTuple):
     by_unit: bool = False  # whether the unit alone is enough
 
 
-_NOT_MEASURED = "limit lim max min maximum minimum range cutoff density error flag status mode"
+NOT_MEASURED = "limit lim max min maximum minimum range cutoff density error flag status mode"
 _NOT_THE_PACK = (
-    f"{_NOT_MEASURED} aux auxiliary heater heating aircon air ac hvac fan pump "
+    f"{NOT_MEASURED} aux auxiliary heater heating aircon air ac hvac fan pump "
     "balancing motor engine "
     "wind wheel shaft step cycle time solar pv mppt grid pressure"
 )
@@ -32,7 +32,7 @@ ROLES = {
     ),
     "speed": Role(
         "speed", "speed velocity vel spd geschwindigkeit vitesse velocidad",
-        f"{_NOT_MEASURED} motor engine wind fan pump vertical", True,
+        f"{NOT_MEASURED} motor engine wind fan pump vertical", True,
     ),
     "voltage": Role(
         "voltage", "voltage volt volts u v vbat ubat ecell ewe potential spannung tension",
@@ -40,17 +40,17 @@ ROLES = {
     ),
     "temperature": Role(
         "temperature", "temperature temp temperatur tcell",
-        f"{_NOT_MEASURED} ambient chamber air coolant cabin environment oven set", True,
+        f"{NOT_MEASURED} ambient chamber air coolant cabin environment oven set", True,
     ),
-    "grade": Role("share angle", "grade slope gradient incline steigung pente", _NOT_MEASURED),
-    "elevation": Role("length", "elevation altitude alt elev height höhe", _NOT_MEASURED),
-    "soc": Role("share", "soc", _NOT_MEASURED),
+    "grade": Role("share angle", "grade slope gradient incline steigung pente", NOT_MEASURED),
+    "elevation": Role("length", "elevation altitude alt elev height höhe", NOT_MEASURED),
+    "soc": Role("share", "soc", NOT_MEASURED),
     "ocv": Role("voltage", "ocv voc uoc voltage volts v u", "", True),
     "capacity": Role(
         "capacity", "capacity cap q kapazität", "nominal rated design loss fade", True,
     ),
-    "energy": Role("energy", "energy", f"{_NOT_MEASURED} solar pv grid yield", True),
-    "distance": Role("length", "distance dist odometer odo", f"{_NOT_MEASURED} remaining"),
+    "energy": Role("energy", "energy", f"{NOT_MEASURED} solar pv grid yield", True),
+    "distance": Role("length", "distance dist odometer odo", f"{NOT_MEASURED} remaining"),
     "resistance": Role(
         "resistance", "resistance res ir dcir dcr acir acr esr r rint impedance widerstand",
         "nominal rated", True,
@@ -83,6 +83,11 @@ def best_column(table: Table, name: str, found: list[int], fix: str) -> int | No
     if len(tied) > 1:
         raise InputError(f"{table.name}: {table.listing(tied)} could each be the {name}. {fix}")
     return found[0] if found else None
+
+
+def is_plainly_named(table: Table, column: int) -> bool:
+    """Whether a column of power is called just that, with no word for whose it is."""
+    return _score(table.headings[column], ROLES["power"]) == 4
 
 
 def _score(heading: Heading, role: Role) -> int:

@@ -78,12 +78,16 @@ _ANYWHERE = re.compile(
     r"|(?<!per.)(?:ms|millis|milliseconds|secs|seconds|minutes))(?![a-z/-])",
     re.IGNORECASE,
 )
+# After these words, a last letter names one of three phases, and is not amperes or degrees.
+_PHASE = re.compile(
+    r"((?<![a-z])(?:phase|power|energy|voltage|k?wh?))[\s_.-]+[(\[]?([abc])[)\]]?$", re.IGNORECASE
+)
 
 
 def unit_named(text: str) -> Unit | None:
     text = re.sub(r"[\s·*]", "", unicodedata.normalize("NFKC", text)).strip("[](){}<>")
-    if text == "MW":
-        return Unit("power", 1e6, "MW")
+    if text in ("MW", "MWh"):
+        return Unit("power" if text == "MW" else "energy", 1e6, text)
     # A degree sign is what a wrong code page spoils most often.
     text = re.sub(r"^[^\w%/]+(?=[cf]$)|^[âo]°?(?=c$)", "", text.lower().replace("−", "-"))
     return _UNITS.get(text)
@@ -122,6 +126,9 @@ def parse_heading(text: str, unit_below: str = "") -> Heading:
     """Reads Current [A], Current(A), I/mA, current_a, cycMps and 'Speed, km per h' alike."""
     text = " ".join(text.split())[:200]
     name, stated = unicodedata.normalize("NFKC", text), unit_below.strip("[]() ")
+    if (phase := _PHASE.search(name)) and not re.search("curr|amp", name, re.IGNORECASE):
+        rest = parse_heading(name[: phase.end(1)], unit_below)
+        return rest._replace(text=text, words=(*rest.words, phase[2].lower()))
     for bracket in reversed(list(re.finditer(r"[\[({]([^\[\](){}]*)[\])}]", name))):
         if unit_named(bracket[1]) or bracket.end() == len(name):
             name = name[: bracket.start()] + name[bracket.end() :]

@@ -2,7 +2,9 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator
+from copy import copy
 from itertools import islice
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -102,6 +104,12 @@ class Table:
         self._kept = at if self._kept is None else self._kept[at]
         self.lines, self.parsed = self.lines[at], {}
         self._columns = {column: [cells[n] for n in at] for column, cells in self._columns.items()}
+
+    def view(self) -> Self:
+        """A table of the same rows, in which `keep` and new headings leave this one as it is."""
+        other = copy(self)
+        other.headings, other._columns = list(self.headings), dict(self._columns)
+        return other
 
     def is_empty(self, column: int) -> bool:
         """Whether a column holds nothing but blanks and dashes."""

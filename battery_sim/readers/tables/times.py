@@ -4,6 +4,7 @@ import re
 import warnings
 from collections.abc import Sequence
 from itertools import islice
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -25,12 +26,32 @@ _CLOCK = re.compile(
 )
 _SPACES = str.maketrans("\u00a0\u202f", "  ")
 _NUMERIC_DATE = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(\d{4}|\d\d)")
+DATE_ALONE = re.compile(r"\s*\d{1,4}([-./])\w{1,3}\1\d{2,4}( 00:00:00)?\s*")
+# The end of an interval, as in "00:00 - 00:15". Unlike a zone's offset, it differs in every row.
+_UNTIL = re.compile(r"(?<=:\d\d)\s*[-–]\s*(\S{6,10} )?\d\d?:\d\d(:\d\d)?\s*$")
+_HOUR = "hour hr hora heure ora stunde uur"
+_FIRST_DAY_S = -719163 * DAY_S  # from 1970 back to the calendar's day 0
+
+
+class Times(NamedTuple):
+    seconds: Array  # NaN where unreadable
+    origin_s: float  # add this for the file's own count, which for dates is from 1970
+    dates: Literal["local", "utc"] | None = None
+    guess: str = ""
 
 
 def is_clock(table: Table, column: int) -> bool:
     """Whether time is written with colons, and so needs no unit."""
     first = list(islice((c for c in table[column] if not is_missing(c)), 50))
     return sum(":" in cell for cell in first) > len(first) / 2
+
+
+def counts_hours_of_dates(table: Table, column: int) -> bool:
+    """Whether it numbers the hours of each day, from 0 or from 1, beside a column of dates."""
+    if not (column and table.headings[column].text.lower() in _HOUR.split()):
+        return False
+    is_whole = all(re.fullmatch(r"\s*([01]?\d|2[0-5])\s*", cell) for cell in set(table[column]))
+    return is_whole and bool(DATE_ALONE.fullmatch(table[column - 1][0]))
 
 
 def unix_unit(values: Array) -> Unit | None:
@@ -48,36 +69,56 @@ def is_dated(table: Table, column: int, decimal: str | None) -> bool:
 
 def seconds(
     table: Table, column: int, unit: Unit | None, decimal: str | None, date_order: str | None
-) -> tuple[Array, str]:
-    """Seconds from any origin, with NaN where unreadable, and what had to be assumed."""
+) -> Times:
+    if counts_hours_of_dates(table, column):
+        hours, days = (
+            numbers(table, column)[0],
+            _day_numbers(table, column, table[column - 1], date_order),
+        )
+        return Times(DAY_S * days + 3600.0 * (hours - (hours.min() > 0)), _FIRST_DAY_S, "local")
     if not is_clock(table, column):
         values, stated = numbers(table, column, decimal)
         return _in_seconds(table, column, values, unit or stated)
     cells = table[column]
+    if len({end[0] for end in map(_UNTIL.search, cells[:50]) if end}) > 2:
+        cells = [_UNTIL.sub("", cell) for cell in cells]
+    zoned = re.search(r":\d\d[.,\d]* ?(z|utc|gmt|[-+]\d\d)", cells[0], re.IGNORECASE)
+    zone: Literal["local", "utc"] = (
+        "utc" if zoned or re.search("utc|gmt", table.headings[column].text.lower()) else "local"
+    )
     if re.match(r"\s*\d{4}-\d\d-\d\d", cells[0]):
         stamps = pd.to_datetime(pd.Series(cells), format="ISO8601", errors="coerce", utc=True)
         if stamps.notna().all():
-            return (stamps - stamps.iloc[0]).dt.total_seconds().to_numpy(), ""
-    return _clock_seconds(table, column, unit, date_order), ""
+            elapsed_s = (stamps - stamps.iloc[0]).dt.total_seconds().to_numpy()
+            return Times(elapsed_s, stamps.iloc[0].timestamp(), zone)
+    time_s, dated = _clock_seconds(table, column, cells, unit, date_order)
+    return Times(time_s, _FIRST_DAY_S, zone) if dated else Times(time_s, 0.0)
 
 
-def _in_seconds(table: Table, column: int, values: Array, unit: Unit | None) -> tuple[Array, str]:
+def _in_seconds(table: Table, column: int, values: Array, unit: Unit | None) -> Times:
     known, label = values[~np.isnan(values)], table.label(column)
     if len(known) < 2:
-        return values, ""
+        return Times(values, 0.0)
+    unix = unix_unit(known)
     if unit and unit.kind == "time":
-        return (values - known[0]) * unit.factor, ""
-    if unit := unix_unit(known):
-        return (values - known[0]) * unit.factor, f"Took {label} as Unix time in {unit.symbol}."
-    return values - known[0], f"{label} has no unit: took s. Else give --time-unit."
+        factor, guess = unit.factor, ""
+    elif unix:
+        factor, guess = unix.factor, f"Took {label} as Unix time in {unix.symbol}."
+    else:
+        factor, guess = 1.0, f"{label} has no unit: took s. Else give --time-unit."
+    dated = unix is not None and unix.factor == factor
+    return Times((values - known[0]) * factor, known[0] * factor, "utc" if dated else None, guess)
 
 
-def _clock_seconds(table: Table, column: int, unit: Unit | None, date_order: str | None) -> Array:
-    found = [_CLOCK.fullmatch(cell[:80].translate(_SPACES)) for cell in table[column]]
+def _clock_seconds(
+    table: Table, column: int, cells: list[str], unit: Unit | None, date_order: str | None
+) -> tuple[Array, bool]:
+    """The seconds, and whether they count from the calendar's first day."""
+    found = [_CLOCK.fullmatch(cell[:80].translate(_SPACES)) for cell in cells]
     read = np.array([match is not None for match in found])
     result = np.full(len(found), np.nan)
     if not read.any():
-        return result
+        return result, False
     rows = [match.groups("") for match in found if match]
     dates, days, a, b, c, fraction, half, zone = zip(*rows, strict=True)
 
@@ -89,14 +130,19 @@ def _clock_seconds(table: Table, column: int, unit: Unit | None, date_order: str
         afternoon = np.array([text[:1] in ("p", "P") for text in half])
         hours = hours % 12 + 12 * afternoon
     clock_s = 3600.0 * hours + 60.0 * value(b) + value(c) + value(fraction)
-    if not (all(c) or any(dates) or any(half)):
+    # Meters stamp a day's last interval 24:00.
+    of_day = not any(dates) and clock_s.max() <= DAY_S
+    apart = _date_column(table, column) if of_day else None
+    # Beside a date, 00:15 is a quarter past midnight, unless there is a sign of seconds.
+    in_hours = apart is not None and not (unit or any(fraction) or any(c))
+    if not (all(c) or any(dates) or any(half) or in_hours):
         short = np.array([not text for text in c])
         if _minutes_first(table, column, unit, any(fraction) or any(c)):
             clock_s[short] = (60.0 * hours + value(b) + value(fraction))[short]
     if any(zone):
         offsets = {z: int(z[0] + "60") * (60 * int(z[1:3]) + int(z[-2:])) for z in set(zone) if z}
         clock_s -= np.array([offsets.get(text, 0) for text in zone])
-    if not any(dates) and (apart := _date_column(table, column)) is not None and hours.max() < 24:
+    if apart is not None:
         dates = tuple(np.array(table[apart], object)[read])
     if any(dates):
         clock_s += DAY_S * _day_numbers(table, column, dates, date_order)
@@ -106,7 +152,7 @@ def _clock_seconds(table: Table, column: int, unit: Unit | None, date_order: str
             midnight = (clock_s[:-1] > DAY_S - 3600) & (clock_s[1:] < 3600) & (clock_s[0] > 60)
             clock_s[1:] += DAY_S * midnight.cumsum()
     result[read] = clock_s
-    return result
+    return result, any(dates)
 
 
 def _minutes_first(table: Table, column: int, unit: Unit | None, has_seconds: bool) -> bool:
@@ -124,10 +170,13 @@ def _minutes_first(table: Table, column: int, unit: Unit | None, has_seconds: bo
 
 
 def _date_column(table: Table, clock: int) -> int | None:
-    """A column of dates alone, beside the clock's."""
-    for column in (clock - 1, clock + 1):
-        dated = 0 <= column < len(table.headings) and table.headings[column].has("date datum")
-        if dated and not re.search(":(?!00)|[1-9].?:", table[column][0]):
+    """A column of dates alone, near the clock's."""
+    for column in (clock - 1, clock + 1, clock - 2):
+        if not 0 <= column < len(table.headings):
+            continue
+        first = table[column][0]
+        named = abs(column - clock) == 1 and table.headings[column].has("date datum")
+        if DATE_ALONE.fullmatch(first) or (named and not re.search(":(?!00)|[1-9].?:", first)):
             return column
     return None
 

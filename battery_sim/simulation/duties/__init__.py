@@ -41,7 +41,7 @@ def days_fingerprint(scenario: Scenario) -> str:
     ]
     digest = hashlib.sha256(repr(described).encode())
     for log in scenario.profiles[0]:
-        for part in (log.quantity, log.time_s, log.values, log.grade):
+        for part in (log.quantity, log.time_s, log.values, log.grade, log.start_s):
             digest.update(np.asarray(part).tobytes() if part is not None else b"")
     return digest.hexdigest()[:16]
 

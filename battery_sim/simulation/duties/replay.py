@@ -6,7 +6,7 @@ import numpy as np
 
 from battery_sim.demand import episodes
 from battery_sim.demand.episodes import Keys
-from battery_sim.demand.profile import Profile
+from battery_sim.demand.profile import joined
 from battery_sim.scenario.days import (
     Day,
     Segment,
@@ -17,6 +17,7 @@ from battery_sim.scenario.days import (
     unused_keys,
 )
 from battery_sim.scenario.scenario import Scenario
+from battery_sim.scenario.seasons import has_seasons
 from battery_sim.support.errors import InputError
 from battery_sim.support.units import DAY_S
 
@@ -39,9 +40,7 @@ class Replay:
                 f"{scenario.name}: the duty replay has no charger, so it needs a log of current or "
                 'power that also charges the pack. For trips, set life.duty = "commute".'
             )
-        starts_s = np.cumsum([0.0, *(log.duration_s for log in logs)])
-        time_s = np.concatenate([log.time_s + t for log, t in zip(logs, starts_s, strict=False)])
-        self._log = Profile(logs[0].quantity, time_s, np.concatenate([log.values for log in logs]))
+        self._log = joined(logs)
         # A slow log needs no short steps.
         slow_s = min(self._log.sample_s / 10.0, idle_step_s(scenario))
         self._steps = math.ceil(DAY_S / max(scenario.settings.demand.step_s, slow_s))
@@ -71,6 +70,7 @@ class Replay:
         keys = episodes.episode_keys(streams, number * rounds + np.arange(rounds)[:, None])
         is_power = log.quantity == "power"
         segment = Segment("load", step_s, demand[:, None], is_power, keys, round_steps)
-        return Day(
-            [segment._replace(max_pack_v=self._inverter_v)], ambient_on(self.scenario, number)
-        )
+        # The weather starts again with a log that has seasons, so that the two never part.
+        dated = has_seasons(log) and self.scenario.settings.environment.warmest_month
+        ambient_c = ambient_on(self.scenario, time_s[0] / DAY_S if dated else number, log.start_s)
+        return Day([segment._replace(max_pack_v=self._inverter_v)], ambient_c)
