@@ -6,6 +6,7 @@ from battery_sim.support.arrays import Document
 
 CONTACT_KEY = "Contact resistance [Ohm]"
 ELECTRODES = ("Negative electrode", "Positive electrode")
+_WAYS = ("lithiation", "delithiation")
 # With no loss in the electrolyte or the solid, the SPMe is the SPM, whatever the pores are like.
 _PORES = {"Porosity": 0.3, "Transport efficiency": 0.3}
 _LOSSLESS_SOLID = {"Conductivity [S.m-1]": 1e6}
@@ -37,6 +38,27 @@ def with_electrolyte(document: Document) -> Document:
     return document
 
 
+def _has_branch(document: Document, electrode: str) -> bool:
+    """Whether it has a potential for one direction: by the standard's name, or by PyBaMM's."""
+    own, extras = (_section(document, "Parameterisation", n) for n in (electrode, "User-defined"))
+    standard = any(f"OCP ({way}) [V]" in own for way in _WAYS)
+    return standard or any(key in extras for key in branch_keys(electrode))
+
+
+def electrodes_with_only_branches(document: Document) -> list[str]:
+    """Those whose "OCP [V]" is a mere number, which stands in for the branches beside it."""
+    return [
+        name
+        for name in ELECTRODES
+        if _has_branch(document, name)
+        and isinstance(_section(document, "Parameterisation", name).get("OCP [V]"), int | float)
+    ]
+
+
+def branch_keys(electrode: str) -> list[str]:
+    return [f"{electrode} {way} OCP [V]" for way in _WAYS]
+
+
 def bpx_cautions(document: Document) -> list[str]:
     cautions = []
     parts = _section(document, "Parameterisation")
@@ -50,13 +72,17 @@ def bpx_cautions(document: Document) -> list[str]:
             "its Degradation is not applied, so the cell is as new. For an aged cell, set "
             "cell.capacity_ah, or give each cell's capacity under [pack]."
         )
-    branches = {"OCP (lithiation) [V]", "OCP (delithiation) [V]"}
-    if any(branches & _section(parts, name).keys() for name in ELECTRODES):
-        cautions.append("its hysteresis is not modelled. The OCV comes from 'OCP [V]' alone.")
+    if any(_has_branch(document, name) for name in ELECTRODES):
+        only_branches = electrodes_with_only_branches(document)
+        taken = "is the mean of its branches" if only_branches else "comes from 'OCP [V]' alone"
+        cautions.append(
+            f"its hysteresis is not applied, and the OCV {taken}. To add it, set cell.hysteresis_v."
+        )
+    named = {"description", *(key for name in ELECTRODES for key in branch_keys(name))}
     extras = [
         key
         for key, value in _section(parts, "User-defined").items()
-        if key != "description" and not (key == CONTACT_KEY and isinstance(value, int | float))
+        if key not in named and not (key == CONTACT_KEY and isinstance(value, int | float))
     ]
     if extras:
         cautions.append(

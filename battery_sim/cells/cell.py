@@ -6,14 +6,16 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import Field, model_validator
 
+from battery_sim.physics.hysteresis import USUAL_SWING_SOC
 from battery_sim.support.validation import Celsius, Fraction, Section
 
 Ohms = Annotated[float, Field(ge=1e-6, le=1e3)]
 Volts = Annotated[float, Field(gt=0, le=20)]
+HalfGap = Annotated[float, Field(ge=0, le=1)]
 
 
 class Cell(Section):
-    """A Rint cell with an optional RC pair. Tables are linear inside and flat outside."""
+    """A Rint cell, with optional RC pair and hysteresis. Tables are linear inside, flat outside."""
 
     name: str = "cell"
     origin: str = ""
@@ -34,6 +36,9 @@ class Cell(Section):
     # At half charge and 25 °C. Elsewhere it varies in proportion to resistance_ohm.
     rc_resistance_ohm: float = Field(0.0, ge=0, le=1e3)
     rc_time_constant_s: float = Field(30.0, ge=1e-3, le=1e6)
+    # How far each branch lies from ocv_v: one number, or a value at each ocv_soc.
+    hysteresis_v: HalfGap | list[HalfGap] = 0.0
+    hysteresis_swing_soc: float = Field(USUAL_SWING_SOC, ge=0.005, le=1)
 
     @model_validator(mode="after")
     def _check_tables(self) -> Self:
@@ -42,15 +47,17 @@ class Cell(Section):
                 raise ValueError(f"{key} must rise from each value to the next. Sort it.")
         if self.ocv_soc[0] != 0 or self.ocv_soc[-1] != 1:
             raise ValueError("ocv_soc must start at 0 and end at 1. Add the missing end.")
-        for key in ("ocv_v", "entropic_v_per_k"):
+        for key in ("ocv_v", "entropic_v_per_k", "hysteresis_v"):
             values = getattr(self, key)
-            if values is not None and len(values) != len(self.ocv_soc):
+            if isinstance(values, list) and len(values) != len(self.ocv_soc):
                 raise ValueError(
                     f"{key} has {len(values)} values and ocv_soc has {len(self.ocv_soc)}. "
                     "Give one for each."
                 )
         if np.any(np.diff(self.ocv_v) < 0) or self.ocv_v[0] == self.ocv_v[-1]:
             raise ValueError("ocv_v must rise with SOC. List it from empty to full.")
+        if self.hysteresis_swing_soc != USUAL_SWING_SOC and not self.hysteresis_v:
+            raise ValueError("hysteresis_swing_soc needs hysteresis_v. Add it, or drop the swing.")
         rows, columns = len(self.resistance_temperature_c), len(self.resistance_soc)
         table = self.resistance_ohm
         if isinstance(table, list) and [len(row) for row in table] != [columns] * rows:
@@ -79,6 +86,11 @@ class Cell(Section):
     @property
     def rc_ratio(self) -> float:
         return self.rc_resistance_ohm / self.rated_ohm
+
+    @property
+    def half_gap_v(self) -> NDArray[np.float64]:
+        """The hysteresis at each ocv_soc."""
+        return np.broadcast_to(self.hysteresis_v, len(self.ocv_soc))
 
     def resistance_grid_ohm(self, temperature_c: ArrayLike, soc: ArrayLike) -> NDArray[np.float64]:
         """Resistance with a row for each temperature and a column for each SOC."""

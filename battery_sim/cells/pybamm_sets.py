@@ -2,20 +2,27 @@
 
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-from battery_sim.cells.bpx_contents import model_of, with_electrolyte
+from battery_sim.cells.bpx_contents import (
+    branch_keys,
+    electrodes_with_only_branches,
+    model_of,
+    with_electrolyte,
+)
 from battery_sim.cells.source_names import PYBAMM_PREFIX
 from battery_sim.readers import bpx_file
 from battery_sim.support.arrays import Document
 from battery_sim.support.errors import InputError, suggest
 
 if TYPE_CHECKING:
-    from pybamm import ParameterValues
+    from pybamm import ParameterValues, Symbol
+
+    Potential = Callable[[Symbol], Symbol]
 
 _INSTEAD = "Choose another source, or describe the cell with ocv_file and datasheet keys."
 
@@ -49,7 +56,14 @@ def bpx_set(document: Document, path: Path | str) -> "ParameterValues":
         fix = "It is a partial file, and a whole cell is needed. Add the missing parts."
     with quietly(f"{path}: not a usable BPX file", fix), bpx_file.scratch_folder():
         parameters = import_pybamm().ParameterValues.create_from_bpx_obj(safe)
+        for electrode in electrodes_with_only_branches(document):
+            branches = [parameters[key] for key in branch_keys(electrode)]
+            parameters[f"{electrode} OCP [V]"] = _mean_of(*branches)
     return _checked_for_spme(parameters, path)
+
+
+def _mean_of(first: "Potential", second: "Potential") -> "Potential":
+    return lambda sto: (first(sto) + second(sto)) / 2
 
 
 def _checked_for_spme(parameters: "ParameterValues", where: object) -> "ParameterValues":

@@ -46,7 +46,14 @@ _OCV = ("ocv_soc", "ocv_v")
 _RESISTANCE = ("resistance_ohm", "resistance_soc", "resistance_temperature_c")
 # Replacing any part of a table makes the rest of it stale, and whatever was read off it.
 _STALE = {
-    _OCV: (*_OCV, "entropic_v_per_k", "min_voltage_v", "max_voltage_v"),
+    _OCV: (
+        *_OCV,
+        "entropic_v_per_k",
+        "hysteresis_v",
+        "hysteresis_swing_soc",
+        "min_voltage_v",
+        "max_voltage_v",
+    ),
     _RESISTANCE: _RESISTANCE,
 }
 _HOW_TO_FIND = {

@@ -112,6 +112,8 @@ class Batch:
         if self.scenario.settings.sensors.ocv_error_v:
             shape = packs.ocv_error_v, packs.ocv_error_waves, packs.ocv_error_phase
             ocv_v += sensors.ocv_error_v(cells.soc, *shape)  # type: ignore[arg-type]
+        if self.scenario.cell.hysteresis_v:  # It outlasts any rest.
+            ocv_v += self.effects.state()["hysteresis_v"]
         cells.measured_v = ocv_v + packs.voltage_error_v
         cells.measured_c = cells.temperature_c + self.packs.temperature_error_k
         cells.transfer_a = cells.bleed_a = pack.measured_a = ZERO

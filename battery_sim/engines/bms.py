@@ -1,7 +1,7 @@
 """The BMS's part of a step: measure the load, keep time, and correct the count after a rest."""
 
 from battery_sim.engines.circuits.terminals import source_voltage_v
-from battery_sim.engines.effect_calls import AFTER_REST, call_effects
+from battery_sim.engines.effect_calls import AFTER_REST, BEFORE_REST, call_effects
 from battery_sim.engines.jit.records import pick, view, width
 from battery_sim.engines.jit.vectors import anywhere
 from battery_sim.engines.state import Cells, Model, PackState, Tables
@@ -58,6 +58,7 @@ def correct_after_rest(
         any_due |= anywhere(view(packs, j).rested_s >= model.rest_s)
     if not any_due:
         return
+    call_effects(effects[BEFORE_REST], cells, packs, lanes)
     for j in range(0, lanes, width(packs)):
         pack = view(packs, j)
         due = pack.rested_s >= model.rest_s
@@ -65,7 +66,7 @@ def correct_after_rest(
         total_soc = least_soc = 0.0 * pack.rested_s
         for record in cells:
             cell = view(record, j)
-            rest_v = source_voltage_v(cell) + cell.voltage_error_v
+            rest_v = source_voltage_v(cell) + cell.voltage_error_v + cell.expected_drop_v
             soc = sensors.soc_at_rest(rest_v, *_line_at(rest_v, tables))
             cell.rest_soc = where(due, soc, sensors.UNKNOWN_SOC)
             total_soc, least_soc = total_soc + soc, min(least_soc, cell.rest_soc)

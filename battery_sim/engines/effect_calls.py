@@ -20,7 +20,7 @@ from battery_sim.scenario.scenario import Scenario
 from battery_sim.support.arrays import Array, Ints
 from battery_sim.support.compiling import Compiled, c_function, inline
 
-STEP, AFTER_REST = range(2)
+STEP, AFTER_REST, BEFORE_REST = HOOKS = range(3)
 
 
 def effect_fields() -> list[str]:
@@ -39,7 +39,7 @@ def call_effects(calls: Ints, cells: Cells, pack: PackState[Array], lanes: int) 
 
 
 def _hooks(effect: Effect) -> tuple[Callable[..., None] | None, ...]:
-    return effect.step, effect.after_rest
+    return effect.step, effect.after_rest, effect.before_rest
 
 
 @cache
@@ -65,6 +65,12 @@ def _compile(effect: Effect, hook: int, constants: np.dtype, precision: type) ->
     return c_function(apply, name, signature, cached=step.__module__.startswith("battery_sim."))
 
 
+def _constants_record(given: tuple[float | Array, ...], precision: type) -> np.dtype:
+    """Tables have the precision of the lanes that pick from them."""
+    kinds = [(precision, np.shape(value)) if np.ndim(value) else np.float64 for value in given]
+    return np.dtype(list(zip(getattr(given, "_fields", ()), kinds, strict=True)))
+
+
 class BatchEffects:
     """The state and the constants of those effects that a scenario has."""
 
@@ -72,13 +78,13 @@ class BatchEffects:
         self._scenario, self._blocks = scenario, blocks
         self._effects: list[tuple[Effect, object, np.ndarray]] = []
         # For each block and hook, what `call_effects` takes.
-        self.calls = np.zeros((blocks.count, 2, len(EFFECTS) + 1, 3), np.int64)
+        self.calls = np.zeros((blocks.count, len(HOOKS), len(EFFECTS) + 1, 3), np.int64)
         for effect in EFFECTS:
-            names = getattr(effect.constants(scenario, 1.0), "_fields", None)
-            if names is None or (long_steps and not effect.in_long_steps):
+            given = effect.constants(scenario, 1.0)
+            if given is None or (long_steps and not effect.in_long_steps):
                 continue
             records = blocks.new_records(effect.state)
-            constants = np.zeros(1, [(name, np.float64) for name in names])
+            constants = np.zeros(1, _constants_record(given, blocks.precision))
             for hook in (hook for hook, function in enumerate(_hooks(effect)) if function):
                 function = _compile(effect, hook, constants.dtype, blocks.precision).address
                 row = np.count_nonzero(self.calls[0, hook, :, 0])

@@ -95,6 +95,7 @@ class CellState(CellTally[T]):
     drawn_a: T
     returned_a: T
     extra_heat_w: T
+    expected_drop_v: T  # the part of `effects_v` that the BMS allows for at rest
     rest_soc: T  # what the voltage says, where a rest has just ended its wait; else UNKNOWN_SOC
     # Sums of |I|, I² and |I|·T that the throughput law has yet to see.
     moved_a: T

@@ -8,10 +8,12 @@ import pandas as pd
 
 from battery_sim.readers.demand_log.log import DemandLog
 from battery_sim.readers.formats import read_table
+from battery_sim.readers.ocv_table import OcvBranches, find_branches
 from battery_sim.readers.options import ReadOptions
 from battery_sim.readers.tables.column_names import candidate_columns
 from battery_sim.readers.tables.headings import to_base_unit, to_celsius
 from battery_sim.readers.tables.numbers import numbers
+from battery_sim.readers.tables.table import Table
 from battery_sim.readers.timeline import interpolate_missing
 from battery_sim.support.arrays import Array
 from battery_sim.support.errors import InputError
@@ -31,7 +33,17 @@ class CellTest:
 
 def read_cell_test(source: str | Path | pd.DataFrame, **given: object) -> CellTest:
     options = validate(ReadOptions, given, "fit")
+    return _as_test(read_table(source, options.sheet), options)
+
+
+def read_slow_test(source: str | Path | pd.DataFrame, **given: object) -> CellTest | OcvBranches:
+    """A log, or a table of the two branches that were read off one."""
+    options = validate(ReadOptions, given, "fit")
     table = read_table(source, options.sheet)
+    return find_branches(table) or _as_test(table, options)
+
+
+def _as_test(table: Table, options: ReadOptions) -> CellTest:
     log = DemandLog(table, options)
     if log.quantity != "current" or not candidate_columns(table, "voltage"):
         raise InputError(

@@ -1,14 +1,46 @@
 """Points of an OCV curve, from a table of SOC and voltage."""
 
 from pathlib import Path
+from typing import NamedTuple
 
+import numpy as np
+
+from battery_sim.readers.demand_log.flows import BATTERY_PAIR, flow_of
 from battery_sim.readers.formats import read_table
-from battery_sim.readers.tables.column_names import find_column
+from battery_sim.readers.tables.column_names import candidate_columns, find_column
 from battery_sim.readers.tables.numbers import all_numbers, soc_fractions
+from battery_sim.readers.tables.table import Table
 from battery_sim.support.arrays import Array
 from battery_sim.support.errors import InputError
 
 MAX_MISSING_SOC = 0.1
+
+
+class OcvBranches(NamedTuple):
+    """The OCV on the way down, and on the way up."""
+
+    name: str
+    soc: Array
+    discharge_v: Array
+    charge_v: Array
+
+
+def find_branches(table: Table) -> OcvBranches | None:
+    """None unless the table has a SOC, and a voltage for each direction."""
+    voltages = candidate_columns(table, "ocv")
+    down, up = (
+        [n for n in voltages if flow_of(table.headings[n]) == flow] for flow in BATTERY_PAIR
+    )
+    if not (len(down) == len(up) == 1) or candidate_columns(table, "current"):
+        return None
+    if (soc_at := find_column(table, "soc", "Keep one.")) is None:
+        return None
+    soc, discharge_v, charge_v = _soc(table, soc_at), _volts(table, *down), _volts(table, *up)
+    if np.median(charge_v - discharge_v) <= 0:
+        raise InputError(
+            f"{table.name}: {table.label(*up)} should lie above {table.label(*down)}. Swap them."
+        )
+    return OcvBranches(table.name, soc, discharge_v, charge_v)
 
 
 def read_ocv_table(path: Path) -> tuple[Array, Array, str]:
@@ -19,10 +51,19 @@ def read_ocv_table(path: Path) -> tuple[Array, Array, str]:
     ocv_at = named[0] if len(named) == 1 else find_column(table, "ocv", "Keep one.")
     if soc_at is None or ocv_at is None:
         raise InputError(f"{path}: needs columns named SOC and OCV, but has {table.listing()}.")
-    soc, (volts, unit) = soc_fractions(table, soc_at), all_numbers(table, ocv_at)
-    volts = volts * (unit.factor if unit else 1e-3 if volts.min() > 500 else 1.0)
+    return _soc(table, soc_at), _volts(table, ocv_at), table.label(ocv_at)
+
+
+def _volts(table: Table, column: int) -> Array:
+    volts, unit = all_numbers(table, column)
+    return volts * (unit.factor if unit else 1e-3 if volts.min() > 500 else 1.0)
+
+
+def _soc(table: Table, column: int) -> Array:
+    soc = soc_fractions(table, column)
     if soc.min() > MAX_MISSING_SOC or soc.max() < 1 - MAX_MISSING_SOC:
         raise InputError(
-            f"{path}: covers SOC {soc.min():.3g} to {soc.max():.3g}. Give it from empty to full."
+            f"{table.name}: covers SOC {soc.min():.3g} to {soc.max():.3g}. "
+            "Give it from empty to full."
         )
-    return soc, volts, table.label(ocv_at)
+    return soc

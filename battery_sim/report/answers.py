@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from battery_sim.report import ageing_fit, episodes, life, pack_fit, sweep
 from battery_sim.report.words import duration, number
 from battery_sim.result import Result
@@ -52,8 +54,16 @@ def _inspect(summary: Document, arguments: Document) -> list[str]:
 
 
 def _fit(summary: Document, _: Document) -> list[str]:
+    cell = summary["cell"]
+    lines = [f"Fitted a cell of {number(cell['capacity_ah'], 4)} Ah."]
+    if "hysteresis_v" in cell:
+        gap_mv = 2000 * np.interp(0.5, cell["ocv_soc"], cell["hysteresis_v"])
+        lines.append(
+            f"Half full, it rests {gap_mv:.0f} mV higher after a charge than after a discharge. "
+            f"It takes {100 * cell['hysteresis_swing_soc']:.0f} points of SOC to change over."
+        )
     return [
-        f"Fitted a cell of {number(summary['cell']['capacity_ah'], 4)} Ah.",
+        *lines,
         *(
             f"At {round(at['temperature_c'])} °C and half charge, its series resistance is "
             f"{1000 * at['resistance_ohm']:.2f} mΩ."

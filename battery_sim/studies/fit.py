@@ -11,7 +11,7 @@ from battery_sim.cells.cell import Cell
 from battery_sim.fitting.cell.fit import fit_cell, is_untested, listed_c
 from battery_sim.fitting.cell.measurements import STEP_S, Resampled, resample, starting_soc_of
 from battery_sim.fitting.cell.temperature_fit import working_temperature_c
-from battery_sim.readers.cell_test import CellTest, read_cell_test
+from battery_sim.readers.cell_test import CellTest, read_cell_test, read_slow_test
 from battery_sim.result import Result
 from battery_sim.scenario.loading import load_scenario
 from battery_sim.simulation.single_run import follow
@@ -34,6 +34,7 @@ def fit(
     *more: TestLike,
     check: TestLike | None = None,
     rc: bool = False,
+    hysteresis: bool = False,
     out: Folder = None,
     **options: object,
 ) -> Result:
@@ -41,6 +42,8 @@ def fit(
 
     Dynamic tests at several temperatures show how resistance changes with temperature.
     `check` is another test, which is predicted but not fitted. `rc` adds an RC pair.
+    `hysteresis` needs a slow charge in the slow test too. A table of SOC, discharge voltage and
+    charge voltage may stand for that test, and always gives hysteresis.
     `options` say how to read the files, as for a demand file.
     """
     check_folder(out)
@@ -48,17 +51,19 @@ def fit(
     dynamics = {"dynamic" if n == 1 else f"dynamic_{n}": test for n, test in numbered}
     if not dynamics:
         raise InputError("fit needs a dynamic test. Give a drive cycle or a pulse test.")
-    given = {"slow": slow} | dynamics | ({} if check is None else {"check": check})
-    tests = {role: read_cell_test(test, **options) for role, test in given.items()}
+    given = dynamics | ({} if check is None else {"check": check})
+    first = read_slow_test(slow, **options)
+    tests = {"slow": first} if isinstance(first, CellTest) else {}
+    tests |= {role: read_cell_test(test, **options) for role, test in given.items()}
     used = [tests[role] for role in dynamics]
-    fitted = fit_cell(tests["slow"], used, rc)
+    fitted = fit_cell(first, used, rc, hysteresis)
     guesses = [guess for test in tests.values() for guess in test.guesses]
     cell, cautions = fitted.cell, [*guesses, *fitted.cautions]
     if check is not None:
         cautions += _check_cautions(tests["check"], used, fitted.tested_c)
 
     scores, tables = {}, []
-    for role in [role for role in tests if role != "slow"]:
+    for role in given:
         scores[role], table, doubts = compare(cell, tests[role])
         table.insert(0, "test", role)
         tables.append(table.iloc[:: -(-len(table) // MAX_ROWS)])
@@ -67,7 +72,10 @@ def fit(
     result = finish(
         "fit",
         None,
-        {role: test.name for role, test in tests.items()} | {"rc": rc} | options,
+        {"slow": first.name}
+        | {role: test.name for role, test in tests.items()}
+        | {"rc": rc, "hysteresis": hysteresis}
+        | options,
         {
             "cell": values,
             "resistance_ohm": cell.rated_ohm,

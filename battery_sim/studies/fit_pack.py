@@ -68,6 +68,8 @@ def fit_pack(
     every = [*fitted, checked] if checked else fitted
     cautions = _compare_logs(every) + [caution for log in every for caution in log.cautions]
     given = None if cell is None else resolve_cell({"source": str(cell)}, Path.cwd(), "--cell")
+    if given and given.hysteresis_v:
+        cautions.append("The pack's fit has no hysteresis, and takes only the mean OCV of --cell.")
 
     pack = fit_logs(fitted, _starts_s(fitted, reading), given, capacity_ah)
     duty = choose_duty(fitted, float(pack.capacity_ah.value.min()))

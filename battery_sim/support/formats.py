@@ -24,9 +24,14 @@ def _life_state_3(body: Document) -> Document:
     return body
 
 
+def _cell_2(body: Document) -> Document:
+    """Version 2 adds hysteresis, which may be left out."""
+    return body
+
+
 MIGRATIONS: dict[str, list[Migration]] = {
     "scenario": [],
-    "cell": [],
+    "cell": [_cell_2],
     "policy": [],
     "law": [],
     "result": [],

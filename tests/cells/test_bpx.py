@@ -225,3 +225,22 @@ def test_the_pybamm_engine_needs_no_file_and_follows_the_scenario(tmp_path):
     assert summary["cells"]["voltage_v"][0] == pytest.approx(3.7 - 1 / 360 - 2.8 * ohm, abs=0.002)
     with pytest.raises(InputError, match=r"cell\.resistance_ohm: the PyBaMM engine"):
         simulate({"cell": {"resistance_ohm": 0.1}}, demand=pulse, engine="pybamm")
+
+
+def test_branches_beside_a_placeholder_give_their_mean(tmp_path):
+    document = toy()
+    parts = document["Parameterisation"]
+    parts["Negative electrode"]["OCP [V]"] = 0
+    parts["User-defined"] = {
+        "Negative electrode lithiation OCP [V]": "0.305 - x / 4",
+        "Negative electrode delithiation OCP [V]": {"x": [1, 0], "y": [0.095, 0.345]},
+    }
+    loaded = load(tmp_path, document)
+    assert loaded.cell.ocv_v == pytest.approx(3.2 + np.array(loaded.cell.ocv_soc), abs=1e-4)
+    assert loaded.cell.capacity_ah == pytest.approx(
+        load(tmp_path, toy()).cell.capacity_ah, rel=1e-4
+    )
+    assert len(loaded.cautions) == 1 and "mean of its branches" in loaded.cautions[0]
+    del parts["User-defined"]["Negative electrode lithiation OCP [V]"]
+    with pytest.raises(InputError, match=r"lacks .*Negative electrode lithiation OCP"):
+        load(tmp_path, document)

@@ -118,3 +118,45 @@ def test_a_measured_cell_is_predicted_in_the_cold(samples):
 def test_an_rc_pair_from_a_measured_pulse_test_beats_rint(samples):
     rint, rc = (hg2_error_mv(samples, ["HPPC_25C"], "US06_25C", rc) for rc in (False, True))
     assert rc < min(rint, 50)
+
+
+def with_hysteresis(test, half_gap_v=0.02, swing_soc=0.1):
+    """The same test from full, on a cell whose OCV has a backlash, as a gear does."""
+    drawn = np.cumsum(np.diff(test.time_s, prepend=0) * test.current_a) / (3600 * 3)
+    middle, branches = swing_soc / 2, []
+    for now in drawn:
+        middle = np.clip(middle, now - swing_soc / 2, now + swing_soc / 2)
+        branches.append((middle - now) / (swing_soc / 2))
+    return replace(test, voltage_v=test.voltage_v + half_gap_v * np.array(branches))
+
+
+@pytest.mark.parametrize("as_table", [False, True])
+def test_hysteresis_is_fitted_from_a_slow_cycle_or_its_branches(as_table):
+    slow = frame(with_hysteresis(measure("slow", SLOW + [(100, -0.15)] * 720)))
+    if as_table:
+        volts = {"Discharge [V]": np.add(OCV[1], -0.02), "Charge [V]": np.add(OCV[1], 0.02)}
+        slow = pd.DataFrame({"SOC": OCV[0]} | volts)
+    recharge = [(5, -3)] * 100
+    drive = with_hysteresis(measure("drive", DRIVE[:281] + recharge + DRIVE[1:393]))
+    result = fit(slow, frame(drive), rc=True, hysteresis=not as_table, discharge="positive")
+    cell = result.summary["cell"]
+    assert np.interp([0.3, 0.98], cell["ocv_soc"], cell["hysteresis_v"]) == approx(0.02, abs=0.001)
+    assert np.interp(0.5, cell["ocv_soc"], cell["ocv_v"]) == approx(3.75, abs=0.002)
+    assert cell["hysteresis_swing_soc"] == approx(0.1, rel=0.15)
+    assert cell["capacity_ah"] == approx(3, rel=0.02)
+    assert result.summary["tests"]["dynamic"]["voltage_rmse_mv"] < 6
+
+
+def test_hysteresis_needs_both_branches_and_a_capacity(slow):
+    with pytest.raises(InputError, match="needs a slow charge"):
+        fit_cell(slow, [measure("drive", DRIVE)], hysteresis=True)
+    table = pd.DataFrame({"SOC": OCV[0], "discharge_v": OCV[1], "charge_v": np.add(OCV[1], 0.01)})
+    with pytest.raises(InputError, match="states no capacity"):
+        fit(table, frame(measure("short", DRIVE[:200])))
+
+
+def test_a_measured_lfp_cell_with_hysteresis(samples):
+    names = "ocv_branches_25C.csv", "drive_25C.csv.gz", "charge_25C.csv.gz"
+    table, drive, charge = (samples / "cells" / f"a123_{name}" for name in names)
+    scores = fit(table, drive, check=charge, rc=True, discharge="positive").summary["tests"]
+    assert scores["dynamic"]["voltage_rmse_mv"] < 6 and scores["check"]["voltage_rmse_mv"] < 10

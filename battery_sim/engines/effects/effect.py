@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from battery_sim.scenario.scenario import Scenario
+from battery_sim.support.arrays import Array
 from battery_sim.support.compiling import inline
 from battery_sim.support.lanes import Lanes
 
@@ -17,8 +18,9 @@ class Effect(NamedTuple):
     # A class that declares the fields, as `CellState` does. Each is a number for each cell, which
     # starts at 0. A life saves it under its name, so no two effects may share one.
     state: type
-    # A NamedTuple of numbers, for a scenario and a length of step. None if it has no such effect.
-    constants: Callable[[Scenario, float], tuple[float, ...] | None]
+    # A NamedTuple of numbers, and of tables for `pick`, for a scenario and a length of step. None
+    # if the scenario has no such effect.
+    constants: Callable[[Scenario, float], tuple[float | Array, ...] | None]
     # step(cell, own, pack, constants) moves the state on by `pack.held_s`, in which the cell
     # carries `pack.string_a + cell.drawn_a`. It may add to `cell.extra_heat_w`. Mark it @inline.
     step: Callable[..., None] | None = None
@@ -29,3 +31,5 @@ class Effect(NamedTuple):
     # False for an effect that depends on the order of a drive's seconds, which long steps lose.
     # They hold its state at 0, and need a stand-in for it in long_steps/levels.py.
     in_long_steps: bool = True
+    # Like `step`, but called before the BMS reads a rest voltage. It sets `cell.expected_drop_v`.
+    before_rest: Callable[..., None] | None = None

@@ -48,7 +48,8 @@ def align(discharge: SlowDischarge, test: CellTest, steps: Resampled, start_soc:
     soc = start_soc - drawn / ratio
     baseline_v = np.interp(soc, OCV_SOC, discharge.voltage_v)
     baseline_a = np.interp(soc, OCV_SOC, discharge.current_a)
-    if len(rests):
+    # With hysteresis, the rests' offsets from the slow discharge are what is to be fitted.
+    if len(rests) and discharge.gap_v is None:
         offset_v = steps.voltage_v[rests] - baseline_v[rests]
         baseline_v += np.interp(throughput, throughput[rests], offset_v)
         baseline_a = np.zeros(len(soc))

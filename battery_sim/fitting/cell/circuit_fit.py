@@ -1,20 +1,24 @@
 """Resistance against SOC and temperature, and an RC pair, from dynamic tests.
 
 Given the RC pair's ratio and time constant, the engine's equations are linear in the resistances.
-So the search covers only those two, and least squares gives the rest.
+So the search covers only those two and any hysteresis's swing, and least squares gives the rest.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import nnls
 
+from battery_sim.cells.tabulation import OCV_SOC
 from battery_sim.fitting.cell.alignment import Aligned
+from battery_sim.fitting.cell.branches import branch_along
 from battery_sim.fitting.cell.measurements import STEP_S
 from battery_sim.fitting.cell.numerics import fit_positive, lagged
 from battery_sim.fitting.cell.temperature_fit import ROOM_C, TemperatureTrend
+from battery_sim.physics.hysteresis import USUAL_SWING_SOC
 from battery_sim.support.arrays import Array
 
 # A drive cycle repeats about every 0.1 of SOC, so closer nodes would follow the cycle and not
@@ -25,6 +29,7 @@ RESISTANCE_SOC = np.array([0.0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0
 KNEE_SOC = 0.3
 # The weight of a step between nodes against the whole test: it decides only unvisited nodes.
 SMOOTHING = 1e-4
+SWINGS_SOC = (0.005, 1.0)
 _NODES = np.eye(len(RESISTANCE_SOC))
 
 
@@ -36,6 +41,8 @@ class Circuit:
     trend: TemperatureTrend
     rc_ratio: float  # the RC pair's resistance over the series resistance
     rc_time_constant_s: float
+    half_gap_v: Array  # of hysteresis, at each of OCV_SOC
+    swing_soc: float
 
     def at(self, soc: ArrayLike, temperature_c: ArrayLike | None = None) -> Array:
         """The series resistance, by default at 25 °C."""
@@ -44,10 +51,19 @@ class Circuit:
     def heat_w(self, test: Aligned) -> Array:
         current_a, ohm = test.steps.current_a, self.at(test.soc, test.steps.temperature_c)
         lagged_v = lagged(current_a * ohm, self.rc_time_constant_s)
-        return current_a**2 * ohm + self.rc_ratio * lagged_v**2 / ohm
+        gap_w = current_a * _hysteresis_v(test, self.half_gap_v, self.swing_soc)
+        return current_a**2 * ohm + self.rc_ratio * lagged_v**2 / ohm - gap_w
 
 
-def fit_circuit(tests: Sequence[Aligned], trend: TemperatureTrend, rc: bool) -> Circuit:
+def _hysteresis_v(test: Aligned, half_gap_v: Array, swing_soc: float) -> Array:
+    if not half_gap_v.any():
+        return np.zeros(len(test.soc))
+    return branch_along(test.soc, swing_soc) * np.interp(test.soc, OCV_SOC, half_gap_v)
+
+
+def fit_circuit(
+    tests: Sequence[Aligned], trend: TemperatureTrend, rc: bool, half_gap_v: Array
+) -> Circuit:
     curves = len(trend.tested_c)
     shapes, roughness = np.kron(np.eye(curves), _resistance_shapes()), _roughness(tests, curves)
     loads_a = [
@@ -56,27 +72,47 @@ def fit_circuit(tests: Sequence[Aligned], trend: TemperatureTrend, rc: bool) -> 
     ]
     # The baseline lies below the OCV by its own drop, so only the excess current counts.
     baselines_a = [_weights(test.soc, None, trend) * test.baseline_a[:, None] for test in tests]
-    drops_v = [test.baseline_v - test.steps.voltage_v for test in tests]
+    # It is the lower branch of any hysteresis, too.
+    means_v = [test.baseline_v + np.interp(test.soc, OCV_SOC, half_gap_v) for test in tests]
+    drops_v = [mean_v - test.steps.voltage_v for mean_v, test in zip(means_v, tests, strict=True)]
 
     def fitted(parts: Sequence[Array]) -> Array:
         return np.concatenate([part[test.fitted] for part, test in zip(parts, tests, strict=True)])
 
     load_a, baseline_a = fitted(loads_a), fitted(baselines_a)
-    target_v = np.append(fitted(drops_v), np.zeros(len(roughness)))
 
-    def solve(ratio: float, time_constant_s: float) -> tuple[Circuit, Array]:
+    @cache
+    def target_for(swing_soc: float) -> Array:
+        above_v = fitted([_hysteresis_v(test, half_gap_v, swing_soc) for test in tests])
+        return np.append(fitted(drops_v) + above_v, np.zeros(len(roughness)))
+
+    def solve(
+        ratio: float, time_constant_s: float, swing_soc: float = USUAL_SWING_SOC
+    ) -> tuple[Circuit, Array]:
+        target_v = target_for(swing_soc)
         lagged_a = fitted([lagged(each, time_constant_s) for each in loads_a])
         matrix = np.vstack([load_a - baseline_a + ratio * (lagged_a - baseline_a), roughness])
         ohm = shapes @ nnls(matrix @ shapes, target_v)[0]
-        circuit = Circuit(ohm.reshape(curves, -1), trend, ratio, time_constant_s)
+        circuit = Circuit(
+            ohm.reshape(curves, -1), trend, ratio, time_constant_s, half_gap_v, swing_soc
+        )
         return circuit, matrix @ ohm - target_v
 
-    if not rc:
-        return solve(0.0, STEP_S)[0]
+    pair = np.array([0.0, STEP_S])
     longest_s = max(len(test.soc) for test in tests) * STEP_S / 4
-    starts = [(1.0, seconds) for seconds in np.geomspace(2 * STEP_S, longest_s / 2, 6)]
-    best = fit_positive(lambda pair: solve(*pair)[1], starts, (1e-3, STEP_S), (100.0, longest_s))
-    return solve(*best)[0]
+    lowest, highest = (1e-3, STEP_S, SWINGS_SOC[0]), (100.0, longest_s, SWINGS_SOC[1])
+    if rc:
+        starts = [(1.0, seconds) for seconds in np.geomspace(2 * STEP_S, longest_s / 2, 6)]
+        pair = fit_positive(lambda free: solve(*free)[1], starts, lowest[:2], highest[:2])
+    if not half_gap_v.any():
+        return solve(*pair)[0]
+    # The swing is searched last, since a wide one can pass for a larger RC pair.
+    held = 0 if rc else 2
+    swings = [(*pair, swing_soc)[held:] for swing_soc in np.geomspace(0.01, 0.8, 9)]
+    best = fit_positive(
+        lambda free: solve(*pair[:held], *free)[1], swings, lowest[held:], highest[held:]
+    )
+    return solve(*pair[:held], *best)[0]
 
 
 def measured_trend(circuit: Circuit, tests: Sequence[Aligned]) -> TemperatureTrend:

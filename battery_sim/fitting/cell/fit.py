@@ -11,8 +11,10 @@ from battery_sim.cells.plausibility import heat_capacity_caution
 from battery_sim.cells.source_names import DEFAULT_SOURCE
 from battery_sim.cells.tabulation import OCV_SOC, rising_curve, rounded
 from battery_sim.fitting.cell.alignment import Aligned, align
+from battery_sim.fitting.cell.branches import from_table, on_lower_branch, with_slow_charge
 from battery_sim.fitting.cell.circuit_fit import (
     RESISTANCE_SOC,
+    SWINGS_SOC,
     Circuit,
     fit_circuit,
     measured_trend,
@@ -22,11 +24,14 @@ from battery_sim.fitting.cell.measurements import (
     SlowDischarge,
     resample,
     slow_discharge,
+    starting_ocv_v,
     starting_soc,
 )
 from battery_sim.fitting.cell.temperature_fit import ROOM_C, TemperatureTrend, tested_temperatures_c
 from battery_sim.fitting.cell.thermal_fit import ThermalFit, fit_thermal
+from battery_sim.physics.hysteresis import USUAL_SWING_SOC
 from battery_sim.readers.cell_test import CellTest
+from battery_sim.readers.ocv_table import OcvBranches
 from battery_sim.support.arrays import Array
 from battery_sim.support.errors import InputError
 from battery_sim.support.validation import validate
@@ -46,9 +51,22 @@ class FittedCell:
     cautions: list[str]
 
 
-def fit_cell(slow: CellTest, dynamic: Sequence[CellTest], rc: bool = False) -> FittedCell:
-    """Fit a Rint cell, or one with an RC pair. Each dynamic test must start from rest."""
-    discharge, resampled = slow_discharge(slow), [resample(test) for test in dynamic]
+def fit_cell(
+    slow: CellTest | OcvBranches,
+    dynamic: Sequence[CellTest],
+    rc: bool = False,
+    hysteresis: bool = False,
+) -> FittedCell:
+    """Fit a Rint cell, with an RC pair and hysteresis if asked. Branches always give hysteresis.
+
+    Each dynamic test must start from rest.
+    """
+    if isinstance(slow, OcvBranches):
+        resampled = [resample(test) for test in dynamic]
+        discharge = from_table(slow, resampled)
+    else:
+        discharge = with_slow_charge(slow) if hysteresis else slow_discharge(slow)
+        resampled = [resample(test) for test in dynamic]
     for steps in resampled:
         _check_load(steps, discharge, slow.name)
     # The starting SOCs, the trend with temperature and the resistance each depend on the others.
@@ -56,22 +74,30 @@ def fit_cell(slow: CellTest, dynamic: Sequence[CellTest], rc: bool = False) -> F
     tested_c = tested_temperatures_c(resampled)
     trend = TemperatureTrend(tested_c, np.ones(len(tested_c)))
     names = ", ".join(test.name for test in dynamic)
+    half_gap_v, swing_soc = _half_gap_v(discharge, np.zeros(len(OCV_SOC))), USUAL_SWING_SOC
     for _ in range(3):
-        tests = [align(discharge, *each) for each in zip(dynamic, resampled, starts, strict=True)]
-        circuit = fit_circuit(tests, trend, rc)
+        lower = on_lower_branch(discharge, half_gap_v, swing_soc)
+        tests = [align(lower, *each) for each in zip(dynamic, resampled, starts, strict=True)]
+        circuit = fit_circuit(tests, trend, rc, half_gap_v)
         drop_v = discharge.current_a * circuit.at(OCV_SOC) * (1 + circuit.rc_ratio)
-        ocv_v = rising_curve(OCV_SOC, discharge.voltage_v + drop_v)
+        ocv_v = rising_curve(OCV_SOC, lower.voltage_v + drop_v + half_gap_v)
+        half_gap_v = _half_gap_v(discharge, circuit.at(OCV_SOC) * (1 + circuit.rc_ratio))
+        swing_soc = circuit.swing_soc
         starts = [_starting_soc(test, circuit, ocv_v) for test in tests]
         trend = measured_trend(circuit, tests)
     _check_fit(circuit, tests, names, slow.name)
     thermal = fit_thermal(circuit, tests, discharge.capacity_ah)
 
-    keys = {"name": "fitted", "origin": _origin([slow, *dynamic], circuit.trend, thermal)}
+    keys = {
+        "name": "fitted",
+        "origin": _origin([slow.name, *(test.name for test in dynamic)], circuit.trend, thermal),
+    }
     values = _values(discharge, ocv_v, circuit, thermal)
     cell = validate(Cell, keys | values, f"The cell fitted to {slow.name} and {names}")
     cautions = [
         *_test_cautions(tests, names, slow.name),
         *_circuit_cautions(circuit, names),
+        *_hysteresis_cautions(discharge, circuit, names),
         *thermal.cautions,
     ]
     if thermal.is_fitted and (caution := heat_capacity_caution(cell)):
@@ -83,8 +109,17 @@ def fit_cell(slow: CellTest, dynamic: Sequence[CellTest], rc: bool = False) -> F
     return FittedCell(cell, circuit.trend.tested_c, cautions)
 
 
+def _half_gap_v(discharge: SlowDischarge, settled_ohm: Array) -> Array:
+    """Half of the gap between slow charge and discharge that their own currents do not explain."""
+    if discharge.gap_v is None:
+        return np.zeros(len(OCV_SOC))
+    ohmic_v = (discharge.current_a + discharge.charge_a) * settled_ohm
+    return np.maximum(discharge.gap_v - ohmic_v, 0.0) / 2
+
+
 def _starting_soc(test: Aligned, circuit: Circuit, ocv_v: Array) -> float:
     first_c = None if test.steps.temperature_c is None else test.steps.temperature_c[0]
+    ocv_v = starting_ocv_v(OCV_SOC, ocv_v, circuit.half_gap_v, circuit.swing_soc)
     return starting_soc(test.steps, OCV_SOC, ocv_v, circuit.at(test.soc[0], first_c).item())
 
 
@@ -100,18 +135,21 @@ def _values(
         "resistance_temperature_c": table_c,
         "resistance_ohm": np.array([circuit.at(RESISTANCE_SOC, celsius) for celsius in table_c]),
         "min_voltage_v": discharge.limits_v[0],
-        "max_voltage_v": max(discharge.limits_v[1], ocv_v[-1]),
+        "max_voltage_v": max(discharge.limits_v[1], ocv_v[-1] + circuit.half_gap_v[-1]),
         "heat_capacity_j_per_k": thermal.heat_capacity_j_per_k,
         "cooling_w_per_k": thermal.cooling_w_per_k,
     }
     if circuit.rc_ratio:
         values["rc_resistance_ohm"] = circuit.rc_ratio * circuit.at(0.5).item()
         values["rc_time_constant_s"] = circuit.rc_time_constant_s
+    if circuit.half_gap_v.any():
+        values["hysteresis_v"] = circuit.half_gap_v
+        values["hysteresis_swing_soc"] = circuit.swing_soc
     return {key: rounded(value) for key, value in values.items()}
 
 
-def _origin(tests: Sequence[CellTest], trend: TemperatureTrend, thermal: ThermalFit) -> str:
-    *first, last = (Path(test.name).name for test in tests)
+def _origin(names: Sequence[str], trend: TemperatureTrend, thermal: ThermalFit) -> str:
+    *first, last = (Path(name).name for name in names)
     origin = f"Fitted to {', '.join(first)} and {last}. "
     if trend.is_fitted:
         origin += f"Resistance is fitted at {listed_c(trend.tested_c)}."
@@ -173,6 +211,16 @@ def _test_cautions(tests: Sequence[Aligned], names: str, slow: str) -> Iterator[
             )
         if len(tests) > 1 and test.steps.temperature_c is None:
             yield f"{name}: has no cell temperature, so it is taken to be at 25 °C. Add a column."
+
+
+def _hysteresis_cautions(discharge: SlowDischarge, circuit: Circuit, names: str) -> Iterator[str]:
+    if discharge.gap_v is not None and not circuit.half_gap_v.any():
+        yield f"{names}: its resistance explains the slow test's whole gap: fitted no hysteresis."
+    elif not 1.05 * SWINGS_SOC[0] < circuit.swing_soc < 0.95 * SWINGS_SOC[1]:
+        yield (
+            f"{names}: does not show how fast the OCV changes branch, so hysteresis_swing_soc is "
+            "at its bound. Add a test that both charges and discharges."
+        )
 
 
 def _circuit_cautions(circuit: Circuit, names: str) -> Iterator[str]:

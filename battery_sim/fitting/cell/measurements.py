@@ -8,6 +8,7 @@ from scipy.integrate import cumulative_trapezoid
 from battery_sim.cells.cell import Cell
 from battery_sim.cells.tabulation import OCV_SOC, rising_curve
 from battery_sim.demand.profile import Profile
+from battery_sim.physics.hysteresis import next_branch
 from battery_sim.readers.cell_test import CellTest
 from battery_sim.support.arrays import Array
 from battery_sim.support.errors import InputError
@@ -29,6 +30,9 @@ class SlowDischarge:
     voltage_v: Array
     current_a: Array
     limits_v: tuple[float, float]
+    # For hysteresis: how much higher the voltage is on the way up, and under what current.
+    gap_v: Array | None = None
+    charge_a: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -117,9 +121,16 @@ def starting_soc(steps: Resampled, ocv_soc: Array, ocv_v: Array, resistance_ohm:
 
 def starting_soc_of(cell: Cell, steps: Resampled) -> float:
     """As `starting_soc`, with the cell's own resistance where the first voltage puts it."""
-    ocv = np.array(cell.ocv_soc), np.array(cell.ocv_v)
-    roughly = np.interp(steps.voltage_v[0], cell.ocv_v, cell.ocv_soc)
-    return starting_soc(steps, *ocv, cell.resistance_grid_ohm(25.0, roughly).item())
+    soc = np.array(cell.ocv_soc)
+    ocv_v = starting_ocv_v(soc, np.array(cell.ocv_v), cell.half_gap_v, cell.hysteresis_swing_soc)
+    roughly = np.interp(steps.voltage_v[0], ocv_v, soc)
+    return starting_soc(steps, soc, ocv_v, cell.resistance_grid_ohm(25.0, roughly).item())
+
+
+def starting_ocv_v(soc: Array, mean_v: Array, half_gap_v: Array, swing_soc: float) -> Array:
+    """At each SOC, the OCV of a cell whose past is not known."""
+    branches = [next_branch(0.0, 0.0, at, swing_soc) for at in soc]
+    return np.maximum.accumulate(mean_v + half_gap_v * branches)
 
 
 def _check_one_cell(test: CellTest) -> None:
