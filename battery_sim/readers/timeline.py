@@ -57,16 +57,12 @@ def time_columns(table: Table, options: ReadOptions) -> list[int]:
     if set(named) - set(dates):
         return named
     # Whatever its heading, a column of dates with clocks is a time, as is a clock beside a date.
-    clocks = [
-        n
-        for n, cell in enumerate(first)
-        if n - 1 in dates and (_TIME_OF_DAY.match(cell) or counts_hours_of_dates(table, n))
-    ]
-    found = clocks[:1] or [n for n, cell in enumerate(first) if _STAMP.match(cell)]
+    beside = [n for n in range(len(first)) if n - 1 in dates or n + 1 in dates]
+    clocks = [n for n in beside if _TIME_OF_DAY.match(first[n]) or counts_hours_of_dates(table, n)]
     if named:
         return clocks[:1] + named
-    if len(found) == 2 and marks_interval_ends(table.headings[found[1]]):
-        return found[:1]
+    found = clocks or [n for n, cell in enumerate(first) if _STAMP.match(cell)]
+    found = [n for n in found if not marks_interval_ends(table.headings[n])] or found
     if len(found) != 1:
         raise InputError(
             f"{table.name}: no column is named as time. {table.describe_headings()} "

@@ -92,7 +92,7 @@ def test_an_interval_by_its_start_and_its_end():
     ends, energy = LOCAL + pd.Timedelta("15min"), {"Consumption (kWh)": LOAD.to_numpy() / 4e3}
     spans = LOCAL.strftime("%Y-%m-%d %H:%M-") + ends.strftime("%H:%M")
     apart = {"Data": LOCAL.strftime("%Y/%m/%d"), "Hora": LOCAL.strftime("%H:%M")}
-    for times in ({"Start": LOCAL, "End": ends}, {"End time": ends}, {"Time": spans}, apart):
+    for times in ({"End": ends, "Start": LOCAL}, {"End time": ends}, {"Time": spans}, apart):
         profile = read_demand(pd.DataFrame(energy | times)).profile
         assert profile.start_s == HOME.index[0].timestamp()
         assert profile.step_means(900.0 * np.arange(len(LOAD) + 1)) == approx(LOAD.to_numpy())
@@ -156,6 +156,8 @@ def test_no_column_that_may_matter_is_dropped_in_silence():
     assert "Left out 'PV (W)'" in read_demand(plain, discharge="positive").guesses[0]
     both_ways = table({"Power in (W)": OFFERED, "Power out (W)": DRAWN})
     assert "Left out 'Power out (W)'" in read_demand(both_ways, discharge="positive").guesses[0]
+    netted = table({"Consumption (W)": NET, "Solar (W)": SOLAR})
+    assert "net flow already" in read_demand(netted).guesses[0]
     mains = table({"Current (A)": LOAD / 230, "Voltage (V)": 230})
     assert "mains current" in read_demand(mains, discharge="positive").guesses[0]
     strings = table({"Load (W)": LOAD, "PV - east (W)": SOLAR / 4, "PV - west (W)": 0.75 * SOLAR})

@@ -88,7 +88,9 @@ class DemandFile:
             doubtful = [n for n, flow in left.items() if not flow]
         else:
             opposite = [n for n in left if listing.headings[n].has("out")]
-            left = {n: flow for n, flow in left.items() if flow or n in opposite}
+            # A tester's counters of each direction only repeat its current.
+            repeats = ("", *flows.BATTERY_PAIR) if log.quantity == "current" else ("",)
+            left = {n: flow for n, flow in left.items() if flow not in repeats or n in opposite}
             is_whole = flows.is_the_batterys(used[0]) or read == {"net"} or chose
             is_metered = flows.kind_of(used[0]) in ("power", "energy")
             others = [n for n, flow in left.items() if flow not in read or n in opposite]

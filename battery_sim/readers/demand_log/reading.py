@@ -75,6 +75,13 @@ def _net_of_flows(file: DemandFile, terms: list[flows.Term], options: ReadOption
     signed = [term._replace(sign=sign) for term, sign in zip(terms, signs, strict=True)]
     option = flows.as_option(file.listing, signed)
     logs[-1].note(f"The demand is what is drawn less what is offered, as with {option}.")
+    for log in logs:
+        if abs(log.values.sum()) < 0.8 * np.abs(log.values).sum():
+            label = log.table.label(log.column)
+            doubt = (
+                f"{label} has both signs, so it may be a net flow already. If so, give --column."
+            )
+            log.note(doubt, guessed=True)
     if options.discharge == "negative":
         logs[-1].note("Did not use --discharge: the headings show each direction.", guessed=True)
     file.note_left_out(logs)
