@@ -114,7 +114,7 @@ def init(
 
 
 @app.command()
-@flags.shared("as_json", *flags.READING)
+@flags.shared("out", "as_json", *flags.READING)
 def inspect(
     demand: Annotated[str, Argument(metavar="FILE", help="A demand file or a drive cycle.")],
     **given: object,
@@ -212,6 +212,7 @@ def fit(
     ],
     check: Annotated[Path | None, Option(help="Another test, to predict but not to fit.")] = None,
     rc: Annotated[bool, Option("--rc", help="Fit one RC pair too.")] = False,
+    hysteresis: Annotated[bool, Option("--hysteresis", help="Fit hysteresis too.")] = False,
     **given: object,
 ) -> None:
     """Make a cell file from measured tests."""

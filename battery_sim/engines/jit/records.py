@@ -56,18 +56,13 @@ def load(values: Array, lane: int) -> Lanes:
     raise TypeError(_COMPILED_ONLY)
 
 
-def pick(table: Array, row: Lanes, column: int) -> Lanes:
-    """`table[row, column]` for each lane's own row. The table is contiguous."""
-    raise TypeError(_COMPILED_ONLY)
-
-
 def pick_line(table: Array, row: Lanes) -> tuple[Lanes, Lanes]:
-    """Both columns of each lane's own row. That takes no more loads than one column does."""
+    """Each lane's own row of a contiguous table with two columns."""
     raise TypeError(_COMPILED_ONLY)
 
 
 def pick_patch(table: Array, row: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """Likewise, all four columns."""
+    """Likewise, with four."""
     raise TypeError(_COMPILED_ONLY)
 
 
@@ -86,7 +81,6 @@ type_callable(filled)(lambda _: lambda pack, value: pack.vector)
 type_callable(scratch)(lambda _: lambda record: types.CPointer(ViewType(record).vector.number))
 type_callable(store)(lambda _: lambda room, lane, values: types.void)
 type_callable(load)(lambda _: lambda values, lane: VectorType(values.dtype))
-type_callable(pick)(lambda _: lambda table, row, column: VectorType(table.dtype))
 type_callable(pick_line)(lambda _: lambda table, row: types.UniTuple(VectorType(table.dtype), 2))
 type_callable(pick_patch)(lambda _: lambda table, row: types.UniTuple(VectorType(table.dtype), 4))
 
@@ -138,39 +132,20 @@ def _load(
     return builder.load(place, align=4)
 
 
-@lower_builtin(pick, types.Array, VectorType, types.Integer)
+@lower_builtin(pick_line, types.Array, VectorType)
+@lower_builtin(pick_patch, types.Array, VectorType)
 def _pick(
     context: BaseContext, builder: ir.IRBuilder, call: Signature, values: Sequence[ir.Value]
 ) -> ir.Value:
-    return _columns(context, builder, call, values, values[2], 1)[0]
-
-
-@lower_builtin(pick_line, types.Array, VectorType)
-@lower_builtin(pick_patch, types.Array, VectorType)
-def _pick_all(
-    context: BaseContext, builder: ir.IRBuilder, call: Signature, values: Sequence[ir.Value]
-) -> ir.Value:
-    columns = _columns(context, builder, call, values, cgutils.intp_t(0), len(call.return_type))
-    return context.make_tuple(builder, call.return_type, columns)
-
-
-def _columns(
-    context: BaseContext,
-    builder: ir.IRBuilder,
-    call: Signature,
-    values: Sequence[ir.Value],
-    first: ir.Value,
-    count: int,
-) -> list[ir.Value]:
-    """Load `count` columns of each lane's row at once, join the rows, and deal out the columns."""
+    """Take each lane's row in one load, join the rows, and deal out the columns."""
+    count = len(call.return_type)
     table, vector = context.make_array(call.args[0])(context, builder, values[0]), call.args[1]
-    length = context.cast(builder, builder.extract_value(table.shape, 1), types.intp, vector)
-    starts = builder.fmul(values[1], length)
-    starts = builder.fptosi(starts, ir.VectorType(cgutils.int32_t, vector.width))
+    starts = builder.fptosi(values[1], ir.VectorType(cgutils.int32_t, vector.width))
+    starts = builder.mul(starts, starts.type(count))
     row_type, rows = ir.VectorType(vector.stored.element, count).as_pointer(), []
     for lane in map(cgutils.int32_t, range(vector.width)):
         start = builder.zext(builder.extract_element(starts, lane), cgutils.intp_t)
-        place = builder.gep(builder.gep(table.data, [first]), [start])
+        place = builder.gep(table.data, [start])
         rows.append(builder.load(builder.bitcast(place, row_type), align=4))
 
     def shuffled(left: ir.Value, right: ir.Value, order: range) -> ir.Value:
@@ -180,7 +155,9 @@ def _columns(
     while len(rows) > 2:
         both = range(2 * rows[0].type.count)
         rows = [shuffled(rows[n], rows[n + 1], both) for n in range(0, len(rows), 2)]
-    return [shuffled(rows[0], rows[1], range(n, count * vector.width, count)) for n in range(count)]
+    orders = [range(n, count * vector.width, count) for n in range(count)]
+    columns = [shuffled(rows[0], rows[1], order) for order in orders]
+    return context.make_tuple(builder, call.return_type, columns)
 
 
 @infer_getattr

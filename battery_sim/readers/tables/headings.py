@@ -27,11 +27,16 @@ _SPELLINGS = {
     },
     "current": {
         "A amp amps ampere amperes": 1.0,
-        "mA milliamp milliamps milliampere": 1e-3,
+        "mA mamp mamps milliamp milliamps milliampere milliamperes": 1e-3,
         "uA μa": 1e-6,
         "kA": 1e3,
     },
-    "power": {"W watt watts": 1.0, "kW kilowatt kilowatts": 1e3, "mW": 1e-3, "MW": 1e6},
+    "power": {
+        "W watt watts": 1.0,
+        "kW kwatt kwatts kilowatt kilowatts": 1e3,
+        "mW": 1e-3,
+        "MW": 1e6,
+    },
     "speed": {
         "m/s mps ms-1 m/sec meters/s meters/sec meters/second metres/s": 1.0,
         "km/h kmh kph kmph km/hr kmh-1": 1 / 3.6,
@@ -39,7 +44,7 @@ _SPELLINGS = {
         "ft/s fps": 0.3048,
         "kn knots": 1852 / 3600,
     },
-    "voltage": {"V volt volts": 1.0, "mV millivolt millivolts": 1e-3},
+    "voltage": {"V volt volts": 1.0, "mV mvolt mvolts millivolt millivolts": 1e-3},
     "capacity": {
         "Ah a.h ahr amp-hr amphour amphours amperehour amperehours": 1.0,
         "mAh ma.h mahr": 1e-3,
@@ -73,12 +78,16 @@ _ANYWHERE = re.compile(
     r"|(?<!per.)(?:ms|millis|milliseconds|secs|seconds|minutes))(?![a-z/-])",
     re.IGNORECASE,
 )
+# After these words, a last letter names one of three phases, and is not amperes or degrees.
+_PHASE = re.compile(
+    r"((?<![a-z])(?:phase|power|energy|voltage|k?wh?))[\s_.-]+[(\[]?([abc])[)\]]?$", re.IGNORECASE
+)
 
 
 def unit_named(text: str) -> Unit | None:
     text = re.sub(r"[\s·*]", "", unicodedata.normalize("NFKC", text)).strip("[](){}<>")
-    if text == "MW":
-        return Unit("power", 1e6, "MW")
+    if text in ("MW", "MWh"):
+        return Unit("power" if text == "MW" else "energy", 1e6, text)
     # A degree sign is what a wrong code page spoils most often.
     text = re.sub(r"^[^\w%/]+(?=[cf]$)|^[âo]°?(?=c$)", "", text.lower().replace("−", "-"))
     return _UNITS.get(text)
@@ -117,6 +126,9 @@ def parse_heading(text: str, unit_below: str = "") -> Heading:
     """Reads Current [A], Current(A), I/mA, current_a, cycMps and 'Speed, km per h' alike."""
     text = " ".join(text.split())[:200]
     name, stated = unicodedata.normalize("NFKC", text), unit_below.strip("[]() ")
+    if (phase := _PHASE.search(name)) and not re.search("curr|amp", name, re.IGNORECASE):
+        rest = parse_heading(name[: phase.end(1)], unit_below)
+        return rest._replace(text=text, words=(*rest.words, phase[2].lower()))
     for bracket in reversed(list(re.finditer(r"[\[({]([^\[\](){}]*)[\])}]", name))):
         if unit_named(bracket[1]) or bracket.end() == len(name):
             name = name[: bracket.start()] + name[bracket.end() :]
