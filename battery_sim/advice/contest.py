@@ -3,7 +3,7 @@
 import numpy as np
 
 from battery_sim.advice.free_settings import LIMIT, BleedRule
-from battery_sim.advice.ranking import LEAST_GAIN_PCT, Gain, still_in_the_race
+from battery_sim.advice.ranking import LEAST_GAIN_PCT, Gain, is_precise, still_in_the_race
 from battery_sim.advice.trials import Trial, Trials, single
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.simulation.life.adaptive import learners_for
@@ -73,7 +73,7 @@ class Contest:
 
     def race(self, packs: int) -> tuple[str, list[str]]:
         """Give `packs` packs to the rivals that have not clearly lost. Returns the baseline, and
-        those rivals. None can win early, so the intervals need no allowance for this first look.
+        those rivals. A lead never ends the race, so the intervals need no allowance for this look.
         """
         baseline = self.best_bleed_rule()
         against = self.trial(baseline)
@@ -87,5 +87,7 @@ class Contest:
             second = self.best_bleed_rule(others)
             if max(gain.high for gain in gains[second]) > LEAST_GAIN_PCT / 2:
                 finalists = [name for name in self.bleeding if name in (baseline, second)]
-        self.run([*finalists, *survivors], packs)
+        rivals = {*finalists, *survivors} - {baseline}
+        if self.trials.size.exact or not all(is_precise(gains[name]) for name in rivals):
+            self.run([*finalists, *survivors], packs)
         return self.best_bleed_rule(finalists), survivors

@@ -7,12 +7,18 @@ from battery_sim.advice.trials import Trial, single
 from battery_sim.support.arrays import Document
 
 
+def free_trials(contest: Contest, baseline: str) -> list[Trial]:
+    """The baseline at the scenario's own limit, and equal cells with no balancer."""
+    equal = Trial(contest.changes | {"pack.equal_cells": True}, single("none"))
+    return [contest.unlimited(baseline), equal]
+
+
 def free_gains(contest: Contest, baseline: str, packs: int) -> Document:
     """A setting's gain is that of the advised scenario over itself with that setting undone."""
     trials, scenario, advised = contest.trials, contest.trials.scenario, contest.trial(baseline)
     limit = {key: value for key, value in contest.changes.items() if key == LIMIT}
-    equal = Trial(contest.changes | {"pack.equal_cells": True}, single("none"))
-    trials.run([contest.unlimited(baseline), equal], packs)
+    unlimited, equal = free_trials(contest, baseline)
+    trials.run([unlimited, equal], packs)
     rule, own_rules = contest.shown_names(baseline)[baseline], own_bleed_rules(scenario)
 
     def setting(keys: Document, undo: Document, before: Trial, against: str) -> Document:
@@ -23,7 +29,7 @@ def free_gains(contest: Contest, baseline: str, packs: int) -> Document:
     free = []
     if limit:
         undo = {LIMIT: scenario.settings.life.charge_to_soc}
-        free.append(setting(limit, undo, contest.unlimited(baseline), rule))
+        free.append(setting(limit, undo, unlimited, rule))
     parameters = trials.changed(contest.changes).controllers[baseline].parameters
     thresholds = BleedRule(rule, parameters).keys(rule)
     before = [*own_rules, rule][0]

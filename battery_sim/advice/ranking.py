@@ -83,7 +83,8 @@ def still_in_the_race(gains: dict[str, list[Gain]]) -> list[str]:
 
 def is_precise(gains: Sequence[Gain]) -> bool:
     """Whether luck leaves less doubt than long steps do, so that more packs would hardly help."""
-    return all(0.0 < gain.margin <= gain.long_step_error for gain in gains)
+    margins = [gain.margin for gain in gains]
+    return 0.0 < sum(margins) <= sum(gain.long_step_error for gain in gains)
 
 
 def median_of(gains: Sequence[Gain]) -> float:

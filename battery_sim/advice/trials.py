@@ -40,6 +40,7 @@ class Trials:
         self.scenario, self.laws, self.size, self._runner = scenario, list(laws), size, runner
         self._scenarios: dict[str, Scenario] = {}
         self._fleets: dict[tuple[str, str, str], Fleet] = {}
+        self._wanted: dict[tuple[str, str, str], FleetSpec] = {}
         self._tables: dict[tuple[str, str, str], pd.DataFrame] = {}
 
     def changed(self, changes: Document) -> Scenario:
@@ -47,31 +48,36 @@ class Trials:
             self._scenarios[key] = load_scenario(self.scenario, changes)
         return self._scenarios[key]
 
-    def run(self, trials: Iterable[Trial], packs: int, rough: bool = False) -> None:
-        """See that each has lived on so many packs. If `rough`, under the first law alone."""
-        specs = {}
+    def want(self, trials: Iterable[Trial], packs: int, rough: bool = False) -> None:
+        """Have each live on so many packs, in the next `run`. If `rough`, under one law alone."""
         for trial in trials:
             for law in self.laws[:1] if rough else self.laws:
                 key = _key(trial, law.name)
                 done = len(self._fleets[key].end) if key in self._fleets else 0
                 if done < packs:
                     scenario, followed = self.changed(trial.changes), law == self.laws[0]
-                    numbers = range(done, packs)
-                    specs[key] = FleetSpec(
-                        scenario, trial.policy, law, None, numbers, followed, rough
+                    self._wanted[key] = FleetSpec(
+                        scenario, trial.policy, law, None, range(done, packs), followed, rough
                     )
+
+    def run(self, trials: Iterable[Trial], packs: int, rough: bool = False) -> None:
+        """Age these, and all that was wanted, side by side."""
+        self.want(trials, packs, rough)
+        specs, self._wanted = self._wanted, {}
         fleets = age_fleets(self._runner, list(specs.values()), self.size) if specs else []
         for key, fleet in zip(specs, fleets, strict=True):
             self._fleets[key] = (
                 self._fleets[key].followed_by(fleet) if key in self._fleets else fleet
             )
-            self._tables[key] = pack_table(key[1], self._fleets[key])
+            self._tables.pop(key, None)
 
     def fleet(self, trial: Trial, law: str) -> Fleet:
         return self._fleets[_key(trial, law)]
 
     def packs(self, trial: Trial, law: str) -> pd.DataFrame:
-        return self._tables[_key(trial, law)]
+        if (key := _key(trial, law)) not in self._tables:
+            self._tables[key] = pack_table(trial.policy.name, self._fleets[key])
+        return self._tables[key]
 
     def score(self, trial: Trial, law: str) -> Score:
         return Score.of_life(self.packs(trial, law))

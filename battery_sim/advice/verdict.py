@@ -6,7 +6,7 @@ import pandas as pd
 
 from battery_sim.advice import free_settings, life_tables, what_ifs
 from battery_sim.advice.contest import Contest, own_bleed_rules
-from battery_sim.advice.free_gains import free_gains
+from battery_sim.advice.free_gains import free_gains, free_trials
 from battery_sim.advice.free_settings import LIMIT, Limit
 from battery_sim.advice.law_choice import choose_laws
 from battery_sim.advice.ranking import (
@@ -86,12 +86,13 @@ def judge(
         with part("Giving close rivals more packs", 0.15):
             baseline, finalists = contest.race(size.packs)
         verdict |= _winner(contest, baseline, finalists)
-        with part("Checking the advice", 0.1):
-            verdict |= free_gains(
-                contest, baseline, size.packs if verdict["policy"] else first_packs
-            )
-        with part("Varying the assumptions", 0.1):
+        packs = len(trials.packs(contest.trial(baseline), trials.laws[0].name))
+        packs = packs if verdict["policy"] else first_packs
+        # These live beside the first of the varied assumptions, which would leave a core idle.
+        trials.want(free_trials(contest, baseline), packs)
+        with part("Checking the advice", 0.2):
             verdict |= what_ifs.depends_on(contest, baseline, verdict, first_packs)
+            verdict |= free_gains(contest, baseline, packs)
         verdict["limits"] = [_of_limit(trials, first_rule, one) for one in limits]
         options = _options(contest, baseline, verdict)
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from battery_sim.advice.contest import LEVELLERS, SPARERS, Contest
 from battery_sim.advice.ranking import Gain, Score, is_clear, mean_of
 from battery_sim.advice.trials import MANY_CELLS
+from battery_sim.jobs.progress import part
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.support.arrays import Document
 
@@ -128,9 +129,12 @@ def depends_on(contest: Contest, baseline: str, verdict: Document, packs: int) -
     everything = WhatIf(
         together, "all that is assumed about the cells is off at once", tried[0].measure
     )
-    found = change_of_advice(everything, gains_if([together], list(dict.fromkeys(rivals)))[0])
+    with part("Varying the assumptions", 0.5):
+        found = change_of_advice(everything, gains_if([together], list(dict.fromkeys(rivals)))[0])
     if found:
         suspects = list(dict.fromkeys([rivals[0], winner or found[0]["policy"]]))
-        alone = zip(tried, gains_if([what_if.changes for what_if in tried], suspects), strict=True)
+        with part("Varying each assumption", 0.5):
+            each = gains_if([what_if.changes for what_if in tried], suspects)
+        alone = zip(tried, each, strict=True)
         found = [entry for pair in alone for entry in change_of_advice(*pair)] or found
     return {"varied": [what_if.words for what_if in tried], "depends_on": found}

@@ -34,7 +34,6 @@ from battery_sim.support.validation import check_counts
 
 # Short strings differ more from pack to pack, and cost little, so they get more packs.
 FEW_CELLS = 8
-FIRST_PACKS, FIRST_PACKS_OF_MANY_CELLS = 5, 3
 # Beside a verdict, the learners' study is kept to about this many rounds times cells.
 CELL_ROUNDS, LEAST_ROUNDS, FEW_REPEATS = 40_000, 1000, 4
 TRACE_ROWS = 20_000
@@ -62,7 +61,7 @@ def run(
     and "verdict" to the summary. Sizes that are left out are then only as large as they need to be.
     """
     scenario = load_scenario(scenario)
-    first_packs = FIRST_PACKS if scenario.series < MANY_CELLS else FIRST_PACKS_OF_MANY_CELLS
+    first_packs = 5 if scenario.series <= FEW_CELLS else 4 if scenario.series < MANY_CELLS else 3
     if packs is None:
         packs = 2 * PACKS if scenario.series <= FEW_CELLS else PACKS
     else:
