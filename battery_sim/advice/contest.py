@@ -3,7 +3,7 @@
 import numpy as np
 
 from battery_sim.advice.free_settings import LIMIT, BleedRule
-from battery_sim.advice.ranking import LEAST_GAIN_PCT, Gain, is_precise, still_in_the_race
+from battery_sim.advice.ranking import LEAST_GAIN_PCT, Gain, packs_needed, still_in_the_race
 from battery_sim.advice.trials import Trial, Trials, single
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.simulation.life.adaptive import learners_for
@@ -71,9 +71,10 @@ class Contest:
         rival = self.trial(baseline)
         return {name: self.trials.gains(self.trial(name), rival) for name in names or self.rivals}
 
-    def race(self, packs: int) -> tuple[str, list[str]]:
-        """Give `packs` packs to the rivals that have not clearly lost. Returns the baseline, and
-        those rivals. A lead never ends the race, so the intervals need no allowance for this look.
+    def race(self, first: int, packs: int) -> tuple[str, list[str]]:
+        """After `first` packs, give up to `packs` to the rivals that have not clearly lost.
+
+        Returns the baseline, and those rivals.
         """
         baseline = self.best_bleed_rule()
         against = self.trial(baseline)
@@ -87,7 +88,7 @@ class Contest:
             second = self.best_bleed_rule(others)
             if max(gain.high for gain in gains[second]) > LEAST_GAIN_PCT / 2:
                 finalists = [name for name in self.bleeding if name in (baseline, second)]
-        rivals = {*finalists, *survivors} - {baseline}
-        if self.trials.size.exact or not all(is_precise(gains[name]) for name in rivals):
-            self.run([*finalists, *survivors], packs)
+        if not self.trials.size.exact:
+            packs = max(packs_needed(gains[n], first, packs) for n in (*finalists, *survivors))
+        self.run([*finalists, *survivors], packs)
         return self.best_bleed_rule(finalists), survivors

@@ -9,7 +9,7 @@ import pandas as pd
 
 from battery_sim.simulation.life.cautions import SHORTEST_LIFE_DAYS
 from battery_sim.support.arrays import Array
-from battery_sim.support.statistics import mean_and_margin
+from battery_sim.support.statistics import margin_per_deviation, mean_and_margin
 
 # A smaller gain is not worth any change.
 LEAST_GAIN_PCT = 0.5
@@ -81,10 +81,18 @@ def still_in_the_race(gains: dict[str, list[Gain]]) -> list[str]:
     ]
 
 
-def is_precise(gains: Sequence[Gain]) -> bool:
-    """Whether luck leaves less doubt than long steps do, so that more packs would hardly help."""
-    margins = [gain.margin for gain in gains]
-    return 0.0 < sum(margins) <= sum(gain.long_step_error for gain in gains)
+def packs_needed(gains: Sequence[Gain], packs: int, most: int) -> int:
+    """From gains on so many packs: on how many luck would leave less doubt than long steps do.
+
+    More would hardly narrow the interval. This is Stein's two-stage rule, which looks only at the
+    scatter, so that a lucky lead cannot end the race.
+    """
+    if packs < 2:
+        return most
+    deviation = sum(gain.margin for gain in gains) / margin_per_deviation(packs)
+    error = sum(gain.long_step_error for gain in gains)
+    enough = (n for n in range(packs, most) if deviation * margin_per_deviation(n) <= error)
+    return next(enough, most)
 
 
 def median_of(gains: Sequence[Gain]) -> float:

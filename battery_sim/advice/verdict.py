@@ -84,7 +84,7 @@ def judge(
         verdict["reason"] = "brief"
     else:
         with part("Giving close rivals more packs", 0.15):
-            baseline, finalists = contest.race(size.packs)
+            baseline, finalists = contest.race(first_packs, size.packs)
         verdict |= _winner(contest, baseline, finalists)
         packs = len(trials.packs(contest.trial(baseline), trials.laws[0].name))
         packs = packs if verdict["policy"] else first_packs

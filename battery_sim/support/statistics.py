@@ -11,4 +11,8 @@ def mean_and_margin(values: Array) -> tuple[Array, Array]:
     count = len(values)
     if count == 1:
         return values[0], 0.0 * values[0]
-    return values.mean(0), stdtrit(count - 1, 0.975) * values.std(0, ddof=1) / np.sqrt(count)
+    return values.mean(0), margin_per_deviation(count) * values.std(0, ddof=1)
+
+
+def margin_per_deviation(count: int) -> float:
+    return float(stdtrit(count - 1, 0.975) / np.sqrt(count))
