@@ -13,7 +13,7 @@ import pandas as pd
 from battery_sim.support.arrays import Document
 from battery_sim.support.errors import InputError
 from battery_sim.support.files import read_document, write_atomically, write_document
-from battery_sim.support.formats import current_version, migrate
+from battery_sim.support.formats import current_version, format_of, migrate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -69,10 +69,10 @@ class Result:
         for name, table in sheets.items():
             write_atomically(folder / name, _as_csv(table))
         for name, body in self.documents.items():
-            write_document(folder / f"{name}.json", name, body)
+            write_document(folder / f"{name}.json", format_of(name), body)
         tables = {name: _as_columns(table) for name, table in self.tables.items()}
         # The documents inside a result change their formats apart from it.
-        versions = {name: current_version(name) for name in self.documents}
+        versions = {name: current_version(format_of(name)) for name in self.documents}
         body = vars(self) | {"tables": tables, "document_versions": versions}
         write_document(folder / documents[0], "result", body, None)
         _report().write_report(folder)
@@ -125,7 +125,7 @@ def load_result(path: str | Path) -> Result:
     except (AttributeError, TypeError, ValueError) as error:
         raise InputError(f"{path}: the result is damaged ({error}). Run the study again.") from None
     documents = {
-        name: migrate(name, document, versions[name], path)
+        name: migrate(format_of(name), document, versions[name], path)
         for name, document in body["documents"].items()
     }
     return Result(body["kind"], body["summary"], tables, body["provenance"], documents)

@@ -1,35 +1,81 @@
-"""The learner `adaptive` against laws with a fixed band, on 16 packs of the example `worn`.
+"""The learners in service against fixed bands, on packs and duties that they were not tuned on.
 
-Every step is taken. Figures are the gain in lifetime energy over `soc`, in per cent.
+The packs are 12 of the example `default`, whose BMS estimates the capacities itself. Figures are
+the gain in lifetime energy over `soc`, and after it the change in range, both in per cent.
+Name cases to run only those.
 """
 
+import sys
 import warnings
 
+import numpy as np
+
 import battery_sim
+from battery_sim.advice.ranking import gain_pct
+from battery_sim.scenario.arms import SPARING_BANDS
 
-BANDS = {f"spare {band}": {"law": "spare", "band_soc": band} for band in (0.02, 0.04, 0.08, 0.15)}
-POLICIES = ["soc", "wear", *BANDS, "adaptive"]
-DEEP = {"life.episodes_per_trip": 12, "life.parked_h": 4}
-LIGHT_DAYS = 200
+LAWS = ("lg-m50", "denso-nmc", "sanyo-nmc")
+BANDS = [f"spare {band:g}" for band in SPARING_BANDS]
+LEARNERS = ["adaptive", "primal-dual", "mo-ogde", "mo-lp", "scalar-ucb", "pareto-ucb", "uniform"]
+PACKS = {"pack.seed": 2026, "life.end_usable": None, "life.charge_to_soc": 0.95}
+# Each has rests far enough apart for the BMS to learn the capacities.
+LIGHT = {"life.episodes_per_trip": 1, "life.charge_every_days": 7, "life.day_spread": 0.2}
+DEEP = {"life.episodes_per_trip": 10, "life.charge_every_days": 1, "life.parked_h": 5}
+SPREADS = ("pack.loss_spread", "pack.ageing_spread", "pack.capacity_spread")
+CASES = {
+    "light": LIGHT,
+    "deep": DEEP,
+    "turning": LIGHT,  # and then deep
+    "equal": LIGHT | dict.fromkeys(SPREADS, 0.0) | {"environment.coolant_gradient_k": 0.0},
+    "tested": LIGHT | {"life.end_usable": 0.8},
+    "frugal": LIGHT | {"learning.range_share": 0.07},
+}
+SIZE = {"packs": 12, "seed": 5}
 
 
-def show(label, result):
-    gains = [result.summary["policies"][name]["gain_over_soc_pct"] for name in POLICIES[1:]]
-    low, high = result.summary["policies"]["adaptive"]["gain_over_soc_pct_interval"]
-    row = "".join(f"{gain:11.1f}" for gain in gains)
-    print(f"{label:27}{row} ± {(high - low) / 2:.1f}", flush=True)
+def lives(case, law):
+    scenario = battery_sim.load_scenario("default", PACKS | CASES[case] | {"ageing.law": law})
+    policies = ["soc", "bleed-voltage", *BANDS, *LEARNERS[: None if case == "light" else 2]]
+    if case == "turning":
+        whole = battery_sim.life(scenario, policies="soc", **SIZE).tables["packs"]["days"].median()
+        young = battery_sim.life(scenario, policies=policies, days=int(whole) // 2, **SIZE)
+        return [battery_sim.life(battery_sim.load_scenario(scenario, DEEP), resume=young)]
+    result = battery_sim.life(scenario, policies=policies, **SIZE)
+    if case != "light":
+        return [result]
+    return [result, battery_sim.life(scenario, policies=result, **SIZE)]
+
+
+def show(case, law, results):
+    packs = {name: own for one in results for name, own in one.tables["packs"].groupby("policy")}
+    names = [name for one in results for name in one.summary["policies"]]
+    energy = {name: packs[name]["score_kwh"].to_numpy() for name in names}
+    states = {
+        n: own for one in results for n, own in one.documents["life-state"]["policies"].items()
+    }
+    wh_per_ah = {
+        name: np.mean(
+            [p["ledger"]["usable_wh_days"] / p["ledger"]["capacity_ah_days"] for p in own["packs"]]
+        )
+        for name, own in states.items()
+    }
+    best = max(["soc", "bleed-voltage", *BANDS], key=lambda name: energy[name].mean())
+    print(f"{case}, {law}: {packs['soc']['years'].mean():.1f} years under soc; {best} is the best")
+    for name in names[1:]:
+        gain, lead = (gain_pct(energy[name], energy[rival]) for rival in ("soc", best))
+        print(
+            f"  {name.replace('policy', 'final mix'):14}{gain.value:7.1f} ±{gain.margin:4.1f}"
+            f"{100 * (wh_per_ah[name] / wh_per_ah['soc'] - 1):7.1f}"
+            f"    against the best{lead.value:7.1f} ±{lead.margin:4.1f}",
+            flush=True,
+        )
 
 
 def main():
     warnings.simplefilter("ignore", battery_sim.StudyWarning)
-    print(" " * 27 + "".join(f"{name:>11}" for name in POLICIES[1:]))
-    for law in ("lg-m50", "sanyo-nmc"):
-        light = battery_sim.load_scenario("worn", {"ageing.law": law, "controllers": BANDS})
-        deep, sizes = battery_sim.load_scenario(light, DEEP), {"packs": 16, "exact": True}
-        young = battery_sim.life(light, policies=POLICIES, days=LIGHT_DAYS, **sizes)
-        show(f"{law}, light", battery_sim.life(light, resume=young, exact=True))
-        show(f"{law}, deep", battery_sim.life(deep, policies=POLICIES, **sizes))
-        show(f"{law}, light then deep", battery_sim.life(deep, resume=young, exact=True))
+    for case in sys.argv[1:] or CASES:
+        for law in LAWS:
+            show(case, law, lives(case, law))
 
 
 if __name__ == "__main__":

@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from battery_sim.advice.final_mix import final_shares
 from battery_sim.advice.free_settings import LIMIT, BleedRule
 from battery_sim.advice.ranking import LEAST_GAIN_PCT, Gain, packs_needed, still_in_the_race
 from battery_sim.advice.trials import Trial, Trials, single
 from battery_sim.scenario.scenario import Scenario
-from battery_sim.simulation.life.adaptive import learners_for
+from battery_sim.simulation.life.learners.arms import learners_for
 from battery_sim.simulation.policies import Policy
 from battery_sim.support.arrays import Document
 
@@ -71,15 +72,35 @@ class Contest:
         rival = self.trial(baseline)
         return {name: self.trials.gains(self.trial(name), rival) for name in names or self.rivals}
 
+    def _add_usual_arms(self, packs: int) -> None:
+        """A learner is a gain only if it beats the arm that it settles on, played throughout."""
+        for name in learners_for(self.trials.scenario):
+            shares = final_shares(self.trials.fleet(self.trial(name), self.trials.laws[0].name))
+            usual = max(shares, key=shares.__getitem__, default="none")
+            if usual not in self.policies:
+                self.policies[usual] = single(usual)
+                self.rivals.append(usual)
+        self.run(self.rivals, packs)
+
+    def _only_copies(self, name: str, survivors: list[str]) -> bool:
+        """Whether it is a learner that clearly gains nothing over some single controller."""
+        singles = [other for other in survivors if len(self.policies[other].shares) == 1]
+        leads = (self.trials.luck_alone(self.trial(name), self.trial(other)) for other in singles)
+        return not self.policies[name].shares and any(
+            max(gain.high for gain in lead) < LEAST_GAIN_PCT for lead in leads
+        )
+
     def race(self, first: int, packs: int) -> tuple[str, list[str]]:
         """After `first` packs, give up to `packs` to the rivals that have not clearly lost.
 
         Returns the baseline, and those rivals.
         """
+        self._add_usual_arms(first)
         baseline = self.best_bleed_rule()
         against = self.trial(baseline)
         gains = {n: self.trials.luck_alone(self.trial(n), against) for n in self.policies}
         survivors = still_in_the_race({name: gains[name] for name in self.rivals})
+        survivors = [name for name in survivors if not self._only_copies(name, survivors)]
         if not survivors:
             return baseline, []
         # A baseline that led by luck would flatter its rivals, so its runner-up goes on too.

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 import learner
+from battery_sim.advice.final_mix import final_shares
 from battery_sim.advice.ranking import LEAST_GAIN_PCT, Score, gain_pct, rank
 from battery_sim.scenario.ageing_law import NamedLaw
 from battery_sim.scenario.scenario import Scenario
@@ -67,6 +68,8 @@ def describe(
                 "packs": len(table),
             }
         )
+        if final := final_shares(fleets[name]):
+            described[name]["final_shares"] = final
         rows.append(row | plain)
 
     frames = {"policies": pd.DataFrame(rows), "packs": pd.concat(packs.values(), ignore_index=True)}
@@ -126,6 +129,8 @@ def _history(name: str, fleet: Fleet) -> dict[str, list[Document]]:
     """The first pack through its life: as a whole, and its controllers."""
     assert fleet.last_sample
     history, usage = [], []
+    new_ah = fleet.capacity_ah[0] / (1.0 - fleet.capacity_loss[0])
+    weights = learner.make_weights("halving", len(new_ah))
     before = dict.fromkeys(fleet.last_sample.picks, 0.0)
     for sample in map(dict, [*fleet.state.history, fleet.last_sample]):
         when = {"policy": name, "day": sample["day"]}
@@ -137,6 +142,9 @@ def _history(name: str, fleet: Fleet) -> dict[str, list[Document]]:
             values = np.array(sample[f"{key}_{unit}"])
             row[f"{key}_spread_pct"] = 100.0 * np.ptp(values) / values.mean()
             row[f"{key}_gini"] = learner.gini_coefficient(values)
+        loss_pct = 100.0 * (1.0 - np.array(sample["capacity_ah"]) / new_ah)
+        row["loss_spread_pct"] = np.ptp(loss_pct)
+        row["loss_ggi_pct"] = learner.ggi(loss_pct, weights) / weights.sum()
         history.append(row)
         recent = {key: count - before[key] for key, count in sample["picks"].items()}
         if rounds := sum(recent.values()):

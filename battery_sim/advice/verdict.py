@@ -6,6 +6,7 @@ import pandas as pd
 
 from battery_sim.advice import free_settings, life_tables, what_ifs
 from battery_sim.advice.contest import Contest, own_bleed_rules
+from battery_sim.advice.final_mix import service_policy
 from battery_sim.advice.free_gains import free_gains, free_trials
 from battery_sim.advice.free_settings import LIMIT, Limit
 from battery_sim.advice.law_choice import choose_laws
@@ -42,6 +43,7 @@ class Judgement(NamedTuple):
     summary: Document  # "life" and "verdict"
     tables: dict[str, pd.DataFrame]
     cautions: list[str]
+    documents: dict[str, Document]
 
 
 def judge(
@@ -54,7 +56,7 @@ def judge(
     except InputError as error:
         verdict = _blank(scenario, "no-life") | {"message": str(error)}
         caution = f"There is no life study. {error}"
-        return Judgement({"life": None, "verdict": verdict}, {}, [caution])
+        return Judgement({"life": None, "verdict": verdict}, {}, [caution], {})
     if not scenario.settings.life.end_usable:
         notes.append(
             "These lives end by the weakest cell's capacity, which does not count stranded charge "
@@ -115,7 +117,8 @@ def judge(
         "baseline": names[baseline],
         "bleed_rules": [names[n] for n in contest.bleeding if n in names],
     }
-    return Judgement({"life": life | {"warnings": notes}, "verdict": verdict}, frames, notes)
+    summary = {"life": life | {"warnings": notes}, "verdict": verdict}
+    return Judgement(summary, frames, notes, service_policy(scenario, fleets[trials.laws[0]]))
 
 
 def _unfinished(contest: Contest, law: str) -> bool:
@@ -135,7 +138,9 @@ def _figures(packs: pd.DataFrame) -> Document:
 
 def _winner(contest: Contest, baseline: str, finalists: list[str]) -> Document:
     trials, gains = contest.trials, contest.gains(baseline)
-    reason, (contender, *as_good) = best_under_all_laws({n: gains[n] for n in finalists or gains})
+    reason, leaders = best_under_all_laws({n: gains[n] for n in finalists or gains})
+    # Of those that are as good, a single controller is the simplest to build.
+    contender, *as_good = sorted(leaders, key=lambda n: len(contest.policies[n].shares) != 1)
     scenario, own = trials.scenario, gains[contender][0]
     if reason == "gain" and trials.size.packs == 1 and what_ifs.drawn_spreads(scenario):
         reason, as_good = "one-pack", []

@@ -10,6 +10,9 @@ from battery_sim.engines.tallies import Tallies
 from battery_sim.scenario.arms import Arm
 from battery_sim.support.arrays import Array, Document, Ints
 
+# A learner keeps its choice for this long. In long steps, each choice is a return to Python.
+ROUND_DAYS = 4
+
 
 class Picker:
     """Picks one of `arms` for each pack of a group. As it stands, always the first."""

@@ -1,13 +1,14 @@
 """Live some days quickly: each day's own demand, condensed, and crossed in long steps."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
 from battery_sim.demand import episodes
 from battery_sim.engines.batch import Batch
 from battery_sim.engines.day_tallies import DayTallies
-from battery_sim.engines.picker import Picker
+from battery_sim.engines.picker import ROUND_DAYS, Picker
 from battery_sim.engines.state import RESTART_FIELDS, Model
 from battery_sim.engines.tallies import PACK_FIELDS, Tallies
 from battery_sim.long_steps.day_plans import DayPlan, StretchSetup, plan_of
@@ -18,21 +19,19 @@ from battery_sim.support.arrays import Ints
 from battery_sim.support.interrupts import stop_if_interrupted
 from battery_sim.support.units import DAY_S
 
-# A learner keeps its choice for this long.
-LEARNING_DAYS = 4
-
 
 def stride_days(
     batch: Batch, model: Model, calendar: Calendar, numbers: range, columns: Ints, picker: Picker
 ) -> DayTallies:
     """`columns` says which of the calendar's packs the batch holds."""
-    plans = [plan_of(calendar, number) for number in numbers]
-    together, parts = LEARNING_DAYS if picker.learns else len(plans), []
-    for first in range(0, len(plans), together):
+    rounds = [n for n in numbers[1:] if n % ROUND_DAYS == 0] if picker.learns else []
+    parts = []
+    for first, last in pairwise([numbers.start, *rounds, numbers.stop]):
         # Single precision cannot count seconds for years, but it holds whole days exactly.
-        batch.pack.time_s = np.array(numbers[first] * DAY_S)
+        batch.pack.time_s = np.array(first * DAY_S)
         picker.before_days(batch)
-        parts.append(_stride(batch, model, plans[first : first + together], columns, picker))
+        plans = [plan_of(calendar, number) for number in range(first, last)]
+        parts.append(_stride(batch, model, plans, columns, picker))
         picker.after_days(batch, parts[-1], False)
     batch.pack.time_s = np.array(numbers.stop * DAY_S)
     return DayTallies.joined(parts)

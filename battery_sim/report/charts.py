@@ -163,7 +163,7 @@ def by_cell(table: pd.DataFrame, x: str, y: str, title: str, labels: tuple[str, 
 
 def shares_over_time(table: pd.DataFrame, x: str, title: str, x_label: str) -> Figure:
     """Each row's share holds for the stretch that ends at its `x`."""
-    axes = chart(title, x_label, "Share of episodes, %")
+    axes = chart(title, x_label, "Share of choices, %")
     names = list(table["controller"].unique())
     shares = 100.0 * table.pivot(index=x, columns="controller", values="share")[names]
     edges, heights = np.append(0, shares.index), np.vstack([shares.iloc[0], shares]).T

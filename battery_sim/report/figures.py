@@ -86,13 +86,14 @@ def capacity_fade(result: Result) -> Figures:
 
 # For each study, its report's sections in order.
 _COMPARISON: dict[str, Callable[[Result], Figures]] = {"Controllers side by side": comparison}
+_BALANCE: dict[str, Callable[[Result], Figures]] = {"Degradation balance": life_figures.balance}
 SECTIONS: dict[str, Mapping[str, Callable[[Result], Figures]]] = {
-    "run": {**_COMPARISON, "Learning": learning, "On one stretch of demand": traces},
+    "run": {**_COMPARISON, "Learning": learning, "On one stretch of demand": traces, **_BALANCE},
     "evaluate": _COMPARISON,
     "estimate": _COMPARISON,
     "learn": {"Learning": learning},
     "simulate": {"Cell by cell": traces},
-    "life": {"Through the pack's life": life_figures.lifetime},
+    "life": {"Through the pack's life": life_figures.lifetime, **_BALANCE},
     "sweep": {"Across the grid": sweep},
     "synthetic": {"Regret, with 95 % intervals": synthetic},
     "fit": {"Model against measurement": fit},

@@ -1,5 +1,7 @@
 """What a policy's name and each term of the studies mean, for a reader who is new to them."""
 
+import re
+
 from battery_sim.report.words import number
 from battery_sim.result import Result
 
@@ -25,7 +27,7 @@ POLICIES = {
     "learned": "switches among controllers at random, in shares that were learned",
     "optimal": "is the mix with the lowest GGI, worked out with all costs known",
     "uniform": "draws each controller equally often",
-    "primal-dual": "learns a mix online, by giving the worst costs more weight",
+    "primal-dual": "learns a mix of controllers as it goes, by giving the worst costs more weight",
     "mo-ogde": "learns a mix online, by gradient descent on the GGI",
     "mo-lp": "learns a mix online, by solving for the best mix of the costs seen so far",
     "scalar-ucb": "learns online which single controller is best",
@@ -38,6 +40,8 @@ def meaning(result: Result, name: str) -> str:
     """Empty for a name that the result does not explain, such as that of a function."""
     if name.endswith(", untuned"):
         return "is that bleed rule with the scenario's thresholds"
+    if band := re.fullmatch(r"spare (0\.\d+)", name):
+        return f"{POLICIES['spare']}, within {100 * float(band[1]):g} points of the mean SOC"
     section = result.provenance.get("scenario", {}).get("controllers", {}).get(name, {})
     controller = section.get("law") or name
     if section.get("file") or section.get("law") == name:

@@ -1,5 +1,6 @@
 """The figures of packs that age: the verdict's, and those of `life`."""
 
+import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
@@ -16,6 +17,10 @@ OPTION_STYLES = {
     "limit that fails the duty": ("limit: trips fail", "#CC3311", "x"),
     "bleed": ("bleed rule", "#997700", "o"),
     "hardware": ("active balancer", "#0077BB", "^"),
+}
+BALANCE = {
+    "loss_spread_pct": ("Spread of the cells' losses", "Highest less lowest, points"),
+    "loss_ggi_pct": ("GGI of the cells' losses", "Loss, worst cells weighted most, %"),
 }
 LIFE_HISTORY = {
     "usable_wh": ("Usable energy", "Usable energy, Wh"),
@@ -105,6 +110,37 @@ def verdict(result: Result) -> Figures:
     yield "verdict", with_legend(figure, handles)
 
 
+def balance(result: Result) -> Figures:
+    """How evenly the first pack's cells wear under each policy, and what the bandit played."""
+    prefix = "life_" if result.kind == "run" else ""
+    history, usage = (result.tables.get(prefix + name) for name in ("history", "usage"))
+    # Results of release 1.1.0 lack the losses.
+    if history is None or usage is None or "loss_ggi_pct" not in history:
+        return
+    policies = (result.summary["life"] if prefix else result.summary)["policies"]
+    learners = [name for name, own in policies.items() if "final_shares" in own]
+    if found := result.summary.get("verdict"):
+        shown = ["none", found["baseline"], found["contender"], "soc", "spare", *learners]
+        history = history[history["policy"].isin(shown)]
+    time, days = _time_axis(history)
+    for key, (title, label) in BALANCE.items():
+        axes = chart(f"{title}, first pack", time, label, 3.0)
+        rows = history.assign(time=history["day"] / days)
+        yield key, with_legend(axes, charts.draw_lines(axes, rows, "policy", "time", key))
+    for name, rows in usage.groupby("policy", sort=False) if len(usage) else ():
+        if rows["controller"].nunique() > 1 and (not prefix or name in learners[:1]):
+            title, rows = (
+                f"Controllers in use under {name}, first pack",
+                rows.assign(time=rows["day"] / days),
+            )
+            yield f"usage: {name}", charts.shares_over_time(rows, "time", title, time)
+
+
+def _time_axis(history: pd.DataFrame) -> tuple[str, float]:
+    """Its label, and its unit in days."""
+    return ("Year", DAYS_A_YEAR) if history["day"].max() >= 2 * DAYS_A_YEAR else ("Day", 1.0)
+
+
 def _end_pct(life: Document, weakest_at_start_pct: float) -> float:
     whole = weakest_at_start_pct if life["end_relative_to"] == "start" else 100.0
     return float(life["end_capacity"] * whole)
@@ -120,11 +156,10 @@ def lifetime(result: Result) -> Figures:
     for key in [key for key in titles if key in table]:
         label = LABELS[key] + " (with 95 % interval)" * (result.summary["packs"] > 1)
         yield key, charts.ranking(table, "policy", key, titles[key], label)
-    in_years = result.tables["history"]["day"].max() >= 2 * DAYS_A_YEAR
-    time, days = ("Year", DAYS_A_YEAR) if in_years else ("Day", 1.0)
-    history, cells, usage = (
-        rows.assign(time=rows["day"] / days) if len(rows) else rows
-        for rows in (result.tables[name] for name in ("history", "cells", "usage"))
+    time, days = _time_axis(result.tables["history"])
+    history, cells = (
+        result.tables[name].assign(time=result.tables[name]["day"] / days)
+        for name in ("history", "cells")
     )
     for key, (title, label) in LIFE_HISTORY.items():
         axes = chart(f"{title}, first pack", time, label, 3.0)
@@ -140,7 +175,3 @@ def lifetime(result: Result) -> Figures:
         ):
             title, labels = f"{word} under {name}, first pack", (time, f"{word}, {unit}")
             yield f"{key}: {name}", charts.by_cell(rows, "time", key, title, labels)
-    for name, rows in usage.groupby("policy", sort=False) if len(usage) else ():
-        if rows["controller"].nunique() > 1:
-            title = f"Controllers in use under {name}, first pack"
-            yield f"usage: {name}", charts.shares_over_time(rows, "time", title, time)

@@ -58,6 +58,7 @@ def _study_with_figures(path: Path) -> Document:
             heading: [_picture(figure) for name, figure in draw(result) if on_page(result, name)]
             for heading, draw in SECTIONS[result.kind].items()
         }
+        sections = {heading: pictures for heading, pictures in sections.items() if pictures}
         capacities = [_picture(figure) for _, figure in life_figures.verdict(result)]
         options = [_picture(figure) for _, figure in life_figures.options(result)]
         return _study(result) | {"sections": sections, "capacities": capacities, "options": options}

@@ -150,6 +150,8 @@ def _to_do(result: Result, verdict: Document) -> str:
     steps += [f"Or, without buying: {free_settings.instruction(own)}" for own in instead]
     if verdict["as_good"]:
         steps.append(f"As good: {listed(verdict['as_good'])}.")
+    if winner:
+        steps.append("For a board, battery-sim export writes it as C: see docs/guides/firmware.md.")
     if not _has_converter(verdict):
         steps.append("Active balancing was not tried. To try it, give [balancer] a converter.")
     return _joined(steps)

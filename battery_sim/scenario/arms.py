@@ -4,7 +4,7 @@ import inspect
 import math
 import sys
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from pathlib import Path
 from types import FunctionType
@@ -23,6 +23,8 @@ from controllers.readings import ControllerFunction, Request
 # Studies use these names for policies that are not single controllers.
 RESERVED = ("none", "learned", "optimal", "uniform")
 BUILT_IN = {**LAWS, **MORE_LAWS}
+# Every scenario has `spare` with each of these bands too, by names such as "spare 0.04".
+SPARING_BANDS = (0.02, 0.04, 0.08, 0.11, 0.15)
 
 
 @dataclass(frozen=True)
@@ -113,10 +115,20 @@ def resolve_arms(
             raise InputError(f"{where}: controllers.{name}: that name is taken. Choose another.")
     every = {name: Controller() for name in LAWS} | sections
     every |= {name: Controller() for name in MORE_LAWS if name not in every}
-    return {
+    arms = {
         name: resolve_arm(name, section, folder, f"{where}: controllers.{name}", functions, series)
         for name, section in every.items()
     }
+    banded = [sparing_arm(arms["spare"], band) for band in SPARING_BANDS]
+    return arms | {arm.name: arm for arm in banded if arm.name not in arms}
+
+
+def sparing_arm(spare: Arm, band_soc: float) -> Arm:
+    """The built-in `spare` with this band, and otherwise as the scenario has tuned it."""
+    if spare.function is not BUILT_IN["spare"]:  # The user has a controller of that name.
+        spare = Arm("spare", "spare", parameters_of(BUILT_IN["spare"]), ("converter",))
+    parameters = spare.parameters | {"band_soc": band_soc}
+    return replace(spare, name=f"spare {band_soc:g}", parameters=parameters)
 
 
 def resolve_arm(

@@ -225,6 +225,7 @@ class Learning(Section):
     arms: Annotated[list[str], Field(min_length=1)] | None = None
     delta: float = Field(0.05, gt=0, lt=1)
     memory_rounds: int | None = Field(None, ge=2)
+    range_share: Fraction | None = None
 
 
 class Phase(_WithSources):

@@ -38,6 +38,7 @@ def compiling_ahead(runner: Runner, scenario: Scenario) -> Iterator[None]:
 def _compile(scenario: Scenario) -> None:
     bandit = learner.make_learner(learner.LEARNERS[0], 1, [1.0])
     learner.play(bandit, lambda _: [[0.0]], [1])
+    bandit.observe(bandit.choose(), [0.0])
     arms = [scenario.controllers[name] for name in ("top-bleed", "spare")]
     packs, calendar = draw_packs(scenario.settings), calendar_of(scenario, 0, (0,), "")
     batch = Batch(scenario, packs, arms, 1, STRIDE_PRECISION, long_steps=True)

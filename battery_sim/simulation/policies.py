@@ -11,6 +11,7 @@ from battery_sim.scenario.scenario import Scenario
 from battery_sim.support.arrays import Array, Document
 from battery_sim.support.errors import InputError, suggest
 from battery_sim.support.files import read_document
+from battery_sim.support.formats import SERVICE_POLICY
 from battery_sim.support.validation import Fraction, Section, validate
 from controllers.readings import ControllerFunction
 
@@ -66,11 +67,11 @@ def resolve_policies(
 def _read(scenario: Scenario, given: object, names: list[str]) -> Policy:
     where = name = "policy"
     if isinstance(given, Result):
-        if "policy" not in given.documents:
+        body = given.documents.get("policy") or given.documents.get(SERVICE_POLICY, {})
+        if not body:
             raise InputError(
                 f"A result of {given.kind} holds no policy. Use estimate, learn or run."
             )
-        body = given.documents["policy"]
     elif isinstance(given, Mapping):
         body = {"shares": dict(given)}
     elif not isinstance(given, str | Path):

@@ -13,7 +13,7 @@ from battery_sim.scenario.days import idle_step_s
 from battery_sim.scenario.loading import ScenarioLike, load_scenario
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.simulation.duties.replay import ROUND_S
-from battery_sim.simulation.life.group import LEARNERS
+from battery_sim.simulation.life.learners.arms import LEARNERS
 from battery_sim.simulation.policies import Policy, PolicyLike, resolve_policies
 from battery_sim.support.errors import InputError, StudyWarning
 from battery_sim.support.files import check_folder, write_atomically

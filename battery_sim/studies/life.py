@@ -4,21 +4,20 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from battery_sim.advice import life_tables
+from battery_sim.advice.final_mix import service_policy
 from battery_sim.jobs.runner import running
 from battery_sim.result import Result
 from battery_sim.scenario.controller_functions import adopt
 from battery_sim.scenario.loading import ScenarioLike, load_scenario
 from battery_sim.scenario.scenario import Scenario, left_out
 from battery_sim.simulation.life import cautions
-from battery_sim.simulation.life.adaptive import ADAPTIVE, learners_for
 from battery_sim.simulation.life.fleets import MAX_DAYS, FleetSpec, StudySize, age_fleets
-from battery_sim.simulation.life.group import LEARNERS
+from battery_sim.simulation.life.learners.arms import ADAPTIVE, BANDIT, LEARNERS, learners_for
 from battery_sim.simulation.life.observed_pace import at_observed_pace
 from battery_sim.simulation.life.resuming import Resumable, check_state, read_state, saved_form
 from battery_sim.simulation.life.saved_state import LifeState
 from battery_sim.simulation.policies import Policy, PolicyLike, resolve_policies
 from battery_sim.studies.common import Scheduler, as_list, deliver, finish
-from battery_sim.studies.regret import DEFAULT_LEARNERS
 from battery_sim.support.errors import InputError
 from battery_sim.support.files import Folder
 from battery_sim.support.validation import check_counts
@@ -89,7 +88,8 @@ def life(
         )
         arguments = {"policies": list(fleets), "packs": packs, "days": days, "seed": seed}
         arguments["exact"] = exact
-        result = finish("life", scenario, arguments, summary, frames, None, notes)
+        documents = service_policy(scenario, fleets)
+        result = finish("life", scenario, arguments, summary, frames, documents, notes)
         # It is large, and needs no converting.
         result.documents["life-state"] = state.model_dump(mode="json")
         return deliver(result, out)
@@ -97,7 +97,7 @@ def life(
 
 def _choose(scenario: Scenario, given: list[object]) -> tuple[list[Policy], list[str]]:
     if not given:
-        names = ["none", *scenario.arms, DEFAULT_LEARNERS[0], *learners_for(scenario)]
+        names = ["none", *scenario.arms, BANDIT, *learners_for(scenario)]
         return resolve_policies(scenario, names, LEARNERS), scenario.cautions
     balancer = scenario.settings.balancer
     unfit = [
@@ -109,5 +109,5 @@ def _choose(scenario: Scenario, given: list[object]) -> tuple[list[Policy], list
     kept = [item for item in given if item not in unfit] or given
     chosen = resolve_policies(scenario, kept, LEARNERS)
     notes = [message for policy in chosen for message in policy.cautions] + left_out(unfit)
-    picks_arms = any(not policy.shares and policy.name != ADAPTIVE for policy in chosen)
+    picks_arms = scenario.settings.learning.arms and not all(policy.shares for policy in chosen)
     return chosen, notes + (scenario.cautions if picks_arms else scenario.guesses)

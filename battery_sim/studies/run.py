@@ -86,7 +86,7 @@ def run(
                 policy = resolve_policies(final, [learnt])[0]._replace(name="learned")
                 with part("Evaluating", 0.25 * episodes_share):
                     judged = compare(runner, final, [policy], known, episodes, seed)
-            lived = Judgement({}, {}, [])
+            lived = Judgement({}, {}, [], {})
             if life:
                 with part("Ageing", 1.0 - episodes_share):
                     size = StudySize(packs, seed=seed, exact=exact)
@@ -110,7 +110,7 @@ def run(
             {key: table for study in parts for key, table in study.tables.items()}
             | {"trace": _trace(final, leader, seed)}
             | lived.tables,
-            learnt.documents,
+            learnt.documents | lived.documents,
             [*cautions.values(), *lived.cautions],
         )
         return _deliver_with_advice(result, scenario, out)

@@ -39,6 +39,14 @@ MIGRATIONS: dict[str, list[Migration]] = {
 }
 
 
+# A result's documents are named after their formats, but for this second policy.
+SERVICE_POLICY = "service-policy"
+
+
+def format_of(document: str) -> str:
+    return "policy" if document == SERVICE_POLICY else document
+
+
 def current_version(kind: str) -> int:
     """The version that this release writes. A kind without a row, such as a cache's, is at 1."""
     return 1 + len(MIGRATIONS.get(kind, []))

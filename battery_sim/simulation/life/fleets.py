@@ -16,11 +16,11 @@ from battery_sim.scenario.ageing_law import NamedLaw
 from battery_sim.scenario.arms import Arm, longest_borne_s
 from battery_sim.scenario.days import idle_step_s
 from battery_sim.scenario.scenario import Scenario
-from battery_sim.simulation.life import adaptive
 from battery_sim.simulation.life.checkpoints import Ending, PackBlock, Progress, live_a_slice
 from battery_sim.simulation.life.expected_life import expected_days
 from battery_sim.simulation.life.forking import prepare_forks
 from battery_sim.simulation.life.group import LifeSetup, Member, life_precision
+from battery_sim.simulation.life.learners import learner_arms
 from battery_sim.simulation.life.saved_state import FleetState, PackLife, Sample
 from battery_sim.simulation.policies import Policy
 from battery_sim.support.arrays import Array
@@ -95,10 +95,10 @@ class _Place(NamedTuple):
     converts: bool  # whether it has converters
 
 
-def arms_for(scenario: Scenario, policy: Policy) -> list[Arm]:
-    if not policy.shares and policy.name == adaptive.ADAPTIVE:
-        return adaptive.arms_of(scenario)
-    return [scenario.controller(name) for name in policy.shares or scenario.arms]
+def arms_for(scenario: Scenario, policy: Policy, saved: FleetState | None) -> list[Arm]:
+    if policy.shares:
+        return [scenario.controller(name) for name in policy.shares]
+    return learner_arms(scenario, policy.name, saved.packs if saved else [])
 
 
 def horizon_days(scenario: Scenario, days: int = MAX_DAYS) -> int:
@@ -118,7 +118,7 @@ def age_fleets(runner: Runner, specs: Sequence[FleetSpec], size: StudySize) -> l
     scenarios = _Scenarios({spec.scenario.fingerprint: spec.scenario for spec in specs})
     ended: list[list[_Ended]] = [[] for _ in specs]
     with_scenarios = [(specs[places[0].fleet].scenario, block) for places, block in blocks]
-    forks = size.shares_lanes and prepare_forks(runner, with_scenarios)
+    forks = prepare_forks(runner, with_scenarios)
     chunks = runner.map("Ageing", _task, scenarios, jobs, forks)
     for (places, _), chunk in zip(blocks, chunks, strict=True):
         done = Progress.model_validate_json(chunk["progress"].tobytes())
@@ -141,7 +141,7 @@ def _blocks(
     lengths: dict[tuple[str, NamedLaw], int] = {}
     # Learners take longest, so they go first, and no core waits for them at the end.
     for fleet, spec in sorted(enumerate(specs), key=lambda pair: bool(pair[1].policy.shares)):
-        scenario, arms = spec.scenario, arms_for(spec.scenario, spec.policy)
+        scenario, arms = spec.scenario, arms_for(spec.scenario, spec.policy, spec.saved)
         if (key := (scenario.fingerprint, spec.law)) not in lengths:
             most_days = min(horizon_days(scenario, size.days), MAX_DAYS)
             lengths[key] = expected_days(scenario, spec.law, most_days)
@@ -156,7 +156,8 @@ def _blocks(
         plain = len(policy.shares) == 1 or (bool(policy.shares) and not exact)
         plain &= not any(memory_of(arm.function) for arm in arms)
         steps = exact, _borne_s(scenario, policy, arms), spec.law.name == THROUGHPUT
-        way = scenario.fingerprint_but_spreads, steps, plain or policy.name
+        kind = policy.name if policy.shares else "a learner"
+        way = scenario.fingerprint_but_spreads, steps, plain or kind
         converts = any("converter" in arm.uses for arm in arms)
         saved = dict(enumerate(spec.saved.packs if spec.saved else ()))
         for planned in _planned_together(spec.saved, size.packs):

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-import learner
 from battery_sim.engines.batch import Batch
 from battery_sim.engines.day_tallies import DayTallies
 from battery_sim.engines.picker import Mixes, Picker
@@ -25,17 +24,14 @@ from battery_sim.scenario.packs import Packs, draw_packs, unequal_packs
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.scenario.settings import Pack, Settings
 from battery_sim.simulation.life import state_io
-from battery_sim.simulation.life.adaptive import ADAPTIVE, Adaptive
-from battery_sim.simulation.life.bandits import Bandits
 from battery_sim.simulation.life.capacity_test import LastTests, first_wh, tested_wh
 from battery_sim.simulation.life.degradation import Degradation
 from battery_sim.simulation.life.exact_day import step_day
+from battery_sim.simulation.life.learners import make_picker
 from battery_sim.simulation.life.saved_state import CapacityTest, PackLife, Sample
 from battery_sim.simulation.life.totals import Totals, usable_wh, worn_out_ah
 from battery_sim.support.arrays import Array, Flags
 from controllers.declaring import memory_of
-
-LEARNERS = (ADAPTIVE, *learner.LEARNERS)
 
 
 class LifeSetup(NamedTuple):
@@ -66,7 +62,7 @@ class PackGroup:
     ) -> None:
         """From new, or from `saved`, all on the same day. `life_days` is a guess at their life.
 
-        The members have one learner, or a fixed mix each, and are sorted by ageing law.
+        The members have a learner each, or a fixed mix each, and are sorted by ageing law.
         """
         self.calendar, self.members, self._life_days = calendar, members, life_days
         self.columns = np.array([calendar.indices.index(member.number) for member in members])
@@ -108,12 +104,10 @@ class PackGroup:
 
     def _picker(self, saved: Sequence[PackLife]) -> Picker:
         setups, scenario = [member.setup for member in self.members], self.scenario
-        name, mixes = setups[0].policy, [setup.shares for setup in setups]
+        names, mixes = [setup.policy for setup in setups], [setup.shares for setup in setups]
         if mixes[0]:
             return Mixes({arm: scenario.controller(arm) for mix in mixes for arm in mix}, mixes)
-        if name == ADAPTIVE:
-            return Adaptive(scenario, len(setups), saved)
-        return Bandits(scenario, name, self.calendar.streams[self.columns], saved)
+        return make_picker(scenario, names, self.calendar.streams[self.columns], saved)
 
     def _own_arms(self, row: int) -> list[Arm]:
         shares = self.members[row].setup.shares

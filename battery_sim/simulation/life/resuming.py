@@ -12,8 +12,9 @@ from battery_sim.physics.ageing.published import THROUGHPUT
 from battery_sim.result import Result
 from battery_sim.scenario.loading import EXAMPLES, overridden, resolve
 from battery_sim.scenario.scenario import Scenario
-from battery_sim.simulation.life import adaptive
 from battery_sim.simulation.life.fleets import arms_for
+from battery_sim.simulation.life.learners.arms import ADAPTIVE
+from battery_sim.simulation.life.learners.earlier_adaptive import Recent
 from battery_sim.simulation.life.saved_state import LifeState, PackLife, SavedScenario
 from battery_sim.simulation.life.state_io import BMS_CELLS, CELLS
 from battery_sim.simulation.policies import Policy
@@ -97,7 +98,7 @@ def check_state(state: LifeState, scenario: Scenario, where: object) -> None:
                 f"{where}: needs the controller '{missing[0]}'. Put it back in the scenario; or, "
                 "if it is a function, pass it again under policies."
             )
-        arms = arms_for(scenario, Policy(name, fleet.shares))
+        arms = arms_for(scenario, Policy(name, fleet.shares), fleet)
         declared = {
             arm.name: set(memory_of(arm.function)) for arm in arms if memory_of(arm.function)
         }
@@ -124,10 +125,17 @@ def _check_pack(pack: PackLife, scenario: Scenario, learning: str) -> None:
         raise ValueError("a list lacks a value for each cell")
     if set(pack.wear) != (set() if scenario.law.name == THROUGHPUT else set(Wear._fields)):
         raise ValueError(f"its wear is not that of the ageing law {scenario.law.name}")
-    if learning == adaptive.ADAPTIVE:
-        if len(validate(adaptive.Recent, pack.learner, "learner").missing) != len(pack.picks):
+    if service := pack.service:
+        arms, cells = len(pack.picks), {len(service.counted_as), len(service.lag_soc_days)}
+        if len(service.recent_rounds) != arms or max(service.chosen, service.playing) >= arms:
             raise ValueError("its learner has other arms")
-    elif learning:
+        if cells != {scenario.series} or (learning == ADAPTIVE and pack.learner):
+            raise ValueError("its learner's state is not of this learner and these cells")
+    elif learning == ADAPTIVE:
+        recent = validate(Recent, pack.learner, "learner")
+        if len(recent.missing) != len(pack.picks):
+            raise ValueError("its learner has other arms")
+    if learning and learning != ADAPTIVE:
         bandit = learner.restore_learner(pack.learner or {})
         bandit.observe(len(pack.picks) - 1, np.zeros(2 * scenario.series))
         if len(bandit.policy) != len(pack.picks):

@@ -1,4 +1,4 @@
-"""The learner `adaptive`, which finds how much of a pack's spare capacity to spend on sparing.
+"""The learner `adaptive` of release 1.1.0, with which the lives that it saved go on.
 
 Its arms are the controller `spare` with bands b of several widths, and `soc` for b = 0. After
 each day it works out what every arm would have left unserved, and each morning it plays the arm
@@ -15,7 +15,6 @@ and counted by the BMS. No ageing law enters.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -23,15 +22,12 @@ import learner
 from battery_sim.engines.batch import Batch
 from battery_sim.engines.day_tallies import DayTallies
 from battery_sim.engines.picker import Picker
-from battery_sim.scenario.arms import Arm
+from battery_sim.scenario.arms import Arm, sparing_arm
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.simulation.life.saved_state import PackLife
 from battery_sim.support.arrays import Array, Document, Ints
 from battery_sim.support.validation import Section
-from controllers import MORE_LAWS
-from controllers.declaring import parameters_of
 
-ADAPTIVE = "adaptive"
 BANDS = np.array([0.0, 0.01, 0.02, 0.04, 0.06, 0.08, 0.11, 0.15, 0.2])
 # Below this SOC, a cell's voltage limit starts to cut the peaks of demand.
 RESERVE_SOC = 0.05
@@ -48,26 +44,15 @@ class Recent(Section):
     missing: list[float]  # for each arm
 
 
-def learners_for(scenario: Scenario) -> list[str]:
-    """The learner that spares cells, if the hardware can, and no controller has taken its name."""
-    usable = scenario.settings.balancer.transfer_limit_a and ADAPTIVE not in scenario.controllers
-    return [ADAPTIVE] if usable else []
-
-
 def arms_of(scenario: Scenario) -> list[Arm]:
     spare = scenario.controller("spare")
-    if spare.function is not MORE_LAWS["spare"]:  # The user has a controller of that name.
-        spare = Arm("spare", "spare", parameters_of(MORE_LAWS["spare"]), ("converter",))
-    return [scenario.controller("soc")] + [
-        replace(spare, name=f"spare {band:g}", parameters=spare.parameters | {"band_soc": band})
-        for band in BANDS[1:].tolist()
-    ]
+    return [scenario.controller("soc")] + [sparing_arm(spare, band) for band in BANDS[1:].tolist()]
 
 
-class Adaptive(Picker):
+class EarlierAdaptive(Picker):
     learns = True
 
-    def __init__(self, scenario: Scenario, packs: int, saved: Sequence[PackLife]) -> None:
+    def __init__(self, scenario: Scenario, saved: Sequence[PackLife]) -> None:
         super().__init__(arms_of(scenario))
         self._rated_ah = scenario.cell.capacity_ah
         self._pack_j = 3600.0 * self._rated_ah * scenario.mean_pack_v
@@ -77,8 +62,8 @@ class Adaptive(Picker):
             scenario.settings.sensors.measures_all,
         )
         self._weights = learner.make_weights("halving", scenario.series)
-        blank = Recent(depth=0.0, reach=0.0, missing=[0.0] * len(BANDS))
-        recent = [Recent.model_validate(pack.learner) for pack in saved] or [blank] * packs
+        packs = len(saved)
+        recent = [Recent.model_validate(pack.learner) for pack in saved]
         self._depth = np.array([one.depth for one in recent])
         self._reach = np.array([one.reach for one in recent])
         self._missing = np.array([one.missing for one in recent]).reshape(packs, len(BANDS))

@@ -1,4 +1,4 @@
-"""One of the paper's learners on each pack's BMS, picking among the scenario's arms.
+"""The bandits of releases 1.0.0 and 1.1.0, with which the lives that they saved go on.
 
 It has two costs for each cell, from the BMS's counts and estimates alone:
 
@@ -29,7 +29,7 @@ from battery_sim.support.arrays import Array, Document, Ints
 LIFE_MARGIN, TYPICAL_H, AGEING_RANGE, STRAINED_GAIN, STRAINED_SHARE = 0.1, 1 / 6, 6.0, 3.0, 0.3
 
 
-class Bandits(Picker):
+class EarlierBandits(Picker):
     by_round = learns = True
 
     def __init__(
@@ -38,8 +38,7 @@ class Bandits(Picker):
         super().__init__([scenario.controller(arm) for arm in scenario.arms])
         self._scenario, self._name, self._streams = scenario, name, streams
         self._bandits = [learner.restore_learner(pack.learner or {}) for pack in saved]
-        self._bandits = self._bandits or [self._new(key) for key in streams]
-        self._strained = np.array([pack.strained for pack in saved] or [False] * len(streams))
+        self._strained = np.array([pack.strained for pack in saved])
         self._playing = np.zeros(len(streams), np.int64)
 
     def _new(self, key: np.uint64) -> learner.Learner:

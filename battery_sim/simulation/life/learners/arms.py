@@ -1,0 +1,45 @@
+"""What the learners in service choose among, and how much range they may spend."""
+
+import learner
+from battery_sim.scenario.arms import BUILT_IN, SPARING_BANDS, Arm, sparing_arm
+from battery_sim.scenario.scenario import Scenario
+from controllers import LAWS, MORE_LAWS
+
+ADAPTIVE, BANDIT = "adaptive", learner.LEARNERS[0]
+LEARNERS = (ADAPTIVE, *learner.LEARNERS)
+
+
+def learners_for(scenario: Scenario) -> list[str]:
+    """Those that spare cells: if the hardware can, and no controller has taken their names."""
+    names = (BANDIT, ADAPTIVE) if scenario.settings.balancer.transfer_limit_a else ()
+    return [name for name in names if name not in scenario.controllers]
+
+
+def service_arms(scenario: Scenario) -> list[Arm]:
+    """`soc`, a bleed rule and `spare` at several bands, unless `learning.arms` names others."""
+    settings, known = scenario.settings, scenario.controllers
+    if settings.learning.arms or not settings.balancer.transfer_limit_a:
+        return [scenario.controller(name) for name in scenario.arms]
+    # A user's own code might need every step, and would then slow the whole life.
+    own = [known[name] for name in (*settings.controllers, "bleed-voltage") if name in BUILT_IN]
+    bleeding = [arm for arm in own if arm.uses == ("bleed",) and not arm.source]
+    sparing = [known[sparing_arm(known["spare"], band).name] for band in SPARING_BANDS]
+    return [
+        arm for arm in (known["soc"], *bleeding[:1], *sparing) if arm.runs_on(settings.balancer)
+    ]
+
+
+def band_of(arm: Arm) -> float:
+    """How far from the mean SOC it lets a cell go in order to spare worn ones."""
+    spares = arm.function in (MORE_LAWS["spare"], LAWS["wear"])
+    return arm.parameters["band_soc"] if spares else 0.0
+
+
+def range_share(scenario: Scenario) -> float:
+    settings = scenario.settings
+    if settings.learning.range_share is not None:
+        return settings.learning.range_share
+    if "soc_band" in settings.life.model_fields_set:
+        return min(2.0 * settings.life.soc_band, 1.0)
+    # Where a capacity test ends a life, range that is spent is life that is lost.
+    return 0.0 if settings.life.end_usable else 1.0
