@@ -38,9 +38,9 @@ def _estimate_error(scenario: Scenario) -> float:
 
 
 def least_real_scatter(scenario: Scenario) -> float:
-    """The standard deviation of capacities that error alone would pass in one pack of twenty."""
+    """The standard deviation of capacities that error alone would pass in one pack of ten."""
     freedom = max(scenario.series - 1, 1)
-    return max(_estimate_error(scenario), LEAST_ERROR) * math.sqrt(chdtri(freedom, 0.05) / freedom)
+    return max(_estimate_error(scenario), LEAST_ERROR) * math.sqrt(chdtri(freedom, 0.1) / freedom)
 
 
 def wear_weights(capacity: Array) -> Array:

@@ -20,7 +20,7 @@ from battery_sim.support.units import DAY_S
 RESERVE_SOC = 0.05
 # A round in which the load was held back for this share of its time counts as having run empty.
 SHORT_SHARE = 0.005
-# The room falls at once, and grows over so many rounds. Recent loads are averaged likewise.
+# Recent loads and spreads are averaged over so many rounds.
 SLOW_ROUNDS = 8.0
 MEMORY_ROUNDS = 150
 # A bleed rule would take weeks to undo a wider spread than this, and so is not safe on it.
@@ -139,7 +139,11 @@ class InService(Picker):
         state, band = self._state, self._bands[self._state["playing"]]
         short = state["limited_s"] > SHORT_SHARE * state["discharging_s"]
         room = np.where(short, 0.0, lowest) + spread - RESERVE_SOC
-        state["room_soc"] = np.minimum(room, _followed(state["room_soc"], room))
+        # It falls at once. It grows ever more slowly, so that a rare deep week is not forgotten.
+        rounds = np.maximum(state["recent_rounds"].sum(1), SLOW_ROUNDS) / 2.0
+        state["room_soc"] = np.minimum(
+            room, state["room_soc"] + (room - state["room_soc"]) / rounds
+        )
         per_day = 1.0 / (3600.0 * self._rated_ah * state["days"])
         state["depth_soc"] = _followed(state["depth_soc"], state["counted_out_as"] * per_day)
         reach_soc = state["discharging_s"] * self._transfer_a * per_day
