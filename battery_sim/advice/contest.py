@@ -5,7 +5,7 @@ import numpy as np
 from battery_sim.advice.final_mix import final_shares
 from battery_sim.advice.free_settings import LIMIT, BleedRule
 from battery_sim.advice.ranking import LEAST_GAIN_PCT, Gain, packs_needed, still_in_the_race
-from battery_sim.advice.trials import Trial, Trials, single
+from battery_sim.advice.trials import MANY_CELLS, Trial, Trials, single
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.simulation.life.learners.arms import learners_for
 from battery_sim.simulation.policies import Policy
@@ -90,6 +90,19 @@ class Contest:
             max(gain.high for gain in lead) < LEAST_GAIN_PCT for lead in leads
         )
 
+    def _give_packs(self, names: list[str], baseline: str, packs: int, most: int) -> None:
+        """Short strings get the most, since a rare weak cell can decide their mean."""
+        trials, against = self.trials, self.trial(baseline)
+        if trials.size.exact or trials.scenario.series < MANY_CELLS:
+            self.run(names, most)
+            return
+        while True:
+            gains = [trials.luck_alone(self.trial(name), against) for name in names]
+            needed = max(packs_needed(own, packs, most) for own in gains)
+            if needed <= packs:
+                return
+            self.run(names, packs := needed)
+
     def race(self, first: int, packs: int) -> tuple[str, list[str]]:
         """After `first` packs, give up to `packs` to the rivals that have not clearly lost.
 
@@ -109,7 +122,5 @@ class Contest:
             second = self.best_bleed_rule(others)
             if max(gain.high for gain in gains[second]) > LEAST_GAIN_PCT / 2:
                 finalists = [name for name in self.bleeding if name in (baseline, second)]
-        if not self.trials.size.exact:
-            packs = max(packs_needed(gains[n], first, packs) for n in (*finalists, *survivors))
-        self.run([*finalists, *survivors], packs)
+        self._give_packs([*finalists, *survivors], baseline, first, packs)
         return self.best_bleed_rule(finalists), survivors

@@ -84,8 +84,8 @@ def still_in_the_race(gains: dict[str, list[Gain]]) -> list[str]:
 def packs_needed(gains: Sequence[Gain], packs: int, most: int) -> int:
     """From gains on so many packs: on how many luck would leave less doubt than long steps do.
 
-    More would hardly narrow the interval. This is Stein's two-stage rule, which looks only at the
-    scatter, so that a lucky lead cannot end the race.
+    More would hardly narrow the interval. The rule looks only at the scatter, as Stein's does, so
+    that a lucky lead cannot end the race.
     """
     if packs < 2:
         return most

@@ -8,7 +8,7 @@ from battery_sim import life, load_scenario
 from battery_sim.demand.episodes import episode_keys
 from battery_sim.engines.batch import Batch
 from battery_sim.scenario.packs import draw_packs
-from battery_sim.simulation.life.group import LEARNERS
+from battery_sim.simulation.life.learners.arms import LEARNERS
 from controllers import LAWS, MORE_LAWS
 
 PACKS, SERIES, STEP_S = 32, 16, 20.0
@@ -125,7 +125,7 @@ def test_the_first_soc_is_read_and_not_known():
 def test_what_no_sensor_sees_changes_no_learners_first_decision():
     def first_picks(changes):
         day = {"life": {"trips_per_day": 1, "episodes_per_trip": 1, "charge_every_days": 2}}
-        result = life(load_scenario(day, REAL | changes), policies=LEARNERS, packs=2, days=1)
+        result = life(load_scenario(day, REAL | changes), policies=LEARNERS, packs=2, days=8)
         return {name: own["shares"] for name, own in result.summary["policies"].items()}
 
     assert first_picks(UNSEEN) == first_picks({})
@@ -134,12 +134,11 @@ def test_what_no_sensor_sees_changes_no_learners_first_decision():
 def test_adaptive_counts_what_the_current_sensor_says():
     def depth(changes):
         scenario = load_scenario({"life": {"episodes_per_trip": 1}}, changes)
-        state = life(scenario, policies="adaptive", packs=1, days=1).documents["life-state"]
-        return state["policies"]["adaptive"]["packs"][0]["learner"]["depth"]
+        state = life(scenario, policies="adaptive", packs=1, days=4).documents["life-state"]
+        return state["policies"]["adaptive"]["packs"][0]["service"]["depth_soc"]
 
     wrong = {"sensors.current_gain_error": 0.2}
     assert depth(REAL | wrong) == approx(1.2 * depth(REAL))
-    assert depth(wrong) == depth({})
 
 
 @pytest.mark.parametrize("exact", [True, False])

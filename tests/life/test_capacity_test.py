@@ -64,7 +64,9 @@ def test_a_life_ends_at_the_same_test_in_long_and_exact_steps(always_long):
 
 def test_a_test_leaves_the_life_as_it_was(always_long):
     def state(changes):
-        scenario = load_scenario("worn", {"life.episodes_per_trip": 1} | changes)
+        scenario = load_scenario(
+            "worn", {"life.episodes_per_trip": 1, "learning.range_share": 0.5} | changes
+        )
         result = life(scenario, policies=["planned-bleed", "adaptive"], packs=2, days=200)
         return [
             (pack["soc"], pack["damage"])

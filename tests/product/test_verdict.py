@@ -141,8 +141,28 @@ def test_a_law_with_unfinished_lives_is_left_out(judged, said):
 
 
 def test_the_learned_mix_is_given_by_its_file_and_close_rivals_are_named(judged, said):
-    text = said(judged({"learned": times(1.1), "soc": times(1.097), "wear": times(1.09)}))
-    assert "policy.json" in text and "As good: soc." in text and " lasts " not in text
+    text = said(judged({"learned": times(1.1), "adaptive": times(1.097), "wear": times(1.09)}))
+    assert "policy.json" in text and "As good: adaptive." in text and " lasts " not in text
+
+
+def test_of_equals_a_single_controller_is_advised(judged, said):
+    text = said(judged({"learned": times(1.1), "soc": times(1.097)}))
+    assert text.startswith("Use soc") and "As good: learned." in text and "firmware.md" in text
+
+
+def test_the_bandit_is_a_contender(judged):
+    assert judged({"primal-dual": times(1.1)}).summary["verdict"]["policy"] == "primal-dual"
+
+
+@pytest.mark.parametrize(("scatter", "packs"), [(0.0005, 3), (0.003, 4), (0.05, 8)])
+def test_long_strings_get_packs_until_luck_is_below_the_error_of_long_steps(judged, scatter, packs):
+    kwh = 100.0 * (1.02 + scatter * np.resize([1.0, -1.0], 8))
+
+    def lives(name, *_):
+        return {"kwh": tuple(kwh if name == "soc" else [100.0] * 8)}
+
+    result = judged(lives, overrides={"pack.series": 32}, packs=(3, 8))
+    assert result.summary["life"]["policies"]["soc"]["packs"] == packs
 
 
 def test_a_gain_that_no_balancing_also_has_is_pointed_out(judged, said):
