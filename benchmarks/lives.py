@@ -3,6 +3,7 @@
 Taking every step needs about half an hour on two cores. Name an example to run only that one.
 """
 
+import os
 import resource
 import sys
 import time
@@ -16,9 +17,9 @@ EXAMPLES = {"ev": 110, "home": 630}
 
 def timed(name, **arguments):
     """The results, and the time on the clock and on the processor."""
-    start_s, used_s = time.monotonic(), time.process_time()
+    start_s, used_s = time.monotonic(), sum(os.times()[:4])
     policies = battery_sim.life(name, **arguments).summary["policies"]
-    return policies, time.monotonic() - start_s, time.process_time() - used_s
+    return policies, time.monotonic() - start_s, sum(os.times()[:4]) - used_s
 
 
 def compare(name):

@@ -7,33 +7,28 @@ two processes take turns at each study, and the result is the median ratio of th
 times. Lives are stepped exactly in both, and the answers must agree.
 """
 
-import io
 import json
 import os
 import subprocess
 import sys
-import tarfile
-import tempfile
 import time
 import warnings
 from functools import partial
 from pathlib import Path
 
 import numpy as np
+from timing import ROOT, checkout
 
 RELEASE_COMMIT = "9682532"
-ROOT = Path(__file__).resolve().parent.parent
-POLICIES = ("none", "soc", "wear", "primal-dual")
+POLICIES = ("none", "soc", "wear")
 DAYS = 100
-# Each study's turns, and how far its answers may differ. Episodes run in single precision, and a
-# learner feeds its rounding back into its choices.
+# Each study's turns, and how far its answers may differ. Episodes run in single precision.
 STUDIES = {
     "estimate": (9, 2e-3),
     "simulate": (41, 1e-6),
     "life none": (7, 1e-6),
     "life soc": (7, 1e-6),
     "life wear": (7, 1e-6),
-    "life primal-dual": (7, 2e-3),
 }
 
 
@@ -101,11 +96,8 @@ def main(arguments):
     elif arguments:
         compare(Path(arguments[0]).resolve())
     else:
-        archive = subprocess.check_output(["git", "archive", RELEASE_COMMIT], cwd=ROOT)
-        with tempfile.TemporaryDirectory() as folder:
-            with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-                files.extractall(folder, filter="data")
-            compare(Path(folder).resolve())
+        with checkout(RELEASE_COMMIT) as folder:
+            compare(folder)
 
 
 if __name__ == "__main__":

@@ -69,8 +69,9 @@ def compare(name, law, strength):
     scenario, policies = battery_sim.load_scenario(example, changes), ["none", *fixed, *LEARNERS]
     (fast, fast_s), (exact, exact_s) = (lived(scenario, policies, exact) for exact in (False, True))
     figures = *errors(fast, exact, ["none", *fixed]), *errors(fast, exact, LEARNERS)
+    years = max(policy["years"] for policy in exact.values())
     row = "".join(f"{figure:8.2f}" for figure in figures)
-    print(f"{name:14}{law:11}{strength:7}{row}{exact_s / fast_s:7.1f}", flush=True)
+    print(f"{name:14}{law:11}{strength:7}{row}{exact_s / fast_s:7.1f}{years:7.1f}", flush=True)
     return fast, exact
 
 
@@ -79,7 +80,9 @@ def main():
     # Lives that are cut short here would be stepped exactly, and show no error.
     fleets.is_short = lambda *_: False
     print(f"{'':32}{'fixed policies':>24}{'learner':>24}")
-    print(f"{'':32}{'kWh, %    gain  spread':>24}{'kWh, %    gain  spread':>24}{'faster':>7}")
+    print(
+        f"{'':32}{'kWh, %    gain  spread':>24}{'kWh, %    gain  spread':>24}{'faster':>7}{'years':>7}"
+    )
     for name in sys.argv[1:] or CASES:
         for law in CASES[name][0]:
             for strength in STRENGTHS:

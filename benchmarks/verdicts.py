@@ -91,10 +91,10 @@ def luck():
 
 
 def racing():
-    for name in EXAMPLES:
-        raced = battery_sim.run(name).summary
-        full = battery_sim.run(name, packs=raced["life"]["packs"]).summary
-        for label, verdict in (("raced", raced["verdict"]), ("full", full["verdict"])):
+    for name in (*EXAMPLES, "worn", "seasons", "lfp", "large"):
+        raced = battery_sim.run(name)
+        full = battery_sim.run(name, packs=raced.provenance["arguments"]["packs"]).summary
+        for label, verdict in (("raced", raced.summary["verdict"]), ("full", full["verdict"])):
             found = {key: verdict[key] for key in ("policy", "as_good", "baseline", "advised")}
             print(f"{name}, {label}: {found}", flush=True)
 
