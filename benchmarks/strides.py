@@ -71,7 +71,8 @@ def compare(name, law, strength):
     figures = *errors(fast, exact, ["none", *fixed]), *errors(fast, exact, LEARNERS)
     years = max(policy["years"] for policy in exact.values())
     row = "".join(f"{figure:8.2f}" for figure in figures)
-    print(f"{name:14}{law:11}{strength:7}{row}{exact_s / fast_s:7.1f}{years:7.1f}", flush=True)
+    row += f"{exact_s / fast_s:7.1f}{years:7.1f}"
+    print(f"{name:14}{law:11}{strength:7}{row}", flush=True)
     return fast, exact
 
 

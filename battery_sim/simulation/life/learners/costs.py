@@ -3,7 +3,7 @@
     wear_i  = weight_i · stress_i / 2
     range_i = RANGE_PRICE · x + EXCESS_PRICE · max(x − 1, 0),  with x = stranded_i / allowed
 
-Both come from a BMS's own readings. docs/reference/life.md gives the reasons.
+Both come from a BMS's own readings. docs/reference/learners-in-service.md gives the reasons.
 """
 
 import math
