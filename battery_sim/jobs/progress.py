@@ -99,9 +99,18 @@ def _shown(clock: _Clock) -> Iterator[Show]:
         if label != last_label:
             _log.info("%s...", label)
             last_label = label
-        if (passed_s := clock.working_s() - last_s) > LOG_EVERY_S and share > last_share + 0.01:
-            left_s = passed_s * (1.0 - share) / (share - last_share)
-            _log.info("%s: %.0f %% done, about %.0f s left.", label, 100 * share, left_s)
+        # Work of weeks gets its first estimate long before it is 1 % done.
+        moved = share > last_share + 0.01 or share > last_share == 0.0
+        if (passed_s := clock.working_s() - last_s) > LOG_EVERY_S and moved:
+            left = _rough_time(passed_s * (1.0 - share) / (share - last_share))
+            _log.info("%s: %.0f %% done, about %s left.", label, 100 * share, left)
             last_s, last_share = clock.working_s(), share
 
     yield log
+
+
+def _rough_time(seconds: float) -> str:
+    for unit, length_s in (("days", 86400.0), ("h", 3600.0), ("min", 60.0)):
+        if seconds >= 3.0 * length_s:
+            return f"{seconds / length_s:,.0f} {unit}"
+    return f"{seconds:.0f} s"

@@ -2,7 +2,7 @@
 
 import textwrap
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Literal, cast
 
 import numpy as np
@@ -47,6 +47,15 @@ Figures = Iterator[tuple[str, Figure]]  # each with its name
 
 def colour(name: str) -> str:
     return COLOURS.get(name, SPARE_COLOURS[zlib.crc32(name.encode()) % len(SPARE_COLOURS)])
+
+
+def distinct_colours(names: Iterable[str]) -> dict[str, str]:
+    """Each name's own colour, unless an earlier name has it and a spare one is left."""
+    shades: dict[str, str] = {}
+    for name in names:
+        free = (shade for shade in (colour(name), *SPARE_COLOURS) if shade not in shades.values())
+        shades[name] = next(free, colour(name))
+    return shades
 
 
 def shortened(text: object, width: int) -> str:
@@ -130,11 +139,12 @@ def draw_lines(
 ) -> dict[str, Artist]:
     """A line for each name, with a band for its 95 % interval where the table has one."""
     handles: dict[str, Artist] = {}
+    shades = distinct_colours(table[by].unique())
     for name, rows in table.groupby(by, sort=False):
         (handles[name],) = axes.plot(
             rows[x],
             rows[y],
-            color=colour(name),
+            color=shades[name],
             linewidth=1.5,
             marker=marker,
             markersize=4,
@@ -142,7 +152,7 @@ def draw_lines(
         )
         if f"{y}_low" in rows:
             bounds = rows[f"{y}_low"].astype(float), rows[f"{y}_high"].astype(float)
-            axes.fill_between(rows[x], *bounds, color=colour(name), alpha=0.15, linewidth=0)
+            axes.fill_between(rows[x], *bounds, color=shades[name], alpha=0.15, linewidth=0)
     return handles
 
 

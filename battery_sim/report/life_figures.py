@@ -20,7 +20,7 @@ OPTION_STYLES = {
 }
 BALANCE = {
     "loss_spread_pct": ("Spread of the cells' losses", "Highest less lowest, points"),
-    "loss_ggi_pct": ("GGI of the cells' losses", "Loss, worst cells weighted most, %"),
+    "loss_ggi_pct": ("GGI of the cells' losses", "Weighted loss, %"),
 }
 LIFE_HISTORY = {
     "usable_wh": ("Usable energy", "Usable energy, Wh"),
