@@ -64,6 +64,7 @@ static void read_lane(const cell_record *cells, const pack_record *pack, intptr_
     out->step_s = pack->step_s[j];
     out->time_s = pack->time_s[j];
     out->rest_s = pack->idle_s[j];
+    out->load_limited = pack->shortfall_w[j] > 0;
     for (int i = 0; i < HOST_CELLS; i++) {
         const cell_record *cell = &cells[i];
         out->cell[i] = (host_cell){

@@ -67,7 +67,7 @@ class _Part(NamedTuple):
     """One controller of the policy, by its names in C."""
 
     name: str  # as the user wrote it
-    parameters: dict[str, float]
+    fields: dict[str, str]  # of the config, by the names of its parameters
     state: str  # the field with each cell's memory
     memory_type: str
     first_memory: dict[str, float]
@@ -79,18 +79,22 @@ class _Part(NamedTuple):
 def board_files(policy: Exported) -> Files:
     file, chooser, series = CFile(policy.double), policy.chooser, policy.scenario.series
     translator = Translator(file)
-    fields = Names([*chooser.config, *chooser.state] if chooser else ())
+    fields = Names([*chooser.config, "playing", "chooser"] if chooser else ())
     parts = [_part(arm, file, translator, fields, bool(chooser)) for arm in policy.arms]
     steps = record(
         policy.scenario, policy.arms, chooser, np.float64 if policy.double else np.float32
     )
     cell, pack = (_used(file.readings, role) for role in ("cell", "pack"))
-    config, taken = {k: v for part in parts for k, v in part.parameters.items()}, file.readings
+    config = {
+        part.fields[name]: value
+        for part, arm in zip(parts, policy.arms, strict=True)
+        for name, value in arm.parameters.items()
+    }
+    needed = {_origin(name) for _, name in file.readings}
     if chooser:
-        config, taken = config | dict(chooser.config), taken | chooser.readings
-    needed = {_origin(*reading) for reading in taken}
-    needed_cell = {k: text for k, text in CELL_READINGS.items() if ("cell", k) in needed}
-    needed_pack = {k: text for k, text in PACK_READINGS.items() if ("pack", k) in needed}
+        config, needed = config | dict(chooser.config), needed | chooser.readings
+    needed_cell = {k: text for k, text in CELL_READINGS.items() if k in needed}
+    needed_pack = {k: text for k, text in PACK_READINGS.items() if k in needed}
     stateless = not chooser and not parts[0].first_memory
     uses = _hardware(policy, steps)
 
@@ -108,6 +112,7 @@ def board_files(policy: Exported) -> Files:
         "chooser": chooser,
         "config": config,
         "literal": literal,
+        "double": policy.double,
         "suffix": file.suffix,
         "definitions": file.definitions_for(" ".join(f"{p.request_type} {p.call}" for p in parts)),
         "cell": cell,
@@ -121,22 +126,27 @@ def board_files(policy: Exported) -> Files:
         "step_s": policy.scenario.settings.demand.step_s,
         "balancer": policy.scenario.settings.balancer,
         "steps": [_rows(step, needed_pack, needed_cell, uses) for step in steps],
+        **(chooser.values if chooser else {}),
     }
     texts = {HEADER_NAME: _header(policy, rendered("own_types.h"))}
     texts |= {name: rendered(name) for name in ("balancer.c", "self_test.c", "readings.md")}
-    idle = uses and not any(step.requests_a.any() for step in steps)
-    caution = (
-        f"{policy.name} asks for no current in any step of the self-test, which therefore proves "
-        "little. Check its thresholds against the cell's voltages."
-    )
-    return Files(texts, [caution] if idle else [])
+    return Files(texts, _cautions(policy, steps) if uses else [])
+
+
+def _cautions(policy: Exported, steps: Sequence[Step]) -> list[str]:
+    if not any(step.requests_a.any() for step in steps):
+        return [
+            f"{policy.name} asks for no current in any step of the self-test, which therefore "
+            "proves little. Check its thresholds against the cell's voltages."
+        ]
+    return list(policy.chooser.cautions) if policy.chooser else []
 
 
 def _part(arm: Arm, file: CFile, translator: Translator, fields: Names, mixed: bool) -> _Part:
     def field(name: str) -> str:
         return fields.variable(f"{arm.name}_{name}" if mixed else name)
 
-    parameters = {field(name): value for name, value in arm.parameters.items()}
+    parameters = {name: field(name) for name in arm.parameters}
     given = [
         Value("&cell", _readings("cell", CellReading)),
         Value("&pack", _readings("pack", PackReading)),
@@ -147,7 +157,7 @@ def _part(arm: Arm, file: CFile, translator: Translator, fields: Names, mixed: b
     memory_type = f"balancer_{state}_t"
     if first:
         given.append(Value(f"&state->{state}[i]", Record("memory", memory_type, layout)))
-    given += [Value(f"config->{name}", Number.REAL) for name in parameters]
+    given += [Value(f"config->{name}", Number.REAL) for name in parameters.values()]
 
     translator.sources = {arm.file: arm.source} if arm.file else {}
     done = translator.translate(cast(FunctionType, arm.function), tuple(v.kind for v in given))
@@ -155,7 +165,7 @@ def _part(arm: Arm, file: CFile, translator: Translator, fields: Names, mixed: b
     request = Value("request", cast(Kind, done.returns))
     return _Part(
         name=arm.name,
-        parameters=parameters,
+        fields=parameters,
         state=state,
         memory_type=memory_type,
         first_memory={c_name: first[name] for name, c_name, _ in layout},
@@ -174,15 +184,15 @@ def _readings(role: str, kind: type) -> Record:
 def _used(readings: set[tuple[str, str]], role: str) -> dict[str, str]:
     """The readings of a cell or of the pack that controllers take, each with its origin."""
     names = CellReading._fields if role == "cell" else PackReading._fields
-    return {name: _origin(role, name)[1] for name in names if (role, name) in readings}
+    return {name: _origin(name) for name in names if (role, name) in readings}
 
 
-def _origin(role: str, name: str) -> tuple[str, str]:
+def _origin(name: str) -> str:
     """The reading that a board supplies for it."""
     prefix, _, rest = name.partition("_")
     if prefix in ("mean", "min", "max", "neighbour"):
-        return "cell", rest
-    return ("cell", _COUNTED_FROM[name]) if name in _COUNTED_FROM else (role, name)
+        return rest
+    return _COUNTED_FROM.get(name, name)
 
 
 def _hardware(policy: Exported, steps: Sequence[Step]) -> list[str]:
@@ -216,10 +226,10 @@ def _header(policy: Exported, own_types: str) -> str:
 
 def _rows(
     step: Step, of_pack: Iterable[str], of_cell: Iterable[str], uses: Sequence[str]
-) -> tuple[list[float], list[list[float]]]:
-    """The numbers of one step of the self-test: the pack's, and a row for each cell."""
+) -> tuple[int, list[float], list[list[float]]]:
+    """One step of the self-test: the arm, the pack's numbers, and a row for each cell."""
     columns = [getattr(step.cells, name) for name in of_cell]
     for n, part in enumerate(("converter", "bleed")):
         if part in uses:
             columns += [step.requests_a[n], [float(f"{1.1 * a:.1e}") for a in step.tolerance_a[n]]]
-    return [getattr(step.pack, name) for name in of_pack], np.transpose(columns).tolist()
+    return step.playing, [step.pack[name] for name in of_pack], np.transpose(columns).tolist()

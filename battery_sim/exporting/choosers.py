@@ -4,77 +4,66 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 
-from controllers import CellReading, PackReading
+import numpy as np
 
-# From the readings of one step, with an array for each of the cells', to the arm that plays.
-Choose = Callable[[CellReading, PackReading], int]
+from battery_sim.support.arrays import Array, Ints
+
+# A step's readings by their names in balancer.h, for some copies of a pack that differ only by
+# rounding. Those of the cells are shaped (copy, cell), and those of the pack (copy,).
+Readings = Mapping[str, Array]
+# From one step's readings to the arm that plays in each copy.
+Choose = Callable[[Readings], Ints]
 
 
 @dataclass(frozen=True)
 class Chooser:
-    """What it adds to the exported code, beside the controllers."""
+    """What it adds to the exported code, beside the controllers.
+
+    Its folder of templates has state.h.jinja, with the type `balancer_chooser`, and choose.c.jinja,
+    with `start_choosing` and with `choose`, which sets `state->playing` at every step.
+    """
 
     explanation: str
+    templates: str  # the name of that folder
+    values: Mapping[str, object]  # for its templates
     config: Mapping[str, float]  # its fields, with their values
-    state: Mapping[str, str]  # its fields, which start from 0, with their types
-    # The body of `int choose(state, config, readings)`, which is called once at every step.
-    code: str
-    readings: frozenset[tuple[str, str]]  # those that the code takes, as ("pack", "step_s")
+    readings: frozenset[str]  # those of balancer.h that it takes
     longest_step_s: float
-    in_python: Callable[[], Choose]  # makes one in its first state
+    in_python: Callable[[int], Choose]  # makes so many copies, in their first state
+    round_days: int = 0  # if a round takes days, then so do the steps of the self-test
+    cautions: tuple[str, ...] = ()
 
 
 # A linear congruential generator of 32 bits, with the constants of Numerical Recipes.
 _FACTOR, _INCREMENT, _DRAW_BITS = 1664525, 1013904223, 24
-_MIX = """\
-if (state->left_s <= 0) {{
-    state->random = (state->random * {factor}UL + {increment}UL) & 0xFFFFFFFFUL;
-    const real draw = (real)(state->random >> {dropped}) / {draws}L;
-    real edge = 0;
-    state->playing = 0;
-{edges}
-    state->left_s = config->round_s;
-}}
-state->left_s -= readings->step_s;
-return state->playing;"""
 
 
 def mix(shares: Sequence[float], round_s: float, idle_step_s: float) -> Chooser:
     """Draws a controller for each round. The last takes the share that the others leave."""
     config = {f"share_{n}": share for n, share in enumerate(shares[:-1])}
-    edges = [f"    edge += config->{name};\n    state->playing += draw >= edge;" for name in config]
 
-    def in_python() -> Choose:
+    def in_python(copies: int) -> Choose:
         left_s, random, playing = 0.0, 0, 0
 
-        def choose(_: CellReading, pack: PackReading) -> int:
+        def choose(readings: Readings) -> Ints:
             nonlocal left_s, random, playing
             if left_s <= 0.0:
                 left_s, random = round_s, (random * _FACTOR + _INCREMENT) % 2**32
                 draw = (random >> 32 - _DRAW_BITS) / 2**_DRAW_BITS
                 playing = sum(draw >= edge for edge in accumulate(shares[:-1]))
-            left_s -= pack.step_s
-            return playing
+            left_s -= readings["step_s"][0]
+            return np.full(copies, playing)
 
         return choose
 
+    generator = {"factor": _FACTOR, "increment": _INCREMENT, "draw_bits": _DRAW_BITS}
     return Chooser(
         explanation=f"One controller is drawn at random for each round of {round_s:g} s, with "
         f"the shares {', '.join(f'{share:.3g}' for share in shares)}.",
+        templates="mix",
+        values={"shares": config, **generator},
         config={"round_s": round_s} | config,
-        state={
-            "left_s": "balancer_real",
-            "random": "unsigned long",
-            "playing": "int",
-        },
-        code=_MIX.format(
-            factor=_FACTOR,
-            increment=_INCREMENT,
-            dropped=32 - _DRAW_BITS,
-            draws=2**_DRAW_BITS,
-            edges="\n".join(edges),
-        ),
-        readings=frozenset({("pack", "step_s")}),
+        readings=frozenset({"step_s"}),
         # A life refuses a controller that cannot bear its ordinary steps.
         longest_step_s=max(round_s, idle_step_s),
         in_python=in_python,

@@ -85,7 +85,8 @@ def crash_cause(number: int) -> str:
 def _try(program: Program, settings: Mapping[str, float]) -> Declared:
     tried, given = list(trials(program.cells)), list(settings.values())
     for _, cells, pack in tried:
-        given += [getattr(pack, name) for name in PACK_READINGS]
+        of_pack = pack._asdict() | {"load_limited": pack.current_a > 0.0 and pack.min_soc < 0.1}
+        given += [of_pack[name] for name in PACK_READINGS]
         given += [getattr(cell, name) for cell in cells for name in CELL_READINGS]
     declarations, held, findings = np.split(_run(program, given), [4, 4 + len(settings)])
     state_bytes, hardware, stateless, longest_step_s = declarations.tolist()

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
-from battery_sim.exporting import choosers
+from battery_sim.exporting import choosers, learners
 from battery_sim.exporting.board_files import Exported, board_files
 from battery_sim.result import set_aside
 from battery_sim.scenario.arms import Arm
@@ -13,7 +13,7 @@ from battery_sim.scenario.days import idle_step_s
 from battery_sim.scenario.loading import ScenarioLike, load_scenario
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.simulation.duties.replay import ROUND_S
-from battery_sim.simulation.life.learners.arms import LEARNERS
+from battery_sim.simulation.life.learners.arms import LEARNERS, service_arms
 from battery_sim.simulation.policies import Policy, PolicyLike, resolve_policies
 from battery_sim.support.errors import InputError, StudyWarning
 from battery_sim.support.files import check_folder, write_atomically
@@ -29,8 +29,8 @@ def export(
 ) -> list[Path]:
     """Write balancer.h, balancer.c, self_test.c and readings.md, and return their paths.
 
-    `policy` is a controller's name or function, or a mix. The code is in single precision, unless
-    `double`. Files that are in the way move to a numbered folder under `earlier`.
+    `policy` is a controller's name or function, a mix, or a learner's name. The code is in single
+    precision, unless `double`. Files that are in the way move to a numbered folder under `earlier`.
     """
     scenario, named = adopt(load_scenario(scenario), [policy])
     (chosen,) = resolve_policies(scenario, named, LEARNERS)
@@ -56,14 +56,11 @@ def export(
 def _arms_and_chooser(
     scenario: Scenario, policy: Policy
 ) -> tuple[Sequence[Arm], choosers.Chooser | None]:
-    if not policy.shares:
-        raise InputError(
-            f"'{policy.name}' is a learner, and learners cannot be exported. Give a controller, "
-            "or a mix such as the policy.json that `run` writes."
-        )
-    arms = [scenario.controller(name) for name in policy.shares]
+    arms = [scenario.controller(name) for name in policy.shares] or service_arms(scenario)
     if len(arms) == 1:
         return arms, None
+    if not policy.shares:
+        return arms, learners.learning(scenario, policy.name)
     # As long as the rounds of a life under the scenario's duty.
     least_s = ROUND_S if scenario.settings.life.duty == "replay" else 0.0
     round_s = max(scenario.settings.demand.episode_s, least_s)

@@ -40,6 +40,7 @@ typedef struct {
     balancer_real rest_s;               /* since the load was last above 0.01C */
     balancer_real transfer_limit_a;     /* the rating of a converter */
     balancer_real bleed_limit_a;        /* the current of a bleed resistor */
+    balancer_real load_limited;         /* 1 if the last step's discharge was held back, or 0 */
     balancer_cell cell[BALANCER_CELLS]; /* in the order of the string, from the coolant inlet */
 } balancer_readings;
 

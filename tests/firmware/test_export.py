@@ -254,8 +254,6 @@ def test_what_has_no_translation_is_refused(singles, tmp_path):
     scope = {}
     exec("def typed(cell, pack): return 0.0, 0.0", scope)
     refused = {
-        "adaptive": "learners cannot be exported",
-        "mo-ogde": "learners cannot be exported",
         "own": "is in C already",
         "sox": "Did you mean 'soc'",
         on_arrays(scope["typed"]): "a controller on arrays",

@@ -1,0 +1,128 @@
+"""A learner in service as the chooser of an export. Its C is in templates/learner."""
+
+from types import SimpleNamespace
+from typing import cast
+
+import numpy as np
+
+import learner
+from battery_sim.demand.episodes import Stream, stream_key
+from battery_sim.engines.batch import Batch
+from battery_sim.engines.day_tallies import DayTallies
+from battery_sim.engines.picker import ROUND_DAYS
+from battery_sim.exporting.choosers import Choose, Chooser, Readings
+from battery_sim.scenario.arms import Arm
+from battery_sim.scenario.scenario import Scenario
+from battery_sim.simulation.life.learners import costs, in_service
+from battery_sim.simulation.life.learners.arms import band_of, range_share
+from battery_sim.simulation.life.learners.in_service import InService
+from battery_sim.simulation.life.saved_state import Service
+from battery_sim.support.arrays import Ints
+from battery_sim.support.units import DAY_S
+from controllers.readings import REST_C_RATE
+from learner import rules, simplex
+
+# It draws as the first pack of a life with the seed 0 does.
+STREAM = stream_key(0, Stream.LIFE, 0)
+# That of mo-lp's solver in Python is below the rounding of single precision.
+SINGLE_TOLERANCE = 1e-6
+_READINGS = "current_a step_s transfer_limit_a load_limited soc capacity_ah transfer_a bleed_a"
+
+
+def learning(scenario: Scenario, name: str) -> Chooser:
+    """Picks among the scenario's `service_arms`."""
+
+    def picker(copies: int) -> InService:
+        return InService(scenario, [name] * copies, np.full(copies, STREAM), [])
+
+    first, rated_ah = picker(1), scenario.cell.capacity_ah
+    config = {
+        "round_s": ROUND_DAYS * DAY_S,
+        "rated_ah": rated_ah,
+        "range_share": range_share(scenario),
+        "least_scatter": costs.least_real_scatter(scenario),
+    }
+    values = {
+        "rule": None,
+        "traits": [_traits(arm) for arm in first.arms],
+        "weights": learner.make_weights("halving", 2 * scenario.series),
+        "blank": Service.blank(scenario.series, len(first.arms)),
+        "day_s": DAY_S,
+        "rest_c_rate": REST_C_RATE,
+        "single_tolerance": SINGLE_TOLERANCE,
+        # The templates take their constants from these modules.
+        **{"costs": costs, "in_service": in_service, "rules": rules, "simplex": simplex},
+    }
+    if bandit := first.stored(0)["learner"]:
+        settings = bandit["settings"]
+        seed = np.random.SeedSequence(settings["seed"]).generate_state(1, np.uint64)[0]
+        values |= {"rule": name, "seed": int(seed)}
+        config["memory_rounds"] = settings["memory_rounds"]
+        if name in ("mo-ogde", "mo-lp"):
+            config["delta"] = settings["delta"]
+    return Chooser(
+        explanation=f"The learner {name} picks a controller for each round of {ROUND_DAYS} days, "
+        "among those that the recent rounds show to be safe.",
+        templates="learner",
+        values=values,
+        config=config,
+        readings=frozenset(_READINGS.split()),
+        longest_step_s=DAY_S,
+        in_python=lambda copies: _on_readings(picker(copies), copies, rated_ah),
+        round_days=ROUND_DAYS,
+        cautions=_cautions(name, first.arms, config["range_share"]),
+    )
+
+
+def _cautions(name: str, arms: list[Arm], share: float) -> tuple[str, ...]:
+    narrowest = min(filter(None, map(band_of, arms)), default=0.0)
+    caution = (
+        f"{name} may spend {share:g} of the range, which is less than its narrowest band of "
+        f"{narrowest:g}, so it will never spare a worn cell. To let it, raise learning.range_share."
+    )
+    return (caution,) if narrowest > share else ()
+
+
+def _traits(arm: Arm) -> dict[str, int | None]:
+    """What the learner knows of an arm. None stands for the arm's parameter of that name."""
+    if band_of(arm):
+        return {"band_soc": None, "max_share": None, "full_at_wear": None, "converts": 1}
+    return {"full_at_wear": 1, "converts": int("converter" in arm.uses)}
+
+
+def _on_readings(picker: InService, copies: int, rated_ah: float) -> Choose:
+    """Tells a life's learner what a board would count, in steps of whole days."""
+    days = 0
+
+    def choose(readings: Readings) -> Ints:
+        nonlocal days
+        if days:
+            cells = SimpleNamespace(capacity_estimate_ah=readings["capacity_ah"])
+            batch = cast(Batch, SimpleNamespace(cells=cells))
+            picker.after_days(batch, _counted(readings, days, rated_ah), True)
+        days = round(readings["step_s"][0] / DAY_S)
+        return picker.choose(np.zeros(copies))
+
+    return choose
+
+
+def _counted(readings: Readings, days: int, rated_ah: float) -> DayTallies:
+    """The tallies that a learner reads, for one piece in which the readings hold."""
+    seconds, current_a, transfer_a = days * DAY_S, readings["current_a"], readings["transfer_a"]
+    string_a = (current_a - transfer_a.mean(1))[:, None]
+    cells = {
+        "counted_as": abs(string_a + transfer_a + readings["bleed_a"]) * seconds,
+        "lowest_estimate": readings["soc"],
+    }
+    pack = {
+        "elapsed_s": np.full(len(current_a), seconds),
+        "counted_out_as": np.maximum(current_a, 0.0) * seconds,
+        "discharging_s": (current_a > REST_C_RATE * rated_ah) * seconds,
+        "limited_s": readings["load_limited"] * seconds,
+    }
+    of_cells, of_pack = (
+        SimpleNamespace(**{name: values[None] for name, values in own.items()})
+        for own in (cells, pack)
+    )
+    tallies = SimpleNamespace(cells=of_cells, pack=of_pack)
+    return cast(DayTallies, SimpleNamespace(tallies=tallies, scored=np.ones(1), km=np.zeros(days)))
