@@ -12,11 +12,18 @@
 #define MOST_TICKS 0xFFFFFFu
 #define STACK_TOP 0x20400000u
 #define PAINT 0xA5A5A5A5u
-#define PAINTED_WORDS 1024
+#define PAINTED_WORDS 4096
 enum { WRITE_TEXT = 0x04, EXIT = 0x18, FINISHED = 0x20026 };
 
 int balancer_self_test(void);
-static uint32_t most_ticks, most_stack_bytes;
+/* Of an ordinary step, and of one that ends a learner's round. */
+static uint32_t most_ticks[2], most_stack_bytes;
+
+#ifdef BALANCER_ARMS
+#define ROUND_ENDED(state) ((state)->chooser.round.elapsed_s.total == 0)
+#else
+#define ROUND_ENDED(state) 0
+#endif
 
 __attribute__((always_inline)) static inline uint32_t ticks_since(uint32_t before)
 {
@@ -36,7 +43,8 @@ void measured_step(balancer_state *state, const balancer_config *config,
     int words = PAINTED_WORDS;
     while (words && top[-words] == PAINT)
         words--;
-    most_ticks = ticks > most_ticks ? ticks : most_ticks;
+    uint32_t *most = &most_ticks[ROUND_ENDED(state)];
+    *most = ticks > *most ? ticks : *most;
     most_stack_bytes = 4u * words > most_stack_bytes ? 4u * words : most_stack_bytes;
 }
 
@@ -66,7 +74,8 @@ void reset(void)
     const uint32_t before = SYSTICK_VALUE;
     __asm__ volatile("1: subs %0, #1; bne 1b" : "+r"(turns) : : "cc");
     print_hex(ticks_since(before));
-    print_hex(most_ticks);
+    print_hex(most_ticks[0]);
+    print_hex(most_ticks[1]);
     print_hex(most_stack_bytes);
     print_hex(sizeof(balancer_state));
     print_hex(sizeof(balancer_readings) + sizeof(balancer_requests));

@@ -1,4 +1,4 @@
-"""Flash, RAM and instructions of each exported controller on a Cortex-M4F, as a table.
+"""Flash, RAM and instructions of each exported policy on a Cortex-M4F, as a table.
 
 Needs Debian's gcc-arm-none-eabi, libnewlib-arm-none-eabi and qemu-system-arm. Each export must
 compile without a warning, and pass its self-test on the emulated board. There the clock moves on by
@@ -13,11 +13,15 @@ from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 import battery_sim
+from battery_sim.simulation.life.learners.arms import LEARNERS
 from controllers import LAWS, MORE_LAWS
 
 CELLS = (16, 96)
-POLICIES = {name: name for name in (*LAWS, *MORE_LAWS) if name != "none"}
-MIX = {"soc": 0.2, "spare": 0.3, "predictive": 0.5}
+POLICIES = {
+    **{name: name for name in (*LAWS, *MORE_LAWS) if name != "none"},
+    "mix": {"soc": 0.2, "spare": 0.3, "predictive": 0.5},
+    **{name: name for name in LEARNERS},
+}
 GCC = "arm-none-eabi-gcc -mcpu=cortex-m4 -mthumb -mfpu=fpv4-sp-d16 -mfloat-abi=hard -Os"
 STRICT = "-std=c99 -pedantic -Wall -Wextra -Wdouble-promotion -Werror"
 LINK = "-nostartfiles --specs=nano.specs -lm"
@@ -29,7 +33,8 @@ class Cost(NamedTuple):
     flash_bytes: int
     own_ram_bytes: int  # state and stack
     buffer_bytes: int  # readings and requests
-    instructions: int
+    step_instructions: int
+    round_instructions: int  # of a step that ends a learner's round
 
 
 def measure(policy: str | dict[str, float], cells: int, folder: Path) -> Cost:
@@ -50,28 +55,31 @@ def measure(policy: str | dict[str, float], cells: int, folder: Path) -> Cost:
     board = f"-DKNOWN_INSTRUCTIONS={KNOWN_INSTRUCTIONS} board.c self_test.o balancer.o"
     run(f"{GCC} {board} {LINK} -e reset -Wl,--section-start=.vectors=0 -o board")
     printed = run(f"{QEMU} -kernel board").splitlines()[-1]
-    failed, known_ticks, ticks, stack, state, buffers = (int(n, 16) for n in printed.split())
+    failed, known_ticks, *ticks, stack, state, buffers = (int(n, 16) for n in printed.split())
     if failed:
         sys.exit(f"{policy}: the self-test failed on the board, at step {failed}.")
-    instructions = round(ticks * KNOWN_INSTRUCTIONS / known_ticks)
-    return Cost(int(code_bytes) + int(data_bytes), state + stack, buffers, instructions)
+    instructions = (round(n * KNOWN_INSTRUCTIONS / known_ticks) for n in ticks)
+    return Cost(int(code_bytes) + int(data_bytes), state + stack, buffers, *instructions)
 
 
 def main() -> None:
     if missing := [tool.split()[0] for tool in (GCC, QEMU) if not shutil.which(tool.split()[0])]:
         sys.exit(f"Needs {' and '.join(missing)}.")
     print(f"For {' / '.join(map(str, CELLS))} cells:\n")
-    print("| Policy | Flash, bytes | State and stack, bytes | Instructions in a step |")
-    print("| --- | ---: | ---: | ---: |")
-    for name, policy in (POLICIES | {"mix": MIX}).items():
+    print(
+        "| Policy | Flash, bytes | State and stack, bytes | Instructions in a step "
+        "| At a round's end |"
+    )
+    print("| --- | ---: | ---: | ---: | ---: |")
+    for name, policy in POLICIES.items():
         costs = []
         for cells in CELLS:
             with TemporaryDirectory() as folder:
                 costs.append(measure(policy, cells, Path(folder)))
-        flash, ram, buffers, steps = (
-            " / ".join(f"{n:,}" for n in column) for column in zip(*costs, strict=True)
+        flash, ram, buffers, step, round_end = (
+            " / ".join(f"{n:,}" for n in column if n) for column in zip(*costs, strict=True)
         )
-        print(f"| `{name}` | {flash} | {ram} | {steps} |")
+        print(f"| `{name}` | {flash} | {ram} | {step} | {round_end} |")
     print(f"\nThe caller's readings and requests take {buffers} bytes more.")
 
 

@@ -26,6 +26,9 @@ from learner import rules, simplex
 STREAM = stream_key(0, Stream.LIFE, 0)
 # That of mo-lp's solver in Python is below the rounding of single precision.
 SINGLE_TOLERANCE = 1e-6
+# The self-test's whole nudge would tip one of primal-dual's many close choices in most recordings.
+# This share of it is still several times the rounding of a reading.
+NUDGE_SHARE = 0.125
 _READINGS = "current_a step_s transfer_limit_a load_limited soc capacity_ah transfer_a bleed_a"
 
 
@@ -96,8 +99,11 @@ def _on_readings(picker: InService, copies: int, rated_ah: float) -> Choose:
 
     def choose(readings: Readings) -> Ints:
         nonlocal days
+        readings = {k: v[0] + NUDGE_SHARE * (v - v[0]) for k, v in readings.items()}
         if days:
-            cells = SimpleNamespace(capacity_estimate_ah=readings["capacity_ah"])
+            # C ranks the capacities just as they are read, so no nudge may swap two cells.
+            ranks = readings["capacity_ah"][0].argsort(kind="stable").argsort()
+            cells = SimpleNamespace(capacity_estimate_ah=np.sort(readings["capacity_ah"])[:, ranks])
             batch = cast(Batch, SimpleNamespace(cells=cells))
             picker.after_days(batch, _counted(readings, days, rated_ah), True)
         days = round(readings["step_s"][0] / DAY_S)

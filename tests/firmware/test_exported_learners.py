@@ -200,7 +200,7 @@ def test_a_user_s_arms_and_names_leave_the_learner_whole(tmp_path, self_test):
         "    return 0.0, (cell.soc > pack.mean_soc) * rank * CELLS / draw"
     )
     own = {"file": str(tmp_path / "own.py")}
-    scenario = PACK | {"balancer": {"topology": "passive"}, "controllers": {"round": own}}
+    scenario = PACK | {"balancer": {"topology": "bleed"}, "controllers": {"round": own}}
     scenario["controllers"]["*/ BROKEN"] = {"law": "rest-bleed"}
     scenario["learning"] = {"arms": ["round", "*/ BROKEN"]}
     export(scenario, policy="mo-lp", out=tmp_path)
@@ -218,3 +218,16 @@ def test_it_is_refused_for_another_number_of_cells(exported):
     own = {"own": {"file": str(exported("adaptive", False) / "balancer.c")}}
     with pytest.raises(InputError, match="exported for 4 cells"):
         load_scenario({"pack": {"series": 5}, "controllers": own})
+
+
+def test_loaded_back_it_lives_as_its_python_form_does(exported):
+    names = ["adaptive", "primal-dual"]
+    files = {f"controllers.c-{n}.file": str(exported(n, False) / "balancer.c") for n in names}
+    policies = [*names, *(f"c-{name}" for name in names)]
+    lived = life(load_scenario(PACK, files), policies=policies, packs=1, days=60, workers=1)
+    packs = {k: fleet["packs"][0] for k, fleet in lived.documents["life-state"]["policies"].items()}
+    for name in names:
+        python, c = packs[name], packs[f"c-{name}"]
+        assert sum(map(bool, python["picks"].values())) >= 3
+        assert c["damage"] == approx(python["damage"], rel=0.01)
+        assert c["balancer_loss_j"] == approx(python["balancer_loss_j"], rel=0.03)
