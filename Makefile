@@ -29,6 +29,9 @@ bench: .venv/.bench
 	$(BIN)/python benchmarks/scaling.py
 	$(BIN)/python benchmarks/learning.py
 	$(BIN)/python benchmarks/home.py
+	$(BIN)/python benchmarks/firmware.py
+	if command -v arm-none-eabi-gcc && command -v qemu-system-arm; then \
+		$(BIN)/python benchmarks/cortex_m4.py; fi
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Needs Python 3.11 or later: make PYTHON=python3.11")'

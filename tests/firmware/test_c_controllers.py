@@ -70,6 +70,14 @@ def test_the_example_settles_and_then_bleeds_the_high_cells(example, steady):
     assert check(example).summary["parameters"]["own"] == {"start_mv": 3900}
 
 
+def test_it_reads_when_the_load_is_held_back(tmp_path, steady):
+    scenario = minimal(tmp_path, "out->bleed_a[0] = in->load_limited;")
+    trace = simulate(scenario, demand=steady(5.0, 3600), controller="own").tables["trace"]
+    first = trace[trace["cell"] == 1]
+    told, held_back = (first["balancing_a"] > 0.0).to_numpy(), (first["current_a"] < 4.9).to_numpy()
+    assert held_back[-1] and told[-1] and not told[~held_back].any()
+
+
 def test_a_key_sets_a_field_of_the_config(steady):
     scenario = with_file(DATA / "firmware" / "adapter.c", start_mv=4200)
     trace = simulate(scenario, demand=steady(0.0, 300), controller="own").tables["trace"]
