@@ -45,7 +45,7 @@ def learning(scenario: Scenario, name: str) -> Chooser:
         "range_share": range_share(scenario),
         "least_scatter": costs.least_real_scatter(scenario),
     }
-    values = {
+    values: dict[str, object] = {
         "rule": None,
         "traits": [_traits(arm) for arm in first.arms],
         "weights": learner.make_weights("halving", 2 * scenario.series),
