@@ -81,9 +81,8 @@ def main():
     # Lives that are cut short here would be stepped exactly, and show no error.
     fleets.is_short = lambda *_: False
     print(f"{'':32}{'fixed policies':>24}{'learner':>24}")
-    print(
-        f"{'':32}{'kWh, %    gain  spread':>24}{'kWh, %    gain  spread':>24}{'faster':>7}{'years':>7}"
-    )
+    columns = f"{'kWh, %    gain  spread':>24}"
+    print(f"{'':32}{columns}{columns}{'faster':>7}{'years':>7}")
     for name in sys.argv[1:] or CASES:
         for law in CASES[name][0]:
             for strength in STRENGTHS:

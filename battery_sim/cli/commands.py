@@ -259,7 +259,9 @@ def fit_ageing(
 @app.command()
 @flags.shared("scenario", "settings", "as_json")
 def export(
-    policy: Annotated[str, Option(metavar="NAME_OR_FILE", help="A controller or a policy.json.")],
+    policy: Annotated[
+        str, Option(metavar="NAME_OR_FILE", help="A controller, a learner or a policy.json.")
+    ],
     out: Annotated[Path, Option(metavar="DIR", help="The folder to write in.")] = Path("firmware"),
     double: Annotated[bool, Option("--double", help="Use double precision, not single.")] = False,
     **given: object,

@@ -19,7 +19,8 @@ def service_arms(scenario: Scenario) -> list[Arm]:
     """`soc`, a bleed rule and `spare` at several bands, unless `learning.arms` names others."""
     settings, known = scenario.settings, scenario.controllers
     if settings.learning.arms or not settings.balancer.transfer_limit_a:
-        return [scenario.controller(name) for name in scenario.arms]
+        # The first round plays the first arm, before anything is known to be safe.
+        return sorted(map(scenario.controller, scenario.arms), key=band_of)
     # A user's own code might need every step, and would then slow the whole life.
     own = [known[name] for name in (*settings.controllers, "bleed-voltage") if name in BUILT_IN]
     bleeding = [arm for arm in own if arm.uses == ("bleed",) and not arm.source]
