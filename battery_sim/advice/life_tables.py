@@ -28,12 +28,16 @@ AVERAGED = (
     "tested_kwh",
     "score_kwh",
 )
+OF_A_HOME = ["grid_charged_kwh", "top_spread_mv"]
 
 
 def describe(
     scenario: Scenario, law: NamedLaw, fleets: dict[str, Fleet]
 ) -> tuple[Document, dict[str, pd.DataFrame]]:
     packs = {name: pack_table(name, fleet) for name, fleet in fleets.items()}
+    is_home = scenario.settings.life.duty == "replay"
+    if not is_home:
+        packs = {name: table.drop(columns=OF_A_HOME) for name, table in packs.items()}
     energy = {name: table["score_kwh"].to_numpy() for name, table in packs.items()}
     rivals = {f"gain_over_{name}_pct": energy[name] for name in BASELINES if name in energy}
     singles = [energy[name] for name, fleet in fleets.items() if len(fleet.state.shares) == 1]
@@ -51,6 +55,7 @@ def describe(
         }
         plain = table.filter(AVERAGED).mean().to_dict()
         plain["max_soc_spread_pct"] = table["max_soc_spread_pct"].max()
+        plain |= home_figures(table) if is_home else {}
         entry: Document = {}
         row: Document = {"policy": name}
         for key, (mean, margin) in estimates.items():
@@ -88,6 +93,11 @@ def describe(
     return summary | {"best": _best(packs)}, frames
 
 
+def home_figures(packs: pd.DataFrame) -> Document:
+    """Packs that never reach the top have no spread there."""
+    return {key: None if np.isnan(mean) else mean for key, mean in packs[OF_A_HOME].mean().items()}
+
+
 def _best(packs: dict[str, pd.DataFrame]) -> Document:
     names, scores = list(packs), [Score.of_life(table) for table in packs.values()]
     ranking = rank(scores)
@@ -117,6 +127,8 @@ def pack_table(name: str, fleet: Fleet) -> pd.DataFrame:
         | {"worst_cell_loss_pct": 100.0 * fleet.capacity_loss.max(1)}
         | {"tested_kwh": fleet.tested_wh / 1e3}
         | {"score_kwh": states["delivered_j"] / J_PER_KWH * fleet.credit}
+        | {"grid_charged_kwh": ledger["grid_charged_j"] / J_PER_KWH}
+        | {"top_spread_mv": 1e3 * ledger["top_spread_v_days"] / ledger["top_days"]}
         | {"usable_kwh": per_day["usable_wh_days"] / 1e3}
         | {
             "soc_spread_pct": 100.0

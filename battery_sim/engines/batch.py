@@ -39,7 +39,8 @@ class Snapshot(NamedTuple):
 
 def port_for(segment: Segment, max_voltage_v: float) -> Port:
     limit_v = min(segment.max_cell_v or max_voltage_v, max_voltage_v)
-    return Port(segment.is_power, limit_v, segment.max_pack_v, segment.cutoff_a)
+    stages = segment.float_v, segment.absorption_s
+    return Port(segment.is_power, limit_v, segment.max_pack_v, segment.cutoff_a, *stages)
 
 
 class Batch:

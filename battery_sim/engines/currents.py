@@ -78,6 +78,11 @@ def serve_load(
 
 
 @inline
+def below_inverter_v(pack: PackState[Lanes], port: Port) -> Lanes:
+    return port.max_pack_v - pack.float_drop_v - pack.open_v
+
+
+@inline
 def _draw_standby(cells: Cells, j: int, standby_w: Lanes) -> None:
     string_v = 0.0
     for record in cells:
@@ -137,7 +142,8 @@ def _meets_a_limit(cells: Cells, pack: PackState[Lanes], j: int, model: Model, p
         hottest_c = max(hottest_c, cell.temperature_c)
     limited = (pack.beyond_peak > 0.0) | (hottest_c >= model.max_temperature_c)
     limited = limited | (lowest_v <= model.min_voltage_v) | (highest_v >= port.max_voltage_v)
-    limited = limited | (pack.open_v - pack.ohm * pack.string_a >= (port.max_pack_v or 1e30))
+    most_v = (port.max_pack_v or 1e30) - pack.float_drop_v
+    limited = limited | (pack.open_v - pack.ohm * pack.string_a >= most_v)
     return limited | (lowest_soc <= model.min_soc) | (highest_soc >= model.max_soc)
 
 
@@ -158,7 +164,7 @@ def _allowed_a(
         most_in_a = min(most_in_a, in_a + cell.drawn_a)
     if port.max_pack_v:
         # The inverter only holds back its own current, not that which the balancer returns.
-        inverter_a = max(port.max_pack_v - pack.open_v, 0.0) / pack.ohm
+        inverter_a = max(below_inverter_v(pack, port), 0.0) / pack.ohm
         returned_a = max(pack.returned_w / pack.open_v, 0.0)
         most_in_a = min(most_in_a, inverter_a + returned_a * (1.0 + 1e-3))
     return -most_in_a, most_out_a

@@ -73,6 +73,10 @@ class DayTallies:
         # Refusing braking energy must not count as delivering more.
         return self.scored_daily(pack.delivered_j - pack.refused_j if net else pack.discharged_j)
 
+    def charged_j(self) -> Array:
+        """What a charger put in."""
+        return -self.days.total(self.tallies.pack.delivered_j * ~self.scored[:, None])
+
     def stress(self, new_ah: Array, capacity_ah: Array, linear: bool) -> DailyStress:
         """If `linear`, a piece's SOC is the mean of its ends."""
         cells, pack = self.tallies.cells, self.tallies.pack

@@ -141,6 +141,11 @@ class PackState(PackTally[T]):
     asks_twice: T  # 1 where strides ask the controller twice
     mean_capacity_ah: T
     mean_resistance_ohm: T
+    # The inverter's view.
+    absorbed_s: T  # at the charge voltage, since absorption last began afresh
+    given_as: T  # since the pack was last at the top
+    float_drop_v: T  # how far its voltage is now below the port's `max_pack_v`
+    drain: T  # the demand that draws the pack down to float; else 0
     # Within a step.
     held_s: T  # how long its currents are held: a step, or this lane's stride
     rest_soc: T  # the cells' mean, if the voltage of every one tells it
@@ -222,6 +227,8 @@ class Port(NamedTuple):
     max_voltage_v: float  # of any cell
     max_pack_v: float
     cutoff_a: float  # a charger or a tester stops for good below this current; else 0
+    float_v: float = 0.0  # where above 0, it replaces `max_pack_v` after the absorption
+    absorption_s: float = 0.0
 
 
 class Model(NamedTuple):

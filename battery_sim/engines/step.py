@@ -4,13 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from battery_sim.engines import bms, currents, integration
+from battery_sim.engines import bms, currents, integration, inverter
 from battery_sim.engines.circuit_calls import call_circuit
 from battery_sim.engines.controller_calls import ControllerTable, call_controller, playing
 from battery_sim.engines.jit.records import load, view, width
 from battery_sim.engines.state import Cells, Model, PackState, Tables
 from battery_sim.support.arrays import Array, Ints
 from battery_sim.support.compiling import inline, kernel
+from battery_sim.support.lanes import where
 
 
 @kernel
@@ -37,6 +38,10 @@ def advance(
                 bms.correct_after_rest(cells, pack, lanes, model, tables, effects[block])
             for j in range(0, lanes, width(pack)):
                 view(pack, j).demand = load(demand[block, step], j)
+                if model.port.float_v:
+                    own = view(pack, j)
+                    inverter.choose_stage(cells, own, j, model, model.port, own.demand)
+                    own.demand = where(own.drain > 0.0, own.drain, own.demand)
             for arm in range(first_arm, last_arm + 1):
                 call_controller(controllers, arm, block, cells, pack, lanes, model)
             call_circuit(cells, pack, lanes, model)
@@ -45,6 +50,8 @@ def advance(
             rested, due = False, due - 1
             for j in range(0, lanes, width(pack)):
                 integration.count_energy(view(pack, j), model, model.port, model.step_s)
+                if model.port.float_v:
+                    inverter.keep_time(view(pack, j), model)
                 bms.measure_load(view(pack, j), model)
                 rested |= bms.keep_time(view(pack, j), model, model.step_s)
             for j in range(0, lanes, width(pack)):

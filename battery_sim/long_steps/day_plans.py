@@ -45,6 +45,8 @@ class StretchSetup(NamedTuple):
     max_voltage_v: float
     max_pack_v: float
     cutoff_a: float
+    float_v: float
+    absorption_s: float
     ambient_c: float
     cooled: bool
     below_soc: float

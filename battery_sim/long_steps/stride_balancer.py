@@ -63,7 +63,7 @@ def tapered_share(
         closing = max(closing, rise_v / max(port.max_voltage_v - cell.source_v, 1e-9))
         pack_rise_v += rise_v
     if port.max_pack_v:
-        closing = max(closing, pack_rise_v / max(port.max_pack_v - pack.open_v, 1e-9))
+        closing = max(closing, pack_rise_v / max(currents.below_inverter_v(pack, port), 1e-9))
     relaxation = min(max(closing * (stride_s / model.step_s - 1.0), 0.0), MOST_TAPER)
     return where((pack.shortfall_w < 0.0) & (pack.load_a < 0.0), 1.0 - mean_decay(relaxation), 0.0)
 

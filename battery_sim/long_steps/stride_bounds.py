@@ -1,5 +1,6 @@
 """How long one stride may be. docs/reference/long-steps.md gives the reason for each bound."""
 
+from battery_sim.engines.currents import below_inverter_v
 from battery_sim.engines.jit.records import view
 from battery_sim.engines.state import Cells, Model, PackState, Port
 from battery_sim.support.compiling import inline
@@ -47,7 +48,7 @@ def longest_stride_s(
         balancing_a = max(balancing_a, abs(cell.transfer_a))
         pack_rise_v, fastest = pack_rise_v - fall * slope_v, max(fastest, -fall)
     if port.max_pack_v:
-        to_inverter = pack_rise_v / max(APPROACH * (port.max_pack_v - pack.open_v), 1e-9)
+        to_inverter = pack_rise_v / max(APPROACH * below_inverter_v(pack, port), 1e-9)
         pace = max(pace, min(to_inverter, fastest / LEAST_SOC))
 
     resting = abs(pack.load_a) < STILL_C_RATE * model.rated_ah
@@ -55,6 +56,12 @@ def longest_stride_s(
     stable_s = STABLE_SOC * 3600.0 * model.rated_ah / max(model.parts.transfer_limit_a, 1e-9)
     trickle_s = TRICKLE_SOC * 3600.0 * model.rated_ah / max(balancing_a, 1e-12)
     longest_s = min(min(longest_s, min(model.borne_s, LONGEST_S)), max(stable_s, trickle_s))
+    if port.float_v:
+        # Neither the absorption nor the drain after it may run past its end.
+        absorbs = (pack.shortfall_w < 0.0) & (pack.absorbed_s < port.absorption_s)
+        longest_s = min(longest_s, where(absorbs, port.absorption_s - pack.absorbed_s, LONGEST_S))
+        to_float = -pack_rise_v / max(pack.open_v - port.float_v, 1e-9)
+        pace = max(pace, where(pack.drain > 0.0, to_float, 0.0))
     if model.conduction_w_per_k:
         longest_s = min(longest_s, model.heat_capacity_j_per_k / (4.0 * model.conduction_w_per_k))
     return max(min(model.step_s / max(pace, 1e-12), longest_s), model.step_s), pack_rise_v

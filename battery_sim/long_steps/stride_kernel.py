@@ -9,7 +9,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from battery_sim.engines import bms, currents, integration
+from battery_sim.engines import bms, currents, integration, inverter
 from battery_sim.engines.controller_calls import ControllerTable
 from battery_sim.engines.jit.records import load, view, width
 from battery_sim.engines.jit.vectors import anywhere
@@ -42,6 +42,8 @@ class Stretches(NamedTuple):
     max_voltage_v: Array
     max_pack_v: Array
     cutoff_a: Array
+    float_v: Array
+    absorption_s: Array
     ambient_c: Array
     cooled: Array  # whether the coolant flows
     # Where a segment starts: only packs with a lower mean SOC take its demand. Elsewhere 0.
@@ -79,16 +81,21 @@ def stride(
             stretches.max_voltage_v[n],
             stretches.max_pack_v[n],
             stretches.cutoff_a[n],
+            stretches.float_v[n],
+            stretches.absorption_s[n],
         )
         unfinished = _begin(cells, pack, lanes, stretches, n, standby_w)
         while unfinished:
             currents.look_up(cells, lanes, model, tables)
             bms.correct_after_rest(cells, pack, lanes, model, tables, effects)
+            for j in range(0, lanes if port.float_v else 0, width(pack)):
+                demand = load(stretches.demand[n], j)
+                inverter.choose_stage(cells, view(pack, j), j, model, port, demand)
             for j in range(lanes):
-                pack.demand[j] = stretches.seen[n, j]
+                pack.demand[j] = pack.drain[j] or stretches.seen[n, j]
             run_balancer(controllers, cells, pack, lanes, model, port)
             for j in range(lanes):
-                pack.demand[j] = stretches.demand[n, j]
+                pack.demand[j] = pack.drain[j] or stretches.demand[n, j]
             currents.solve(cells, pack, lanes, model, port, False)
             unfinished = _take_stride(cells, pack, lanes, model, port, tables, effects)
         if stretches.tallied[n]:
@@ -163,6 +170,8 @@ def _take_stride(
         pack = view(packs, j)
         stride_s = pack.held_s
         integration.count_energy(pack, model, port, stride_s)
+        if port.float_v:
+            inverter.keep_time(pack, model)
         bms.measure_mean_load(pack, model)
         bms.keep_time(pack, model, stride_s)
         for record in cells:

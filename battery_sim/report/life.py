@@ -67,6 +67,8 @@ def _life_totals(policy: Document) -> str:
     text = f"delivers {energy(policy['delivered_kwh'], figures=4)} in {listed(extent)}."
     if "usable_kwh" in policy:
         text += f" A full charge gives {energy(policy['usable_kwh'])}, on average over that time."
+    if grid_kwh := policy.get("grid_charged_kwh"):
+        text += f" Full charges took {energy(grid_kwh)} from the grid, which is already subtracted."
     return text
 
 

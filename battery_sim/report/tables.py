@@ -34,6 +34,8 @@ LABELS = {
     "usable_kwh": "Usable, kWh",
     "tested_kwh": "Last test, kWh",
     "balancer_loss_kwh": "Balancer loss, kWh",
+    "grid_charged_kwh": "From grid, kWh",
+    "top_spread_mv": "Spread at top, mV",
     "capacity_spread_pct": "Capacity spread, %",
     "max_soc_spread_pct": "Widest spread, points",
     "settled_spread_pct": "Settled spread, points",
@@ -77,8 +79,9 @@ def _life(result: Result, brief: bool) -> pd.DataFrame:
     table = result.tables["policies"]
     gains = [key for key in ("gain_over_none_pct", "gain_over_soc_pct") if key in table]
     keys = ["policy", _time(table), "cycles", "km", "delivered_kwh", *gains[: 1 if brief else 2]]
-    keys += ["usable_kwh", "soc_spread_pct"]
-    return _formatted(table, keys if brief else [*keys, "balancer_loss_kwh", "capacity_spread_pct"])
+    keys += ["usable_kwh", "soc_spread_pct", "top_spread_mv"]
+    more = ["grid_charged_kwh", "balancer_loss_kwh", "capacity_spread_pct"]
+    return _formatted(table, keys if brief else keys + more)
 
 
 def _sweep(result: Result, brief: bool) -> pd.DataFrame:

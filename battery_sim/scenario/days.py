@@ -32,6 +32,9 @@ class Segment(NamedTuple):
     max_cell_v: float = 0.0
     max_pack_v: float = 0.0
     cutoff_a: float = 0.0
+    # With a float voltage, the string's limit falls to it once it has been held for so long.
+    float_v: float = 0.0
+    absorption_s: float = 0.0
     to_daily_limit: bool = False  # whether `max_cell_v` is that of `life.charge_to_soc`
     below_soc: float = ALWAYS  # a pack with a higher mean SOC sits this segment out
 
@@ -96,6 +99,11 @@ def idle_step_s(scenario: Scenario) -> float:
 def daily_limit_v(scenario: Scenario) -> float:
     cell = scenario.cell
     return float(np.interp(scenario.settings.life.charge_to_soc, cell.ocv_soc, cell.ocv_v))
+
+
+def charge_voltage_v(scenario: Scenario) -> float:
+    """An inverter's, for the whole string."""
+    return scenario.settings.life.inverter_v or scenario.series * daily_limit_v(scenario)
 
 
 def one_c(scenario: Scenario, is_power: bool) -> float:

@@ -254,11 +254,20 @@ class Life(Section):
     fast_charge_share: Fraction = 0.0
     fast_charge_c_rate: float = Field(1.0, ge=0.05, le=10)
     inverter_v: float | None = Field(None, gt=0, le=1e4)
+    absorption_s: float = Field(3600.0, ge=60, le=86_400)
+    float_v: float | None = Field(None, gt=0, le=1e4)
+    max_cell_v: float | None = Field(None, gt=0, le=1e4)
+    full_charge_every_days: int | None = Field(None, ge=1, le=365)
     charge_c_rate: float = Field(0.3, ge=0.05, le=10)
     charge_to_soc: float = Field(1.0, ge=0.2, le=1)
     cutoff_c_rate: float = Field(0.05, ge=0.001, le=1)
     idle_step_s: float = Field(30.0, ge=1, le=300)
     soc_band: float = Field(0.05, ge=1e-3, le=1)
+
+    @property
+    def full_charge_s(self) -> float:
+        """On the grid: the time that fills an empty pack, and then the absorption."""
+        return 3600.0 / self.charge_c_rate + self.absorption_s
 
     @property
     def weakest_cell_ends_at(self) -> float:

@@ -17,6 +17,7 @@ from battery_sim.scenario.days import (
     unused_keys,
 )
 from battery_sim.scenario.scenario import Scenario
+from battery_sim.simulation.duties.charging import INVERTER_KEYS
 from battery_sim.support.errors import InputError
 from battery_sim.support.units import DAY_S, DAYS_A_YEAR
 
@@ -59,7 +60,7 @@ class Commute:
             most_episodes if varies else life.trips_per_day * life.episodes_per_trip
         )
         self.cautions = coarse_step_caution(scenario)
-        self.cautions += unused_keys(scenario, ("inverter_v",), "a commute has a charger")
+        self.cautions += unused_keys(scenario, INVERTER_KEYS, "a commute has a charger")
         if life.yearly_km:
             self.cautions += unused_keys(scenario, ("episodes_per_trip",), "yearly_km is given")
 

@@ -29,7 +29,7 @@ from battery_sim.simulation.life.degradation import Degradation
 from battery_sim.simulation.life.exact_day import step_day
 from battery_sim.simulation.life.learners import make_picker
 from battery_sim.simulation.life.saved_state import CapacityTest, PackLife, Sample
-from battery_sim.simulation.life.totals import Totals, usable_wh, worn_out_ah
+from battery_sim.simulation.life.totals import Totals, home_charging, usable_wh, worn_out_ah
 from battery_sim.support.arrays import Array, Flags
 from controllers.declaring import memory_of
 
@@ -203,8 +203,9 @@ class PackGroup:
             key: np.concatenate([each[key][:, own] for own, each in by_law], axis=1)
             for key in Outside.model_fields
         }
+        charging = home_charging(self.scenario, lived)
         totals = self.totals.after_each_day(
-            lived, served_j, usable, capacity_ah, stresses.cycles, outside
+            lived, served_j, usable, capacity_ah, stresses.cycles, outside, charging
         )
         wear, ended = after_all_days(degradation.ageing, degradation.wear, stresses), False
         if wear is None or self._over(degradation.capacity_ah(wear), totals).any():

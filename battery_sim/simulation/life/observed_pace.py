@@ -83,8 +83,7 @@ def _mean_cells(scenario: Scenario, law: NamedLaw) -> Scenario:
             pack[key] = [float(np.mean(given))] * CELLS
     life = old.life.model_dump(exclude_unset=True, exclude=set(ENDINGS))
     life |= {"end_capacity": 0.2, "max_unserved_share": 1.0}
-    if old.life.inverter_v:
-        life["inverter_v"] = share * old.life.inverter_v
+    life |= {key: share * life[key] for key in ("inverter_v", "float_v") if life.get(key)}
     ageing = old.ageing.model_dump(exclude_unset=True, exclude={"law", "observed_with"})
     settings = Settings(
         pack=Pack(**pack),

@@ -25,6 +25,9 @@ class Bms(Section):
     idle_s: float
     rested_s: float
     step_s: float
+    # The inverter's, where it has a float voltage.
+    absorbed_s: NotNegative = 0.0
+    given_as: NotNegative = 0.0
 
 
 class Ledger(Section):
@@ -35,6 +38,10 @@ class Ledger(Section):
     cycles: float = 0.0
     km: float = 0.0
     capacity_ah_days: float = 0.0  # of the mean cell, from format 3 on
+    # Of a home.
+    grid_charged_j: float = 0.0
+    top_days: float = 0.0  # on which a limit held the charge back
+    top_spread_v_days: float = 0.0
 
 
 class Pace(Section):

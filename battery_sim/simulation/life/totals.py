@@ -75,6 +75,7 @@ class Totals:
         capacity_ah: Array,
         cycles: Array,
         outside: Mapping[str, Array],
+        charging: Mapping[str, Array],
     ) -> Self:
         """With a first axis of days. The arguments hold what each day did."""
         unserved_j, spreads = lived.unserved_j, np.ptp(lived.tallies.cells.soc, axis=2)
@@ -88,10 +89,11 @@ class Totals:
             "cycles": cycles.mean(2),
             "capacity_ah_days": np.broadcast_to(capacity_ah.mean(1), shares.shape),
             "km": lived.km[:, None] * (1 - shares),
+            **charging,
         }
         loss_j = lived.days.total(lived.tallies.pack.balancer_loss_j)
         return type(self)(
-            delivered_j=self.delivered_j + served_j.cumsum(0),
+            delivered_j=self.delivered_j + (served_j - charging["grid_charged_j"]).cumsum(0),
             unserved_j=self.unserved_j + unserved_j.cumsum(0),
             balancer_loss_j=self.balancer_loss_j + loss_j.cumsum(0),
             recent_unserved_share=_recent(self.recent_unserved_share, shares),
@@ -124,6 +126,21 @@ def _latest(before: Array, values: Array, counts: Flags) -> Array:
     choices = np.concatenate([before[None], values])
     last = np.maximum.accumulate(counts * np.arange(1, len(choices))[:, None])
     return choices[last, np.arange(len(before))]
+
+
+def home_charging(scenario: Scenario, lived: DayTallies) -> dict[str, Array]:
+    """What each day adds to the ledger's figures of a home."""
+    if scenario.settings.life.duty != "replay":
+        none = np.zeros(lived.charges.shape)
+        return {"grid_charged_j": none, "top_days": none, "top_spread_v_days": none}
+    at_top = lived.days.total(lived.tallies.pack.refused_j) > 0.0
+    peaks, cell = lived.days.total(lived.tallies.cells.highest_soc, np.maximum), scenario.cell
+    high_v, low_v = np.interp([peaks.max(2), peaks.min(2)], cell.ocv_soc, cell.ocv_v)
+    return {
+        "grid_charged_j": lived.charged_j(),
+        "top_days": at_top + 0.0,
+        "top_spread_v_days": at_top * (high_v - low_v),
+    }
 
 
 def worn_out_ah(scenario: Scenario, packs: Packs, share: float) -> Array:
