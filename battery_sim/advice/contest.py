@@ -3,7 +3,7 @@
 import numpy as np
 
 from battery_sim.advice.final_mix import final_shares
-from battery_sim.advice.free_settings import LIMIT, BleedRule
+from battery_sim.advice.free_settings import BleedRule
 from battery_sim.advice.ranking import LEAST_GAIN_PCT, Gain, packs_needed, still_in_the_race
 from battery_sim.advice.trials import Trial, Trials, single
 from battery_sim.scenario.scenario import Scenario
@@ -23,12 +23,13 @@ def own_bleed_rules(scenario: Scenario) -> list[str]:
 
 class Contest:
     def __init__(
-        self, trials: Trials, changes: Document, tuned: BleedRule | None, learned: Policy
+        self, trials: Trials, charging: Document, tuned: BleedRule | None, learned: Policy
     ) -> None:
-        """`changes` hold for all. The tuned rule runs beside its untuned self, by another name."""
+        """`charging` holds for all. The tuned rule runs beside its untuned self."""
         self.trials, self.tuned, scenario = trials, tuned, trials.scenario
-        self.tuned_name = f"{tuned.controller}, tuned" if tuned else ""
-        self.changes = changes | (tuned.keys(self.tuned_name) if tuned else {})
+        self.tuned_name = tuned.name if tuned else ""
+        self.charging = charging
+        self.changes = charging | (tuned.keys(self.tuned_name) if tuned else {})
         settings, arms = scenario.settings, trials.changed(self.changes).controllers
         wanted = settings.learning.arms or [*LEVELLERS, *SPARERS, *settings.controllers]
         names = ["none", *BLEED_RULES, *own_bleed_rules(scenario), *wanted, self.tuned_name]
@@ -50,8 +51,9 @@ class Contest:
         return names
 
     def unlimited(self, name: str) -> Trial:
-        """At the scenario's own charge limit."""
-        return Trial({k: v for k, v in self.changes.items() if k != LIMIT}, self.policies[name])
+        """Charged as the scenario has it."""
+        rest = {key: value for key, value in self.changes.items() if key not in self.charging}
+        return Trial(rest, self.policies[name])
 
     def run(self, names: list[str], packs: int) -> None:
         self.trials.run(map(self.trial, names), packs)

@@ -1,7 +1,7 @@
 """What each free setting gains, how the owner's own rule does, and what equal cells would gain."""
 
 from battery_sim.advice.contest import Contest, own_bleed_rules
-from battery_sim.advice.free_settings import LIMIT, BleedRule
+from battery_sim.advice.free_settings import BleedRule
 from battery_sim.advice.ranking import is_worth_trying
 from battery_sim.advice.trials import Trial, single
 from battery_sim.support.arrays import Document
@@ -16,7 +16,6 @@ def free_trials(contest: Contest, baseline: str) -> list[Trial]:
 def free_gains(contest: Contest, baseline: str, packs: int) -> Document:
     """A setting's gain is that of the advised scenario over itself with that setting undone."""
     trials, scenario, advised = contest.trials, contest.trials.scenario, contest.trial(baseline)
-    limit = {key: value for key, value in contest.changes.items() if key == LIMIT}
     unlimited, equal = free_trials(contest, baseline)
     trials.run([unlimited, equal], packs)
     rule, own_rules = contest.shown_names(baseline)[baseline], own_bleed_rules(scenario)
@@ -27,9 +26,9 @@ def free_gains(contest: Contest, baseline: str, packs: int) -> Document:
         return names | trials.described(advised, before) | price
 
     free = []
-    if limit:
-        undo = {LIMIT: scenario.settings.life.charge_to_soc}
-        free.append(setting(limit, undo, unlimited, rule))
+    if charging := contest.charging:
+        undo = {key: getattr(scenario.settings.life, key.removeprefix("life.")) for key in charging}
+        free.append(setting(charging, undo, unlimited, rule))
     parameters = trials.changed(contest.changes).controllers[baseline].parameters
     thresholds = BleedRule(rule, parameters).keys(rule)
     before = [*own_rules, rule][0]
@@ -38,7 +37,7 @@ def free_gains(contest: Contest, baseline: str, packs: int) -> Document:
         free.append(setting(thresholds, undo, contest.trial(before), before))
     return {
         "free": sorted(free, key=lambda own: -sum(own["gain_pct_by_law"].values())),
-        "advised": limit | (thresholds if baseline == contest.tuned_name else {}),
+        "advised": charging | (thresholds if baseline == contest.tuned_name else {}),
         "own_rules": {
             name: trials.gain_pct_by_law(contest.trial(name), advised) for name in own_rules
         },

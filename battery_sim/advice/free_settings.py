@@ -26,6 +26,11 @@ class BleedRule(NamedTuple):
     controller: str
     parameters: dict[str, float]
 
+    @property
+    def name(self) -> str:
+        """Once it is tuned, beside its untuned self."""
+        return f"{self.controller}, tuned"
+
     def keys(self, name: str) -> Document:
         """The scenario's keys that give the controller `name` these parameters."""
         keys: Document = {} if name == self.controller else {"law": self.controller}
@@ -48,11 +53,7 @@ def try_limits(trials: Trials, rule: str, packs: int) -> tuple[Document, list[Li
     trials.run([given, *tried.values()], packs)
     most = _unserved(trials, given) + MOST_UNSERVED
     limits = [Limit(soc, _unserved(trials, trial) <= most) for soc, trial in tried.items()]
-    sound = not any(
-        (score := trials.score(trial, law.name)).unfinished or score.brief
-        for trial in (given, *tried.values())
-        for law in trials.laws[:1]
-    )
+    sound = trials.is_sound([given, *tried.values()])
     gains = {limit.soc: trials.gains(tried[limit.soc], given) for limit in limits if limit.serves}
     worth = {soc: median_of(own) for soc, own in gains.items() if sound and is_worth_trying(own)}
     if not worth:
@@ -74,24 +75,28 @@ def _unserved(trials: Trials, trial: Trial) -> float:
 
 def tune_bleed(trials: Trials, changes: Document, packs: int) -> BleedRule | None:
     """The thresholds that leave most in a capacity test, a quarter of the way through the life."""
-    scenario, law = trials.changed(changes), trials.laws[0]
-    rules = _candidates(scenario)
+    rules = _candidates(trials.changed(changes))
     if not rules:
         return None
-    years = expected_days(scenario, law, horizon_days(scenario)) / DAYS_A_YEAR
-    changes = changes | {
-        "life.max_years": max(TUNING_SHARE * years, min(LEAST_TUNING_YEARS, years))
-    }
+    changes = shortened(trials, changes, LEAST_TUNING_YEARS)
     named = {f"{rule.controller}, try {n}": rule for n, rule in enumerate(rules)}
     for name, rule in named.items():
         changes |= rule.keys(name)
     trials.run([Trial(changes, single(name)) for name in named], packs, rough=True)
+    return named[max(named, key=lambda name: tuning_score(trials, Trial(changes, single(name))))]
 
-    def score(name: str) -> float:
-        table = trials.packs(Trial(changes, single(name)), law.name)
-        return float((table["delivered_kwh"] * table["tested_kwh"]).mean())
 
-    return named[max(named, key=score)]
+def shortened(trials: Trials, changes: Document, least_years: float) -> Document:
+    """The changes, and an early end."""
+    scenario = trials.changed(changes)
+    years = expected_days(scenario, trials.laws[0], horizon_days(scenario)) / DAYS_A_YEAR
+    return changes | {"life.max_years": max(TUNING_SHARE * years, min(least_years, years))}
+
+
+def tuning_score(trials: Trials, trial: Trial) -> float:
+    """Of a shortened life: what it has given, times what it has left."""
+    table = trials.packs(trial, trials.laws[0].name)
+    return float((table["delivered_kwh"] * table["tested_kwh"]).mean())
 
 
 def _candidates(scenario: Scenario) -> list[BleedRule]:

@@ -137,6 +137,10 @@ def pack_table(name: str, fleet: Fleet) -> pd.DataFrame:
     )
 
 
+def first_pack_history(fleet: Fleet) -> pd.DataFrame:
+    return pd.DataFrame(_history("", fleet)["history"])
+
+
 def _history(name: str, fleet: Fleet) -> dict[str, list[Document]]:
     """The first pack through its life: as a whole, and its controllers."""
     assert fleet.last_sample

@@ -82,6 +82,11 @@ class Trials:
     def score(self, trial: Trial, law: str) -> Score:
         return Score.of_life(self.packs(trial, law))
 
+    def is_sound(self, trials: Iterable[Trial]) -> bool:
+        """Whether gains among these lives mean anything."""
+        scores = [self.score(trial, self.laws[0].name) for trial in trials]
+        return not any(score.unfinished or score.brief for score in scores)
+
     def gain(self, trial: Trial, rival: Trial, law: str) -> Gain:
         """On the packs that both have lived. Its margin covers the error of any long steps."""
         gain = self.score(trial, law).gain_pct(self.score(rival, law))

@@ -9,6 +9,7 @@ from battery_sim.advice.contest import Contest, own_bleed_rules
 from battery_sim.advice.final_mix import service_policy
 from battery_sim.advice.free_gains import free_gains, free_trials
 from battery_sim.advice.free_settings import LIMIT, Limit
+from battery_sim.advice.inverter_search import InverterSearch
 from battery_sim.advice.law_choice import choose_laws
 from battery_sim.advice.ranking import (
     LEAST_GAIN_PCT,
@@ -66,12 +67,17 @@ def judge(
     trials = Trials(runner, scenario, list(laws), size._replace(shares_lanes=True))
     usual = "bleed-voltage" if scenario.settings.balancer.bleed_a else "none"
     first_rule = [*own_bleed_rules(scenario), usual][0]
-    with part("Trying charge limits", 0.2):
-        limit, limits = free_settings.try_limits(trials, first_rule, first_packs)
+    is_home = scenario.settings.life.duty == "replay"
+    with part("Trying charge limits", 0.0 if is_home else 0.2):
+        charging, limits = free_settings.try_limits(trials, first_rule, first_packs)
     with part("Tuning the bleed rule", 0.05):
-        contest = Contest(
-            trials, limit, free_settings.tune_bleed(trials, limit, first_packs), learned
-        )
+        tuned = free_settings.tune_bleed(trials, charging, first_packs)
+    inverter = None
+    if is_home:
+        with part("Trying the inverter's settings", 0.1):
+            inverter = InverterSearch(trials, first_rule, tuned, first_packs)
+            charging = inverter.best()
+    contest = Contest(trials, charging, tuned, learned)
     with part("Ageing under each policy", 0.4):
         contest.run(list(contest.policies), first_packs)
 
@@ -96,6 +102,9 @@ def judge(
             verdict |= what_ifs.depends_on(contest, baseline, verdict, first_packs)
             verdict |= free_gains(contest, baseline, packs)
         verdict["limits"] = [_of_limit(trials, first_rule, one) for one in limits]
+        if inverter:
+            with part("Seeing what holds the pack", 0.1):
+                verdict["charging"] = inverter.described(contest, baseline, verdict["contender"])
         options = _options(contest, baseline, verdict)
 
     names = contest.shown_names(baseline)

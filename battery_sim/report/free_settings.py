@@ -1,5 +1,6 @@
-"""The verdict's free settings in words: a charge limit, or a bleed rule's thresholds."""
+"""The verdict's free settings in words: how to charge, or a bleed rule's thresholds."""
 
+from battery_sim.report import inverter
 from battery_sim.report.words import gain_span, listed, number, under_each_law
 from battery_sim.support.arrays import Document
 
@@ -7,17 +8,28 @@ LIMIT = "life.charge_to_soc"
 
 
 def is_bleed_rule(setting: Document) -> bool:
-    return LIMIT not in setting["set"]
+    return not any(key.startswith("life.") for key in setting["set"])
 
 
-def action(setting: Document) -> str:
+def _of_inverter(setting: Document, verdict: Document) -> str:
+    """The change in words, if this is a setting of a home's inverter."""
+    if is_bleed_rule(setting) or not (charging := verdict.get("charging")):
+        return ""
+    return inverter.change(charging["settings"], charging["present"])
+
+
+def action(setting: Document, verdict: Document) -> str:
+    if change := _of_inverter(setting, verdict):
+        return f"run the inverter with {change}"
     if not is_bleed_rule(setting):
         return f"charge to {100 * setting['set'][LIMIT]:.0f} %"
     same_rule = setting["policy"] == setting["against"]
     return f"{'retune' if same_rule else 'change'} the bleed rule"
 
 
-def instruction(setting: Document) -> str:
+def instruction(setting: Document, verdict: Document) -> str:
+    if change := _of_inverter(setting, verdict):
+        return f"Run the inverter with {change}."
     if not is_bleed_rule(setting):
         now, before = (100 * setting[key][LIMIT] for key in ("set", "instead_of"))
         return f"On ordinary days, charge to {now:.0f} % in place of {before:.0f} %."
@@ -40,16 +52,19 @@ def instruction(setting: Document) -> str:
     return f"Bleed {how} (the rule '{rule}')."
 
 
-def gain(setting: Document, measure: str) -> str:
+def gain(setting: Document, verdict: Document, measure: str) -> str:
     gains = f"{gain_span(setting['gain_pct_by_law'])} in {measure}"
     if not is_bleed_rule(setting):
         losing = [law for law, value in setting["gain_pct_by_law"].items() if value < -0.05]
         but = f" It loses only under the ageing law {listed(losing)}." if losing else ""
-        return f"The lower charge limit gives {gains}.{but}"
+        what = "That charging" if _of_inverter(setting, verdict) else "The lower charge limit"
+        return f"{what} gives {gains}.{but}"
     return f"Those thresholds give {gains} against '{setting['against']}' as the scenario has it."
 
 
-def price(setting: Document) -> str:
+def price(setting: Document, verdict: Document) -> str:
+    if _of_inverter(setting, verdict):
+        return inverter.grid_price(verdict["charging"]["policies"][setting["policy"]])
     if is_bleed_rule(setting) and setting["range_pct"] > -0.05:
         return ""
     subject = "Those thresholds cost" if is_bleed_rule(setting) else "The lower limit costs"

@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from battery_sim.report import free_settings, pack_description
-from battery_sim.report.free_settings import LIMIT
+from battery_sim.report import free_settings, inverter, pack_description
 from battery_sim.report.glossary import meaning
 from battery_sim.report.words import (
     count,
@@ -49,9 +48,19 @@ def verdict_of(result: Result) -> Verdict | None:
     if verdict["reason"] in NO_VERDICT:
         headline, points = _no_verdict(result, verdict)
     else:
-        headline = _headline(result, verdict)
+        headline, home, charging = _headline(result, verdict), {}, verdict.get("charging")
+        if charging:
+            headline = _joined([headline, inverter.headline(charging)])
+            series = verdict["setting"]["series"]
+            home = {
+                "Set": inverter.settings(charging, series),
+                "Or": inverter.to_hold(charging, series, _measure(verdict)),
+                "Held?": inverter.holding(charging),
+                "Tried": inverter.tried(charging),
+            }
         points = {
             "Do": _to_do(result, verdict),
+            **home,
             "Gain": _gains(result, verdict),
             "Cost": _costs(verdict),
             "Sure?": _doubts(verdict),
@@ -103,7 +112,7 @@ def counted_laws(result: Result) -> pd.DataFrame:
 
 def _headline(result: Result, verdict: Document) -> str:
     name, reason, free = verdict["contender"], verdict["reason"], verdict.get("free", [])
-    settings = listed(map(free_settings.action, free))
+    settings = listed(free_settings.action(setting, verdict) for setting in free)
     if reason == "gain":
         gain = f"{span(verdict['gain_pct_by_law'].values())} % more {_measure(verdict)}"
         return f"Use {name}: {gain} than with {_baseline(verdict)}." + (
@@ -134,7 +143,7 @@ def _to_do(result: Result, verdict: Document) -> str:
     free = verdict.get("free", [])
     # Converters take the bleed rule's place, so beside a winner it is only the fallback.
     instead = [setting for setting in free if winner and free_settings.is_bleed_rule(setting)]
-    steps = [free_settings.instruction(setting) for setting in free if setting not in instead]
+    steps = [free_settings.instruction(own, verdict) for own in free if own not in instead]
     if winner == "learned":
         shares = mix(result.summary["policies"]["learned"]["shares"])
         steps.append(f"Balance by the mix in policy.json, which is {shares}.")
@@ -143,11 +152,14 @@ def _to_do(result: Result, verdict: Document) -> str:
     elif rule == "none":
         steps.append("Leave the pack unbalanced.")
     elif not any(map(free_settings.is_bleed_rule, free)):
-        thresholds = {k: v for k, v in verdict.get("advised", {}).items() if k != LIMIT}
+        advised = verdict.get("advised", {})
+        thresholds = {k: v for k, v in advised.items() if k.startswith("controllers.")}
         what = meaning(result, rule) or "is your own"
-        tuned = thresholds and free_settings.instruction({"set": thresholds, "policy": rule})
+        tuned = thresholds and free_settings.instruction(
+            {"set": thresholds, "policy": rule}, verdict
+        )
         steps.append(tuned or f"Keep to the bleed rule '{rule}', which {what}.")
-    steps += [f"Or, without buying: {free_settings.instruction(own)}" for own in instead]
+    steps += [f"Or, without buying: {free_settings.instruction(own, verdict)}" for own in instead]
     if verdict["as_good"]:
         steps.append(f"As good: {listed(verdict['as_good'])}.")
     if winner:
@@ -159,7 +171,7 @@ def _to_do(result: Result, verdict: Document) -> str:
 
 def _gains(result: Result, verdict: Document) -> str:
     measure, name = _measure(verdict), verdict["contender"]
-    lines = [free_settings.gain(setting, measure) for setting in verdict.get("free", [])]
+    lines = [free_settings.gain(setting, verdict, measure) for setting in verdict.get("free", [])]
     if _has_converter(verdict) or verdict["policy"]:
         subject = f"'{name}'" if verdict["policy"] else f"The best active balancer, '{name}',"
         rival = "no balancing" if verdict["baseline"] == "none" else "the best bleed rule"
@@ -202,7 +214,7 @@ def _at_stake(verdict: Document) -> str:
 
 
 def _costs(verdict: Document) -> str:
-    lines = [free_settings.price(setting) for setting in verdict.get("free", [])]
+    lines = [free_settings.price(setting, verdict) for setting in verdict.get("free", [])]
     gains, name = verdict["gain_pct_by_law"].values(), verdict["contender"]
     if _has_converter(verdict) and max(gains) > 0.05:
         price = span(max(gain, 0.0) for gain in gains)

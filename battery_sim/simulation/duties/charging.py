@@ -56,7 +56,7 @@ class Charging:
             )
 
     def on_grid(self, number: int, edges_s: Array) -> Flags:
-        """Which of a day's steps belong to a full charge, which may have begun on an earlier day."""
+        """Which of a day's steps are in a full charge. One may have begun on an earlier day."""
         every, length_s = self._life.full_charge_every_days, self._life.full_charge_s
         middle_s = (edges_s[:-1] + edges_s[1:]) / 2.0
         charging = np.zeros(len(middle_s), bool)

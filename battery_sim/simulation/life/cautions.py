@@ -62,6 +62,11 @@ def of_fleets(scenario: Scenario, law: NamedLaw, fleets: Sequence[Fleet], days: 
         )
     if (brief & (ends == "duty")).any():
         messages.append("Some packs could never serve their duty. Shorten the day in [life].")
+    if any(pack.ledger.grid_charged_j > max(pack.delivered_j, 0.0) for pack in packs):
+        messages.append(
+            "Most of what some packs gave came from the grid, and is subtracted, so gains in per "
+            "cent mean little. Raise life.full_charge_every_days."
+        )
     counted_days = sum(pack.ledger.days for pack in packs)
     cycles = sum(pack.ledger.cycles for pack in packs)
     outside = Outside(

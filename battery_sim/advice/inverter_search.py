@@ -1,0 +1,129 @@
+"""A home's free settings: which charging gains most, and which lets the resistors hold the pack.
+
+Each schedule has days of its own, and so costs as much as many policies do. They are therefore
+sifted on shortened lives under one ageing law, and only the one that is named lives in full.
+"""
+
+from battery_sim.advice.contest import Contest
+from battery_sim.advice.free_settings import TUNING_SHARE, BleedRule, shortened, tuning_score
+from battery_sim.advice.inverter_options import (
+    everyday_options,
+    full_charge_options,
+    inverter_settings,
+)
+from battery_sim.advice.life_tables import first_pack_history, home_figures
+from battery_sim.advice.ranking import LEAST_GAIN_PCT, is_worth_trying
+from battery_sim.advice.sizing import holding
+from battery_sim.advice.trials import Trial, Trials, single
+from battery_sim.support.arrays import Document
+
+# Whether a pack is held is judged by thirds of a life, each of which must see every season.
+LEAST_YEARS = 3.0
+
+
+class InverterSearch:
+    def __init__(self, trials: Trials, rule: str, tuned: BleedRule | None, packs: int) -> None:
+        """`rule` is the owner's. The tuned one lives beside it, since it may need less help."""
+        self._trials, self._rule, self._packs = trials, rule, packs
+        self._rules = [rule, tuned.name] if tuned else [rule]
+        self._thresholds = tuned.keys(tuned.name) if tuned else {}
+        self._short = shortened(trials, {}, LEAST_YEARS)
+        self._tried: list[Document] = []
+
+    def best(self) -> Document:
+        """The change that is worth making, if any."""
+        scenario = self._trials.scenario
+        self._sift([{}, *everyday_options(scenario)])
+        if self._holds({}) is False:
+            for option in self._full_charges():
+                if self._holds(option):
+                    break
+        else:
+            self._sift(self._full_charges()[:1])
+        # Energy is not worth the balance that the owner's rule now keeps.
+        safe = list(filter(self._holds, self._tried)) if self._holds({}) else self._tried
+        best = max(safe, key=lambda option: self._leader(option)[0])
+        (score, rule), (score_now, rule_now) = self._leader(best), self._leader({})
+        # Slower ageing shows only a part of its gain in a shortened life.
+        if score <= score_now * (1.0 + TUNING_SHARE * LEAST_GAIN_PCT / 100.0) or score_now <= 0.0:
+            return {}
+        pair = self._trial(best, rule), self._trial({}, rule_now)
+        self._trials.run(pair, self._packs)
+        sound = self._trials.is_sound(pair) and is_worth_trying(self._trials.gains(*pair))
+        return best if sound else {}
+
+    def described(self, contest: Contest, baseline: str, contender: str) -> Document:
+        """Whether each policy of note holds the pack and, if the owner's does not, what would."""
+        trials, shown = self._trials, contest.shown_names(baseline)
+        settings = trials.scenario.settings
+        own = [name for name in settings.controllers if name in contest.rivals][:1]
+        active = [*own, contender] if settings.balancer.transfer_limit_a else []
+        names = [self._rule, baseline, *active]
+        policies = {shown[name]: self._figures(contest.trial(name)) for name in names}
+        drifts = policies[shown[self._rule]]["holds"] is False
+        return {
+            "settings": inverter_settings(trials.changed(contest.changes)),
+            "present": inverter_settings(trials.scenario),
+            "rule": shown[self._rule],
+            "active": active[0] if active else None,
+            "policies": policies,
+            "to_hold": self._to_hold() if drifts else None,
+            "tried_years": self._short["life.max_years"],
+            "tried": [self._of_option(option) for option in self._tried if option],
+        }
+
+    def _to_hold(self) -> Document | None:
+        """The mildest change under which the owner's rule holds the pack for its whole life."""
+        trials, now = self._trials, self._trial({}, self._rule)
+        everyday = filter(self._levels_better, everyday_options(trials.scenario))
+        for option in filter(self._holds, [*everyday, *self._full_charges()]):
+            trial = self._trial(option, self._rule)
+            trials.run([trial, now], self._packs)
+            if (figures := self._figures(trial))["holds"]:
+                return self._of_option(option) | figures | trials.described(trial, now)
+        return None
+
+    def _full_charges(self) -> list[Document]:
+        return [] if self._rule == "none" else full_charge_options(self._trials.scenario)
+
+    def _trial(self, option: Document, rule: str) -> Trial:
+        return Trial(option | self._thresholds, single(rule))
+
+    def _brief(self, option: Document, rule: str) -> Trial:
+        return self._trial(option | self._short, rule)
+
+    def _sift(self, options: list[Document]) -> None:
+        self._tried += [option for option in options if option not in self._tried]
+        lives = [self._brief(option, rule) for option in options for rule in self._rules]
+        self._trials.run(lives, self._packs, rough=True)
+
+    def _holds(self, option: Document) -> bool | None:
+        """Under the owner's rule, in a shortened life. None if that is too short to tell."""
+        self._sift([option])
+        return self._figures(self._brief(option, self._rule))["holds"]
+
+    def _levels_better(self, option: Document) -> bool:
+        mine, now = (self._figures(self._brief(one, self._rule)) for one in (option, {}))
+        return bool(mine["holds"] and mine["settled_spread_pct"] < now["settled_spread_pct"])
+
+    def _leader(self, option: Document) -> tuple[float, str]:
+        return max((tuning_score(self._trials, self._brief(option, r)), r) for r in self._rules)
+
+    def _figures(self, trial: Trial) -> Document:
+        law = self._trials.laws[0].name
+        packs, fleet = self._trials.packs(trial, law), self._trials.fleet(trial, law)
+        years = {"years": float(packs["years"].mean())}
+        return holding(first_pack_history(fleet)) | home_figures(packs) | years
+
+    def _of_option(self, option: Document) -> Document:
+        """Against the scenario's own charging, in shortened lives under the owner's rule."""
+        trials, law = self._trials, self._trials.laws[0].name
+        pair = [self._brief(one, self._rule) for one in (option, {})]
+        energy = [trials.packs(trial, law)["delivered_kwh"].mean() for trial in pair]
+        loss = [trials.fleet(trial, law).capacity_loss.mean() for trial in pair]
+        changes = {
+            key: float(100.0 * (mine / now - 1.0)) if now > 0.0 else None
+            for key, (mine, now) in {"energy_pct": energy, "ageing_pct": loss}.items()
+        }
+        settings = {"set": option, "settings": inverter_settings(trials.changed(option))}
+        return settings | self._figures(pair[0]) | changes
