@@ -27,7 +27,9 @@ class InverterSearch:
         self._trials, self._rule, self._packs = trials, rule, packs
         self._rules = [rule, tuned.name] if tuned else [rule]
         self._thresholds = tuned.keys(tuned.name) if tuned else {}
-        self._short = shortened(trials, {}, LEAST_YEARS)
+        # A pack that drifts must not fail its test and stop early, or it would seem to age less.
+        late_end = {"life.end_usable": 0.2} if trials.scenario.settings.life.end_usable else {}
+        self._short = shortened(trials, {}, LEAST_YEARS) | late_end
         self._tried: list[Document] = []
 
     def best(self) -> Document:
@@ -67,6 +69,7 @@ class InverterSearch:
             "rule": shown[self._rule],
             "active": active[0] if active else None,
             "policies": policies,
+            "held_at_present": self._holds({}),
             "to_hold": self._to_hold() if drifts else None,
             "tried_years": self._short["life.max_years"],
             "tried": [self._of_option(option) for option in self._tried if option],

@@ -57,8 +57,9 @@ def gain(setting: Document, verdict: Document, measure: str) -> str:
     if not is_bleed_rule(setting):
         losing = [law for law, value in setting["gain_pct_by_law"].items() if value < -0.05]
         but = f" It loses only under the ageing law {listed(losing)}." if losing else ""
-        what = "That charging" if _of_inverter(setting, verdict) else "The lower charge limit"
-        return f"{what} gives {gains}.{but}"
+        if _of_inverter(setting, verdict):
+            return f"That charging gives {gains}.{but}{inverter.why_it_gains(verdict['charging'])}"
+        return f"The lower charge limit gives {gains}.{but}"
     return f"Those thresholds give {gains} against '{setting['against']}' as the scenario has it."
 
 

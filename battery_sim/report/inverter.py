@@ -74,6 +74,14 @@ def tried(charging: Document) -> str:
     return f"Over the first {years} years: {'; '.join(options)}." if options else ""
 
 
+def why_it_gains(charging: Document) -> str:
+    reason = (
+        " As you charge now, the cells drift apart and strand capacity. The gain assumes that "
+        "nobody would level them by hand."
+    )
+    return reason if charging["held_at_present"] is False else ""
+
+
 def grid_price(figures: Document) -> str:
     if not figures["grid_charged_kwh"]:
         return ""

@@ -158,7 +158,8 @@ def _to_do(result: Result, verdict: Document) -> str:
         tuned = thresholds and free_settings.instruction(
             {"set": thresholds, "policy": rule}, verdict
         )
-        steps.append(tuned or f"Keep to the bleed rule '{rule}', which {what}.")
+        verb = "Keep to" if verdict.get("charging", {}).get("rule", rule) == rule else "Use"
+        steps.append(tuned or f"{verb} the bleed rule '{rule}', which {what}.")
     steps += [f"Or, without buying: {free_settings.instruction(own, verdict)}" for own in instead]
     if verdict["as_good"]:
         steps.append(f"As good: {listed(verdict['as_good'])}.")

@@ -100,4 +100,5 @@ def _end_of_surplus_s(log: Profile) -> float:
     """The hour of the log's mean day at which a pack is fullest, and needs least from the grid."""
     hours = 24 * max(int(log.duration_s / DAY_S), 1)
     mean_day = repeated_areas(log, 3600.0 * np.arange(hours + 1)).reshape(-1, 24).mean(0)
-    return 3600.0 * ((int((mean_day - mean_day.mean()).cumsum().argmin()) + 1) % 24)
+    sunniest = int(mean_day.argmin())
+    return 3600.0 * (sunniest + int((np.roll(mean_day, -sunniest) >= 0.0).argmax()))
