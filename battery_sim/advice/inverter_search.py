@@ -54,12 +54,12 @@ class InverterSearch:
         sound = self._trials.is_sound(pair) and is_worth_trying(self._trials.gains(*pair))
         return best if sound else {}
 
-    def described(self, contest: Contest, baseline: str, contender: str) -> Document:
+    def described(self, contest: Contest, baseline: str, verdict: Document) -> Document:
         """Whether each policy of note holds the pack and, if the owner's does not, what would."""
         trials, shown = self._trials, contest.shown_names(baseline)
         settings = trials.scenario.settings
         own = [name for name in settings.controllers if name in contest.rivals][:1]
-        active = [*own, contender] if settings.balancer.transfer_limit_a else []
+        active = [*own, verdict["contender"]] if settings.balancer.transfer_limit_a else []
         names = [self._rule, baseline, *active]
         policies = {shown[name]: self._figures(contest.trial(name)) for name in names}
         drifts = policies[shown[self._rule]]["holds"] is False

@@ -104,7 +104,7 @@ def judge(
         verdict["limits"] = [_of_limit(trials, first_rule, one) for one in limits]
         if inverter:
             with part("Seeing what holds the pack", 0.1):
-                verdict["charging"] = inverter.described(contest, baseline, verdict["contender"])
+                verdict["charging"] = inverter.described(contest, baseline, verdict)
         options = _options(contest, baseline, verdict)
 
     names = contest.shown_names(baseline)

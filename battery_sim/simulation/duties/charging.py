@@ -99,6 +99,8 @@ def repeated_areas(log: Profile, edges_s: Array) -> Array:
 def _end_of_surplus_s(log: Profile) -> float:
     """The hour of the log's mean day at which a pack is fullest, and needs least from the grid."""
     hours = 24 * max(int(log.duration_s / DAY_S), 1)
-    mean_day = repeated_areas(log, 3600.0 * np.arange(hours + 1)).reshape(-1, 24).mean(0)
+    mean_day = (
+        repeated_areas(log, np.linspace(0.0, 3600.0 * hours, hours + 1)).reshape(-1, 24).mean(0)
+    )
     sunniest = int(mean_day.argmin())
     return 3600.0 * (sunniest + int((np.roll(mean_day, -sunniest) >= 0.0).argmax()))
