@@ -23,8 +23,10 @@ def change(after: Document, before: Document) -> str:
 def headline(charging: Document) -> str:
     """Only where the owner's own rule lets the pack drift."""
     rule, active, policies = charging["rule"], charging["active"], charging["policies"]
-    if rule == "none" or policies[rule]["holds"] is not False:
+    if policies[rule]["holds"] is not False:
         return ""
+    if rule == "none":
+        return "Left unbalanced, the cells do drift apart."
     text = "No charging schedule that was tried lets your present bleed rule hold this pack."
     if fix := charging["to_hold"]:
         needs = change(fix["settings"], charging["present"])
