@@ -140,6 +140,7 @@ def _meets_a_limit(cells: Cells, pack: PackState[Lanes], j: int, model: Model, p
         lowest_v, highest_v = min(lowest_v, volts), max(highest_v, volts)
         lowest_soc, highest_soc = min(lowest_soc, soc), max(highest_soc, soc)
         hottest_c = max(hottest_c, cell.temperature_c)
+    pack.hottest_c = hottest_c
     limited = (pack.beyond_peak > 0.0) | (hottest_c >= model.max_temperature_c)
     limited = limited | (lowest_v <= model.min_voltage_v) | (highest_v >= port.max_voltage_v)
     most_v = (port.max_pack_v or 1e30) - pack.float_drop_v

@@ -54,6 +54,13 @@ class DayTallies:
     def unserved_j(self) -> Array:
         return self.scored_daily(self.tallies.pack.unserved_j)
 
+    @property
+    def overheated_share(self) -> Array:
+        """Of each day's time under load, that in which a hot cell stopped it."""
+        stopped_s = self.scored_daily(self.tallies.pack.overheated_s)
+        served_s = self.scored_daily(self.tallies.pack.discharging_s)
+        return stopped_s / np.maximum(stopped_s + served_s, 1.0)
+
     def as_the_bms_sees(self, pack_v: float) -> tuple[Array, Array]:
         """Each day's discharged and unserved energy, from the BMS's count and clock alone.
 

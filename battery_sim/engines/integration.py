@@ -20,7 +20,9 @@ def count_energy(pack: PackState[Lanes], model: Model, port: Port, step_s: Lanes
         shortfall_j = pack.shortfall_w * step_s
         pack.unserved_j += max(shortfall_j, 0.0)
         pack.refused_j += max(-shortfall_j, 0.0)
-        pack.limited_s += where(shortfall_j > 0.0, step_s, 0.0)
+        limited_s = where(shortfall_j > 0.0, step_s, 0.0)
+        pack.limited_s += limited_s
+        pack.overheated_s += where(pack.hottest_c >= model.max_temperature_c, limited_s, 0.0)
         tapered = (shortfall_j * pack.demand > 0.0) & (abs(pack.load_a) < port.cutoff_a)
         pack.charged += where(tapered, 1.0, 0.0)  # Only once, since nothing is asked after it.
     if model.gathers:

@@ -125,6 +125,7 @@ class PackTally(Generic[T]):
     charging_s: T
     counted_out_as: T  # the BMS's count of the discharge
     limited_s: T  # in which the BMS held a load back
+    overheated_s: T  # in which it did so since a cell was too hot
 
 
 class PackState(PackTally[T]):
@@ -160,6 +161,7 @@ class PackState(PackTally[T]):
     load_w: T
     shortfall_w: T
     overruled: T
+    hottest_c: T
     miscount_a: T
     # Within a stretch, and a stride.
     left_s: T

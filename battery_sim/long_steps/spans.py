@@ -9,6 +9,8 @@ SHORT_DAYS, SHORT_CELL_DAYS = 1200, 10_000
 SHORT_DAYS_AMONG_MANY = 200
 # From this share of its allowance of unserved demand on, a pack takes every step.
 NEAR_FAILURE = 0.5
+# Likewise from this share of its time under load being stopped by the temperature limit.
+OVERHEATED_SHARE = 0.01
 # Capacity and resistance are held for a span of days.
 LONGEST_SPAN, SPANS_A_LIFE = 128, 24
 # A span is short while a pack nears failing, and its tallies must fit in the memory.
@@ -20,14 +22,14 @@ def is_short(series: int, days: int, among_many: bool = False) -> bool:
     return days <= most_days and days * series <= SHORT_CELL_DAYS
 
 
-def shortfall(unserved_share: float, allowed_share: float) -> float:
-    """Recent unserved demand, over what strides can be trusted with. From 1 on, take every step.
+def shortfall(unserved_share: float, allowed_share: float, overheated_share: float) -> float:
+    """How near a pack is to what strides cannot be trusted with. From 1 on, take every step.
 
-    Strides miss a little of the unserved demand, which matters once it could end a life.
+    Strides miss a little of the unserved demand, which matters once it could end a life. And what
+    the temperature limit lets through depends on the order of the load, which they do not keep.
     """
-    if allowed_share >= 1.0:
-        return 0.0
-    return unserved_share / max(NEAR_FAILURE * allowed_share, 1e-12)
+    failing = unserved_share / max(NEAR_FAILURE * allowed_share, 1e-12) if allowed_share < 1 else 0
+    return max(failing, overheated_share / OVERHEATED_SHARE)
 
 
 def longest_span(life_days: int) -> int:

@@ -139,3 +139,15 @@ def test_a_life_that_ends_by_running_short_ends_at_the_same_time(always_long):
     )
     assert (exact["end"] == "duty").sum() >= 4
     assert fast["days"].mean() == approx(exact["days"].mean(), rel=0.01)
+
+
+def test_a_pack_that_is_held_at_its_temperature_limit_delivers_what_it_does_exactly(always_long):
+    changes = {"limits.max_temperature_c": 23.5, "life.max_unserved_share": 1}
+    fast, exact = (
+        life(
+            load_scenario("worn", changes), policies="none", days=20, packs=2, exact=exact
+        ).summary["policies"]["none"]
+        for exact in (False, True)
+    )
+    assert exact["unserved_kwh"] > exact["delivered_kwh"]
+    assert fast["delivered_kwh"] == approx(exact["delivered_kwh"], rel=0.04)

@@ -61,11 +61,7 @@ def live_a_slice(scenario: Scenario, block: PackBlock, before: Progress) -> Prog
     while waiting := [n for n, p in enumerate(packs) if running[n] and p.days < block.last_day]:
         # Those furthest behind go first. Only packs that need every step take them all.
         places = {
-            n: (
-                packs[n].days,
-                needs_every_step(calendar, members[n], packs[n].recent_unserved_share),
-            )
-            for n in waiting
+            n: (packs[n].days, needs_every_step(calendar, members[n], packs[n])) for n in waiting
         }
         rows = [n for n in waiting if places[n] == min(places.values())]
         others_day = min((packs[n].days for n in waiting if n not in rows), default=block.last_day)

@@ -139,9 +139,15 @@ class PackGroup:
         failing = self.totals.recent_unserved_share > self.calendar.duty.max_unserved_share
         return np.where(worn, "capacity", np.where(failing, "duty", "running")).tolist()
 
+    def _shortfalls(self) -> list[float]:
+        allowed, totals = self.calendar.duty.max_unserved_share, self.totals
+        shares = zip(
+            totals.recent_unserved_share.tolist(), totals.overheated_share.tolist(), strict=True
+        )
+        return [spans.shortfall(unserved, allowed, overheated) for unserved, overheated in shares]
+
     def _need_every_step(self) -> list[bool]:
-        shares = zip(self.members, self.totals.recent_unserved_share.tolist(), strict=True)
-        return [needs_every_step(self.calendar, member, share) for member, share in shares]
+        return [self.members[0].setup.exact or short >= 1.0 for short in self._shortfalls()]
 
     def next_span(self) -> int:
         """How many days to live at once."""
@@ -150,8 +156,7 @@ class PackGroup:
         longest, cells = spans.longest_span(self._life_days), self.degradation.new_ah.size
         if self.tests:
             longest = self.tests.longest_span(longest, self.degradation.capacity_ah())
-        worst = float(self.totals.recent_unserved_share.max())
-        short = spans.shortfall(worst, self.calendar.duty.max_unserved_share)
+        short = max(self._shortfalls())
         return spans.span_days(self.calendar, int(self.days[0]), longest, cells, short)
 
     def live(self, days: int) -> bool:
@@ -256,8 +261,9 @@ class PackGroup:
         )
 
 
-def needs_every_step(calendar: Calendar, member: Member, unserved_share: float) -> bool:
-    short = spans.shortfall(unserved_share, calendar.duty.max_unserved_share)
+def needs_every_step(calendar: Calendar, member: Member, pack: PackLife) -> bool:
+    allowed = calendar.duty.max_unserved_share
+    short = spans.shortfall(pack.recent_unserved_share, allowed, pack.overheated_share)
     return member.setup.exact or short >= 1.0
 
 

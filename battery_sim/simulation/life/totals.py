@@ -22,6 +22,7 @@ PLAIN = (
     "recent_unserved_share",
     "max_soc_spread",
     "seen_unserved_share",
+    "overheated_share",
 )
 SECTIONS: dict[str, type[Section]] = {"ledger": Ledger, "outside": Outside}
 
@@ -35,6 +36,7 @@ class Totals:
     balancer_loss_j: Array
     recent_unserved_share: Array
     seen_unserved_share: Array
+    overheated_share: Array
     max_soc_spread: Array
     soc_spread: Array
     ledger: Array
@@ -98,6 +100,7 @@ class Totals:
             balancer_loss_j=self.balancer_loss_j + loss_j.cumsum(0),
             recent_unserved_share=_recent(self.recent_unserved_share, shares),
             seen_unserved_share=_recent(self.seen_unserved_share, seen_shares),
+            overheated_share=_recent(self.overheated_share, lived.overheated_share),
             max_soc_spread=np.maximum(self.max_soc_spread, widest),
             soc_spread=_latest(self.soc_spread, spreads[lived.days.ends - 1], lived.charges),
             ledger=self.ledger + _stacked(Ledger, counted).cumsum(0),
