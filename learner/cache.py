@@ -6,6 +6,8 @@ misses a callee in another. So each `name` below is a folder that is named after
 
 import hashlib
 import os
+import shutil
+import tempfile
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -28,8 +30,41 @@ _lock = threading.RLock()
 def cache_folder() -> Path:
     """The folder for compiled code and derived cells. It may not exist or be writable."""
     if chosen := os.environ.get("BATTERY_SIM_CACHE"):
-        return Path(chosen)
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "battery-sim"
+        return _writable(Path(chosen))
+    home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+    return _writable(home / "battery-sim")
+
+
+@cache
+def _writable(folder: Path) -> Path:
+    """The folder, or a private copy of one that is read-only, which Numba would not read."""
+    with suppress(OSError, AttributeError):  # Windows has no getuid.
+        nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+        if os.access(nearest, os.W_OK) or not nearest.is_dir():
+            return folder
+        mine = Path(tempfile.gettempdir()) / f"battery-sim-{os.getuid()}"
+        mine.mkdir(mode=0o700, exist_ok=True)
+        # What is kept there gets run, so nobody else may have made the folder or reach into it.
+        found = mine.lstat()
+        if found.st_uid != os.getuid() or found.st_mode & 0o077:
+            return folder
+        private = mine / hashlib.sha256(os.fsencode(folder.absolute())).hexdigest()[:16]
+        private.mkdir(exist_ok=True)
+        for path in folder.rglob("*"):
+            copy = private / path.relative_to(folder)
+            with suppress(OSError):
+                if path.is_file() and not copy.exists():
+                    _copy_whole(path, copy)
+        return private
+    return folder
+
+
+def _copy_whole(path: Path, copy: Path) -> None:
+    """Another process may be reading there."""
+    copy.parent.mkdir(parents=True, exist_ok=True)
+    partial = copy.with_name(f"{copy.name}.{os.getpid()}.partial")
+    shutil.copyfile(path, partial)
+    partial.replace(copy)
 
 
 @cache

@@ -2,10 +2,14 @@ import json
 import os
 import subprocess
 import sys
+import tempfile
+from pathlib import Path
 
 import numpy as np
 import pytest
+from numba.core import event
 
+from learner.cache import cache_folder
 from learner.compiling import kernel
 
 
@@ -33,6 +37,21 @@ def test_a_cache_file_that_was_cut_short_is_rebuilt(cache, suffix, kept):
 def test_a_cache_that_cannot_be_made_is_done_without(cache):
     cache.write_text("a file in its way")
     assert kernel(doubled)(2) == 4
+
+
+def test_a_read_only_cache_is_read_through_a_private_copy(cache, tmp_path, monkeypatch):
+    assert kernel(doubled)(2) == 4
+    shared = cache.rename(tmp_path / "shared")
+    monkeypatch.setenv("BATTERY_SIM_CACHE", str(shared))
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    # File modes do not bind root, who may run the tests.
+    monkeypatch.setattr(os, "access", lambda path, _: not Path(path).is_relative_to(shared))
+    with event.install_recorder("numba:compile") as compiling:
+        assert kernel(doubled)(3) == 6
+        assert not compiling.buffer
+        assert kernel(doubled)(0.5) == 1.0
+    assert [len([*folder.rglob("*.nbc")]) for folder in (shared, cache_folder())] == [1, 2]
+    assert cache_folder().parent.stat().st_mode & 0o777 == 0o700
 
 
 PLAY = """
