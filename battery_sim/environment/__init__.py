@@ -24,6 +24,7 @@ def make_env(
     replay: bool = False,
     new_packs: bool = False,
     num_envs: int | None = None,
+    render_mode: None = None,
 ) -> "PackEnv | VectorPackEnv":
     """A `gymnasium.Env`; or, with `num_envs`, a `VectorEnv` that steps that many packs at once.
 
@@ -35,6 +36,10 @@ def make_env(
         raise InputError("An environment needs Gymnasium. Install battery-sim's [gym] extra.")
     from battery_sim.environment.gym_env import PackEnv, VectorPackEnv
 
+    if render_mode is not None:
+        raise InputError(
+            f"render_mode is {render_mode!r}, but there is nothing to draw. Give None."
+        )
     scenario, cautions = load_scenario(scenario), list[str]()
     if not replay:
         scenario, cautions = last_phase(scenario)

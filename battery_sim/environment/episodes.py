@@ -1,11 +1,13 @@
 """Episodes that go on one action at a time, many side by side. Nothing here needs Gymnasium."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 import learner
 from battery_sim.demand.episodes import Keys
-from battery_sim.engines.batch import Batch
+from battery_sim.engines.batch import Batch, Snapshot
 from battery_sim.engines.state import Model
 from battery_sim.environment.task import Task
 from battery_sim.scenario.packs import draw_packs
@@ -21,6 +23,16 @@ CELL_READINGS = (
 PACK_READINGS = ("current_a", "rest_s", "time_s")
 ENERGIES = ("delivered", "unserved", "refused", "balancer_loss")
 INSTANT_S = 1e-12
+
+
+class _Progress(NamedTuple):
+    task: Task
+    width: int
+    keys: Keys | None  # None before the first episode
+    done: int
+    packs: Snapshot
+    nominal: Snapshot
+    memories: list[Array]
 
 
 class Episodes:
@@ -41,13 +53,32 @@ class Episodes:
         )
         self._instant_step = self._model(INSTANT_S)
         self._done = self._steps
+        self._keys: Keys | None = None
+
+    def __getstate__(self) -> _Progress:
+        """The engine holds addresses of code and memory, so a copy builds its own."""
+        memories = [self._batch.control.memory(arm) for arm in range(len(self._arms))]
+        snapshots = self._batch.snapshot(), self._nominal.snapshot()
+        return _Progress(self.task, self.width, self._keys, self._done, *snapshots, memories)
+
+    def __setstate__(self, progress: _Progress) -> None:
+        Episodes.__init__(self, progress.task, progress.width)
+        if progress.keys is None:
+            return
+        self.begin(progress.keys)
+        self._batch.restore(progress.packs)
+        self._nominal.restore(progress.nominal)
+        for arm, memory in enumerate(progress.memories):
+            self._batch.control.remember(arm, memory)
+        self._done = progress.done
+        self._update_costs()
 
     @property
     def over(self) -> bool:
         return self._done == self._steps
 
     def begin(self, keys: Keys) -> None:
-        batch, nominal = self._batch, self._nominal
+        batch, nominal, self._keys = self._batch, self._nominal, keys
         batch.packs, soc, self._ambient_c = self.task.start(keys)
         nominal.packs = batch.packs.average_cell()
         batch.start(soc, self._ambient_c, keys)

@@ -1,5 +1,8 @@
 """The Gymnasium environment is the engine that the studies use, and keeps Gymnasium's rules."""
 
+import copy
+import pickle
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -41,7 +44,7 @@ def play(env, policy, seed):
     rewards, infos, truncated = [], [info], False
     while not np.all(truncated):
         seen, reward, terminated, truncated, info = env.step(policy(seen))
-        assert not np.any(terminated) and seen in env.observation_space
+        assert np.array_equal(terminated, truncated) and seen in env.observation_space
         rewards.append(reward)
         infos.append(info)
     return np.array(rewards), infos
@@ -122,6 +125,53 @@ def test_gymnasiums_wrappers_work_on_a_vector(short):
     assert [info["episode"]["r"] for info in infos[-1]] == approx(rewards.sum(0))
 
 
+def test_gymnasium_makes_it_by_its_id(short):
+    env = make_env(short, hold_s=5, render_mode=None)
+    made = gymnasium.make(env.spec.id, scenario=short, hold_s=5, render_mode=None)
+    assert made.reset(seed=4)[0]["soc"] == approx(env.reset(seed=4)[0]["soc"], abs=0)
+    assert gymnasium.make_vec(env.spec.id, num_envs=3, scenario=short).reset()[0]["soc"].shape == (
+        3,
+        4,
+    )
+
+
+@pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
+@pytest.mark.parametrize("num_envs", [None, 2])
+def test_a_copy_goes_on_like_the_original_and_apart_from_it(logged, clone, num_envs):
+    env = clone(make_env(logged, replay=True, hold_s=10, new_packs=True, num_envs=num_envs))
+    seen = env.reset(seed=1)[0]
+    for _ in range(4):
+        seen = env.step(soc_rule(seen))[0]
+    played = [
+        [(step[1], step[0]["soc"]) for step in map(own.step, [soc_rule(seen)] * 7)] + [own.reset()]
+        for own in (clone(env), env)
+    ]
+    np.testing.assert_equal(*played)
+
+
+@pytest.mark.parametrize("num_envs", [None, 2])
+def test_the_seed_that_gymnasium_chose_repeats_the_episode(short, num_envs):
+    env = make_env(short, num_envs=num_envs)
+    first = env.reset()[1]["true_soc"]
+    assert np.all(env.reset()[1]["true_soc"] != first)
+    assert env.reset(seed=env.np_random_seed)[1]["true_soc"] == approx(first, abs=0)
+
+
+def test_partial_resets_and_seeds_are_as_in_gymnasiums_own_vector(short):
+    def played(env):
+        seen = env.reset(seed=[1, 2, 3])[0]
+        for step in range(12):
+            if step in (1, 3):
+                mask = np.array([False, True, step == 3])
+                seen = env.reset(seed=[None, 9, None], options={"reset_mask": mask})[0]
+            seen, *outcome, _ = env.step(soc_rule(seen).astype(np.float32))
+            yield np.column_stack([seen["soc"], *outcome])
+
+    theirs = gymnasium.vector.SyncVectorEnv([lambda: make_env(short, hold_s=5)] * 3)
+    ours = make_env(short, hold_s=5, num_envs=3)
+    np.testing.assert_allclose([*played(ours)], [*played(theirs)], atol=1e-12)
+
+
 def test_an_agent_sees_the_bmss_errors(short):
     seen, info = make_env(short).reset(seed=0)
     assert 1e-5 < np.abs(seen["soc"] - info["true_soc"]).max() < 0.01
@@ -146,6 +196,7 @@ def test_an_action_covers_the_hardware_that_is_fitted(short):
         ({"action": "current"}, "Did you mean 'currents'"),
         *[({"hold_s": value}, "whole steps of 1 s") for value in (0, 1.5, -1, np.nan, "2")],
         ({"num_envs": 0}, "num_envs is 0"),
+        ({"render_mode": "human"}, "nothing to draw"),
     ],
 )
 def test_bad_options_are_refused(short, options, cause):
