@@ -103,7 +103,7 @@ def test_a_resumed_life_equals_an_unbroken_one(tmp_path):
         life(resume=young, days=1, workers=1)
     with (folder / "cell_balance.h").open("a") as header:
         header.write("/* Another layout of the state, for all we know. */")
-    with pytest.raises(InputError, match="other controllers"):
+    with pytest.raises(InputError, match=r"source of adapter\.c has changed"):
         life(resume=tmp_path / "young", days=1, workers=1)
 
 

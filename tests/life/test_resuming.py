@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 from battery_sim import InputError, life, load_scenario
+from battery_sim.support.files import DATA
 
 TESTS = Path(__file__).parents[1]
 FORMAT_2 = TESTS / "product" / "samples" / "life-state-2.json"
@@ -80,3 +81,24 @@ def test_a_damaged_state_is_refused(tmp_path, policy, key, damage):
     (tmp_path / "life-state.json").write_text(json.dumps(stored))
     with pytest.raises(InputError, match=f"{policy} is damaged"):
         life(resume=tmp_path)
+
+
+@pytest.mark.parametrize(("key", "name"), [("cell.source", "cell.json"), ("ageing.law", "law.py")])
+def test_a_file_may_move_but_not_change(tmp_path, key, name):
+    cell = (DATA / "cells" / "chen2020.json").read_text()
+    law = "def step(wear, day):\n    return wear._replace(cycle_loss=wear.cycle_loss + 1e-5)\n"
+    texts = {"cell.json": (cell, cell.replace('"capacity_ah": ', '"capacity_ah": 1', 1))}
+    text, edited = texts.get(name, (law, law.replace("1e-5", "1e-3")))
+    for folder, content in {"first": text, "moved": text, "other": edited}.items():
+        (tmp_path / folder).mkdir()
+        (tmp_path / folder / name).write_text(content)
+    moved, other, first = ({key: str(tmp_path / f / name)} for f in ("moved", "other", "first"))
+    young = life(load_scenario("default", first), policies="none", packs=1, days=1)
+    assert (
+        life(load_scenario(None, moved), resume=young, days=1).summary["policies"]["none"]["days"]
+        == 2
+    )
+    (tmp_path / "first" / name).write_text(edited)
+    for scenario in (None, load_scenario("default", other)):
+        with pytest.raises(InputError, match=f"file that {key} names has other contents"):
+            life(scenario, resume=young, days=1)

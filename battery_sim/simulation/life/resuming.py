@@ -1,11 +1,13 @@
 """Reading a saved life, and finding the scenario under which it goes on."""
 
+import hashlib
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 import learner
+from battery_sim.cells.source_names import user_path
 from battery_sim.engines.effect_calls import effect_fields
 from battery_sim.physics.ageing.law import Wear
 from battery_sim.physics.ageing.published import THROUGHPUT
@@ -27,7 +29,20 @@ Resumable = str | Path | Result
 
 def saved_form(scenario: Scenario) -> SavedScenario:
     folder = "" if scenario.folder == EXAMPLES else str(scenario.folder)
-    return SavedScenario(values=scenario.values, folder=folder)
+    return SavedScenario(values=scenario.values, folder=folder, digests=_digests(scenario))
+
+
+def _digests(scenario: Scenario) -> dict[str, str]:
+    """Of each file that says what the cells are, or how they age, by the key that names it."""
+    cell, digests = scenario.settings.cell, {}
+    names = {f"cell.{key}": str(cell[key]) for key in ("source", "ocv_file") if key in cell}
+    for key, name in (names | {"ageing.law": scenario.settings.ageing.law}).items():
+        path = user_path(name, scenario.folder)
+        # A built-in cell or law has no suffix. Git may change the ends of a file's lines.
+        if path.suffix and path.is_file():
+            content = path.read_bytes().replace(b"\r\n", b"\n")
+            digests[key] = hashlib.sha256(content).hexdigest()[:16]
+    return digests
 
 
 def read_state(resume: Resumable, given: Scenario) -> tuple[LifeState, Scenario]:
@@ -76,6 +91,12 @@ def _refuse_other_cells(saved: SavedScenario, now: Scenario, where: str | Path) 
         moved = isinstance(before, str) and Path(before).name == Path(str(after)).name
         if before != after and not moved:
             raise InputError(_conflict(where, key))
+    for key, digest in _digests(now).items():
+        if saved.digests.get(key, digest) != digest:
+            raise InputError(
+                f"{where}: the file that {key} names has other contents than when these packs "
+                "were made. Put the earlier file back, or start a new life."
+            )
 
 
 def _conflict(where: object, key: str) -> str:
@@ -103,7 +124,16 @@ def check_state(state: LifeState, scenario: Scenario, where: object) -> None:
         }
         for pack in fleet.packs:
             remembered = {arm: set(memory) for arm, memory in pack.memory.items()}
-            if list(pack.picks) != [arm.name for arm in arms] or remembered != declared:
+            same_arms = list(pack.picks) == [arm.name for arm in arms]
+            edited = [
+                a for a in arms if a.source and remembered.get(a.name) != declared.get(a.name)
+            ]
+            if same_arms and edited:
+                raise InputError(
+                    f"{where}: the source of {edited[0].place} has changed since these packs were "
+                    "saved, so it could misread their saved state. Put the earlier source back."
+                )
+            if not same_arms or remembered != declared:
                 raise InputError(f"{where}: {name} chose from other controllers. Restore them.")
             try:
                 _check_pack(pack, scenario, "" if fleet.shares else name)

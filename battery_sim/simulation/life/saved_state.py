@@ -105,6 +105,9 @@ class FleetState(Section):
 class SavedScenario(Section):
     values: Document
     folder: str  # against which its paths are read; empty for an example
+    digests: dict[str, str] = Field(
+        default_factory=dict
+    )  # of the cell's and the law's files, by key
 
 
 class LifeState(Section):
