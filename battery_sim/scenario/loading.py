@@ -10,6 +10,7 @@ import numpy as np
 
 import learner
 from battery_sim.cells.cell import Cell
+from battery_sim.cells.source_names import PYBAMM_PREFIX, user_path
 from battery_sim.cells.sources import load_cell
 from battery_sim.demand.profile import Profile
 from battery_sim.scenario.ageing_law import resolve_law
@@ -29,6 +30,8 @@ from battery_sim.support.validation import plain, validate
 from controllers.readings import ControllerFunction
 
 EXAMPLES = DATA / "scenarios"
+# The keys whose values may name a file.
+FILE_KEYS = ("file", "ocv_file", "source", "sources", "table", "law")
 ScenarioLike = Scenario | str | Path | Mapping[str, object] | None
 
 
@@ -37,7 +40,8 @@ def load_scenario(
 ) -> Scenario:
     """Load a TOML file, an example by name, a dict of the same keys, or the default scenario.
 
-    `overrides` sets dotted keys, as in {"balancer.converter_a": 2.0}.
+    `overrides` sets dotted keys, as in {"balancer.converter_a": 2.0}. A path among them is relative
+    to the scenario's file, or for an example to the working folder.
     """
     overrides, functions = dict(overrides or {}), {}
     if isinstance(source, Scenario):
@@ -51,6 +55,8 @@ def load_scenario(
         path, earlier = _find(source or "default"), {}
         where, values, folder = path.name, _parse(path), path.parent.absolute()
         example = None if source is None else path.stem if path.parent == EXAMPLES else ""
+    if folder == EXAMPLES:
+        overrides = {key: _in_working_folder(value, key) for key, value in overrides.items()}
     # Overrides use the current keys, so they come after any migration.
     values = migrate_scenario(copy.deepcopy(values), where)
     scenario = resolve(overridden(values, overrides, where), folder, where, functions)
@@ -62,6 +68,19 @@ def overridden(values: Document, overrides: Mapping[str, object], where: str) ->
     for key, value in noting_changes(values, overrides).items():
         _set(values, key, copy.deepcopy(value), where)
     return values
+
+
+def _in_working_folder(value: object, key: str) -> object:
+    """An example lies in the package, where no user keeps files."""
+    if isinstance(value, Mapping):
+        return {name: _in_working_folder(item, str(name)) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_in_working_folder(item, key) for item in value]
+    if not (isinstance(value, str | Path) and key.rpartition(".")[2] in FILE_KEYS):
+        return value
+    path = user_path(str(value), Path.cwd())
+    # The name of a cycle, a cell, a law or a controller has no suffix.
+    return str(path) if path.suffix and not str(value).startswith(PYBAMM_PREFIX) else value
 
 
 def _find(source: str | Path) -> Path:

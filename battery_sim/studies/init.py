@@ -10,7 +10,7 @@ from pathlib import Path
 from battery_sim.readers.cell_table import Measurements, read_pack_table
 from battery_sim.readers.demand_log.combining import parse_terms
 from battery_sim.scenario.editing import as_toml, with_introduction, with_key, without_key
-from battery_sim.scenario.loading import EXAMPLES, resolve
+from battery_sim.scenario.loading import EXAMPLES, FILE_KEYS, resolve
 from battery_sim.scenario.measured_pack import group_sizes
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.scenario.seasons import month_to_set
@@ -60,6 +60,7 @@ def init(
     if parallel is not None:
         check_counts(0, parallel=(parallel, 1, 1000))
 
+    shape_is_given = series is not None and parallel is not None
     folder, text = path.parent.absolute(), read_text(EXAMPLES / f"{example}.toml")
     text = with_key(text, "", "name", path.stem)
     if demand or cells or series or parallel:
@@ -87,7 +88,7 @@ def init(
 
     scenario = _checked_and_written(text, path, [*as_list(demand), *as_list(cells)])
     if cells:
-        _describe_pack(scenario, path, "capacity_ah" in measured)
+        _describe_pack(scenario, path, "capacity_ah" in measured, shape_is_given)
     for guess in scenario.guesses:
         warnings.warn(guess, StudyWarning, stacklevel=2)
     _warn_if_oversized(scenario, path)
@@ -175,7 +176,7 @@ def _checked_and_written(text: str, path: Path, own: list[str | Path]) -> Scenar
 
 def _files(value: object, key: str = "") -> Iterator[str]:
     """Every value in a scenario that may name a file."""
-    if isinstance(value, str) and key in ("file", "ocv_file", "source", "sources", "table"):
+    if isinstance(value, str) and key in FILE_KEYS:
         yield value
     elif isinstance(value, dict):
         for name, item in value.items():
@@ -185,11 +186,15 @@ def _files(value: object, key: str = "") -> Iterator[str]:
             yield from _files(item, key)
 
 
-def _describe_pack(scenario: Scenario, path: Path, rated: bool) -> None:
+def _describe_pack(scenario: Scenario, path: Path, rated: bool, shape_is_given: bool) -> None:
     parallel = scenario.settings.pack.parallel
     _log.warning(
-        "Took the table as %d in series and %d in parallel. Else give --series and --parallel.",
-        *(scenario.series, parallel),
+        "Took the table as %d in series and %d in parallel.%s",
+        *(
+            scenario.series,
+            parallel,
+            "" if shape_is_given else " Else give --series and --parallel.",
+        ),
     )
     if rated:
         _log.warning(

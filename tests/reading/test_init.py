@@ -92,3 +92,11 @@ def test_matched_cells_end_their_life_by_their_rating(tmp_path):
     (tmp_path / "cells.csv").write_text("mAh\n4880\n4795\n4910")
     path = init(tmp_path / "new.toml", cells=tmp_path / "cells.csv")
     assert load_scenario(path).settings.life.end_relative_to == "rating"
+
+
+@pytest.mark.parametrize("shape", [{}, {"series": 2, "parallel": 2}])
+def test_the_shape_is_asked_for_only_if_it_was_not_given(tmp_path, caplog, shape):
+    (tmp_path / "cells.csv").write_text("capacity [Ah]\n3.0\n2.9\n2.95\n2.97\n")
+    init(tmp_path / "mine.toml", cells=tmp_path / "cells.csv", **shape)
+    assert "Took the table as" in caplog.text
+    assert ("give --series and --parallel" in caplog.text) == (not shape)

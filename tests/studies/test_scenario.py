@@ -139,3 +139,16 @@ def test_an_empty_file_is_no_scenario(tmp_path):
     (tmp_path / "empty.toml").write_text("")
     with pytest.raises(InputError, match="holds no keys"):
         load_scenario(tmp_path / "empty.toml")
+
+
+def test_files_that_are_set_on_an_example_are_in_the_working_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "my.csv").write_text("time [s],current [A]\n0,2\n900,2\n")
+    (tmp_path / "law.py").write_text("def step(wear, day):\n    return wear\n")
+    sources = [{"file": "my.csv", "discharge": "positive"}]
+    scenario = load_scenario("ebike", {"demand.sources": sources, "ageing": {"law": "law.py"}})
+    assert scenario.profiles[0][0].duration_s == 900
+    assert scenario.law.source.startswith("def step")
+    assert load_scenario(scenario, {"demand.sources": ["udds"]}).profiles[0][0].quantity == "speed"
+    with pytest.raises(InputError, match=f"{tmp_path.name}.lost.csv"):
+        load_scenario(None, {"demand.sources": ["lost.csv"]})
