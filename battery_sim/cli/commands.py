@@ -238,7 +238,7 @@ def fit_pack(
     cell: Annotated[str | None, Option(metavar="SOURCE", help="Take the OCV from it.")] = None,
     capacity_ah: Annotated[float | None, Option(help="The cells' rating, if known.")] = None,
     age_years: Annotated[float | None, Option(help="The pack's age, to set its pace.")] = None,
-    cell_columns: Annotated[str | None, Option(help="Their headings, as in 'cell*_mv'.")] = None,
+    cell_columns: Annotated[str | None, Option(help="As in 'cell*_mv', or 3-14.")] = None,
     **given: object,
 ) -> None:
     """Fit each cell to BMS logs, and write a scenario."""

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.ticker import MaxNLocator
 
+from battery_sim.readers.bms_log.columns import cell_names
 from battery_sim.report.charts import Figures, chart, figure_of, shortened, with_legend
 from battery_sim.report.pack_fit import FIGURES
 from battery_sim.result import Result
@@ -25,7 +26,7 @@ def cells(result: Result) -> Figures:
         numbers = np.arange(len(value)) + 1
         weak = np.isin(numbers, result.summary["weak"][name])
         title = f"{_TITLES[name]}, with 95 % intervals" + " and weak cells in red" * int(weak.any())
-        axes = chart(title, "Cell", FIGURES[name][1], 3.1)
+        axes = chart(title, "Cell, counted from 1", FIGURES[name][1], 3.1)
         colours, few = np.where(weak, "#CC3311", "#0077BB").tolist(), len(value) <= 40
         axes.axhline(0.0, color="#888888", linewidth=0.8)
         width, shade = (1.5, 1.0) if few else (0.6, 0.4)
@@ -37,6 +38,7 @@ def cells(result: Result) -> Figures:
 
 def deviations(result: Result) -> Figures:
     arguments = result.provenance["arguments"]
+    names = cell_names(result.summary["cells"]["column"])
     files = {f"log {n}": name for n, name in enumerate(arguments["logs"], 1)}
     for log, rows in result.tables["deviations"].groupby("log", sort=False):
         model = "fitted" if log in files else "predicted"
@@ -54,7 +56,7 @@ def deviations(result: Result) -> Figures:
             time = own["time_s"] / (3600 if hours else 1)
             axes.plot(time, own["measured_mv"], color=shade, linewidth=3, alpha=0.35)
             lines = axes.plot(time, own["model_mv"], color=shade, linewidth=1, linestyle="--")
-            handles[f"cell {cell}"] = lines[0]
+            handles[shortened(names[int(str(cell)) - 1], 24)] = lines[0]
         yield f"deviations: {log}", with_legend(axes, handles, 4)
 
 

@@ -16,6 +16,7 @@ from battery_sim.fitting.pack import findings, scenario_file
 from battery_sim.fitting.pack.duty import Duty, choose_duty
 from battery_sim.fitting.pack.fit import Estimate, FittedPack, fit_logs
 from battery_sim.fitting.pack.held_out_check import Comparison, check_against
+from battery_sim.readers.bms_log.columns import cell_names
 from battery_sim.readers.bms_log.log import LogLike, PackLog, PackLogOptions, read_pack_log
 from battery_sim.readers.bms_log.start_times import starts_s
 from battery_sim.result import REPORT, Result, set_aside
@@ -31,6 +32,7 @@ from battery_sim.support.validation import validate
 SCENARIO_FILE = "scenario.toml"
 PLOTTED_CELLS, PLOTTED_ROWS = 8, 150
 POOR_DEVIATION_MV, POOR_VOLTAGE_MV = 10.0, 40.0
+POOR_END = 0.05  # the error in a check log's charge, as a share
 
 
 def fit_pack(
@@ -49,7 +51,7 @@ def fit_pack(
     but the fit never sees. `cell` gives the OCV, as a scenario's cell.source does. `capacity_ah`
     is the cells' rating, for logs that cover too little to show their size. With `age_years` too,
     the scenario ages at the pace that the pack has shown. `options` say how to read the logs, as
-    for a demand file, and `cell_columns` picks the cells, as in "cell*_mv".
+    for a demand file, and `cell_columns` picks the cells, as in "cell*_mv" or "3-14".
     """
     check_folder(out)
     reading = _reading_options(options)
@@ -64,6 +66,8 @@ def fit_pack(
     if not sources:
         raise InputError("Give at least one log.")
     fitted = [read_pack_log(source, reading) for source in (*sources, *more_logs)]
+    if (starts := _starts_s(fitted, reading)) is not None:
+        fitted = [fitted[n] for n in np.argsort(starts, kind="stable")]
     checked = None if check is None else read_pack_log(check, reading)
     every = [*fitted, checked] if checked else fitted
     cautions = _compare_logs(every) + [caution for log in every for caution in log.cautions]
@@ -79,6 +83,7 @@ def fit_pack(
     summary = _summary(pack, every, comparisons)
     summary["to_review"] = scenario_file.to_review(pack, duty, past)
     cautions += _fit_cautions(pack, summary["fit"], given is not None, capacity_ah)
+    cautions += _cell_cautions(pack, cell_names(fitted[0].headings))
     with _as_written(text, duty) as scenario:
         if checked:
             starts = _starts_s(every, reading)
@@ -203,12 +208,18 @@ def _summary(pack: FittedPack, logs: list[PackLog], fitted: dict[str, Comparison
         "against_mean_pct": {name: difference._asdict() for name, difference in found.items()},
         "mean_cell": {
             "capacity_ah": pack.cell.capacity_ah,
+            "capacity_from": pack.scale.source,
             "capacity_margin_pct": 100 * pack.capacity_ah.common_margin,
             "resistance_margin_pct": 100 * pack.resistance_ohm.common_margin,
             "temperature_c": pack.samples.reference_c,
         },
         "not_determined": {key: f.undetermined for key, f in figures.items() if f.undetermined},
-        "weak": findings.weak_cells(found),
+        "weak": findings.weak_cells(pack),
+        "bad_joints": [
+            {"cell": n + 1, "resistance_ohm": ohm}
+            for n, ohm in enumerate(pack.solution.x.joint_ohm)
+            if ohm
+        ],
         "lowest": findings.lowest_cells(pack),
         "energy": _energy(pack),
         "fit": whole.scores(),
@@ -228,10 +239,12 @@ def _energy(pack: FittedPack) -> Document | None:
     if pack.soc.undetermined:
         return None
     energy = findings.usable_energy(pack.cell, pack.capacity_ah.value, pack.latest_soc)
-    gains, intervals = findings.gains_pct(energy), findings.gain_intervals_pct(pack)
+    gains = findings.gains_pct(energy)
+    intervals = findings.gain_intervals_pct(pack, gains)
     known = not pack.capacity_ah.undetermined
     return {
         "usable_wh": energy.now_wh,
+        "usable_wh_interval": findings.energy_interval_wh(pack, energy.now_wh) if known else None,
         "levelling_gain_wh": max(energy.levelled_wh - energy.now_wh, 0.0),
         "levelling_gain_pct": gains[0],
         "levelling_gain_pct_interval": intervals[0] if known else None,
@@ -254,19 +267,30 @@ def _fit_cautions(
             f"The fit misses the voltages by {scores['voltage_rmse_mv']:.0f} mV RMS, so do not "
             "rely on it. Check that the current has a sign, and that all logs are of one string."
         )
-    residual_v = pack.solution.residual_v
-    errors_mv = 1e3 * np.sqrt(np.mean((residual_v - np.median(residual_v, 1)[:, None]) ** 2, 0))
-    if len(odd := np.flatnonzero(errors_mv > POOR_DEVIATION_MV)):
-        worst = odd[np.argsort(-errors_mv[odd])][: findings.MAX_NAMED]
-        cautions.append(
-            f"The model does not follow {len(odd)} cell(s), by up to {errors_mv.max():.0f} mV RMS: "
-            f"{', '.join(str(n + 1) for n in worst)}. Look for a bad sense wire, a failing cell, "
-            "or a balancer at work."
-        )
     if rated_ah and not 0.5 < pack.cell.capacity_ah / rated_ah < 1.2:
         cautions.append(
             f"The logs show cells of {pack.cell.capacity_ah:,.1f} Ah, far from the {rated_ah:g} "
             "of --capacity-ah. Went by the logs. For cells in parallel, give the group's rating."
+        )
+    return cautions
+
+
+def _cell_cautions(pack: FittedPack, names: list[str]) -> list[str]:
+    joint_ohm, residual_v = pack.solution.x.joint_ohm, pack.solution.residual_v
+    cautions = [
+        f"Under load alone, {names[n]} reads as if {1e3 * abs(joint_ohm[n]):.3g} mΩ were in series "
+        "with it. Look for a bad joint or channel, or else a failing cell. The figures and the "
+        "scenario leave that resistance out."
+        for n in np.flatnonzero(joint_ohm)
+    ]
+    errors_mv = 1e3 * np.sqrt(np.mean((residual_v - np.median(residual_v, 1)[:, None]) ** 2, 0))
+    odd = np.flatnonzero((errors_mv > POOR_DEVIATION_MV) & (joint_ohm == 0))
+    if len(odd):
+        worst = odd[np.argsort(-errors_mv[odd])][: findings.MAX_NAMED]
+        cautions.append(
+            f"The model does not follow {len(odd)} cell(s), by up to {errors_mv[odd].max():.0f} mV "
+            f"RMS: {', '.join(names[n] for n in worst)}. Look for a bad sense wire, a failing "
+            "cell, or a balancer at work."
         )
     return cautions
 
@@ -277,6 +301,12 @@ def _check_cautions(check: Document) -> list[str]:
         cautions.append(
             "The fitted cells predict the check log little or no better than equal cells do. The "
             "pack may have been balanced between the logs, or be another one."
+        )
+    if (end := check["end"]) and abs(end["model_ah"] / end["measured_ah"] - 1) > POOR_END:
+        cautions.append(
+            f"The fitted pack ends the check log's {end['direction']} after "
+            f"{end['model_ah']:,.1f} Ah, but the real one after {end['measured_ah']:,.1f}. So do "
+            "not rely on its capacity or its energy. Fit that log too."
         )
     if check["share_of_rows"] < 1:
         share = 100 * check["share_of_rows"]

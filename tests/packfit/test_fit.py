@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from battery_sim import InputError, StudyWarning
+from battery_sim import InputError, StudyWarning, load_scenario
 from battery_sim.cells.cell import Cell
 from battery_sim.fitting.pack import samples as sampling
 from battery_sim.fitting.pack.findings import usable_energy
@@ -48,14 +48,25 @@ def test_known_cells_come_back_and_the_intervals_cover_them(known_string, quick)
     assert np.mean(np.array(covered) > 0.5) > 0.1
 
 
-def test_a_leaking_cell_is_found_from_logs_weeks_apart(known_string, quick):
+def test_a_leaking_cell_is_found_from_logs_weeks_apart(known_string, quick, tmp_path):
     string = known_string(1)
     string.leak_per_month[:] = 0.02
     string.leak_per_month[4] = 0.06
     logs = [string.log(string.drive(0.7)), string.log(string.drive(-0.5), days=40, taken_ah=30)]
-    summary = fit_pack(logs).summary
+    summary = fit_pack(logs[::-1], out=tmp_path).summary
     assert errors_and_margins(summary, "self_discharge", string.leak_per_month)[0].max() < 0.4
     assert summary["weak"]["self_discharge"] == [5]
+    newest = string.soc - string.leak_per_month * 40 / 30.44
+    written = load_scenario(tmp_path / "scenario.toml").settings.pack.initial_soc
+    assert np.ptp(written - newest) < 0.01
+
+
+def test_cells_that_wander_a_little_in_nine_days_are_not_called_leaky(known_string, quick):
+    string, logs = known_string(8, series=24, spread=0.003), []
+    for days in (0, 3, 6, 9):
+        string.soc += string.rng.normal(0, 0.0015, 24)
+        logs.append(string.log(string.drive(0.5, 1.0), days))
+    assert fit_pack(logs).summary["weak"].get("self_discharge", []) == []
 
 
 def test_charge_that_moved_in_a_gap_does_not_bias_the_cells(known_string, quick):
@@ -96,10 +107,10 @@ def test_the_jacobian_is_the_slope_of_the_voltages(known_string):
     logs = [read_pack_log(frame, PackLogOptions()) for frame in frames]
     samples = sampling.take_samples(logs, np.array([0, 9 * 86400.0]))
     samples.rise_k[:] = 3.0
-    x, knots = first_guess(samples, None, None, 2)
+    x, knots = first_guess(samples, None, None, 0.05, 0.5)
     rng = np.random.default_rng(0)
     flat = x.flat() + rng.normal(0, 0.01, x.flat().size)
-    slopes = Prediction(x.unflatten(flat), knots, samples).jacobian()
+    slopes = Prediction(x.unflatten(flat), knots, samples).jacobian(np.ones(flat.size, bool))
     for step in rng.normal(0, 1e-8, (3, flat.size)):
         after, before = (Prediction(x.unflatten(flat + s), knots, samples) for s in (step, -step))
         change_v = (after.voltage_v - before.voltage_v).ravel() / 2

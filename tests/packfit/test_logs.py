@@ -23,7 +23,11 @@ HEADINGS = [
     ("U{}", 1000),
     ("VCell{}", 1),
 ]
-DATES = ["%Y-%m-%d %H:%M:%S", "%d.%m.%Y %H:%M:%S", "%m/%d/%Y %I:%M:%S %p", "%d %b %Y %H:%M:%S"]
+DATES = [
+    *("%Y-%m-%d %H:%M:%S", "%d.%m.%Y %H:%M:%S", "%m/%d/%Y %I:%M:%S %p", "%d %b %Y %H:%M:%S"),
+    *("%a %b %d %H:%M:%S CST %Y", "%a %b %d %H:%M:%S %Y", "%Y-%m-%d %H:%M:%S CEST"),
+    *("%a, %d %b %Y %H:%M:%S GMT", "%a %b %d %Y %H:%M:%S GMT+0000 (Coordinated Universal Time)"),
+]
 
 
 def read(source, **options):
@@ -49,7 +53,8 @@ def saved_at_random(rng, path, start):
         {"time": (stamps - pd.Timestamp(0)).total_seconds().astype(int)},
     ]
     columns = pick([{"Current [A]": sign * CURRENT_A}, {"I [mA]": 1000 * sign * CURRENT_A}])
-    for n, volts in enumerate(VOLTS.T, first):
+    shunts = np.where(rng.random(VOLTS.shape) < pick([0, 0, 0.7]), -1, 1)
+    for n, volts in enumerate((shunts * VOLTS).T, first):
         columns[heading.format(n)] = volts if factor == 1 else (factor * volts).round().astype(int)
     decoys = [
         {"Pack voltage [V]": VOLTS.sum(1)},
@@ -58,11 +63,16 @@ def saved_at_random(rng, path, start):
         {f"Temp {n} [°C]": 3.5 + n / 10 for n in (1, 2, 3)},
         {f"Cell {n} balancing": 0 for n in range(1, CELLS + 1)},
         {f"Cell {n} resistance": 2.5 for n in range(1, CELLS + 1)},
+        {f"Speed{n}": 3700 + np.arange(ROWS) for n in (1, 2)},
+        {f"Open Cell Voltage {n}": volts + 0.01 for n, volts in enumerate(VOLTS.T, 1)},
         {f"Module {n} voltage": VOLTS.sum(1) / 2 for n in (1, 2)},
     ]
     for decoy in decoys:
         columns |= decoy if rng.random() < 0.6 else {}
     frame = pd.DataFrame(pick(clocks) | {key: columns[key] for key in rng.permutation([*columns])})
+    if "Date" not in frame and rng.random() < 0.3:
+        frame = frame.melt(frame.columns[0], var_name="sensor", value_name="value")
+        frame = frame.sample(frac=1, random_state=0) if rng.random() < 0.5 else frame
     separator, decimal = pick([(",", "."), (";", ","), (";", "."), ("\t", ","), ("\t", ".")])
     frame.rename(columns=pick([str, str.upper, str.lower])).to_csv(
         path,
@@ -74,7 +84,7 @@ def saved_at_random(rng, path, start):
     return path
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", range(40))
 def test_logs_saved_in_any_way_give_the_same_cells_and_dates(seed, tmp_path):
     rng = np.random.default_rng(seed)
     starts = "2024-03-14 23:30", "2024-04-25 11:30"
@@ -85,6 +95,35 @@ def test_logs_saved_in_any_way_give_the_same_cells_and_dates(seed, tmp_path):
         np.testing.assert_allclose(log.time_s, TIME_S)
     apart_s = starts_s([log.clock for log in logs], [TIME_S[-1]] * 2, None)
     assert list(apart_s) == [0, 41.5 * 86400]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_rows_may_outgrow_their_headings_or_have_none(seed, tmp_path):
+    rng, path = np.random.default_rng(seed), tmp_path / "log.csv"
+    lines = plain().to_csv(index=False, sep=",;\t"[seed % 3]).splitlines()
+    extra, since = ",;\t"[seed % 3].join(["", *"7" * rng.integers(1, 5)]), rng.integers(3, 50)
+    path.write_text("\n".join(lines[:since] + [line + extra for line in lines[since:]]))
+    np.testing.assert_allclose(read(path).voltage_v, VOLTS)
+    path.write_text("\n".join(lines[1:]))
+    log = read(path, time_column=1, time_unit="s", column=2, unit="0.1A", cell_columns="3-13, 14")
+    np.testing.assert_allclose(log.voltage_v, VOLTS)
+    np.testing.assert_allclose(log.current_a, CURRENT_A / 10)
+
+
+def test_a_sensor_that_is_logged_only_when_it_changes_holds_its_value():
+    rows = plain().melt("time_s", var_name="entity_id", value_name="state")
+    changes = rows[rows["state"].diff() != 0].astype({"state": str})
+    log = read(changes)
+    np.testing.assert_allclose(log.current_a, np.interp(log.time_s, TIME_S, CURRENT_A))
+    np.testing.assert_allclose(log.voltage_v, VOLTS[np.searchsorted(TIME_S, log.time_s)])
+
+
+def test_the_packs_voltage_picks_among_families():
+    frame = plain().assign(x1=3.3, x2=3.4, pack_v=VOLTS.sum(1))
+    frame = frame.rename(columns=lambda name: name.replace("_v", "") if name[0] == "v" else name)
+    np.testing.assert_allclose(
+        read(frame.rename(columns={"x1": "u1", "x2": "u2"})).voltage_v, VOLTS
+    )
 
 
 def test_dates_that_could_be_read_two_ways_are_asked_about():
@@ -161,6 +200,7 @@ def test_two_families_of_voltages_need_a_choice():
         (plain().head(5), {}, "at least 20 rows"),
         (plain(), {"discharge": "negative"}, "show that discharge is positive"),
         (plain(), {"cell_columns": "cell*"}, "no heading fits"),
+        (plain(), {"cell_columns": "3-15"}, "has columns 1 to 14"),
     ],
 )
 def test_a_log_that_cannot_serve_is_refused(frame, options, message):

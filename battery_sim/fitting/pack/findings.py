@@ -1,9 +1,11 @@
 """What a fitted pack means: its weak cells, and the energy that balancing could win back."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
+from scipy.special import ndtri
 
 from battery_sim.cells.cell import Cell
 from battery_sim.fitting.pack.fit import Z_95, Estimate, FittedPack
@@ -11,6 +13,7 @@ from battery_sim.support.arrays import Array
 
 MAX_NAMED = 5
 DRAWS = 400
+MOST_END_SD = 0.8  # of the logarithm of the SOC range beyond each end of the logs
 
 
 class Difference(NamedTuple):
@@ -28,14 +31,15 @@ class UsableEnergy(NamedTuple):
     pooled_wh: float  # if charge could also move between cells without loss
 
 
-# For each figure: the sign of a weakness, and the least difference that matters.
+# For each figure: the sign of a weakness, and the standard deviation among healthy cells.
 WEAKNESS = {
-    "charge": (-1, 1.0),
-    "capacity": (-1, 1.0),
-    "soc": (-1, 1.0),
-    "resistance": (1, 10.0),
-    "self_discharge": (1, 0.5),
+    "charge": (-1, 0.55),
+    "capacity": (-1, 0.5),
+    "soc": (-1, 0.5),
+    "resistance": (1, 5.0),
+    "self_discharge": (1, 0.2),
 }
+FALSE_ALARMS = 0.01  # the share of healthy packs in which a figure names a cell
 
 
 def differences(pack: FittedPack) -> dict[str, Difference]:
@@ -79,13 +83,16 @@ def _charge_held(pack: FittedPack) -> Difference:
     )
 
 
-def weak_cells(found: dict[str, Difference]) -> dict[str, list[int]]:
-    """For each figure, the cells that are surely and markedly worse than the mean, worst first."""
-    weak = {}
-    for name, (value, margin) in found.items():
-        sign, least = WEAKNESS[name]
-        worst = np.argsort(-sign * value, kind="stable")[:MAX_NAMED]
-        weak[name] = [int(n) + 1 for n in worst if sign * value[n] > max(least, margin[n])]
+def weak_cells(pack: FittedPack) -> dict[str, list[int]]:
+    """For each figure, the cells that look worse than any healthy one would, worst first."""
+    # An error in the cells' common size stretches all differences, and makes none.
+    sized = replace(pack, capacity_ah=pack.capacity_ah._replace(common_margin=0.0))
+    weak, sds = {}, -ndtri(FALSE_ALARMS / pack.samples.series)
+    for name, (value, margin) in differences(sized).items():
+        sign, healthy_sd = WEAKNESS[name]
+        worse = sign * value > sds * np.hypot(healthy_sd, margin / Z_95)
+        order = np.argsort(-sign * value, kind="stable")
+        weak[name] = [int(n) + 1 for n in order if worse[n]][:MAX_NAMED]
     return weak
 
 
@@ -125,15 +132,34 @@ def _posterior_draws(pack: FittedPack) -> tuple[Array, Array]:
     normals = np.random.default_rng(0).standard_normal((DRAWS, len(indices)))
     errors = (normals * np.sqrt(variances.clip(0.0))) @ directions.T
     capacity, soc, leak = np.split(errors, 3, axis=1)
-    drift = pack.scale.gain * (soc - pack.samples.months.max() * leak)
+    drift = pack.scale.gain * (soc - pack.samples.period_months[-1] * leak)
     return pack.capacity_ah.value * np.exp(capacity), pack.latest_soc + drift
 
 
-def gain_intervals_pct(pack: FittedPack) -> Array:
-    """The 95 % intervals of the two gains over the energy now."""
+def energy_interval_wh(pack: FittedPack, now_wh: float) -> Array:
+    """From the errors of the cells' common size, and of their differences."""
     packs = zip(*_posterior_draws(pack), strict=True)
-    gains = [gains_pct(usable_energy(pack.cell, *drawn)) for drawn in packs]
-    return np.quantile(gains, [0.025, 0.975], axis=0).T
+    spread_wh = np.std([usable_energy(pack.cell, *cells).now_wh for cells in packs])
+    margin = np.hypot(pack.capacity_ah.common_margin, Z_95 * spread_wh / max(now_wh, spread_wh))
+    return now_wh * np.exp([-margin, margin])
+
+
+def gain_intervals_pct(pack: FittedPack, gains: Array) -> Array:
+    """The 95 % intervals of the two `gains` over the energy now."""
+    capacity_ah, soc = _posterior_draws(pack)
+    if not pack.scale.is_typical:
+        # The cells may reach further, or less far, beyond each end of the logs.
+        low, high = pack.scale.offset + pack.scale.gain * pack.solution.knots.ocv[[0, -1]]
+        sd = min(pack.scale.sd / pack.scale.borrowed, MOST_END_SD)
+        errors = np.expm1(np.random.default_rng(1).normal(0.0, sd, (2, DRAWS, 1)))
+        below, above = low * errors[0], (1 - high) * errors[1]
+        capacity_ah, soc = capacity_ah * (1 + below + above), (soc + below) / (1 + below + above)
+    packs = zip(capacity_ah, soc, strict=True)
+    drawn = [gains_pct(usable_energy(pack.cell, *cells)) for cells in packs]
+    low, raised, high = np.quantile(drawn, [0.025, 0.85, 0.975], axis=0)
+    # The worst cell sets a gain, so errors raise it: the estimate as much as they do the draws.
+    low = np.min([low, gains, 2 * gains - raised], 0).clip(0.0)
+    return np.column_stack([low, np.maximum(high, gains)])
 
 
 def gains_pct(energy: UsableEnergy) -> Array:

@@ -1,17 +1,25 @@
 """A first guess, found by sliding each segment and each cell along an OCV curve."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
 from scipy.optimize import isotonic_regression
 
 from battery_sim.cells.cell import Cell
-from battery_sim.fitting.pack.model import TYPICAL_PER_KELVIN, Knots, Unknowns, interpolate
+from battery_sim.fitting.pack.model import (
+    TYPICAL_PER_KELVIN,
+    Knots,
+    Unknowns,
+    interpolate,
+    lagged_a,
+)
 from battery_sim.fitting.pack.samples import Samples
 from battery_sim.readers.cell_table import TYPICAL_OHM_AH
 from battery_sim.support.arrays import Array, Ints
 
 TYPICAL_RC_RATIO, TYPICAL_TAU_S = 0.3, 60.0
+TYPICAL_DIFFUSION_TAU_S = 300.0
 RESISTANCE_KNOTS = 13
 _COMPARED_ROWS = 60
 
@@ -46,9 +54,20 @@ def best_start(
 
 
 def first_guess(
-    samples: Samples, cell: Cell | None, likely_ah: float | None, soc_rows: int
+    samples: Samples,
+    cell: Cell | None,
+    likely_ah: float | None,
+    diffusion_h: float = 0.0,
+    diffusion_ratio: float = 0.0,
 ) -> tuple[Unknowns, Knots]:
     """Without a cell, SOC is on a scale of the fit's own: the widest segment spans 0 to 1."""
+    slow_a = lagged_a(samples, np.log([TYPICAL_DIFFUSION_TAU_S]))[0]
+    # From here on, the samples are as they would be without diffusion.
+    samples = replace(
+        samples,
+        charge_ah=samples.charge_ah + diffusion_h * slow_a.ravel(),
+        voltage_v=samples.voltage_v + diffusion_ratio * rough_ohm(samples) * slow_a,
+    )
     factor = 1.0
     if cell:
         knots, ocv_v = np.array(cell.ocv_soc), np.array(cell.ocv_v)
@@ -66,8 +85,10 @@ def first_guess(
     guess = Unknowns(
         capacity=zeros,
         resistance=zeros,
-        soc=np.tile(leads - leads.mean(), (soc_rows, 1)),
+        soc=np.tile(leads - leads.mean(), (samples.period.max() + 1, 1)),
         warming=zeros,
+        slowness=zeros,
+        joint_ohm=zeros,
         offset_v=zeros,
         leak_per_month=zeros,
         start=starts[:1],
@@ -80,6 +101,9 @@ def first_guess(
         per_kelvin=np.array([0.0 if samples.reference_c is None else TYPICAL_PER_KELVIN]),
         rc_ratio=np.array([TYPICAL_RC_RATIO]),
         log_tau_s=np.log([TYPICAL_TAU_S]),
+        diffusion_h=np.array([diffusion_h]),
+        diffusion_ratio=np.array([diffusion_ratio]),
+        log_diffusion_tau_s=np.log([TYPICAL_DIFFUSION_TAU_S]),
     )
     return guess, Knots(knots, np.linspace(soc.min(), soc.max(), RESISTANCE_KNOTS))
 

@@ -29,7 +29,9 @@ def mean_cell(
         thermal = np.array([typical.heat_capacity_j_per_k, typical.cooling_w_per_k]) * size
     else:
         fitted_soc = scale.offset + scale.gain * knots.ocv
-        ocv_soc, ocv_v = extend_ocv(fitted_soc, x.ocv_v, typical)
+        # A BMS's 0 % is where it stops the discharge, which is above a typical cell's empty.
+        empty_v = chemistry.limits_v[0] if scale.source == "bms" else typical.ocv_v[0]
+        ocv_soc, ocv_v = extend_ocv(fitted_soc, x.ocv_v, typical, empty_v)
         ocv_soc, distinct = np.unique(ocv_soc.round(5), return_index=True)
         ocv_v = ocv_v[distinct].round(4)
         low_v = min(max(chemistry.limits_v[0], ocv_v[0]), samples.voltage_v.min())

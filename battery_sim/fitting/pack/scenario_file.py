@@ -123,7 +123,8 @@ def _pack_keys(pack: FittedPack) -> str:
         "ageing_spread = 0.1  # ASSUMED: how much the cells' rates of ageing differ",
         listed("capacity_factor", capacity, capacity.value / capacity.value.mean()),
         listed("resistance_factor", ohm, (ohm.value / ohm.value.mean()).clip(0.01, 100)),
-        listed("initial_soc", pack.soc, pack.soc.value),
+        "# The cells are as far apart as when the logs end.",
+        listed("initial_soc", pack.soc, _starting_soc(pack)),
     ]
     if leak.undetermined:
         lines.append(_comment(f"ASSUMED: not determined, since {leak.undetermined}."))
@@ -132,6 +133,13 @@ def _pack_keys(pack: FittedPack) -> str:
         lines.append("# The differences are fitted. The slowest cell's rate is ASSUMED.")
         lines.append(listed("self_discharge_per_month", leak, leaks))
     return "\n".join(lines)
+
+
+def _starting_soc(pack: FittedPack) -> Array:
+    """All cells give or take one charge, if that is needed to keep them from full to empty."""
+    soc, capacity_ah = pack.latest_soc, pack.capacity_ah.value
+    surplus_ah = max(np.max((soc - 1) * capacity_ah), 0.0) + min(np.min(soc * capacity_ah), 0.0)
+    return (soc - surplus_ah / capacity_ah).clip(0.0, 1.0)
 
 
 def _cell_comment(pack: FittedPack) -> str:

@@ -11,8 +11,8 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.optimize import isotonic_regression
 
-from battery_sim.fitting.pack.model import Knots, Prediction, Unknowns, interpolate, soc_of
-from battery_sim.fitting.pack.priors import OFFSET_SD_V, Assumptions, free_unknowns, priors
+from battery_sim.fitting.pack.model import Knots, Prediction, Unknowns, interpolate
+from battery_sim.fitting.pack.priors import OFFSET_SD_V, Assumptions, Spreads, free_unknowns, priors
 from battery_sim.fitting.pack.samples import Samples
 from battery_sim.support.arrays import Array
 
@@ -23,7 +23,13 @@ BLOCKS = 8
 # A fit absorbs most of a model's error into its unknowns, and leaves the rest in view. This ratio
 # is what it takes for separate fits to three logs of one real string to agree.
 HIDDEN_ERROR = 5.0
-MIN_ERROR_V = 2e-4
+# Over many trips, most of the error stays in view.
+MANY_SEGMENTS, HIDDEN_IN_MANY = 20, 2.0
+MIN_ERROR_V, MOST_ERROR_V = 2e-4, 0.02
+LEAST_WANDER = 0.005
+# Readings count fully unless their errors are above this, and twice those of the best kind of row.
+ORDINARY_ERROR_V = 0.002
+MIN_ROWS_OF_A_KIND = 5
 
 
 class Noise(NamedTuple):
@@ -31,7 +37,13 @@ class Noise(NamedTuple):
 
     deviation_v: float
     mean_v: float
-    offset_v: float  # the spread of the voltage channels' fixed errors
+    spreads: Spreads
+    trust: Array  # each reading's weight, up to 1
+
+    def split(self, errors_v: Array) -> tuple[Array, Array]:
+        """Each row's mean, and the deviations from it, scaled down where they count for less."""
+        mean_v = np.average(errors_v, 1, self.trust)
+        return mean_v, (errors_v - mean_v[:, None]) * np.sqrt(self.trust)
 
 
 @dataclass(frozen=True)
@@ -43,44 +55,69 @@ class Solution:
     residual_v: Array  # model less measurement
 
     @property
+    def caution(self) -> float:
+        """How many times larger the errors are counted than they look, because they last."""
+        return max(self.noise.deviation_v / max(self.deviation_errors_v.std(), MIN_ERROR_V), 1.0)
+
+    @property
+    def leaves_only_noise(self) -> bool:
+        least_v = _least_mean_error_v(self.residual_v.shape[1], self.noise.deviation_v)
+        return self.caution < 1.5 and self.noise.mean_v < 1.2 * least_v
+
+    @property
     def deviation_errors_v(self) -> Array:
-        return self.residual_v - self.residual_v.mean(1, keepdims=True)
+        return self.noise.split(self.residual_v)[1]
 
 
 def solve(samples: Samples, x: Unknowns, knots: Knots, assumed: Assumptions) -> Solution:
     """Each pass weighs the samples by the errors that the pass before it left."""
-    noise, with_rc = Noise(0.02, 0.05, OFFSET_SD_V), True
+    noise, with_rc = Noise(MOST_ERROR_V, 0.05, Spreads(), np.ones_like(samples.voltage_v)), True
     for number in range(MAX_PASSES):
         x, knots = _with_new_knots(x, knots, samples, assumed.ocv_is_known)
         if number and x.rc_ratio[0] <= 0:
             x, with_rc = replace(x, rc_ratio=np.zeros(1)), False
-        # Were the mean given too little weight, the shared curves would bend to suit odd cells.
-        weights = noise._replace(mean_v=_least_mean_error_v(samples, noise.deviation_v))
+        weights = _weights(samples, noise)
         x = _Problem(samples, x, knots, assumed, weights, with_rc).minimise(x)
         residual_v = Prediction(x, knots, samples).residual_v
-        noise = _noise(samples, residual_v, noise.offset_v)
+        noise = _noise(samples, residual_v, noise.spreads, assumed.joints)
         covariance = _Problem(samples, x, knots, assumed, noise, with_rc).covariance(x)
-        noise = noise._replace(offset_v=_offset_spread_v(x, covariance))
-        change = noise.deviation_v / weights.deviation_v
+        noise = noise._replace(
+            spreads=Spreads(_offset_spread_v(x, covariance), _wander(samples, x, knots))
+        )
+        change = _weights(samples, noise).deviation_v / weights.deviation_v
         if number + 1 >= MIN_PASSES and 0.85 < change < 1.15 and x.rc_ratio[0] >= 0:
             break
     return Solution(x, knots, covariance, noise, residual_v)
 
 
-def refit_with_equal_cells(samples: Samples, solution: Solution, assumed: Assumptions) -> Solution:
-    """Fit again with `assumed.equal` in force. The covariance stays that of the freer fit."""
-    x, knots, noise = solution.x, solution.knots, solution.noise
-    x = replace(x, **{name: 0 * getattr(x, name) for name in assumed.equal})
-    noise = noise._replace(mean_v=_least_mean_error_v(samples, noise.deviation_v))
+def refit(samples: Samples, solution: Solution, assumed: Assumptions, **changes: Array) -> Solution:
+    """Fit again from these changes to the unknowns. The covariance stays that of the first fit."""
+    x, knots, noise = (
+        replace(solution.x, **changes),
+        solution.knots,
+        _weights(samples, solution.noise),
+    )
     x = _Problem(samples, x, knots, assumed, noise, bool(x.rc_ratio[0] > 0)).minimise(x)
     return replace(solution, x=x, residual_v=Prediction(x, knots, samples).residual_v)
+
+
+def _weights(samples: Samples, noise: Noise) -> Noise:
+    """The errors by which a fit is made, which are not those by which it is judged.
+
+    With larger ones the priors would win, the errors would grow, and so on. And were the mean given
+    too little weight, the shared curves would bend to suit odd cells.
+    """
+    deviation_v = min(noise.deviation_v, MOST_ERROR_V)
+    return noise._replace(
+        deviation_v=deviation_v, mean_v=_least_mean_error_v(samples.series, deviation_v)
+    )
 
 
 def _with_new_knots(
     x: Unknowns, knots: Knots, samples: Samples, ocv_is_known: bool
 ) -> tuple[Unknowns, Knots]:
     """Knots over the SOCs that the cells now cover, closest where the OCV is steep."""
-    soc = soc_of(x, samples)
+    soc = Prediction(x, knots, samples).soc
     fine = np.linspace(soc.min(), soc.max(), 2000)
     volts = isotonic_regression(interpolate(knots.ocv, x.ocv_v, fine).value).x
     path = np.linspace(0, 1, len(fine)) + (volts - volts[0]) / max(np.ptp(volts), 0.1)
@@ -103,17 +140,50 @@ def _offset_spread_v(x: Unknowns, covariance: Array) -> float:
     return float(min(spread_v, 3 * OFFSET_SD_V))
 
 
-def _noise(samples: Samples, residual_v: Array, offset_v: float) -> Noise:
-    mean_v = residual_v.mean(1, keepdims=True)
-    deviation_v = (residual_v - mean_v) * np.sqrt(samples.series / (samples.series - 1))
+def _wander(samples: Samples, x: Unknowns, knots: Knots) -> float:
+    if not samples.shows_leaks:
+        return LEAST_WANDER
+    # The leak has taken up one of the steps from period to period.
+    steps = np.diff(x.soc, axis=0) ** 2 / np.diff(samples.period_months)[:, None]
+    found = np.sqrt(steps.mean(1).sum() / max(len(steps) - 1, 1)) / np.ptp(knots.ocv)
+    return max(float(found), LEAST_WANDER)
+
+
+def _noise(samples: Samples, residual_v: Array, spreads: Spreads, joints: tuple[int, ...]) -> Noise:
+    noise = Noise(0.0, 0.0, spreads, _trust(samples, residual_v, joints))
+    mean_v, deviation_v = noise.split(residual_v)
+    deviation_v *= np.sqrt(samples.series / (samples.series - 1))
     correlated_v = _correlated_error_v(samples, deviation_v)
-    least_v = _least_mean_error_v(samples, correlated_v)
-    return Noise(correlated_v, max(_correlated_error_v(samples, mean_v), least_v), offset_v)
+    least_v = _least_mean_error_v(samples.series, correlated_v)
+    mean_error_v = max(_correlated_error_v(samples, mean_v), least_v)
+    return noise._replace(deviation_v=correlated_v, mean_v=mean_error_v)
 
 
-def _least_mean_error_v(samples: Samples, deviation_v: float) -> float:
+def _trust(samples: Samples, residual_v: Array, joints: tuple[int, ...]) -> Array:
+    """Less for the kinds of row that fit worst: at rest, or under a steady or a changing load.
+
+    A BMS reads its cells one after another, which shows when the load changes. A loose joint
+    spoils only its own cell's readings, and only under load.
+    """
+    squares = (residual_v - np.median(residual_v, 1, keepdims=True)) ** 2
+    kinds = [samples.unsteady, samples.resting, ~samples.unsteady & ~samples.resting]
+    kinds = [rows for rows in kinds if rows.sum() >= MIN_ROWS_OF_A_KIND]
+    variances = [np.median(squares[rows].mean(0)) for rows in kinds]
+    ordinary = max(4 * min(variances, default=0.0), ORDINARY_ERROR_V**2)
+    trust = np.ones_like(squares)
+    for rows, variance in zip(kinds, variances, strict=True):
+        trust[rows] = ordinary / max(variance, ordinary)
+    loaded = np.abs(samples.current_a) > 0.02 * np.abs(samples.current_a).max()
+    for cell in joints:
+        usual = max(4 * np.median(squares[loaded].mean(0)), ordinary)
+        # Squared, since a joint's errors last, and do not average away.
+        trust[loaded, cell] *= min(usual / squares[loaded, cell].mean(), 1.0) ** 2
+    return trust
+
+
+def _least_mean_error_v(series: int, deviation_v: float) -> float:
     """Twice what independent cells would give. A fitted curve hides the mean's true error."""
-    return 2 * deviation_v / samples.series**0.5
+    return 2 * deviation_v / series**0.5
 
 
 def _correlated_error_v(samples: Samples, errors_v: Array) -> float:
@@ -123,7 +193,8 @@ def _correlated_error_v(samples: Samples, errors_v: Array) -> float:
     lasting = np.mean([len(block) * np.mean(block.mean(0) ** 2) for block in blocks])
     plain = max(float(np.mean(errors_v**2)), MIN_ERROR_V**2)
     beyond_chance = max(lasting - 1.5 * plain, 0.0)
-    return float(np.sqrt(plain + HIDDEN_ERROR**2 * beyond_chance))
+    hidden = HIDDEN_IN_MANY if samples.segment[-1] >= MANY_SEGMENTS else HIDDEN_ERROR
+    return float(np.sqrt(plain + hidden**2 * beyond_chance))
 
 
 class _Problem:
@@ -140,34 +211,31 @@ class _Problem:
     ) -> None:
         self.samples, self.knots, self.noise = samples, knots, noise
         self.free = free_unknowns(samples, x, assumed, with_rc)
-        self.prior, self.expected = priors(samples, x, knots, assumed, noise.offset_v)
-        rows, series = samples.voltage_v.shape
-        mean = np.full((1, series), 1 / series)
-        self.averaging = sparse.kron(sparse.eye_array(rows), mean, format="csr")
+        self.prior, self.expected = priors(samples, x, knots, assumed, noise.spreads)
+        shares = noise.trust / noise.trust.sum(1, keepdims=True)
+        firsts = np.arange(len(shares) + 1) * samples.series
+        self.averaging = sparse.csr_array((shares.ravel(), np.arange(shares.size), firsts))
 
     def cost(self, x: Unknowns) -> float:
         with np.errstate(over="ignore", invalid="ignore"):
-            errors_v = Prediction(x, self.knots, self.samples).residual_v
-            mean_v = errors_v.mean(1, keepdims=True)
+            mean_v, errors_v = self.noise.split(Prediction(x, self.knots, self.samples).residual_v)
             return float(
-                np.sum((errors_v - mean_v) ** 2) / self.noise.deviation_v**2
-                + np.sum(mean_v**2) / self.noise.mean_v**2
+                np.sum(errors_v**2) / self.noise.deviation_v**2
+                + self.noise.trust.mean(1) @ mean_v**2 / self.noise.mean_v**2
                 + np.sum((self.prior @ x.flat() - self.expected) ** 2)
             )
 
     def normal_equations(self, x: Unknowns) -> tuple[Array, Array, Array]:
         """Half the cost's curvature and slope in the free unknowns, and the scale of each."""
         prediction = Prediction(x, self.knots, self.samples)
-        errors_v, slopes = prediction.residual_v, prediction.jacobian()
-        slopes = slopes[:, np.flatnonzero(self.free)]
-        prior = self.prior[:, np.flatnonzero(self.free)]
+        errors_v, slopes = prediction.residual_v.ravel(), prediction.jacobian(self.free)
+        prior, noise = self.prior[:, np.flatnonzero(self.free)], self.noise
+        weighed = sparse.diags_array(noise.trust.ravel() / noise.deviation_v**2) @ slopes
         mean_slopes = (self.averaging @ slopes).toarray()
-        weight = self.noise.deviation_v**-2
-        mean_weight = self.noise.mean_v**-2 - weight * self.samples.series
-        curvature = (weight * (slopes.T @ slopes) + prior.T @ prior).toarray()
-        curvature += mean_weight * (mean_slopes.T @ mean_slopes)
-        slope = weight * (slopes.T @ errors_v.ravel())
-        slope += mean_weight * (mean_slopes.T @ errors_v.mean(1))
+        mean_weight = noise.mean_v**-2 - self.samples.series / noise.deviation_v**2
+        mean_weighed = mean_weight * noise.trust.mean(1, keepdims=True) * mean_slopes
+        curvature = (weighed.T @ slopes + prior.T @ prior).toarray() + mean_weighed.T @ mean_slopes
+        slope = weighed.T @ errors_v + mean_weighed.T @ (self.averaging @ errors_v)
         slope += prior.T @ (self.prior @ x.flat() - self.expected)
         scale = np.diag(curvature) ** -0.5
         return curvature * np.outer(scale, scale), slope * scale, scale

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from battery_sim.readers.options import MAX_CELLS
-from battery_sim.readers.tables.headings import Heading
+from battery_sim.readers.tables.column_names import candidate_columns
+from battery_sim.readers.tables.headings import Heading, to_base_unit
 from battery_sim.readers.tables.numbers import numbers
 from battery_sim.readers.tables.table import Table
 from battery_sim.support.arrays import Array
@@ -21,9 +22,12 @@ _TEMPERATURE = re.compile(r"temp|ntc|therm|^(t|ts|tc|tcell)$")
 _BALANCING = re.compile(r"bal|bleed|shunt|bypass")
 _SUMMARY = re.compile(r"^(min|max|high|low|avg|aver|mean|delta|diff|sum|total)|(min|max)$")
 _OTHER = re.compile(
-    r"^(res|ohm|wire|cap|curr|stat|flag|alarm|fault|limit)|^(r|ir|soc|soh|ocv|aux)$"
+    r"^(res|ohm|wire|cap|curr|stat|flag|alarm|fault|limit|speed|torq|press)"
+    r"|^(r|ir|soc|soh|ocv|open|aux|rpm)$"
 )
-_NOT_A_CELL = re.compile(r"amb|mos|fet|pcb|board|bms|cool|inlet|outlet|air|env|chamber|outside")
+_ELSEWHERE = re.compile(r"amb|mos|fet|pcb|board|cool|inlet|outlet|air|env|chamber|outside|motor")
+_NOT_A_READING = "id no nr num number index code delta diff rate"
+_BY_NUMBER = re.compile(r"([0-9]{1,9}( ?[-:] ?[0-9]{1,9})?(, ?|$))+")
 _BATTERY_NAME = re.compile(
     r"(battery|batt?|pack|bms|device|string|rack|module|unit)(id|name|no|nr|num|number|index)"
     r"|(battery|batt?|pack|bms|device)?(serial(no|number)?|sn|addr(ess)?)|pack|string|rack|vin"
@@ -53,7 +57,7 @@ def _families(table: Table) -> list[list[int]]:
     ]
 
 
-def read_volts(table: Table, column: int, decimal: str | None) -> Array:
+def signed_volts(table: Table, column: int, decimal: str | None) -> Array:
     """A cell's voltage, with NaN where there is none. Its size tells V from mV."""
     try:
         values = numbers(table, column, decimal)[0]
@@ -61,9 +65,35 @@ def read_volts(table: Table, column: int, decimal: str | None) -> Array:
         # 3.301 is the same voltage whether its mark is for decimals or for thousands.
         values = numbers(table, column, "point")[0]
     readings = [values, values / 1000]
-    valid = [(volts > LOWEST_V) & (volts < HIGHEST_V) for volts in readings]
+    valid = [(np.abs(volts) > LOWEST_V) & (np.abs(volts) < HIGHEST_V) for volts in readings]
     best = int(valid[1].sum() > valid[0].sum())
-    return np.where(valid[best], readings[best], np.nan)
+    # −1 is a code for "none" too.
+    return np.where(valid[best] & (values != -1), readings[best], np.nan)
+
+
+def read_volts(table: Table, column: int, decimal: str | None) -> Array:
+    """Without the minus sign by which some loggers mark a cell that is being bled."""
+    return np.abs(signed_volts(table, column, decimal))
+
+
+def count_in_series(
+    table: Table, cells: list[int], decimal: str | None
+) -> tuple[int, float] | None:
+    """The column of the pack's voltage, and how many such cells it takes to make that."""
+    mean_v = pd.DataFrame({n: read_volts(table, n, decimal) for n in cells}).mean(axis=1).to_numpy()
+    for column in candidate_columns(table, "voltage"):
+        if column in cells or not table.headings[column].has("pack total battery string"):
+            continue
+        values, unit = numbers(table, column, decimal)
+        counts = to_base_unit(values, unit) / mean_v
+        counts = counts[(counts > 1.5) & (counts < 2000)]
+        if unit and len(counts) and not table.headings[column].has("cell"):
+            return column, float(np.median(counts))
+    return None
+
+
+def same_count(by_voltage: float, found: int) -> bool:
+    return abs(by_voltage - found) < max(0.015 * found, 0.5)
 
 
 def _could_be_cells(heading: Heading) -> bool:
@@ -81,9 +111,13 @@ def cell_columns(table: Table, pattern: str | None, decimal: str | None) -> list
     """The columns of cell voltages, in natural order: 2 comes before 10."""
     found = _matching(table, pattern) if pattern else _only_family(table, decimal)
     texts = [table.headings[column].text.lower() for column in found]
-    if len(set(texts)) < len(texts):
+    if len(set(texts)) < len(texts) and not _BY_NUMBER.fullmatch(pattern or ""):
         twice = next(column for n, column in enumerate(found) if texts.count(texts[n]) > 1)
-        raise InputError(f"{table.name}: two columns are named {table.label(twice)}. Rename one.")
+        once = sorted(found)[: len(set(texts))]
+        raise InputError(
+            f"{table.name}: several columns are named '{table.headings[twice].text}'. Give the "
+            f"cells' columns by number, as in --cell-columns {once[0] + 1}-{once[-1] + 1}."
+        )
     if len(found) > MAX_CELLS:
         raise InputError(
             f"{table.name}: has {len(found):,} cells, and the limit is {MAX_CELLS} in series. "
@@ -97,12 +131,24 @@ def _matching(table: Table, pattern: str) -> list[int]:
     found: list[int] = []
     for part in wanted:
         fits = [n for n, h in enumerate(table.headings) if fnmatchcase(h.text.lower(), part)]
-        if not fits:
+        if not fits and _BY_NUMBER.fullmatch(part):
+            found += _numbered(table, part)
+        elif not fits:
             raise InputError(
                 f"{table.name}: no heading fits --cell-columns '{part}'. It has {table.listing()}."
             )
         found += sorted(fits, key=lambda column: _numbers_in(table.headings[column]))
     return list(dict.fromkeys(found))
+
+
+def _numbered(table: Table, span: str) -> range:
+    first, *_, last = (int(digits) for digits in 2 * re.findall("[0-9]+", span))
+    if not 1 <= first <= last <= len(table.headings):
+        raise InputError(
+            f"{table.name}: has columns 1 to {len(table.headings)}, but --cell-columns has "
+            f"'{span}'. Give a range within those, the lower number first."
+        )
+    return range(first - 1, last)
 
 
 def _only_family(table: Table, decimal: str | None) -> list[int]:
@@ -111,12 +157,14 @@ def _only_family(table: Table, decimal: str | None) -> list[int]:
     families = [family for family in families if _holds_volts(table, family, decimal)]
     named = {n for n, h in enumerate(table.headings) if h.unit or _mentions(h, _VOLTAGE)}
     families = [family for family in families if family[0] in named] or families
-    fix = "Name them with --cell-columns, as in 'cell*_mv'."
+    if len(families) > 1:
+        families = [family for family in families if _adds_up(table, family, decimal)] or families
+    fix = "Give --cell-columns: by name, as in 'cell*_mv', or by number, as in 3-14."
     if not families:
         raise InputError(
             f"{table.name}: found no numbered columns of cell voltages, such as v1, v2, v3. The "
             f"highest and lowest are not enough. {table.describe_headings()} "
-            f"If each cell has a column: {fix}"
+            f"{fix}"
         )
     if len(families) > 1:
         firsts = table.listing(family[0] for family in families)
@@ -129,6 +177,20 @@ def _only_family(table: Table, decimal: str | None) -> list[int]:
             f"takes one series string. {fix}"
         )
     return families[0]
+
+
+def _adds_up(table: Table, family: list[int], decimal: str | None) -> bool:
+    counted = count_in_series(table, family, decimal)
+    return counted is not None and same_count(counted[1], len(family))
+
+
+def cell_names(headings: list[str]) -> list[str]:
+    """As their owner knows them: by heading, unless the log too counts its cells from 1."""
+    last_numbers = [re.findall("[0-9]+", text)[-1:] for text in headings]
+    counted = all(digits and int(digits[0]) == n for n, digits in enumerate(last_numbers, 1))
+    if counted or len(set(headings) - {""}) < len(headings):
+        return [f"cell {n}" for n in range(1, len(headings) + 1)]
+    return headings
 
 
 def skipped_numbers(table: Table, columns: list[int]) -> list[int]:
@@ -149,11 +211,41 @@ def temperature_columns(table: Table) -> list[int]:
         for column, heading in enumerate(table.headings)
         if (heading.measures("temperature") if heading.unit else _mentions(heading, _TEMPERATURE))
         and heading.text.lower() not in ("t", "ts", "temps", "tempo")  # These are times.
-        and not _mentions(heading, _NOT_A_CELL, _BALANCING, _OTHER)
-        and not heading.has("id no nr num number index delta diff rate")
+        and not _mentions(heading, _ELSEWHERE, re.compile("bms"), _BALANCING, _OTHER)
+        and not heading.has(_NOT_A_READING)
     ]
     families = [family for family in _families(table) if set(family) <= set(found)]
     return max(families, key=len, default=found)
+
+
+def extreme_temperature_columns(table: Table) -> list[int]:
+    """Those of the warmest, the coolest and the mean cell."""
+    return [
+        column
+        for column, heading in enumerate(table.headings)
+        if (heading.measures("temperature") if heading.unit else _mentions(heading, _TEMPERATURE))
+        and _mentions(heading, re.compile(r"^(min|max|high|low|avg|aver|mean)|(min|max)$"))
+        and not _mentions(heading, _ELSEWHERE, _BALANCING, _OTHER)
+        and not heading.has(_NOT_A_READING)
+    ]
+
+
+def other_columns(table: Table) -> list[int]:
+    """All that is read beside the current and the cells."""
+    finders = temperature_columns, extreme_temperature_columns, soc_columns, balancing_columns
+    return [column for find in finders for column in find(table)]
+
+
+def soc_columns(table: Table) -> list[int]:
+    """Those of the BMS's own SOC for the whole string, the most plainly named first."""
+    glued = [
+        column
+        for column, heading in enumerate(table.headings)
+        if _mentions(heading, re.compile(r"^(r|bms|pack|batt?)soc$"))
+        and not _mentions(heading, _SUMMARY)
+    ]
+    found = dict.fromkeys(candidate_columns(table, "soc") + glued)
+    return [n for n in found if not table.headings[n].has("cell target set setpoint")]
 
 
 def balancing_columns(table: Table) -> list[int]:

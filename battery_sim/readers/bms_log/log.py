@@ -8,13 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy.ndimage import median_filter
 
-from battery_sim.readers.bms_log import columns
+from battery_sim.readers.bms_log import columns, sensor_rows
 from battery_sim.readers.bms_log.start_times import LogStart, read_log_start
+from battery_sim.readers.bms_log.temperatures import read_temperatures
 from battery_sim.readers.demand_log.log import DemandLog
 from battery_sim.readers.formats import read_table
 from battery_sim.readers.options import ReadOptions
-from battery_sim.readers.tables.column_names import candidate_columns
-from battery_sim.readers.tables.headings import to_base_unit, to_celsius
 from battery_sim.readers.tables.numbers import numbers
 from battery_sim.readers.tables.table import Table
 from battery_sim.readers.timeline import find_gaps, interpolate_missing
@@ -44,6 +43,7 @@ class PackLog:
     current_a: Array
     voltage_v: Array
     temperature_c: Array | None  # a column for each cell, or one for all
+    bms_soc: Array  # from 0 to 1; NaN where the log has none
     valid: Flags  # rows in which no voltage is filled in or a spike
     segment: Ints  # numbers the parts between gaps, in which any charge may have moved
     charge_ah: Array  # discharged since the start of the row's segment
@@ -56,10 +56,11 @@ def read_pack_log(source: LogLike, options: PackLogOptions) -> PackLog:
     table = read_table(source, options.sheet)
     if options.values is not None:
         raise InputError(f"{table.name}: --values is not for a BMS log. Leave it out.")
-    # The cells' own voltages settle the sign below, which no other column can do as well.
-    log = DemandLog(
-        table, options.model_copy(update={"discharge": "positive", "values": "samples"})
-    )
+    if wide := sensor_rows.as_columns(table, options):
+        # Before its first row, and while it is unavailable, a sensor has no value.
+        changes = {"select": "all", "time_column": "1", "bad_rows": "drop"}
+        table, options = wide, options.model_copy(update=changes)
+    log = _read_current(table, options)
     if log.quantity == "speed" or len(log.rows) < MIN_ROWS:
         raise InputError(
             f"{table.name}: a BMS log needs a current or power, in at least {MIN_ROWS} rows."
@@ -67,7 +68,7 @@ def read_pack_log(source: LogLike, options: PackLogOptions) -> PackLog:
     if options.select != "all":
         columns.check_one_battery(table)
     cells = columns.cell_columns(table, options.cell_columns, options.decimal)
-    table.fetch([*cells, *columns.temperature_columns(table), *columns.balancing_columns(table)])
+    table.fetch([*cells, *columns.other_columns(table)])
     notes = [note for note in log.assumptions if not _is_about_sign(note)]
     cautions = [note for note in log.guesses if not _is_about_sign(note)]
     cells, voltage_v, complete = _voltages(table, cells, log, cautions)
@@ -81,15 +82,16 @@ def read_pack_log(source: LogLike, options: PackLogOptions) -> PackLog:
     valid = _valid_rows(table.name, current_a, voltage_v, complete, notes)
     evidence = _sign_evidence(current_a[valid], charge_ah[valid], voltage_v[valid], segment[valid])
     sign = _sign(table.name, evidence, options.discharge, notes)
-    cautions += _against_pack_voltage(log, cells, voltage_v)
-    cautions += _balancing(table, log.rows)
+    cautions += _against_pack_voltage(log, cells) + _balancing(log, cells, notes)
+    temperature_c = read_temperatures(log, len(cells), notes, cautions)
     return PackLog(
         name=table.name,
         headings=[table.headings[column].text for column in cells],
         time_s=log.time_s,
         current_a=sign * current_a + 0.0,
         voltage_v=voltage_v,
-        temperature_c=_temperatures(table, log, len(cells), notes),
+        temperature_c=temperature_c,
+        bms_soc=_bms_soc(log),
         valid=valid,
         segment=segment,
         charge_ah=sign * charge_ah + 0.0,
@@ -97,6 +99,19 @@ def read_pack_log(source: LogLike, options: PackLogOptions) -> PackLog:
         assumptions=notes,
         cautions=[f"{Path(table.name).name}: {caution}" for caution in cautions],
     )
+
+
+def _read_current(table: Table, options: PackLogOptions) -> DemandLog:
+    # The cells' own voltages settle the sign later, which no other column can do as well.
+    unsigned = options.model_copy(update={"discharge": "positive", "values": "samples"})
+    try:
+        return DemandLog(table, unsigned)
+    except InputError as error:
+        try:  # One refusal names every option that is needed.
+            columns.cell_columns(table, options.cell_columns, options.decimal)
+        except InputError as other:
+            raise InputError("\n".join(dict.fromkeys([str(error), str(other)]))) from None
+        raise
 
 
 def _is_about_sign(note: str) -> bool:
@@ -123,8 +138,8 @@ def _voltages(
         )
     if skipped := columns.skipped_numbers(table, live):
         cautions.append(
-            f"No column is numbered {', '.join(map(str, skipped[:10]))}, so the cells after it "
-            "have lower numbers here than in the log."
+            f"No column is numbered {', '.join(map(str, skipped[:10]))}, so the string is taken "
+            "to have no such cell."
         )
     complete = ~np.isnan(np.sum([volts[column] for column in live], 0))
     return (
@@ -138,7 +153,10 @@ def _valid_rows(
     name: str, current_a: Array, voltage_v: Array, complete: Flags, notes: list[str]
 ) -> Flags:
     deviation_v = voltage_v - np.median(voltage_v, 1, keepdims=True)
-    jump_v = np.abs(deviation_v - median_filter(deviation_v, (3, 1), mode="mirror")).max(1)
+    jumps_v = np.abs(deviation_v - median_filter(deviation_v, (3, 1), mode="mirror"))
+    # A loose joint makes one cell leap about all the time, and the fit allows for that.
+    erratic = np.mean(jumps_v > SPIKE_V, 0) > 0.1
+    jump_v = jumps_v[:, ~erratic if erratic.sum() == 1 else slice(None)].max(1)
     # A pulse of current moves the deviations too.
     pulse = np.abs(current_a - median_filter(current_a, 3, mode="mirror"))
     spiked = jump_v > SPIKE_V + 0.3 * pulse / np.abs(current_a).max()
@@ -209,40 +227,33 @@ def _sign(name: str, evidence: float, told: str | None, notes: list[str]) -> flo
     return 1.0 if (told or shown) == "positive" else -1.0
 
 
-def _temperatures(table: Table, log: DemandLog, series: int, notes: list[str]) -> Array | None:
-    found = {}
-    for column in columns.temperature_columns(table):
-        values = to_celsius(*numbers(table, column, log.options.decimal))[log.rows]
-        # An open sensor reads −40 °C or less, and an unused one 0.
-        values[(values <= -40) | (values > 90)] = np.nan
-        if np.mean(np.isnan(values)) < 0.5 and np.nanmax(np.abs(values)) > 0:
-            found[column] = interpolate_missing(log.time_s, values)
-    if not found:
-        return None
-    first, *others = map(table.label, found)
-    notes.append(f"Temperature is from {first}{f' to {others[-1]}' if others else ''}.")
-    temperature_c = np.column_stack(list(found.values()))
-    return temperature_c if len(found) == series else temperature_c.mean(1, keepdims=True)
+def _bms_soc(log: DemandLog) -> Array:
+    for column in columns.soc_columns(log.table):
+        values = numbers(log.table, column, log.options.decimal)[0][log.rows]
+        if np.mean((values >= 0) & (values <= 100)) > 0.9:
+            in_percent = np.nanmedian(values) > 1
+            soc = values / 100 if in_percent else values
+            return np.where((soc >= 0) & (soc <= 1), soc, np.nan)
+    return np.full(len(log.rows), np.nan)
 
 
-def _against_pack_voltage(log: DemandLog, cells: list[int], voltage_v: Array) -> list[str]:
+def _against_pack_voltage(log: DemandLog, cells: list[int]) -> list[str]:
     """The pack's voltage shows whether every cell was found."""
-    table = log.table
-    for column in candidate_columns(table, "voltage"):
-        if column in cells or not table.headings[column].has("pack total battery string"):
-            continue
-        values, unit = numbers(table, column, log.options.decimal)
-        counts = to_base_unit(values[log.rows], unit) / voltage_v.mean(1)
-        counts = counts[(counts > 1.5) & (counts < 2000)]
-        if unit and len(counts) and abs(np.median(counts) / len(cells) - 1) > 0.015:
-            count = round(np.median(counts))
-            note = f"{table.label(column)} is that of {count} cells, but {len(cells)} were found."
-            return [note] * (count != len(cells))
-    return []
+    counted = columns.count_in_series(log.table, cells, log.options.decimal)
+    if counted is None or columns.same_count(counted[1], len(cells)):
+        return []
+    label = log.table.label(counted[0])
+    return [f"{label} is that of {round(counted[1])} cells, but {len(cells)} were found."]
 
 
-def _balancing(table: Table, rows: Ints) -> list[str]:
-    active = np.zeros(len(rows), bool)
+def _balancing(log: DemandLog, cells: list[int], notes: list[str]) -> list[str]:
+    table, rows = log.table, log.rows
+    shunted = np.array(
+        [columns.signed_volts(table, n, log.options.decimal)[rows] < 0 for n in cells]
+    )
+    # A logger that has every sign the other way round marks nothing by it.
+    active = shunted.any(0) & ~shunted.all()
+    notes += ["A minus sign on a cell's voltage marks its shunt as on."] * bool(active.any())
     for column in columns.balancing_columns(table):
         states = pd.Series(table[column]).iloc[rows].str.strip().str.lower()
         active |= ~(states.isin(_OFF) | states.str.fullmatch(r"(0x)?[0.,]+")).to_numpy()

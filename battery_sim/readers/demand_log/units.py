@@ -1,6 +1,7 @@
 """The units of a log's time and demand, each checked against the log's other columns."""
 
 import math
+import re
 from dataclasses import dataclass
 from enum import Enum, auto
 from itertools import product
@@ -97,10 +98,18 @@ def _is_round(step: float) -> bool:
     return math.isclose(step, float(f"{step:.2g}"), rel_tol=1e-4)
 
 
+def _unit_or_multiple(text: str) -> Unit | None:
+    """A logger of whole numbers may count in 10mA or 0.1A."""
+    multiple = re.fullmatch(r"\s*([0-9]{1,6}(?:\.[0-9]{1,9})?)\s*(\D.*)", text)
+    if not (multiple and float(multiple[1]) and (unit := unit_named(multiple[2]))):
+        return unit_named(text)
+    return Unit(unit.kind, float(multiple[1]) * unit.factor, f"{multiple[1]}{unit.symbol}")
+
+
 def demand_column_unit(
     table: Table, column: int, stated: Unit | None, peak: float, options: ReadOptions
 ) -> ColumnUnit:
-    unit = stated if options.unit is None else unit_named(options.unit)
+    unit = stated if options.unit is None else _unit_or_multiple(options.unit)
     if unit and unit.kind in (*DEMANDS, "energy"):
         source = UnitSource.HEADING if options.unit is None else UnitSource.OPTION
         return ColumnUnit(column, unit, source)
@@ -113,8 +122,9 @@ def demand_column_unit(
         cause = f"'{written}' is no unit of current, power, energy or speed" if written else ""
         choices = ", ".join(symbols(name) for name in named or (*DEMANDS, "energy"))
         raise InputError(
-            f"{table.name}: {cause or f'{label} has no unit'}. Give --unit: {choices}. Unless "
-            "another column shows the sign of a current or power, give --discharge too."
+            f"{table.name}: {cause or f'{label} has no unit'}. Give --unit: {choices}, or a "
+            "multiple such as 10mA. Unless another column shows the sign of a current or power, "
+            "give --discharge too."
         )
     # Only where the size leaves little doubt: 3000 may be mA or A, and 30 may be W or kW.
     likely = {"current": peak <= 500, "power": 2000 <= peak <= 2e6}.get(named[0], False)

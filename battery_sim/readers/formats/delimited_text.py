@@ -3,7 +3,7 @@
 import csv
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import islice
+from itertools import islice, pairwise
 from pathlib import Path
 
 from battery_sim.readers.tables import layout
@@ -14,6 +14,7 @@ from battery_sim.support.errors import InputError
 
 # Commas and spaces also stand inside numbers and dates, so they need better evidence.
 _SEPARATORS = {"\t": 1.6, ";": 1.55, "|": 1.5, ",": 1.0, " ": 0.9}
+OUTGROWN_ROWS = 5
 
 
 def read_delimited(text: str, path: Path) -> Table:
@@ -33,7 +34,11 @@ def read_delimited(text: str, path: Path) -> Table:
 
     depth = layout.find_nesting(list(islice(every_row(), 300)))
 
+    headed = None if depth else _outgrown_width(lines, separator)
+
     def rows() -> Iterator[Row]:
+        if headed:
+            return (row[:headed] for row in every_row())
         return layout.innermost_rows(every_row(), depth) if depth else every_row()
 
     shape = layout.find_layout(list(islice(rows(), SAMPLE_ROWS)), separator)
@@ -44,7 +49,27 @@ def read_delimited(text: str, path: Path) -> Table:
         if heading.unit and "," not in heading.text:  # One column, with decimal commas.
             separator, shape = "\n", Layout([heading], shape.first, [], "")
     _check_quotes(lines, shape.first, separator, path)
-    return Table(str(path), shape, rows, separator)
+    table = Table(str(path), shape, rows, separator)
+    if headed:
+        table.notes.append(f"Later rows outgrow the {headed} headings: left out their extra cells.")
+    return table
+
+
+def _outgrown_width(lines: list[str], separator: str) -> int | None:
+    """The number of headings, if a logger's update has since added cells at the end of each row."""
+    if separator in " \n":
+        return None
+    ends = [line for line in lines[-2 * OUTGROWN_ROWS :] if line.strip()][-OUTGROWN_ROWS - 1 : -1]
+    late, early = list(_split(ends, separator)), list(_split(lines[:200], separator))
+    for names, first in pairwise(early):
+        values = [n for n, cell in enumerate(first) if layout.is_value(cell)]
+        if len(names) == len(first) and len(values) > 3 and not any(map(layout.is_value, names)):
+            longer = all(not layout.is_blank(row[len(names) :]) for row in late)
+            # A decimal comma, or a comma in a text, lengthens a row in its middle.
+            has_points = separator != "," or any("." in first[n] for n in values)
+            in_place = longer and all(layout.is_value(row[n]) for row in late for n in values)
+            return len(names) if late and in_place and has_points else None
+    return None
 
 
 def _check_quotes(lines: Sequence[str], first: int, separator: str, path: Path) -> None:

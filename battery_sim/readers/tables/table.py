@@ -47,6 +47,8 @@ class Table:
 
     def label(self, column: int) -> str:
         text = self.headings[column].text
+        if text and sum(heading.text == text for heading in self.headings) > 1:
+            return f"'{text}' (column {column + 1})"
         return f"'{text}'" if text else f"column {column + 1}"
 
     def listing(self, columns: Iterable[int] | None = None) -> str:
@@ -71,7 +73,7 @@ class Table:
             if len(found) == 1:
                 return found[0]
             if found:
-                numbers = " and ".join(f"{n + 1} ({self.label(n)})" for n in found[:30])
+                numbers = " and ".join(f"{n + 1} ('{self.headings[n].text}')" for n in found[:30])
                 raise InputError(
                     f"{self.name}: '{wanted}' fits columns {numbers}. Give the number."
                 )
@@ -146,7 +148,8 @@ class Table:
                 pending = []
             yield line, row
         if pending:
-            self.notes = [f"Left out the text or totals from line {pending[0][0]} on."]
+            note = f"Left out the text or totals from line {pending[0][0]} on."
+            self.notes = list(dict.fromkeys([*self.notes, note]))
 
     def row_error(self, column: int, rows: Flags, problem: str, fix: str) -> InputError:
         """An error that names the rows, given as a mask, and shows the first."""
@@ -171,6 +174,7 @@ class FrameTable(Table):
         ]
         super().__init__(name, Layout(headings, 0, [], ""), list)
         self._frame, self.lines = frame, np.arange(len(frame)) + 1
+        self.frame_lines = self.lines  # what a message calls each of the frame's rows
         if not 0 < len(frame) <= MAX_ROWS:
             raise InputError(f"{name}: has {len(frame):,} rows. Give 1 to {MAX_ROWS:,}.")
 
@@ -179,4 +183,4 @@ class FrameTable(Table):
 
     def _read(self, columns: list[int]) -> tuple[Ints, dict[int, list[str]]]:
         texts = {n: list(map(str, self._frame.iloc[:, n].astype(str).tolist())) for n in columns}
-        return np.arange(len(self._frame)) + 1, texts
+        return self.frame_lines, texts

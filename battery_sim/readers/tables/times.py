@@ -29,6 +29,16 @@ _NUMERIC_DATE = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(\d{4}|\d\d)")
 DATE_ALONE = re.compile(r"\s*\d{1,4}([-./])\w{1,3}\1\d{2,4}( 00:00:00)?\s*")
 # The end of an interval, as in "00:00 - 00:15". Unlike a zone's offset, it differs in every row.
 _UNTIL = re.compile(r"(?<=:\d\d)\s*[-–]\s*(\S{6,10} )?\d\d?:\d\d(:\d\d)?\s*$")
+_WORDY_STAMPS = (
+    # Java's and C's "Fri Mar 14 09:00:00 CST 2025"
+    (
+        re.compile(r"^\s*(?:\w{3},? )?(\w{3}) +(\d\d?) (\d\d?:\S+(?: \S+)?) (\d{4})\s*$"),
+        r"\2 \1 \4 \3",
+    ),
+    # JavaScript's "GMT+0100 (Central European Time)"
+    (re.compile(r"(?<=[-+]\d{4}) \([^)]*\)\s*$"), ""),
+    (re.compile(r"(?<=[\dMm]) (?!GMT)[A-Z]{2,4}[TZ]\s*$"), ""),
+)
 _HOUR = "hour hr hora heure ora stunde uur"
 _FIRST_DAY_S = -719163 * DAY_S  # from 1970 back to the calendar's day 0
 
@@ -79,7 +89,7 @@ def seconds(
     if not is_clock(table, column):
         values, stated = numbers(table, column, decimal)
         return _in_seconds(table, column, values, unit or stated)
-    cells = table[column]
+    cells = _without_zone_names(table[column])
     if len({end[0] for end in map(_UNTIL.search, cells[:50]) if end}) > 2:
         cells = [_UNTIL.sub("", cell) for cell in cells]
     zoned = re.search(r":\d\d[.,\d]* ?(z|utc|gmt|[-+]\d\d)", cells[0], re.IGNORECASE)
@@ -93,6 +103,14 @@ def seconds(
             return Times(elapsed_s, stamps.iloc[0].timestamp(), zone)
     time_s, dated = _clock_seconds(table, column, cells, unit, date_order)
     return Times(time_s, _FIRST_DAY_S, zone) if dated else Times(time_s, 0.0)
+
+
+def _without_zone_names(cells: list[str]) -> list[str]:
+    """With the year before the clock. A name such as CST fits several zones, so time is local."""
+    for pattern, plain in _WORDY_STAMPS:
+        if any(map(pattern.search, cells[:50])):
+            cells = [pattern.sub(plain, cell) for cell in cells]
+    return cells
 
 
 def _in_seconds(table: Table, column: int, values: Array, unit: Unit | None) -> Times:
@@ -186,11 +204,10 @@ def _day_numbers(table: Table, column: int, dates: Sequence[str], date_order: st
         np.array([d.strip().removesuffix(" 00:00:00") for d in dates], object)
     )
     parts = [_NUMERIC_DATE.fullmatch(date) for date in distinct]
-    if date_order is None and all(part and part[2] == "." for part in parts):
-        date_order = "day-first"
 
     def day(date: str, part: re.Match[str] | None, order: str) -> float:
         if part:
+            order = date_order or ("day-first" if part[2] == "." else order)
             month, of_month = (part[3], part[1]) if order == "day-first" else (part[1], part[3])
             date = f"{('20' + part[4])[-4:]}-{month:0>2}-{of_month:0>2}"
         with warnings.catch_warnings():

@@ -1,0 +1,151 @@
+"""What the plain model lacks: bad joints, diffusion, and errors that leave no trace in a fit."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from battery_sim.cells.cell import Cell
+from battery_sim.fitting.pack.chemistry import SocScale
+from battery_sim.fitting.pack.initial_guess import first_guess
+from battery_sim.fitting.pack.model import Prediction
+from battery_sim.fitting.pack.priors import OFFSET_SD_V, Assumptions, Diffusion
+from battery_sim.fitting.pack.samples import Samples
+from battery_sim.fitting.pack.solver import Solution, refit, solve
+from battery_sim.support.arrays import Array
+
+# In times the usual cell's resistance: a joint may be at fault, and the cell itself hardly can be.
+SUSPECT_RESISTANCE, BAD_RESISTANCE = 1.5, 2.5
+ERRATIC_TRUST = 0.1
+# A changing load shows diffusion. Under a steady one it passes for the OCV's shape and for lost
+# capacity, and a fit stays near where it starts, so several are made.
+UNDER_CHANGING_LOAD = (Diffusion(0.03, 0.3, 0.04, 0.5),)
+UNDER_STEADY_LOAD = tuple(
+    Diffusion(hours, ratio, 0.015, 0.15)
+    for hours, ratio in ((0.02, 0.9), (0.08, 0.4), (0.02, 0.4), (0.02, 1.5))
+)
+MANY_CELLS = 128  # Each fit of a longer string takes seconds, so only the first two are made.
+# Fits that differ by less are equally good: no two real cells share their curves more closely.
+TELLING_DEVIATION_V, TELLING_MEAN_V = 2.5e-4, 1e-3
+# Even the cells of a healthy pack differ by about this much.
+LEAST_SPREAD = {"capacity": 0.005, "soc": 0.005, "resistance": 0.03}
+# Standard deviations of what a cell's SOC may do unseen in a log: by a curve that is a little its
+# own, and by being bled in each hour of charging. And that of the mean cell's D.
+UNSEEN_SOC, BLED_PER_H, MOST_BLED, UNSEEN_DIFFUSION_H = 0.001, 0.0005, 0.003, 0.04
+
+
+def with_joints(
+    samples: Samples, plain: Solution, assumed: Assumptions
+) -> tuple[Solution, Assumptions]:
+    """A cell whose resistance stands out may owe that to a joint, whose voltage has no lag."""
+    x, usual = plain.x, np.median(plain.x.resistance)
+    suspect = x.resistance - usual > np.log(SUSPECT_RESISTANCE)
+    if not suspect.any():
+        return plain, assumed
+    assumed = assumed._replace(joints=tuple(np.flatnonzero(suspect)))
+    start = replace(
+        x,
+        resistance=np.where(suspect, 0.0, x.resistance - usual),
+        log_ohm=x.log_ohm + usual,
+        joint_ohm=suspect * np.exp(x.log_ohm.mean()) * (np.exp(x.resistance) - np.exp(usual)),
+    )
+    return solve(samples, start, plain.knots, assumed), assumed
+
+
+def with_only_bad_joints(solution: Solution) -> Solution:
+    """A steady and moderate excess counts as the cell's own. Behind a bad joint is a usual cell."""
+    x, trust = solution.x, solution.noise.trust
+    shared_ohm, usual = np.exp(np.median(x.log_ohm)), np.median(x.resistance)
+    factor = np.maximum(np.exp(x.resistance) + x.joint_ohm / shared_ohm, 0.01)
+    erratic = np.min(trust / trust.max(1, keepdims=True), 0) < ERRATIC_TRUST
+    bad = (x.joint_ohm != 0) & (erratic | (factor > BAD_RESISTANCE * np.exp(usual)))
+    resistance = np.where(bad, usual, np.log(factor))
+    joint_ohm = bad * shared_ohm * (factor - np.exp(usual))
+    return replace(solution, x=replace(x, resistance=resistance, joint_ohm=joint_ohm))
+
+
+def with_diffusion(
+    samples: Samples, plain: Solution, assumed: Assumptions, cell: Cell | None
+) -> tuple[Solution, Assumptions]:
+    """The likeliest fit, with a covariance that also spans the others that could be right."""
+    changing = samples.unsteady[~samples.resting].mean() > 0.3
+    if changing and plain.leaves_only_noise:
+        return plain, assumed
+    joint_v = Prediction(plain.x, plain.knots, samples).joint_v
+    without_joints = replace(samples, voltage_v=samples.voltage_v + joint_v)
+    fits = [(plain, assumed)]
+    tried = UNDER_CHANGING_LOAD if changing else UNDER_STEADY_LOAD
+    for diffusion in tried[:2] if samples.series > MANY_CELLS else tried:
+        x, knots = first_guess(
+            without_joints, cell, assumed.likely_ah, diffusion.hours, diffusion.ratio
+        )
+        x, fuller = replace(x, joint_ohm=plain.x.joint_ohm), assumed._replace(diffusion=diffusion)
+        fits.append((solve(samples, x, knots, fuller), fuller))
+    chances = _chances([solution for solution, _ in fits])
+    best, assumed = fits[chances.argmax()]
+    apart = np.array([other.x.of_cells() - best.x.of_cells() for other, _ in fits])
+    covariance, own = best.covariance.copy(), apart.shape[1]
+    # The chances are rough, so they are evened out.
+    covariance[:own, :own] += apart.T * (chances**0.5 / np.sum(chances**0.5)) @ apart
+    return replace(best, covariance=covariance), assumed
+
+
+def without_diffusion(samples: Samples, solution: Solution, assumed: Assumptions) -> Solution:
+    """The engine has none, so the cells' shared curves and RC pair make up for it."""
+    if not assumed.diffusion:
+        return solution
+    x, none = solution.x, np.zeros(1)
+    cells = ("capacity", "resistance", "soc", "joint_ohm", "leak_per_month", "log_capacity_ah")
+    ratios = np.append(x.rc_ratio, x.diffusion_ratio).clip(0.01)
+    log_tau_s = np.average(np.log([x.tau_s, x.diffusion_tau_s]), weights=ratios, keepdims=True)
+    # Only the closest fit is wanted here, so the priors count for little.
+    noise = solution.noise._replace(deviation_v=solution.noise.deviation_v / solution.caution)
+    return refit(
+        samples,
+        replace(solution, noise=noise),
+        assumed._replace(diffusion=None, fixed=cells),
+        diffusion_h=none,
+        diffusion_ratio=none,
+        rc_ratio=ratios.sum(keepdims=True),
+        log_tau_s=log_tau_s,
+    )
+
+
+def _chances(solutions: list[Solution]) -> Array:
+    """Of each fit: by its errors, and by how little diffusion and how few differences it needs."""
+    deviation = np.array([np.mean(s.deviation_errors_v**2) for s in solutions])
+    mean = np.array([np.mean(s.noise.split(s.residual_v)[0] ** 2) for s in solutions])
+    surprise = deviation / (TELLING_DEVIATION_V**2 + 0.05 * deviation.min())
+    surprise += mean / (TELLING_MEAN_V**2 + 0.25 * mean.min())
+    surprise += [2 * np.log(s.caution) + s.x.diffusion_ratio[0] ** 2 for s in solutions]
+    surprise[0] -= 2.0 * solutions[0].leaves_only_noise  # The plain fit needs nothing more.
+    for name, least in LEAST_SPREAD.items():
+        # As for five cells. More would not add evidence, since one error moves them all.
+        surprise += 4 * np.log([np.var(getattr(s.x, name)) + least**2 for s in solutions])
+    odds = np.exp((surprise.min() - surprise) / 2)
+    return odds / odds.sum()
+
+
+def with_unseen_errors(samples: Samples, solution: Solution, scale: SocScale) -> Solution:
+    """Widen the covariance by what a fit takes for capacity or SOC, and fits no worse for it."""
+    x, at = solution.x, solution.x.indices()
+    prediction = Prediction(x, solution.knots, samples)
+    swing = np.ptp(prediction.bulk_soc.mean(1))
+    steps_h = np.diff(samples.counted_h).clip(0.0)
+    charging_h = steps_h[(samples.current_a[1:] < 0) & ~samples.unsteady[1:]].sum()
+    drift = min(BLED_PER_H * charging_h * (charging_h > 0.25), MOST_BLED) / scale.gain
+    shift, ahead = 0.0, 0.0
+    if x.diffusion_h[0] or not (scale.is_typical and solution.leaves_only_noise):
+        drift = np.hypot(drift, UNSEEN_SOC / scale.gain)
+        # A fitted curve's wiggles seem to tell a channel's offset from a difference in SOC.
+        shift = OFFSET_SD_V * swing / np.ptp(prediction.ocv_v.mean(1))
+        ahead = UNSEEN_DIFFUSION_H * np.abs(samples.current_a).mean() * scale.gain
+    covariance = solution.covariance.copy()
+    for indices, sd in (
+        (at.capacity[None], drift / swing),
+        (at.soc, np.hypot(drift / 2, shift)),
+        (at.log_capacity_ah[None], ahead * np.exp(-x.log_capacity_ah[0])),
+    ):
+        # One error is shared by all of a cell's periods.
+        rows = indices.astype(int)
+        covariance[rows[:, None], rows[None]] += sd**2
+    return replace(solution, covariance=covariance)
