@@ -7,11 +7,11 @@ from pathlib import Path
 
 import tomlkit
 
+from battery_sim.scenario.loading import FILE_KEYS
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.support.arrays import Document
 
 FILE = "advised.toml"
-PATH_KEYS = ("source", "ocv_file", "table", "law", "file", "sources")
 
 
 def advised_text(advised: Scenario, policy: str, folder: Path) -> str:
@@ -38,7 +38,7 @@ def _moved(values: Document, old: Path, new: Path) -> Document:
             return _moved(value, old, new)
         if isinstance(value, list):
             return [moved(key, item) for item in value]
-        if key in PATH_KEYS and isinstance(value, str) and os.path.isfile(old / value):  # noqa: PTH113
+        if key in FILE_KEYS and isinstance(value, str) and os.path.isfile(old / value):  # noqa: PTH113
             return _relative((old / value).resolve(), new.resolve())
         return value
 

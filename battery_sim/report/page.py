@@ -74,11 +74,13 @@ def _template(name: str) -> Template:
 def _study(result: Result) -> Document:
     provenance, verdict = result.provenance, verdict_of(result)
     settings = {key: value for key, value in provenance.items() if key != "scenario_name"}
+    notes = result.summary["assumptions"] if result.kind == "fit-pack" else []
     return {
         "kind": result.kind,
         "title": KINDS[result.kind],
         "scenario": provenance.get("scenario_name"),
-        "answer": answer(result),
+        "answer": [line for line in answer(result) if line not in notes],
+        "notes": notes,
         "warnings": list(result.summary["warnings"]),
         "table": _table(tables.main_table(result)),
         "terms": glossary.terms(result),

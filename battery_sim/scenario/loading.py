@@ -79,6 +79,8 @@ def _in_working_folder(value: object, key: str) -> object:
     if not (isinstance(value, str | Path) and key.rpartition(".")[2] in FILE_KEYS):
         return value
     path = user_path(str(value), Path.cwd())
+    if not path.exists() and (EXAMPLES / value).is_file():  # A file that comes with the examples.
+        return value
     # The name of a cycle, a cell, a law or a controller has no suffix.
     return str(path) if path.suffix and not str(value).startswith(PYBAMM_PREFIX) else value
 
