@@ -35,7 +35,7 @@ KINDS = {
     "inspect": "Demand",
     "check": "Scenario check",
 }
-REPORT = "report.html"
+REPORT, ADVISED = "report.html", "advised.toml"
 
 
 @dataclass(frozen=True, repr=False)
@@ -61,7 +61,8 @@ class Result:
         folder = Path(folder)
         sheets = {f"{self.kind}-{name}.csv": table for name, table in self.tables.items()}
         documents = [f"{name}.json" for name in (self.kind, *self.documents)]
-        names = [*documents, *sheets]
+        # An earlier verdict's advice must not pass for this one's.
+        names = [*documents, *sheets, *[ADVISED] * (self.kind == "run")]
         # Where a result only joins others, the new report holds all that the old one did.
         joins = any((folder / f"{kind}.json").exists() for kind in KINDS)
         replaces = any((folder / name).exists() for name in names)

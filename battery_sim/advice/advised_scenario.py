@@ -7,11 +7,10 @@ from pathlib import Path
 
 import tomlkit
 
+from battery_sim.result import ADVISED
 from battery_sim.scenario.loading import FILE_KEYS
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.support.arrays import Document
-
-FILE = "advised.toml"
 
 
 def advised_text(advised: Scenario, policy: str, folder: Path) -> str:
@@ -19,7 +18,7 @@ def advised_text(advised: Scenario, policy: str, folder: Path) -> str:
     values = copy.deepcopy(advised.values)
     lines = [
         "# The scenario of `battery-sim run`, with its advice applied. To check the advice:",
-        f"#   battery-sim life {FILE} --policy {json.dumps(policy)} --seed 1 --set pack.seed=1",
+        f"#   battery-sim life {ADVISED} --policy {json.dumps(policy)} --seed 1 --set pack.seed=1",
     ]
     if functions := [name for name, arm in advised.controllers.items() if arm.given]:
         lines.append("# Controllers that were Python functions are left out. Pass them again.")

@@ -25,7 +25,7 @@ def inverter_settings(scenario: Scenario) -> Document:
     every = life.full_charge_every_days
     return {
         "inverter_v": charge_voltage_v(scenario),
-        "max_cell_v": min(life.max_cell_v or limit_v, limit_v),
+        "max_cell_v": life.max_cell_v and min(life.max_cell_v, limit_v),
         "float_v": life.float_v,
         "absorption_s": life.absorption_s if life.float_v or every else None,
         "full_charge_every_days": every,

@@ -21,10 +21,10 @@ def change(after: Document, before: Document) -> str:
 
 
 def headline(charging: Document) -> str:
-    """Only where the owner's own rule lets the pack drift."""
+    """Whether the owner's own rule holds the pack, and if not, what would."""
     rule, active, policies = charging["rule"], charging["active"], charging["policies"]
     if policies[rule]["holds"] is not False:
-        return ""
+        return _already_held(charging) if policies[rule]["holds"] and rule != "none" else ""
     if rule == "none":
         return "Left unbalanced, the cells do drift apart."
     text = "No charging schedule that was tried lets your present bleed rule hold this pack."
@@ -37,10 +37,19 @@ def headline(charging: Document) -> str:
     return f"{text} The active balancer {holds}."
 
 
-def settings(charging: Document, series: int) -> str:
+def _already_held(charging: Document) -> str:
+    if charging["held_at_present"] is False:
+        return (
+            "As you charge now, the cells drift. With the new settings, your resistors hold them."
+        )
+    return "Your resistors already keep the cells together."
+
+
+def settings(charging: Document, series: int, buys: bool) -> str:
     advised = charging["settings"]
     how = "keep your inverter at" if advised == charging["present"] else "set your inverter to"
-    return f"With that, {how}: {_to_type(advised, series)}."
+    when = "Whether or not you buy a balancer" if buys else "With that"
+    return f"{when}, {how}: {_to_type(advised, series)}."
 
 
 def to_hold(charging: Document, series: int, measure: str) -> str:
@@ -59,7 +68,9 @@ def to_hold(charging: Document, series: int, measure: str) -> str:
 
 
 def holding(charging: Document) -> str:
-    return " ".join(_held(name, figures) for name, figures in charging["policies"].items())
+    lines = [_held(name, figures) for name, figures in charging["policies"].items()]
+    changed = charging["settings"] != charging["present"]
+    return " ".join(["All with the new settings."] * changed + lines)
 
 
 def tried(charging: Document) -> str:
@@ -98,7 +109,8 @@ def _to_type(own: Document, series: int) -> str:
         parts += [f"absorption time {_hours(own['absorption_s'])}", f"float {own['float_v']:.1f} V"]
     else:
         parts.append("float at the same voltage")
-    parts.append(f"highest cell at most {own['max_cell_v']:.2f} V")
+    if own["max_cell_v"]:
+        parts.append(f"highest cell at most {own['max_cell_v']:.2f} V")
     if every := own["full_charge_every_days"]:
         parts.append(
             f"{_every(every)}, as the day's sun ends, charge from the grid at up to "

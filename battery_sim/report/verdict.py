@@ -53,7 +53,7 @@ def verdict_of(result: Result) -> Verdict | None:
             headline = _joined([headline, inverter.headline(charging)])
             series = verdict["setting"]["series"]
             home = {
-                "Set": inverter.settings(charging, series),
+                "Set": inverter.settings(charging, series, bool(verdict["policy"])),
                 "Or": inverter.to_hold(charging, series, _measure(verdict)),
                 "Held?": inverter.holding(charging),
                 "Tried": inverter.tried(charging),
@@ -115,9 +115,12 @@ def _headline(result: Result, verdict: Document) -> str:
     settings = listed(free_settings.action(setting, verdict) for setting in free)
     if reason == "gain":
         gain = f"{span(verdict['gain_pct_by_law'].values())} % more {_measure(verdict)}"
-        return f"Use {name}: {gain} than with {_baseline(verdict)}." + (
-            f" At no cost, {settings}." if free else ""
-        )
+        advice = f"{name}: {gain} than with {_baseline(verdict)}."
+        # The reader should meet the larger gain first.
+        most = max(verdict["gain_pct_by_law"].values())
+        if any(min(setting["gain_pct_by_law"].values()) > most for setting in free):
+            return f"First, at no cost, {settings}. Beyond that, use {advice}"
+        return f"Use {advice}" + f" At no cost, {settings}." * bool(free)
     if free:
         return f"Buy nothing{' yet' * _is_open(result, verdict)}, and {settings}."
     if _is_open(result, verdict):
@@ -160,11 +163,14 @@ def _to_do(result: Result, verdict: Document) -> str:
         )
         verb = "Keep to" if verdict.get("charging", {}).get("rule", rule) == rule else "Use"
         steps.append(tuned or f"{verb} the bleed rule '{rule}', which {what}.")
+    if winner:
+        steps.append(
+            "That takes a board that runs your own code, which battery-sim export writes as C: see "
+            "docs/guides/firmware.md."
+        )
     steps += [f"Or, without buying: {free_settings.instruction(own, verdict)}" for own in instead]
     if verdict["as_good"]:
         steps.append(f"As good: {listed(verdict['as_good'])}.")
-    if winner:
-        steps.append("For a board, battery-sim export writes it as C: see docs/guides/firmware.md.")
     if not _has_converter(verdict):
         steps.append("Active balancing was not tried. To try it, give [balancer] a converter.")
     return _joined(steps)
@@ -187,6 +193,11 @@ def _gains(result: Result, verdict: Document) -> str:
         )
         if years and abs(test_pct := verdict.get("test_pct", 0.0)) >= 0.05:
             lines.append(f"For equally aged cells, a capacity test gives {test_pct:+.1f} %.")
+    if (own := verdict.get("charging", {}).get("active")) and own != name:
+        laws = counted_laws(result)
+        laws = laws[laws["policy"] == own]
+        gains = gain_span(dict(zip(laws["law"], laws["gain_pct"], strict=True)))
+        lines.append(f"The active balancer as your scenario has it, '{own}', gives {gains}.")
     lines.append(_at_stake(verdict))
     for rule, gains in verdict.get("own_rules", {}).items():
         if max(map(abs, gains.values())) < NOTABLE_PCT:

@@ -13,7 +13,7 @@ from battery_sim.advice.trials import MANY_CELLS
 from battery_sim.advice.verdict import Judgement, judge
 from battery_sim.jobs.progress import part
 from battery_sim.jobs.runner import Runner, running
-from battery_sim.result import Result, set_aside
+from battery_sim.result import ADVISED, Result
 from battery_sim.scenario.loading import ScenarioLike, load_scenario
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.simulation.compiling_ahead import compiling_ahead
@@ -136,14 +136,12 @@ def _trace(scenario: Scenario, controller: str, seed: int) -> pd.DataFrame:
 
 def _deliver_with_advice(result: Result, scenario: Scenario, out: Folder) -> Result:
     verdict: Document = result.summary.get("verdict") or {}
-    if out is not None:
-        # That of an earlier verdict must not pass for this one's.
-        set_aside(Path(out), [advised_scenario.FILE])
+    deliver(result, out)
     if out is not None and verdict.get("contender"):
         policy = verdict["policy"] or verdict["baseline"]
         advised = load_scenario(scenario, verdict["advised"])
         text = advised_scenario.advised_text(
             advised, "policy.json" if policy == "learned" else policy, Path(out)
         )
-        write_atomically(Path(out) / advised_scenario.FILE, text)
-    return deliver(result, out)
+        write_atomically(Path(out) / ADVISED, text)
+    return result
