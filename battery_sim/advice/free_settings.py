@@ -50,7 +50,9 @@ def try_limits(trials: Trials, rule: str, packs: int) -> tuple[Document, list[Li
         return {}, []
     given = Trial({}, single(rule))
     tried = {soc: Trial({LIMIT: soc}, single(rule)) for soc in lower}
-    trials.run([given, *tried.values()], packs)
+    # A limit that fails the duty is out, so it is not worth taking every step to see when.
+    trials.want(tried.values(), packs, watched=False)
+    trials.run([given], packs)
     most = _unserved(trials, given) + MOST_UNSERVED
     limits = [Limit(soc, _unserved(trials, trial) <= most) for soc, trial in tried.items()]
     sound = trials.is_sound([given, *tried.values()])

@@ -41,6 +41,7 @@ class Trials:
         self._scenarios: dict[str, Scenario] = {}
         self._fleets: dict[tuple[str, str, str], Fleet] = {}
         self._wanted: dict[tuple[str, str, str], FleetSpec] = {}
+        self._failed_unwatched: set[tuple[str, str, str]] = set()
         self._tables: dict[tuple[str, str, str], pd.DataFrame] = {}
 
     def changed(self, changes: Document) -> Scenario:
@@ -48,17 +49,23 @@ class Trials:
             self._scenarios[key] = load_scenario(self.scenario, changes)
         return self._scenarios[key]
 
-    def want(self, trials: Iterable[Trial], packs: int, rough: bool = False) -> None:
-        """Have each live on so many packs, in the next `run`. If `rough`, under one law alone."""
+    def want(
+        self, trials: Iterable[Trial], packs: int, rough: bool = False, watched: bool = True
+    ) -> None:
+        """Have each live on so many packs, in the next `run`. If `rough`, under one law alone.
+
+        Unless `watched`, it does not matter just when a pack fails its duty.
+        """
         for trial in trials:
             for law in self.laws[:1] if rough else self.laws:
                 key = _key(trial, law.name)
+                if watched and key in self._failed_unwatched:
+                    self._failed_unwatched.remove(key)
+                    del self._fleets[key]
                 done = len(self._fleets[key].end) if key in self._fleets else 0
                 if done < packs:
-                    scenario, followed = self.changed(trial.changes), law == self.laws[0]
-                    self._wanted[key] = FleetSpec(
-                        scenario, trial.policy, law, None, range(done, packs), followed, rough
-                    )
+                    what = self.changed(trial.changes), trial.policy, law, None, range(done, packs)
+                    self._wanted[key] = FleetSpec(*what, law == self.laws[0], rough, watched)
 
     def run(self, trials: Iterable[Trial], packs: int, rough: bool = False) -> None:
         """Age these, and all that was wanted, side by side."""
@@ -70,6 +77,8 @@ class Trials:
                 self._fleets[key].followed_by(fleet) if key in self._fleets else fleet
             )
             self._tables.pop(key, None)
+            if not specs[key].watched and "duty" in fleet.end:
+                self._failed_unwatched.add(key)
 
     def fleet(self, trial: Trial, law: str) -> Fleet:
         return self._fleets[_key(trial, law)]

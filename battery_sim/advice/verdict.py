@@ -11,6 +11,7 @@ from battery_sim.advice.free_gains import free_gains, free_trials
 from battery_sim.advice.free_settings import LIMIT, Limit
 from battery_sim.advice.inverter_search import InverterSearch
 from battery_sim.advice.law_choice import choose_laws
+from battery_sim.advice.leaks import leak_budget
 from battery_sim.advice.ranking import (
     LEAST_GAIN_PCT,
     Gain,
@@ -105,6 +106,8 @@ def judge(
         if inverter:
             with part("Seeing what holds the pack", 0.1):
                 verdict["charging"] = inverter.described(contest, baseline, verdict)
+        else:
+            verdict |= leak_budget(scenario, trials.fleet(contest.trial(baseline), verdict["law"]))
         options = _options(contest, baseline, verdict)
 
     names = contest.shown_names(baseline)

@@ -60,6 +60,7 @@ def verdict_of(result: Result) -> Verdict | None:
             }
         points = {
             "Do": _to_do(result, verdict),
+            "Leak": _leak(verdict),
             **home,
             "Gain": _gains(result, verdict),
             "Cost": _costs(verdict),
@@ -174,6 +175,23 @@ def _to_do(result: Result, verdict: Document) -> str:
     if not _has_converter(verdict):
         steps.append("Active balancing was not tried. To try it, give [balancer] a converter.")
     return _joined(steps)
+
+
+def _leak(verdict: Document) -> str:
+    if not (leak := verdict.get("leak")):
+        return ""
+    rule, spread = verdict["baseline"], leak["settled_spread_pct"]
+    outcome = "The life is too short to tell whether bleeding holds the pack."
+    if leak["holds"] is not None:
+        can = "holds the pack" if leak["holds"] else "cannot hold the pack"
+        outcome = (
+            f"Bleeding by '{rule}' {can}: late in life, the SOCs come within {spread:.1f} points."
+        )
+    return (
+        f"Cell {leak['cell']} leaks most: {100 * leak['per_month']:.1f} % a month, or up to "
+        f"{number(1e3 * leak['extra_a'], 2)} mA more than the soundest. To make that up, the "
+        f"resistors need {number(leak['bleed_h_a_day'], 2)} h a day. {outcome}"
+    )
 
 
 def _gains(result: Result, verdict: Document) -> str:

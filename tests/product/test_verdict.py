@@ -354,3 +354,12 @@ def test_a_life_names_no_winner_without_a_clear_gain(
 def test_a_life_cut_at_max_years_is_called_so(lived, said):
     text = said(lived({"wear": {"end": "years"}}, {}, {"life.max_years": 4}))
     assert "3 of 9 packs were still sound at life.max_years = 4" in text and "at 80.0 %" in text
+
+
+@pytest.mark.parametrize(("spread", "words"), [(0.01, "holds the pack"), (0.2, "cannot hold the")])
+def test_a_listed_leak_is_named_with_the_bleeding_that_it_needs(judged, said, spread, words):
+    leaks = {"pack.self_discharge_per_month": [0.01, 0.01, 0.11, 0.02], "balancer.bleed_a": 0.001}
+    text = said(judged({}, {"spread": (0.01, spread)}, leaks))
+    # A tenth of 2.3 Ah in 730 h is 0.31 mA, which 1 mA makes up in 7.6 h a day.
+    assert "Cell 3 leaks most: 11.0 % a month" in text and "need 7.6 h a day" in text
+    assert words in text

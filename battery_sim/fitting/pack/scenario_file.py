@@ -120,7 +120,7 @@ def _pack_keys(pack: FittedPack) -> str:
     leaks = (leak.value - leak.value.min() + SLOWEST_LEAK_PER_MONTH).clip(max=0.5)
     lines = [
         f"series = {len(capacity.value)}",
-        "ageing_spread = 0.1  # ASSUMED: how much the cells' rates of ageing differ",
+        "ageing_spread = 0.05  # ASSUMED: rates of ageing differ as measured on single cells",
         listed("capacity_factor", capacity, capacity.value / capacity.value.mean()),
         listed("resistance_factor", ohm, (ohm.value / ohm.value.mean()).clip(0.01, 100)),
         "# The cells are as far apart as when the logs end.",

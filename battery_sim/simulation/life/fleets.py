@@ -41,6 +41,7 @@ class FleetSpec(NamedTuple):
     numbers: range | None = None  # of the packs to age, if not all
     followed: bool = True
     rough: bool = False  # whether even a short life may take long steps
+    watched: bool = True  # as in LifeSetup
 
 
 class StudySize(NamedTuple):
@@ -151,11 +152,13 @@ def _blocks(
         for arm in arms:
             compiled(arm, life_precision(exact))
         policy, pack = spec.policy, scenario.settings.pack
-        setup = LifeSetup(policy.name, policy.shares, spec.law, pack, exact, spec.followed)
+        setup = LifeSetup(
+            policy.name, policy.shares, spec.law, pack, exact, spec.followed, spec.watched
+        )
         # An exact day of a mix is cut into rounds, which would slow the other lanes.
         plain = len(policy.shares) == 1 or (bool(policy.shares) and not exact)
         plain &= not any(memory_of(arm.function) for arm in arms)
-        steps = exact, _borne_s(scenario, policy, arms), spec.law.name == THROUGHPUT
+        steps = exact, spec.watched, _borne_s(scenario, policy, arms), spec.law.name == THROUGHPUT
         kind = policy.name if policy.shares else "a learner"
         way = scenario.fingerprint_but_spreads, steps, plain or kind
         converts = any("converter" in arm.uses for arm in arms)

@@ -43,6 +43,7 @@ class LifeSetup(NamedTuple):
     pack: Pack  # which may differ from the group's scenario in how the cells are drawn
     exact: bool
     followed: bool = True  # whether the history of its first pack is kept
+    watched: bool = True  # whether a pack that nears failing its duty takes every step
 
 
 class Member(NamedTuple):
@@ -140,7 +141,7 @@ class PackGroup:
         return np.where(worn, "capacity", np.where(failing, "duty", "running")).tolist()
 
     def _shortfalls(self) -> list[float]:
-        allowed, totals = self.calendar.duty.max_unserved_share, self.totals
+        allowed, totals = _watched_share(self.calendar, self.members[0]), self.totals
         shares = zip(
             totals.recent_unserved_share.tolist(), totals.overheated_share.tolist(), strict=True
         )
@@ -262,9 +263,13 @@ class PackGroup:
 
 
 def needs_every_step(calendar: Calendar, member: Member, pack: PackLife) -> bool:
-    allowed = calendar.duty.max_unserved_share
+    allowed = _watched_share(calendar, member)
     short = spans.shortfall(pack.recent_unserved_share, allowed, pack.overheated_share)
     return member.setup.exact or short >= 1.0
+
+
+def _watched_share(calendar: Calendar, member: Member) -> float:
+    return calendar.duty.max_unserved_share if member.setup.watched else 1.0
 
 
 def _drawn(
