@@ -107,7 +107,9 @@ def judge(
             with part("Seeing what holds the pack", 0.1):
                 verdict["charging"] = inverter.described(contest, baseline, verdict)
         else:
-            verdict |= leak_budget(scenario, trials.fleet(contest.trial(baseline), verdict["law"]))
+            verdict |= leak_budget(
+                scenario, trials.fleet(contest.trial(baseline), scenario.law.name)
+            )
         options = _options(contest, baseline, verdict)
 
     names = contest.shown_names(baseline)
