@@ -95,10 +95,10 @@ class _PlanCache:
                 self._bytes[calendar] += plan.setups.nbytes + plan.own.nbytes + plan.keys.nbytes
             return plan
 
-    def missing(self, calendar: Calendar, days: int) -> list[int]:
-        """Those of the first days that are not planned yet, while there is room to keep them."""
+    def missing(self, calendar: Calendar, numbers: Sequence[int]) -> list[int]:
+        """Those days that are not planned yet, while there is room to keep them."""
         kept, full = self._plans.get(calendar, {}), self._bytes[calendar] > MOST_KEPT_BYTES
-        return [] if full else [number for number in range(days) if number not in kept]
+        return [] if full else [number for number in numbers if number not in kept]
 
 
 PLANS = _PlanCache()

@@ -23,6 +23,7 @@ class PackBlock(NamedTuple):
     members: tuple[Member, ...]
     planned: tuple[int, ...]  # the packs whose days are planned together, these among them
     seed: int
+    first_day: int
     last_day: int
     expected_days: int  # a guess at the shortest of their whole lives
     longest_days: int  # and at the longest

@@ -155,12 +155,7 @@ def _blocks(
         setup = LifeSetup(
             policy.name, policy.shares, spec.law, pack, exact, spec.followed, spec.watched
         )
-        # An exact day of a mix is cut into rounds, which would slow the other lanes.
-        plain = len(policy.shares) == 1 or (bool(policy.shares) and not exact)
-        plain &= not any(memory_of(arm.function) for arm in arms)
-        steps = exact, spec.watched, _borne_s(scenario, policy, arms), spec.law.name == THROUGHPUT
-        kind = policy.name if policy.shares else "a learner"
-        way = scenario.fingerprint_but_spreads, steps, plain or kind
+        way = _way_of_living(scenario, policy, setup, arms)
         converts = any("converter" in arm.uses for arm in arms)
         saved = dict(enumerate(spec.saved.packs if spec.saved else ()))
         for planned in _planned_together(spec.saved, size.packs):
@@ -177,8 +172,20 @@ def _blocks(
             first_day = places[0].saved.days if places[0].saved else 0
             horizon = horizon_days(specs[places[0].fleet].scenario, size.days)
             guesses = [place.life_days for place in places]
-            days = min(first_day + size.days, horizon), min(guesses), max(guesses)
+            days = first_day, min(first_day + size.days, horizon), min(guesses), max(guesses)
             yield places, PackBlock(tuple(p.member for p in places), planned, size.seed, *days)
+
+
+def _way_of_living(scenario: Scenario, policy: Policy, setup: LifeSetup, arms: list[Arm]) -> object:
+    """Packs may share a block where this is equal."""
+    kind = "learners"
+    if policy.shares:
+        # An exact day of a mix is cut into rounds, which would slow the other lanes.
+        slow_mix = setup.exact and len(policy.shares) > 1
+        remembers = any(memory_of(arm.function) for arm in arms)
+        kind = f"only {policy.name}" if slow_mix or remembers else "fixed policies"
+    steps = setup.exact, setup.watched, _borne_s(scenario, policy, arms)
+    return scenario.fingerprint_but_spreads, setup.law.name == THROUGHPUT, steps, kind
 
 
 def _borne_s(scenario: Scenario, policy: Policy, arms: list[Arm]) -> float:

@@ -1,5 +1,6 @@
 """What is done once, before workers are forked, so that none of them does it again."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import partial
 
@@ -22,13 +23,15 @@ PLANNED_SHARE, DAYS_A_CALL = 1.2, 128
 
 def prepare_forks(runner: Runner, blocks: Sequence[tuple[Scenario, PackBlock]]) -> bool:
     """Says whether these blocks should live in forked workers, and if so plans their days."""
-    days: dict[Calendar, int] = {}
+    if not runner.forks or len(blocks) < 2:
+        return False
+    days: dict[Calendar, set[int]] = defaultdict(set)
     for scenario, block in blocks:
-        calendar, likely = calendar_for(scenario, block), PLANNED_SHARE * block.longest_days
-        planned = 0 if block.members[0].setup.exact else min(int(likely), block.last_day)
-        days[calendar] = max(days.get(calendar, 0), planned)
-    long_enough = max(block.longest_days for _, block in blocks) >= LEAST_DAYS
-    if not (runner.forks and long_enough and len(blocks) > 1 and len(days) <= MOST_CALENDARS):
+        exact = block.members[0].setup.exact
+        days[calendar_for(scenario, block)].update(() if exact else _likely_days(block))
+        if len(days) > MOST_CALENDARS:
+            return False
+    if max(len(_likely_days(block)) for _, block in blocks) < LEAST_DAYS:
         return False
     if any(_runs_users_python(scenario) for scenario, _ in blocks):
         return False
@@ -37,9 +40,13 @@ def prepare_forks(runner: Runner, blocks: Sequence[tuple[Scenario, PackBlock]]) 
     group = PackGroup(calendar_for(scenario, block), block.members[:1], [], block.expected_days)
     group.live(1)
     group.test_wh()
-    for calendar, count in days.items():
-        _plan_ahead(runner, calendar, PLANS.missing(calendar, count))
+    for calendar, numbers in days.items():
+        _plan_ahead(runner, calendar, PLANS.missing(calendar, sorted(numbers)))
     return True
+
+
+def _likely_days(block: PackBlock) -> range:
+    return range(block.first_day, min(int(PLANNED_SHARE * block.longest_days), block.last_day))
 
 
 def _runs_users_python(scenario: Scenario) -> bool:

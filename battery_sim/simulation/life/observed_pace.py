@@ -51,7 +51,7 @@ def _scale(mean: Scenario) -> float:
         setup = LifeSetup(
             "none", {"none": 1.0}, law, mean.settings.pack, exact=False, followed=False
         )
-        block = PackBlock((Member(setup, 0),), (0,), 0, days, days, days)
+        block = PackBlock((Member(setup, 0),), (0,), 0, 0, days, days, days)
         progress = Progress(packs=[], histories=[[]])
         while progress.endings is None:
             progress = live_a_slice(mean, block, progress)

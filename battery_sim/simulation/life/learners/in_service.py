@@ -25,6 +25,7 @@ SLOW_ROUNDS = 8.0
 MEMORY_ROUNDS = 150
 # A bleed rule would take weeks to undo a wider spread than this, and so is not safe on it.
 LEVEL_SOC = 0.03
+PACK_SUMS = ("counted_out_as", "discharging_s", "limited_s")
 
 
 class InService(Picker):
@@ -84,7 +85,7 @@ class InService(Picker):
         soc, days = cells.lowest_estimate, pack.elapsed_s[..., None] / DAY_S
         state["lowest_soc"] = np.minimum(state["lowest_soc"], soc.min((0, 2)))
         state["lag_soc_days"] += ((soc.max(2, keepdims=True) - soc) * days).sum(0)
-        for key in ("counted_out_as", "discharging_s", "limited_s"):
+        for key in PACK_SUMS:
             state[key] += lived.scored @ getattr(pack, key)
         if state["days"][0] >= ROUND_DAYS:
             self._end_round(batch.cells.capacity_estimate_ah)
@@ -103,12 +104,7 @@ class InService(Picker):
         safe = self._safe_arms(stranded.max(1), state["unequal"])
         chosen = state["chosen"].copy()
         if len(self._bandits) < len(rows):
-            foreseen = self._foreseen_costs(capacity, weights, allowed)
-            index = learner.ggi(foreseen.reshape(-1, foreseen.shape[-1]), self._weights)
-            # Rounded, so that the first arm wins a tie.
-            state["chosen"] = np.where(safe, np.round(index, 9).reshape(safe.shape), np.inf).argmin(
-                1
-            )
+            state["chosen"] = self._best_foreseen(capacity, weights, allowed, safe)
         load = counted / counted.mean(1, keepdims=True)
         offset = stranded.mean(1, keepdims=True) - stranded
         unused = self._unused(capacity)[rows, state["playing"]]
@@ -117,20 +113,17 @@ class InService(Picker):
             bandit.observe(int(chosen[row]), met[row])
             state["chosen"][row] = bandit.choose()
 
+        self._begin_round(safe)
+
+    def _begin_round(self, safe: Flags) -> None:
+        state, rows = self._state, np.arange(len(safe))
         state["recent_rounds"] *= 1.0 - 1.0 / MEMORY_ROUNDS
         state["recent_rounds"][rows, state["playing"]] += 1.0
         # In place of an unsafe arm, the widest that is safe. Of those without a band, a converter.
         width = self._bands + 1e-6 * self._converts
         fallback = np.where(safe, width, -1.0 - width).argmax(1)
         state["playing"] = np.where(safe[rows, state["chosen"]], state["chosen"], fallback)
-        for key in (
-            "days",
-            "counted_as",
-            "lag_soc_days",
-            "counted_out_as",
-            "discharging_s",
-            "limited_s",
-        ):
+        for key in ("days", "counted_as", "lag_soc_days", *PACK_SUMS):
             state[key][:] = 0
         state["lowest_soc"][:] = 1.0
 
@@ -158,6 +151,13 @@ class InService(Picker):
         # Sparing by estimates that are only error would wear the wrong cells.
         fits &= self._bands <= self._range_share * unequal[:, None]
         return fits & (self._converts | (spread[:, None] < LEVEL_SOC) | ~self._converts.any())
+
+    def _best_foreseen(self, capacity: Array, weights: Array, allowed: Array, safe: Flags) -> Ints:
+        foreseen = self._foreseen_costs(capacity, weights, allowed)
+        index = learner.ggi(foreseen.reshape(-1, foreseen.shape[-1]), self._weights)
+        # Rounded, so that the first arm wins a tie.
+        rounded = np.round(index, 9).reshape(safe.shape)
+        return np.where(safe, rounded, np.inf).argmin(1)
 
     def _foreseen_costs(self, capacity: Array, weights: Array, allowed: Array) -> Array:
         """What `adaptive` expects of every arm, shaped (pack, arm, cost)."""
