@@ -12,6 +12,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import suppress
 from pathlib import Path
 
 from timing import ROOT, checkout
@@ -36,13 +37,15 @@ def timed(code, cache, *arguments):
     """Seconds on the clock and the most memory, or None if this code refuses the scenario."""
     environment = os.environ | {"PYTHONPATH": str(code), "BATTERY_SIM_CACHE": str(cache)}
     with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-m", "battery_sim", "run", *arguments]
+        command = [sys.executable, "-m", "battery_sim", *arguments]
         quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
         start_s, most_mb = time.monotonic(), 0.0
         process = subprocess.Popen(command, cwd=folder, env=environment, **quiet)
         while process.poll() is None:
             most_mb = max(most_mb, memory_mb(process.pid))
-            time.sleep(0.25)
+            # Measuring the memory takes time from the run, so it is done seldom.
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(3.0)
         return None if process.returncode else (time.monotonic() - start_s, most_mb)
 
 
@@ -54,8 +57,9 @@ def main(names):
             runs = []
             for version in versions:
                 if name not in ("first", "default"):
-                    timed(*version, scenario, *BRIEF, "--set", "life.max_years=2")
-                runs.append(timed(*version, "default" if name == "first" else scenario))
+                    timed(*version, "run", scenario, *BRIEF, "--set", "life.max_years=2")
+                    timed(*version, "life", scenario, "--days", "1")
+                runs.append(timed(*version, "run", "default" if name == "first" else scenario))
             texts = [f"{run[0]:.1f} s, {run[1]:.0f} MB" if run else "failed" for run in runs]
             ratio = f"; {runs[0][0] / runs[1][0]:.2f} times as fast" if all(runs) else ""
             print(f"{name}: 1.1.0 {texts[0]}; today {texts[1]}{ratio}", flush=True)
