@@ -12,7 +12,7 @@ NEAR_FAILURE = 0.5
 # Likewise from this share of its time under load being stopped by the temperature limit.
 OVERHEATED_SHARE = 0.01
 # Capacity and resistance are held for a span of days.
-LONGEST_SPAN, SPANS_A_LIFE = 128, 24
+LONGEST_SPAN, SPANS_A_LIFE = 64, 24
 # A span is short while a pack nears failing, and its tallies must fit in the memory.
 WATCHED_SHORTFALL, WATCHFUL_SPAN, MOST_CELL_PIECES = 0.3, 8, 1_000_000
 
@@ -37,9 +37,10 @@ def longest_span(life_days: int) -> int:
     return 2 ** (max(min(LONGEST_SPAN, life_days // SPANS_A_LIFE), 1).bit_length() - 1)
 
 
-def span_days(calendar: Calendar, day: int, longest: int, cells: int, short: float) -> int:
+def span_days(calendar: Calendar, day: int, life_days: int, cells: int, short: float) -> int:
     """Up to the next multiple of a power of two. Young cells fade fast, so spans start short."""
-    longest = min(longest, WATCHFUL_SPAN) if short > WATCHED_SHORTFALL else longest
+    longest = WATCHFUL_SPAN if short > WATCHED_SHORTFALL else LONGEST_SPAN
     longest = min(longest, MOST_CELL_PIECES // (cells * plan_of(calendar, day).pieces))
-    span = 2 ** (max(min(longest, day // 4), 1).bit_length() - 1)
+    most = max(min(longest, day // 4, longest_span(life_days)), 1)
+    span = 2 ** (most.bit_length() - 1)
     return span - day % span

@@ -23,8 +23,6 @@ START_SOC, TOP_S = 0.5, 3600.0
 LEAST_C_RATE, MOST_C_RATE = 0.05, 2.0
 # A life is about ten times as uncertain as a test, so the discharge takes fine steps.
 SOC_PER_STEP = 0.001
-# A chance for a test comes at least this often.
-EVERY_DAYS = 64
 # Further than this share above its end, a pack is tested only at every fourth chance.
 NEAR_END, RARELY = 0.03, 4
 # Cells that drift apart in winter and meet again in spring have not ended a life. So tests are
@@ -99,17 +97,11 @@ class LastTests:
     def failed(self, capacity_ah: Array, margin: float = 0.0) -> Flags:
         return self.wh_per_ah * capacity_ah.mean(-1) <= self.end_wh * (1.0 + margin)
 
-    def longest_span(self, usual: int, capacity_ah: Array) -> int:
-        """No span may pass a day on which a pack could be due for a test."""
-        soon = self.failed(capacity_ah, 2.0 * NEAR_END).any()
-        return min(usual, EVERY_DAYS if soon else RARELY * EVERY_DAYS)
-
-    def weights(self, day: int, longest_span: int, capacity_ah: Array) -> Array:
+    def weights(self, day: int, every: int, capacity_ah: Array) -> Array:
         """How much a test would count today: 0 where none is due.
 
         They are the same days in long steps as in exact ones, so that both end a life alike.
         """
-        every = min(longest_span, EVERY_DAYS)
         chances = np.where(self.failed(capacity_ah, NEAR_END), 1, RARELY)
         return -np.expm1(-chances / AVERAGED) * (day % (chances * every) == 0)
 

@@ -154,11 +154,8 @@ class PackGroup:
         """How many days to live at once."""
         if self.exact:
             return 1
-        longest, cells = spans.longest_span(self._life_days), self.degradation.new_ah.size
-        if self.tests:
-            longest = self.tests.longest_span(longest, self.degradation.capacity_ah())
-        short = max(self._shortfalls())
-        return spans.span_days(self.calendar, int(self.days[0]), longest, cells, short)
+        day, cells = int(self.days[0]), self.degradation.new_ah.size
+        return spans.span_days(self.calendar, day, self._life_days, cells, max(self._shortfalls()))
 
     def live(self, days: int) -> bool:
         """Live some days, with capacity and resistance held as they should be halfway through.
