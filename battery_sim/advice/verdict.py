@@ -177,16 +177,15 @@ def _winner(contest: Contest, baseline: str, finalists: list[str]) -> Document:
         "other_rivals": {
             name: trials.gain_pct_by_law(contest.trial(name), pair[1])
             for name, own in gains.items()
-            if name != baseline and _outdoes(own, gains[contender])
+            if name != baseline and _outdoes(own, trials.gains(contest.trial(name), pair[0]))
         },
     }
 
 
-def _outdoes(gains: list[Gain], contender: list[Gain]) -> bool:
-    pairs = zip(gains, contender, strict=True)
-    return could_matter(
-        [own for own, theirs in pairs if own.value > theirs.value + LEAST_GAIN_PCT / 2]
-    )
+def _outdoes(gains: list[Gain], leads: list[Gain]) -> bool:
+    """`leads` are over the contender on the same packs, since it may have had more of them."""
+    pairs = zip(gains, leads, strict=True)
+    return could_matter([gain for gain, lead in pairs if lead.value > LEAST_GAIN_PCT / 2])
 
 
 def _of_limit(trials: Trials, rule: str, limit: Limit) -> Document:

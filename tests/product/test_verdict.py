@@ -363,3 +363,17 @@ def test_a_listed_leak_is_named_with_the_bleeding_that_it_needs(judged, said, sp
     # A tenth of 2.3 Ah in 730 h is 0.31 mA, which 1 mA makes up in 7.6 h a day.
     assert "Cell 3 leaks most: 11.0 % a month" in text and "need 7.6 h a day" in text
     assert words in text
+
+
+def test_a_learner_that_copies_the_winner_does_not_beat_it_by_having_had_luckier_packs(judged):
+    kwh = (120.0, 121.0, 119.0, 105.0, 105.0, 105.0, 105.0, 105.0)
+
+    def lives(name, *_):
+        return {"kwh": kwh if name in ("soc", "adaptive") else (100.0,) * 8}
+
+    result = judged(lives, packs=(3, 8))
+    assert result.summary["life"]["policies"]["adaptive"]["packs"] == 3
+    assert (result.summary["verdict"]["policy"], result.summary["verdict"]["other_rivals"]) == (
+        "soc",
+        {},
+    )
