@@ -1,6 +1,6 @@
 """The answers of the studies of episodes: estimate, learn, evaluate, and all three in `run`."""
 
-from battery_sim.report.verdict import counted_laws
+from battery_sim.report.verdict_terms import counted_laws
 from battery_sim.report.words import count, listed, mix, number, span
 from battery_sim.result import Result
 from battery_sim.support.arrays import Document

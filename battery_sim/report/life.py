@@ -1,6 +1,6 @@
 """The answer of `life`, in years, cycles, distance and energy."""
 
-from battery_sim.report.verdict import at_the_limit, remedy
+from battery_sim.report.verdict_terms import at_the_limit, remedy
 from battery_sim.report.words import count, energy, lasting, listed, span
 from battery_sim.result import Result
 from battery_sim.support.arrays import Document

@@ -8,7 +8,7 @@ import pandas as pd
 from battery_sim.report import ageing_fit, pack_fit
 from battery_sim.report.glossary import meaning
 from battery_sim.report.sweep import swept
-from battery_sim.report.verdict import counted_laws
+from battery_sim.report.verdict_terms import counted_laws
 from battery_sim.report.words import as_given, decimals
 from battery_sim.result import Result
 

@@ -7,13 +7,20 @@ from battery_sim.scenario.scenario import Scenario
 from battery_sim.support.arrays import Array
 
 
-def make_bandit(scenario: Scenario, name: str, weights: Array, key: np.uint64) -> learner.Learner:
+def make_bandit(
+    scenario: Scenario,
+    name: str,
+    arms: int,
+    weights: Array,
+    key: np.uint64,
+    usual_memory_rounds: int | None = None,
+) -> learner.Learner:
     learning = scenario.settings.learning
     return learner.make_learner(
         name,
-        arms=len(scenario.arms),
+        arms=arms,
         weights=weights,
         seed=int(key) >> 1,
         delta=learning.delta,
-        memory_rounds=learning.memory_rounds,
+        memory_rounds=learning.memory_rounds or usual_memory_rounds,
     )

@@ -157,7 +157,9 @@ def _recent(marks: Ints, running_means: Array) -> Array:
 
 
 def learn_once(scenario: Scenario, name: str, lengths: list[int], seed: int, repeat: int) -> Chunk:
-    bandit = make_bandit(scenario, name, scenario.weights, stream_key(seed, Stream.LEARN, repeat))
+    bandit = make_bandit(
+        scenario, name, len(scenario.arms), scenario.weights, stream_key(seed, Stream.LEARN, repeat)
+    )
     chunk = {}
     for n, (phase, rounds) in enumerate(zip(phases_of(scenario), lengths, strict=True)):
         trace = learner.play(

@@ -8,15 +8,9 @@ from battery_sim.demand.household import household_csv
 from battery_sim.simulation.duties import duty_of
 from battery_sim.support.files import DATA
 
+from .flat_cell import FLAT_CELL
+
 STREAMS = episode_keys(np.uint64(5), [0])
-FLAT_CELL = {
-    "capacity_ah": 100.0,
-    "resistance_ohm": 1e-3,
-    "ocv_soc": [0.0, 0.05, 0.95, 1.0],
-    "ocv_v": [2.5, 3.2, 3.3, 3.6],
-    "heat_capacity_j_per_k": 2000.0,
-    "cooling_w_per_k": 2.0,
-}
 
 
 def days_of(scenario, count):

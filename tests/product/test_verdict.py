@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 from pytest import approx
 
-import battery_sim
 from battery_sim import load_result, load_scenario
 from battery_sim.advice.verdict import judge
 from battery_sim.report import page
@@ -16,14 +15,10 @@ from battery_sim.simulation.life.fleets import StudySize
 from battery_sim.simulation.policies import Policy
 from battery_sim.support.validation import plain
 
+from .paper_lives import NOISY, T_2, times
+
 FORMAT_1 = Path(__file__).parent / "format_1"
 OWN, OTHER = "sony-lfp", "lfp-250ah"
-BASE = np.array([100.0, 200.0, 300.0])
-T_2 = 4.3027  # Student's t for 95 %, with two degrees of freedom
-
-
-def times(factor, **more):
-    return {"kwh": tuple((factor * BASE).tolist()), **more}
 
 
 @pytest.fixture
@@ -109,7 +104,6 @@ def test_the_page_opens_with_the_verdict_and_its_figure(judged, tmp_path, monkey
         assert axes.lines[5].get_ydata()[0] == approx(80.0)
 
 
-NOISY = {"kwh": (90.0, 230.0, 310.0)}
 DISPUTED = {("wear", OWN): times(1.1), ("wear", OTHER): times(0.8)}
 
 
@@ -296,64 +290,6 @@ def test_bleed_hardware_is_not_said_to_match_converters(judged, said):
 def test_a_scenario_without_a_life_says_why(judged, said):
     text = said(judged({}, {}, {"life.duty": "ferry"}))
     assert text.startswith("No verdict: this scenario cannot be aged") and "no duty 'ferry'" in text
-
-
-@pytest.fixture
-def lived(made_up, small):
-    def result(lives, everyone=None, overrides=None):
-        made_up(lambda name, *_: lives.get(name) or everyone or {})
-        return battery_sim.life(load_scenario(small, overrides), policies=["none", "soc", "wear"])
-
-    return result
-
-
-def test_every_figure_of_a_life(lived, said):
-    wear = {"kwh": (12_100.0, 24_000.0, 35_900.0), "years": 8.0, "loss_kwh": 0.25}
-    result = lived({"wear": wear, "soc": times(150.0), "none": times(100.0)})
-    figures, margin = result.summary["policies"]["wear"], T_2 / np.sqrt(3.0)
-    assert figures["delivered_kwh_interval"] == approx(
-        24e3 + np.array([-1, 1]) * 11_900 * margin, rel=1e-3
-    )
-    assert figures["gain_over_none_pct_interval"] == approx(
-        [20 - margin / 2, 20 + margin / 2], abs=1e-3
-    )
-    assert figures["gain_over_soc_pct"] == figures["gain_over_hindsight_pct"] == approx(-20.0)
-    assert figures["capacity_spread_pct"] == approx(100.0 * 0.5 / 4.375)
-    assert said(result).startswith("A pack delivers most under soc.")
-
-    text = said(lived({"wear": wear}, times(100.0)))
-    for words in (
-        "delivers 24,000 kWh in 8.0 years, 1,461 full cycles and 116,880 km",
-        "A full charge gives 2.00 kWh",
-        "+20.0 % (95 % interval +18.8 to +21.2) against no balancing",
-        "the balancer uses 250 Wh",
-        "The ageing law is throughput",
-        "wear 8.00 1,461 116,880 24,000 20.0 ± 1.2 2.00 1.00",
-    ):
-        assert words in text
-
-
-@pytest.mark.parametrize(
-    ("lives", "everyone", "reason", "headline"),
-    [
-        ({}, {}, "tie", "No winner"),
-        ({"wear": NOISY}, {}, "tie", "No winner"),
-        ({"wear": times(1.104), "soc": times(1.1)}, {}, "tie", "No single winner: wear and soc"),
-        ({"wear": times(2, end="running")}, {}, "unfinished", "Some packs have not reached"),
-        ({"wear": times(1.358, years=0.011)}, {"years": 0.008}, "brief", "No winner: lives of at"),
-    ],
-)
-def test_a_life_names_no_winner_without_a_clear_gain(
-    lived, said, lives, everyone, reason, headline
-):
-    result = lived(lives, everyone)
-    assert (result.summary["best"]["policy"], result.summary["best"]["reason"]) == (None, reason)
-    assert said(result).startswith(headline)
-
-
-def test_a_life_cut_at_max_years_is_called_so(lived, said):
-    text = said(lived({"wear": {"end": "years"}}, {}, {"life.max_years": 4}))
-    assert "3 of 9 packs were still sound at life.max_years = 4" in text and "at 80.0 %" in text
 
 
 @pytest.mark.parametrize(("spread", "words"), [(0.01, "holds the pack"), (0.2, "cannot hold the")])

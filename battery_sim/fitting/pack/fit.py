@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from battery_sim.cells.cell import Cell
+from battery_sim.fitting.pack.cell_scatter import pooled
 from battery_sim.fitting.pack.chemistry import (
     LFP,
     Chemistry,
@@ -16,17 +17,16 @@ from battery_sim.fitting.pack.chemistry import (
     fit_soc_scale,
     lfp_knees,
 )
-from battery_sim.fitting.pack.further_effects import (
+from battery_sim.fitting.pack.initial_guess import first_guess, widest_swing_ah
+from battery_sim.fitting.pack.mean_cell import mean_cell
+from battery_sim.fitting.pack.model import TYPICAL_PER_KELVIN, Prediction, Unknowns, interpolate
+from battery_sim.fitting.pack.model_errors import (
     with_diffusion,
     with_joints,
     with_only_bad_joints,
     with_unseen_errors,
     without_diffusion,
 )
-from battery_sim.fitting.pack.initial_guess import first_guess, widest_swing_ah
-from battery_sim.fitting.pack.mean_cell import mean_cell
-from battery_sim.fitting.pack.model import TYPICAL_PER_KELVIN, Prediction, Unknowns, interpolate
-from battery_sim.fitting.pack.pooling import pooled
 from battery_sim.fitting.pack.priors import Assumptions
 from battery_sim.fitting.pack.samples import MAX_CELL_STARTS, Samples, take_samples
 from battery_sim.fitting.pack.solver import Solution, refit, solve

@@ -64,7 +64,8 @@ def live_a_slice(scenario: Scenario, block: PackBlock, before: Progress) -> Prog
         places = {
             n: (packs[n].days, needs_every_step(calendar, members[n], packs[n])) for n in waiting
         }
-        rows = [n for n in waiting if places[n] == min(places.values())]
+        first = min(places.values())
+        rows = [n for n in waiting if places[n] == first]
         others_day = min((packs[n].days for n in waiting if n not in rows), default=block.last_day)
         own = [members[n] for n in rows], [packs[n] for n in rows]
         group, changed = PackGroup(calendar, *own, block.expected_days), False

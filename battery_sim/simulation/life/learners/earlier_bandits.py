@@ -44,7 +44,7 @@ class EarlierBandits(Picker):
     def _new(self, key: np.uint64) -> learner.Learner:
         # The weakest cell ends a life, however many cells there are.
         weights = learner.make_weights("halving", 2 * self._scenario.series)
-        return make_bandit(self._scenario, self._name, weights, key)
+        return make_bandit(self._scenario, self._name, len(self.arms), weights, key)
 
     def choose(self, draws: Array) -> Ints:
         self._playing = np.array([bandit.choose() for bandit in self._bandits])

@@ -10,6 +10,7 @@ from battery_sim.engines.batch import Batch
 from battery_sim.engines.day_tallies import DayTallies
 from battery_sim.engines.picker import ROUND_DAYS, Picker
 from battery_sim.scenario.scenario import Scenario
+from battery_sim.simulation.bandits import make_bandit
 from battery_sim.simulation.life.learners import costs
 from battery_sim.simulation.life.learners.arms import ADAPTIVE, band_of, range_share, service_arms
 from battery_sim.simulation.life.saved_state import PackLife, Service
@@ -56,21 +57,12 @@ class InService(Picker):
         self._bandits = {
             row: learner.restore_learner(saved[row].learner or {})
             if saved
-            else self._new_bandit(scenario, name, streams[row])
+            else make_bandit(
+                scenario, name, len(self.arms), self._weights, streams[row], MEMORY_ROUNDS
+            )
             for row, name in enumerate(names)
             if name != ADAPTIVE
         }
-
-    def _new_bandit(self, scenario: Scenario, name: str, key: np.uint64) -> learner.Learner:
-        learning = scenario.settings.learning
-        return learner.make_learner(
-            name,
-            len(self.arms),
-            self._weights,
-            seed=int(key) >> 1,
-            delta=learning.delta,
-            memory_rounds=learning.memory_rounds or MEMORY_ROUNDS,
-        )
 
     def choose(self, draws: Array) -> Ints:
         return self._state["playing"]
