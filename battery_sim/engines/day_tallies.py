@@ -61,20 +61,6 @@ class DayTallies:
         served_s = self.scored_daily(self.tallies.pack.discharging_s)
         return stopped_s / np.maximum(stopped_s + served_s, 1.0)
 
-    def as_the_bms_sees(self, pack_v: float) -> tuple[Array, Array]:
-        """Each day's discharged and unserved energy, from the BMS's count and clock alone.
-
-        It cannot know what a load wanted, so it takes the day's mean current to have been missing
-        for as long as it held the load back.
-        """
-        pack = self.tallies.pack
-        discharged_j = pack_v * self.scored_daily(pack.counted_out_as)
-        limited_s, served_s = (
-            self.scored_daily(pack.limited_s),
-            self.scored_daily(pack.discharging_s),
-        )
-        return discharged_j, discharged_j * limited_s / np.maximum(served_s, 1.0)
-
     def delivered_j(self, net: bool) -> Array:
         pack = self.tallies.pack
         # Refusing braking energy must not count as delivering more.

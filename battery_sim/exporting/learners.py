@@ -1,21 +1,16 @@
 """A learner in service as the chooser of an export. Its C is in templates/learner."""
 
-from types import SimpleNamespace
-from typing import cast
-
 import numpy as np
 
 import learner
 from battery_sim.demand.episodes import Stream, stream_key
-from battery_sim.engines.batch import Batch
-from battery_sim.engines.day_tallies import DayTallies
 from battery_sim.engines.picker import ROUND_DAYS
 from battery_sim.exporting.choosers import Choose, Chooser, Readings
 from battery_sim.scenario.arms import Arm
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.simulation.life.learners import costs, in_service
 from battery_sim.simulation.life.learners.arms import band_of, range_share
-from battery_sim.simulation.life.learners.in_service import InService
+from battery_sim.simulation.life.learners.in_service import Counts, InService
 from battery_sim.simulation.life.saved_state import Service
 from battery_sim.support.arrays import Ints
 from battery_sim.support.units import DAY_S
@@ -103,32 +98,24 @@ def _on_readings(picker: InService, copies: int, rated_ah: float) -> Choose:
         if days:
             # C ranks the capacities just as they are read, so no nudge may swap two cells.
             ranks = readings["capacity_ah"][0].argsort(kind="stable").argsort()
-            cells = SimpleNamespace(capacity_estimate_ah=np.sort(readings["capacity_ah"])[:, ranks])
-            batch = cast(Batch, SimpleNamespace(cells=cells))
-            picker.after_days(batch, _counted(readings, days, rated_ah), True)
+            capacity_ah = np.sort(readings["capacity_ah"])[:, ranks]
+            picker.count(_counted(readings, days, rated_ah), capacity_ah)
         days = round(readings["step_s"][0] / DAY_S)
         return picker.choose(np.zeros(copies))
 
     return choose
 
 
-def _counted(readings: Readings, days: int, rated_ah: float) -> DayTallies:
-    """The tallies that a learner reads, for one piece in which the readings hold."""
+def _counted(readings: Readings, days: int, rated_ah: float) -> Counts:
+    """For days in which the readings hold."""
     seconds, current_a, transfer_a = days * DAY_S, readings["current_a"], readings["transfer_a"]
-    string_a = (current_a - transfer_a.mean(1))[:, None]
-    cells = {
-        "counted_as": abs(string_a + transfer_a + readings["bleed_a"]) * seconds,
-        "lowest_estimate": readings["soc"],
-    }
-    pack = {
-        "elapsed_s": np.full(len(current_a), seconds),
-        "counted_out_as": np.maximum(current_a, 0.0) * seconds,
-        "discharging_s": (current_a > REST_C_RATE * rated_ah) * seconds,
-        "limited_s": readings["load_limited"] * seconds,
-    }
-    of_cells, of_pack = (
-        SimpleNamespace(**{name: values[None] for name, values in own.items()})
-        for own in (cells, pack)
+    string_a, soc = (current_a - transfer_a.mean(1))[:, None], readings["soc"]
+    return Counts(
+        days=days,
+        counted_as=abs(string_a + transfer_a + readings["bleed_a"]) * seconds,
+        lag_soc_days=(soc.max(1, keepdims=True) - soc) * days,
+        lowest_soc=soc.min(1),
+        counted_out_as=np.maximum(current_a, 0.0) * seconds,
+        discharging_s=np.where(current_a > REST_C_RATE * rated_ah, seconds, 0.0),
+        limited_s=readings["load_limited"] * seconds,
     )
-    tallies = SimpleNamespace(cells=of_cells, pack=of_pack)
-    return cast(DayTallies, SimpleNamespace(tallies=tallies, scored=np.ones(1), km=np.zeros(days)))

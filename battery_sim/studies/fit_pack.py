@@ -1,6 +1,5 @@
 """Fit each cell of a string to BMS logs, and write the pack as a scenario."""
 
-import math
 import tempfile
 import tomllib
 from collections.abc import Iterator, Sequence
@@ -9,13 +8,18 @@ from numbers import Real
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from battery_sim.cells.sources import resolve_cell
-from battery_sim.fitting.pack import findings, scenario_file
+from battery_sim.fitting.pack import doubts, scenario_file
 from battery_sim.fitting.pack.duty import Duty, choose_duty
-from battery_sim.fitting.pack.fit import Estimate, FittedPack, fit_logs
-from battery_sim.fitting.pack.held_out_check import Comparison, check_against
+from battery_sim.fitting.pack.fit import FittedPack, fit_logs
+from battery_sim.fitting.pack.held_out_check import check_against
+from battery_sim.fitting.pack.summary import (
+    cell_table,
+    deviation_table,
+    fitted_comparisons,
+    summary_of,
+)
 from battery_sim.readers.bms_log.columns import cell_names
 from battery_sim.readers.bms_log.log import LogLike, PackLog, PackLogOptions, read_pack_log
 from battery_sim.readers.bms_log.start_times import starts_s
@@ -23,16 +27,13 @@ from battery_sim.result import REPORT, Result, set_aside
 from battery_sim.scenario.loading import resolve
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.studies.common import deliver, finish
-from battery_sim.support.arrays import Array, Document
+from battery_sim.support.arrays import Array
 from battery_sim.support.errors import InputError
 from battery_sim.support.files import Folder, check_folder, write_atomically
 from battery_sim.support.units import MONTH_S
 from battery_sim.support.validation import validate
 
 SCENARIO_FILE = "scenario.toml"
-PLOTTED_CELLS, PLOTTED_ROWS = 8, 150
-POOR_DEVIATION_MV, POOR_VOLTAGE_MV = 10.0, 40.0
-POOR_END = 0.05  # the error in a check log's charge, as a share
 
 
 def fit_pack(
@@ -79,17 +80,17 @@ def fit_pack(
     duty = choose_duty(fitted, float(pack.capacity_ah.value.min()))
     past = _past(pack, capacity_ah, age_years, cautions)
     text = scenario_file.scenario_text(pack, duty, past)
-    comparisons = _fitted_comparisons(pack)
-    summary = _summary(pack, every, comparisons)
+    comparisons = fitted_comparisons(pack)
+    summary = summary_of(pack, every, comparisons)
     summary["to_review"] = scenario_file.to_review(pack, duty, past)
-    cautions += _fit_cautions(pack, summary["fit"], given is not None, capacity_ah)
-    cautions += _cell_cautions(pack, cell_names(fitted[0].headings))
+    cautions += doubts.of_fit(pack, summary["fit"], given is not None, capacity_ah)
+    cautions += doubts.of_cells(pack, cell_names(fitted[0].headings))
     with _as_written(text, duty) as scenario:
         if checked:
             starts = _starts_s(every, reading)
             months = 0.0 if starts is None else starts[-1] / MONTH_S
             summary["check"], comparisons["check"] = check_against(checked, scenario, pack, months)
-            cautions += _check_cautions(summary["check"])
+            cautions += doubts.of_check(summary["check"])
     summary["scenario"] = None if out is None else str(Path(out) / SCENARIO_FILE)
 
     arguments = {
@@ -100,8 +101,8 @@ def fit_pack(
         "age_years": age_years,
     }
     tables = {
-        "cells": _cell_table(pack, fitted[0].headings),
-        "deviations": _deviation_table(comparisons),
+        "cells": cell_table(pack, fitted[0].headings),
+        "deviations": deviation_table(comparisons),
         "duty": duty.table,
     }
     result = finish("fit-pack", None, arguments | options, summary, tables, None, cautions)
@@ -164,184 +165,3 @@ def _as_written(text: str, duty: Duty) -> Iterator[Scenario]:
     with tempfile.TemporaryDirectory() as folder:
         duty.table.to_csv(Path(folder) / scenario_file.DUTY_FILE, index=False)
         yield resolve(tomllib.loads(text), Path(folder), "The fitted scenario")
-
-
-def _fitted_comparisons(pack: FittedPack) -> dict[str, Comparison]:
-    samples, comparisons = pack.samples, {}
-    model_v = samples.voltage_v + pack.solution.residual_v
-    for number in range(samples.log[-1] + 1):
-        rows = samples.log == number
-        comparison = Comparison(samples.time_s[rows], samples.voltage_v[rows], model_v[rows])
-        comparisons[f"log {number + 1}"] = comparison
-    return comparisons
-
-
-def _figures(pack: FittedPack) -> dict[str, Estimate]:
-    return {
-        "capacity_ah": pack.capacity_ah,
-        "resistance_ohm": pack.resistance_ohm,
-        "soc": pack.soc,
-        "extra_self_discharge_per_month": pack.leak_per_month,
-    }
-
-
-def _interval(key: str, figure: Estimate) -> Array:
-    """A low and a high for each cell."""
-    reach = np.outer(np.hypot(figure.margin, figure.common_margin), [-1, 1])
-    if key in ("capacity_ah", "resistance_ohm"):
-        return figure.value[:, None] * np.exp(reach)
-    return (figure.value[:, None] + reach).clip(0 if key == "soc" else -1, 1)
-
-
-def _summary(pack: FittedPack, logs: list[PackLog], fitted: dict[str, Comparison]) -> Document:
-    series, found = pack.samples.series, findings.differences(pack)
-    figures, unknown = _figures(pack), [None] * series
-    cells: Document = {"column": logs[0].headings}
-    for key, figure in figures.items():
-        cells[key] = unknown if figure.undetermined else figure.value
-        cells[f"{key}_interval"] = unknown if figure.undetermined else _interval(key, figure)
-    whole = Comparison(*(np.concatenate(parts) for parts in zip(*fitted.values(), strict=True)))
-    return {
-        "series": series,
-        "chemistry": pack.chemistry.name,
-        "cells": cells,
-        "against_mean_pct": {name: difference._asdict() for name, difference in found.items()},
-        "mean_cell": {
-            "capacity_ah": pack.cell.capacity_ah,
-            "capacity_from": pack.scale.source,
-            "capacity_margin_pct": 100 * pack.capacity_ah.common_margin,
-            "resistance_margin_pct": 100 * pack.resistance_ohm.common_margin,
-            "temperature_c": pack.samples.reference_c,
-        },
-        "not_determined": {key: f.undetermined for key, f in figures.items() if f.undetermined},
-        "weak": findings.weak_cells(pack),
-        "bad_joints": [
-            {"cell": n + 1, "resistance_ohm": ohm}
-            for n, ohm in enumerate(pack.solution.x.joint_ohm)
-            if ohm
-        ],
-        "lowest": findings.lowest_cells(pack),
-        "energy": _energy(pack),
-        "fit": whole.scores(),
-        "assumptions": _how_read(logs),
-    }
-
-
-def _how_read(logs: list[PackLog]) -> list[str]:
-    """Logs that were read alike share a line."""
-    names: dict[str, list[str]] = {}
-    for log in logs:
-        names.setdefault(" ".join(log.assumptions), []).append(Path(log.name).name)
-    return [f"{', '.join(alike)}: {words}" for words, alike in names.items()]
-
-
-def _energy(pack: FittedPack) -> Document | None:
-    if pack.soc.undetermined:
-        return None
-    energy = findings.usable_energy(pack.cell, pack.capacity_ah.value, pack.latest_soc)
-    gains = findings.gains_pct(energy)
-    intervals = findings.gain_intervals_pct(pack, gains)
-    known = not pack.capacity_ah.undetermined
-    return {
-        "usable_wh": energy.now_wh,
-        "usable_wh_interval": findings.energy_interval_wh(pack, energy.now_wh) if known else None,
-        "levelling_gain_wh": max(energy.levelled_wh - energy.now_wh, 0.0),
-        "levelling_gain_pct": gains[0],
-        "levelling_gain_pct_interval": intervals[0] if known else None,
-        "transfer_gain_pct": gains[1] if known else None,
-        "transfer_gain_pct_interval": intervals[1] if known else None,
-    }
-
-
-def _fit_cautions(
-    pack: FittedPack, scores: dict[str, float], has_cell: bool, rated_ah: float | None
-) -> list[str]:
-    cautions = []
-    if has_cell and pack.scale.borrowed:
-        cautions.append(
-            "The OCV of --cell does not match the logs. Took the OCV from the logs, and from "
-            "--cell only beyond their range."
-        )
-    if scores["voltage_rmse_mv"] > POOR_VOLTAGE_MV:
-        cautions.append(
-            f"The fit misses the voltages by {scores['voltage_rmse_mv']:.0f} mV RMS, so do not "
-            "rely on it. Check that the current has a sign, and that all logs are of one string."
-        )
-    if rated_ah and not 0.5 < pack.cell.capacity_ah / rated_ah < 1.2:
-        cautions.append(
-            f"The logs show cells of {pack.cell.capacity_ah:,.1f} Ah, far from the {rated_ah:g} "
-            "of --capacity-ah. Went by the logs. For cells in parallel, give the group's rating."
-        )
-    return cautions
-
-
-def _cell_cautions(pack: FittedPack, names: list[str]) -> list[str]:
-    joint_ohm, residual_v = pack.solution.x.joint_ohm, pack.solution.residual_v
-    cautions = [
-        f"Under load alone, {names[n]} reads as if {1e3 * abs(joint_ohm[n]):.3g} mΩ were in series "
-        "with it. Look for a bad joint or channel, or else a failing cell. The figures and the "
-        "scenario leave that resistance out."
-        for n in np.flatnonzero(joint_ohm)
-    ]
-    errors_mv = 1e3 * np.sqrt(np.mean((residual_v - np.median(residual_v, 1)[:, None]) ** 2, 0))
-    odd = np.flatnonzero((errors_mv > POOR_DEVIATION_MV) & (joint_ohm == 0))
-    if len(odd):
-        worst = odd[np.argsort(-errors_mv[odd])][: findings.MAX_NAMED]
-        cautions.append(
-            f"The model does not follow {len(odd)} cell(s), by up to {errors_mv[odd].max():.0f} mV "
-            f"RMS: {', '.join(names[n] for n in worst)}. Look for a bad sense wire, a failing "
-            "cell, or a balancer at work."
-        )
-    return cautions
-
-
-def _check_cautions(check: Document) -> list[str]:
-    cautions = []
-    if check["deviation_rmse_mv"] > max(0.7 * check["equal_cells_rmse_mv"], 3.0):
-        cautions.append(
-            "The fitted cells predict the check log little or no better than equal cells do. The "
-            "pack may have been balanced between the logs, or be another one."
-        )
-    if (end := check["end"]) and abs(end["model_ah"] / end["measured_ah"] - 1) > POOR_END:
-        cautions.append(
-            f"The fitted pack ends the check log's {end['direction']} after "
-            f"{end['model_ah']:,.1f} Ah, but the real one after {end['measured_ah']:,.1f}. So do "
-            "not rely on its capacity or its energy. Fit that log too."
-        )
-    if check["share_of_rows"] < 1:
-        share = 100 * check["share_of_rows"]
-        cautions.append(
-            f"The check log has gaps: predicted one stretch, {share:.0f} % of its rows."
-        )
-    return cautions
-
-
-def _cell_table(pack: FittedPack, headings: list[str]) -> pd.DataFrame:
-    columns: dict[str, object] = {"cell": np.arange(len(headings)) + 1, "column": headings}
-    for key, figure in _figures(pack).items():
-        if not figure.undetermined:
-            low, high = _interval(key, figure).T
-            columns |= {key: figure.value, f"{key}_low": low, f"{key}_high": high}
-    for name, (value, margin) in findings.differences(pack).items():
-        key = f"{name}_against_mean_pct"
-        columns |= {key: value, f"{key}_low": value - margin, f"{key}_high": value + margin}
-    return pd.DataFrame(columns)
-
-
-def _deviation_table(comparisons: dict[str, Comparison]) -> pd.DataFrame:
-    """Enough to draw each log: a few hundred rows of the cells that deviate most."""
-    tables = []
-    for name, comparison in comparisons.items():
-        measured_mv, model_mv = comparison.deviations_mv()
-        shown = np.sort(np.argsort(-np.mean(measured_mv**2, 0))[:PLOTTED_CELLS])
-        count = len(comparison.time_s)
-        rows = np.unique(np.append(np.arange(0, count, math.ceil(count / PLOTTED_ROWS)), count - 1))
-        columns = {
-            "log": name,
-            "time_s": np.repeat(comparison.time_s[rows], len(shown)),
-            "cell": np.tile(shown + 1, len(rows)),
-            "measured_mv": measured_mv[np.ix_(rows, shown)].ravel().round(2),
-            "model_mv": model_mv[np.ix_(rows, shown)].ravel().round(2),
-        }
-        tables.append(pd.DataFrame(columns))
-    return pd.concat(tables, ignore_index=True)

@@ -67,6 +67,25 @@ def test_a_life_of_format_3_still_opens():
     assert min(before["estimated_ah"]) > 4.0
 
 
+def test_an_earlier_learner_is_not_passed_off_as_one_that_only_measures():
+    estimating = load_scenario(None, {"sensors.capacity": "estimated"})
+    with pytest.raises(InputError, match="began under an earlier release"):
+        life(estimating, resume=FORMAT_2, days=1)
+
+
+def test_an_earlier_bandit_starts_afresh_once_its_pack_runs_short():
+    saved = TESTS / "release_1_1" / "stored" / "long-life"
+
+    def bandit_after(changes):
+        resumed = life(load_scenario(None, changes), resume=saved, days=4)
+        return resumed.documents["life-state"]["policies"]["primal-dual"]["packs"][0]
+
+    light, deep = bandit_after({}), bandit_after({"life.yearly_km": 150_000})
+    assert (light["strained"], deep["strained"]) == (False, True)
+    rounds = [sum(pack["learner"]["memory"]["pulls"]) for pack in (light, deep)]
+    assert rounds[1] < rounds[0]
+
+
 @pytest.mark.parametrize(
     ("policy", "key", "damage"),
     [

@@ -9,7 +9,8 @@ from typing import NamedTuple
 from battery_sim.scenario.days import Calendar
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.simulation.duties import calendar_of
-from battery_sim.simulation.life.group import Member, PackGroup, needs_every_step
+from battery_sim.simulation.life.group import PackGroup
+from battery_sim.simulation.life.members import Member
 from battery_sim.simulation.life.saved_state import PackLife, Sample
 from battery_sim.support.validation import Section
 
@@ -61,9 +62,7 @@ def live_a_slice(scenario: Scenario, block: PackBlock, before: Progress) -> Prog
     running = list(running)
     while waiting := [n for n, p in enumerate(packs) if running[n] and p.days < block.last_day]:
         # Those furthest behind go first. Only packs that need every step take them all.
-        places = {
-            n: (packs[n].days, needs_every_step(calendar, members[n], packs[n])) for n in waiting
-        }
+        places = {n: (packs[n].days, _is_exact(calendar, members[n], packs[n])) for n in waiting}
         first = min(places.values())
         rows = [n for n in waiting if places[n] == first]
         others_day = min((packs[n].days for n in waiting if n not in rows), default=block.last_day)
@@ -82,6 +81,11 @@ def live_a_slice(scenario: Scenario, block: PackBlock, before: Progress) -> Prog
             return Progress(packs=packs, histories=histories, running=running)
     endings = _endings(PackGroup(calendar, members, packs, block.expected_days))
     return Progress(packs=packs, histories=histories, endings=endings)
+
+
+def _is_exact(calendar: Calendar, member: Member, pack: PackLife) -> bool:
+    shortfall = member.setup.shortfall(calendar, pack.recent_unserved_share, pack.overheated_share)
+    return member.setup.needs_every_step(shortfall)
 
 
 def _endings(group: PackGroup) -> list[Ending]:

@@ -1,8 +1,6 @@
 """A group of packs that live the same days side by side, until one of them ends."""
 
-from collections.abc import Callable, Sequence
-from itertools import groupby
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -10,47 +8,25 @@ from battery_sim.engines.batch import Batch
 from battery_sim.engines.day_tallies import DayTallies
 from battery_sim.engines.picker import Mixes, Picker
 from battery_sim.long_steps import spans
-from battery_sim.long_steps.day_plans import PIECE_SOC, STRIDE_PRECISION
+from battery_sim.long_steps.day_plans import PIECE_SOC
 from battery_sim.long_steps.span_ageing import after_all_days
 from battery_sim.long_steps.stride_days import stride_days
 from battery_sim.physics.ageing.daily_stress import Outside
-from battery_sim.physics.ageing.law import CellAgeing
 from battery_sim.physics.ageing.mixed_laws import MixedLaws
 from battery_sim.physics.ageing.published import THROUGHPUT
-from battery_sim.scenario.ageing_law import NamedLaw
 from battery_sim.scenario.arms import Arm, longest_borne_s
 from battery_sim.scenario.days import Calendar, idle_step_s
-from battery_sim.scenario.packs import Packs, draw_packs, unequal_packs
-from battery_sim.scenario.scenario import Scenario
-from battery_sim.scenario.settings import Pack, Settings
+from battery_sim.scenario.packs import draw_packs, unequal_packs
 from battery_sim.simulation.life import state_io
 from battery_sim.simulation.life.capacity_test import LastTests, first_wh, tested_wh
 from battery_sim.simulation.life.degradation import Degradation
 from battery_sim.simulation.life.exact_day import step_day
 from battery_sim.simulation.life.learners import make_picker
+from battery_sim.simulation.life.members import Member, ageing_by_law, drawn_cells, life_precision
 from battery_sim.simulation.life.saved_state import CapacityTest, PackLife, Sample
 from battery_sim.simulation.life.totals import Totals, home_charging, usable_wh, worn_out_ah
 from battery_sim.support.arrays import Array, Flags
 from controllers.declaring import memory_of
-
-
-class LifeSetup(NamedTuple):
-    """Under what, and how, some packs live."""
-
-    policy: str
-    shares: dict[str, float]  # empty for a learner
-    law: NamedLaw
-    pack: Pack  # which may differ from the group's scenario in how the cells are drawn
-    exact: bool
-    followed: bool = True  # whether the history of its first pack is kept
-    watched: bool = True  # whether a pack that nears failing its duty takes every step
-
-
-class Member(NamedTuple):
-    """One pack of a group."""
-
-    setup: LifeSetup
-    number: int  # of the pack in its fleet, which draws its cells and its trips
 
 
 class PackGroup:
@@ -66,15 +42,17 @@ class PackGroup:
         The members have a learner each, or a fixed mix each, and are sorted by ageing law.
         """
         self.calendar, self.members, self._life_days = calendar, members, life_days
+        # How they take their steps is the same for all.
+        self._setup = members[0].setup
         self.columns = np.array([calendar.indices.index(member.number) for member in members])
         self.scenario = scenario = calendar.scenario
         settings, streams = scenario.settings, calendar.streams[self.columns]
-        packs = _drawn(settings, members, draw_packs)
+        packs = drawn_cells(settings, members, draw_packs)
         # Equal cells are a yardstick, so their life ends where that of the unequal ones would.
         any_equal = any(member.setup.pack.equal_cells for member in members)
-        self._unequal = _drawn(settings, members, unequal_packs) if any_equal else packs
+        self._unequal = drawn_cells(settings, members, unequal_packs) if any_equal else packs
         self.picker = self._picker(saved)
-        self._laws = _by_law(members, packs, scenario)
+        self._laws = ageing_by_law(members, packs, scenario)
         ageing = self._laws[0][1] if len(self._laws) == 1 else MixedLaws(self._laws)
         new_ah = scenario.cell.capacity_ah * packs.capacity_factor
         self.degradation = Degradation(ageing, new_ah, saved)
@@ -92,7 +70,7 @@ class PackGroup:
         batch.pack.asks_twice = np.array(twice)
         self._fresh = batch.snapshot()
         model = batch.model(idle_step_s(scenario), False)
-        if not (self.exact or members[0].setup.law.name == THROUGHPUT):
+        if not (self.exact or self._setup.law.name == THROUGHPUT):
             # Strides then skip the sum that only that law uses.
             model = model._replace(ageing=model.ageing._replace(datasheet_damage=0.0))
         borne_s = longest_borne_s(self.picker.arms)
@@ -117,7 +95,7 @@ class PackGroup:
     def _last_tests(self, tests: list[CapacityTest]) -> LastTests | None:
         end_usable, batch = self.scenario.settings.life.end_usable, self.batch
         if end_usable and not tests:
-            laws = MixedLaws(_by_law(self.members, self._unequal, self.scenario))
+            laws = MixedLaws(ageing_by_law(self.members, self._unequal, self.scenario))
             growth = laws.growth(laws.start())
             first = first_wh(self.scenario, self._unequal, growth, batch.precision).tolist()
             now = (self.test_wh() / self.degradation.capacity_ah().mean(1)).tolist()
@@ -141,14 +119,11 @@ class PackGroup:
         return np.where(worn, "capacity", np.where(failing, "duty", "running")).tolist()
 
     def _shortfalls(self) -> list[float]:
-        allowed, totals = _watched_share(self.calendar, self.members[0]), self.totals
-        shares = zip(
-            totals.recent_unserved_share.tolist(), totals.overheated_share.tolist(), strict=True
-        )
-        return [spans.shortfall(unserved, allowed, overheated) for unserved, overheated in shares]
+        shares = self.totals.recent_unserved_share.tolist(), self.totals.overheated_share.tolist()
+        return [self._setup.shortfall(self.calendar, *own) for own in zip(*shares, strict=True)]
 
     def _need_every_step(self) -> list[bool]:
-        return [self.members[0].setup.exact or short >= 1.0 for short in self._shortfalls()]
+        return [self._setup.needs_every_step(short) for short in self._shortfalls()]
 
     def next_span(self) -> int:
         """How many days to live at once."""
@@ -176,10 +151,7 @@ class PackGroup:
             numbers = range(first, first + days)
             lived = stride_days(batch, self._model, calendar, numbers, self.columns, self.picker)
         ended = self._account_for(lived, degradation.new_ah * (1.0 - loss))
-        totals, measured = self.totals, self.scenario.settings.sensors.measures_all
-        self.picker.note_shortfall(
-            totals.seen_unserved_share if measured else totals.recent_unserved_share
-        )
+        self.picker.note_shortfall(self.totals.recent_unserved_share)
         ended |= self._test_if_due(first + days)
         return ended or any(exact != self.exact for exact in self._need_every_step())
 
@@ -257,41 +229,6 @@ class PackGroup:
             balancer_loss_j=float(self.totals.balancer_loss_j[row]),
             picks=self._picks(row),
         )
-
-
-def needs_every_step(calendar: Calendar, member: Member, pack: PackLife) -> bool:
-    allowed = _watched_share(calendar, member)
-    short = spans.shortfall(pack.recent_unserved_share, allowed, pack.overheated_share)
-    return member.setup.exact or short >= 1.0
-
-
-def _watched_share(calendar: Calendar, member: Member) -> float:
-    return calendar.duty.max_unserved_share if member.setup.watched else 1.0
-
-
-def _drawn(
-    settings: Settings, members: Sequence[Member], draw: Callable[[Settings, list[int]], Packs]
-) -> Packs:
-    parts = [
-        draw(settings.model_copy(update={"pack": pack}), [member.number for member in alike])
-        for pack, alike in groupby(members, lambda member: member.setup.pack)
-    ]
-    return Packs.joined(parts)
-
-
-def _by_law(
-    members: Sequence[Member], packs: Packs, scenario: Scenario
-) -> list[tuple[slice, CellAgeing]]:
-    parts, first = [], 0
-    for law, alike in groupby(member.setup.law for member in members):
-        own = slice(first, first + len(list(alike)))
-        first = own.stop
-        parts.append((own, law.on(packs.rows(own), scenario.settings.ageing)))
-    return parts
-
-
-def life_precision(exact: bool) -> type:
-    return np.float64 if exact else STRIDE_PRECISION
 
 
 def _asks_twice(arms: Sequence[Arm]) -> bool:

@@ -119,6 +119,12 @@ def check_state(state: LifeState, scenario: Scenario, where: object) -> None:
                 f"{where}: needs the controller '{missing[0]}'. Put it back in the scenario; or, "
                 "if it is a function, pass it again under policies."
             )
+        is_earlier_learner = not (fleet.shares or fleet.packs[0].service)
+        if is_earlier_learner and scenario.settings.sensors.measures_all:
+            raise InputError(
+                f"{where}: {name} began under an earlier release, and reads what no BMS can "
+                'measure. To give it sensors.capacity = "estimated", start a new life.'
+            )
         arms = arms_for(scenario, Policy(name, fleet.shares), fleet)
         declared = {
             arm.name: set(memory_of(arm.function)) for arm in arms if memory_of(arm.function)

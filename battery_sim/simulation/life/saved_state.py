@@ -109,7 +109,6 @@ class PackLife(Section):
     bms: Bms | None = None
     memory: dict[str, dict[str, list[float]]] = Field(default_factory=dict)  # by controller
     picks: dict[str, float]  # rounds under each controller
-    seen_unserved_share: float = 0.0  # like the recent one, as far as a BMS can tell
     overheated_share: float = 0.0  # of the recent time under load, that which heat stopped
     strained: bool = False  # whether a bandit has seen this pack run short
     learner: Document | None = None

@@ -21,7 +21,6 @@ PLAIN = (
     "balancer_loss_j",
     "recent_unserved_share",
     "max_soc_spread",
-    "seen_unserved_share",
     "overheated_share",
 )
 SECTIONS: dict[str, type[Section]] = {"ledger": Ledger, "outside": Outside}
@@ -35,7 +34,6 @@ class Totals:
     unserved_j: Array
     balancer_loss_j: Array
     recent_unserved_share: Array
-    seen_unserved_share: Array
     overheated_share: Array
     max_soc_spread: Array
     soc_spread: Array
@@ -82,8 +80,6 @@ class Totals:
         """With a first axis of days. The arguments hold what each day did."""
         unserved_j, spreads = lived.unserved_j, np.ptp(lived.tallies.cells.soc, axis=2)
         shares = unserved_j / np.maximum(np.abs(served_j) + unserved_j, 1e-300)
-        seen_j, seen_unserved_j = lived.as_the_bms_sees(1.0)
-        seen_shares = seen_unserved_j / np.maximum(seen_j + seen_unserved_j, 1e-300)
         widest = np.maximum.accumulate(lived.days.total(spreads, np.maximum))
         counted = {
             "days": np.ones_like(shares),
@@ -99,7 +95,6 @@ class Totals:
             unserved_j=self.unserved_j + unserved_j.cumsum(0),
             balancer_loss_j=self.balancer_loss_j + loss_j.cumsum(0),
             recent_unserved_share=_recent(self.recent_unserved_share, shares),
-            seen_unserved_share=_recent(self.seen_unserved_share, seen_shares),
             overheated_share=_recent(self.overheated_share, lived.overheated_share),
             max_soc_spread=np.maximum(self.max_soc_spread, widest),
             soc_spread=_latest(self.soc_spread, spreads[lived.days.ends - 1], lived.charges),

@@ -57,10 +57,6 @@ class EarlierAdaptive(Picker):
         self._rated_ah = scenario.cell.capacity_ah
         self._pack_j = 3600.0 * self._rated_ah * scenario.mean_pack_v
         self._soc_per_s = scenario.settings.balancer.transfer_limit_a / (3600.0 * self._rated_ah)
-        self._pack_v, self._measures_all = (
-            scenario.mean_pack_v,
-            scenario.settings.sensors.measures_all,
-        )
         self._weights = learner.make_weights("halving", scenario.series)
         packs = len(saved)
         recent = [Recent.model_validate(pack.learner) for pack in saved]
@@ -92,8 +88,6 @@ class EarlierAdaptive(Picker):
     def after_days(self, batch: Batch, lived: DayTallies, exact: bool) -> None:
         tallies, wider = lived.tallies, BANDS - BANDS[self._playing, None]
         discharged_j, unserved_j = lived.scored_daily(tallies.pack.discharged_j), lived.unserved_j
-        if self._measures_all:
-            discharged_j, unserved_j = lived.as_the_bms_sees(self._pack_v)
         depths = discharged_j / self._pack_j
         lowest = lived.days.total(tallies.cells.lowest_estimate.min(2), np.minimum)
         deficit = unserved_j / self._pack_j - np.maximum(lowest - RESERVE_SOC, 0.0)

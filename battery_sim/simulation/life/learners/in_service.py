@@ -1,6 +1,7 @@
 """A learner on each pack's BMS. It picks an arm for a round of days, and never an unsafe one."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,7 +27,23 @@ SLOW_ROUNDS = 8.0
 MEMORY_ROUNDS = 150
 # A bleed rule would take weeks to undo a wider spread than this, and so is not safe on it.
 LEVEL_SOC = 0.03
-PACK_SUMS = ("counted_out_as", "discharging_s", "limited_s")
+# A band strands at most this many times its width: a cell at each of its edges.
+MOST_SPREAD_PER_BAND = 2.0
+# Of two arms with the same band, this puts a converter ahead.
+CONVERTER_LEAD = 1e-6
+SUMS = ("counted_as", "lag_soc_days", "counted_out_as", "discharging_s", "limited_s")
+
+
+class Counts(NamedTuple):
+    """What each pack's BMS counted in some days, under the names of `Service`."""
+
+    days: int
+    counted_as: Array  # (pack, cell)
+    lag_soc_days: Array  # (pack, cell)
+    lowest_soc: Array
+    counted_out_as: Array
+    discharging_s: Array
+    limited_s: Array
 
 
 class InService(Picker):
@@ -71,16 +88,27 @@ class InService(Picker):
         return self._state["recent_rounds"].argmax(1)
 
     def after_days(self, batch: Batch, lived: DayTallies, exact: bool) -> None:
-        state, cells, pack = self._state, lived.tallies.cells, lived.tallies.pack
-        state["days"] += len(lived.km)
-        state["counted_as"] += cells.counted_as.sum(0)
+        cells, pack = lived.tallies.cells, lived.tallies.pack
         soc, days = cells.lowest_estimate, pack.elapsed_s[..., None] / DAY_S
-        state["lowest_soc"] = np.minimum(state["lowest_soc"], soc.min((0, 2)))
-        state["lag_soc_days"] += ((soc.max(2, keepdims=True) - soc) * days).sum(0)
-        for key in PACK_SUMS:
-            state[key] += lived.scored @ getattr(pack, key)
+        counts = Counts(
+            days=len(lived.km),
+            counted_as=cells.counted_as.sum(0),
+            lag_soc_days=((soc.max(2, keepdims=True) - soc) * days).sum(0),
+            lowest_soc=soc.min((0, 2)),
+            counted_out_as=lived.scored @ pack.counted_out_as,
+            discharging_s=lived.scored @ pack.discharging_s,
+            limited_s=lived.scored @ pack.limited_s,
+        )
+        self.count(counts, batch.cells.capacity_estimate_ah)
+
+    def count(self, counts: Counts, capacity_ah: Array) -> None:
+        """Add them to the round under way, and end it if it is over."""
+        state = self._state
+        for key in ("days", *SUMS):
+            state[key] += getattr(counts, key)
+        state["lowest_soc"] = np.minimum(state["lowest_soc"], counts.lowest_soc)
         if state["days"][0] >= ROUND_DAYS:
-            self._end_round(batch.cells.capacity_estimate_ah)
+            self._end_round(capacity_ah)
 
     def _end_round(self, capacity_ah: Array) -> None:
         state, rows = self._state, np.arange(len(capacity_ah))
@@ -112,10 +140,10 @@ class InService(Picker):
         state["recent_rounds"] *= 1.0 - 1.0 / MEMORY_ROUNDS
         state["recent_rounds"][rows, state["playing"]] += 1.0
         # In place of an unsafe arm, the widest that is safe. Of those without a band, a converter.
-        width = self._bands + 1e-6 * self._converts
+        width = self._bands + CONVERTER_LEAD * self._converts
         fallback = np.where(safe, width, -1.0 - width).argmax(1)
         state["playing"] = np.where(safe[rows, state["chosen"]], state["chosen"], fallback)
-        for key in ("days", "counted_as", "lag_soc_days", *PACK_SUMS):
+        for key in ("days", *SUMS):
             state[key][:] = 0
         state["lowest_soc"][:] = 1.0
 
@@ -134,7 +162,9 @@ class InService(Picker):
         reach_soc = state["discharging_s"] * self._transfer_a * per_day
         state["reach_soc"] = _followed(state["reach_soc"], reach_soc)
         ratio = np.divide(spread, band, state["spread_per_band"].copy(), where=band > 0.0)
-        state["spread_per_band"] = _followed(state["spread_per_band"], np.minimum(ratio, 2.0))
+        state["spread_per_band"] = _followed(
+            state["spread_per_band"], np.minimum(ratio, MOST_SPREAD_PER_BAND)
+        )
 
     def _safe_arms(self, spread: Array, unequal: Flags) -> Flags:
         """Shaped (pack, arm). A band may strand at least its own width."""
