@@ -13,12 +13,14 @@ from battery_sim.scenario.scenario import Scenario
 from battery_sim.support.arrays import Document
 
 
-def advised_text(advised: Scenario, policy: str, folder: Path) -> str:
-    """For a file in `folder`. `policy` is what to give to `--policy`."""
+def advised_text(advised: Scenario, policies: list[str], changes: bool, folder: Path) -> str:
+    """For a file in `folder`. The advised policy comes first, and then the one that it beats."""
     values = copy.deepcopy(advised.values)
+    given = " ".join(f"--policy {json.dumps(policy)}" for policy in policies)
+    state = "with its advice applied" if changes else "in which no setting needs to change"
     lines = [
-        "# The scenario of `battery-sim run`, with its advice applied. To check the advice:",
-        f"#   battery-sim life {ADVISED} --policy {json.dumps(policy)} --seed 1 --set pack.seed=1",
+        f"# The scenario of `battery-sim run`, {state}. To check the advice, in this folder:",
+        f"#   battery-sim life {ADVISED} {given} --seed 1 --set pack.seed=1",
     ]
     if functions := [name for name, arm in advised.controllers.items() if arm.given]:
         lines.append("# Controllers that were Python functions are left out. Pass them again.")

@@ -3,7 +3,7 @@
 import numpy as np
 
 from battery_sim.advice.final_mix import final_shares
-from battery_sim.advice.free_settings import BleedRule
+from battery_sim.advice.free_settings import BleedRule, tuned_keys
 from battery_sim.advice.ranking import LEAST_GAIN_PCT, Gain, packs_needed, still_in_the_race
 from battery_sim.advice.trials import MANY_CELLS, Trial, Trials, single
 from battery_sim.scenario.scenario import Scenario
@@ -13,6 +13,7 @@ from battery_sim.support.arrays import Document
 
 BLEED_RULES = ("bleed-voltage", "bleed-soc", "top-bleed")
 LEVELLERS, SPARERS = ("soc", "voltage"), ("wear", "spare", "predictive")
+READY_MADE = "top-shuttle"
 
 
 def own_bleed_rules(scenario: Scenario) -> list[str]:
@@ -21,19 +22,23 @@ def own_bleed_rules(scenario: Scenario) -> list[str]:
     return [a.name for a in arms if a.uses == ("bleed",) and a.runs_on(scenario.settings.balancer)]
 
 
+def _usual_rivals(scenario: Scenario) -> list[str]:
+    """Ready-made boards are sold only for short strings."""
+    return [*LEVELLERS, *SPARERS] + [READY_MADE] * (scenario.series < MANY_CELLS)
+
+
 class Contest:
     def __init__(
-        self, trials: Trials, charging: Document, tuned: BleedRule | None, learned: Policy
+        self, trials: Trials, charging: Document, tuned: list[BleedRule], learned: Policy
     ) -> None:
-        """`charging` holds for all. The tuned rule runs beside its untuned self."""
-        self.trials, self.tuned, scenario = trials, tuned, trials.scenario
-        self.tuned_name = tuned.name if tuned else ""
-        self.charging = charging
-        self.changes = charging | (tuned.keys(self.tuned_name) if tuned else {})
+        """`charging` holds for all. A tuned rule runs beside its untuned self."""
+        self.trials, scenario = trials, trials.scenario
+        self.charging, self.tuned = charging, {rule.name: rule for rule in tuned}
+        self.changes = charging | tuned_keys(tuned)
         settings, arms = scenario.settings, trials.changed(self.changes).controllers
-        wanted = settings.learning.arms or [*LEVELLERS, *SPARERS, *settings.controllers]
-        names = ["none", *BLEED_RULES, *own_bleed_rules(scenario), *wanted, self.tuned_name]
-        fit = [name for name in names if name and arms[name].runs_on(settings.balancer)]
+        wanted = settings.learning.arms or [*_usual_rivals(scenario), *settings.controllers]
+        names = ["none", *BLEED_RULES, *own_bleed_rules(scenario), *wanted, *self.tuned]
+        fit = [name for name in names if arms[name].runs_on(settings.balancer)]
         learners = [Policy(name, {}) for name in learners_for(scenario)]
         self.policies = {p.name: p for p in (*map(single, fit), learned, *learners)}
         self.bleeding = [name for name in dict.fromkeys(fit) if arms[name].uses == ("bleed",)]
@@ -44,9 +49,11 @@ class Contest:
 
     def shown_names(self, baseline: str) -> dict[str, str]:
         """A tuned rule that is advised takes its controller's name, as it does in advised.toml."""
-        names = {name: name for name in self.policies if name != self.tuned_name}
-        if self.tuned and baseline == self.tuned_name:
-            rule = self.tuned.controller
+        own = own_bleed_rules(self.trials.scenario)
+        hidden = [name for name, rule in self.tuned.items() if rule.controller not in own]
+        names = {name: name for name in self.policies if name not in hidden}
+        if baseline in self.tuned:
+            rule = self.tuned[baseline].controller
             names |= {rule: f"{rule}, untuned", baseline: rule}
         return names
 

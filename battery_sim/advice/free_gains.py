@@ -37,9 +37,21 @@ def free_gains(contest: Contest, baseline: str, packs: int) -> Document:
         free.append(setting(thresholds, undo, contest.trial(before), before))
     return {
         "free": sorted(free, key=lambda own: -sum(own["gain_pct_by_law"].values())),
-        "advised": charging | (thresholds if baseline == contest.tuned_name else {}),
+        "advised": charging | (thresholds if baseline in contest.tuned else {}),
+        "retuned": _retuned(contest, baseline, own_rules),
         "own_rules": {
             name: trials.gain_pct_by_law(contest.trial(name), advised) for name in own_rules
         },
         "equal_cells_gain_pct_by_law": trials.gain_pct_by_law(equal, advised),
     }
+
+
+def _retuned(contest: Contest, baseline: str, own_rules: list[str]) -> Document | None:
+    """Better thresholds for the owner's own rule, where another rule is advised."""
+    for name, rule in contest.tuned.items():
+        if name != baseline and rule.controller in own_rules:
+            pair = contest.trial(name), contest.trial(rule.controller)
+            if is_worth_trying(contest.trials.gains(*pair)):
+                keys = {"set": rule.keys(rule.controller), "policy": rule.controller}
+                return keys | contest.trials.described(*pair)
+    return None

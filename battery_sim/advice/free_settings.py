@@ -20,6 +20,8 @@ LIMITS, MOST_LIMITS = (0.9, 0.8, 0.7, 0.6), 3
 MOST_UNSERVED = 0.001
 # A bleed rule shows what it can do once the cells have drifted, well before their end.
 TUNING_SHARE, LEAST_TUNING_YEARS = 0.25, 0.5
+# The usual two, the top of the plateau, and one that also lets an emptied pack be bled.
+LFP_STARTS_V = (3.4, 3.45, 3.35, 3.0)
 
 
 class BleedRule(NamedTuple):
@@ -35,6 +37,11 @@ class BleedRule(NamedTuple):
         """The scenario's keys that give the controller `name` these parameters."""
         keys: Document = {} if name == self.controller else {"law": self.controller}
         return {f"controllers.{name}.{key}": v for key, v in (keys | self.parameters).items()}
+
+
+def tuned_keys(rules: list[BleedRule]) -> Document:
+    """The scenario's keys that add these rules under their own names."""
+    return {key: value for rule in rules for key, value in rule.keys(rule.name).items()}
 
 
 class Limit(NamedTuple):
@@ -75,17 +82,23 @@ def _unserved(trials: Trials, trial: Trial) -> float:
     return max(float(own["unserved_kwh"] / max(own.sum(), 1e-9)) for own in totals)
 
 
-def tune_bleed(trials: Trials, changes: Document, packs: int) -> BleedRule | None:
-    """The thresholds that leave most in a capacity test, a quarter of the way through the life."""
+def tune_bleed(trials: Trials, changes: Document, packs: int, own: list[str]) -> list[BleedRule]:
+    """The thresholds that leave most in a capacity test, a quarter of the way through the life.
+
+    The best of all come first. The best for the `own` rule follow, as a BMS may run no other.
+    """
     rules = _candidates(trials.changed(changes))
     if not rules:
-        return None
+        return []
     changes = shortened(trials, changes, LEAST_TUNING_YEARS)
     named = {f"{rule.controller}, try {n}": rule for n, rule in enumerate(rules)}
     for name, rule in named.items():
         changes |= rule.keys(name)
     trials.run([Trial(changes, single(name)) for name in named], packs, rough=True)
-    return named[max(named, key=lambda name: tuning_score(trials, Trial(changes, single(name))))]
+    scores = {name: tuning_score(trials, Trial(changes, single(name))) for name in named}
+    best, *others = (named[name] for name in sorted(named, key=lambda name: -scores[name]))
+    owners = [rule for rule in others if rule.controller in own[:1]]
+    return [best] if best.controller in own[:1] else [best, *owners[:1]]
 
 
 def shortened(trials: Trials, changes: Document, least_years: float) -> Document:
@@ -105,7 +118,7 @@ def _candidates(scenario: Scenario) -> list[BleedRule]:
     """From the usual thresholds down to the size of a sensor's error, the gentlest first."""
     cell, life = scenario.cell, scenario.settings.life
     if chemistry_of(cell) == "lfp":
-        tops = [(3.4, 0.0), (3.45, 0.0)]
+        tops = [(start_v, 0.0) for start_v in LFP_STARTS_V]
     else:
         # The rule must start well below the daily limit, or it would hardly ever act.
         start_v = round(float(np.interp(life.charge_to_soc - 0.15, cell.ocv_soc, cell.ocv_v)), 2)

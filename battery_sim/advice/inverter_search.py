@@ -4,8 +4,14 @@ Each schedule has days of its own, and so costs as much as many policies do. The
 sifted on shortened lives under one ageing law, and only the one that is named lives in full.
 """
 
-from battery_sim.advice.contest import Contest
-from battery_sim.advice.free_settings import TUNING_SHARE, BleedRule, shortened, tuning_score
+from battery_sim.advice.contest import READY_MADE, Contest
+from battery_sim.advice.free_settings import (
+    TUNING_SHARE,
+    BleedRule,
+    shortened,
+    tuned_keys,
+    tuning_score,
+)
 from battery_sim.advice.inverter_options import (
     everyday_options,
     full_charge_options,
@@ -19,14 +25,16 @@ from battery_sim.support.arrays import Document
 
 # Whether a pack is held is judged by thirds of a life, each of which must see every season.
 LEAST_YEARS = 3.0
+# A leak is often a guess, so these shares of the cells' differences are tried too.
+LEAKS, LEAK_SHARES = "pack.self_discharge_per_month", (0.5, 0.2)
 
 
 class InverterSearch:
-    def __init__(self, trials: Trials, rule: str, tuned: BleedRule | None, packs: int) -> None:
-        """`rule` is the owner's. The tuned one lives beside it, since it may need less help."""
+    def __init__(self, trials: Trials, rule: str, tuned: list[BleedRule], packs: int) -> None:
+        """`rule` is the owner's. The best tuned one lives beside it, as it may need less help."""
         self._trials, self._rule, self._packs = trials, rule, packs
-        self._rules = [rule, tuned.name] if tuned else [rule]
-        self._thresholds = tuned.keys(tuned.name) if tuned else {}
+        self._rules = [rule, *(best.name for best in tuned[:1])]
+        self._thresholds = tuned_keys(tuned)
         # A pack that drifts must not fail its test and stop early, or it would seem to age less.
         late_end = {"life.end_usable": 0.2} if trials.scenario.settings.life.end_usable else {}
         self._short = shortened(trials, {}, LEAST_YEARS) | late_end
@@ -58,10 +66,16 @@ class InverterSearch:
         """Whether each policy of note holds the pack and, if the owner's does not, what would."""
         trials, shown = self._trials, contest.shown_names(baseline)
         settings = trials.scenario.settings
-        own = [name for name in settings.controllers if name in contest.rivals][:1]
+        own = [name for name in (*settings.controllers, READY_MADE) if name in contest.rivals][:1]
         active = [*own, verdict["contender"]] if settings.balancer.transfer_limit_a else []
-        names = [self._rule, baseline, *active]
-        policies = {shown[name]: self._figures(contest.trial(name)) for name in names}
+        retuned = [name for name in contest.tuned if verdict["retuned"] and name in shown]
+        today = self._trial({}, self._rule)
+        trials.run([today], self._packs)
+        lives = {shown[n]: contest.trial(n) for n in (self._rule, *retuned, baseline, *active)}
+        policies = {
+            name: self._figures(life) | trials.described(life, today)
+            for name, life in lives.items()
+        }
         drifts = policies[shown[self._rule]]["holds"] is False
         return {
             "settings": inverter_settings(trials.changed(contest.changes)),
@@ -69,7 +83,9 @@ class InverterSearch:
             "rule": shown[self._rule],
             "active": active[0] if active else None,
             "policies": policies,
+            "today": self._figures(today),
             "held_at_present": self._holds({}),
+            "smaller_leaks": self._smaller_leaks() if self._holds({}) is False else [],
             "to_hold": self._to_hold() if drifts else None,
             "tried_years": self._short["life.max_years"],
             "tried": [self._of_option(option) for option in self._tried if option],
@@ -85,6 +101,22 @@ class InverterSearch:
             if (figures := self._figures(trial))["holds"]:
                 return self._of_option(option) | figures | trials.described(trial, now)
         return None
+
+    def _smaller_leaks(self) -> list[Document]:
+        """Whether the owner's rule and charging would hold the pack if it leaked less."""
+        leaks = self._trials.scenario.settings.pack.self_discharge_per_month
+        if not isinstance(leaks, list) or max(leaks) == min(leaks):
+            return []
+        options = [
+            {LEAKS: [min(leaks) + share * (leak - min(leaks)) for leak in leaks]}
+            for share in LEAK_SHARES
+        ]
+        lives = [self._brief(option, self._rule) for option in options]
+        self._trials.run(lives, 1, rough=True)
+        return [
+            {"per_month": max(option[LEAKS]), "holds": self._figures(life)["holds"]}
+            for option, life in zip(options, lives, strict=True)
+        ]
 
     def _full_charges(self) -> list[Document]:
         return [] if self._rule == "none" else full_charge_options(self._trials.scenario)
@@ -115,8 +147,8 @@ class InverterSearch:
     def _figures(self, trial: Trial) -> Document:
         law = self._trials.laws[0].name
         packs, fleet = self._trials.packs(trial, law), self._trials.fleet(trial, law)
-        years = {"years": float(packs["years"].mean())}
-        return holding(first_pack_history(fleet)) | home_figures(packs) | years
+        means = packs[["years", "worst_cell_loss_pct"]].mean().to_dict()
+        return holding(first_pack_history(fleet)) | home_figures(packs) | means
 
     def _of_option(self, option: Document) -> Document:
         """Against the scenario's own charging, in shortened lives under the owner's rule."""

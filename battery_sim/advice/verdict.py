@@ -2,13 +2,13 @@
 
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from battery_sim.advice import free_settings, life_tables, what_ifs
 from battery_sim.advice.contest import Contest, own_bleed_rules
 from battery_sim.advice.final_mix import service_policy
 from battery_sim.advice.free_gains import free_gains, free_trials
-from battery_sim.advice.free_settings import LIMIT, Limit
 from battery_sim.advice.inverter_search import InverterSearch
 from battery_sim.advice.law_choice import choose_laws
 from battery_sim.advice.leaks import leak_budget
@@ -17,28 +17,19 @@ from battery_sim.advice.ranking import (
     Gain,
     best_under_all_laws,
     could_matter,
+    mean_of,
 )
-from battery_sim.advice.trials import Trial, Trials, single
+from battery_sim.advice.trials import Trials
+from battery_sim.advice.verdict_tables import law_row, life_figures, of_limit, option_table
 from battery_sim.cells.chemistry import chemistry_of
 from battery_sim.jobs.progress import part
 from battery_sim.jobs.runner import Runner
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.simulation.life import cautions
-from battery_sim.simulation.life.fleets import StudySize
+from battery_sim.simulation.life.fleets import Fleet, StudySize
 from battery_sim.simulation.policies import Policy
 from battery_sim.support.arrays import Document
 from battery_sim.support.errors import InputError
-
-FIGURES = (
-    "years",
-    "delivered_kwh",
-    "usable_kwh",
-    "tested_kwh",
-    "balancer_loss_kwh",
-    "soc_spread_pct",
-    "worst_cell_loss_pct",
-    "max_years_share",
-)
 
 
 class Judgement(NamedTuple):
@@ -65,6 +56,7 @@ def judge(
             "and so favours sparing cells, or no balancing. Set life.end_usable = 0.8 to end them "
             "by a capacity test."
         )
+    cautions.say_if_slow(scenario, list(scenario.settings.controllers))
     trials = Trials(runner, scenario, list(laws), size._replace(shares_lanes=True))
     usual = "bleed-voltage" if scenario.settings.balancer.bleed_a else "none"
     first_rule = [*own_bleed_rules(scenario), usual][0]
@@ -72,7 +64,7 @@ def judge(
     with part("Trying charge limits", 0.0 if is_home else 0.2):
         charging, limits = free_settings.try_limits(trials, first_rule, first_packs)
     with part("Tuning the bleed rule", 0.05):
-        tuned = free_settings.tune_bleed(trials, charging, first_packs)
+        tuned = free_settings.tune_bleed(trials, charging, first_packs, own_bleed_rules(scenario))
     inverter = None
     if is_home:
         with part("Trying the inverter's settings", 0.1):
@@ -91,6 +83,8 @@ def judge(
         verdict["reason"] = "unfinished"
     elif any(trials.score(contest.trial(baseline), law.name).brief for law in trials.laws):
         verdict["reason"] = "brief"
+    elif _fails_while_sound(trials.fleet(contest.trial(baseline), trials.laws[0].name), scenario):
+        verdict["reason"] = "overloaded"
     else:
         with part("Giving close rivals more packs", 0.15):
             baseline, finalists = contest.race(first_packs, size.packs)
@@ -102,26 +96,22 @@ def judge(
         with part("Checking the advice", 0.2):
             verdict |= what_ifs.depends_on(contest, baseline, verdict, first_packs)
             verdict |= free_gains(contest, baseline, packs)
-        verdict["limits"] = [_of_limit(trials, first_rule, one) for one in limits]
+        verdict["limits"] = [of_limit(trials, first_rule, one) for one in limits]
         if inverter:
             with part("Seeing what holds the pack", 0.1):
                 verdict["charging"] = inverter.described(contest, baseline, verdict)
-        else:
-            verdict |= leak_budget(
-                scenario, trials.fleet(contest.trial(baseline), scenario.law.name)
-            )
-        options = _options(contest, baseline, verdict)
+        verdict |= leak_budget(scenario, trials.fleet(contest.trial(baseline), scenario.law.name))
+        options = option_table(contest, baseline, verdict)
 
     names = contest.shown_names(baseline)
     fleets = {
         law: {names[name]: trials.fleet(contest.trial(name), law.name) for name in names}
         for law in laws
     }
-    for law in laws:
-        notes += cautions.of_fleets(scenario, law, list(fleets[law].values()), size.days)
+    notes += cautions.of_fleets(scenario, {law: [*fleets[law].values()] for law in laws}, size.days)
     life, frames = life_tables.describe(scenario, trials.laws[0], fleets[trials.laws[0]])
     by_law = pd.DataFrame(
-        {"law": law.name, "policy": names[name]} | _row(contest, name, baseline, law.name)
+        {"law": law.name, "policy": names[name]} | law_row(contest, name, baseline, law.name)
         for law in laws
         for name in names
     )
@@ -139,20 +129,24 @@ def _unfinished(contest: Contest, law: str) -> bool:
     return any(contest.trials.score(contest.trial(n), law).unfinished for n in contest.policies)
 
 
-def _row(contest: Contest, name: str, baseline: str, law: str) -> Document:
-    trials, trial = contest.trials, contest.trial(name)
-    gain, packs = trials.gain(trial, contest.trial(baseline), law), trials.packs(trial, law)
-    gains = {"gain_pct": gain.value, "gain_pct_low": gain.low, "gain_pct_high": gain.high}
-    return gains | _figures(packs) | {"packs": len(packs)}
+def _fails_while_sound(fleet: Fleet, scenario: Scenario) -> bool:
+    """Whether most packs fail their duty before they are halfway to failing the capacity test.
 
-
-def _figures(packs: pd.DataFrame) -> Document:
-    return packs.assign(max_years_share=packs["end"] == "years")[list(FIGURES)].mean().to_dict()
+    Such lives measure the duty, which was most likely left as an example has it.
+    """
+    if not (end_usable := scenario.settings.life.end_usable):
+        return False
+    first_wh = np.array([pack.test.first_wh if pack.test else np.inf for pack in fleet.state.packs])
+    sound = fleet.tested_wh > first_wh * (1.0 + end_usable) / 2.0
+    return bool(np.mean(sound & (np.array(fleet.end) == "duty")) > 0.5)
 
 
 def _winner(contest: Contest, baseline: str, finalists: list[str]) -> Document:
     trials, gains = contest.trials, contest.gains(baseline)
     reason, leaders = best_under_all_laws({n: gains[n] for n in finalists or gains})
+    if reason == "tie" and mean_of(gains[leaders[0]]) < 0.0:
+        # It stayed in the race only by its scatter.
+        leaders = [max(gains, key=lambda name: mean_of(gains[name]))]
     # Of those that are as good, a single controller is the simplest to build.
     contender, *as_good = sorted(leaders, key=lambda n: len(contest.policies[n].shares) != 1)
     scenario, own = trials.scenario, gains[contender][0]
@@ -172,12 +166,13 @@ def _winner(contest: Contest, baseline: str, finalists: list[str]) -> Document:
         "gain_pct_interval": [own.low, own.high],
         "range_pct": trials.range_pct(*pair),
         "test_pct": trials.test_pct(*pair),
-        "contender_by_law": {law: _figures(packs) for law, packs in mine.items()},
-        "baseline_by_law": {law: _figures(theirs[law][: len(mine[law])]) for law in theirs},
+        "contender_by_law": {law: life_figures(packs) for law, packs in mine.items()},
+        "baseline_by_law": {law: life_figures(theirs[law][: len(mine[law])]) for law in theirs},
         "other_rivals": {
             name: trials.gain_pct_by_law(contest.trial(name), pair[1])
             for name, own in gains.items()
-            if name != baseline and _outdoes(own, trials.gains(contest.trial(name), pair[0]))
+            if name not in (baseline, *as_good)
+            and _outdoes(own, trials.gains(contest.trial(name), pair[0]))
         },
     }
 
@@ -188,44 +183,12 @@ def _outdoes(gains: list[Gain], leads: list[Gain]) -> bool:
     return could_matter([gain for gain, lead in pairs if lead.value > LEAST_GAIN_PCT / 2])
 
 
-def _of_limit(trials: Trials, rule: str, limit: Limit) -> Document:
-    pair = Trial({LIMIT: limit.soc}, single(rule)), Trial({}, single(rule))
-    price = {"range_pct": trials.range_pct(*pair), "serves_duty": limit.serves}
-    return {"charge_to_soc": limit.soc} | trials.described(*pair) | price
-
-
-def _options(contest: Contest, baseline: str, verdict: Document) -> pd.DataFrame:
-    """Life against range for all that was tried, from the baseline at the scenario's own limit."""
-    trials, names = contest.trials, contest.shown_names(baseline)
-    origin = contest.unlimited(baseline)
-    rows: list[Document] = []
-
-    def add(option: str, kind: str, gains: Document, range_pct: float) -> None:
-        rows.extend(
-            {"option": option, "kind": kind, "law": law, "gain_pct": gain, "range_pct": range_pct}
-            for law, gain in gains.items()
-        )
-
-    for name, shown in names.items():
-        pair = contest.trial(name), origin
-        kind = "hardware" if name in contest.rivals else "bleed"
-        add(shown, kind, trials.gain_pct_by_law(*pair), trials.range_pct(*pair))
-    for limit in verdict["limits"]:
-        kind = "limit" if limit["serves_duty"] else "limit that fails the duty"
-        add(
-            f"{100 * limit['charge_to_soc']:.0f} %",
-            kind,
-            limit["gain_pct_by_law"],
-            limit["range_pct"],
-        )
-    return pd.DataFrame(rows)
-
-
 def _blank(scenario: Scenario, reason: str) -> Document:
     """A verdict without a winner, and what it is about."""
     settings, cell = scenario.settings, scenario.cell
     setting = {
         "series": scenario.series,
+        "parallel": settings.pack.parallel,
         "capacity_ah": cell.capacity_ah,
         "kwh": scenario.series * cell.capacity_ah * cell.mean_voltage_v / 1e3,
         "chemistry": chemistry_of(cell),

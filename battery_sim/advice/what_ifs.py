@@ -69,7 +69,9 @@ def assumptions(scenario: Scenario, for_hardware: bool) -> list[WhatIf]:
         )
     if drawn and pack.parallel > 1 and pack.parallel_correlation != float(for_hardware):
         words = (
-            "groups differ as single cells do" if for_hardware else "a group's cells are unrelated"
+            "groups differ as much as single cells do"
+            if for_hardware
+            else "the cells of each group differ at random, and so even out"
         )
         found.append(WhatIf({"pack.parallel_correlation": float(for_hardware)}, words, fit))
     check = "compare the BMS's figures with a capacity test of each cell"

@@ -15,7 +15,7 @@ from tempfile import TemporaryDirectory
 
 from battery_sim.firmware.interface import CELL_READINGS, HEADER, HEADER_NAME, PACK_READINGS
 from battery_sim.firmware.sources import Sources
-from battery_sim.support.errors import InputError
+from battery_sim.support.errors import InputError, suggest
 from learner.cache import cache_folder, source_digest
 
 HERE = Path(__file__).parent
@@ -28,6 +28,7 @@ _USER_FLAGS = (
     *("-fsanitize=bounds", "-fsanitize-undefined-trap-on-error"),
 )
 _SHOWN_ERRORS = 5
+_ERROR_START = re.compile(r".*?error: (#error )?")
 _UNWANTED_CALLS = {
     "malloc|calloc|realloc": "Keep what it needs in struct balancer_state",
     "rand|random|time|clock": "Results could not be repeated, so use its state and its readings",
@@ -98,9 +99,10 @@ def _compile(program: Program, folder: Path) -> None:
     if errors := errors_with(()):
         raise InputError(f"{program.name}: does not compile.\n{errors}")
     unknown = next(key for key in program.keys if errors_with((key,)))
+    hint = suggest(unknown, fields) if (fields := program.sources.config_fields) else ""
     raise InputError(
         f"{program.name}: unknown parameter '{unknown}'. A key must name a number in its struct "
-        "balancer_config."
+        f"balancer_config. {hint}".strip()
     )
 
 
@@ -126,7 +128,7 @@ def _run_compiler(program: Program, arguments: Sequence[str], folder: Path) -> s
     errors = [line for line in errors if not line.startswith("collect2")] or lines
     # The user's own lines cause most errors in ours, whose places would only mislead.
     own = [line for line in errors if not line.startswith(str(HERE))]
-    shown = own or [line.partition("error: ")[2].removeprefix("#error ") for line in errors[:1]]
+    shown = own or [_ERROR_START.sub("", line).strip('"') for line in errors[:1]]
     return "\n".join(re.sub(r"^(\./)+", "", line) for line in shown[:_SHOWN_ERRORS])
 
 

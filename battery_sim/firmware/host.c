@@ -8,7 +8,7 @@
 #elif BALANCER_CELLS != HOST_CELLS
 #error "its BALANCER_CELLS is not the scenario's pack.series"
 #elif !defined(BALANCER_HARDWARE)
-#error "define BALANCER_HARDWARE as BALANCER_BLEED, BALANCER_CONVERTER, both joined by |, or 0"
+#error "add the line #define BALANCER_HARDWARE BALANCER_BLEED (or BALANCER_CONVERTER, or both with |)"
 #endif
 
 #ifndef BALANCER_STATELESS

@@ -10,6 +10,7 @@ from battery_sim.support.errors import InputError
 from battery_sim.support.files import read_text
 
 _INCLUDE = re.compile(r'^[ \t]*#[ \t]*include[ \t]*"([^"\n]+)"', re.MULTILINE)
+_COMMENT = re.compile(r"/\*.*?\*/|//[^\n]*", re.DOTALL)
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,13 @@ class Sources:
     @property
     def main(self) -> Path:
         return Path(self.files[0][0])
+
+    @property
+    def config_fields(self) -> list[str]:
+        """As far as a glance at the text shows them, which is enough for a hint."""
+        text = _COMMENT.sub("", "\n".join(text for _, text in self.files))
+        struct = re.search(r"struct\s+balancer_config\s*{([^}]*)}", text)
+        return re.findall(r"(\w+)\s*[,;]", struct[1]) if struct else []
 
     @property
     def digest(self) -> str:

@@ -23,6 +23,8 @@ from controllers.checker import trials
 # The state of every pack is saved with a life.
 MOST_STATE_BYTES = 65_536
 WORD_BYTES = 4
+# The trial's hardware carries at most 1 A.
+LIKE_MILLIAMPERES = 25.0
 _CAUSES = {
     "SIGSEGV|SIGBUS": "crashed on a bad address. Look for a null pointer, a hardware register or "
     "endless recursion",
@@ -38,6 +40,7 @@ class Declared(Section):
     uses: list[str]
     stateless: bool
     longest_step_s: float  # 0 if it does not say
+    most_a: float  # the largest current that it asked for in its trial
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,19 @@ class Firmware:
 
     program: Program
     declared: Declared
+
+    @property
+    def cautions(self) -> list[str]:
+        """Signs of a wrong unit, which would otherwise pass for a poor controller."""
+        name, most_a = self.program.name, self.declared.most_a
+        if self.declared.uses and not most_a:
+            return [
+                f"{name} asked for no current in its trial, on cells from 3.2 to 4.2 V. Check its "
+                "units: readings are in volts, amperes and seconds, with discharge positive."
+            ]
+        if most_a >= LIKE_MILLIAMPERES:
+            return [f"{name} asked for {most_a:g} A, which the hardware cuts down. Is that mA?"]
+        return []
 
     @property
     def words_per_cell(self) -> int:
@@ -93,7 +109,10 @@ def _try(program: Program, settings: Mapping[str, float]) -> Declared:
     try:
         for (key, wanted), value in zip(settings.items(), held, strict=True):
             if not math.isclose(value, wanted, rel_tol=1e-6):
-                raise ValueError(f"{key} is {wanted:g}, but its type in C holds that as {value:g}")
+                raise ValueError(
+                    f"{key} is {wanted:g}, which its type in C would turn into {value:g}. Give a "
+                    "whole number that the type can hold, in the unit that the code expects"
+                )
         if state_bytes > MOST_STATE_BYTES:
             raise ValueError(
                 f"its state has {state_bytes:.0f} bytes, of {MOST_STATE_BYTES} at most"
@@ -102,13 +121,15 @@ def _try(program: Program, settings: Mapping[str, float]) -> Declared:
             raise ValueError("BALANCER_LONGEST_STEP_S must be a finite number of seconds above 0")
         if hardware not in range(2 ** len(HARDWARE)):
             raise ValueError(f"BALANCER_HARDWARE may only name {' and '.join(HARDWARE.values())}")
+        findings = findings.reshape(len(tried), -1)
         declared = Declared(
             state_bytes=int(state_bytes),
             uses=[part for bit, part in enumerate(HARDWARE) if int(hardware) >> bit & 1],
             stateless=bool(stateless),
             longest_step_s=longest_step_s,
+            most_a=float(np.abs(np.nan_to_num(findings[:, 2:])).max()),
         )
-        for trial, finding in zip(tried, findings.reshape(len(tried), -1), strict=True):
+        for trial, finding in zip(tried, findings, strict=True):
             _check_step(declared, finding, trial.situation)
     except ValueError as error:
         raise InputError(f"{program.name}: {error}.") from None

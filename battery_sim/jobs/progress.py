@@ -93,6 +93,7 @@ def _shown(clock: _Clock) -> Iterator[Show]:
             )
         return
     last_label, last_s, last_share = "", clock.working_s(), 0.0
+    first_s = last_s
 
     def log(label: str, share: float) -> None:
         nonlocal last_label, last_s, last_share
@@ -101,8 +102,8 @@ def _shown(clock: _Clock) -> Iterator[Show]:
             last_label = label
         # Work of weeks gets its first estimate long before it is 1 % done.
         moved = share > last_share + 0.01 or share > last_share == 0.0
-        if (passed_s := clock.working_s() - last_s) > LOG_EVERY_S and moved:
-            left = _rough_time(passed_s * (1.0 - share) / (share - last_share))
+        if clock.working_s() - last_s > LOG_EVERY_S and moved:
+            left = _rough_time((clock.working_s() - first_s) * (1.0 - share) / share)
             _log.info("%s: %.0f %% done, about %s left.", label, 100 * share, left)
             last_s, last_share = clock.working_s(), share
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from battery_sim.report import ageing_fit, episodes, life, pack_fit, sweep
-from battery_sim.report.words import duration, number
+from battery_sim.report.words import duration, energy, number
 from battery_sim.result import Result
 from battery_sim.support.arrays import Document
 
@@ -81,9 +81,11 @@ def _age(summary: Document, _: Document) -> list[str]:
 
 
 def _check(summary: Document, _: Document) -> list[str]:
+    size = f" ({energy(summary['kwh'])} in all)" if "kwh" in summary else ""
     return [
-        f"The scenario is sound: {summary['series']} cells of {number(summary['capacity_ah'])} Ah, "
-        f"and {len(summary['controllers'])} controllers that pass their checks and compile."
+        f"The scenario is sound: {summary['series']} cells of {number(summary['capacity_ah'])} "
+        f"Ah{size}, and {len(summary['controllers'])} controllers that pass their checks and "
+        "compile."
     ]
 
 

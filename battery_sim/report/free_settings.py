@@ -1,10 +1,14 @@
 """The verdict's free settings in words: how to charge, or a bleed rule's thresholds."""
 
+from math import inf
+
 from battery_sim.report import inverter
-from battery_sim.report.words import gain_span, listed, number, under_each_law
+from battery_sim.report.verdict_terms import NOTABLE_PCT, range_word
+from battery_sim.report.words import gain_span, listed, number
 from battery_sim.support.arrays import Document
 
 LIMIT = "life.charge_to_soc"
+LFP_USUAL_START_V = 3.4
 
 
 def is_bleed_rule(setting: Document) -> bool:
@@ -33,6 +37,18 @@ def instruction(setting: Document, verdict: Document) -> str:
     if not is_bleed_rule(setting):
         now, before = (100 * setting[key][LIMIT] for key in ("set", "instead_of"))
         return f"On ordinary days, charge to {now:.0f} % in place of {before:.0f} %."
+    return _bleeding(setting, verdict)
+
+
+def retuning(setting: Document, verdict: Document, measure: str) -> str:
+    gains = gain_span(setting["gain_pct_by_law"])
+    return (
+        f"If your BMS has no other rule than its own, retuning that gives {gains} in {measure}: "
+        f"{_bleeding(setting, verdict)}"
+    )
+
+
+def _bleeding(setting: Document, verdict: Document) -> str:
     rule = setting["policy"]
     values = {key.removeprefix(f"controllers.{rule}."): v for key, v in setting["set"].items()}
     if {"start_v", "delta_v", "only_charging"} <= values.keys():
@@ -46,21 +62,30 @@ def instruction(setting: Document, verdict: Document) -> str:
             f"{number(values['max_c_rate'])}C"
         )
     elif "threshold_soc" in values:
-        how = f"cells whose SOC is {number(100 * values['threshold_soc'])} points above the lowest"
+        how = (
+            f"cells whose SOC is {number(100 * values['threshold_soc'])} % above the lowest, which "
+            "takes a BMS that counts each cell's charge"
+        )
     else:
         return f"Bleed by the rule '{rule}'."
-    return f"Bleed {how} (the rule '{rule}')."
+    text = f"Bleed {how} (the rule '{rule}')."
+    if verdict["setting"]["chemistry"] == "lfp" and values.get("start_v", inf) < LFP_USUAL_START_V:
+        text += (
+            " That is lower than LFP is usually bled, and works only if the cells read alike "
+            "under load: a poor joint would get its cell bled."
+        )
+    return text
 
 
 def gain(setting: Document, verdict: Document, measure: str) -> str:
     gains = f"{gain_span(setting['gain_pct_by_law'])} in {measure}"
     if not is_bleed_rule(setting):
         losing = [law for law, value in setting["gain_pct_by_law"].items() if value < -0.05]
-        but = f" It loses only under the ageing law {listed(losing)}." if losing else ""
+        but = f" It loses under {listed(losing)}, one of the models of ageing." if losing else ""
         if _of_inverter(setting, verdict):
-            return f"That charging gives {gains}.{but}{inverter.why_it_gains(verdict['charging'])}"
+            return f"That charging gives {gains}.{but}"
         return f"The lower charge limit gives {gains}.{but}"
-    return f"Those thresholds give {gains} against '{setting['against']}' as the scenario has it."
+    return f"The best bleed rule gives {gains} against '{setting['against']}' as it is set now."
 
 
 def price(setting: Document, verdict: Document) -> str:
@@ -68,23 +93,27 @@ def price(setting: Document, verdict: Document) -> str:
         return inverter.grid_price(verdict["charging"]["policies"][setting["policy"]])
     if is_bleed_rule(setting) and setting["range_pct"] > -0.05:
         return ""
-    subject = "Those thresholds cost" if is_bleed_rule(setting) else "The lower limit costs"
-    return f"{subject} {number(-setting['range_pct'], 2)} % of the everyday range."
+    subject = "The best bleed rule" if is_bleed_rule(setting) else "The lower limit"
+    share = number(-setting["range_pct"], 2)
+    return f"{subject} costs {share} % of the everyday {range_word(verdict)}."
 
 
-def why_no_limit(limits: list[Document]) -> str:
-    """Where lower limits were tried, and none is advised."""
-    if not limits:
+def limits_tried(verdict: Document) -> str:
+    """What each lower daily charge limit gives, since an owner will have one in mind."""
+    if not (limits := verdict.get("limits")):
         return ""
-    serving = [limit for limit in limits if limit["serves_duty"]]
-    if not serving:
-        # The reader may accept that, or charge more often, so the gain is not kept from them.
-        mildest = max(limits, key=lambda limit: limit["charge_to_soc"])
-        gains = gain_span(mildest["gain_pct_by_law"])
-        return (
-            "Charging less would leave trips unfinished. If you can live with that, "
-            f"{100 * mildest['charge_to_soc']:.0f} % gives {gains}."
+    each = [
+        f"to {100 * limit['charge_to_soc']:.0f} % gives {gain_span(limit['gain_pct_by_law'])}"
+        + ", but leaves trips unfinished" * (not limit["serves_duty"])
+        for limit in limits
+    ]
+    text = f"Charging {'; '.join(each)}."
+    if all(map(is_bleed_rule, verdict["free"])):
+        text = f"Charging less is not advised. {text}"
+    served = [limit["gain_pct_by_law"] for limit in limits if limit["serves_duty"]]
+    if any(gain < -NOTABLE_PCT for gains in served for gain in gains.values()):
+        text += (
+            " Less is not always better: some cells age fastest when three quarters full, and some "
+            "bleed rules start only near full."
         )
-    best = max(serving, key=lambda limit: sum(limit["gain_pct_by_law"].values()))
-    each = under_each_law(best["gain_pct_by_law"])
-    return f"Charging less is not advised, since {100 * best['charge_to_soc']:.0f} % gives {each}."
+    return text

@@ -45,7 +45,7 @@ def meaning(result: Result, name: str) -> str:
     section = result.provenance.get("scenario", {}).get("controllers", {}).get(name, {})
     controller = section.get("law") or name
     if section.get("file") or section.get("law") == name:
-        return "is a controller of this scenario"
+        return "is your own"
     return POLICIES.get(controller, "")
 
 

@@ -1,6 +1,6 @@
 """A home's charging in words: the numbers to type into an inverter, and what holds the pack."""
 
-from battery_sim.report.words import energy, gain_span, listed, number
+from battery_sim.report.words import energy, listed, number
 from battery_sim.support.arrays import Document
 
 
@@ -12,7 +12,7 @@ def change(after: Document, before: Document) -> str:
     if after["float_v"] != before["float_v"]:
         parts.append(f"float at {after['float_v']:.1f} V after {_hours(after['absorption_s'])}")
     elif every and after["full_charge_s"] != before["full_charge_s"]:
-        parts.append(f"a full charge {_every(every)}, held for {_hours(after['absorption_s'])}")
+        parts.append(f"a full charge {_every(every)}, with {_hours(after['absorption_s'])} at full")
     elif every != before["full_charge_every_days"]:
         parts.append(f"a full charge {_every(every)}" if every else "no charging from the grid")
     elif after["absorption_s"] != before["absorption_s"]:
@@ -27,72 +27,61 @@ def headline(charging: Document) -> str:
         return _already_held(charging) if policies[rule]["holds"] and rule != "none" else ""
     if rule == "none":
         return "Left unbalanced, the cells do drift apart."
-    text = "No charging schedule that was tried lets your present bleed rule hold this pack."
+    text = "Left as it is, your bleed rule keeps the cells level on no schedule that was tried."
     if fix := charging["to_hold"]:
         needs = change(fix["settings"], charging["present"])
-        text = f"To hold this pack, your present bleed rule needs {needs}."
+        text = f"Left as it is, your bleed rule needs {needs} to keep the cells level."
     if not active:
         return text
-    holds = "holds it as it is" if policies[active]["holds"] else "alone does not hold it"
-    return f"{text} The active balancer {holds}."
+    keeps = "keeps them level as you charge now" if policies[active]["holds"] else "alone does not"
+    return f"{text} An active balancer {keeps}."
 
 
 def _already_held(charging: Document) -> str:
     if charging["held_at_present"] is False:
-        return (
-            "As you charge now, the cells drift. With the new settings, your resistors hold them."
-        )
+        return "As you charge now, the cells drift. With the new settings, your resistors keep up."
     return "Your resistors already keep the cells together."
 
 
-def settings(charging: Document, series: int, buys: bool) -> str:
+def today(charging: Document) -> str:
+    """Why gains against the present settings can be so large."""
+    if (now := charging["today"])["holds"] is not False:
+        return ""
+    return (
+        f"As you charge and balance now, the cells drift apart and strand capacity. The pack lasts "
+        f"{now['years']:.1f} years, though its worst cell has then lost "
+        f"{now['worst_cell_loss_pct']:.0f} %. Levelling the cells by hand would win back what the "
+        "drift has stranded, but the gains below assume that nobody does."
+    )
+
+
+def settings(charging: Document, series: int) -> str:
     advised = charging["settings"]
     how = "keep your inverter at" if advised == charging["present"] else "set your inverter to"
-    when = "Whether or not you buy a balancer" if buys else "With that"
-    return f"{when}, {how}: {_to_type(advised, series)}."
+    return f"With any of that, {how}: {_to_type(advised, series)}."
 
 
-def to_hold(charging: Document, series: int, measure: str) -> str:
+def to_hold(charging: Document, series: int) -> str:
     if not (fix := charging["to_hold"]):
         return ""
-    price = [f"gives {gain_span(fix['gain_pct_by_law'])} in {measure}"]
+    price = [f"takes {_grid(fix)}"] if fix["grid_charged_kwh"] else []
     if fix["ageing_pct"] is not None:
-        price.append(f"changes the early loss of capacity by {fix['ageing_pct']:+z.1f} %")
-    if fix["grid_charged_kwh"]:
-        price.append(f"takes {_grid(fix)}")
-    return (
-        f"To hold the pack with '{charging['rule']}' as it is, set: "
-        f"{_to_type(fix['settings'], series)}. The cells then come {_spread(fix)}. Against your "
-        f"present charging, that {listed(price)}."
-    )
+        pace = "faster" if fix["ageing_pct"] > 0 else "more slowly"
+        price.append(f"ages the cells {abs(fix['ageing_pct']):.1f} % {pace}")
+    typed = _to_type(fix["settings"], series)
+    text = f"To leave your BMS as it is and buy nothing, set the inverter to: {typed}."
+    return f"{text} That {listed(price)}." if price else text
 
 
-def holding(charging: Document) -> str:
-    lines = [_held(name, figures) for name, figures in charging["policies"].items()]
-    changed = charging["settings"] != charging["present"]
-    return " ".join(["All with the new settings."] * changed + lines)
-
-
-def tried(charging: Document) -> str:
-    options = []
-    for option in charging["tried"]:
-        effects = [
-            f"{name} {option[f'{name}_pct']:+z.1f} %"
-            for name in ("energy", "ageing")
-            if option[f"{name}_pct"] is not None
-        ]
-        effects += ["cells drift"] * (option["holds"] is False)
-        options.append(f"{change(option['settings'], charging['present'])} ({', '.join(effects)})")
-    years = number(charging["tried_years"], 2)
-    return f"Over the first {years} years: {'; '.join(options)}." if options else ""
-
-
-def why_it_gains(charging: Document) -> str:
-    reason = (
-        " As you charge now, the cells drift apart and strand capacity. The gain assumes that "
-        "nobody would level them by hand."
-    )
-    return reason if charging["held_at_present"] is False else ""
+def bearable_leak(charging: Document) -> str:
+    if not (tried := charging["smaller_leaks"]):
+        return ""
+    borne = [one["per_month"] for one in tried if one["holds"]]
+    if borne:
+        outcome = f"would keep up if it were {100 * max(borne):.1f} %"
+    else:
+        outcome = f"would not keep up even at {100 * min(one['per_month'] for one in tried):.1f} %"
+    return f"Measure that leak, if it is a guess: your BMS as it is {outcome}."
 
 
 def grid_price(figures: Document) -> str:
@@ -120,22 +109,6 @@ def _to_type(own: Document, series: int) -> str:
     else:
         parts.append("no charging from the grid")
     return "; ".join(parts)
-
-
-def _held(name: str, figures: Document) -> str:
-    who = "With no balancing" if name == "none" else f"Under '{name}'"
-    if figures["holds"] is None:
-        return f"{who}, the life is too short to tell whether the cells drift."
-    if figures["holds"]:
-        return f"{who}, yes: the cells come {_spread(figures)}."
-    return f"{who}, no: the cells drift, and come only {_spread(figures)}."
-
-
-def _spread(figures: Document) -> str:
-    soc = f"within {figures['settled_spread_pct']:.1f} points of SOC late in life"
-    if figures["top_spread_mv"] is None:
-        return f"{soc} (the pack is never full)"
-    return f"{soc} (mean spread at the top {figures['top_spread_mv']:.0f} mV)"
 
 
 def _grid(figures: Document) -> str:

@@ -1,11 +1,14 @@
 """The answer of `life`, in years, cycles, distance and energy."""
 
+import pandas as pd
+
 from battery_sim.report.verdict_terms import at_the_limit, remedy
 from battery_sim.report.words import count, energy, lasting, listed, span
 from battery_sim.result import Result
 from battery_sim.support.arrays import Document
 
 RIVALS = {"none": "no balancing", "soc": "SOC balancing"}
+WIDE_GAP_PCT = 2.0
 UNRANKED = (
     "This result was stored before ties were tested. Run it again to see if there is a winner."
 )
@@ -52,9 +55,26 @@ def answer(result: Result) -> list[str]:
         lines = [f"No winner: the policies' energies differ {close}.", totals]
     else:
         lines = [f"No single winner: {listed(leaders)} deliver most, and differ {close}.", totals]
+    lines += _between_leaders(summary, packs)
     learners = [name for name, policy in policies.items() if len(policy["shares"]) > 1]
     lines += [_gains(summary, name) for name in dict.fromkeys([first, *learners])]
     return [*lines, *_cut_short(result), basis]
+
+
+def _between_leaders(summary: Document, packs: pd.DataFrame) -> list[str]:
+    """By how much the winner leads; or, in a tie, that a wide gap is only unproven."""
+    if "score_kwh" not in packs or len(summary["policies"]) < 2:
+        return []
+    scores = packs.groupby("policy")["score_kwh"].mean().sort_values(ascending=False)
+    leaders = summary["best"]["leaders"]
+    rival = leaders[-1] if leaders[1:] else scores.index[1]
+    if scores[rival] <= 0.0 or rival in summary["best"]["brief"]:
+        return []
+    lead_pct = 100.0 * (scores.iloc[0] / scores[rival] - 1.0)
+    if not leaders[1:]:
+        return [f"That is {lead_pct:.1f} % more than under the next best, {rival}."]
+    few = f"It leads {rival} by {lead_pct:.0f} %, but the packs are too few to be sure of that."
+    return [f"{few} Give more with --packs."] if lead_pct > WIDE_GAP_PCT else []
 
 
 def _life_totals(policy: Document) -> str:

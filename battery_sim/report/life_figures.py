@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from battery_sim.report import charts
 from battery_sim.report.charts import Figures, chart, escaped, with_legend
 from battery_sim.report.tables import LABELS
+from battery_sim.report.verdict_terms import READY_MADE, range_word
 from battery_sim.report.words import lasting, listed
 from battery_sim.result import Result
 from battery_sim.support.arrays import Document
@@ -51,17 +52,18 @@ def options(result: Result) -> Figures:
     # Far losers would squeeze the rest into a line.
     floor = min(-0.5 * points["high"].max(), -3.0, *points["low"][points["kind"] == "limit"])
     below, points = points["option"][points["y"] < floor], points[points["y"] >= floor]
-    labels = "Everyday range, % change", "Gain, % (bars span the ageing laws)"
-    axes = chart("Life against range", *labels, 3.6)
+    verdict = result.summary["verdict"]
+    labels = f"Everyday {range_word(verdict)}, % change", "Gain, % (bars span the ageing laws)"
+    axes = chart(f"Life against {range_word(verdict)}", *labels, 3.6)
     axes.axhline(0.0, color="#555555", linewidth=0.8)
     today = axes.plot([0.0], [0.0], "*", color="#000000", markersize=10, zorder=3)[0]
-    handles: dict[str, Artist] = {"best bleed, as now": today}
+    handles: dict[str, Artist] = {"best bleed rule": today}
     for kind, own in points.groupby("kind", sort=False):
         label, colour, marker = OPTION_STYLES[kind]
         axes.vlines(own["x"], own["low"], own["high"], color=colour, linewidth=1.0, alpha=0.6)
         handles[label] = axes.plot(own["x"], own["y"], marker, color=colour, markersize=6)[0]
-    verdict = result.summary["verdict"]
-    named = points["option"].isin([verdict["baseline"], verdict["contender"]])
+    owners = result.provenance["scenario"].get("controllers", {})
+    named = points["option"].isin([verdict["baseline"], verdict["contender"], READY_MADE, *owners])
     for row in points[named | points["kind"].str.startswith("limit")].itertuples():
         offset = {"bleed": (7, -12), "hardware": (7, 6)}.get(row.kind, (-7, 5))
         side = "left" if offset[0] > 0 else "right"

@@ -2,7 +2,7 @@
 
 from pathlib import PurePath
 
-from battery_sim.report.words import energy, listed, number
+from battery_sim.report.words import count, energy, listed, number
 from battery_sim.support.arrays import Document
 
 _CHEMISTRIES = {"lfp": "LFP ", "nmc": "NMC-type "}
@@ -14,12 +14,17 @@ _CIRCUITS = {
 }
 
 
-def sentence(setting: Document, km_a_year: float | None) -> str:
-    cells = "cell" if setting["series"] == 1 else "cells in series"
+def sentence(setting: Document, lived: Document | None) -> str:
+    """`lived` holds the figures of a life, if there was one."""
+    series, parallel = setting["series"], setting.get("parallel", 1)
+    kind = _CHEMISTRIES.get(setting["chemistry"], "")
+    cells = f"{series} {kind}{'cell' if series == 1 else 'cells in series'}"
+    if parallel > 1:
+        cells = f"{count(series, 'group')} of {parallel} {kind}cells"
     return (
-        f"A pack of {energy(setting['kwh'])} ({setting['series']} "
-        f"{_CHEMISTRIES.get(setting['chemistry'], '')}{cells}, {number(setting['capacity_ah'])} Ah "
-        f"each) with {_hardware(setting['balancer'])}, {_duty(setting, km_a_year)}."
+        f"A pack rated at {energy(setting['kwh'])} ({cells}, {number(setting['capacity_ah'])} Ah "
+        f"{'a group' if parallel > 1 else 'each'}) with {_hardware(setting['balancer'])}, "
+        f"{_duty(setting, lived or {})}."
     )
 
 
@@ -38,18 +43,21 @@ def _hardware(balancer: Document) -> str:
     return listed(parts) or "no balancing hardware"
 
 
-def _duty(setting: Document, km_a_year: float | None) -> str:
+def _duty(setting: Document, lived: Document) -> str:
     life = setting["life"]
     sources = listed((PurePath(source).name for source in setting["sources"]), 4)
     if life["duty"] == "replay":
         return f"following the log {sources} over and over"
     if life["duty"] != "commute":
         return f"on the duty {life['duty']}"
-    use = (
-        f"driven {number(round(km_a_year, -1))} km a year"
-        if km_a_year
-        else f"run daily on {sources}"
-    )
+    km_a_year = life.get("yearly_km") or lived.get("km", 0.0) / (lived.get("years") or 1.0)
+    use = f"run daily on {sources}"
+    if km_a_year:
+        use = f"driven {number(round(km_a_year, -1))} km a year"
+    elif lived.get("days"):
+        use = (
+            f"giving {energy(lived['delivered_kwh'] / lived['days'], figures=2)} a day on {sources}"
+        )
     # Road cycles are scaled, so that a few cells can stand for a vehicle's whole battery.
     if km_a_year and setting.get("vehicle_kwh", 0.0) > 2.0 * setting["kwh"]:
         use += f" as part of a {number(setting['vehicle_kwh'])} kWh battery,"

@@ -11,7 +11,7 @@ import pandas as pd
 from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 from matplotlib.figure import Figure
 
-from battery_sim.report import glossary, life_figures, tables
+from battery_sim.report import glossary, home_tables, life_figures, tables
 from battery_sim.report.answers import answer
 from battery_sim.report.charts import WIDTH_IN
 from battery_sim.report.episodes import against_life
@@ -87,6 +87,8 @@ def _study(result: Result) -> Document:
         "policies": _policies(result),
         "verdict": verdict,
         "baseline": verdict and result.summary["verdict"]["baseline"],
+        "choices": verdict and _table(home_tables.choices(result.summary["verdict"])),
+        "tried": verdict and _table(home_tables.tried(result.summary["verdict"])),
         "verdict_table": verdict and _table(tables.verdict_table(result)),
         "policies_by_law": verdict and _table(tables.policies_by_law(result)),
         "against_life": against_life(result),

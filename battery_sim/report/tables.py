@@ -48,7 +48,18 @@ LABELS = {
     "temperature_rmse_k": "Temperature RMSE, K",
 }
 # Columns of words, which stand to the left.
-NAMES = ("policy", "controller", "cell", "test", "hardware", "parameters", "law", "what it does")
+NAMES = (
+    "policy",
+    "controller",
+    "cell",
+    "test",
+    "hardware",
+    "parameters",
+    "law",
+    "what it does",
+    "choice",
+    "setting",
+)
 # Only these show their interval: on the physical figures it is in the CSV files and the plots.
 WITH_MARGIN = ("ggi", "regret", "gain_pct", "gain_over_none_pct", "gain_over_soc_pct")
 _FIGURES = {

@@ -8,6 +8,7 @@ import pandas as pd
 
 from battery_sim.report.answers import answer
 from battery_sim.report.demand_drawings import drawings, in_characters
+from battery_sim.report.home_tables import choices
 from battery_sim.report.tables import NAMES, main_table, verdict_table
 from battery_sim.report.verdict import Verdict, verdict_of
 from battery_sim.result import Result
@@ -33,8 +34,8 @@ def _verdict(result: Result, verdict: Verdict) -> str:
     """Short enough to stay on the screen. Only the report has the study of episodes."""
     parts = [_wrapped(verdict.headline), "", _wrapped(verdict.setting), ""]
     parts += [_wrapped(text, f"{label:<7}") for label, text in verdict.points.items()]
-    if (table := verdict_table(result, brief=True)) is not None:
-        parts += ["", _table(table)]
+    for table in (choices(result.summary["verdict"]), verdict_table(result, brief=True)):
+        parts += [] if table is None else ["", _table(table)]
     return "\n".join(parts)
 
 

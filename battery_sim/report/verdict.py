@@ -8,10 +8,10 @@ from typing import NamedTuple
 from battery_sim.report import free_settings, inverter, pack_description
 from battery_sim.report.glossary import meaning
 from battery_sim.report.verdict_doubts import basis, doubts
+from battery_sim.report.verdict_gains import costs, gains
 from battery_sim.report.verdict_terms import (
-    NOTABLE_PCT,
+    READY_MADE,
     baseline_words,
-    by_law,
     counted_laws,
     has_converter,
     joined,
@@ -19,6 +19,7 @@ from battery_sim.report.verdict_terms import (
     remedy,
 )
 from battery_sim.report.words import (
+    energy,
     gain_span,
     lasting,
     listed,
@@ -32,7 +33,7 @@ from battery_sim.support.units import DAYS_A_YEAR
 
 # A tie whose interval reaches this far says that there were too few packs, not that nothing gains.
 DOUBTFUL_PCT = 2.0
-NO_VERDICT = ("unfinished", "brief", "no-life")
+NO_VERDICT = ("unfinished", "brief", "overloaded", "no-life")
 
 
 class Verdict(NamedTuple):
@@ -45,10 +46,6 @@ def verdict_of(result: Result) -> Verdict | None:
     verdict = result.summary.get("verdict")
     if not verdict:
         return None
-    km_a_year = None
-    if life := result.summary["life"]:
-        lived = life["policies"][verdict["baseline"]]
-        km_a_year = lived.get("km", 0.0) / (lived["years"] or 1.0)
     if verdict["reason"] in NO_VERDICT:
         headline, points = _no_verdict(result, verdict)
     else:
@@ -57,22 +54,24 @@ def verdict_of(result: Result) -> Verdict | None:
             headline = joined([headline, inverter.headline(charging)])
             series = verdict["setting"]["series"]
             home = {
-                "Set": inverter.settings(charging, series, bool(verdict["policy"])),
-                "Or": inverter.to_hold(charging, series, measure_of(verdict)),
-                "Held?": inverter.holding(charging),
-                "Tried": inverter.tried(charging),
+                "Set": inverter.settings(charging, series),
+                "Or": inverter.to_hold(charging, series),
             }
         points = {
+            "Today": inverter.today(charging) if charging else "",
             "Do": _to_do(result, verdict),
-            "Leak": _leak(verdict),
             **home,
-            "Gain": _gains(result, verdict),
-            "Cost": _costs(verdict),
-            "Sure?": doubts(verdict),
+            "Leak": _leak(verdict),
+            "Limit": free_settings.limits_tried(verdict),
+            "Gain": gains(result, verdict),
+            "Cost": costs(verdict),
+            "Sure?": doubts(result, verdict),
             "Basis": basis(result, verdict),
         }
     points = {label: text for label, text in points.items() if text}
-    return Verdict(headline, pack_description.sentence(verdict["setting"], km_a_year), points)
+    life = result.summary["life"]
+    lived = life["policies"][verdict["baseline"]] if life else None
+    return Verdict(headline, pack_description.sentence(verdict["setting"], lived), points)
 
 
 def _no_verdict(result: Result, verdict: Document) -> tuple[str, dict[str, str]]:
@@ -84,6 +83,14 @@ def _no_verdict(result: Result, verdict: Document) -> tuple[str, dict[str, str]]
             "Why": f"They were still running after {lasting(packs['days'].max())} under "
             f"{verdict['law']}, so their lifetime energy is not known.",
             "Next": "Set life.max_years to the span that you care about.",
+        }
+    if verdict["reason"] == "overloaded":
+        lived = result.summary["life"]["policies"][verdict["baseline"]]
+        return "No verdict: the pack runs empty in its daily use, long before it is worn out.", {
+            "Why": f"With {baseline_words(verdict)}, it leaves too much of the demand unserved "
+            f"after {lasting(lived['days'])}, when a capacity test still gives "
+            f"{energy(lived['tested_kwh'])}. Such lives say little about balancing.",
+            "Next": remedy({"duty"}),
         }
     days = DAYS_A_YEAR * laws.loc[laws["policy"] == verdict["baseline"], "years"].min()
     return "No verdict: these lives are too short to compare.", {
@@ -97,16 +104,23 @@ def _headline(result: Result, verdict: Document) -> str:
     settings = listed(free_settings.action(setting, verdict) for setting in free)
     if reason == "gain":
         gain = f"{span(verdict['gain_pct_by_law'].values())} % more {measure_of(verdict)}"
-        advice = f"{name}: {gain} than with {baseline_words(verdict)}."
+        rival = baseline_words(verdict)
+        hardware = "active balancing" if has_converter(verdict) else "balancing"
+        advice = f"{hardware} by '{name}' gives {gain} than {rival}."
         # The reader should meet the larger gain first.
         most = max(verdict["gain_pct_by_law"].values())
         if any(min(setting["gain_pct_by_law"].values()) > most for setting in free):
-            return f"First, at no cost, {settings}. Beyond that, use {advice}"
-        return f"Use {advice}" + f" At no cost, {settings}." * bool(free)
+            sentences = [f"First, without buying anything, {settings}.", f"Beyond that, {advice}"]
+        else:
+            sentences = [advice[0].upper() + advice[1:]]
+            sentences += [f"Without buying anything, {settings}."] * bool(free)
+        return joined([*sentences, _may_gain_more(verdict)])
     if free:
         return f"Buy nothing{' yet' * _is_open(result, verdict)}, and {settings}."
     if _is_open(result, verdict):
-        return f"No winner: {name} is not surely better than {baseline_words(verdict)}."
+        return (
+            f"No winner: balancing by '{name}' is not surely better than {baseline_words(verdict)}."
+        )
     if has_converter(verdict):
         needs_none = verdict["baseline"] == "none"
         enough = "no balancing is needed" if needs_none else "bleed resistors are enough"
@@ -114,6 +128,23 @@ def _headline(result: Result, verdict: Document) -> str:
     if verdict["baseline"] == "none":
         return "Nothing to choose: this pack has no balancing hardware."
     return f"With bleed resistors alone, no rule does better than {verdict['baseline']}."
+
+
+def _may_gain_more(verdict: Document) -> str:
+    """A rival that leads the winner under every ageing law, but whose packs scatter too much."""
+    own = verdict["gain_pct_by_law"]
+    ahead = {
+        rival: theirs
+        for rival, theirs in verdict.get("other_rivals", {}).items()
+        if rival != "none" and all(theirs[law] > own[law] for law in own)
+    }
+    if not ahead:
+        return ""
+    rival = max(ahead, key=lambda name: sum(ahead[name].values()))
+    return (
+        f"'{rival}' may give {gain_span(ahead[rival])}, but these packs are too few to be sure. "
+        "Give more with --packs."
+    )
 
 
 def _is_open(result: Result, verdict: Document) -> bool:
@@ -145,14 +176,16 @@ def _to_do(result: Result, verdict: Document) -> str:
         )
         verb = "Keep to" if verdict.get("charging", {}).get("rule", rule) == rule else "Use"
         steps.append(tuned or f"{verb} the bleed rule '{rule}', which {what}.")
-    if winner:
+    if winner and winner != READY_MADE:
         steps.append(
             "That takes a board that runs your own code, which battery-sim export writes as C: see "
             "docs/guides/firmware.md."
         )
     steps += [f"Or, without buying: {free_settings.instruction(own, verdict)}" for own in instead]
-    if verdict["as_good"]:
-        steps.append(f"As good: {listed(verdict['as_good'])}.")
+    if retuned := verdict.get("retuned"):
+        steps.append(free_settings.retuning(retuned, verdict, measure_of(verdict)))
+    if as_good := verdict["as_good"]:
+        steps.append(f"These policies do as well: {listed(map(repr, as_good))}.")
     if not has_converter(verdict):
         steps.append("Active balancing was not tried. To try it, give [balancer] a converter.")
     return joined(steps)
@@ -163,87 +196,17 @@ def _leak(verdict: Document) -> str:
         return ""
     rule, spread = verdict["baseline"], leak["settled_spread_pct"]
     outcome = "The life is too short to tell whether bleeding holds the pack."
-    if leak["holds"] is not None:
+    if charging := verdict.get("charging"):
+        outcome = inverter.bearable_leak(charging)
+    elif leak["holds"] is not None:
         can = "holds the pack" if leak["holds"] else "cannot hold the pack"
         outcome = (
             f"Bleeding by '{rule}' {can}: late in life, the SOCs come within {spread:.1f} points."
         )
+        if leak["holds"] and not verdict.get("own_rules"):
+            outcome += " Your own BMS may bleed less than that rule, and so may not keep up."
     return (
-        f"Cell {leak['cell']} leaks most: {100 * leak['per_month']:.1f} % a month, or up to "
+        f"Cell {leak['cell']} leaks most: {100 * leak['per_month']:.1f} % a month in all, or up to "
         f"{number(1e3 * leak['extra_a'], 2)} mA more than the soundest. To make that up, the "
         f"resistors need {number(leak['bleed_h_a_day'], 2)} h a day. {outcome}"
-    )
-
-
-def _gains(result: Result, verdict: Document) -> str:
-    measure, name = measure_of(verdict), verdict["contender"]
-    lines = [free_settings.gain(setting, verdict, measure) for setting in verdict.get("free", [])]
-    if has_converter(verdict) or verdict["policy"]:
-        subject = f"'{name}'" if verdict["policy"] else f"The best active balancer, '{name}',"
-        rival = "no balancing" if verdict["baseline"] == "none" else "the best bleed rule"
-        mine, theirs = (f"{by_law(verdict, s, 'years')[0]:.1f}" for s in ("contender", "baseline"))
-        years = (
-            ""
-            if mine == theirs
-            else f", and under {verdict['law']} lasts {mine} years in place of {theirs}"
-        )
-        lines.append(
-            f"{subject} gives {gain_span(verdict['gain_pct_by_law'])} against {rival}{years}."
-        )
-        if years and abs(test_pct := verdict.get("test_pct", 0.0)) >= 0.05:
-            lines.append(f"For equally aged cells, a capacity test gives {test_pct:+.1f} %.")
-    if (own := verdict.get("charging", {}).get("active")) and own != name:
-        laws = counted_laws(result)
-        laws = laws[laws["policy"] == own]
-        gains = gain_span(dict(zip(laws["law"], laws["gain_pct"], strict=True)))
-        lines.append(f"The active balancer as your scenario has it, '{own}', gives {gains}.")
-    lines.append(_at_stake(verdict))
-    for rule, gains in verdict.get("own_rules", {}).items():
-        if max(map(abs, gains.values())) < NOTABLE_PCT:
-            lines.append(f"Your own rule, '{rule}', is as good as any bleed rule that was tried.")
-        elif not any(
-            setting["against"] == rule
-            for setting in verdict["free"]
-            if free_settings.is_bleed_rule(setting)
-        ):
-            lines.append(f"Your own rule, '{rule}', gives {gain_span(gains)} against the best.")
-    return joined(lines)
-
-
-def _at_stake(verdict: Document) -> str:
-    stake = verdict.get("equal_cells_gain_pct_by_law")
-    if not stake:
-        return ""
-    text = f"A pack of equal cells would give {gain_span(stake)}"
-    if verdict["policy"] and min(stake.values()) >= NOTABLE_PCT:
-        shares = (
-            min(100.0 * gain / stake[law], 100.0)
-            for law, gain in verdict["gain_pct_by_law"].items()
-        )
-        return f"{text}, and '{verdict['policy']}' gets {span(shares, 0)} % of that."
-    return f"{text}." if verdict["policy"] else f"{text}, which is about all there is to win."
-
-
-def _costs(verdict: Document) -> str:
-    lines = [free_settings.price(setting, verdict) for setting in verdict.get("free", [])]
-    gains, name = verdict["gain_pct_by_law"].values(), verdict["contender"]
-    if has_converter(verdict) and max(gains) > 0.05:
-        price = span(max(gain, 0.0) for gain in gains)
-        lines.append(f"The converters pay only if they cost under {price} % of the pack's price.")
-    if verdict["policy"]:
-        pairs = zip(
-            *(by_law(verdict, s, "usable_kwh") for s in ("contender", "baseline")), strict=True
-        )
-        usable = [100.0 * (mine / (theirs or 1.0) - 1.0) for mine, theirs in pairs]
-        usable = [verdict["range_pct"]] if "range_pct" in verdict else usable
-        lines.append(
-            f"Under '{name}', range changes by {span(usable, 1, '+')} %, and balancing loses "
-            f"{_lost(verdict['contender_by_law'])} % of the energy, in place of "
-            f"{_lost(verdict['baseline_by_law'])} %."
-        )
-    return joined(lines)
-
-
-def _lost(laws: Document) -> str:
-    shares = [100 * f["balancer_loss_kwh"] / (f["delivered_kwh"] or 1.0) for f in laws.values()]
-    return span(shares, 1 if max(shares) >= 1 else 2)
+    ).strip()

@@ -1,6 +1,5 @@
 """How sure a verdict is, and what it rests on, in words."""
 
-from battery_sim.report import free_settings
 from battery_sim.report.verdict_terms import (
     NOTABLE_PCT,
     at_the_limit,
@@ -19,10 +18,14 @@ from battery_sim.result import Result
 from battery_sim.support.arrays import Document
 
 
-def doubts(verdict: Document) -> str:
+def doubts(result: Result, verdict: Document) -> str:
     name, lines = verdict["contender"], [_why_no_winner(verdict)]
-    if all(map(free_settings.is_bleed_rule, verdict.get("free", []))):
-        lines.append(free_settings.why_no_limit(verdict.get("limits", [])))
+    ends = result.summary["life"]["policies"][verdict["baseline"]]["ends"]
+    if 2 * ends.get("duty", 0) > sum(ends.values()):
+        lines.append(
+            f"Under {verdict['law']}, most lives end because the pack runs empty in use. Charging "
+            "more often would lengthen them, and could change the advice."
+        )
     years = by_law(verdict, "baseline", "years")
     if max(years) > 2.0 * min(years):
         lines.append(
@@ -31,9 +34,9 @@ def doubts(verdict: Document) -> str:
         )
     for rival, gains in verdict.get("other_rivals", {}).items():
         who = "No balancing at all" if rival == "none" else f"'{rival}'"
-        lines.append(
-            f"{who} beats '{name}' under some ageing laws: it gives {under_each_law(gains)}."
-        )
+        leads = all(gains[law] > own for law, own in verdict["gain_pct_by_law"].items())
+        where = "every ageing law" if leads else "some ageing laws"
+        lines.append(f"{who} beats '{name}' under {where}: it gives {under_each_law(gains)}.")
     if changes := verdict.get("depends_on"):
         most = max(gain for change in changes for gain in change["gain_pct_by_law"].values())
         wins = f"Active balancing would win, by at most {most:.1f} %,"
@@ -75,10 +78,10 @@ def basis(result: Result, verdict: Document) -> str:
     if others := [law for law in result.tables["laws"]["law"].unique() if law not in laws]:
         lines.append(f"Under {listed(others)}, lives did not finish.")
     life, ends = verdict["setting"]["life"], set(result.tables["life_packs"]["end"])
-    whole = "first" if life["end_relative_to"] == "start" else "new"
-    end = f"the weakest cell has {100 * life['end_capacity']:.0f} % of its {whole} capacity"
+    whole = "at the start" if life["end_relative_to"] == "start" else "when new"
+    end = f"the weakest cell has {100 * life['end_capacity']:.0f} % of its capacity {whole}"
     if life.get("end_usable"):
-        end = f"a capacity test gives {100 * life['end_usable']:.0f} % of the {whole} energy"
+        end = f"a capacity test gives {100 * life['end_usable']:.0f} % of what it gave {whole}"
     lines.append(f"A life ends when {end}{', or when the pack fails its duty' * ('duty' in ends)}.")
     if any(outliving(verdict)):
         counted = (

@@ -13,12 +13,17 @@ from battery_sim.support.arrays import Document
 
 # Smaller differences are not worth a sentence. This decides no winner.
 NOTABLE_PCT = 0.5
+READY_MADE = "top-shuttle"
 
 
 def remedy(ends: set[str]) -> str:
-    """For lives of days, by how they ended."""
+    """For lives that are too short, by how they ended."""
     if "duty" in ends:
-        return "The pack cannot serve its duty: lighten the day in [life], or enlarge the pack."
+        return (
+            "The pack cannot serve its duty. In [life], charge it more often or fuller "
+            "(charge_every_days, charge_below_soc, charge_to_soc), or shorten its days and long "
+            "trips. Or enlarge the pack."
+        )
     if "capacity" in ends:
         return (
             "The cells start near their end of life. For salvaged cells, set "
@@ -53,6 +58,10 @@ def outliving(verdict: Document) -> list[float]:
         for side in ("contender", "baseline")
         for share in by_law(verdict, side, "max_years_share")
     ]
+
+
+def range_word(verdict: Document) -> str:
+    return "usable energy" if verdict["setting"]["life"]["duty"] == "replay" else "range"
 
 
 def has_converter(verdict: Document) -> bool:

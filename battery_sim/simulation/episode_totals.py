@@ -104,7 +104,8 @@ class Totals:
         if self.clipped_share > CLIPPED_WARNING:
             messages.append(
                 f"{self.clipped_share:.1%} of the costs were clipped to [0, 1], which hides "
-                "differences between controllers. Widen the tolerances in [costs]."
+                "differences between controllers in episodes, though not in lives. Widen the "
+                "tolerances in [costs]."
             )
         *_, delivered_wh, unserved_wh, _ = self.sums.sum((0, 1))
         return messages + unserved_caution(delivered_wh, unserved_wh)

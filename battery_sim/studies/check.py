@@ -4,6 +4,7 @@ import pandas as pd
 
 from battery_sim.engines.batch_controllers import compiled
 from battery_sim.result import Result
+from battery_sim.scenario.arms import Arm
 from battery_sim.scenario.loading import ScenarioLike, load_scenario
 from battery_sim.simulation.controller_check import compare_forms
 from battery_sim.simulation.life import cautions
@@ -30,9 +31,11 @@ def check(scenario: ScenarioLike = None) -> Result:
         if scenario.settings.life.model_fields_set:
             raise
         notes = [*scenario.cautions, f"This scenario cannot have a life. {error}"]
+    notes += [caution for arm in arms if arm.firmware for caution in arm.firmware.cautions]
     summary = {
         "series": scenario.series,
         "capacity_ah": scenario.cell.capacity_ah,
+        "kwh": scenario.cell.capacity_ah * scenario.mean_pack_v / 1e3,
         "controllers": scenario.arms,
         "parameters": {arm.name: arm.parameters for arm in arms},
     }
@@ -40,9 +43,16 @@ def check(scenario: ScenarioLike = None) -> Result:
         {
             "controller": arm.name,
             "hardware": " and ".join(arm.uses) or "none",
-            "parameters": ", ".join(f"{key} = {value:g}" for key, value in arm.parameters.items()),
+            "parameters": _parameters(arm),
         }
         for arm in arms
     ]
     tables = {"controllers": pd.DataFrame(rows)}
     return deliver(finish("check", scenario, {}, summary, tables, None, notes), None)
+
+
+def _parameters(arm: Arm) -> str:
+    """Those of a C file are only named, unless the scenario sets them."""
+    names = arm.firmware.program.sources.config_fields if arm.firmware else []
+    given = {key: f"{key} = {value:g}" for key, value in arm.parameters.items()}
+    return ", ".join(({name: name for name in names} | given).values())

@@ -4,6 +4,8 @@ import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
+
 from battery_sim.exporting import choosers, learners
 from battery_sim.exporting.board_files import Exported, board_files
 from battery_sim.result import set_aside
@@ -18,6 +20,9 @@ from battery_sim.simulation.policies import Policy, PolicyLike, resolve_policies
 from battery_sim.support.errors import InputError, StudyWarning
 from battery_sim.support.files import check_folder, write_atomically
 from controllers.declaring import takes_arrays
+
+# On LFP, a rule may start anywhere on the plateau.
+LFP_PLATEAU_V = 0.1
 
 
 def export(
@@ -45,12 +50,25 @@ def export(
             )
     texts, cautions = board_files(Exported(scenario, chosen.name, arms, chooser, double))
     check_folder(out)
-    for message in (*chosen.cautions, *cautions):
+    for message in (*chosen.cautions, *cautions, *_for_other_cells(scenario, arms)):
         warnings.warn(message, StudyWarning, stacklevel=2)
     set_aside(Path(out), list(texts))
     for name, text in texts.items():
         write_atomically(Path(out) / name, text)
     return [Path(out) / name for name in texts]
+
+
+def _for_other_cells(scenario: Scenario, arms: Sequence[Arm]) -> list[str]:
+    """The built-in rules start at a voltage that suits LFP."""
+    half_full_v = np.interp(0.5, scenario.cell.ocv_soc, scenario.cell.ocv_v)
+    return [
+        f"{arm.name} starts at {start_v:g} V, its default for LFP, so it would act on these cells "
+        f"even when they are half empty. Set controllers.{arm.name}.start_v, or export from "
+        "advised.toml."
+        for arm in arms
+        if arm.name not in scenario.settings.controllers
+        if (start_v := arm.parameters.get("start_v", np.inf)) < half_full_v - LFP_PLATEAU_V
+    ]
 
 
 def _arms_and_chooser(

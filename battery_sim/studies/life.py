@@ -78,7 +78,7 @@ def life(
         aged = age_fleets(runner, specs, StudySize(packs, days, seed, exact))
         fleets = {spec.policy.name: fleet for spec, fleet in zip(specs, aged, strict=True)}
         summary, frames = life_tables.describe(scenario, law, fleets)
-        notes += cautions.of_fleets(scenario, law, aged, days)
+        notes += cautions.of_fleets(scenario, {law: aged}, days)
         state = LifeState(
             seed=int(seed),
             pack=scenario.settings.pack.model_dump(exclude={"table"}),

@@ -138,10 +138,10 @@ def _deliver_with_advice(result: Result, scenario: Scenario, out: Folder) -> Res
     verdict: Document = result.summary.get("verdict") or {}
     deliver(result, out)
     if out is not None and verdict.get("contender"):
-        policy = verdict["policy"] or verdict["baseline"]
+        pair = verdict["contender"], verdict["baseline"]
+        names = pair if verdict["policy"] else pair[::-1]
+        policies = ["policy.json" if name == "learned" else name for name in names]
         advised = load_scenario(scenario, verdict["advised"])
-        text = advised_scenario.advised_text(
-            advised, "policy.json" if policy == "learned" else policy, Path(out)
-        )
+        text = advised_scenario.advised_text(advised, policies, bool(verdict["advised"]), Path(out))
         write_atomically(Path(out) / ADVISED, text)
     return result

@@ -5,6 +5,8 @@
 #include "cell_balance.c"
 
 #define BALANCER_HARDWARE BALANCER_BLEED
+/* If your timers can bear steps this long, lives run many times as fast with:
+ * #define BALANCER_LONGEST_STEP_S 600 */
 
 /* The scenario may set any of these by name. */
 struct balancer_config {

@@ -1,5 +1,6 @@
 """The verdict on a home whose resistors' hours can be counted on paper."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -58,14 +59,17 @@ def test_an_early_float_is_mended_without_the_grid(judged):
     # The leak is 3.2 Ah a month, or 1.8 h a day at 60 mA. Float leaves the resistors under 1 h.
     verdict, text = judged(10, 0.04, 0.06, float_v=13.5, absorption_s=300)
     assert verdict["charging"]["to_hold"]["set"] == {"life.absorption_s": 6 * 3600}
-    assert "your present bleed rule needs 6 h of absorption" in text
+    assert "your bleed rule needs 6 h of absorption" in text
+    # A fifth of that leak needs 22 minutes a day.
+    assert verdict["charging"]["smaller_leaks"][-1] == {"per_month": 0.008, "holds": True}
+    assert re.search(r"Change nothing \S+ no .* Buy, and run 'top-shuttle' \S+ .*yes", text)
 
 
 def test_resistors_that_are_too_small_for_any_schedule(judged):
     # A cell loses at least 3 Ah a month, and 2 mA makes up 1.5 Ah even if it never stops.
     verdict, text = judged(10, 0.06, 0.002)
     assert verdict["charging"]["to_hold"] is None
-    assert "No charging schedule that was tried" in text and "active balancer holds it" in text
+    assert "on no schedule that was tried" in text and "balancer keeps them level" in text
 
 
 def test_equal_cells_are_told_to_stop_buying_energy(judged):

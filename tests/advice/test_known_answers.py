@@ -42,7 +42,16 @@ def test_a_car_that_needs_its_whole_range_is_not_told_to_charge_less():
     result = run(scenario, packs=1, **BRIEF)
     verdict = result.summary["verdict"]
     assert "life.charge_to_soc" not in verdict["advised"]
-    assert "leave trips unfinished" in " ".join(str(result).split())
+    assert "leaves trips unfinished" in " ".join(str(result).split())
+
+
+def test_a_sound_pack_that_cannot_serve_its_days_gets_no_advice_on_hardware():
+    seldom_charged = {"life.yearly_km": 31_500, "life.charge_every_days": 4, "life.max_years": 1}
+    scenario = load_scenario(CAR, seldom_charged | {"pack.ageing_factor": [0.5] * 4})
+    result = run(scenario, packs=1, **BRIEF)
+    verdict, text = result.summary["verdict"], " ".join(str(result).split())
+    assert (verdict["policy"], verdict["reason"]) == (None, "overloaded")
+    assert text.startswith("No verdict: the pack runs empty") and "charge_every_days" in text
 
 
 def test_the_advised_scenario_gives_the_stated_gains_on_other_packs(tmp_path):

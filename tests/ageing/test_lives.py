@@ -117,10 +117,10 @@ SHALLOW = ((1, 0.3), (1, -0.3), (10, 0.0))
     ("steps", "celsius", "expected"),
     [
         (DEEP, 20, []),
-        (SHALLOW, 20, ["100 % of the cycling is not 80 to 100 % deep"]),
+        (SHALLOW, 20, ["100 % of the cycling is outside the tested depths of 80 to 100 %"]),
         (FAST, 20, ["100 % of the cycling is faster than was tested"]),
-        (DEEP, 35, ["100 % of the cycling is not at 0 to 25 °C"]),
-        (DEEP, -5, ["100 % of the time is not at 0 to 60 °C", "% of the charging is below 0 °C"]),
+        (DEEP, 35, ["100 % of the cycling is outside 0 to 25 °C"]),
+        (DEEP, -5, ["100 % of the time is outside 0 to 60 °C", "% of the charging is below 0 °C"]),
     ],
 )
 def test_life_and_age_warn_outside_the_tests(bench, live, steps, celsius, expected):

@@ -44,7 +44,7 @@ def test_a_file_is_a_law_in_age_and_is_held_to_its_tests(written):
     assert summary["law"] == "mine.py"
     assert summary["capacity"] == pytest.approx(1.0 - 1e-5 * 30 * 10)
     assert summary["resistance"] == pytest.approx(1.1)
-    assert "100 % of the time is not at 10 to 30 °C" in summary["warnings"][0]
+    assert "100 % of the time is outside 10 to 30 °C" in summary["warnings"][0]
 
 
 def test_any_callable_is_a_law_in_age():

@@ -117,7 +117,7 @@ def test_two_hot_conditions_give_a_law_that_owns_up(make_tests, tmp_path):
     assert set(result.plot()) == {"agreement", "storage"}
     cool, hot = (battery_sim.age(write_law(result, tmp_path), shelf(t)) for t in (20, 45))
     assert cool.summary["calendar_loss"] < 0.5 * hot.summary["calendar_loss"]
-    assert "outside its tests" in said(cool) and "outside its tests" not in said(hot)
+    assert "not tested on this use" in said(cool) and "not tested on this use" not in said(hot)
 
 
 def test_a_law_that_wears_out_a_car_warns_wherever_it_is_used(make_tests, tmp_path, plain):

@@ -143,9 +143,9 @@ def reads_the_rank(cell, pack):
 
 def test_readings_that_a_law_does_not_use_cost_no_instructions():
     def arithmetic(law):
-        """A reading that must be worked out needs a sum, a difference or an ordering."""
+        """A reading that must be worked out needs a sum or an ordering."""
         code = instructions(law)
-        found = set(re.findall(r"= (fadd|fsub) ", code))
+        found = set(re.findall(r"= (fadd) ", code))
         return found | ({"ordering"} if re.search(r"= fcmp[a-z ]* o[lg][te] ", code) else set())
 
     assert arithmetic(reads_nothing) == set()

@@ -139,7 +139,7 @@ def test_it_is_built_once_until_an_included_file_changes(tmp_path, monkeypatch):
     [
         ("oops;", {}, r"does not compile.\nown.c:15:\d+: error: .*oops"),
         ("void read_adc(void); read_adc();", {}, "(?s)cannot be linked.*read_adc"),
-        ("\n#undef BALANCER_HARDWARE\n", {}, "define BALANCER_HARDWARE as"),
+        ("\n#undef BALANCER_HARDWARE\n", {}, "compile.\nadd the line #define BALANCER_HARDWARE"),
         ("static int calls; out->bleed_a[0] = calls++;", {}, "calls' is a global or static"),
         ("state->address = malloc(4);", {}, "calls malloc"),
         ('printf("%d", state->steps);', {}, "calls printf"),
@@ -149,9 +149,9 @@ def test_it_is_built_once_until_an_included_file_changes(tmp_path, monkeypatch):
         ("out->bleed_a[1] = -1;", {}, "negative bleed_a"),
         ("out->bleed_a[1] = 0 / in->current_a;", {}, "not finite for equal cells at 0.0 A"),
         ("assert(state->steps < 9);", {}, r"(?s)in a trial, it crashed on a failed assert.*< 9"),
-        ("", {"gain": 1}, "unknown parameter 'gain'"),
+        ("", {"faults": 1}, "unknown parameter 'faults'.*Did you mean 'fault'"),
         ("", {"fault=1;x": 1}, "no name in C"),
-        ("", {"fault": 0.5}, "fault is 0.5, but its type in C holds that as 0"),
+        ("", {"fault": 0.5}, "fault is 0.5, which its type in C would turn into 0"),
         ("", {"law": "soc"}, "remove the key law"),
         ('\n#include "/dev/null"\n', {}, "by its full path"),
     ],
@@ -159,6 +159,24 @@ def test_it_is_built_once_until_an_included_file_changes(tmp_path, monkeypatch):
 def test_a_fault_is_named_on_loading(step, keys, message, tmp_path):
     with pytest.raises(InputError, match=message):
         minimal(tmp_path, step, **keys)
+
+
+@pytest.mark.parametrize(
+    ("step", "caution"),
+    [
+        ("out->bleed_a[0] = in->cell[0].voltage_v > 3900;", "asked for no current in its trial"),
+        ("out->bleed_a[0] = 100;", "asked for 100 A"),
+        ("out->bleed_a[0] = in->bleed_limit_a;", ""),
+    ],
+)
+def test_a_wrong_unit_is_warned_of(step, caution, tmp_path):
+    scenario = minimal(tmp_path, step)
+    checked = check(scenario)
+    own = [warning for warning in checked.summary["warnings"] if "own.c" in warning]
+    assert [caution in warning for warning in own] == [True] * bool(caution)
+    assert checked.tables["controllers"]["parameters"].iloc[-1] == "fault"
+    lived = life(scenario, policies="own", days=1, **SIZE)
+    assert ("'own' never drew any current" in str(lived.summary["warnings"])) == ("no" in caution)
 
 
 def test_an_endless_loop_is_stopped(tmp_path):

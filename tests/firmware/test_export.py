@@ -279,3 +279,8 @@ def test_the_command_keeps_earlier_files(cli, tmp_path):
     assert "firmware/balancer.h" in json.loads(done.stdout)["files"]
     assert ".full_at_soc = 0.5f" in (tmp_path / "firmware" / "balancer.c").read_text()
     assert (tmp_path / "firmware" / "earlier" / "1" / "balancer.c").read_text() == "mine"
+
+
+def test_a_start_voltage_that_was_meant_for_lfp_is_warned_of(tmp_path):
+    with pytest.warns(UserWarning, match="starts at 3.4 V, its default for LFP"):
+        export("default", policy="top-bleed", out=tmp_path)

@@ -1,10 +1,18 @@
+from dataclasses import replace
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pytest
 
-from battery_sim.simulation.life.fleets import Fleet
+from battery_sim import load_result, load_scenario
+from battery_sim.advice.verdict import judge
+from battery_sim.simulation.life.fleets import Fleet, StudySize
 from battery_sim.simulation.life.saved_state import FleetState, Ledger, PackLife, Sample
+from battery_sim.simulation.policies import Policy
+from battery_sim.support.validation import plain
+
+from .paper_lives import OWN
 
 
 class Lives(NamedTuple):
@@ -107,3 +115,27 @@ def said():
         return " ".join(whole.split())
 
     return text
+
+
+@pytest.fixture
+def judged(made_up, small):
+    """A stored run, with the verdict on lives that are given by policy, or by policy and law.
+
+    `lives` may also be a function of those and the scenario's settings.
+    """
+
+    def result(lives, everyone=None, overrides=None, packs=(3, 3), seed=0):
+        def by_name(name, law, _):
+            return lives.get((name, law)) or lives.get(name) or everyone or {}
+
+        made_up(lives if callable(lives) else by_name)
+        scenario = load_scenario(
+            small | {"cell": {"source": "lfp"}, "ageing": {"law": OWN}}, overrides
+        )
+        learned = Policy("learned", {"none": 0.5, "bleed-soc": 0.5})
+        found = judge(None, scenario, learned, StudySize(packs[1], seed=seed), packs[0])
+        stored = load_result(Path(__file__).parent / "format_1" / "run.json")
+        summary = stored.summary | plain(found.summary) | {"warnings": ["Mind the gap."] * 30}
+        return replace(stored, summary=summary, tables=stored.tables | found.tables)
+
+    return result

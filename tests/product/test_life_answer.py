@@ -32,6 +32,7 @@ def test_every_figure_of_a_life(lived, said):
     assert figures["gain_over_soc_pct"] == figures["gain_over_hindsight_pct"] == approx(-20.0)
     assert figures["capacity_spread_pct"] == approx(100.0 * 0.5 / 4.375)
     assert said(result).startswith("A pack delivers most under soc.")
+    assert "That is 25.0 % more than under the next best, wear." in said(result)
 
     text = said(lived({"wear": wear}, times(100.0)))
     for words in (
@@ -61,6 +62,7 @@ def test_a_life_names_no_winner_without_a_clear_gain(
     result = lived(lives, everyone)
     assert (result.summary["best"]["policy"], result.summary["best"]["reason"]) == (None, reason)
     assert said(result).startswith(headline)
+    assert ("by 5 %, but the packs are too few" in said(result)) == (lives.get("wear") is NOISY)
 
 
 def test_a_life_cut_at_max_years_is_called_so(lived, said):

@@ -1,49 +1,15 @@
 """The verdict and its words, on made-up lives whose figures can be worked out on paper."""
 
+import html
 import re
-from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
 from pytest import approx
 
-from battery_sim import load_result, load_scenario
-from battery_sim.advice.verdict import judge
 from battery_sim.report import page
-from battery_sim.simulation.life.fleets import StudySize
-from battery_sim.simulation.policies import Policy
-from battery_sim.support.validation import plain
 
-from .paper_lives import NOISY, T_2, times
-
-FORMAT_1 = Path(__file__).parent / "format_1"
-OWN, OTHER = "sony-lfp", "lfp-250ah"
-
-
-@pytest.fixture
-def judged(made_up, small):
-    """A stored run, with the verdict on lives that are given by policy, or by policy and law.
-
-    `lives` may also be a function of those and the scenario's settings.
-    """
-
-    def result(lives, everyone=None, overrides=None, packs=(3, 3), seed=0):
-        def by_name(name, law, _):
-            return lives.get((name, law)) or lives.get(name) or everyone or {}
-
-        made_up(lives if callable(lives) else by_name)
-        scenario = load_scenario(
-            small | {"cell": {"source": "lfp"}, "ageing": {"law": OWN}}, overrides
-        )
-        learned = Policy("learned", {"none": 0.5, "bleed-soc": 0.5})
-        found = judge(None, scenario, learned, StudySize(packs[1], seed=seed), packs[0])
-        stored = load_result(FORMAT_1 / "run.json")
-        summary = stored.summary | plain(found.summary) | {"warnings": ["Mind the gap."] * 30}
-        return replace(stored, summary=summary, tables=stored.tables | found.tables)
-
-    return result
-
+from .paper_lives import NOISY, OTHER, OWN, T_2, times
 
 WINNING = {
     "top-bleed": times(1.0, years=5.0, loss_kwh=0.5),
@@ -62,7 +28,7 @@ def test_every_figure_of_a_gain(judged, said):
     margin = 100.0 * T_2 / np.sqrt(3.0) / 200.0
     assert verdict["gain_pct_interval"] == approx([10.0 - margin, 10.0 + margin], abs=1e-3)
     text = said(result)
-    assert text.startswith("Use wear: 10.0 to 25.0 % more lifetime energy than with bleed")
+    assert text.startswith("Active balancing by 'wear' gives 10.0 to 25.0 % more lifetime energy")
     for words in (
         "4 LFP cells in series",
         "1 A cell-to-pack converters and 100 mA bleed resistors, driven 14,610 km a year",
@@ -84,7 +50,7 @@ def test_the_page_opens_with_the_verdict_and_its_figure(judged, tmp_path, monkey
     body = (tmp_path / "report.html").read_text().partition("<body>")[2]
     body = re.sub(r'src="[^"]*"', "", body)
     marks = [
-        "Use wear",
+        "Active balancing by",
         "Cost",
         "Life against range",
         "Each cell&#39;s capacity",
@@ -94,7 +60,7 @@ def test_the_page_opens_with_the_verdict_and_its_figure(judged, tmp_path, monkey
     places = [body.index(mark) for mark in [*marks, "<dt>GGI", "Episodes against lives"]]
     assert places == sorted(places)
     assert not re.search("episode|GGI|regret", body[: body.index("Behind the verdict")])
-    assert "Use wear" in result._repr_html_() and "Use a mix" not in body
+    assert "Active balancing by" in result._repr_html_() and "Use a mix" not in body
 
     ((_, figure),) = page.life_figures.verdict(result)
     for axes, years in zip(figure.axes, (5.0, 6.0), strict=True):
@@ -112,9 +78,9 @@ DISPUTED = {("wear", OWN): times(1.1), ("wear", OTHER): times(0.8)}
     [
         ({}, {}, "tie", "Buy nothing: bleed resistors are enough"),
         ({"wear": times(1.004)}, {}, "tie", "Buy nothing: bleed resistors are enough"),
-        ({"wear": NOISY}, {}, "tie", "No winner: wear is not surely better"),
-        ({("wear", OWN): times(1.1), ("wear", OTHER): NOISY}, {}, "tie", "No winner: wear is"),
-        (DISPUTED, {}, "laws-disagree", "No winner: wear is not surely better"),
+        ({"wear": NOISY}, {}, "tie", "No winner: balancing by 'wear' is not surely"),
+        ({("wear", OWN): times(1.1), ("wear", OTHER): NOISY}, {}, "tie", "No winner: bal"),
+        (DISPUTED, {}, "laws-disagree", "No winner: balancing by 'wear' is not surely"),
         ({"wear": times(2, end="running")}, {}, "unfinished", "No verdict: some packs outlived"),
         ({"wear": times(1.4)}, {"years": 0.011}, "brief", "No verdict: these lives are too short"),
     ],
@@ -123,8 +89,8 @@ def test_no_winner_without_a_clear_gain(judged, said, lives, everyone, reason, h
     result = judged(lives, everyone)
     verdict = result.summary["verdict"]
     assert (verdict["policy"], verdict["reason"]) == (None, reason)
-    assert said(result).startswith(headline) and "Use " not in said(result)
-    assert headline in result._repr_html_()
+    assert said(result).startswith(headline) and "Active balancing by" not in said(result)
+    assert headline in html.unescape(result._repr_html_())
 
 
 def test_a_law_with_unfinished_lives_is_left_out(judged, said):
@@ -136,12 +102,29 @@ def test_a_law_with_unfinished_lives_is_left_out(judged, said):
 
 def test_the_learned_mix_is_given_by_its_file_and_close_rivals_are_named(judged, said):
     text = said(judged({"learned": times(1.1), "adaptive": times(1.097), "wear": times(1.09)}))
-    assert "policy.json" in text and "As good: adaptive." in text and " lasts " not in text
+    assert "policy.json" in text and "do as well: 'adaptive'." in text and " lasts " not in text
 
 
 def test_of_equals_a_single_controller_is_advised(judged, said):
     text = said(judged({"learned": times(1.1), "soc": times(1.097)}))
-    assert text.startswith("Use soc") and "As good: learned." in text and "firmware.md" in text
+    assert "by 'soc' gives" in text and "do as well: 'learned'." in text and "may give" not in text
+    assert "firmware.md" in text
+
+
+def test_a_rival_that_leads_but_scatters_is_in_the_headline(judged, said):
+    lives = {("voltage", OWN): times(1.2), ("voltage", OTHER): NOISY, "soc": times(1.01)}
+    headline = said(judged(lives)).partition("A pack rated")[0]
+    assert "by 'soc' gives 1.0 %" in headline and "'voltage' may give +5.0 to +20.0 %" in headline
+
+
+def test_the_best_rival_is_not_a_loser_that_only_scatters(judged):
+    lives = {"spare": {"kwh": (130.0, 100.0, 280.0)}, "voltage": times(1.001)}
+    assert judged(lives).summary["verdict"]["contender"] == "voltage"
+
+
+def test_a_ready_made_board_is_always_priced_on_a_short_string(judged, said):
+    text = said(judged({"soc": times(1.1), "top-shuttle": times(1.03)}))
+    assert "A ready-made active balancer, 'top-shuttle', gives +3.0 %" in text
 
 
 def test_the_bandit_is_a_contender(judged):
@@ -162,7 +145,7 @@ def test_long_strings_get_packs_until_luck_is_below_the_error_of_long_steps(judg
 def test_a_gain_that_no_balancing_also_has_is_pointed_out(judged, said):
     text = said(judged({"soc": times(1.1), "none": times(1.2)}))
     assert (
-        f"No balancing at all beats 'soc' under some ageing laws: it gives +20.0 % under {OWN}"
+        f"No balancing at all beats 'soc' under every ageing law: it gives +20.0 % under {OWN}"
         in text
     )
 
@@ -171,69 +154,7 @@ def test_a_rival_that_gains_under_one_law_is_named(judged, said):
     text = said(
         judged({"soc": times(1.02), ("wear", OWN): times(1.2), ("wear", OTHER): times(0.9)})
     )
-    assert text.startswith("Use soc") and f"it gives +20.0 % under {OWN} and -10.0 %" in text
-
-
-def test_the_baseline_is_the_best_bleed_rule_under_all_laws(judged):
-    lives = {
-        ("bleed-soc", OWN): times(1.1),
-        ("bleed-soc", OTHER): times(0.8),
-        "top-bleed": times(1.02),
-    }
-    assert judged(lives).summary["verdict"]["baseline"] == "top-bleed"
-
-
-def test_a_tuned_rule_takes_its_controllers_name_and_is_held_against_the_owners(judged, said):
-    def lives(name, law, settings):
-        keys = settings.controllers.get(name)
-        tight = keys and keys.law == "bleed-soc" and keys.threshold_soc == 0.005
-        return times(
-            1.08 if tight else 1.06 if name == "soc" else 0.98 if name == "top-bleed" else 1.0
-        )
-
-    result = judged(lives, overrides={"controllers.top-bleed.delta_v": 0.03})
-    verdict = result.summary["verdict"]
-    assert (verdict["policy"], verdict["baseline"]) == (None, "bleed-soc")
-    (free,) = verdict["free"]
-    assert free["set"] == verdict["advised"]
-    assert free["set"]["controllers.bleed-soc.threshold_soc"] == 0.005
-    assert free["instead_of"]["controllers.top-bleed.delta_v"] == 0.03
-    assert free["gain_pct_by_law"][OWN] == approx(100 * (1.08 / 0.98 - 1))
-    assert "bleed-soc, untuned" in result.summary["life"]["policies"]
-    text = said(result)
-    assert text.startswith("Buy nothing, and change the bleed rule.")
-    assert "SOC is 0.5 points above the lowest" in text and "against 'top-bleed' as the" in text
-
-
-def test_an_owners_rule_that_is_as_good_as_any_is_said_to_be(judged, said):
-    text = said(judged({}, overrides={"controllers.top-bleed.delta_v": 0.03}))
-    assert "Your own rule, 'top-bleed', is as good as any" in text
-
-
-@pytest.mark.parametrize(
-    ("gains", "unserved_kwh", "advised", "words"),
-    [
-        ({0.9: 1.05, 0.8: 1.1, 0.7: 1.2}, {0.7: 1.0}, 0.8, "costs 20 % of the everyday range"),
-        ({0.9: 1.1, 0.8: 1.102, 0.7: 1.0}, {}, 0.9, "charge to 90 % in place of 100 %"),
-        (
-            {0.9: 1.1, 0.8: 1.2},
-            {0.9: 1.0, 0.8: 2.0, 0.7: 9.0},
-            None,
-            "live with that, 90 % gives +10.0",
-        ),
-        ({0.9: 1.002}, {}, None, "Charging less is not advised, since 90 % gives +0.2 %"),
-    ],
-)
-def test_a_charge_limit_counts_only_if_it_gains_and_serves_the_duty(
-    judged, said, gains, unserved_kwh, advised, words
-):
-    def lives(name, law, settings):
-        soc = settings.life.charge_to_soc
-        return times(gains.get(soc, 1.0), unserved_kwh=unserved_kwh.get(soc, 0.0))
-
-    result = judged(lives)
-    assert result.summary["verdict"]["advised"].get("life.charge_to_soc") == advised
-    assert words in said(result)
+    assert "by 'soc' gives" in text and f"it gives +20.0 % under {OWN} and -10.0 %" in text
 
 
 def test_what_is_at_stake_and_what_the_advice_depends_on(judged, said):
@@ -290,15 +211,6 @@ def test_bleed_hardware_is_not_said_to_match_converters(judged, said):
 def test_a_scenario_without_a_life_says_why(judged, said):
     text = said(judged({}, {}, {"life.duty": "ferry"}))
     assert text.startswith("No verdict: this scenario cannot be aged") and "no duty 'ferry'" in text
-
-
-@pytest.mark.parametrize(("spread", "words"), [(0.01, "holds the pack"), (0.2, "cannot hold the")])
-def test_a_listed_leak_is_named_with_the_bleeding_that_it_needs(judged, said, spread, words):
-    leaks = {"pack.self_discharge_per_month": [0.01, 0.01, 0.11, 0.02], "balancer.bleed_a": 0.001}
-    text = said(judged({}, {"spread": (0.01, spread)}, leaks))
-    # A tenth of 2.3 Ah in 730 h is 0.31 mA, which 1 mA makes up in 7.6 h a day.
-    assert "Cell 3 leaks most: 11.0 % a month" in text and "need 7.6 h a day" in text
-    assert words in text
 
 
 def test_a_learner_that_copies_the_winner_does_not_beat_it_by_having_had_luckier_packs(judged):

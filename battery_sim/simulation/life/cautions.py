@@ -1,6 +1,8 @@
 """What limits the trust that a life's figures deserve."""
 
-from collections.abc import Sequence
+import logging
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -14,6 +16,7 @@ from battery_sim.simulation.duties import duty_of
 from battery_sim.simulation.life.fleets import MAX_DAYS, USUAL_MAX_YEARS, Fleet
 from battery_sim.simulation.life.observed_pace import pace_cautions
 from battery_sim.simulation.life.saved_state import PackLife
+from controllers.declaring import takes_arrays
 
 SHORTEST_LIFE_DAYS = 60
 # More than this share of a life outside a law's tests is worth a warning.
@@ -21,6 +24,7 @@ MUCH = 0.2
 FROZEN_SHARE = 0.01
 # Few tests go further, and real cells often fail abruptly beyond it.
 TESTED_LOSS = 0.3
+_log = logging.getLogger("battery_sim")
 
 
 def of_scenario(scenario: Scenario) -> list[str]:
@@ -45,7 +49,22 @@ def of_scenario(scenario: Scenario) -> list[str]:
     return messages
 
 
-def of_fleets(scenario: Scenario, law: NamedLaw, fleets: Sequence[Fleet], days: int) -> list[str]:
+def say_if_slow(scenario: Scenario, names: Sequence[str]) -> None:
+    """At once, since the user would otherwise wait for long without knowing why."""
+    for arm in (scenario.controllers[name] for name in names):
+        if arm.needs_every_step and not takes_arrays(arm.function):
+            how = "define BALANCER_LONGEST_STEP_S" if arm.firmware else "mark it with @long_steps"
+            _log.warning(
+                "'%s' has memory, so its lives take every step, which is ten or more times as "
+                "slow. If its timers can bear longer steps, %s.",
+                *(arm.name, how),
+            )
+
+
+def of_fleets(
+    scenario: Scenario, by_law: Mapping[NamedLaw, Sequence[Fleet]], days: int
+) -> list[str]:
+    fleets = [fleet for own in by_law.values() for fleet in own]
     packs = [pack for fleet in fleets for pack in fleet.state.packs]
     ends = np.concatenate([fleet.end for fleet in fleets])
     brief = np.array([pack.days for pack in packs]) < SHORTEST_LIFE_DAYS
@@ -67,22 +86,43 @@ def of_fleets(scenario: Scenario, law: NamedLaw, fleets: Sequence[Fleet], days: 
             "Most of what some packs gave came from the grid, and is subtracted, so gains in per "
             "cent mean little. Raise life.full_charge_every_days."
         )
-    counted_days = sum(pack.ledger.days for pack in packs)
+    messages += _of_idle_controllers(scenario, fleets)
+    for law, own in by_law.items():
+        messages += _of_law(scenario, law, own)
+    sensors = scenario.settings.sensors
+    if sensors.measures_all and not brief.all() and not any(map(_has_estimates, packs)):
+        messages.append(
+            "The simulated BMS never got to measure the cells' capacities, so controllers took "
+            f"them to be equal. That takes two rests {100 * sensors.capacity_swing:g} points of "
+            "SOC apart, which this duty never has where the voltage shows the SOC."
+        )
+    if not scenario.settings.ageing.knee_loss:
+        messages += of_loss(max(fleet.capacity_loss.max() for fleet in fleets))
+    return messages
+
+
+def _of_idle_controllers(scenario: Scenario, fleets: Sequence[Fleet]) -> list[str]:
+    """The scenario's own, since a wrong unit or threshold shows in no other way."""
+    losses_j: dict[str, float] = defaultdict(float)
+    for state in (fleet.state for fleet in fleets if len(fleet.state.shares) == 1):
+        losses_j[min(state.shares)] += sum(pack.balancer_loss_j for pack in state.packs)
+    return [
+        f"'{name}' never drew any current, so it did the same as no balancing. If that is not "
+        "meant, check its thresholds and their units."
+        for name, loss_j in losses_j.items()
+        if name in scenario.settings.controllers and not loss_j
+    ]
+
+
+def _of_law(scenario: Scenario, law: NamedLaw, fleets: Sequence[Fleet]) -> list[str]:
+    packs = [pack for fleet in fleets for pack in fleet.state.packs]
+    days = max(sum(pack.ledger.days for pack in packs), 1.0)
     cycles = sum(pack.ledger.cycles for pack in packs)
     outside = Outside(
         **{key: sum(getattr(pack.outside, key) for pack in packs) for key in Outside.model_fields}
     )
     tested = law.on(draw_packs(scenario.settings), scenario.settings.ageing).tested
-    messages += of_conditions(law.name, tested, outside, max(counted_days, 1.0), cycles)
-    sensors = scenario.settings.sensors
-    if sensors.measures_all and not brief.all() and not any(map(_has_estimates, packs)):
-        messages.append(
-            f"The BMS never saw two rests {100 * sensors.capacity_swing:g} points of SOC apart on "
-            "a steep part of the OCV, so it took every cell to have its rated capacity."
-        )
-    if not scenario.settings.ageing.knee_loss:
-        messages += of_loss(max(fleet.capacity_loss.max() for fleet in fleets))
-    return messages + pace_cautions(law)
+    return of_conditions(law.name, tested, outside, days, cycles) + pace_cautions(law)
 
 
 def _has_estimates(pack: PackLife) -> bool:
@@ -108,17 +148,20 @@ def of_conditions(
         return f"{factor * bounds[0]:g} to {factor * bounds[1]:g}"
 
     shares = {
-        f"of the time is not at {span(tested.temperature_c)} °C": outside.temperature_days / days,
+        f"of the time is outside {span(tested.temperature_c)} °C": outside.temperature_days / days,
         "of the cycling is faster than was tested": outside.rate_cycles / cycles,
-        f"of the cycling is not at {span(tested.cycling_c)} °C": (
+        f"of the cycling is outside {span(tested.cycling_c)} °C": (
             outside.cycling_temperature_cycles / cycles
         ),
-        f"of the cycling is not {span(tested.depth, 100)} % deep": outside.depth_cycles / cycles,
+        f"of the cycling is outside the tested depths of {span(tested.depth, 100)} %": (
+            outside.depth_cycles / cycles
+        ),
     }
     parts = [
         f"{100 * min(share, 1.0):.0f} % {words}" for words, share in shares.items() if share > MUCH
     ]
-    messages = [f"The law {law} is outside its tests here: {'; '.join(parts)}."] if parts else []
+    doubt = f"The ageing law {law} was not tested on this use, so its pace of ageing is unsure"
+    messages = [f"{doubt}: {'; '.join(parts)}."] if parts else []
     if outside.frozen_charges > FROZEN_SHARE * cycles:
         messages.append(
             f"{100 * min(outside.frozen_charges / cycles, 1.0):.0f} % of the charging is below "
