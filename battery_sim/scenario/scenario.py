@@ -97,16 +97,6 @@ class Scenario:
             digest.update(str(profile.start_s or "").encode())
         return digest.hexdigest()[:16]
 
-    @cached_property
-    def fingerprint_but_spreads(self) -> str:
-        """The same for scenarios that differ only in how their cells are drawn."""
-        pack = self.settings.pack.model_copy(
-            update={k: Pack.model_fields[k].default for k in DRAWING_KEYS}
-        )
-        given = {k: v for k, v in self.values.get("pack", {}).items() if k not in DRAWING_KEYS}
-        settings = self.settings.model_copy(update={"pack": pack})
-        return replace(self, settings=settings, values=self.values | {"pack": given}).fingerprint
-
     def controller(self, name: str) -> Arm:
         """A controller that the hardware can run, by name."""
         if name not in self.controllers:
@@ -150,6 +140,15 @@ class Scenario:
             settings=settings.model_copy(update=changed),
             profiles=(self.profiles[index + 1],),
         )
+
+
+def fingerprint_but_spreads(scenario: Scenario) -> str:
+    """The same for scenarios that differ only in how their cells are drawn."""
+    settings, values = scenario.settings, scenario.values
+    pack = settings.pack.model_copy(update={k: Pack.model_fields[k].default for k in DRAWING_KEYS})
+    given = {k: v for k, v in values.get("pack", {}).items() if k not in DRAWING_KEYS}
+    settings = settings.model_copy(update={"pack": pack})
+    return replace(scenario, settings=settings, values=values | {"pack": given}).fingerprint
 
 
 def left_out(names: list[str]) -> list[str]:

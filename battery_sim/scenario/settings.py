@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import ConfigDict, Field, field_validator, model_validator
+from pydantic import AfterValidator, ConfigDict, Field, field_validator, model_validator
 
 from battery_sim.physics.ageing.knee import Knee
 from battery_sim.physics.ageing.published import THROUGHPUT
@@ -126,7 +126,8 @@ class Sensors(Section):
     capacity: Literal["given", "estimated"] = "given"
     capacity_error: Spread = 0.0
     capacity_swing: float = Field(0.37, ge=0.1, le=0.9)
-    rest_s: float = Field(1800.0, ge=1)
+    # Any longer rest means "never" too, and would overflow in single precision.
+    rest_s: Annotated[float, AfterValidator(lambda s: min(s, 1e30))] = Field(1800.0, ge=1)
 
     @property
     def measures_all(self) -> bool:

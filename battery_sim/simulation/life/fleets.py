@@ -15,7 +15,7 @@ from battery_sim.physics.ageing.published import THROUGHPUT
 from battery_sim.scenario.ageing_law import NamedLaw
 from battery_sim.scenario.arms import Arm, longest_borne_s
 from battery_sim.scenario.days import idle_step_s
-from battery_sim.scenario.scenario import Scenario
+from battery_sim.scenario.scenario import Scenario, fingerprint_but_spreads
 from battery_sim.simulation.life.checkpoints import Ending, PackBlock, Progress, live_a_slice
 from battery_sim.simulation.life.expected_life import expected_days
 from battery_sim.simulation.life.forking import prepare_forks
@@ -140,6 +140,8 @@ def _blocks(
     """Packs share a block only if they live the same days in the same way."""
     queues: dict[tuple[object, tuple[int, ...]], list[_Place]] = defaultdict(list)
     lengths: dict[tuple[str, NamedLaw], int] = {}
+    scenarios = {spec.scenario.fingerprint: spec.scenario for spec in specs}
+    but_spreads = {key: fingerprint_but_spreads(own) for key, own in scenarios.items()}
     # Learners take longest, so they go first, and no core waits for them at the end.
     for fleet, spec in sorted(enumerate(specs), key=lambda pair: bool(pair[1].policy.shares)):
         scenario, arms = spec.scenario, arms_for(spec.scenario, spec.policy, spec.saved)
@@ -155,7 +157,7 @@ def _blocks(
         setup = LifeSetup(
             policy.name, policy.shares, spec.law, pack, exact, spec.followed, spec.watched
         )
-        way = _way_of_living(scenario, policy, setup, arms)
+        way = _way_of_living(scenario, but_spreads[scenario.fingerprint], policy, setup, arms)
         converts = any("converter" in arm.uses for arm in arms)
         saved = dict(enumerate(spec.saved.packs if spec.saved else ()))
         for planned in _planned_together(spec.saved, size.packs):
@@ -176,7 +178,9 @@ def _blocks(
             yield places, PackBlock(tuple(p.member for p in places), planned, size.seed, *days)
 
 
-def _way_of_living(scenario: Scenario, policy: Policy, setup: LifeSetup, arms: list[Arm]) -> object:
+def _way_of_living(
+    scenario: Scenario, but_spreads: str, policy: Policy, setup: LifeSetup, arms: list[Arm]
+) -> object:
     """Packs may share a block where this is equal."""
     kind = "learners"
     if policy.shares:
@@ -185,7 +189,7 @@ def _way_of_living(scenario: Scenario, policy: Policy, setup: LifeSetup, arms: l
         remembers = any(memory_of(arm.function) for arm in arms)
         kind = f"only {policy.name}" if slow_mix or remembers else "fixed policies"
     steps = setup.exact, setup.watched, _borne_s(scenario, policy, arms)
-    return scenario.fingerprint_but_spreads, setup.law.name == THROUGHPUT, steps, kind
+    return but_spreads, setup.law.name == THROUGHPUT, steps, kind
 
 
 def _borne_s(scenario: Scenario, policy: Policy, arms: list[Arm]) -> float:
