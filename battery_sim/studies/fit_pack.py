@@ -11,6 +11,7 @@ import numpy as np
 
 from battery_sim.cells.sources import resolve_cell
 from battery_sim.fitting.pack import doubts, scenario_file
+from battery_sim.fitting.pack.daily_use import measure_use
 from battery_sim.fitting.pack.duty import Duty, choose_duty
 from battery_sim.fitting.pack.fit import FittedPack, fit_logs
 from battery_sim.fitting.pack.held_out_check import check_against
@@ -23,7 +24,7 @@ from battery_sim.fitting.pack.summary import (
 from battery_sim.readers.bms_log.columns import cell_names
 from battery_sim.readers.bms_log.log import LogLike, PackLog, PackLogOptions, read_pack_log
 from battery_sim.readers.bms_log.start_times import starts_s
-from battery_sim.result import REPORT, Result, set_aside
+from battery_sim.result import ADVISED, REPORT, Result, set_aside
 from battery_sim.scenario.loading import resolve
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.studies.common import deliver, finish
@@ -77,12 +78,18 @@ def fit_pack(
         cautions.append("The pack's fit has no hysteresis, and takes only the mean OCV of --cell.")
 
     pack = fit_logs(fitted, _starts_s(fitted, reading), given, capacity_ah)
-    duty = choose_duty(fitted, float(pack.capacity_ah.value.min()))
+    use = measure_use(fitted, _starts_s(fitted, reading), pack)
+    duty = choose_duty(fitted, float(pack.capacity_ah.value.min()), use)
     past = _past(pack, capacity_ah, age_years, cautions)
-    text = scenario_file.scenario_text(pack, duty, past)
+    text = scenario_file.scenario_text(pack, duty, use, past)
     comparisons = fitted_comparisons(pack)
     summary = summary_of(pack, every, comparisons)
     summary["to_review"] = scenario_file.to_review(pack, duty, past)
+    summary["daily_use"] = {
+        "scenario_kwh": scenario_file.daily_kwh(pack, duty.daily_ah),
+        "logs_kwh": scenario_file.daily_kwh(pack, use.drawn_ah) if use else None,
+        "share_in_gaps": use.unlogged_share if use else None,
+    }
     cautions += doubts.of_fit(pack, summary["fit"], given is not None, capacity_ah)
     cautions += doubts.of_cells(pack, cell_names(fitted[0].headings))
     with _as_written(text, duty) as scenario:
@@ -129,7 +136,9 @@ def _write_scenario(folder: Path, text: str) -> None:
     """An earlier scenario may hold the user's edits, so it is kept with the files that it needs."""
     if (folder / SCENARIO_FILE).exists():
         tables = [f"fit-pack-{name}.csv" for name in ("cells", "deviations", "duty")]
-        set_aside(folder, [SCENARIO_FILE, REPORT, "fit-pack.json", *tables])
+        # A verdict on the earlier scenario must not pass for one on this.
+        verdict = ["run.json", ADVISED, *(path.name for path in folder.glob("run-*.csv"))]
+        set_aside(folder, [SCENARIO_FILE, REPORT, "fit-pack.json", *tables, *verdict])
     write_atomically(folder / SCENARIO_FILE, text)
 
 

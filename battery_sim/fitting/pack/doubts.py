@@ -44,10 +44,11 @@ def of_cells(pack: FittedPack, names: list[str]) -> list[str]:
     odd = np.flatnonzero((errors_mv > POOR_DEVIATION_MV) & (joint_ohm == 0))
     if len(odd):
         worst = odd[np.argsort(-errors_mv[odd])][: findings.MAX_NAMED]
+        more = f" and {len(odd) - len(worst)} more" * (len(odd) > len(worst))
         cautions.append(
-            f"The model does not follow {len(odd)} cell(s), by up to {errors_mv[odd].max():.0f} mV "
-            f"RMS: {', '.join(names[n] for n in worst)}. Look for a bad sense wire, a failing "
-            "cell, or a balancer at work."
+            f"The model does not follow the voltage of {', '.join(names[n] for n in worst)}{more}: "
+            f"it is off by up to {errors_mv[odd].max():.0f} mV RMS. Look for a failing cell, a bad "
+            "sense wire, or a balancer at work."
         )
     return cautions
 

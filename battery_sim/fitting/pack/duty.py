@@ -1,5 +1,6 @@
 """A day's use for the fitted scenario, taken from the logs as far as they show one."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -7,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from battery_sim.demand.profile import Profile
+from battery_sim.fitting.pack.daily_use import DailyUse
 from battery_sim.readers.bms_log.log import PackLog
 from battery_sim.readers.timeline import fill_gaps
 from battery_sim.support.arrays import Array
@@ -16,6 +18,9 @@ EPISODE_S = 600.0
 MAX_ROWS = 50_000
 # The share of the pack's capacity that a made-up day uses, and the highest mean rate of its use.
 DAILY_DEPTH, HIGHEST_C_RATE = 0.6, 1.0
+LONGEST_USE_H, CHARGE_C_RATE = 10.0, 0.3
+# The share of its window that a pack may give between charges, and still give when it is worn out.
+DEEPEST_SHARE = 0.7
 
 
 class Duty(NamedTuple):
@@ -23,9 +28,31 @@ class Duty(NamedTuple):
     step_s: float
     episodes_a_day: int | None  # of a commute; None for a log that is replayed
     description: str
+    charge_every_days: int = 1
+    charge_to_soc: float | None = None  # None unless the logs show it
+
+    @property
+    def daily_ah(self) -> float:
+        if self.episodes_a_day:
+            return float(self.table["current_a"].mean()) * self.episodes_a_day * EPISODE_S / 3600
+        return float(self.table["current_a"].clip(lower=0).mean()) * DAY_S / 3600
+
+    def mean_soc(self, capacity_ah: float) -> float:
+        """Of the highest cell, over the days of this duty."""
+        if self.episodes_a_day:
+            # A day begins with its trip, and a charge follows at once if one is due.
+            depth, days = self.daily_ah / capacity_ah, self.charge_every_days
+            busy_h = self.episodes_a_day * EPISODE_S / 3600 + days * depth / CHARGE_C_RATE
+            below = depth * ((days - 1) / 2 + busy_h / 24 / 2)
+        else:
+            # A full pack refuses charge. The second lap starts as all later ones do.
+            row_h = float(self.table["time_s"].iloc[1]) / 3600
+            taken = np.tile(self.table["current_a"], 2).cumsum() * row_h / capacity_ah
+            below = float((taken - np.minimum.accumulate(taken))[len(self.table) :].mean())
+        return (self.charge_to_soc or 1.0) - below
 
 
-def choose_duty(logs: Sequence[PackLog], capacity_ah: float) -> Duty:
+def choose_duty(logs: Sequence[PackLog], capacity_ah: float, use: DailyUse | None = None) -> Duty:
     profiles = [_at_rest_in_gaps(log) for log in logs]
     if whole_days := [profile for profile in profiles if _is_cyclic(profile, capacity_ah)]:
         profile = max(whole_days, key=lambda profile: profile.duration_s)
@@ -38,16 +65,36 @@ def choose_duty(logs: Sequence[PackLog], capacity_ah: float) -> Duty:
         return Duty(_as_table(current_a, row_s), 10.0 if step_s < 30 else 30.0, None, words)
 
     drives = [_under_load(profile, capacity_ah) for profile in profiles]
+    if use and sum(map(len, drives)) >= EPISODE_S:
+        return _as_used(np.concatenate(drives)[:MAX_ROWS], use)
     if drives := [drive for drive in drives if len(drive) >= EPISODE_S]:
         # A test at a high rate is a poor guide to daily use, so the gentlest log is taken.
         current_a = min(drives, key=np.mean)[:MAX_ROWS]
         scale = min(1.0, HIGHEST_C_RATE * capacity_ah / current_a.mean())
-        hours = min(DAILY_DEPTH * capacity_ah / (scale * current_a.mean()), 10.0)
+        hours = min(DAILY_DEPTH * capacity_ah / (scale * current_a.mean()), LONGEST_USE_H)
         episodes = max(round(hours * 3600 / EPISODE_S), 1)
         eased = f", eased to a mean of {HIGHEST_C_RATE:g}C," if scale < 1 else ""
         words = f"the log's discharge{eased} for {episodes * EPISODE_S / 60:.0f} minutes a day"
         return Duty(_as_table(scale * current_a, 1.0), 1.0, episodes, f"{words}, then a charge")
     return _daily_cycle(logs, capacity_ah)
+
+
+def _as_used(current_a: Array, use: DailyUse) -> Duty:
+    """A trip a day that draws what a mean day of the logs did, as far as the pack can serve it."""
+    most_ah = DEEPEST_SHARE * use.window_ah
+    daily_ah = min(use.drawn_ah, most_ah)
+    every = max(min(round(use.charge_every_days), int(most_ah / daily_ah), 365), 1)
+    hours = daily_ah / current_a.mean()
+    episodes = math.ceil(min(hours, LONGEST_USE_H) * 3600 / EPISODE_S)
+    scale = hours * 3600 / (episodes * EPISODE_S)  # so that whole episodes draw the day's charge
+    when = "every day" if every == 1 else f"every {every} days"
+    words = (
+        f"the log's discharge for {episodes * EPISODE_S / 60:.0f} minutes each day, "
+        f"with a charge to {100 * use.charge_to_soc:.0f} % {when}"
+    )
+    if daily_ah < use.drawn_ah:
+        words += ", cut to what a worn pack can give on one charge"
+    return Duty(_as_table(scale * current_a, 1.0), 1.0, episodes, words, every, use.charge_to_soc)
 
 
 def _at_rest_in_gaps(log: PackLog) -> Profile:

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from battery_sim.fitting.pack.chemistry import LFP
-from battery_sim.fitting.pack.duty import EPISODE_S, Duty
+from battery_sim.fitting.pack.daily_use import DailyUse, soc_after_charge
+from battery_sim.fitting.pack.duty import CHARGE_C_RATE, EPISODE_S, Duty
 from battery_sim.fitting.pack.fit import Estimate, FittedPack
 from battery_sim.support.arrays import Array
 
@@ -16,6 +17,10 @@ DUTY_FILE = "fit-pack-duty.csv"
 SLOWEST_LEAK_PER_MONTH = 0.01
 LARGE_LFP_AH = 20.0
 BLEED_A = 0.1
+# A used pack will hardly serve for longer.
+COMMUTE_YEARS, REPLAY_YEARS = 10, 15
+MOST_CELLS_FOR_HALVING = 8
+LEAST_MEAN_SOC = 0.2
 
 
 class Past(NamedTuple):
@@ -36,6 +41,10 @@ def converter_a(pack: FittedPack) -> float:
     return float(np.clip(round(pack.cell.capacity_ah / 50, 1), 0.2, 5.0))
 
 
+def daily_kwh(pack: FittedPack, daily_ah: float) -> float:
+    return daily_ah * float(pack.samples.voltage_v.sum(1).mean()) / 1000
+
+
 def to_review(pack: FittedPack, duty: Duty, past: Past | None) -> dict[str, str]:
     """What the scenario assumes, by the section that holds it."""
     pace = f"as for {pack.chemistry.name} cells that are new"
@@ -48,7 +57,7 @@ def to_review(pack: FittedPack, duty: Duty, past: Past | None) -> dict[str, str]
     }
 
 
-def scenario_text(pack: FittedPack, duty: Duty, past: Past | None) -> str:
+def scenario_text(pack: FittedPack, duty: Duty, use: DailyUse | None, past: Past | None) -> str:
     review, cell, observed, loss = to_review(pack, duty, past), pack.cell, "", ""
     if past:
         cell = cell.model_copy(update={"capacity_ah": round(cell.capacity_ah / past.health, 6)})
@@ -58,21 +67,22 @@ def scenario_text(pack: FittedPack, duty: Duty, past: Past | None) -> str:
     if (samples := pack.samples).reference_c is not None:
         start_c = samples.reference_c + samples.above_mean_k[samples.first_rows].mean()
         ambient_c = f"ambient_c = {start_c:.1f}  # the cells' temperature when the logs begin"
-    day = 'duty = "replay"'
-    if duty.episodes_a_day:
-        day = f'duty = "commute"\ntrips_per_day = 1\nepisodes_per_trip = {duty.episodes_a_day}'
+    years = COMMUTE_YEARS if duty.episodes_a_day else REPLAY_YEARS
+    drawn = f"It draws {daily_kwh(pack, duty.daily_ah):.3g} kWh a day"
+    if use:
+        drawn += f", and the logs show about {daily_kwh(pack, use.drawn_ah):.3g}"
     return f"""\
 # Written by `battery-sim fit-pack`. [pack] and [cell] come from the logs.
 # No log shows the parts marked ASSUMED. Review them: the verdict depends on them.
 format_version = 1
 name = "fitted pack"
 
-{_comment(f"ASSUMED: {review['life']}.")}
+{_comment(f"ASSUMED: {review['life']}. {drawn}.")}
 [life]
-{day}
+{_day_keys(duty)}
 end_relative_to = "start"
 end_usable = 0.8  # of what a capacity test gives now
-max_years = 20
+max_years = {years}  # ASSUMED: the longest that the pack will serve from now
 
 [demand]
 sources = [{{ file = "{DUTY_FILE}", discharge = "positive" }}]
@@ -102,8 +112,12 @@ capacity = "estimated"
 [environment]
 {ambient_c}
 
+# ASSUMED: how a single trip is scored. The SOC's tolerance spans these cells.
+[costs]
+{_cost_keys(pack)}
+
 [pack]
-{_pack_keys(pack)}{loss}
+{_pack_keys(pack, duty)}{loss}
 
 {_cell_comment(pack)}
 [cell]
@@ -111,32 +125,79 @@ capacity = "estimated"
 """
 
 
-def _pack_keys(pack: FittedPack) -> str:
+def _day_keys(duty: Duty) -> str:
+    if not duty.episodes_a_day:
+        return 'duty = "replay"'
+    lines = [
+        'duty = "commute"',
+        "trips_per_day = 1",
+        f"episodes_per_trip = {duty.episodes_a_day}  # one episode is {EPISODE_S / 60:g} minutes",
+    ]
+    if duty.charge_to_soc:
+        lines += [
+            f"charge_every_days = {duty.charge_every_days}  # as logged, or sooner if needed",
+            f"charge_to_soc = {duty.charge_to_soc}  # as logged, for the highest cell",
+            f"charge_c_rate = {CHARGE_C_RATE}  # ASSUMED",
+        ]
+    return "\n".join(lines)
+
+
+def _cost_keys(pack: FittedPack) -> str:
+    """Costs are clipped beyond their tolerances, and the defaults suit a few healthy cells."""
+    soc, capacity = pack.latest_soc, pack.capacity_ah.value
+    apart = np.abs(soc - soc.mean()).max() + np.abs(capacity / capacity.mean() - 1).max()
+    keys: dict[str, object] = {
+        "weights": "gini" if len(soc) > MOST_CELLS_FOR_HALVING else "halving",
+        "soc_tolerance": round(float(min(0.03 + apart, 1.0)), 2),
+        "temperature_tolerance_k": 4.0,
+        "ageing_tolerance": 1.0,
+    }
+    return _keys(keys)
+
+
+def _pack_keys(pack: FittedPack, duty: Duty) -> str:
     def listed(key: str, figure: Estimate, values: Array) -> str:
         comment = _comment(f"ASSUMED: not determined, since {figure.undetermined}.") + "\n"
         return comment * bool(figure.undetermined) + _keys({key: values.round(5).tolist()})
 
     capacity, ohm, leak = pack.capacity_ah, pack.resistance_ohm, pack.leak_per_month
-    leaks = (leak.value - leak.value.min() + SLOWEST_LEAK_PER_MONTH).clip(max=0.5)
     lines = [
         f"series = {len(capacity.value)}",
         "ageing_spread = 0.05  # ASSUMED: rates of ageing differ as measured on single cells",
         listed("capacity_factor", capacity, capacity.value / capacity.value.mean()),
         listed("resistance_factor", ohm, (ohm.value / ohm.value.mean()).clip(0.01, 100)),
         "# The cells are as far apart as when the logs end.",
-        listed("initial_soc", pack.soc, _starting_soc(pack)),
+        listed("initial_soc", pack.soc, _starting_soc(pack, duty)),
     ]
     if leak.undetermined:
         lines.append(_comment(f"ASSUMED: not determined, since {leak.undetermined}."))
         lines.append("self_discharge_per_month = 0.02\nself_discharge_spread = 0.2")
     else:
-        lines.append("# The differences are fitted. The slowest cell's rate is ASSUMED.")
-        lines.append(listed("self_discharge_per_month", leak, leaks))
+        lines.append(_leak_keys(pack, duty))
     return "\n".join(lines)
 
 
-def _starting_soc(pack: FittedPack) -> Array:
+def _leak_keys(pack: FittedPack, duty: Duty) -> str:
+    """The fit has points of SOC a month. A scenario has a share of the charge that a cell holds."""
+    leak = pack.leak_per_month.value
+    mean_soc = soc_after_charge(pack, duty.mean_soc(pack.cell.capacity_ah)).clip(LEAST_MEAN_SOC)
+    lost = leak - leak.min() + SLOWEST_LEAK_PER_MONTH * mean_soc[leak.argmin()]
+    shares, worst = (lost / mean_soc).clip(max=0.5), int(leak.argmax())
+    words = (
+        "Each is the share of its present charge that a cell loses in a month. The logs show only "
+        f"the differences, so the slowest cell's {100 * SLOWEST_LEAK_PER_MONTH:g} % is ASSUMED. "
+        f"The mean cell then loses {100 * lost.mean():.1f} points of SOC a month, and the leakiest "
+        f"{100 * (leak[worst] - leak.mean()):.1f} more, as fitted. At its mean SOC of "
+        f"{100 * mean_soc[worst]:.0f} % on this duty, those {100 * lost[worst]:.1f} points are "
+        f"the {100 * shares[worst]:.1f} % a month that `run` reports."
+    )
+    return f"{_comment(words)}\n{_keys({'self_discharge_per_month': shares.round(5).tolist()})}"
+
+
+def _starting_soc(pack: FittedPack, duty: Duty) -> Array:
     """All cells give or take one charge, if that is needed to keep them from full to empty."""
+    if duty.charge_to_soc:  # The first charge may be days away.
+        return soc_after_charge(pack, duty.charge_to_soc)
     soc, capacity_ah = pack.latest_soc, pack.capacity_ah.value
     surplus_ah = max(np.max((soc - 1) * capacity_ah), 0.0) + min(np.min(soc * capacity_ah), 0.0)
     return (soc - surplus_ah / capacity_ah).clip(0.0, 1.0)
