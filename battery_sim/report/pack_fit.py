@@ -1,33 +1,28 @@
 """A pack fit in words, and its table of cells."""
 
+import shlex
+from pathlib import PurePath
+
 import numpy as np
 import pandas as pd
 
 from battery_sim.readers.bms_log.columns import cell_names
+from battery_sim.report.weak_cells import charge_is_at_end, findings
 from battery_sim.report.words import decimals
 from battery_sim.result import Result
 from battery_sim.support.arrays import Document
 
 MOST_ROWS = 16
 LEAST_GAIN_PCT = 0.5
+LEAST_SHARE_IN_GAPS = 0.05
 WIDEST_SIZE_PCT = 50.0  # beyond this margin, a capacity or an energy would only mislead
 _SIZE_FROM = {"bms": ", by the BMS's own SOC", "rating": ", by their rating"}
-# For each figure: what a weak cell has, and its heading in the table.
-FIGURES = {
-    "charge": (
-        "Less charge than the mean cell, in % of its capacity",
-        "Charge against mean, %",
-    ),
-    "capacity": ("Less capacity than the mean cell, in %", "Capacity against mean, %"),
-    "soc": (
-        "Lower SOC than the mean cell when the logs begin, in points",
-        "SOC against mean, points",
-    ),
-    "resistance": ("More resistance than the mean cell, in %", "Resistance against mean, %"),
-    "self_discharge": (
-        "Faster self-discharge than the mean cell, in points a month",
-        "Leak against mean, points a month",
-    ),
+_HEADINGS = {
+    "charge": "Charge against mean, %",
+    "capacity": "Capacity against mean, %",
+    "soc": "SOC at logs' start against mean, points",
+    "resistance": "Resistance against mean, %",
+    "self_discharge": "Leak against mean, points a month",
 }
 _UNDETERMINED = {
     "capacity_ah": "Capacities are",
@@ -39,74 +34,69 @@ _UNDETERMINED = {
 
 def answer(summary: Document, arguments: Document) -> list[str]:
     names = cell_names(summary["cells"]["column"])
-    lines = [_headline(summary, names), *_weak_cells(summary, names), *_energy(summary)]
+    lines = [*findings(summary, names), *_energy(summary)]
     lines += [
         f"{_UNDETERMINED[key]} not determined: {why}."
         for key, why in summary["not_determined"].items()
     ]
-    lines += [_mean_cell(summary), *_agreement(summary, names)]
+    lines += [_mean_cell(summary), *_agreement(summary, names), *_daily_use(summary)]
     assumed = "; ".join(f"[{section}] {words}" for section, words in summary["to_review"].items())
-    lines.append(f"Review what the scenario assumes, since no log shows it: {assumed}.")
+    lines.append(f"Review what the scenario assumes: {assumed}.")
     lines += summary["assumptions"]
     if summary["scenario"]:
-        lines.append(f"Next: battery-sim run {summary['scenario']}")
+        path = summary["scenario"]
+        words = ["battery-sim", "run", path, "--out", str(PurePath(path).parent)]
+        lines.append(f"Next: {shlex.join(words)}")
     return lines
 
 
-def _figures(value: float) -> str:
-    """Three figures, and never an exponent."""
-    return f"{value:,.{decimals(value, 3)}f}"
+def heading(summary: Document, figure: str) -> str:
+    """Over weeks, the cells drift between the moments at which SOC and charge are given."""
+    if figure == "charge" and charge_is_at_end(summary):
+        return "Charge at logs' end against mean, %"
+    return _HEADINGS[figure]
 
 
-def _energy_text(wh: float) -> str:
-    return f"{_figures(wh / 1000)} kWh" if wh >= 1000 else f"{_figures(round(wh, 2))} Wh"
+def _figures(value: float, count: int = 3) -> str:
+    """Never with an exponent."""
+    return f"{value:,.{decimals(value, count)}f}"
 
 
-def _headline(summary: Document, names: list[str]) -> str:
-    series, lowest = summary["series"], summary["lowest"]
-    if not lowest:
-        return f"The logs do not show which of the {series} cells hold least charge."
-    charge = summary["against_mean_pct"]["charge"]
-    # Cells that are no lower than the mean, for all that the logs show, come in no order.
-    low = [n - 1 for n in lowest if -charge["value"][n - 1] > max(1.0, charge["margin"][n - 1])]
-    first = names[lowest[0] - 1]
-    if not summary["weak"]["charge"]:
-        words = f"None of the {series} cells holds less charge than a healthy pack's lowest might."
-        return words + f" The lowest is {first}." * bool(low)
-    following = ", ".join(names[n] for n in low if n != lowest[0] - 1)
-    order = f"{first}, then {following}" if following else first
-    return f"Of {series} cells, the lowest in charge is {order}."
+def _energy_text(wh: float, count: int = 3) -> str:
+    if wh >= 1000:
+        return f"{_figures(wh / 1000, count)} kWh"
+    return f"{_figures(round(wh, 2), count)} Wh"
 
 
-def _weak_cells(summary: Document, names: list[str]) -> list[str]:
-    weak, lines = summary["weak"], []
-    for name, cells in weak.items():
-        value, margin = (summary["against_mean_pct"][name][key] for key in ("value", "margin"))
-        named = [f"{names[n - 1]} by {abs(value[n - 1]):.1f} ± {margin[n - 1]:.1f}" for n in cells]
-        lines += [f"{FIGURES[name][0]}: {', '.join(named)}."] * bool(cells)
-    explained = any(weak.get(cause) for cause in ("capacity", "soc", "self_discharge"))
-    if weak.get("charge") and "capacity" in weak and not explained:
-        lines.append("The logs cannot tell whether that is from low capacity or from imbalance.")
-    if weak and not lines:
-        lines.append(
-            "No cell is surely and markedly worse than the mean in what the logs determine."
+def _daily_use(summary: Document) -> list[str]:
+    if not (use := summary.get("daily_use")):
+        return []
+    drawn = _energy_text(1000 * use["scenario_kwh"], 2)
+    if use["logs_kwh"] is None:
+        return [
+            f"The scenario assumes a use of {drawn} a day. To measure yours, log all use for a "
+            "week or more."
+        ]
+    logged = _energy_text(1000 * use["logs_kwh"], 2)
+    words = f"The logs show a use of about {logged} a day, and the scenario draws "
+    words += "the same." if drawn == logged else f"{drawn}."
+    if (share := use["share_in_gaps"]) >= LEAST_SHARE_IN_GAPS:
+        words += (
+            f" About {100 * share:.0f} % of the use fell in gaps in the logs, where only the drop "
+            "in SOC shows it. The gaps may hide more."
         )
-    return lines + [
-        f"The voltage of {names[joint['cell'] - 1]} is off only under load, as with a bad joint or "
-        "channel."
-        for joint in summary.get("bad_joints", [])
-    ]
+    return [words]
 
 
 def _energy(summary: Document) -> list[str]:
     if (energy := summary["energy"]) is None:
-        return ["What balancing could win back is not determined, since the SOCs are not."]
+        return ["Without the cells' SOCs, the logs cannot show what balancing would win back."]
     if energy["transfer_gain_pct"] is None:
         if (most := energy["levelling_gain_pct"]) < LEAST_GAIN_PCT:
-            return ["Over the range that the logs cover, they show nothing for levelling to win."]
+            return ["Balancing would win nothing back in the range of SOC that the logs cover."]
         return [
-            f"Levelling the cells would win back from nothing, if the low cells are small, to "
-            f"about {most:.0f} % of usable energy, if the capacities are equal."
+            f"Levelling the cells would add up to about {most:.0f} % to the usable energy: that "
+            "much if the low cells are only out of balance, and nothing if they have lost capacity."
         ]
 
     def gain(key: str) -> str:
@@ -116,13 +106,13 @@ def _energy(summary: Document) -> list[str]:
         return f"{energy[key]:.1f} % ({low:.1f} to {high:.1f})"
 
     lines = [
-        f"Levelling the cells at full, as bleed resistors can, would win back "
-        f"{gain('levelling_gain_pct')}. Moving charge between cells without loss would, in all, "
-        f"win {gain('transfer_gain_pct')}."
+        "Levelling the cells so that all reach full together, as bleed resistors can, would add "
+        f"{gain('levelling_gain_pct')} to the usable energy. An ideal active balancer in their "
+        f"place would add {gain('transfer_gain_pct')}."
     ]
     if (interval := energy.get("usable_wh_interval")) and _shows_size(summary):
         now, low, high = map(_energy_text, (energy["usable_wh"], *interval))
-        lines.insert(0, f"The string can now deliver {now} ({low} to {high}).")
+        lines.insert(0, f"The pack can now deliver {now} ({low} to {high}) on a full charge.")
     return lines
 
 
@@ -144,35 +134,37 @@ def _mean_cell(summary: Document) -> str:
         alike = "equal " * ("capacity_ah" in missing)
         words = f"The scenario takes {alike}{summary['chemistry']} cells of {capacity}"
         words += _SIZE_FROM.get(source) or (
-            ". That size is a guess, so no energy is given. Their rating in --capacity-ah can "
-            "guide it"
+            ". That size is a guess, so the pack's energy is not given. If you know the cells' "
+            "rating, give it as --capacity-ah"
         )
     if "resistance_ohm" not in missing:
         milliohm = _figures(1e3 * np.mean(summary["cells"]["resistance_ohm"]))
         at = "" if mean["temperature_c"] is None else f" and {mean['temperature_c']:.0f} °C"
         words += f". A cell's resistance is {milliohm} mΩ ± {mean['resistance_margin_pct']:.0f} % "
         words += f"at half charge{at}"
-    return f"{words}. Each ± and range is a 95 % interval."
+    return f"{words}. Each ± and range is a 95 % interval, and a point is 1 % of a full charge."
 
 
 def _agreement(summary: Document, names: list[str]) -> list[str]:
     def within(scores: Document) -> str:
         return (
-            f"within {scores['deviation_rmse_mv']:.1f} mV RMS (equal cells: "
-            f"{scores['equal_cells_rmse_mv']:.1f} mV)"
+            f"within {scores['deviation_rmse_mv']:.1f} mV RMS. Taking all cells as equal would "
+            f"miss by {scores['equal_cells_rmse_mv']:.1f} mV"
         )
 
-    lines = [f"The fit follows the cells' deviations from their mean {within(summary['fit'])}."]
+    lines = [
+        f"The fit matches the differences between the cells' voltages {within(summary['fit'])}."
+    ]
     if check := summary.get("check"):
         lines.append(
             f"On the check log, started at the SOC that {check['initial_soc_from']} gives, the "
-            f"engine predicts them {within(check)}."
+            f"fitted pack predicts them {within(check)}."
         )
         if end := check["end"]:
             lines.append(
-                f"In the engine, {names[end['model_cell'] - 1]} ends the {end['direction']} after "
-                f"{_figures(end['model_ah'])} Ah. In the log, {names[end['measured_cell'] - 1]} "
-                f"does, after {_figures(end['measured_ah'])} Ah."
+                f"In that prediction, {names[end['model_cell'] - 1]} ends the {end['direction']} "
+                f"after {_figures(end['model_ah'])} Ah. In the log, "
+                f"{names[end['measured_cell'] - 1]} does, after {_figures(end['measured_ah'])} Ah."
             )
     return lines
 
@@ -188,5 +180,7 @@ def cell_table(result: Result) -> pd.DataFrame:
     shown = {"Cell": [names[n - 1].removeprefix("cell ") for n in cells]}
     for name, figure in summary["against_mean_pct"].items():
         value, margin = figure["value"], figure["margin"]
-        shown[FIGURES[name][1]] = [f"{value[n - 1]:+z.1f} ± {margin[n - 1]:.1f}" for n in cells]
+        shown[heading(summary, name)] = [
+            f"{value[n - 1]:+z.1f} ± {margin[n - 1]:.1f}" for n in cells
+        ]
     return pd.DataFrame(shown)

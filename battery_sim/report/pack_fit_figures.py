@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from battery_sim.readers.bms_log.columns import cell_names
 from battery_sim.report.charts import Figures, chart, figure_of, shortened, with_legend
-from battery_sim.report.pack_fit import FIGURES
+from battery_sim.report.pack_fit import heading
 from battery_sim.result import Result
 
 _TITLES = {
@@ -26,7 +26,8 @@ def cells(result: Result) -> Figures:
         numbers = np.arange(len(value)) + 1
         weak = np.isin(numbers, result.summary["weak"][name])
         title = f"{_TITLES[name]}, with 95 % intervals" + " and weak cells in red" * int(weak.any())
-        axes = chart(title, "Cell, counted from 1", FIGURES[name][1], 3.1)
+        label = heading(result.summary, name).replace(" against", "\nagainst")
+        axes = chart(title, "Cell, counted from 1", label, 3.1)
         colours, few = np.where(weak, "#CC3311", "#0077BB").tolist(), len(value) <= 40
         axes.axhline(0.0, color="#888888", linewidth=0.8)
         width, shade = (1.5, 1.0) if few else (0.6, 0.4)

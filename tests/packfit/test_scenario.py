@@ -1,6 +1,7 @@
 """The written scenario, the report and the command."""
 
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +24,7 @@ def fitted(known_string, tmp_path_factory):
     charge = string.log(string.drive(-0.55, 0.2, varied=False), taken_ah=29)
     charge.to_csv(folder / "b.csv", index=False)
     (folder / "scenario.toml").write_text("# edited")
+    (folder / "advised.toml").write_text("# for the earlier scenario")
     arguments = ["fit-pack", folder / "a.csv", "--check", folder / "b.csv", "--out", folder]
     done = CliRunner().invoke(app, [*map(str, arguments), "--json"], catch_exceptions=False)
     return string, folder, json.loads(done.stdout)
@@ -39,6 +41,7 @@ def test_the_scenario_holds_the_fitted_cells(fitted):
     np.testing.assert_allclose(pack.initial_soc, string.soc, atol=0.01)
     assert not scenario.cautions
     assert (folder / "earlier" / "1" / "scenario.toml").read_text() == "# edited"
+    assert not (folder / "advised.toml").exists()
 
 
 def test_the_engine_predicts_a_charge_from_a_fitted_discharge(fitted):
@@ -50,8 +53,10 @@ def test_the_engine_predicts_a_charge_from_a_fitted_discharge(fitted):
 
 def test_the_words_name_weak_cells_and_assumptions(fitted):
     words = " ".join(str(battery_sim.load_result(fitted[1])).split())
-    assert "Less capacity than the mean cell, in %: cell 3 by" in words
-    assert "More resistance than the mean cell, in %: cell 2 by" in words
+    assert re.match(r"Cell 3 has \S+ ± \S+ % less capacity", words)
+    assert re.search(r"Cell 2 has \S+ ± \S+ % more resistance", words)
+    assert re.search(r"assumes a use of \d+ Wh a day", words)
+    assert f"scenario.toml --out {fitted[1]}" in words
     assert all(f"[{section}]" in words for section in ("life", "balancer", "ageing"))
     assert (fitted[1] / "report.html").read_text().count("data:image/png") == 6
 
@@ -66,9 +71,7 @@ def test_the_duty_follows_the_log(known_string):
     for words, current_a in logs.items():
         duty = choose_duty([read_pack_log(string.log(current_a), PackLogOptions())], 50.0)
         assert words in duty.description
-        day_s = 600 * duty.episodes_a_day if duty.episodes_a_day else 86400
-        daily_ah = duty.table["current_a"].clip(lower=0).mean() * day_s / 3600
-        assert daily_ah == pytest.approx(30, rel=0.15)
+        assert duty.daily_ah == pytest.approx(30, rel=0.15)
 
 
 def test_a_stored_result_still_opens():
