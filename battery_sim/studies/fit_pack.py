@@ -137,7 +137,8 @@ def _write_scenario(folder: Path, text: str) -> None:
     if (folder / SCENARIO_FILE).exists():
         tables = [f"fit-pack-{name}.csv" for name in ("cells", "deviations", "duty")]
         # A verdict on the earlier scenario must not pass for one on this.
-        verdict = ["run.json", ADVISED, *(path.name for path in folder.glob("run-*.csv"))]
+        verdict = ["run.json", "policy.json", "service-policy.json", ADVISED]
+        verdict += [path.name for path in folder.glob("run-*.csv")]
         set_aside(folder, [SCENARIO_FILE, REPORT, "fit-pack.json", *tables, *verdict])
     write_atomically(folder / SCENARIO_FILE, text)
 
