@@ -1,6 +1,10 @@
 """Measurements of cells, from a table with a row for each."""
 
 import re
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +18,7 @@ from battery_sim.readers.tables.layout import MISSING, is_missing
 from battery_sim.readers.tables.numbers import all_numbers, numbers, soc_fractions
 from battery_sim.readers.tables.table import Table
 from battery_sim.support.arrays import Array
-from battery_sim.support.errors import InputError
+from battery_sim.support.errors import InputError, StudyWarning
 
 Measurements = dict[str, list[float]]
 MAX_TABLE_ROWS = 100_000
@@ -23,6 +27,17 @@ TYPICAL_OHM_AH = 0.1
 _AT_1_KHZ = re.compile(r"(?<![a-z])ac(?:i?r)?(?![a-z])|k ?hz|1000 ?hz|impedan", re.IGNORECASE)
 _GROUP_WORDS = ("group grp gruppe groupe grupo", "bank block brick", "series s", "pack module")
 _CHOOSE = f"Keep one, or {headerless.NAME_THEM}"
+_COLLECTING = threading.RLock()  # All threads share Python's handling of warnings.
+
+
+@contextmanager
+def collected_cautions() -> Iterator[list[str]]:
+    """Holds back the warnings about a table. Once the block ends, the list has them."""
+    cautions: list[str] = []
+    with _COLLECTING, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", StudyWarning)
+        yield cautions
+    cautions += [str(each.message) for each in caught if each.category is StudyWarning]
 
 
 def read_pack_table(

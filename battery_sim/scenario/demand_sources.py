@@ -1,5 +1,6 @@
 """From a cycle's name or a user's file to the pack's own demand."""
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -27,7 +28,16 @@ def read_source(source: Source, folder: Path, frame: pd.DataFrame | None = None)
     if name.replace("-", "_").isidentifier() and not (folder / source.file).exists():
         hint = suggest(name, NAMED_DEMANDS)
         raise InputError(f"{source.file}: neither a file nor a drive cycle. {hint}")
-    return read_demand(folder / source.file, **options)
+    return read_demand(tidy_path(folder, source.file), **options)
+
+
+def tidy_path(folder: Path, file: str) -> Path:
+    """Without any "..", since messages show it."""
+    path = folder / file
+    if path.is_absolute() and ".." in path.parts:
+        with suppress(OSError, RuntimeError, ValueError):  # Reading it will name the fault.
+            return path.parent.resolve() / path.name
+    return path
 
 
 @cache

@@ -13,10 +13,11 @@ from battery_sim.cells.cell import Cell
 from battery_sim.cells.source_names import PYBAMM_PREFIX, user_path
 from battery_sim.cells.sources import load_cell
 from battery_sim.demand.profile import Profile
+from battery_sim.readers.cell_table import collected_cautions
 from battery_sim.scenario.ageing_law import resolve_law
 from battery_sim.scenario.arms import Arm, resolve_arms
 from battery_sim.scenario.controller_functions import take_functions
-from battery_sim.scenario.demand_sources import read_source, scaled
+from battery_sim.scenario.demand_sources import read_source, scaled, tidy_path
 from battery_sim.scenario.measured_pack import measured_pack
 from battery_sim.scenario.observed_duty import noting_changes, observed_values
 from battery_sim.scenario.scenario import Scenario
@@ -125,20 +126,23 @@ def resolve(
     section = dict(settings.cell)
     size_ah = section.pop("scale_to_ah", None)
     loaded = load_cell(section, folder, where)
-    cell = loaded.cell
+    cell, cell_cautions = loaded.cell, loaded.cautions
     if size_ah is not None:
         if type(size_ah) not in (int, float) or not 1e-3 <= size_ah <= 1e4:
             raise InputError(f"{where}: cell.scale_to_ah: is {size_ah!r}. Give 0.001 to 10000.")
         cell = _resized(cell, size_ah / cell.capacity_ah)
     if settings.pack.table is not None:
-        path = folder / settings.pack.table
-        pack = measured_pack(settings, cell, path, settings.pack.table_columns)
+        path = tidy_path(folder, settings.pack.table)
+        # A study may load its scenario many times, so it is the study that warns, once.
+        with collected_cautions() as table_cautions:
+            pack = measured_pack(settings, cell, path, settings.pack.table_columns)
+        cell_cautions = [*cell_cautions, *table_cautions]
         settings = settings.model_copy(update={"pack": pack})
     cell = _resized(cell, settings.pack.parallel)
     controllers = resolve_arms(settings.controllers, functions, folder, where, settings.pack.series)
     _check_together(settings, cell, controllers, where)
 
-    guesses = [*loaded.cautions, *_unused_ratings(settings.balancer), *_unused_keys(settings)]
+    guesses = [*cell_cautions, *_unused_ratings(settings.balancer), *_unused_keys(settings)]
 
     def load_one(source: Source) -> Profile:
         reading = read_source(source, folder)
@@ -167,7 +171,7 @@ def resolve(
         profiles,
         ageing_law,
         guesses,
-        loaded.cautions,
+        cell_cautions,
         loaded.electrochemistry,
         functions,
     )

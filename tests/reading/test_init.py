@@ -4,7 +4,7 @@ import tomllib
 import pytest
 from pytest import approx
 
-from battery_sim import InputError, init, load_scenario
+from battery_sim import InputError, StudyWarning, init, load_scenario, simulate
 from battery_sim.scenario.editing import with_key, without_key
 from battery_sim.scenario.loading import EXAMPLES
 
@@ -100,3 +100,15 @@ def test_the_shape_is_asked_for_only_if_it_was_not_given(tmp_path, caplog, shape
     init(tmp_path / "mine.toml", cells=tmp_path / "cells.csv", **shape)
     assert "Took the table as" in caplog.text
     assert ("give --series and --parallel" in caplog.text) == (not shape)
+
+
+def test_a_tables_warning_comes_once_however_often_it_is_read(tmp_path):
+    (tmp_path / "cells.csv").write_text("Cell,mAh,Brand\n1,2000,LG\n2,2100,LG\n")
+    with pytest.warns(StudyWarning) as at_init:
+        path = init(tmp_path / "own" / "mine.toml", cells=tmp_path / "cells.csv")
+    with pytest.warns(StudyWarning) as at_study:
+        scenario = load_scenario(load_scenario(path), {"pack.seed": 1})
+        simulate(scenario, demand="us06", controller="none")
+    for caught in (at_init, at_study):
+        (message,) = [str(each.message) for each in caught if "Brand" in str(each.message)]
+        assert message.startswith(f"{tmp_path.resolve() / 'cells.csv'}: ")
