@@ -100,6 +100,10 @@ def init(
     table_columns: Annotated[
         str | None, Option(metavar="A,B", help='The table\'s headings, such as "id,capacity mAh".')
     ] = None,
+    arrange: Annotated[
+        bool, Option("--arrange", help="Sort the table's cells into groups of even capacity.")
+    ] = False,
+    kwh: Annotated[float | None, Option(help="Scale the cell to a pack of this energy.")] = None,
     out: Annotated[Path, Option(metavar="DIR", help="The folder to write in.")] = Path(),
     **given: str | float | None,
 ) -> None:
@@ -107,7 +111,14 @@ def init(
     as_json, reading = given.pop("as_json"), _present(given)
     pack = _present({"series": series, "parallel": parallel, "table_columns": table_columns})
     written = battery_sim.init(
-        out / path, example=example, demand=demand, cells=cells, **pack, **reading
+        out / path,
+        example=example,
+        demand=demand,
+        cells=cells,
+        arrange=arrange,
+        kwh=kwh,
+        **pack,
+        **reading,
     )
     hint = f"Wrote {written}. Next: battery-sim run {written}"
     print(json.dumps({"scenario": str(written)}) if as_json else hint)

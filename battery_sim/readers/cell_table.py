@@ -13,7 +13,7 @@ from battery_sim.readers import headerless
 from battery_sim.readers.formats import read_table
 from battery_sim.readers.headerless import warn
 from battery_sim.readers.tables.column_names import best_column, candidate_columns, find_column
-from battery_sim.readers.tables.headings import symbols, unit_named
+from battery_sim.readers.tables.headings import Heading, symbols, unit_named
 from battery_sim.readers.tables.layout import MISSING, is_missing
 from battery_sim.readers.tables.numbers import all_numbers, numbers, soc_fractions
 from battery_sim.readers.tables.table import Table
@@ -48,19 +48,49 @@ def read_pack_table(
     `columns` stands for the table's headings. `series` tells how a grid of capacities is laid out.
     """
     try:
-        table = read_table(path)
-        if columns is not None:
-            headerless.name_columns(table, columns)
-        elif not any(heading.text for heading in table.headings):
-            if (grid_ah := headerless.read_grid(table, series)) is not None:
-                return {"capacity_ah": grid_ah.tolist()}
-            headerless.guess_columns(table)
+        table = open_pack_table(path, columns, series)
+        if isinstance(table, list):
+            return {"capacity_ah": table}
         return {key: values.tolist() for key, values in _measured(table).items()}
     except InputError as error:
         # A pack table takes none of a log's options, so the fix has to be made in the file.
         cause, _, option = str(error).partition(" Give --decimal")
         fix = " Save it without thousands marks, or as xlsx." if option else ""
         raise InputError(cause.replace("Choose with --sheet", "Keep one") + fix) from None
+
+
+def open_pack_table(path: Path, columns: str | None, series: int | None) -> Table | list[float]:
+    """The table with its headings, or the capacities in Ah if it is a bare grid of them."""
+    table = read_table(path)
+    if columns is not None:
+        headerless.name_columns(table, columns)
+    elif not any(heading.text for heading in table.headings):
+        if (grid_ah := headerless.read_grid(table, series)) is not None:
+            return grid_ah.tolist()
+        headerless.guess_columns(table)
+    return table
+
+
+def read_ratings_ah(
+    path: Path, columns: str | None, series: int | None
+) -> tuple[str, Array] | None:
+    """The heading and values of a column of rated capacities. NaN stands for what is unreadable."""
+    table = open_pack_table(path, columns, series)
+    if isinstance(table, list) or (column := _rating_column(table)) is None:
+        return None
+    try:
+        values = numbers(table, column)[0]
+        return table.label(column), _in_unit(table, column, values, "capacity", 15.0)
+    except InputError:
+        return table.label(column), np.array([np.nan])
+
+
+def _rating_column(table: Table) -> int | None:
+    for column, heading in enumerate(table.headings):
+        is_capacity = heading.measures("capacity") or (heading.has("capacity") and not heading.unit)
+        if is_capacity and heading.has("rated nominal design"):
+            return column
+    return None
 
 
 def _measured(table: Table) -> dict[str, Array]:
@@ -94,6 +124,8 @@ def _measured(table: Table) -> dict[str, Array]:
     if (group := _group_column(table)) is not None:
         measured["group"] = _group_numbers(table[group])
         used.append(group)
+    if (rating := _rating_column(table)) is not None and "capacity" in columns:
+        used.append(rating)  # `init` says what it made of that one.
     others = [n for n, h in enumerate(table.headings) if n not in used and h.text and n]
     if len(columns) < len(found) and others:
         missing = " or ".join(name for name in found if name not in columns)
@@ -150,13 +182,21 @@ def _in_unit(table: Table, column: int, values: Array, kind: str, typical: float
 def _group_column(table: Table) -> int | None:
     """The column that says which cells are joined in parallel."""
     for words in _GROUP_WORDS:
-        allowed = {*f"{words} parallel p cell no nr number id index position".split()}
         for column, heading in enumerate(table.headings):
-            if heading.has(words) and set(heading.words) <= allowed:
+            if _names_groups(heading, words):
                 labels = {cell.strip() for cell in table[column]}
                 if len(labels - {""}) > 1 and len(labels) < len(table[column]):
                     return column
     return None
+
+
+def is_group_heading(heading: Heading) -> bool:
+    return any(_names_groups(heading, words) for words in _GROUP_WORDS)
+
+
+def _names_groups(heading: Heading, words: str) -> bool:
+    allowed = {*f"{words} parallel p cell no nr number id index position".split()}
+    return heading.has(words) and set(heading.words) <= allowed
 
 
 def _group_numbers(cells: list[str]) -> Array:

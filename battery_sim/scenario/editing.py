@@ -1,7 +1,9 @@
 """Change keys in a scenario's text, and keep its comments and order."""
 
 import json
+import os
 import re
+from pathlib import Path
 from typing import Any
 
 import tomlkit
@@ -46,6 +48,14 @@ def without_key(text: str, section: str, key: str) -> str:
 def with_introduction(text: str, comment: str) -> str:
     """Replace the comment that the text opens with."""
     return comment + re.sub(r"\A(#.*\n)*", "", text)
+
+
+def path_from(folder: Path, file: str | Path) -> str:
+    """How a scenario in `folder` names a file: relative, unless they share no folder."""
+    target, folder = Path(file).resolve(), folder.resolve()
+    if target.parts[:2] != folder.parts[:2]:
+        return target.as_posix()
+    return Path(os.path.relpath(target, folder)).as_posix()
 
 
 def as_toml(value: object) -> str:

@@ -22,7 +22,7 @@ def measured_pack(settings: Settings, cell: Cell, path: Path, columns: str | Non
     pack, where = settings.pack, str(path)
     series = pack.series if "series" in pack.model_fields_set else None
     measured = read_pack_table(path, columns, series)
-    groups = _groups(measured, series, pack.parallel, where)
+    groups = row_groups(measured, series, pack.parallel, where)
     if groups is None:
         positions = {key: np.array(values) for key, values in measured.items() if key != "group"}
     else:
@@ -45,7 +45,9 @@ def group_sizes(measured: Measurements) -> Ints:
     return np.bincount(np.array(measured.get("group", []), int))[1:]
 
 
-def _groups(measured: Measurements, series: int | None, parallel: int, where: str) -> Ints | None:
+def row_groups(
+    measured: Measurements, series: int | None, parallel: int, where: str
+) -> Ints | None:
     """Each row's group, from 1; or None if a row stands for a whole position in the series."""
     count, sizes = len(next(iter(measured.values()))), group_sizes(measured)
     if parallel > 1 and len(sizes) and round(sizes.mean()) == parallel:

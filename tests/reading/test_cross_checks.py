@@ -116,7 +116,10 @@ def test_every_guess_is_a_warning(tmp_path, caplog, text, warning):
     assert warning in caplog.text
     with pytest.warns(StudyWarning, match=warning):
         scenario = load_scenario(init(tmp_path / "own.toml", demand=log))
-    assert warning in scenario.cautions[0]
+    # `init` writes down the sign that it took, which settles it.
+    is_sign = "discharge" in scenario.values["demand"]["sources"][0]
+    assert bool(scenario.guesses) != is_sign
+    assert warning in load_scenario({"demand": {"sources": [str(log)]}}).cautions[0]
     with pytest.warns(StudyWarning, match=warning):
         simulate(demand=log)
 

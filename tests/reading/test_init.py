@@ -4,7 +4,7 @@ import tomllib
 import pytest
 from pytest import approx
 
-from battery_sim import InputError, StudyWarning, init, load_scenario, simulate
+from battery_sim import InputError, StudyWarning, init, inspect, load_scenario, simulate
 from battery_sim.scenario.editing import with_key, without_key
 from battery_sim.scenario.loading import EXAMPLES
 
@@ -62,7 +62,13 @@ def test_an_examples_own_files_are_copied(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(
     ("arguments", "message"),
-    [({"example": "lpf"}, "Did you mean 'lfp'"), ({"series": 0}, "series is 0")],
+    [
+        ({"example": "lpf"}, "Did you mean 'lfp'"),
+        ({"kwh": float("nan")}, "kwh is nan"),
+        ({"kwh": 9000}, "would need"),
+        ({"arrange": True}, "which table"),
+        ({"series": 0}, "series is 0"),
+    ],
 )
 def test_bad_arguments_leave_no_file(tmp_path, arguments, message):
     with pytest.raises(InputError, match=message):
@@ -99,7 +105,7 @@ def test_the_shape_is_asked_for_only_if_it_was_not_given(tmp_path, caplog, shape
     (tmp_path / "cells.csv").write_text("capacity [Ah]\n3.0\n2.9\n2.95\n2.97\n")
     init(tmp_path / "mine.toml", cells=tmp_path / "cells.csv", **shape)
     assert "Took the table as" in caplog.text
-    assert ("give --series and --parallel" in caplog.text) == (not shape)
+    assert ("give --series and --parallel" in " ".join(caplog.text.split())) == (not shape)
 
 
 def test_a_tables_warning_comes_once_however_often_it_is_read(tmp_path):
@@ -112,3 +118,37 @@ def test_a_tables_warning_comes_once_however_often_it_is_read(tmp_path):
     for caught in (at_init, at_study):
         (message,) = [str(each.message) for each in caught if "Brand" in str(each.message)]
         assert message.startswith(f"{tmp_path.resolve() / 'cells.csv'}: ")
+
+
+def test_a_guessed_sign_is_warned_of_once_and_written_down(tmp_path):
+    (tmp_path / "log.csv").write_text("time [s],current [A]\n0,1\n900,2\n")
+    with pytest.warns(StudyWarning, match="Nothing shows the sign.*inspect") as caught:
+        path = init(tmp_path / "own" / "mine.toml", demand=tmp_path / "log.csv")
+    assert len(caught) == 1
+    assert '"../log.csv", discharge = "positive" }]  # discharge is a guess' in path.read_text()
+    assert not load_scenario(path).guesses
+
+
+def test_inspect_totals_load_and_solar(tmp_path):
+    (tmp_path / "meter.csv").write_text(
+        "Time,Load (kWh),Solar (kWh)\n"
+        "2025-03-21 10:00,2,1\n2025-03-21 11:00,1,4\n2025-03-21 12:00,1.5,2\n"
+    )
+    totals = "'Load (kWh)' comes to 4.5 kWh and 'Solar (kWh)' comes to 7 kWh"
+    assert totals in str(inspect(tmp_path / "meter.csv"))
+
+
+@pytest.mark.parametrize(
+    ("example", "shape", "vehicle_kwh"),
+    [("ev", {"series": 96, "parallel": 2}, 30.0), ("ev", {}, 30.0), ("home", {}, None)],
+)
+def test_kwh_sizes_the_pack_and_any_vehicle(tmp_path, example, shape, vehicle_kwh):
+    scenario = load_scenario(init(tmp_path / "mine.toml", example=example, kwh=30, **shape))
+    assert scenario.mean_pack_v * scenario.cell.capacity_ah == approx(30_000, rel=1e-4)
+    assert scenario.values.get("vehicle", {}).get("battery_kwh") == vehicle_kwh
+
+
+def test_a_pack_that_is_not_the_vehicles_size_is_pointed_out(tmp_path, caplog):
+    init(tmp_path / "car.toml", example="ev", parallel=2)
+    assert "3.68 kWh" in caplog.text
+    assert "--kwh" in caplog.text

@@ -33,6 +33,11 @@ class DischargeSign(NamedTuple):
     guessed: bool = False
 
 
+class GuessedSign(NamedTuple):
+    discharge: str  # as the option of that name would give it
+    reason: str
+
+
 def sign_columns(table: Table) -> dict[str, list[int]]:
     """Columns that can show the direction."""
     states = "state status mode md type direction command zustand step"

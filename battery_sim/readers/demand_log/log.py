@@ -45,6 +45,7 @@ class DemandLog:
         self.held: held_values.Held | None = None  # None for samples, which lines join
         self.assumptions: list[str] = []
         self.guesses: list[str] = []
+        self.guessed_sign: discharge_sign.GuessedSign | None = None
         # Problems are collected, so that one error names every option that is needed.
         self._questions: list[str] = []
         try:
@@ -128,6 +129,10 @@ class DemandLog:
             )
             self.values = self.values * direction.sign + 0.0
             self.note(direction.reason, guessed=direction.guessed)
+            if direction.guessed and self.options.discharge is None:
+                word = "positive" if direction.sign > 0 else "negative"
+                reason = direction.reason.partition(" Else give")[0]
+                self.guessed_sign = discharge_sign.GuessedSign(word, reason)
         elif self.values.min() < 0:
             self.values = np.abs(self.values)
             self.note("Took negative speeds as driving in reverse.", guessed=True)

@@ -9,6 +9,7 @@ import pandas as pd
 from battery_sim.demand.profile import Profile
 from battery_sim.readers.demand_log import combining, flows
 from battery_sim.readers.demand_log.demand_file import DemandFile
+from battery_sim.readers.demand_log.discharge_sign import GuessedSign
 from battery_sim.readers.demand_log.log import DemandLog
 from battery_sim.readers.demand_log.road_grade import read_grade
 from battery_sim.readers.formats import read_table
@@ -27,6 +28,7 @@ class DemandReading:
     profile: Profile
     assumptions: list[str]
     guesses: list[str]  # the assumptions that the file could not confirm
+    guessed_sign: GuessedSign | None = None
 
     def summary(self) -> Document:
         profile = self.profile
@@ -147,10 +149,21 @@ def _read_all(terms: list[tuple[DemandFile, ReadOptions, int | None]]) -> list[D
 def _sum(logs: list[DemandLog], signs: list[float]) -> DemandReading:
     profile, cautions = combining.add_up(logs, signs)
     logs[0].note(*cautions, guessed=True)
+    logs[-1].note(f"In all, {' and '.join(map(_total, logs))}.")
     return _reading(profile, logs)
+
+
+def _total(log: DemandLog) -> str:
+    """To compare with a bill, or with what the inverter's app shows."""
+    time_s, values = log.without_gaps()
+    size, unit = (3600.0, "Ah") if log.quantity == "current" else (3.6e6, "kWh")
+    total = float(np.trapezoid(values, time_s)) / size
+    amount = f"{total:,.0f}" if abs(total) >= 100 else f"{total:.3g}"
+    return f"{log.table.label(log.column)} comes to {amount} {unit}"
 
 
 def _reading(profile: Profile, logs: list[DemandLog]) -> DemandReading:
     assumptions = [note for log in logs for note in log.assumptions]
     guesses = [f"{log.table.name}: {guess}" for log in logs for guess in log.guesses]
-    return DemandReading(profile, [*dict.fromkeys(assumptions)], [*dict.fromkeys(guesses)])
+    sign = logs[0].guessed_sign
+    return DemandReading(profile, [*dict.fromkeys(assumptions)], [*dict.fromkeys(guesses)], sign)
