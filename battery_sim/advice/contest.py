@@ -23,7 +23,9 @@ def own_bleed_rules(scenario: Scenario) -> list[str]:
 
 
 def _usual_rivals(scenario: Scenario) -> list[str]:
-    """Ready-made boards are sold only for short strings."""
+    if scenario.settings.balancer.topology == "capacitor":
+        return [READY_MADE]  # Such a board can only be switched on and off.
+    # Ready-made boards are sold only for short strings.
     return [*LEVELLERS, *SPARERS] + [READY_MADE] * (scenario.series < MANY_CELLS)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from battery_sim.advice import free_settings, life_tables, what_ifs
-from battery_sim.advice.contest import Contest, own_bleed_rules
+from battery_sim.advice.contest import READY_MADE, Contest, own_bleed_rules
 from battery_sim.advice.final_mix import service_policy
 from battery_sim.advice.free_gains import free_gains, free_trials
 from battery_sim.advice.inverter_search import InverterSearch
@@ -147,8 +147,9 @@ def _winner(contest: Contest, baseline: str, finalists: list[str]) -> Document:
     if reason == "tie" and mean_of(gains[leaders[0]]) < 0.0:
         # It stayed in the race only by its scatter.
         leaders = [max(gains, key=lambda name: mean_of(gains[name]))]
-    # Of those that are as good, a single controller is the simplest to build.
-    contender, *as_good = sorted(leaders, key=lambda n: len(contest.policies[n].shares) != 1)
+    # Of those that are as good, a ready-made board is the simplest to get, and then one controller.
+    simplest = {n: (n != READY_MADE, len(contest.policies[n].shares) != 1) for n in leaders}
+    contender, *as_good = sorted(leaders, key=simplest.__getitem__)
     scenario, own = trials.scenario, gains[contender][0]
     if reason == "gain" and trials.size.packs == 1 and what_ifs.drawn_spreads(scenario):
         reason, as_good = "one-pack", []

@@ -206,7 +206,7 @@ def _leak(verdict: Document) -> str:
         if leak["holds"] and not verdict.get("own_rules"):
             outcome += " Your own BMS may bleed less than that rule, and so may not keep up."
     return (
-        f"Cell {leak['cell']} leaks most: {100 * leak['per_month']:.1f} % a month in all, or up to "
-        f"{number(1e3 * leak['extra_a'], 2)} mA more than the soundest. To make that up, the "
-        f"resistors need {number(leak['bleed_h_a_day'], 2)} h a day. {outcome}"
+        f"Cell {leak['cell']} leaks most: {100 * leak['per_month']:.1f} % of its charge a month in "
+        f"all, or up to {number(1e3 * leak['extra_a'], 2)} mA more than the soundest. To make that "
+        f"up, the resistors need up to {number(leak['bleed_h_a_day'], 2)} h a day. {outcome}"
     ).strip()

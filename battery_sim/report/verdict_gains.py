@@ -81,7 +81,7 @@ def costs(verdict: Document) -> str:
     gains_pct, name = verdict["gain_pct_by_law"].values(), verdict["contender"]
     if has_converter(verdict) and max(gains_pct) > 0.05:
         price = span(max(gain, 0.0) for gain in gains_pct)
-        lines.append(f"The converters pay only if they cost under {price} % of the pack's price.")
+        lines.append(f"Active balancing pays only if it costs under {price} % of the pack's price.")
     if verdict["policy"]:
         pairs = zip(
             *(by_law(verdict, s, "usable_kwh") for s in ("contender", "baseline")), strict=True

@@ -50,7 +50,12 @@ def export(
             )
     texts, cautions = board_files(Exported(scenario, chosen.name, arms, chooser, double))
     check_folder(out)
-    for message in (*chosen.cautions, *cautions, *_for_other_cells(scenario, arms)):
+    for message in (
+        *scenario.cell_cautions,
+        *chosen.cautions,
+        *cautions,
+        *_for_other_cells(scenario, arms),
+    ):
         warnings.warn(message, StudyWarning, stacklevel=2)
     set_aside(Path(out), list(texts))
     for name, text in texts.items():

@@ -67,7 +67,7 @@ def init(
     if kwh is not None and not (isinstance(kwh, Real) and 0 < kwh <= 1e4):
         raise InputError(f"kwh is {kwh!r}, but should be above 0 and at most 10,000.")
 
-    folder, text = path.parent.absolute(), read_text(EXAMPLES / f"{example}.toml")
+    text = read_text(EXAMPLES / f"{example}.toml")
     text = with_key(text, "", "name", path.stem)
     is_resized = bool(cells or series or parallel)
     if demand or is_resized or kwh:
@@ -78,22 +78,12 @@ def init(
     if cells:
         with collected_cautions() as table_cautions:
             table = own_cells.read_own_cells(text, Path(cells), table_columns, series, parallel)
+            if kwh is not None and len(table.capacity_ah):
+                raise InputError(f"{cells}: its capacities set the energy. Leave out --kwh.")
             hint = "" if series and parallel else " Else give --series and --parallel."
             series, parallel = table.series, table.parallel
-            notes.append(f"Took the table as {series} in series and {parallel} in parallel.{hint}")
-            if arrange:
-                _check_free(copy)
-                copied, note = own_cells.arranged(table)
-                notes.append(f"{note} Build the pack by the Group column of {copy}.")
-                text = own_cells.with_table(text, table, copy.name, None)
-            else:
-                notes.append(own_cells.grouping_note(table))
-                text = own_cells.with_table(text, table, path_from(folder, cells), table_columns)
-            if len(table.capacity_ah):
-                if kwh is not None:
-                    raise InputError(f"{cells}: its capacities set the energy. Leave out --kwh.")
-                text, note = own_cells.with_rating(text, table)
-                notes.append(f"{note} See [cell] in {path}.")
+            text, copied, said = _with_cells(text, table, path, copy if arrange else None)
+        notes += [f"Took the table as {series} in series and {parallel} in parallel.{hint}", *said]
         # The copy has headings, and so would hide that the original's were guessed.
         cautions += [c for c in table_cautions if arrange and "has no headings" in c]
     elif series not in (None, tomllib.loads(text).get("pack", {}).get("series")):
@@ -119,6 +109,25 @@ def init(
         warnings.warn(caution, StudyWarning, stacklevel=2)
     _warn_if_oversized(scenario, path)
     return path
+
+
+def _with_cells(
+    text: str, table: own_cells.OwnCells, path: Path, copy: Path | None
+) -> tuple[str, str, list[str]]:
+    """The scenario's text, that of the arranged `copy` if one is wanted, and what to tell."""
+    if copy:
+        _check_free(copy)
+        copied, note = own_cells.arranged(table)
+        notes = [f"{note} Build the pack by the Group column of {copy}."]
+        text = own_cells.with_table(text, table, copy.name, None)
+    else:
+        copied, notes = "", [own_cells.grouping_note(table)]
+        file = path_from(path.parent.absolute(), table.path)
+        text = own_cells.with_table(text, table, file, table.columns)
+    if len(table.capacity_ah):
+        text, note = own_cells.with_rating(text, table)
+        notes.append(f"{note} See [cell] in {path}.")
+    return text, copied, notes
 
 
 def _beside(path: Path, name: str) -> Path:

@@ -73,7 +73,7 @@ def test_a_listed_leak_is_named_with_the_bleeding_that_it_needs(judged, said, sp
     leaks = {"pack.self_discharge_per_month": [0.01, 0.01, 0.11, 0.02], "balancer.bleed_a": 0.001}
     text = said(judged({}, {"spread": (0.01, spread)}, leaks))
     # A tenth of 2.3 Ah in 730 h is 0.31 mA, which 1 mA makes up in 7.6 h a day.
-    assert "Cell 3 leaks most: 11.0 % a month" in text and "need 7.6 h a day" in text
+    assert "Cell 3 leaks most: 11.0 % of its charge" in text and "up to 7.6 h a day" in text
     assert words in text
 
 

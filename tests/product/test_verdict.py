@@ -33,7 +33,7 @@ def test_every_figure_of_a_gain(judged, said):
         "4 LFP cells in series",
         "1 A cell-to-pack converters and 100 mA bleed resistors, driven 14,610 km a year",
         "under sony-lfp lasts 6.0 years in place of 5.0",
-        "pay only if they cost under 10.0 to 25.0 % of the pack's price",
+        "pays only if it costs under 10.0 to 25.0 % of the pack's price",
         "range changes by -5.0 %",
         "loses 2.0 to 4.0 % of the energy, in place of 0.25 %",
         f"{OWN} wear 6.00 220.0 10.0 ± 1.2 1.50 1.90",
@@ -125,6 +125,11 @@ def test_the_best_rival_is_not_a_loser_that_only_scatters(judged):
 def test_a_ready_made_board_is_always_priced_on_a_short_string(judged, said):
     text = said(judged({"soc": times(1.1), "top-shuttle": times(1.03)}))
     assert "A ready-made active balancer, 'top-shuttle', gives +3.0 %" in text
+
+
+def test_of_equals_a_ready_made_board_is_advised(judged, said):
+    text = said(judged({"soc": times(1.1), "top-shuttle": times(1.098)}))
+    assert "by 'top-shuttle' gives" in text and "your own code" not in text
 
 
 def test_the_bandit_is_a_contender(judged):
