@@ -63,7 +63,20 @@ def chemistry_of_logs(samples: Samples, cell: Cell | None) -> Chemistry:
             f"The log's cells are at about {usual_v:.2f} V, which is neither LFP nor NMC. Give "
             "their OCV with --cell."
         )
+    if _is_one_slope(samples):
+        raise InputError(
+            "The cells' voltage falls evenly from 3.65 to 2.9 V, as a sodium-ion cell's does, but "
+            "neither LFP's nor NMC's. Give their OCV with --cell."
+        )
     return LFP if usual_v < 3.45 and high_v < 3.55 else NMC
+
+
+def _is_one_slope(samples: Samples) -> bool:
+    """LFP holds most of its charge above 3.2 V, and NMC little of it below 3.4 V."""
+    mean_v, moved_ah = rough_ocv_v(samples).mean(1), np.abs(np.diff(samples.charge_ah))
+    moved_ah[np.diff(samples.segment) > 0] = 0.0
+    low, middle, high = np.histogram(mean_v[1:], [2.9, 3.15, 3.4, 3.65], weights=moved_ah)[0]
+    return bool(min(low, middle, high) > 0.6 * max(low, middle, high))
 
 
 def lfp_knees(samples: Samples, drop_v: Array) -> tuple[bool, bool]:

@@ -90,7 +90,9 @@ def weak_cells(pack: FittedPack) -> dict[str, list[int]]:
     weak, sds = {}, -ndtri(FALSE_ALARMS / pack.samples.series)
     for name, (value, margin) in differences(sized).items():
         sign, healthy_sd = WEAKNESS[name]
-        worse = sign * value > sds * np.hypot(healthy_sd, margin / Z_95)
+        # One cell that is far better than the rest raises the mean, and makes none of them weak.
+        excess = sign * value - max(sign * np.median(value), 0.0)
+        worse = excess > sds * np.hypot(healthy_sd, margin / Z_95)
         order = np.argsort(-sign * value, kind="stable")
         weak[name] = [int(n) + 1 for n in order if worse[n]][:MAX_NAMED]
     return weak

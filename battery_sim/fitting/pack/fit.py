@@ -30,6 +30,7 @@ from battery_sim.fitting.pack.model_errors import (
 from battery_sim.fitting.pack.priors import Assumptions
 from battery_sim.fitting.pack.samples import MAX_CELL_STARTS, Samples, take_samples
 from battery_sim.fitting.pack.solver import Solution, refit, solve
+from battery_sim.fitting.pack.unlogged_soc import with_unlogged_soc
 from battery_sim.readers.bms_log.log import PackLog
 from battery_sim.support.arrays import Array
 from battery_sim.support.errors import InputError
@@ -88,8 +89,9 @@ def fit_logs(
         if own.deviation_errors_v.std() < misfit_v / 2:
             solution, assumed, cell, rated_ah = own, freely, None, likely_ah
 
-    solution, assumed = with_joints(samples, solution, assumed)
+    solution, assumed = with_joints(samples, solution, assumed, cell)
     solution, assumed = with_diffusion(samples, solution, assumed, cell)
+    solution = with_unlogged_soc(samples, solution, assumed)
 
     knees = True, True
     if chemistry is LFP:

@@ -22,6 +22,8 @@ TYPICAL_RC_RATIO, TYPICAL_TAU_S = 0.3, 60.0
 TYPICAL_DIFFUSION_TAU_S = 300.0
 RESISTANCE_KNOTS = 13
 _COMPARED_ROWS = 60
+# A cell is far from the others if its voltage, and its SOC on the fit's own scale, get this far.
+FAR_V, FAR_SOC = 0.05, 0.2
 
 
 def widest_swing_ah(samples: Samples) -> float:
@@ -105,7 +107,55 @@ def first_guess(
         diffusion_ratio=np.array([diffusion_ratio]),
         log_diffusion_tau_s=np.log([TYPICAL_DIFFUSION_TAU_S]),
     )
+    if not cell:
+        guess, knots = _with_far_cells(guess, knots, soc, rough_ocv_v(samples))
     return guess, Knots(knots, np.linspace(soc.min(), soc.max(), RESISTANCE_KNOTS))
+
+
+def _with_far_cells(
+    guess: Unknowns, knots: Array, soc: Array, cell_v: Array
+) -> tuple[Unknowns, Array]:
+    """A very small or low cell bends the mean's curve, and runs on where no other cell has been.
+
+    So the curve is taken from an ordinary cell, and continued by those that are far from it.
+    """
+    usual = np.abs(cell_v - np.median(cell_v, 1, keepdims=True)).mean(0).argmin()
+    curve, depth = _rising_curve(soc, cell_v[:, usual]), guess.start - soc
+    cell_v = cell_v + (np.interp(soc, *curve) - cell_v[:, usual])[:, None]
+    starts = guess.start + guess.soc[0] - guess.soc[0, usual]
+    capacity = np.zeros(len(starts))
+    for n in np.flatnonzero(np.abs(cell_v - cell_v[:, [usual]]).max(0) > FAR_V):
+        starts[n], capacity[n] = _start_and_size(*curve, depth, cell_v[:, n], guess.start[0])
+    socs = starts - np.outer(depth, np.exp(-capacity))
+    placed = np.abs(socs - soc[:, None]).max(0) > FAR_SOC
+    if not placed.any():
+        return guess, knots
+    placed[usual] = True
+    knots, ocv_v = _rising_curve(socs[:, placed].ravel(), cell_v[:, placed].ravel())
+    guess = replace(
+        guess,
+        capacity=capacity - capacity.mean(),
+        soc=0 * guess.soc + starts - starts.mean(),
+        start=starts.mean(keepdims=True),
+        log_capacity_ah=guess.log_capacity_ah + capacity.mean(),
+        depth=guess.depth * np.exp(-capacity.mean()),
+        ocv_v=ocv_v,
+    )
+    return guess, knots
+
+
+def _start_and_size(
+    knots: Array, ocv_v: Array, depth: Array, volts: Array, usual_start: float
+) -> tuple[float, float]:
+    """A cell's first SOC, and the logarithm of its capacity against the curve's cell."""
+    every = len(depth) // _COMPARED_ROWS + 1
+    shift, size = (grid.reshape(-1, 1) for grid in np.mgrid[-1:1:101j, -1:1:81j])
+    soc = usual_start + shift - depth[::every] * np.exp(-size)
+    # Beyond the curve's ends, all that is known of a voltage is that it lies beyond them too.
+    errors_v = np.interp(soc, knots, ocv_v) - volts[::every].clip(ocv_v[0], ocv_v[-1])
+    # Of equal fits, the one nearest to the other cells is taken.
+    best = np.argmin(np.mean(errors_v**2, 1) + 1e-6 * (shift**2 + size**2).ravel())
+    return usual_start + shift[best, 0], size[best, 0]
 
 
 def _along_known_curve(
@@ -142,11 +192,22 @@ def _along_own_curve(samples: Samples, capacity_ah: float) -> tuple[Array, Array
     knots, ocv_v = _rising_curve(starts[widest] - depth[placed], mean_v[placed])
     for segment in others:
         rows = samples.segment == segment
-        grid = np.linspace(knots[0] - 1, knots[-1] + 1, 601)
-        starts[segment] = best_start(knots, ocv_v, depth[rows], mean_v[rows], grid)[0]
+        grid = np.linspace(knots[0] - 3, knots[-1] + 3, 1401)
+        starts[segment] = best_start(*_continued(knots, ocv_v), depth[rows], mean_v[rows], grid)[0]
         placed |= rows
         knots, ocv_v = _rising_curve((starts[samples.segment] - depth)[placed], mean_v[placed])
     return knots, ocv_v, starts
+
+
+def _continued(knots: Array, ocv_v: Array) -> tuple[Array, Array]:
+    """With the slope of each outer third. That of its last knots is mostly the load's doing."""
+    third = len(knots) // 3
+
+    def mirrored(values: Array) -> Array:
+        below, above = 2 * values[0] - values[third], 2 * values[-1] - values[-1 - third]
+        return np.concatenate([[below], values, [above]])
+
+    return mirrored(knots), mirrored(ocv_v)
 
 
 def _rising_curve(soc: Array, volts: Array) -> tuple[Array, Array]:

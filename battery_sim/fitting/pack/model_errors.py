@@ -6,7 +6,7 @@ import numpy as np
 
 from battery_sim.cells.cell import Cell
 from battery_sim.fitting.pack.chemistry import SocScale
-from battery_sim.fitting.pack.initial_guess import first_guess
+from battery_sim.fitting.pack.initial_guess import first_guess, rough_ohm
 from battery_sim.fitting.pack.model import Prediction
 from battery_sim.fitting.pack.priors import OFFSET_SD_V, Assumptions, Diffusion
 from battery_sim.fitting.pack.samples import Samples
@@ -16,6 +16,7 @@ from battery_sim.support.arrays import Array
 # In times the usual cell's resistance: a joint may be at fault, and the cell itself hardly can be.
 SUSPECT_RESISTANCE, BAD_RESISTANCE = 1.5, 2.5
 ERRATIC_TRUST = 0.1
+STEADY_WITHIN = 0.2  # of the peak current
 # A changing load shows diffusion. Under a steady one it passes for the OCV's shape and for lost
 # capacity, and a fit stays near where it starts, so several are made.
 UNDER_CHANGING_LOAD = (Diffusion(0.03, 0.3, 0.04, 0.5),)
@@ -31,14 +32,21 @@ LEAST_SPREAD = {"capacity": 0.005, "soc": 0.005, "resistance": 0.03}
 # Standard deviations of what a cell's SOC may do unseen in a log: by a curve that is a little its
 # own, and by being bled in each hour of charging. And that of the mean cell's D.
 UNSEEN_SOC, BLED_PER_H, MOST_BLED, UNSEEN_DIFFUSION_H = 0.001, 0.0005, 0.003, 0.04
+# Where only one cell has been, a fitted OCV can stretch with that cell's capacity. This is the
+# standard deviation for a cell that shares none of its range with another.
+ALONE_SD = 0.25
 
 
 def with_joints(
-    samples: Samples, plain: Solution, assumed: Assumptions
+    samples: Samples, plain: Solution, assumed: Assumptions, cell: Cell | None
 ) -> tuple[Solution, Assumptions]:
     """A cell whose resistance stands out may owe that to a joint, whose voltage has no lag."""
+    if np.ptp(samples.current_a) < STEADY_WITHIN * np.abs(samples.current_a).max():
+        return _with_steady_joints(samples, plain, assumed, cell)
     x, usual = plain.x, np.median(plain.x.resistance)
+    # A sense wire that two cells share takes from one what it adds to the other.
     suspect = x.resistance - usual > np.log(SUSPECT_RESISTANCE)
+    suspect |= (usual - x.resistance > np.log(BAD_RESISTANCE)) & suspect.any()
     if not suspect.any():
         return plain, assumed
     assumed = assumed._replace(joints=tuple(np.flatnonzero(suspect)))
@@ -51,14 +59,34 @@ def with_joints(
     return solve(samples, start, plain.knots, assumed), assumed
 
 
+def _with_steady_joints(
+    samples: Samples, plain: Solution, assumed: Assumptions, cell: Cell | None
+) -> tuple[Solution, Assumptions]:
+    """A load that never changes makes a joint look like imbalance, but for the OCV's bends."""
+    below_v = np.median(samples.voltage_v, 1, keepdims=True) - samples.voltage_v
+    excess_ohm = np.median(below_v / samples.current_a[:, None], 0)
+    suspect = excess_ohm > (SUSPECT_RESISTANCE - 1) * rough_ohm(samples)
+    if not suspect.any():
+        return plain, assumed
+    joint_ohm, jointed = (
+        suspect * excess_ohm,
+        assumed._replace(joints=tuple(np.flatnonzero(suspect))),
+    )
+    mended = replace(samples, voltage_v=samples.voltage_v + np.outer(samples.current_a, joint_ohm))
+    x, knots = first_guess(mended, cell, assumed.likely_ah)
+    other = solve(samples, replace(x, joint_ohm=joint_ohm), knots, jointed)
+    return (other, jointed) if _chances([plain, other]).argmax() else (plain, assumed)
+
+
 def with_only_bad_joints(solution: Solution) -> Solution:
     """A steady and moderate excess counts as the cell's own. Behind a bad joint is a usual cell."""
     x, trust = solution.x, solution.noise.trust
     shared_ohm, usual = np.exp(np.median(x.log_ohm)), np.median(x.resistance)
-    factor = np.maximum(np.exp(x.resistance) + x.joint_ohm / shared_ohm, 0.01)
+    factor = np.exp(x.resistance) + x.joint_ohm / shared_ohm
     erratic = np.min(trust / trust.max(1, keepdims=True), 0) < ERRATIC_TRUST
-    bad = (x.joint_ohm != 0) & (erratic | (factor > BAD_RESISTANCE * np.exp(usual)))
-    resistance = np.where(bad, usual, np.log(factor))
+    log_factor = np.log(factor.clip(0.01))
+    bad = (x.joint_ohm != 0) & (erratic | (np.abs(log_factor - usual) > np.log(BAD_RESISTANCE)))
+    resistance = np.where(bad, usual, log_factor)
     joint_ohm = bad * shared_ohm * (factor - np.exp(usual))
     return replace(solution, x=replace(x, resistance=resistance, joint_ohm=joint_ohm))
 
@@ -148,4 +176,14 @@ def with_unseen_errors(samples: Samples, solution: Solution, scale: SocScale) ->
         # One error is shared by all of a cell's periods.
         rows = indices.astype(int)
         covariance[rows[:, None], rows[None]] += sd**2
+    if scale.borrowed:
+        own = at.capacity.astype(int)
+        covariance[own, own] += (ALONE_SD * _share_alone(prediction.bulk_soc) ** 2) ** 2
     return replace(solution, covariance=covariance)
+
+
+def _share_alone(soc: Array) -> Array:
+    """Of each cell's range of SOC, the share in which no other cell has been."""
+    low, high = soc.min(0), soc.max(0)
+    beyond = (np.sort(low)[1] - low).clip(0.0) + (high - np.sort(high)[-2]).clip(0.0)
+    return (beyond / (high - low)).clip(max=1.0)
