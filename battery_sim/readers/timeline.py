@@ -7,8 +7,15 @@ import numpy as np
 from battery_sim.readers.options import ReadOptions
 from battery_sim.readers.tables.headings import Heading, symbols, unit_named
 from battery_sim.readers.tables.layout import is_missing
+from battery_sim.readers.tables.stamps import plain_stamps
 from battery_sim.readers.tables.table import Table
-from battery_sim.readers.tables.times import DATE_ALONE, Times, counts_hours_of_dates, seconds
+from battery_sim.readers.tables.times import (
+    DATE_ALONE,
+    Times,
+    counts_hours_of_dates,
+    seconds,
+    stamp_parts,
+)
 from battery_sim.support.arrays import Array, Flags, Ints
 from battery_sim.support.errors import InputError
 from battery_sim.support.units import DAY_S
@@ -18,7 +25,7 @@ MAX_DURATION_S = 2 * 366 * DAY_S
 GAP_STEPS, MIN_GAP_S, MIN_LOGGED_ROWS = 20.0, 30.0, 20
 _NAMES = (
     "time t zeit temps tiempo tempo testtime runtime elapsed timestamp datetime date datum uptime "
-    "changed updated"
+    "changed updated 时间 время"
 )
 _STAMP = re.compile(r"\d{1,4}[-./]\w{1,3}[-./]\d{1,4}[ T]+\d\d?:\d\d")
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d")
@@ -27,7 +34,9 @@ _WHOLE_TEST = "test total cumulative prog program elapsed run relative testtime 
 
 def _rank(heading: Heading) -> int:
     """0 if it is not the time. Time within a step is a last resort."""
-    named = heading.has(_NAMES)
+    named = heading.has(_NAMES) or heading.text == "ts"
+    if heading.has("temps") and heading.has("cell battery"):  # Not French, but temperatures.
+        return 0
     if not (heading.measures("time") or (named and not heading.unit)):
         return 0
     if heading.unit_may_be_name and not named:
@@ -51,6 +60,8 @@ def named_time_columns(table: Table) -> list[int]:
 def time_columns(table: Table, options: ReadOptions) -> list[int]:
     if options.time_column is not None:
         return [table.find(options.time_column)]
+    if parts := stamp_parts(table):
+        return parts[-1:]
     first = [cell.strip() for row in table.sample()[:1] for cell in row[: len(table.headings)]]
     dates = [n for n, cell in enumerate(first) if DATE_ALONE.fullmatch(cell)]
     named = named_time_columns(table)
@@ -61,7 +72,7 @@ def time_columns(table: Table, options: ReadOptions) -> list[int]:
     clocks = [n for n in beside if _TIME_OF_DAY.match(first[n]) or counts_hours_of_dates(table, n)]
     if named:
         return clocks[:1] + named
-    found = clocks or [n for n, cell in enumerate(first) if _STAMP.match(cell)]
+    found = clocks or [n for n, cell in enumerate(first) if _STAMP.match(plain_stamps([cell])[0])]
     found = [n for n in found if not marks_interval_ends(table.headings[n])] or found
     if len(found) != 1:
         raise InputError(

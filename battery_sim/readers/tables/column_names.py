@@ -1,5 +1,6 @@
 """Which column holds what, judged by its heading. A new logger's words go in ROLES."""
 
+import re
 from typing import NamedTuple
 
 from battery_sim.readers.tables.headings import Heading
@@ -19,12 +20,14 @@ class Role(NamedTuple):
 NOT_MEASURED = "limit lim max min maximum minimum range cutoff density error flag status mode"
 _NOT_THE_PACK = (
     f"{NOT_MEASURED} aux auxiliary heater heating aircon air ac hvac fan pump "
-    "balancing motor engine "
+    "balance balancer balancing motor engine "
     "wind wheel shaft step cycle time solar pv mppt grid pressure"
 )
 ROLES = {
     "current": Role(
-        "current", "current curr cur i ibat ibatt amps amperage strom courant corriente corrente",
+        "current",
+        "current curr cur i ibat ibatt amps amperage strom courant corriente corrente stroom prąd "
+        "ток 电流 总电流",
         _NOT_THE_PACK, True,
     ),
     "power": Role(
@@ -44,7 +47,7 @@ ROLES = {
     ),
     "grade": Role("share angle", "grade slope gradient incline steigung pente", NOT_MEASURED),
     "elevation": Role("length", "elevation altitude alt elev height höhe", NOT_MEASURED),
-    "soc": Role("share", "soc", NOT_MEASURED),
+    "soc": Role("share", "soc ladezustand", NOT_MEASURED),
     "ocv": Role("voltage", "ocv voc uoc voltage volts v u", "", True),
     "capacity": Role(
         "capacity", "capacity cap q kapazität", "nominal rated design loss fade", True,
@@ -60,6 +63,7 @@ ROLES = {
 _PLAIN = (
     "battery batt bat pack cell hv vehicle veh measured actual total terminal initial dc road in"
 )
+_TWELVE_VOLTS = re.compile(r"(?<![^\W_])12 ?v(?![a-z])", re.IGNORECASE)
 _BATTERY = "battery batt bat pack bms"
 _ONE_WAY = "charge charging discharge discharging chg dchg dsg"
 
@@ -67,7 +71,10 @@ _ONE_WAY = "charge charging discharge discharging chg dchg dsg"
 def candidate_columns(table: Table, name: str) -> list[int]:
     """The columns that may hold the role, the most plainly named first."""
     scores = {n: _score(heading, ROLES[name]) for n, heading in enumerate(table.headings)}
-    return sorted((n for n in scores if scores[n]), key=lambda n: -scores[n])
+    found = sorted((n for n in scores if scores[n]), key=lambda n: -scores[n])
+    # A car's log has its 12 V battery beside the pack.
+    others = [n for n in found if not _TWELVE_VOLTS.search(table.headings[n].text)]
+    return others if any(table.headings[n].has("pack hv") for n in others) else found
 
 
 def find_column(table: Table, name: str, fix: str, filled: bool = False) -> int | None:

@@ -10,6 +10,7 @@ from battery_sim.readers.tables.headings import Heading, parse_heading, unit_nam
 
 Row = list[str]
 SAMPLE_ROWS = 3000
+MIN_OUTGROWN = 6  # headings. Fewer may be a title, or a line of a preamble.
 COMMENT = ("#", "//", "%")
 MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "nat", "<na>", "-", "--", "inf", "-inf"}
 _VALUE = re.compile(
@@ -18,6 +19,7 @@ _VALUE = re.compile(
 )
 # A spreadsheet's error, or a cell's number, as in "#7".
 _NO_COMMENT = re.compile(r"\s*#(n/a|div/0!|(ref|value|num|null)!|name\?|\d+)($|[,;|\t])", re.I)
+_LIST = re.compile(r"\[ ?-?[\d.]+(?:, ?-?[\d.]+)+ ?\]")
 _ZONE = re.compile(r"\D*[A-Za-z]\D*[-+]\d\d?:\d\d\D*")  # as in "Europe/Berlin (+01:00)"
 
 
@@ -26,10 +28,13 @@ class Layout(NamedTuple):
     first: int  # the index of the first row of data
     repeats: list[Row]  # heading rows, which joined files repeat
     heading_problem: str  # why the headings are empty, if they are
+    note: str = ""
 
 
 def is_value(cell: str) -> bool:
     cell = cell.strip()
+    if cell[:1] == "[":
+        return bool(_LIST.fullmatch(cell))
     return len(cell) < 80 and bool(_VALUE.fullmatch(cell)) and not _ZONE.fullmatch(cell)
 
 
@@ -62,7 +67,8 @@ def find_layout(rows: list[Row], separator: str) -> Layout | None:
 
     def is_data(row: Row) -> bool:
         empty = sum(is_missing(row[c]) for c in value_columns if c < len(row))
-        return values_in(row) > 0 and values_in(row) + empty >= 0.8 * len(value_columns)
+        enough = values_in(row) > 0 and values_in(row) + empty >= 0.8 * len(value_columns)
+        return enough and not (_numbers_its_columns(row) and not is_value(row[value_columns[0]]))
 
     # Data follows the last row of words before the first run of three.
     starts: list[int] = []
@@ -75,7 +81,7 @@ def find_layout(rows: list[Row], separator: str) -> Layout | None:
         return None
     first = body[starts[-1]]
     above = [n for n in range(first - 1, -1, -1) if not is_blank(rows[n])]
-    text_rows = [n for n in above if not any(map(is_value, _uncommented(rows[n])))]
+    text_rows = [n for n in above if _is_text(_uncommented(rows[n]))]
     text_rows = [n for n in text_rows if not all(map(is_missing, rows[n]))]
     text_rows = [n for n in text_rows if re.search(r"[^\W_]|%", "".join(rows[n]))][:4]
     # Joined files repeat their heading, and the data begins under its first copy.
@@ -106,9 +112,38 @@ def find_layout(rows: list[Row], separator: str) -> Layout | None:
             dashes = len(later) > 1 and {cell.strip() for cell in rows[later[0]]} <= {"", "-"}
             first = later[1] if dashes else later[0]  # Dashes may stand for units.
             return Layout(headings, first, [rows[n] for n in (*upper, at, *below)], "")
+    names, first = _uncommented(rows[text_rows[0]]), next(n for n in body if n > text_rows[0])
+    if _heads_first_columns(names := names[: _filled_width(names)], tail, separator):
+        headings = [parse_heading(name) for name in names + [""] * (filled - len(names))]
+        note = f"The rows outgrow the {len(names)} headings: took those for the first columns."
+        return Layout(headings, first, [rows[text_rows[0]]], "", note)
     problem = f"Line {text_rows[0] + 1} does not have a heading for each of the {usual} columns."
-    first = next(n for n in body if n > text_rows[0])
     return Layout([parse_heading("")] * filled, first, [], problem)
+
+
+def _is_text(row: Row) -> bool:
+    return _numbers_its_columns(row) or not any(map(is_value, row))
+
+
+def _numbers_its_columns(row: Row) -> bool:
+    """As in the headings "Time,Current,1,2,3,4"."""
+    values = [cell.strip() for cell in row if is_value(cell)]
+    if not 3 < len(values) < len(row) or is_value(row[0]) or is_missing(row[0]):
+        return False
+    return any(values == [str(n + start) for n in range(len(values))] for start in (0, 1))
+
+
+def _heads_first_columns(names: Row, rows: list[Row], separator: str) -> bool:
+    """Whether a logger's update has added cells at the end of each row, and no headings."""
+    if separator == " " or len(names) < MIN_OUTGROWN or not names[0].strip():
+        return False
+    # A row's number before its time, or a comma within a cell, would shift the columns instead.
+    is_time = bool(re.search("time|date", names[0], re.IGNORECASE))
+    firsts = [row[0].strip() for row in rows]
+    is_count = all(map(str.isdigit, firsts)) and int(firsts[-1]) - int(firsts[0]) == len(rows) - 1
+    named = [cell for row in rows for cell in row[: len(names)]]
+    has_points = separator != "," or any(re.fullmatch(r" *-?\d+\.\d+ *", c) for c in named)
+    return is_time and not is_count and has_points and all(map(is_value, firsts))
 
 
 def _is_top_row(row: Row, names: Row) -> bool:

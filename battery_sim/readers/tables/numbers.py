@@ -12,6 +12,7 @@ from battery_sim.support.arrays import Array
 from battery_sim.support.errors import InputError
 
 LARGEST = 1e19
+_PREFIXED = ("current", "voltage", "power")
 _OTHER = {".": ",", ",": "."}
 _SIGNS = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
 _SUFFIX = re.compile(r"(?<=[\d.]) ?([^\d\s.,+-][^\d\s]*)$")
@@ -35,10 +36,10 @@ def numbers(table: Table, column: int, decimal: str | None = None) -> tuple[Arra
 
 def _parsed(table: Table, column: int, decimal: str | None) -> tuple[Array, Unit | None]:
     cells, unit = table[column], table.headings[column].unit
-    joined = "\n".join(cells)
+    joined, factors = "\n".join(cells), [1.0]
     if re.search(r"[^-+.,\deE\n ]", joined) and joined.count("\n") == len(cells) - 1:
         cells = [_without_text_marks(cell) for cell in joined.translate(_SIGNS).split("\n")]
-        cells, unit = _without_unit(cells, unit)
+        cells, unit, factors = _without_unit(cells, unit)
     mark = {"point": ".", "comma": ","}.get(decimal or "") or _decimal_mark(table, column, cells)
     if _OTHER[mark] in joined or re.search(r"\d[^-+.,\deE\n]\d", joined):
         cells = [_ungrouped(cell, mark) for cell in cells]
@@ -48,7 +49,7 @@ def _parsed(table: Table, column: int, decimal: str | None) -> tuple[Array, Unit
         values = np.array(cells, np.float64)
     except ValueError:
         values = pd.to_numeric(pd.Series(cells, dtype=object), errors="coerce").to_numpy(np.float64)
-    return np.where(np.abs(values) < LARGEST, values, np.nan), unit
+    return np.where(np.abs(values) < LARGEST, values * factors, np.nan), unit
 
 
 def _without_text_marks(cell: str) -> str:
@@ -57,17 +58,28 @@ def _without_text_marks(cell: str) -> str:
     return f"-{cell[1:-1]}" if cell[:1] == "(" and cell[-1:] == ")" else cell.replace("_", "?")
 
 
-def _without_unit(cells: list[str], unit: Unit | None) -> tuple[list[str], Unit | None]:
-    """Cells in any other unit than the heading's or the first cell's stay unreadable."""
+def _without_unit(
+    cells: list[str], unit: Unit | None
+) -> tuple[list[str], Unit | None, list[float]]:
+    """The numbers, the first cell's unit, and the factor that brings each number to that unit.
+
+    Grafana writes 900 mA and then 1.1 A. A unit that contradicts the heading stays unreadable.
+    """
     found = next(filter(None, map(_SUFFIX.search, cells[:50])), None)
     own = found and unit_named(found[1])
     if own and unit and own.kind == unit.kind == "share" and own != unit:
         unit = None  # A cell that shows 5% is 0.05, whatever its heading says.
     if not found or not own or unit not in (None, own):
-        return cells, unit
-    return [
-        c.removesuffix(found[1]).strip() if unit or c.endswith(found[1]) else "" for c in cells
-    ], own
+        return cells, unit, [1.0]
+    suffixes = [match[1] if (match := _SUFFIX.search(cell)) else "" for cell in cells]
+    factors = {found[1]: 1.0} | ({"": 1.0} if unit else {})
+    if not unit and own.kind in _PREFIXED:
+        others = {suffix: unit_named(suffix) for suffix in set(suffixes)}
+        factors |= {s: u.factor / own.factor for s, u in others.items() if u and u.kind == own.kind}
+    bare = [
+        c.removesuffix(s).strip() * (s in factors) for c, s in zip(cells, suffixes, strict=True)
+    ]
+    return bare, own, [factors.get(suffix, 1.0) for suffix in suffixes]
 
 
 def _ungrouped(cell: str, mark: str) -> str:

@@ -38,7 +38,7 @@ class Table:
         self.headings: list[Heading] = shape.headings
         self.lines: Ints = np.array([], int)  # of the file, for each row, once a column is fetched
         self._kept: Ints | None = None
-        self.notes: list[str] = []
+        self.notes: list[str] = [shape.note] if shape.note else []
         # Several checks want the same column as numbers.
         self.parsed: dict[tuple[int, Heading, str | None], tuple[Array, Unit | None]] = {}
         self._shape, self._rows, self._columns = shape, rows, dict[int, list[str]]()
@@ -107,6 +107,11 @@ class Table:
         self.lines, self.parsed = self.lines[at], {}
         self._columns = {column: [cells[n] for n in at] for column, cells in self._columns.items()}
 
+    def put(self, column: int, heading: Heading, cells: list[str]) -> None:
+        """Replace a column, or add one after the last, with cells worked out from others."""
+        self.headings = [*self.headings[:column], heading, *self.headings[column + 1 :]]
+        self._columns[column], self.parsed = cells, {}
+
     def view(self) -> Self:
         """A table of the same rows, in which `keep` and new headings leave this one as it is."""
         other = copy(self)
@@ -120,7 +125,7 @@ class Table:
 
     def _read(self, columns: list[int]) -> tuple[Ints, dict[int, list[str]]]:
         wanted = {column: list[str]() for column in columns}
-        width, lines, pairs = len(self.headings), [], list(wanted.items())
+        width, lines, pairs = len(self._shape.headings), [], list(wanted.items())
         for line, row in self._body():
             if len(row) < width:
                 row = row + [""] * (width - len(row))

@@ -12,6 +12,7 @@ import pandas as pd
 from battery_sim.readers.tables.headings import Unit, unit_named
 from battery_sim.readers.tables.layout import is_missing
 from battery_sim.readers.tables.numbers import numbers
+from battery_sim.readers.tables.stamps import plain_stamps
 from battery_sim.readers.tables.table import Table
 from battery_sim.support.arrays import Array
 from battery_sim.support.errors import InputError
@@ -29,16 +30,7 @@ _NUMERIC_DATE = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(\d{4}|\d\d)")
 DATE_ALONE = re.compile(r"\s*\d{1,4}([-./])\w{1,3}\1\d{2,4}( 00:00:00)?\s*")
 # The end of an interval, as in "00:00 - 00:15". Unlike a zone's offset, it differs in every row.
 _UNTIL = re.compile(r"(?<=:\d\d)\s*[-–]\s*(\S{6,10} )?\d\d?:\d\d(:\d\d)?\s*$")
-_WORDY_STAMPS = (
-    # Java's and C's "Fri Mar 14 09:00:00 CST 2025"
-    (
-        re.compile(r"^\s*(?:\w{3},? )?(\w{3}) +(\d\d?) (\d\d?:\S+(?: \S+)?) (\d{4})\s*$"),
-        r"\2 \1 \4 \3",
-    ),
-    # JavaScript's "GMT+0100 (Central European Time)"
-    (re.compile(r"(?<=[-+]\d{4}) \([^)]*\)\s*$"), ""),
-    (re.compile(r"(?<=[\dMm]) (?!GMT)[A-Z]{2,4}[TZ]\s*$"), ""),
-)
+_STAMP_PARTS = ("year", "month", "day", "hour", "minute min", "second sec")
 _HOUR = "hour hr hora heure ora stunde uur"
 _FIRST_DAY_S = -719163 * DAY_S  # from 1970 back to the calendar's day 0
 
@@ -52,8 +44,24 @@ class Times(NamedTuple):
 
 def is_clock(table: Table, column: int) -> bool:
     """Whether time is written with colons, and so needs no unit."""
-    first = list(islice((c for c in table[column] if not is_missing(c)), 50))
-    return sum(":" in cell for cell in first) > len(first) / 2
+    first = list(islice((c for c in time_texts(table, column) if not is_missing(c)), 50))
+    return sum(":" in cell for cell in plain_stamps(first)) > len(first) / 2
+
+
+def stamp_parts(table: Table) -> list[int]:
+    """The columns from the year to the second, if each has its own."""
+    named = {heading.text.lower(): n for n, heading in enumerate(table.headings)}
+    parts = [[named[name] for name in names.split() if name in named] for names in _STAMP_PARTS]
+    return [found[0] for found in parts] if all(parts) else []
+
+
+def time_texts(table: Table, column: int) -> list[str]:
+    """A column's cells. The second's column stands for all parts of a date and clock."""
+    if (parts := stamp_parts(table))[-1:] != [column]:
+        return table[column]
+    table.fetch(parts)
+    rows = zip(*([cell.strip().zfill(2) for cell in table[n]] for n in parts), strict=True)
+    return ["{}-{}-{} {}:{}:{}".format(f"20{year}"[-4:], *rest) for year, *rest in rows]
 
 
 def counts_hours_of_dates(table: Table, column: int) -> bool:
@@ -89,7 +97,7 @@ def seconds(
     if not is_clock(table, column):
         values, stated = numbers(table, column, decimal)
         return _in_seconds(table, column, values, unit or stated)
-    cells = _without_zone_names(table[column])
+    cells = plain_stamps(time_texts(table, column))
     if len({end[0] for end in map(_UNTIL.search, cells[:50]) if end}) > 2:
         cells = [_UNTIL.sub("", cell) for cell in cells]
     zoned = re.search(r":\d\d[.,\d]* ?(z|utc|gmt|[-+]\d\d)", cells[0], re.IGNORECASE)
@@ -103,14 +111,6 @@ def seconds(
             return Times(elapsed_s, stamps.iloc[0].timestamp(), zone)
     time_s, dated = _clock_seconds(table, column, cells, unit, date_order)
     return Times(time_s, _FIRST_DAY_S, zone) if dated else Times(time_s, 0.0)
-
-
-def _without_zone_names(cells: list[str]) -> list[str]:
-    """With the year before the clock. A name such as CST fits several zones, so time is local."""
-    for pattern, plain in _WORDY_STAMPS:
-        if any(map(pattern.search, cells[:50])):
-            cells = [pattern.sub(plain, cell) for cell in cells]
-    return cells
 
 
 def _in_seconds(table: Table, column: int, values: Array, unit: Unit | None) -> Times:
