@@ -1,4 +1,4 @@
-"""Which columns of a BMS log hold the cells, their temperatures and their balancers."""
+"""Which columns of a BMS log hold the cells' voltages, and what their owner calls the cells."""
 
 import re
 from collections import defaultdict
@@ -7,34 +7,26 @@ from fnmatch import fnmatchcase
 import numpy as np
 import pandas as pd
 
+from battery_sim.readers.bms_log.cell_volts import HIGHEST_V, LOWEST_V, read_volts
 from battery_sim.readers.options import MAX_CELLS
 from battery_sim.readers.tables.column_names import candidate_columns
 from battery_sim.readers.tables.headings import Heading, to_base_unit
 from battery_sim.readers.tables.numbers import numbers
 from battery_sim.readers.tables.table import Table
-from battery_sim.support.arrays import Array
 from battery_sim.support.errors import InputError
 
-# A reading outside this range is a logger's code for "none", such as 0 or 65535.
-LOWEST_V, HIGHEST_V = 0.5, 5.5
-_VOLTAGE = re.compile(r"volt|spann|tension|^(v|u|mv|[vu]c|cv|[vu]cell|cell[vu])$")
-_TEMPERATURE = re.compile(r"temp|ntc|therm|^(t|ts|tc|tcell)$")
-_BALANCING = re.compile(r"bal|bleed|shunt|bypass")
-_SUMMARY = re.compile(r"^(min|max|high|low|avg|aver|mean|delta|diff|sum|total)|(min|max)$")
-_OTHER = re.compile(
+VOLTAGE = re.compile(r"volt|spann|tension|电压|^(v|u|mv|[vu]c|cv|[vu]cell|cell[vu])$")
+TEMPERATURE = re.compile(r"temp|ntc|therm|温度|темп|^(t|ts|tc|tcell)$")
+BALANCING = re.compile(r"bal|bleed|shunt|bypass")
+SUMMARY = re.compile(r"^(min|max|high|low|avg|aver|mean|delta|diff|sum|total)|(min|max)$")
+OTHER = re.compile(
     r"^(res|ohm|wire|cap|curr|stat|flag|alarm|fault|limit|speed|torq|press)"
     r"|^(r|ir|soc|soh|ocv|open|aux|rpm)$"
 )
-_ELSEWHERE = re.compile(r"amb|mos|fet|pcb|board|cool|inlet|outlet|air|env|chamber|outside|motor")
-_NOT_A_READING = "id no nr num number index code delta diff rate"
 _BY_NUMBER = re.compile(r"([0-9]{1,9}( ?[-:] ?[0-9]{1,9})?(, ?|$))+")
-_BATTERY_NAME = re.compile(
-    r"(battery|batt?|pack|bms|device|string|rack|module|unit)(id|name|no|nr|num|number|index)"
-    r"|(battery|batt?|pack|bms|device)?(serial(no|number)?|sn|addr(ess)?)|pack|string|rack|vin"
-)
 
 
-def _mentions(heading: Heading, *patterns: re.Pattern[str]) -> bool:
+def mentions(heading: Heading, *patterns: re.Pattern[str]) -> bool:
     # Joined too, since capitals may cut a word anywhere, as in CellV or NTc.
     letters = re.findall(r"[^\W\d_]+", heading.text.lower())
     return any(pattern.search(word) for pattern in patterns for word in (*heading.words, *letters))
@@ -44,36 +36,19 @@ def _numbers_in(heading: Heading) -> tuple[int, ...]:
     return tuple(int(digits) for digits in re.findall(r"[0-9]+", heading.text))
 
 
-def _families(table: Table) -> list[list[int]]:
+def numbered_families(table: Table) -> list[list[int]]:
     """Columns whose headings differ only in their numbers, each family in natural order."""
-    families = defaultdict(list)
+    found = defaultdict(list)
+    # pandas tells equal headings apart as "Cell", "Cell.1" and "Cell.2".
+    texts = {heading.text for heading in table.headings}
     for column, heading in enumerate(table.headings):
-        if _numbers_in(heading):
+        if _numbers_in(heading) or f"{heading.text}.1" in texts:
             letters = "".join(word for word in heading.words if not word.isdigit())
-            families[letters, heading.unit and heading.unit.kind].append(column)
+            found[letters, heading.unit and heading.unit.kind].append(column)
     return [
         sorted(family, key=lambda column: _numbers_in(table.headings[column]))
-        for family in families.values()
+        for family in found.values()
     ]
-
-
-def signed_volts(table: Table, column: int, decimal: str | None) -> Array:
-    """A cell's voltage, with NaN where there is none. Its size tells V from mV."""
-    try:
-        values = numbers(table, column, decimal)[0]
-    except InputError:
-        # 3.301 is the same voltage whether its mark is for decimals or for thousands.
-        values = numbers(table, column, "point")[0]
-    readings = [values, values / 1000]
-    valid = [(np.abs(volts) > LOWEST_V) & (np.abs(volts) < HIGHEST_V) for volts in readings]
-    best = int(valid[1].sum() > valid[0].sum())
-    # −1 is a code for "none" too.
-    return np.where(valid[best] & (values != -1), readings[best], np.nan)
-
-
-def read_volts(table: Table, column: int, decimal: str | None) -> Array:
-    """Without the minus sign by which some loggers mark a cell that is being bled."""
-    return np.abs(signed_volts(table, column, decimal))
 
 
 def count_in_series(
@@ -96,10 +71,23 @@ def same_count(by_voltage: float, found: int) -> bool:
     return abs(by_voltage - found) < max(0.015 * found, 0.5)
 
 
-def _could_be_cells(heading: Heading) -> bool:
+def could_be_cells(heading: Heading) -> bool:
     if heading.unit and not heading.measures("voltage"):
         return False
-    return not _mentions(heading, _TEMPERATURE, _BALANCING, _SUMMARY, _OTHER)
+    return not mentions(heading, TEMPERATURE, BALANCING, SUMMARY, OTHER)
+
+
+def is_of_a_cell(heading: Heading) -> bool:
+    """Whether each cell has its own, in a log with a row for each cell."""
+    is_measured = heading.measures("voltage") or mentions(heading, VOLTAGE, TEMPERATURE, BALANCING)
+    return is_measured and not (heading.has("pack string module") or mentions(heading, SUMMARY))
+
+
+def cell_families(table: Table) -> list[list[int]]:
+    """Those that could be the cells' voltages, by their headings alone."""
+    return [
+        f for f in numbered_families(table) if len(f) > 1 and could_be_cells(table.headings[f[0]])
+    ]
 
 
 def _holds_volts(table: Table, family: list[int], decimal: str | None) -> bool:
@@ -152,14 +140,21 @@ def _numbered(table: Table, span: str) -> range:
 
 
 def _only_family(table: Table, decimal: str | None) -> list[int]:
-    families = [f for f in _families(table) if len(f) > 1 and _could_be_cells(table.headings[f[0]])]
-    table.fetch(column for family in families for column in family)
-    families = [family for family in families if _holds_volts(table, family, decimal)]
-    named = {n for n, h in enumerate(table.headings) if h.unit or _mentions(h, _VOLTAGE)}
+    numbered = cell_families(table)
+    table.fetch(column for family in numbered for column in family)
+    families = [family for family in numbered if _holds_volts(table, family, decimal)]
+    named = {n for n, h in enumerate(table.headings) if h.unit or mentions(h, VOLTAGE)}
     families = [family for family in families if family[0] in named] or families
     if len(families) > 1:
         families = [family for family in families if _adds_up(table, family, decimal)] or families
     fix = "Give --cell-columns: by name, as in 'cell*_mv', or by number, as in 3-14."
+    if not families and (blocks := [family for family in numbered if family[0] in named]):
+        first, *_, last = map(table.label, blocks[0])
+        raise InputError(
+            f"{table.name}: {first} to {last} do not hold single cells' voltages, of {LOWEST_V} to "
+            f"{HIGHEST_V} V. Modules and 12 V blocks cannot be fitted. If the cells are in other "
+            "columns, give --cell-columns."
+        )
     if not families:
         raise InputError(
             f"{table.name}: found no numbered columns of cell voltages, such as v1, v2, v3. The "
@@ -169,7 +164,7 @@ def _only_family(table: Table, decimal: str | None) -> list[int]:
     if len(families) > 1:
         firsts = table.listing(family[0] for family in families)
         raise InputError(f"{table.name}: the cells could begin at any of {firsts}. {fix}")
-    owner = re.compile(r"(?:pack|batt?(?:ery)?|string|rack)[\W_]*(\d+)\D+\d", re.IGNORECASE)
+    owner = re.compile(r"(?:pack|bms|batt?(?:ery)?|string|rack)[\W_]*(\d+)\D+\d", re.IGNORECASE)
     owners = {m[1] for n in families[0] if (m := owner.search(table.headings[n].text))}
     if len(owners) > 1:
         raise InputError(
@@ -202,71 +197,3 @@ def skipped_numbers(table: Table, columns: list[int]) -> list[int]:
     if max(seen) - min(seen) > 2 * len(seen):  # As in 101 to 112, then 201 to 212.
         return []
     return sorted(set(range(min(seen), max(seen))) - seen)
-
-
-def temperature_columns(table: Table) -> list[int]:
-    """The largest family of cell temperatures, or else any that are not numbered."""
-    found = [
-        column
-        for column, heading in enumerate(table.headings)
-        if (heading.measures("temperature") if heading.unit else _mentions(heading, _TEMPERATURE))
-        and heading.text.lower() not in ("t", "ts", "temps", "tempo")  # These are times.
-        and not _mentions(heading, _ELSEWHERE, re.compile("bms"), _BALANCING, _OTHER)
-        and not heading.has(_NOT_A_READING)
-    ]
-    families = [family for family in _families(table) if set(family) <= set(found)]
-    return max(families, key=len, default=found)
-
-
-def extreme_temperature_columns(table: Table) -> list[int]:
-    """Those of the warmest, the coolest and the mean cell."""
-    return [
-        column
-        for column, heading in enumerate(table.headings)
-        if (heading.measures("temperature") if heading.unit else _mentions(heading, _TEMPERATURE))
-        and _mentions(heading, re.compile(r"^(min|max|high|low|avg|aver|mean)|(min|max)$"))
-        and not _mentions(heading, _ELSEWHERE, _BALANCING, _OTHER)
-        and not heading.has(_NOT_A_READING)
-    ]
-
-
-def other_columns(table: Table) -> list[int]:
-    """All that is read beside the current and the cells."""
-    finders = temperature_columns, extreme_temperature_columns, soc_columns, balancing_columns
-    return [column for find in finders for column in find(table)]
-
-
-def soc_columns(table: Table) -> list[int]:
-    """Those of the BMS's own SOC for the whole string, the most plainly named first."""
-    glued = [
-        column
-        for column, heading in enumerate(table.headings)
-        if _mentions(heading, re.compile(r"^(r|bms|pack|batt?)soc$"))
-        and not _mentions(heading, _SUMMARY)
-    ]
-    found = dict.fromkeys(candidate_columns(table, "soc") + glued)
-    return [n for n in found if not table.headings[n].has("cell target set setpoint")]
-
-
-def balancing_columns(table: Table) -> list[int]:
-    return [
-        column
-        for column, heading in enumerate(table.headings)
-        if _mentions(heading, re.compile(r"^(is|cell)?(bal|bleed|bypass)"))
-        and not (_mentions(heading, _TEMPERATURE) or heading.measures("voltage"))
-    ]
-
-
-def check_one_battery(table: Table) -> None:
-    """One battery's rows after another's would pass as a demand, but their cells differ."""
-    for column, heading in enumerate(table.headings):
-        if heading.unit or not _BATTERY_NAME.fullmatch("".join(heading.words)):
-            continue
-        names = pd.Series(table[column]).str.strip()
-        counts = names[names != ""].value_counts(sort=False)
-        if len(counts) > 1 and counts.median() >= 10:
-            raise InputError(
-                f"{table.name}: {table.label(column)} shows rows of {len(counts)} batteries. "
-                f'Choose one, as in --select "{heading.text}={counts.index[0]}". If all rows are '
-                "one battery's, give --select all."
-            )

@@ -6,27 +6,33 @@ from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
-from scipy.ndimage import median_filter
 
-from battery_sim.readers.bms_log import columns, sensor_rows
+from battery_sim.readers.bms_log import (
+    columns,
+    derived_columns,
+    other_columns,
+    sensor_rows,
+    voltages,
+)
+from battery_sim.readers.bms_log.bms_soc import read_bms_soc
+from battery_sim.readers.bms_log.cell_volts import signed_volts
 from battery_sim.readers.bms_log.start_times import LogStart, read_log_start
 from battery_sim.readers.bms_log.temperatures import read_temperatures
+from battery_sim.readers.bms_log.voltages import MIN_ROWS
 from battery_sim.readers.demand_log.log import DemandLog
 from battery_sim.readers.formats import read_table
 from battery_sim.readers.options import ReadOptions
-from battery_sim.readers.tables.numbers import numbers
 from battery_sim.readers.tables.table import Table
-from battery_sim.readers.timeline import find_gaps, interpolate_missing
+from battery_sim.readers.timeline import find_gaps
 from battery_sim.support.arrays import Array, Flags, Ints
 from battery_sim.support.errors import InputError
 
 LogLike: TypeAlias = str | Path | pd.DataFrame
 
-MIN_ROWS = 20
-SPIKE_V = 0.03
 # A gap is bridged if the peak current could have moved only this share of the log's charge in it.
 HARMLESS_GAP = 0.005
-_OFF = {"", "0", "0.0", "0,0", "false", "off", "no", "none", "nan", "idle", "inactive", "-"}
+REGISTER = 2**16
+_OFF = {"", "-", "false", "off", "n", "no", "none", "nan", "idle", "inactive", "aus"}
 
 
 class PackLogOptions(ReadOptions):
@@ -60,30 +66,38 @@ def read_pack_log(source: LogLike, options: PackLogOptions) -> PackLog:
         # Before its first row, and while it is unavailable, a sensor has no value.
         changes = {"select": "all", "time_column": "1", "bad_rows": "drop"}
         table, options = wide, options.model_copy(update=changes)
+    derived_columns.spread_lists(table)
+    derived_columns.subtract_taps(table, options.decimal)
+    if (net := derived_columns.net_current(table, options)) is not None:
+        options = options.model_copy(update={"column": table.headings[net].text})
     log = _read_current(table, options)
     if log.quantity == "speed" or len(log.rows) < MIN_ROWS:
         raise InputError(
             f"{table.name}: a BMS log needs a current or power, in at least {MIN_ROWS} rows."
         )
     if options.select != "all":
-        columns.check_one_battery(table)
+        other_columns.check_one_battery(table)
     cells = columns.cell_columns(table, options.cell_columns, options.decimal)
-    table.fetch([*cells, *columns.other_columns(table)])
+    table.fetch([*cells, *other_columns.all_columns(table)])
     notes = [note for note in log.assumptions if not _is_about_sign(note)]
     cautions = [note for note in log.guesses if not _is_about_sign(note)]
-    cells, voltage_v, complete = _voltages(table, cells, log, cautions)
+    voltages.drop_frozen_rows(log, cells, cautions)
+    is_told = options.cell_columns is not None
+    cells, voltage_v, complete = voltages.read_voltages(log, cells, is_told, cautions)
     first, last = table.label(cells[0]), table.label(cells[-1])
     notes.append(f"Cells 1 to {len(cells)} are {first} to {last}.")
 
-    current_a = log.values / voltage_v.sum(1) if log.quantity == "power" else log.values
+    load = _unwrapped(log.values, voltage_v.mean(1), cautions)
+    current_a = load / voltage_v.sum(1) if log.quantity == "power" else load
     if not current_a.any():
         raise InputError(f"{table.name}: the current is always 0. Give a charge or a discharge.")
     segment, charge_ah = _count_charge(log.time_s, current_a, options.gaps, notes)
-    valid = _valid_rows(table.name, current_a, voltage_v, complete, notes)
+    valid = voltages.valid_rows(table.name, current_a, voltage_v, complete, notes)
     evidence = _sign_evidence(current_a[valid], charge_ah[valid], voltage_v[valid], segment[valid])
     sign = _sign(table.name, evidence, options.discharge, notes)
     cautions += _against_pack_voltage(log, cells) + _balancing(log, cells, notes)
     temperature_c = read_temperatures(log, len(cells), notes, cautions)
+    bms_soc = read_bms_soc(log, charge_ah, segment, notes, cautions)
     return PackLog(
         name=table.name,
         headings=[table.headings[column].text for column in cells],
@@ -91,7 +105,7 @@ def read_pack_log(source: LogLike, options: PackLogOptions) -> PackLog:
         current_a=sign * current_a + 0.0,
         voltage_v=voltage_v,
         temperature_c=temperature_c,
-        bms_soc=_bms_soc(log),
+        bms_soc=bms_soc,
         valid=valid,
         segment=segment,
         charge_ah=sign * charge_ah + 0.0,
@@ -118,63 +132,27 @@ def _is_about_sign(note: str) -> bool:
     return "discharge is" in note.lower() or "took discharge" in note.lower()
 
 
-def _voltages(
-    table: Table, cells: list[int], log: DemandLog, cautions: list[str]
-) -> tuple[list[int], Array, Flags]:
-    """The columns that hold a cell, their voltages, and the rows in which all were logged."""
-    volts = {n: columns.read_volts(table, n, log.options.decimal)[log.rows] for n in cells}
-    live = [column for column in cells if np.sum(~np.isnan(volts[column])) >= MIN_ROWS / 2]
-    if unused := [column for column in cells if column not in live]:
-        cautions.append(f"Left out {table.listing(unused)}: no cell's voltage is there.")
-    swings_v = {column: np.nanmax(volts[column]) - np.nanmin(volts[column]) for column in live}
-    stuck = [column for column in live if not swings_v[column]]
-    if stuck and np.median(list(swings_v.values())) > 0.02:
-        cautions.append(f"Left out {table.listing(stuck)}: the reading never changes.")
-        live = [column for column in live if column not in stuck]
-    if len(live) < 2:
-        raise InputError(
-            f"{table.name}: fewer than two of {table.listing(cells)} hold one cell's voltage, in "
-            "V or mV. Name the cells with --cell-columns."
-        )
-    if skipped := columns.skipped_numbers(table, live):
+def _unwrapped(load: Array, mean_v: Array, cautions: list[str]) -> Array:
+    """A signed register that is read as unsigned shows −1 as 65535."""
+    if load.min() < 0 or not load.any():
+        return load
+    whole = REGISTER * 10.0 ** np.ceil(np.log10(load.max() / REGISTER))
+    signed = np.where(load > whole / 2, load - whole, load)
+
+    def misfit(values: Array) -> float:
+        terms = np.column_stack([np.diff(values), values[1:]])
+        return float(np.std(np.diff(mean_v) - terms @ np.linalg.lstsq(terms, np.diff(mean_v))[0]))
+
+    if (signed < 0).any() and misfit(signed) < 0.7 * misfit(load):
+        cautions.append(f"Took values near {whole:g} as negative ones that have wrapped around.")
+        return signed
+    # A steady load fits both readings alike. One of 60 A is too common to doubt.
+    if whole > 100 and (signed < 0).any() and np.abs(signed).max() < 0.2 * whole:
         cautions.append(
-            f"No column is numbered {', '.join(map(str, skipped[:10]))}, so the string is taken "
-            "to have no such cell."
+            f"The load is just below {whole:g}, as a negative value is once it has wrapped around. "
+            "Took it as it stands. If it has wrapped, the cells' size and resistance are wrong."
         )
-    complete = ~np.isnan(np.sum([volts[column] for column in live], 0))
-    return (
-        live,
-        np.column_stack([interpolate_missing(log.time_s, volts[n]) for n in live]),
-        complete,
-    )
-
-
-def _valid_rows(
-    name: str, current_a: Array, voltage_v: Array, complete: Flags, notes: list[str]
-) -> Flags:
-    deviation_v = voltage_v - np.median(voltage_v, 1, keepdims=True)
-    jumps_v = np.abs(deviation_v - median_filter(deviation_v, (3, 1), mode="mirror"))
-    # A loose joint makes one cell leap about all the time, and the fit allows for that.
-    erratic = np.mean(jumps_v > SPIKE_V, 0) > 0.1
-    jump_v = jumps_v[:, ~erratic if erratic.sum() == 1 else slice(None)].max(1)
-    # A pulse of current moves the deviations too.
-    pulse = np.abs(current_a - median_filter(current_a, 3, mode="mirror"))
-    spiked = jump_v > SPIKE_V + 0.3 * pulse / np.abs(current_a).max()
-    spiked[[0, -1]] &= jump_v[[0, -1]] > 10 * SPIKE_V  # The ends may be steep.
-    if spiked.mean() > 0.3:
-        raise InputError(
-            f"{name}: the cells' voltages leap about from row to row, as if the rows were of "
-            "several batteries. Choose one with --select COLUMN=VALUE."
-        )
-    valid = ~spiked
-    if not complete.all():
-        enough = np.sum(valid & complete) >= max(MIN_ROWS, 0.3 * len(valid))
-        valid &= complete | (not enough)
-        fate = "left them out" if enough else "interpolated it"
-        notes.append(f"{np.sum(~complete):,} rows lack a cell's voltage: {fate}.")
-    if spiked.any():
-        notes.append(f"Left out {spiked.sum():,} rows in which a voltage spikes.")
-    return valid
+    return load
 
 
 def _count_charge(
@@ -227,16 +205,6 @@ def _sign(name: str, evidence: float, told: str | None, notes: list[str]) -> flo
     return 1.0 if (told or shown) == "positive" else -1.0
 
 
-def _bms_soc(log: DemandLog) -> Array:
-    for column in columns.soc_columns(log.table):
-        values = numbers(log.table, column, log.options.decimal)[0][log.rows]
-        if np.mean((values >= 0) & (values <= 100)) > 0.9:
-            in_percent = np.nanmedian(values) > 1
-            soc = values / 100 if in_percent else values
-            return np.where((soc >= 0) & (soc <= 1), soc, np.nan)
-    return np.full(len(log.rows), np.nan)
-
-
 def _against_pack_voltage(log: DemandLog, cells: list[int]) -> list[str]:
     """The pack's voltage shows whether every cell was found."""
     counted = columns.count_in_series(log.table, cells, log.options.decimal)
@@ -248,13 +216,11 @@ def _against_pack_voltage(log: DemandLog, cells: list[int]) -> list[str]:
 
 def _balancing(log: DemandLog, cells: list[int], notes: list[str]) -> list[str]:
     table, rows = log.table, log.rows
-    shunted = np.array(
-        [columns.signed_volts(table, n, log.options.decimal)[rows] < 0 for n in cells]
-    )
+    shunted = np.array([signed_volts(table, n, log.options.decimal)[rows] < 0 for n in cells])
     # A logger that has every sign the other way round marks nothing by it.
     active = shunted.any(0) & ~shunted.all()
     notes += ["A minus sign on a cell's voltage marks its shunt as on."] * bool(active.any())
-    for column in columns.balancing_columns(table):
+    for column in other_columns.balancing_columns(table):
         states = pd.Series(table[column]).iloc[rows].str.strip().str.lower()
         active |= ~(states.isin(_OFF) | states.str.fullmatch(r"(0x)?[0.,]+")).to_numpy()
     if active.mean() < 0.05:

@@ -1,45 +1,164 @@
-"""A log with a row for each sensor's reading, as Home Assistant exports, made into columns."""
+"""Rows that each hold one sensor, one cell or a few columns, made into a row for each poll."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from battery_sim.readers import timeline
+from battery_sim.readers.bms_log import columns, other_columns
+from battery_sim.readers.bms_log.voltages import MIN_ROWS
 from battery_sim.readers.demand_log import row_selection
-from battery_sim.readers.options import ReadOptions
-from battery_sim.readers.tables.layout import is_value
+from battery_sim.readers.options import MAX_CELLS, ReadOptions
+from battery_sim.readers.tables.column_names import candidate_columns
+from battery_sim.readers.tables.headings import Heading
+from battery_sim.readers.tables.layout import is_missing, is_value
 from battery_sim.readers.tables.table import FrameTable, Table
+from battery_sim.readers.tables.times import Times, is_clock
+from battery_sim.support.arrays import Flags
 
 # Readings that follow one another within this time are of one poll of the BMS.
 POLL_S = 0.5
+_ID = {"id", "no", "nr", "num", "number", "index", "idx"}
+_OWNERS = {"battery", "pack", "bms", "device", "host", "string", "rack", "serial", "address"}
+
+
+class Readings(NamedTuple):
+    """What will be one column: these rows of a column of the file."""
+
+    heading: Heading
+    column: int
+    rows: Flags
 
 
 def as_columns(table: Table, options: ReadOptions) -> Table | None:
     """A row for each poll, in which each sensor holds its last value. None for a usual table."""
     table = table.view()
-    if not (sensors := row_selection.find_sensors(table)):
+    if row_selection.find_sensors(table):
+        holds, find = "one sensor", _of_sensors
+    elif _has_a_row_for_each_cell(table):
+        holds, find = "one cell", _of_cells
+    elif _is_sparse(table, options):
+        holds, find = "only some columns", _of_columns
+    else:
         return None
     selected = row_selection.select_rows(table, options.select)
-    sensors = row_selection.find_sensors(table) or sensors
-    names = pd.Series(table[sensors.name_column]).str.strip()
-    codes, clocks = pd.factorize(names)[0], timeline.time_columns(table, options)
+    clocks = timeline.time_columns(table, options)
     clock, times = timeline.read_time(table, clocks[:1], options)
     if (unread := np.isnan(times.seconds)).any() and options.bad_rows != "drop":
         raise table.row_error(clock, unread, "cannot be read", "Give --bad-rows drop.")
-    order = np.argsort(times.seconds, kind="stable")[: np.sum(~unread)]
-    count = len(sensors.listing.headings)
+    if not (readings := [found for found in find(table) if found.column not in clocks]):
+        return None
+    if options.select != "all":
+        _check_one_battery(table, readings)
+    wide = _polls(table, clock, times, readings)
+    wide.notes = [f"Each row holds {holds}: held each value until its next. {selected}".strip()]
+    return wide
+
+
+def _check_one_battery(table: Table, readings: list[Readings]) -> None:
+    """Two batteries' sensors may have the same names, and differ only in a tag."""
+    for column, heading in enumerate(table.headings):
+        words = set(heading.words) - _ID - {"name"}
+        if heading.unit or not words or not words <= _OWNERS:
+            continue
+        owners = pd.Series(table[column]).str.strip()
+        for found in readings:
+            counts = owners[found.rows].value_counts(sort=False)
+            is_measured = any("." in owner and is_value(owner) for owner in counts.index)
+            if len(counts) > 1 and counts.median() >= MIN_ROWS and not is_measured:
+                raise other_columns.several_batteries(table, column, list(counts.index))
+
+
+def _polls(table: Table, clock: int, times: Times, readings: list[Readings]) -> Table:
+    order = np.argsort(times.seconds, kind="stable")[: np.sum(~np.isnan(times.seconds))]
     # A stream that never pauses has a poll whenever each sensor could have had its turn.
     ends = np.append(np.diff(times.seconds[order]) > POLL_S, True)
     since = np.arange(len(ends)) - np.maximum.accumulate(np.arange(len(ends)) * ends)
-    ends = np.flatnonzero(ends | (since % (2 * count) == 0) & (since > 0))
+    ends = np.flatnonzero(ends | (since % (2 * len(readings)) == 0) & (since > 0))
 
-    values = np.array([v if is_value(v) else "" for v in table[sensors.value_column]], object)
-    columns = [np.array(table[clock], object)[order[ends]]]
-    for code in range(count):
-        own = np.flatnonzero(codes[order] == code)
-        held = np.append("", values[order[own]])
-        columns.append(held[np.searchsorted(own, ends, "right")])
-    wide = FrameTable(pd.DataFrame(dict(enumerate(columns))), table.name)
-    wide.headings = [table.headings[clock], *sensors.listing.headings]
+    stamps = np.array(table[clock], object)[order[ends]]
+    if times.dates and is_clock(table, clock):  # The date may stand in a column of its own.
+        since_1970 = pd.to_datetime(times.seconds[order[ends]] + times.origin_s, unit="s")
+        zone = "Z" * (times.dates == "utc")
+        stamps = since_1970.round("ms").strftime(f"%Y-%m-%d %H:%M:%S.%f{zone}").to_numpy()
+    values = {
+        column: np.array([cell if is_value(cell) else "" for cell in table[column]], object)
+        for column in {found.column for found in readings}
+    }
+    held = [stamps]
+    for _, column, rows in readings:
+        own = np.flatnonzero(rows[order])
+        held.append(np.append("", values[column][order[own]])[np.searchsorted(own, ends, "right")])
+    wide = FrameTable(pd.DataFrame(dict(enumerate(held))), table.name)
+    wide.headings = [table.headings[clock], *(found.heading for found in readings)]
     wide.frame_lines, wide.separator = table.lines[order[ends]], table.separator
-    wide.notes = [f"Each row holds one sensor: held each value until its next. {selected}".strip()]
     return wide
+
+
+def _of_sensors(table: Table) -> Iterator[Readings]:
+    if not (sensors := row_selection.find_sensors(table)):
+        return
+    codes = pd.factorize(pd.Series(table[sensors.name_column]).str.strip())[0]
+    # InfluxDB has one field for all cells, and tells them apart by a tag.
+    cells = _rows_of_cells(table)
+    for code, heading in enumerate(sensors.listing.headings):
+        whole = Readings(heading, sensors.value_column, codes == code)
+        parts = _for_each_cell(whole, cells)
+        yield from parts if len(parts) > 1 else [whole]
+
+
+def _of_cells(table: Table) -> Iterator[Readings]:
+    cells, labels = _rows_of_cells(table), _label_columns(table)
+    for whole in _of_columns(table):
+        if whole.column not in labels:
+            yield from (
+                _for_each_cell(whole, cells) if columns.is_of_a_cell(whole.heading) else [whole]
+            )
+
+
+def _of_columns(table: Table) -> Iterator[Readings]:
+    table.fetch(range(len(table.headings)))
+    for column, heading in enumerate(table.headings):
+        yield Readings(heading, column, np.array([not is_missing(cell) for cell in table[column]]))
+
+
+def _for_each_cell(whole: Readings, cells: dict[str, Flags]) -> list[Readings]:
+    heading = whole.heading
+    return [
+        Readings(heading._replace(text=f"{heading.text} {label}"), whole.column, whole.rows & rows)
+        for label, rows in cells.items()
+        if (whole.rows & rows).any()
+    ]
+
+
+def _label_columns(table: Table) -> list[int]:
+    """Those that give a row's module and its cell, if there is one for the cell."""
+    module, cell = (
+        [n for n, heading in enumerate(table.headings) if set(heading.words) - _ID == {name}]
+        for name in ("module", "cell")
+    )
+    return module[:1] + cell if len(cell) == 1 and not table.headings[cell[0]].unit else []
+
+
+def _rows_of_cells(table: Table) -> dict[str, Flags]:
+    parts = [table[column] for column in _label_columns(table)]
+    labels = ["-".join(part.strip() for part in row) for row in zip(*parts, strict=True)]
+    codes, distinct = pd.factorize(np.array(labels, object))
+    if len(distinct) > min(MAX_CELLS + 1, len(labels) / 2):
+        return {}
+    return {label: codes == code for code, label in enumerate(distinct) if label.strip("-")}
+
+
+def _has_a_row_for_each_cell(table: Table) -> bool:
+    return not columns.cell_families(table) and len(_rows_of_cells(table)) > 1
+
+
+def _is_sparse(table: Table, options: ReadOptions) -> bool:
+    """Whether the current comes in rows of its own, as where Grafana joins series by time."""
+    named = candidate_columns(table, "current") or candidate_columns(table, "power")
+    for column in named[:1] if options.column is None else [table.find(options.column)]:
+        blank = np.array([column >= len(row) or is_missing(row[column]) for row in table.sample()])
+        return bool(np.diff(blank).sum() > 4 and blank.mean() > 0.3)
+    return False

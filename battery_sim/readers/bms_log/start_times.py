@@ -11,8 +11,9 @@ from battery_sim.readers import timeline
 from battery_sim.readers.options import ReadOptions
 from battery_sim.readers.tables.headings import unit_named
 from battery_sim.readers.tables.numbers import numbers
+from battery_sim.readers.tables.stamps import WITHOUT_YEAR, plain_stamps
 from battery_sim.readers.tables.table import FrameTable, Table
-from battery_sim.readers.tables.times import seconds, unix_unit
+from battery_sim.readers.tables.times import seconds, time_texts, unix_unit
 from battery_sim.support.arrays import Array
 from battery_sim.support.errors import InputError
 
@@ -31,7 +32,11 @@ def read_log_start(table: Table, first: int, last: int, options: ReadOptions) ->
     dated = [n for n, heading in enumerate(table.headings) if heading.has("date datum timestamp")]
     columns = list(dict.fromkeys(used + dated))
     table.fetch(columns)
-    texts = [[table[column][row].strip() for column in columns] for row in (first, last)]
+    cells = [time_texts(table, column) for column in columns]
+    # Dates with no year cannot put logs in order.
+    if WITHOUT_YEAR.match(cells[0][first]):
+        return LogStart()
+    texts = [[plain_stamps([own[row].strip()])[0] for own in cells] for row in (first, last)]
     if all(stamps := tuple(_stamp(row) for row in texts)):
         return LogStart(stamps)
     counters = [n for n, text in zip(columns, texts[0], strict=True) if ":" not in text]
