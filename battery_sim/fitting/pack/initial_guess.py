@@ -192,8 +192,10 @@ def _along_own_curve(samples: Samples, capacity_ah: float) -> tuple[Array, Array
     knots, ocv_v = _rising_curve(starts[widest] - depth[placed], mean_v[placed])
     for segment in others:
         rows = samples.segment == segment
-        grid = np.linspace(knots[0] - 3, knots[-1] + 3, 1401)
-        starts[segment] = best_start(*_continued(knots, ocv_v), depth[rows], mean_v[rows], grid)[0]
+        curve, grid = (knots, ocv_v), np.linspace(knots[0] - 1, knots[-1] + 1, 601)
+        if not ocv_v[0] < np.median(mean_v[rows]) < ocv_v[-1]:
+            curve, grid = _continued(*curve), np.linspace(knots[0] - 3, knots[-1] + 3, 1401)
+        starts[segment] = best_start(*curve, depth[rows], mean_v[rows], grid)[0]
         placed |= rows
         knots, ocv_v = _rising_curve((starts[samples.segment] - depth)[placed], mean_v[placed])
     return knots, ocv_v, starts

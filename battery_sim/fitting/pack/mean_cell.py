@@ -12,7 +12,7 @@ from battery_sim.support.arrays import Array
 
 # A cell weighs about 20 g for each Ah, and its surface grows as its volume to the power 2/3.
 TYPICAL_J_PER_K_AH, TYPICAL_W_PER_K_AT_5_AH = 20.0, 0.05
-BEYOND_V = 0.1
+BEYOND_V = 0.5
 TABLE_C = np.arange(-20.0, 61.0, 10.0)
 _TABLE_SOC = np.linspace(0.0, 1.0, 21)
 
@@ -33,8 +33,8 @@ def mean_cell(
         # A BMS's 0 % is where it stops the discharge, which is above a typical cell's empty.
         empty_v = chemistry.limits_v[0] if scale.source == "bms" else typical.ocv_v[0]
         # Without diffusion no cell reaches the outermost knots, which may then take any value.
-        reached_v = Prediction(x, knots, samples).ocv_v
-        fitted_v = x.ocv_v.clip(reached_v.min() - BEYOND_V, reached_v.max() + BEYOND_V)
+        measured_v = samples.voltage_v
+        fitted_v = x.ocv_v.clip(measured_v.min() - BEYOND_V, measured_v.max() + BEYOND_V)
         ocv_soc, ocv_v = extend_ocv(fitted_soc, fitted_v, typical, empty_v)
         ocv_soc, distinct = np.unique(ocv_soc.round(5), return_index=True)
         ocv_v = ocv_v[distinct].round(4)
