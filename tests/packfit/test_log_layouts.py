@@ -63,6 +63,9 @@ LAYOUTS = {
         cell_voltages=["1:" + "_".join(f"{1000 * v:.0f}" for v in row) for row in VOLTS]
     ),
     "a row for each cell": a_row_for_each_cell(),
+    "a second for each cell": a_row_for_each_cell().assign(
+        time_s=lambda rows: rows["time_s"] + rows["cell"].astype(int)
+    ),
     "a tag for each cell": cells_by_tag(),
     "the current in rows of its own": sparse(),
     "a current for each way": plain()
@@ -98,6 +101,12 @@ def test_two_batteries_sensors_of_the_same_name_are_never_merged(rows):
 def test_a_steady_load_that_may_have_wrapped_around_is_warned_of():
     steady = plain(VOLTS[0] - 1e-4 * TIME_S[:, None]).assign(current_a=645.36)
     assert "wrapped around" in read(steady).cautions[0]
+
+
+def test_a_dash_in_the_row_of_units_is_no_unit(tmp_path):
+    heading, *rows = plain().to_csv(index=False).splitlines()
+    (tmp_path / "log.csv").write_text("\n".join([heading, "s,A" + ",-" * CELLS, *rows]))
+    check(tmp_path / "log.csv")
 
 
 def test_every_row_may_outgrow_the_headings(tmp_path):

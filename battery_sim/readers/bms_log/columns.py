@@ -72,7 +72,8 @@ def same_count(by_voltage: float, found: int) -> bool:
 
 
 def could_be_cells(heading: Heading) -> bool:
-    if heading.unit and not heading.measures("voltage"):
+    # In a row of units, a dash may only mean that none is given.
+    if heading.unit and not heading.measures("voltage") and heading.stated != "-":
         return False
     return not mentions(heading, TEMPERATURE, BALANCING, SUMMARY, OTHER)
 

@@ -16,7 +16,7 @@ from battery_sim.readers.tables.headings import Heading
 from battery_sim.readers.tables.layout import is_missing, is_value
 from battery_sim.readers.tables.table import FrameTable, Table
 from battery_sim.readers.tables.times import Times, is_clock
-from battery_sim.support.arrays import Flags
+from battery_sim.support.arrays import Array, Flags, Ints
 
 # Readings that follow one another within this time are of one poll of the BMS.
 POLL_S = 0.5
@@ -52,7 +52,13 @@ def as_columns(table: Table, options: ReadOptions) -> Table | None:
         return None
     if options.select != "all":
         _check_one_battery(table, readings)
-    wide = _polls(table, clock, times, readings)
+    order = np.argsort(times.seconds, kind="stable")[: np.sum(~unread)]
+    if find is _of_cells and (cells := _rows_of_cells(table)):
+        # However slowly the cells are read, a poll ends with the last of them.
+        ends = np.flatnonzero([*cells.values()][-1][order])
+    else:
+        ends = _poll_ends(times.seconds[order], len(readings))
+    wide = _polls(table, clock, times, readings, order, ends)
     wide.notes = [f"Each row holds {holds}: held each value until its next. {selected}".strip()]
     return wide
 
@@ -71,13 +77,17 @@ def _check_one_battery(table: Table, readings: list[Readings]) -> None:
                 raise other_columns.several_batteries(table, column, list(counts.index))
 
 
-def _polls(table: Table, clock: int, times: Times, readings: list[Readings]) -> Table:
-    order = np.argsort(times.seconds, kind="stable")[: np.sum(~np.isnan(times.seconds))]
+def _poll_ends(time_s: Array, sensors: int) -> Ints:
     # A stream that never pauses has a poll whenever each sensor could have had its turn.
-    ends = np.append(np.diff(times.seconds[order]) > POLL_S, True)
+    ends = np.append(np.diff(time_s) > POLL_S, True)
     since = np.arange(len(ends)) - np.maximum.accumulate(np.arange(len(ends)) * ends)
-    ends = np.flatnonzero(ends | (since % (2 * len(readings)) == 0) & (since > 0))
+    return np.flatnonzero(ends | (since % (2 * sensors) == 0) & (since > 0))
 
+
+def _polls(
+    table: Table, clock: int, times: Times, readings: list[Readings], order: Ints, ends: Ints
+) -> Table:
+    """`order` sorts the rows by time, and `ends` are the places in it at which a poll ends."""
     stamps = np.array(table[clock], object)[order[ends]]
     if times.dates and is_clock(table, clock):  # The date may stand in a column of its own.
         since_1970 = pd.to_datetime(times.seconds[order[ends]] + times.origin_s, unit="s")
@@ -148,7 +158,9 @@ def _rows_of_cells(table: Table) -> dict[str, Flags]:
     codes, distinct = pd.factorize(np.array(labels, object))
     if len(distinct) > min(MAX_CELLS + 1, len(labels) / 2):
         return {}
-    return {label: codes == code for code, label in enumerate(distinct) if label.strip("-")}
+    # A label that hardly occurs is a spoilt one.
+    common = np.flatnonzero(np.bincount(codes) > 2)
+    return {distinct[code]: codes == code for code in common if distinct[code].strip("-")}
 
 
 def _has_a_row_for_each_cell(table: Table) -> bool:
