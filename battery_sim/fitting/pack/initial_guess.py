@@ -108,26 +108,32 @@ def first_guess(
         log_diffusion_tau_s=np.log([TYPICAL_DIFFUSION_TAU_S]),
     )
     if not cell:
-        guess, knots = _with_far_cells(guess, knots, soc, rough_ocv_v(samples))
+        guess, knots = _with_far_cells(samples, guess, knots, soc)
     return guess, Knots(knots, np.linspace(soc.min(), soc.max(), RESISTANCE_KNOTS))
 
 
 def _with_far_cells(
-    guess: Unknowns, knots: Array, soc: Array, cell_v: Array
+    samples: Samples, guess: Unknowns, knots: Array, soc: Array
 ) -> tuple[Unknowns, Array]:
     """A very small or low cell bends the mean's curve, and runs on where no other cell has been.
 
     So the curve is taken from an ordinary cell, and continued by those that are far from it.
     """
+    cell_v, load_a = rough_ocv_v(samples), samples.current_a
     usual = np.abs(cell_v - np.median(cell_v, 1, keepdims=True)).mean(0).argmin()
     curve, depth = _rising_curve(soc, cell_v[:, usual]), guess.start - soc
     cell_v = cell_v + (np.interp(soc, *curve) - cell_v[:, usual])[:, None]
     starts = guess.start + guess.soc[0] - guess.soc[0, usual]
-    capacity = np.zeros(len(starts))
+    capacity, explained = np.zeros(len(starts)), np.zeros(len(starts), bool)
     for n in np.flatnonzero(np.abs(cell_v - cell_v[:, [usual]]).max(0) > FAR_V):
-        starts[n], capacity[n] = _start_and_size(*curve, depth, cell_v[:, n], guess.start[0])
+        start, size, error_v = _start_and_size(*curve, depth, cell_v[:, n], guess.start[0])
+        # A cell behind a bad joint is far off too, but in step with the load.
+        apart_v = cell_v[:, n] - cell_v[:, usual]
+        by_load_v = apart_v - load_a * (apart_v @ load_a) / (load_a @ load_a)
+        if error_v < 0.5 * np.sqrt(np.mean(by_load_v**2)):
+            starts[n], capacity[n], explained[n] = start, size, True
     socs = starts - np.outer(depth, np.exp(-capacity))
-    placed = np.abs(socs - soc[:, None]).max(0) > FAR_SOC
+    placed = explained & (np.abs(socs - soc[:, None]).max(0) > FAR_SOC)
     if not placed.any():
         return guess, knots
     placed[usual] = True
@@ -146,8 +152,8 @@ def _with_far_cells(
 
 def _start_and_size(
     knots: Array, ocv_v: Array, depth: Array, volts: Array, usual_start: float
-) -> tuple[float, float]:
-    """A cell's first SOC, and the logarithm of its capacity against the curve's cell."""
+) -> tuple[float, float, float]:
+    """A cell's first SOC, the logarithm of its capacity against the curve's, and the RMS error."""
     every = len(depth) // _COMPARED_ROWS + 1
     shift, size = (grid.reshape(-1, 1) for grid in np.mgrid[-1:1:101j, -1:1:81j])
     soc = usual_start + shift - depth[::every] * np.exp(-size)
@@ -155,7 +161,7 @@ def _start_and_size(
     errors_v = np.interp(soc, knots, ocv_v) - volts[::every].clip(ocv_v[0], ocv_v[-1])
     # Of equal fits, the one nearest to the other cells is taken.
     best = np.argmin(np.mean(errors_v**2, 1) + 1e-6 * (shift**2 + size**2).ravel())
-    return usual_start + shift[best, 0], size[best, 0]
+    return usual_start + shift[best, 0], size[best, 0], np.sqrt(np.mean(errors_v[best] ** 2))
 
 
 def _along_known_curve(
