@@ -2,7 +2,7 @@
 
     python benchmarks/pack_fit.py [FIRST_SEED [SEEDS [KIND...]]]
 
-Each seed gives each kind a healthy pack and a faulty one. Seeds below 100 helped to choose the
+Each seed gives each kind a healthy pack and a faulty one. Seeds below 200 helped to choose the
 method, so judge it on others. The ranges are 95 % intervals, from resampling the packs.
 """
 
@@ -49,7 +49,7 @@ def with_range(scores: pd.Series) -> str:
     return f"{values.mean():.1f} ({low:.1f} to {high:.1f})"
 
 
-def main(first: str = "100", seeds: str = "20", *kinds: str) -> None:
+def main(first: str = "200", seeds: str = "20", *kinds: str) -> None:
     warnings.simplefilter("ignore", battery_sim.StudyWarning)
     rows = [
         {"kind": kind, **judged(kind, seed, healthy)}

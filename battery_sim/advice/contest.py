@@ -14,6 +14,8 @@ from battery_sim.support.arrays import Document
 BLEED_RULES = ("bleed-voltage", "bleed-soc", "top-bleed")
 LEVELLERS, SPARERS = ("soc", "voltage"), ("wear", "spare", "predictive")
 READY_MADE = "top-shuttle"
+# No controller can steer switched capacitors, and such boards are sold switched on for good.
+ALWAYS_ON: Document = {f"controllers.{READY_MADE}.{key}": 0.0 for key in ("start_v", "delta_v")}
 
 
 def own_bleed_rules(scenario: Scenario) -> list[str]:
@@ -22,10 +24,10 @@ def own_bleed_rules(scenario: Scenario) -> list[str]:
     return [a.name for a in arms if a.uses == ("bleed",) and a.runs_on(scenario.settings.balancer)]
 
 
-def _usual_rivals(scenario: Scenario) -> list[str]:
-    if scenario.settings.balancer.topology == "capacitor":
-        return [READY_MADE]  # Such a board can only be switched on and off.
-    # Ready-made boards are sold only for short strings.
+def _usual_rivals(scenario: Scenario, steers: bool) -> list[str]:
+    """Ready-made boards are sold only for short strings."""
+    if not steers:
+        return [READY_MADE]
     return [*LEVELLERS, *SPARERS] + [READY_MADE] * (scenario.series < MANY_CELLS)
 
 
@@ -36,15 +38,21 @@ class Contest:
         """`charging` holds for all. A tuned rule runs beside its untuned self."""
         self.trials, scenario = trials, trials.scenario
         self.charging, self.tuned = charging, {rule.name: rule for rule in tuned}
-        self.changes = charging | tuned_keys(tuned)
+        steers = scenario.settings.balancer.topology != "capacitor"
+        unset = READY_MADE not in scenario.settings.controllers
+        self.board = ALWAYS_ON if unset and not steers else {}
+        self.changes = charging | self.board | tuned_keys(tuned)
         settings, arms = scenario.settings, trials.changed(self.changes).controllers
-        wanted = settings.learning.arms or [*_usual_rivals(scenario), *settings.controllers]
+        wanted = settings.learning.arms or [*_usual_rivals(scenario, steers), *settings.controllers]
         names = ["none", *BLEED_RULES, *own_bleed_rules(scenario), *wanted, *self.tuned]
         fit = [name for name in names if arms[name].runs_on(settings.balancer)]
-        learners = [Policy(name, {}) for name in learners_for(scenario)]
+        self._learners = learners_for(scenario) if steers else []
+        learners = [Policy(name, {}) for name in self._learners]
         self.policies = {p.name: p for p in (*map(single, fit), learned, *learners)}
         self.bleeding = [name for name in dict.fromkeys(fit) if arms[name].uses == ("bleed",)]
         self.rivals = [name for name in self.policies if name not in ("none", *self.bleeding)]
+        if not steers and len(self.rivals) > 1:
+            self.rivals.remove(learned.name)
 
     def trial(self, name: str, more: Document | None = None) -> Trial:
         return Trial(self.changes | (more or {}), self.policies[name])
@@ -85,7 +93,7 @@ class Contest:
 
     def _add_usual_arms(self, packs: int) -> None:
         """A learner is a gain only if it beats the arm that it settles on, played throughout."""
-        for name in learners_for(self.trials.scenario):
+        for name in self._learners:
             shares = final_shares(self.trials.fleet(self.trial(name), self.trials.laws[0].name))
             usual = max(shares, key=shares.__getitem__, default="none")
             if usual not in self.policies:

@@ -32,12 +32,14 @@ def free_gains(contest: Contest, baseline: str, packs: int) -> Document:
     parameters = trials.changed(contest.changes).controllers[baseline].parameters
     thresholds = BleedRule(rule, parameters).keys(rule)
     before = [*own_rules, rule][0]
-    if is_worth_trying(trials.gains(advised, contest.trial(before))):
+    if is_better := is_worth_trying(trials.gains(advised, contest.trial(before))):
         undo = BleedRule(before, scenario.controllers[before].parameters).keys(before)
         free.append(setting(thresholds, undo, contest.trial(before), before))
+    # An owner's thresholds stay as they are, unless others clearly gain.
+    retunes = baseline in contest.tuned and (is_better or not own_rules)
     return {
         "free": sorted(free, key=lambda own: -sum(own["gain_pct_by_law"].values())),
-        "advised": charging | (thresholds if baseline in contest.tuned else {}),
+        "advised": charging | contest.board | (thresholds if retunes else {}),
         "retuned": _retuned(contest, baseline, own_rules),
         "own_rules": {
             name: trials.gain_pct_by_law(contest.trial(name), advised) for name in own_rules

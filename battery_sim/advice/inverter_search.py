@@ -25,8 +25,9 @@ from battery_sim.support.arrays import Document
 
 # Whether a pack is held is judged by thirds of a life, each of which must see every season.
 LEAST_YEARS = 3.0
-# A leak is often a guess, so these shares of the cells' differences are tried too.
-LEAKS, LEAK_SHARES = "pack.self_discharge_per_month", (0.5, 0.2)
+# A leak is often a guess, so these multiples of the cells' differences are tried too.
+SMALLER_LEAKS, LARGER_LEAKS = (0.5, 0.2), (2.0, 4.0)
+LEAKS, MOST_LEAK = "pack.self_discharge_per_month", 0.5
 
 
 class InverterSearch:
@@ -70,8 +71,9 @@ class InverterSearch:
         active = [*own, verdict["contender"]] if settings.balancer.transfer_limit_a else []
         retuned = [name for name in contest.tuned if verdict["retuned"] and name in shown]
         today = self._trial({}, self._rule)
-        trials.run([today], self._packs)
         lives = {shown[n]: contest.trial(n) for n in (self._rule, *retuned, baseline, *active)}
+        packs = len(trials.packs(contest.trial(baseline), trials.laws[0].name))
+        trials.run([today, *lives.values()], packs)
         policies = {
             name: self._figures(life) | trials.described(life, today)
             for name, life in lives.items()
@@ -85,7 +87,7 @@ class InverterSearch:
             "policies": policies,
             "today": self._figures(today),
             "held_at_present": self._holds({}),
-            "smaller_leaks": self._smaller_leaks() if self._holds({}) is False else [],
+            "other_leaks": self._other_leaks(),
             "to_hold": self._to_hold() if drifts else None,
             "tried_years": self._short["life.max_years"],
             "tried": [self._of_option(option) for option in self._tried if option],
@@ -102,14 +104,14 @@ class InverterSearch:
                 return self._of_option(option) | figures | trials.described(trial, now)
         return None
 
-    def _smaller_leaks(self) -> list[Document]:
-        """Whether the owner's rule and charging would hold the pack if it leaked less."""
+    def _other_leaks(self) -> list[Document]:
+        """Whether the owner's rule and charging would hold a pack that leaks less, or more."""
         leaks = self._trials.scenario.settings.pack.self_discharge_per_month
-        if not isinstance(leaks, list) or max(leaks) == min(leaks):
+        if not isinstance(leaks, list) or max(leaks) == min(leaks) or self._holds({}) is None:
             return []
         options = [
-            {LEAKS: [min(leaks) + share * (leak - min(leaks)) for leak in leaks]}
-            for share in LEAK_SHARES
+            {LEAKS: [min(min(leaks) + factor * (leak - min(leaks)), MOST_LEAK) for leak in leaks]}
+            for factor in (LARGER_LEAKS if self._holds({}) else SMALLER_LEAKS)
         ]
         lives = [self._brief(option, self._rule) for option in options]
         self._trials.run(lives, 1, rough=True)

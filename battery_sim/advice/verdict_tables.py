@@ -50,7 +50,7 @@ def option_table(contest: Contest, baseline: str, verdict: Document) -> pd.DataF
 
     for name, shown in names.items():
         pair = contest.trial(name), origin
-        kind = "hardware" if name in contest.rivals else "bleed"
+        kind = "bleed" if name in ("none", *contest.bleeding) else "hardware"
         add(shown, kind, trials.gain_pct_by_law(*pair), trials.range_pct(*pair))
     for limit in verdict["limits"]:
         kind = "limit" if limit["serves_duty"] else "limit that fails the duty"

@@ -4,7 +4,7 @@ from math import inf
 
 from battery_sim.report import inverter
 from battery_sim.report.verdict_terms import NOTABLE_PCT, range_word
-from battery_sim.report.words import gain_span, listed, number
+from battery_sim.report.words import gain_span, listed, number, under_each_law
 from battery_sim.support.arrays import Document
 
 LIMIT = "life.charge_to_soc"
@@ -102,14 +102,11 @@ def limits_tried(verdict: Document) -> str:
     """What each lower daily charge limit gives, since an owner will have one in mind."""
     if not (limits := verdict.get("limits")):
         return ""
-    each = [
-        f"to {100 * limit['charge_to_soc']:.0f} % gives {gain_span(limit['gain_pct_by_law'])}"
-        + ", but leaves trips unfinished" * (not limit["serves_duty"])
-        for limit in limits
-    ]
-    text = f"Charging {'; '.join(each)}."
+    text = f"Charging {'; '.join(map(_limit, limits))}."
     if all(map(is_bleed_rule, verdict["free"])):
-        text = f"Charging less is not advised. {text}"
+        text += " No lower limit both serves your trips and clearly gains under most ageing laws."
+    if not all(limit["serves_duty"] for limit in limits):
+        text += " Charging more often may allow a lower one."
     served = [limit["gain_pct_by_law"] for limit in limits if limit["serves_duty"]]
     if any(gain < -NOTABLE_PCT for gains in served for gain in gains.values()):
         text += (
@@ -117,3 +114,14 @@ def limits_tried(verdict: Document) -> str:
             "bleed rules start only near full."
         )
     return text
+
+
+def _limit(limit: Document) -> str:
+    to, gains = f"to {100 * limit['charge_to_soc']:.0f} %", limit["gain_pct_by_law"]
+    if limit["serves_duty"]:
+        disputed = min(gains.values()) < NOTABLE_PCT < max(gains.values())
+        return f"{to} gives {under_each_law(gains) if disputed else gain_span(gains)}"
+    # A loss here is only that of the trips, and a gain is for the reader to weigh.
+    if max(gains.values()) < 0.0:
+        return f"{to} leaves trips unfinished"
+    return f"{to} gives {gain_span(gains)}, but leaves trips unfinished"

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from battery_sim.report.free_settings import is_bleed_rule
 from battery_sim.report.inverter import change
 from battery_sim.report.words import span
 from battery_sim.support.arrays import Document
@@ -17,7 +18,7 @@ def choices(verdict: Document) -> pd.DataFrame | None:
     if charging["to_hold"]:
         rows["Set the inverter as under Or"] = charging["to_hold"]
     for name, figures in charging["policies"].items():
-        if name != charging["rule"] or charging["settings"] != charging["present"]:
+        if _is_a_change(verdict, name):
             rows[_choice(verdict, name)] = figures
     return pd.DataFrame({"Choice": choice} | _outcome(own) for choice, own in rows.items())
 
@@ -30,6 +31,14 @@ def _outcome(figures: Document) -> dict[str, str]:
         "Cells stay level": _LEVEL[figures["holds"]],
         "Spread at top, mV": "" if spread_mv is None else f"{spread_mv:.0f}",
     }
+
+
+def _is_a_change(verdict: Document, name: str) -> bool:
+    """The best bleed rule is none, unless it is advised."""
+    charging = verdict["charging"]
+    if name == charging["rule"]:
+        return bool(charging["settings"] != charging["present"])
+    return name != verdict["baseline"] or any(map(is_bleed_rule, verdict["free"]))
 
 
 def _choice(verdict: Document, name: str) -> str:

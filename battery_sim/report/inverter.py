@@ -57,8 +57,8 @@ def today(charging: Document) -> str:
 
 def settings(charging: Document, series: int) -> str:
     advised = charging["settings"]
-    how = "keep your inverter at" if advised == charging["present"] else "set your inverter to"
-    return f"With any of that, {how}: {_to_type(advised, series)}."
+    how = "Keep your inverter at" if advised == charging["present"] else "Set your inverter to"
+    return f"{how}: {_to_type(advised, series)}."
 
 
 def to_hold(charging: Document, series: int) -> str:
@@ -74,14 +74,18 @@ def to_hold(charging: Document, series: int) -> str:
 
 
 def bearable_leak(charging: Document) -> str:
-    if not (tried := charging["smaller_leaks"]):
+    """Where the answer to "does my BMS keep up?" would turn."""
+    if not (tried := charging["other_leaks"]):
         return ""
-    borne = [one["per_month"] for one in tried if one["holds"]]
-    if borne:
-        outcome = f"would keep up if it were {100 * max(borne):.1f} %"
+    holds = charging["held_at_present"]
+    if turning := [one for one in tried if one["holds"] == (not holds)]:
+        verb, leak = "would not keep up at" if holds else "would keep up at", turning[0]
     else:
-        outcome = f"would not keep up even at {100 * min(one['per_month'] for one in tried):.1f} %"
-    return f"Measure that leak, if it is a guess: your BMS as it is {outcome}."
+        verb, leak = "would keep up even at" if holds else "would not keep up even at", tried[-1]
+    return (
+        f"Measure that leak, if it is a guess: your BMS as it is {verb} "
+        f"{100 * leak['per_month']:.1f} %."
+    )
 
 
 def grid_price(figures: Document) -> str:

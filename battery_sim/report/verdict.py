@@ -168,18 +168,11 @@ def _to_do(result: Result, verdict: Document) -> str:
     elif rule == "none":
         steps.append("Leave the pack unbalanced.")
     elif not any(map(free_settings.is_bleed_rule, free)):
-        advised = verdict.get("advised", {})
-        thresholds = {k: v for k, v in advised.items() if k.startswith("controllers.")}
-        what = meaning(result, rule) or "is your own"
-        tuned = thresholds and free_settings.instruction(
-            {"set": thresholds, "policy": rule}, verdict
-        )
-        verb = "Keep to" if verdict.get("charging", {}).get("rule", rule) == rule else "Use"
-        steps.append(tuned or f"{verb} the bleed rule '{rule}', which {what}.")
+        steps.append(_bleed_rule(result, verdict))
     if winner and winner != READY_MADE:
         steps.append(
-            "That takes a board that runs your own code, which battery-sim export writes as C: see "
-            "docs/guides/firmware.md."
+            "That takes a BMS that you can program: battery-sim export writes the code, as "
+            "docs/guides/firmware.md shows."
         )
     steps += [f"Or, without buying: {free_settings.instruction(own, verdict)}" for own in instead]
     if retuned := verdict.get("retuned"):
@@ -189,6 +182,16 @@ def _to_do(result: Result, verdict: Document) -> str:
     if not has_converter(verdict):
         steps.append("Active balancing was not tried. To try it, give [balancer] a converter.")
     return joined(steps)
+
+
+def _bleed_rule(result: Result, verdict: Document) -> str:
+    """Where no change of rule clearly gains."""
+    if own := list(verdict.get("own_rules", ())):
+        return f"Keep your bleed rule, '{own[0]}', as it is."
+    rule, advised = verdict["baseline"], verdict.get("advised", {})
+    if thresholds := {k: v for k, v in advised.items() if k.startswith(f"controllers.{rule}.")}:
+        return free_settings.instruction({"set": thresholds, "policy": rule}, verdict)
+    return f"Keep to the bleed rule '{rule}', which {meaning(result, rule) or 'is your own'}."
 
 
 def _leak(verdict: Document) -> str:

@@ -18,6 +18,8 @@ from battery_sim.report.words import (
 from battery_sim.result import Result
 from battery_sim.support.arrays import Document
 
+LITTLE_PCT = 2.0
+
 
 def gains(result: Result, verdict: Document) -> str:
     measure, name = measure_of(verdict), verdict["contender"]
@@ -73,7 +75,11 @@ def _at_stake(verdict: Document) -> str:
             for law, gain in verdict["gain_pct_by_law"].items()
         )
         return f"{text}, and '{verdict['policy']}' gets {span(shares, 0)} % of that."
-    return f"{text}." if verdict["policy"] else f"{text}. A balancer can hardly win more."
+    if verdict["policy"]:
+        return f"{text}."
+    if max(stake.values()) > LITTLE_PCT:
+        return f"{text}, but no balancer that was tried surely wins a part of that."
+    return f"{text}, so there is little to win."
 
 
 def costs(verdict: Document) -> str:

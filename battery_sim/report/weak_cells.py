@@ -1,11 +1,15 @@
 """What is wrong with a fitted pack's cells and what to do about it, with the gravest first."""
 
+import numpy as np
+
 from battery_sim.support.arrays import Document
 
 # A cell with this share of the worst cell's fault is named beside it. The rest are left to a table.
 AS_BAD = 0.75
 # A link or a cold corner adds less than this to a cell's resistance.
 FAULTY_RESISTANCE_PCT = 50.0
+# Healthy cells lie well within this many points of the usual SOC.
+HIGH_SOC_PCT = 3.0
 
 
 def findings(summary: Document, names: list[str]) -> list[str]:
@@ -20,6 +24,7 @@ def findings(summary: Document, names: list[str]) -> list[str]:
         _capacity(cells),
         _low_charge(cells),
         _falling(cells, [] if behind else leaking),
+        _high_soc(cells),
         _resistance(cells),
     ]
     found = [words for words in paragraphs if words]
@@ -151,6 +156,21 @@ def _low_charge(cells: _Cells) -> str:
     return (
         f"{cells.subject(low[0])} is {cells.amount('charge', low[0])} % low in charge, against the "
         f"mean cell.{alike} {advice}{lesser}"
+    )
+
+
+def _high_soc(cells: _Cells) -> str:
+    """A cell that is too full ends a charge, as one that is too empty ends a discharge."""
+    if not (soc := cells.figures.get("soc")):
+        return ""
+    highest = int(np.argmax(soc["value"]))
+    if highest + 1 in cells.weak("self_discharge"):  # It has come down since.
+        return ""
+    if soc["value"][highest] - np.median(soc["value"]) < HIGH_SOC_PCT + soc["margin"][highest]:
+        return ""
+    return (
+        f"{cells.subject(highest + 1)} began the logs {cells.amount('soc', highest + 1)} points of "
+        "SOC above the mean cell, and so ends a charge early. Bleeding it would put that right."
     )
 
 

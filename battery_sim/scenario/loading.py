@@ -92,6 +92,11 @@ def _find(source: str | Path) -> Path:
 
 
 def _parse(path: Path) -> Document:
+    if path.suffix in (".c", ".py"):
+        raise InputError(
+            f"{path}: is code, and not a scenario. To use it as a controller, put the two lines "
+            f'[controllers.mine] and file = "{path.name}" in a scenario, and give that.'
+        )
     try:
         values = tomllib.loads(read_text(path))
     except (tomllib.TOMLDecodeError, RecursionError) as error:

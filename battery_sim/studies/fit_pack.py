@@ -84,6 +84,11 @@ def fit_pack(
     text = scenario_file.scenario_text(pack, duty, use, past)
     comparisons = fitted_comparisons(pack)
     summary = summary_of(pack, every, comparisons)
+    if pack.scale.source != "bms" and not np.isnan(pack.samples.bms_soc).all():
+        summary["assumptions"].append(
+            "The BMS's SOC did not set the cells' size: it moves too little, or not with the "
+            "counted charge, or the size is known better without it."
+        )
     summary["to_review"] = scenario_file.to_review(pack, duty, past)
     summary["daily_use"] = {
         "scenario_kwh": scenario_file.daily_kwh(pack, duty.daily_ah),

@@ -61,7 +61,7 @@ def test_an_early_float_is_mended_without_the_grid(judged):
     assert verdict["charging"]["to_hold"]["set"] == {"life.absorption_s": 6 * 3600}
     assert "your bleed rule needs 6 h of absorption" in text
     # A fifth of that leak needs 22 minutes a day.
-    assert verdict["charging"]["smaller_leaks"][-1] == {"per_month": 0.008, "holds": True}
+    assert verdict["charging"]["other_leaks"][-1] == {"per_month": 0.008, "holds": True}
     assert re.search(r"Change nothing \S+ no .* Buy, and run 'top-shuttle' \S+ .*yes", text)
 
 
@@ -76,4 +76,4 @@ def test_equal_cells_are_told_to_stop_buying_energy(judged):
     verdict, text = judged(10, 0.0, 0.03, full_charge_every_days=3, absorption_s=43_200)
     assert verdict["advised"] == {"life.full_charge_every_days": None}
     assert verdict["charging"]["to_hold"] is None
-    assert "set your inverter to: charge voltage 14.0 V (3.50 V a cell)" in text
+    assert "Set your inverter to: charge voltage 14.0 V (3.50 V a cell)" in text

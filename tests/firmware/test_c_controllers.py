@@ -179,6 +179,11 @@ def test_a_wrong_unit_is_warned_of(step, caution, tmp_path):
     assert ("'own' never drew any current" in str(lived.summary["warnings"])) == ("no" in caution)
 
 
+def test_a_c_file_in_a_scenarios_place_is_explained():
+    with pytest.raises(InputError, match=r'\[controllers.mine\] and file = "adapter.c"'):
+        check(DATA / "firmware" / "adapter.c")
+
+
 def test_an_endless_loop_is_stopped(tmp_path):
     with pytest.raises(InputError, match="did not return"):
         minimal(tmp_path, "while (*(volatile int *)&state->steps) {}")

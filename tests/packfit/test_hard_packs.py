@@ -1,10 +1,12 @@
 """Strings and logs on which a fit that starts from equal cells settles on a wrong answer."""
 
+import re
+
 import numpy as np
 import pytest
 from pytest import approx
 
-from battery_sim import InputError
+from battery_sim import InputError, fit_pack
 from battery_sim.fitting.pack import findings
 from battery_sim.fitting.pack import samples as sampling
 from battery_sim.fitting.pack.fit import fit_logs
@@ -37,6 +39,12 @@ def test_a_cell_that_is_far_lower_makes_no_other_cell_weak(string):
     weak, capacity = findings.weak_cells(pack), findings.differences(pack)["capacity"]
     assert (weak["soc"], weak["capacity"]) == ([1], [])
     assert abs(capacity.value[0]) < capacity.margin[0]
+
+
+def test_a_cell_that_is_too_full_is_named(string):
+    string.soc[:] = [0.85, 0.85, 0.85, 0.95, 0.85]
+    text = " ".join(str(fit_pack(string.log(string.drive(0.7)))).split())
+    assert re.search(r"Cell 4 began the logs [78]\.\d ± \S+ points of SOC above the mean", text)
 
 
 @pytest.mark.parametrize("with_soc", [True, False])

@@ -98,6 +98,12 @@ def test_two_batteries_sensors_of_the_same_name_are_never_merged(rows):
     check(both, select="device=B")
 
 
+@pytest.mark.parametrize(("name", "value"), [("Series", "Value"), ("topic", "payload")])
+def test_a_row_for_each_series_or_topic_is_read(name, value):
+    rows = plain().melt("time_s", var_name=name, value_name=value)
+    check(rows.sort_values("time_s", kind="stable"))
+
+
 def test_a_steady_load_that_may_have_wrapped_around_is_warned_of():
     steady = plain(VOLTS[0] - 1e-4 * TIME_S[:, None]).assign(current_a=645.36)
     assert "wrapped around" in read(steady).cautions[0]

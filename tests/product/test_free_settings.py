@@ -38,7 +38,11 @@ def test_a_tuned_rule_takes_its_controllers_name_and_is_held_against_the_owners(
 
 
 def test_an_owners_rule_that_is_as_good_as_any_is_said_to_be(judged, said):
-    text = said(judged({}, overrides={"controllers.top-bleed.delta_v": 0.03}))
+    result = judged(
+        {"top-bleed, tuned": times(1.002)}, overrides={"controllers.top-bleed.delta_v": 0.03}
+    )
+    text = said(result)
+    assert result.summary["verdict"]["advised"] == {} and "Keep your bleed rule" in text
     assert "Your own rule, 'top-bleed', is as good as any" in text
 
 
@@ -53,7 +57,12 @@ def test_an_owners_rule_that_is_as_good_as_any_is_said_to_be(judged, said):
             None,
             "to 90 % gives +10.0 %, but leaves trips unfinished; to 80 % gives +20.0 %",
         ),
-        ({0.9: 1.002}, {}, None, "Charging less is not advised. Charging to 90 % gives +0.2 %"),
+        (
+            {0.9: 1.002},
+            {},
+            None,
+            "to 90 % gives +0.2 %; to 80 % gives +0.0 %; to 70 % gives +0.0 %. No lower limit",
+        ),
     ],
 )
 def test_a_charge_limit_counts_only_if_it_gains_and_serves_the_duty(

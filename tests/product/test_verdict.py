@@ -129,7 +129,23 @@ def test_a_ready_made_board_is_always_priced_on_a_short_string(judged, said):
 
 def test_of_equals_a_ready_made_board_is_advised(judged, said):
     text = said(judged({"soc": times(1.1), "top-shuttle": times(1.098)}))
-    assert "by 'top-shuttle' gives" in text and "your own code" not in text
+    assert "by 'top-shuttle' gives" in text and "can program" not in text
+
+
+def test_switched_capacitors_are_judged_switched_on_for_good(judged):
+    def lives(name, law, settings):
+        keys = settings.controllers.get(name)
+        return times(
+            1.05
+            if name == "top-shuttle" and keys.delta_v == 0
+            else 1.1
+            if name == "learned"
+            else 1.0
+        )
+
+    verdict = judged(lives, overrides={"balancer.topology": "capacitor"}).summary["verdict"]
+    assert verdict["policy"] == "top-shuttle"
+    assert verdict["advised"]["controllers.top-shuttle.start_v"] == 0
 
 
 def test_the_bandit_is_a_contender(judged):

@@ -35,10 +35,15 @@ def of_fit(
 def of_cells(pack: FittedPack, names: list[str]) -> list[str]:
     joint_ohm, residual_v = pack.solution.x.joint_ohm, pack.solution.residual_v
     cautions = [
-        f"Under load alone, {names[n]} reads as if {1e3 * abs(joint_ohm[n]):.3g} mΩ were in series "
+        f"Under load alone, {names[n]} reads as if {1e3 * joint_ohm[n]:.3g} mΩ were in series "
         "with it. Look for a bad joint or channel, or else a failing cell. The figures and the "
         "scenario leave that resistance out."
-        for n in np.flatnonzero(joint_ohm)
+        for n in np.flatnonzero(joint_ohm > 0)
+    ]
+    cautions += [
+        f"Under load, {names[n]} sags far less than the other cells. It probably shares a sense "
+        "wire with a bad joint. The figures and the scenario take it to be a usual cell."
+        for n in np.flatnonzero(joint_ohm < 0)
     ]
     errors_mv = 1e3 * np.sqrt(np.mean((residual_v - np.median(residual_v, 1)[:, None]) ** 2, 0))
     odd = np.flatnonzero((errors_mv > POOR_DEVIATION_MV) & (joint_ohm == 0))

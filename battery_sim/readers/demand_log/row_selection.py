@@ -26,9 +26,11 @@ _DEVICES = (
     "node vesc inverter vehicle car vin serial sn address addr mac slave host instance"
 )
 _IDS = "id no nr num number name index idx label"
-_SIGNALS = "entity sensor name signal pid field topic metric parameter variable channel tag key id"
+_SIGNALS = (
+    "entity sensor name signal pid field topic metric parameter variable channel tag key id series"
+)
 _REGISTERS = "type direction description register flow"
-_VALUES = "state value val reading wert"
+_VALUES = "state value val reading wert payload"
 _OR_ALL = "If all rows are one battery's, give --select all."
 
 
