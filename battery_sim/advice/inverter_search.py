@@ -149,7 +149,7 @@ class InverterSearch:
     def _figures(self, trial: Trial) -> Document:
         law = self._trials.laws[0].name
         packs, fleet = self._trials.packs(trial, law), self._trials.fleet(trial, law)
-        means = packs[["years", "worst_cell_loss_pct"]].mean().to_dict()
+        means = packs[["years", "tested_kwh", "worst_cell_loss_pct"]].mean().to_dict()
         return holding(first_pack_history(fleet)) | home_figures(packs) | means
 
     def _of_option(self, option: Document) -> Document:

@@ -128,7 +128,8 @@ def depends_on(contest: Contest, baseline: str, verdict: Document, packs: int) -
         return [{"set": what_if.changes, "policy": policy, "gain_pct_by_law": by_law} | words]
 
     together = {key: value for what_if in tried for key, value in what_if.changes.items()}
-    everything = WhatIf(together, " and ".join(one.words for one in tried), tried[0].measure)
+    words = f"all of these are so: {'; '.join(what_if.words for what_if in tried)}"
+    everything = WhatIf(together, words, tried[0].measure)
     with part("Varying the assumptions", 0.5):
         found = change_of_advice(everything, gains_if([together], list(dict.fromkeys(rivals)))[0])
     if found:

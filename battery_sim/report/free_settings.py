@@ -85,7 +85,9 @@ def gain(setting: Document, verdict: Document, measure: str) -> str:
         if _of_inverter(setting, verdict):
             return f"That charging gives {gains}.{but}"
         return f"The lower charge limit gives {gains}.{but}"
-    return f"The best bleed rule gives {gains} against '{setting['against']}' as it is set now."
+    rival = setting["against"]
+    how = "as it is set now" if rival in verdict["own_rules"] else "at its default thresholds"
+    return f"The best bleed rule gives {gains} against '{rival}' {how}."
 
 
 def price(setting: Document, verdict: Document) -> str:

@@ -48,10 +48,10 @@ def today(charging: Document) -> str:
     if (now := charging["today"])["holds"] is not False:
         return ""
     return (
-        f"As you charge and balance now, the cells drift apart and strand capacity. The pack lasts "
-        f"{now['years']:.1f} years, though its worst cell has then lost "
-        f"{now['worst_cell_loss_pct']:.0f} %. Levelling the cells by hand would win back what the "
-        "drift has stranded, but the gains below assume that nobody does."
+        "As you charge and balance now, the cells drift apart and strand capacity. After "
+        f"{now['years']:.1f} years the pack gives {energy(now['tested_kwh'])}, and its worst "
+        f"cell has lost {now['worst_cell_loss_pct']:.0f} %. Levelling the cells by hand would "
+        "win back what is stranded, but the gains below assume that nobody does."
     )
 
 
@@ -77,15 +77,13 @@ def bearable_leak(charging: Document) -> str:
     """Where the answer to "does my BMS keep up?" would turn."""
     if not (tried := charging["other_leaks"]):
         return ""
-    holds = charging["held_at_present"]
-    if turning := [one for one in tried if one["holds"] == (not holds)]:
-        verb, leak = "would not keep up at" if holds else "would keep up at", turning[0]
-    else:
-        verb, leak = "would keep up even at" if holds else "would not keep up even at", tried[-1]
-    return (
-        f"Measure that leak, if it is a guess: your BMS as it is {verb} "
-        f"{100 * leak['per_month']:.1f} %."
+    borne, beyond = (
+        [100 * one["per_month"] for one in tried if one["holds"] is holds]
+        for holds in (True, False)
     )
+    parts = [f"would keep up at {max(borne):.1f} %"] if borne else []
+    parts += [f"would not keep up at {min(beyond):.1f} %"] if beyond else []
+    return f"Measure that leak, if it is a guess: your BMS as it is {listed(parts)}." * bool(parts)
 
 
 def grid_price(figures: Document) -> str:

@@ -48,7 +48,8 @@ def measure_of(verdict: Document) -> str:
     life = verdict["setting"]["life"]
     if not life.get("end_usable") or sum(outliving(verdict)) < len(outliving(verdict)) / 3:
         return "lifetime energy"
-    left = f"capacity after {max(by_law(verdict, 'baseline', 'years')):.0f} years"
+    years = number(max(by_law(verdict, "baseline", "years")), 2)
+    left = f"capacity after {years} {'year' if years == '1' else 'years'}"
     return left if min(outliving(verdict)) == 1 else f"lifetime energy or {left}"
 
 

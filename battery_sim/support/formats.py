@@ -20,7 +20,7 @@ def _life_state_2(body: Document) -> Document:
 
 
 def _life_state_3(body: Document) -> Document:
-    """Version 3 adds a pace of ageing, an estimator and a capacity test. All may be left out."""
+    """Version 3 adds only what may be left out, such as a capacity test and an estimator."""
     return body
 
 

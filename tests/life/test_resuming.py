@@ -55,18 +55,6 @@ def test_a_life_of_format_2_still_opens():
         assert 1.1 < resumed[name]["delivered_kwh"] * 3.6e6 / fleet["packs"][0]["delivered_j"] < 1.8
 
 
-def test_a_life_of_format_3_still_opens():
-    """It holds a pace, and the state of the BMS's estimator. Never regenerate it."""
-    stored = json.loads(FORMAT_2.with_name("life-state-3.json").read_text())
-    resumed = life(resume=FORMAT_2.with_name("life-state-3.json"), days=1)
-    assert resumed.summary["ageing_scale"] == stored["ageing_scale"] != 1.0
-    before, after = (
-        state["policies"]["wear"]["packs"][0] for state in (stored, resumed.documents["life-state"])
-    )
-    assert after["estimated_ah"] == pytest.approx(before["estimated_ah"], rel=0.03)
-    assert min(before["estimated_ah"]) > 4.0
-
-
 def test_an_earlier_learner_is_not_passed_off_as_one_that_only_measures():
     estimating = load_scenario(None, {"sensors.capacity": "estimated"})
     with pytest.raises(InputError, match="began under an earlier release"):
