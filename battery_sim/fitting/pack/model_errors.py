@@ -35,6 +35,8 @@ UNSEEN_SOC, BLED_PER_H, MOST_BLED, UNSEEN_DIFFUSION_H = 0.001, 0.0005, 0.003, 0.
 # Where only one cell has been, a fitted OCV can stretch with that cell's capacity. This is the
 # standard deviation for a cell that shares none of its range with another.
 ALONE_SD = 0.25
+# Some cell is always lowest, and so alone in up to this share of its range.
+USUAL_ALONE = 0.1
 
 
 def with_joints(
@@ -186,4 +188,5 @@ def _share_alone(soc: Array) -> Array:
     """Of each cell's range of SOC, the share in which no other cell has been."""
     low, high = soc.min(0), soc.max(0)
     beyond = (np.sort(low)[1] - low).clip(0.0) + (high - np.sort(high)[-2]).clip(0.0)
-    return (beyond / (high - low)).clip(max=1.0)
+    share = (beyond / (high - low)).clip(max=1.0)
+    return share * (share > USUAL_ALONE)
