@@ -56,7 +56,8 @@ def judge(
             "and so favours sparing cells, or no balancing. Set life.end_usable = 0.8 to end them "
             "by a capacity test."
         )
-    cautions.say_if_slow(scenario, list(scenario.settings.controllers))
+    if not size.exact:
+        cautions.say_if_slow(scenario, list(scenario.settings.controllers))
     trials = Trials(runner, scenario, list(laws), size._replace(shares_lanes=True))
     usual = "bleed-voltage" if scenario.settings.balancer.bleed_a else "none"
     first_rule = [*own_bleed_rules(scenario), usual][0]

@@ -33,7 +33,7 @@ def headline(charging: Document) -> str:
         text = f"Left as it is, your bleed rule needs {needs} to keep the cells level."
     if not active:
         return text
-    keeps = "keeps them level as you charge now" if policies[active]["holds"] else "alone does not"
+    keeps = "keeps them level by itself" if policies[active]["holds"] else "alone does not"
     return f"{text} An active balancer {keeps}."
 
 

@@ -72,7 +72,7 @@ def _between_leaders(summary: Document, packs: pd.DataFrame) -> list[str]:
         return []
     lead_pct = 100.0 * (scores.iloc[0] / scores[rival] - 1.0)
     if not leaders[1:]:
-        return [f"That is {lead_pct:.1f} % more than under the next best, {rival}."]
+        return [f"It leads the next best, {rival}, by {lead_pct:.1f} %."]
     few = f"It leads {rival} by {lead_pct:.0f} %, but the packs are too few to be sure of that."
     return [f"{few} Give more with --packs."] if lead_pct > WIDE_GAP_PCT else []
 

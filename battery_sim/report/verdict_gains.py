@@ -55,13 +55,14 @@ def gains(result: Result, verdict: Document) -> str:
 
 
 def _ready_made(result: Result, verdict: Document) -> str:
-    """A board that runs no code of the owner's: as the scenario has it, or as they are sold."""
+    """The balancer that a home's scenario describes, or else one as they are sold."""
     name, laws = verdict.get("charging", {}).get("active", READY_MADE), counted_laws(result)
     laws = laws[laws["policy"] == name]
     if laws.empty or name == verdict["contender"]:
         return ""
     own = gain_span(dict(zip(laws["law"], laws["gain_pct"], strict=True)))
-    return f"A ready-made active balancer, '{name}', gives {own} against the best bleed rule."
+    whose = "A ready-made" if name == READY_MADE else "Your own"
+    return f"{whose} active balancer, '{name}', gives {own} against the best bleed rule."
 
 
 def _at_stake(verdict: Document) -> str:

@@ -32,7 +32,7 @@ def test_every_figure_of_a_life(lived, said):
     assert figures["gain_over_soc_pct"] == figures["gain_over_hindsight_pct"] == approx(-20.0)
     assert figures["capacity_spread_pct"] == approx(100.0 * 0.5 / 4.375)
     assert said(result).startswith("A pack delivers most under soc.")
-    assert "That is 25.0 % more than under the next best, wear." in said(result)
+    assert "It leads the next best, wear, by 25.0 %." in said(result)
 
     text = said(lived({"wear": wear}, times(100.0)))
     for words in (
