@@ -12,7 +12,12 @@ import pandas as pd
 
 from battery_sim.support.arrays import Document
 from battery_sim.support.errors import InputError
-from battery_sim.support.files import read_document, write_atomically, write_document
+from battery_sim.support.files import (
+    read_document,
+    spreadsheet_text,
+    write_atomically,
+    write_document,
+)
 from battery_sim.support.formats import current_version, format_of, migrate
 
 if TYPE_CHECKING:
@@ -138,9 +143,9 @@ def _as_columns(table: pd.DataFrame) -> Document:
 
 def _as_csv(table: pd.DataFrame) -> str:
     def escaped(value: object) -> object:
-        # A spreadsheet would run text that starts like a formula.
-        formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
-        return f"'{value}" if formula else json.dumps(value) if isinstance(value, list) else value
+        if isinstance(value, str):
+            return spreadsheet_text(value)
+        return json.dumps(value) if isinstance(value, list) else value
 
     text = {name: table[name].map(escaped) for name in table.select_dtypes(exclude="number")}
     return pd.DataFrame(dict(table.items()) | text).rename(columns=escaped).to_csv(index=False)

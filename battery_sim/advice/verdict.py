@@ -57,7 +57,7 @@ def judge(
             "by a capacity test."
         )
     if not size.exact:
-        cautions.say_if_slow(scenario, list(scenario.settings.controllers))
+        cautions.say_if_slow(scenario)
     trials = Trials(runner, scenario, list(laws), size._replace(shares_lanes=True))
     usual = "bleed-voltage" if scenario.settings.balancer.bleed_a else "none"
     first_rule = [*own_bleed_rules(scenario), usual][0]

@@ -9,6 +9,7 @@ from battery_sim.readers.cell_table import is_group_heading, open_pack_table
 from battery_sim.readers.tables.headings import Heading, parse_heading
 from battery_sim.readers.tables.layout import is_missing
 from battery_sim.support.arrays import Ints
+from battery_sim.support.files import spreadsheet_text
 
 _SIGNED_NUMBER = re.compile(r"[-+][\d.,]+(?:[eE][-+]?\d+)?")
 
@@ -44,6 +45,6 @@ def _title(heading: Heading, number: int) -> str:
 
 
 def _as_text(cell: str) -> str:
-    """A spreadsheet would run text that starts like a formula."""
+    """A signed number, or a dash for "none", is no formula."""
     is_plain = is_missing(cell) or _SIGNED_NUMBER.fullmatch(cell.strip())
-    return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) and not is_plain else cell
+    return cell if is_plain else spreadsheet_text(cell)

@@ -7,7 +7,6 @@ import numpy as np
 from battery_sim.readers.options import ReadOptions
 from battery_sim.readers.tables.headings import Heading, symbols, unit_named
 from battery_sim.readers.tables.layout import is_missing
-from battery_sim.readers.tables.stamps import plain_stamps
 from battery_sim.readers.tables.table import Table
 from battery_sim.readers.tables.times import (
     DATE_ALONE,
@@ -16,6 +15,7 @@ from battery_sim.readers.tables.times import (
     seconds,
     stamp_parts,
 )
+from battery_sim.readers.tables.timestamps import plain_stamps
 from battery_sim.support.arrays import Array, Flags, Ints
 from battery_sim.support.errors import InputError
 from battery_sim.support.units import DAY_S

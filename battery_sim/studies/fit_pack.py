@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from battery_sim.cells.sources import resolve_cell
-from battery_sim.fitting.pack import doubts, scenario_file
+from battery_sim.fitting.pack import fit_warnings, scenario_file
 from battery_sim.fitting.pack.daily_use import measure_use
 from battery_sim.fitting.pack.duty import Duty, choose_duty
 from battery_sim.fitting.pack.fit import FittedPack, fit_logs
@@ -77,8 +77,9 @@ def fit_pack(
     if given and given.hysteresis_v:
         cautions.append("The pack's fit has no hysteresis, and takes only the mean OCV of --cell.")
 
-    pack = fit_logs(fitted, _starts_s(fitted, reading), given, capacity_ah)
-    use = measure_use(fitted, _starts_s(fitted, reading), pack)
+    starts = _starts_s(fitted, reading)
+    pack = fit_logs(fitted, starts, given, capacity_ah)
+    use = measure_use(fitted, starts, pack)
     duty = choose_duty(fitted, float(pack.capacity_ah.value.min()), use)
     past = _past(pack, capacity_ah, age_years, cautions)
     text = scenario_file.scenario_text(pack, duty, use, past)
@@ -95,14 +96,14 @@ def fit_pack(
         "logs_kwh": scenario_file.daily_kwh(pack, use.drawn_ah) if use else None,
         "share_in_gaps": use.unlogged_share if use else None,
     }
-    cautions += doubts.of_fit(pack, summary["fit"], given is not None, capacity_ah)
-    cautions += doubts.of_cells(pack, cell_names(fitted[0].headings))
+    cautions += fit_warnings.of_fit(pack, summary["fit"], given is not None, capacity_ah)
+    cautions += fit_warnings.of_cells(pack, cell_names(fitted[0].headings))
     with _as_written(text, duty) as scenario:
         if checked:
             starts = _starts_s(every, reading)
             months = 0.0 if starts is None else starts[-1] / MONTH_S
             summary["check"], comparisons["check"] = check_against(checked, scenario, pack, months)
-            cautions += doubts.of_check(summary["check"])
+            cautions += fit_warnings.of_check(summary["check"])
     summary["scenario"] = None if out is None else str(Path(out) / SCENARIO_FILE)
 
     arguments = {

@@ -86,3 +86,8 @@ def check_folder(out: Folder) -> None:
     except OSError as error:
         cause = "it is a file" if Path(out).is_file() else error.strerror
         raise InputError(f"{out}: cannot save results here: {cause}. Choose another.") from None
+
+
+def spreadsheet_text(text: str) -> str:
+    """A spreadsheet would run text that starts like a formula."""
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

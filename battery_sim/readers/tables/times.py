@@ -12,8 +12,8 @@ import pandas as pd
 from battery_sim.readers.tables.headings import Unit, unit_named
 from battery_sim.readers.tables.layout import is_missing
 from battery_sim.readers.tables.numbers import numbers
-from battery_sim.readers.tables.stamps import plain_stamps
 from battery_sim.readers.tables.table import Table
+from battery_sim.readers.tables.timestamps import plain_stamps
 from battery_sim.support.arrays import Array
 from battery_sim.support.errors import InputError
 from battery_sim.support.units import DAY_S

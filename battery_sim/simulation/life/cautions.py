@@ -49,9 +49,9 @@ def of_scenario(scenario: Scenario) -> list[str]:
     return messages
 
 
-def say_if_slow(scenario: Scenario, names: Sequence[str]) -> None:
+def say_if_slow(scenario: Scenario) -> None:
     """At once, since the user would otherwise wait for long without knowing why."""
-    for arm in (scenario.controllers[name] for name in names):
+    for arm in (scenario.controllers[name] for name in scenario.settings.controllers):
         if arm.needs_every_step and not takes_arrays(arm.function):
             how = "define BALANCER_LONGEST_STEP_S" if arm.firmware else "mark it with @long_steps"
             _log.warning(

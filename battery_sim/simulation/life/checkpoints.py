@@ -10,7 +10,7 @@ from battery_sim.scenario.days import Calendar
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.simulation.duties import calendar_of
 from battery_sim.simulation.life.group import PackGroup
-from battery_sim.simulation.life.members import Member
+from battery_sim.simulation.life.group_members import Member
 from battery_sim.simulation.life.saved_state import PackLife, Sample
 from battery_sim.support.validation import Section
 

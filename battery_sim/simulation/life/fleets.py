@@ -19,8 +19,8 @@ from battery_sim.scenario.scenario import Scenario, fingerprint_but_spreads
 from battery_sim.simulation.life.checkpoints import Ending, PackBlock, Progress, live_a_slice
 from battery_sim.simulation.life.expected_life import expected_days
 from battery_sim.simulation.life.forking import prepare_forks
+from battery_sim.simulation.life.group_members import LifeSetup, Member, life_precision
 from battery_sim.simulation.life.learners import learner_arms
-from battery_sim.simulation.life.members import LifeSetup, Member, life_precision
 from battery_sim.simulation.life.saved_state import FleetState, PackLife, Sample
 from battery_sim.simulation.policies import Policy
 from battery_sim.support.arrays import Array

@@ -21,8 +21,13 @@ from battery_sim.simulation.life import state_io
 from battery_sim.simulation.life.capacity_test import LastTests, first_wh, tested_wh
 from battery_sim.simulation.life.degradation import Degradation
 from battery_sim.simulation.life.exact_day import step_day
+from battery_sim.simulation.life.group_members import (
+    Member,
+    ageing_by_law,
+    drawn_cells,
+    life_precision,
+)
 from battery_sim.simulation.life.learners import make_picker
-from battery_sim.simulation.life.members import Member, ageing_by_law, drawn_cells, life_precision
 from battery_sim.simulation.life.saved_state import CapacityTest, PackLife, Sample
 from battery_sim.simulation.life.totals import Totals, home_charging, usable_wh, worn_out_ah
 from battery_sim.support.arrays import Array, Flags

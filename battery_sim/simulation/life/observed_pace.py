@@ -12,7 +12,7 @@ from battery_sim.scenario.observed_duty import ENDINGS, observed_values
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.scenario.settings import Ageing, Balancer, Life, Pack, Settings
 from battery_sim.simulation.life.checkpoints import PackBlock, Progress, live_a_slice
-from battery_sim.simulation.life.members import LifeSetup, Member
+from battery_sim.simulation.life.group_members import LifeSetup, Member
 from battery_sim.support.arrays import Document
 from battery_sim.support.errors import InputError
 from battery_sim.support.units import DAYS_A_YEAR
