@@ -57,7 +57,7 @@ def options(result: Result) -> Figures:
     axes = chart(f"Life against {range_word(verdict)}", *labels, 3.6)
     axes.axhline(0.0, color="#555555", linewidth=0.8)
     today = axes.plot([0.0], [0.0], "*", color="#000000", markersize=10, zorder=3)[0]
-    handles: dict[str, Artist] = {"best bleed rule, charged as now": today}
+    handles: dict[str, Artist] = {"bleed, usual charge": today}
     for kind, own in points.groupby("kind", sort=False):
         label, colour, marker = OPTION_STYLES[kind]
         axes.vlines(own["x"], own["low"], own["high"], color=colour, linewidth=1.0, alpha=0.6)
