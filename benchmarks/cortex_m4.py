@@ -13,7 +13,7 @@ from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 import battery_sim
-from battery_sim.simulation.life.learners.arms import LEARNERS
+from battery_sim.policies.service_arms import LEARNERS
 from controllers import LAWS, MORE_LAWS
 
 CELLS = (16, 96)

@@ -7,8 +7,8 @@ from timing import fastest_s
 import battery_sim
 from battery_sim.demand.episodes import episode_keys
 from battery_sim.demand.profile import Profile
+from battery_sim.episodes.player import Player
 from battery_sim.physics import cell as rint
-from battery_sim.simulation.episodes import Player
 
 
 def ours_ns(episodes=8192):

@@ -12,8 +12,8 @@ import numpy as np
 
 import battery_sim
 from battery_sim.advice.ranking import gain_pct
+from battery_sim.lives import fleets
 from battery_sim.scenario.arms import SPARING_BANDS
-from battery_sim.simulation.life import fleets
 
 LAWS = ("lg-m50", "sanyo-nmc", "panasonic-nca")
 BANDS = [f"spare {band:g}" for band in SPARING_BANDS]

@@ -10,7 +10,7 @@ import time
 import warnings
 
 import battery_sim
-from battery_sim.simulation.life import fleets
+from battery_sim.lives import fleets
 
 NMC, LFP = ("lg-m50", "sanyo-nmc", "throughput"), ("lfp-250ah", "sony-lfp", "throughput")
 # Each example's laws, its policies, and what keeps its exact lives affordable.

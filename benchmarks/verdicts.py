@@ -13,7 +13,7 @@ import warnings
 from pathlib import Path
 
 import battery_sim
-from battery_sim.simulation.life import fleets
+from battery_sim.lives import fleets
 
 EXAMPLES = ("ev", "default", "ebike", "home")
 # What keeps the exact lives affordable.

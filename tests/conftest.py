@@ -67,4 +67,4 @@ def cli(tmp_path):
 @pytest.fixture
 def always_long(monkeypatch):
     """Even a short life takes long steps."""
-    monkeypatch.setattr("battery_sim.simulation.life.fleets.is_short", lambda *_: False)
+    monkeypatch.setattr("battery_sim.lives.fleets.is_short", lambda *_: False)

@@ -6,9 +6,9 @@ from battery_sim.advice.final_mix import final_shares
 from battery_sim.advice.free_settings import BleedRule, tuned_keys
 from battery_sim.advice.ranking import LEAST_GAIN_PCT, Gain, packs_needed, still_in_the_race
 from battery_sim.advice.trials import MANY_CELLS, Trial, Trials, single
+from battery_sim.policies.policy import Policy
+from battery_sim.policies.service_arms import learners_for
 from battery_sim.scenario.scenario import Scenario
-from battery_sim.simulation.life.learners.arms import learners_for
-from battery_sim.simulation.policies import Policy
 from battery_sim.support.arrays import Document
 
 BLEED_RULES = ("bleed-voltage", "bleed-soc", "top-bleed")

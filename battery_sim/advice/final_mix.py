@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from battery_sim.lives.fleets import Fleet
+from battery_sim.policies.service_arms import ADAPTIVE
 from battery_sim.scenario.scenario import Scenario
-from battery_sim.simulation.life.fleets import Fleet
-from battery_sim.simulation.life.learners.arms import ADAPTIVE
 from battery_sim.support.arrays import Document
 from battery_sim.support.formats import SERVICE_POLICY
 

@@ -7,9 +7,9 @@ import numpy as np
 from battery_sim.advice.ranking import LEAST_GAIN_PCT, is_worth_trying, median_of
 from battery_sim.advice.trials import Trial, Trials, single
 from battery_sim.cells.chemistry import chemistry_of
+from battery_sim.lives.expected_life import expected_days
+from battery_sim.lives.fleets import horizon_days
 from battery_sim.scenario.scenario import Scenario
-from battery_sim.simulation.life.expected_life import expected_days
-from battery_sim.simulation.life.fleets import horizon_days
 from battery_sim.support.arrays import Document
 from battery_sim.support.units import DAYS_A_YEAR
 

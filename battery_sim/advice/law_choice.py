@@ -3,6 +3,8 @@
 import numpy as np
 
 from battery_sim.cells.chemistry import chemistry_of
+from battery_sim.lives.expected_life import typical_days
+from battery_sim.lives.observed_pace import at_observed_pace
 from battery_sim.physics.ageing.cell_ageing import ONE, FittedAgeing
 from battery_sim.physics.ageing.knee import Knee
 from battery_sim.physics.ageing.law import Tested, Wear, aged
@@ -10,8 +12,6 @@ from battery_sim.physics.ageing.published import FITTED_LAWS
 from battery_sim.scenario.ageing_law import NamedLaw
 from battery_sim.scenario.packs import draw_packs
 from battery_sim.scenario.scenario import Scenario
-from battery_sim.simulation.life.expected_life import typical_days
-from battery_sim.simulation.life.observed_pace import at_observed_pace
 from battery_sim.support.errors import InputError
 
 DAYS = 3650.0

@@ -4,8 +4,8 @@ import numpy as np
 
 from battery_sim.advice.life_tables import first_pack_history
 from battery_sim.advice.sizing import holding
+from battery_sim.lives.fleets import Fleet
 from battery_sim.scenario.scenario import Scenario
-from battery_sim.simulation.life.fleets import Fleet
 from battery_sim.support.arrays import Document
 from battery_sim.support.units import MONTH_S
 

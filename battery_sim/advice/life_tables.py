@@ -6,9 +6,9 @@ import pandas as pd
 import learner
 from battery_sim.advice.final_mix import final_shares
 from battery_sim.advice.ranking import LEAST_GAIN_PCT, Score, gain_pct, rank
+from battery_sim.lives.fleets import Fleet
 from battery_sim.scenario.ageing_law import NamedLaw
 from battery_sim.scenario.scenario import Scenario
-from battery_sim.simulation.life.fleets import Fleet
 from battery_sim.support.arrays import Document
 from battery_sim.support.statistics import mean_and_margin
 from battery_sim.support.units import DAYS_A_YEAR, J_PER_KWH

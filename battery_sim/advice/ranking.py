@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from battery_sim.simulation.life.cautions import SHORTEST_LIFE_DAYS
+from battery_sim.lives.cautions import SHORTEST_LIFE_DAYS
 from battery_sim.support.arrays import Array
 from battery_sim.support.statistics import margin_per_deviation, mean_and_margin
 

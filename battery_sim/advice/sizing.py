@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from battery_sim.advice.ranking import LEAST_GAIN_PCT, Score, rank
-from battery_sim.simulation.life.cautions import SHORTEST_LIFE_DAYS
+from battery_sim.lives.cautions import SHORTEST_LIFE_DAYS
 from battery_sim.support.arrays import Document
 
 # The keys that size hardware, with -1 where a higher value means less of it.

@@ -10,11 +10,11 @@ import pandas as pd
 from battery_sim.advice.life_tables import pack_table
 from battery_sim.advice.ranking import Gain, Score, gain_pct
 from battery_sim.jobs.runner import Runner
+from battery_sim.lives.fleets import Fleet, FleetSpec, StudySize, age_fleets
+from battery_sim.policies.policy import Policy
 from battery_sim.scenario.ageing_law import NamedLaw
 from battery_sim.scenario.loading import load_scenario
 from battery_sim.scenario.scenario import Scenario
-from battery_sim.simulation.life.fleets import Fleet, FleetSpec, StudySize, age_fleets
-from battery_sim.simulation.policies import Policy
 from battery_sim.support.arrays import Array, Document
 
 # From this length on, strings are much alike and cost most, so fewer packs are aged.

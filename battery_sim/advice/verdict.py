@@ -24,10 +24,10 @@ from battery_sim.advice.verdict_tables import law_row, life_figures, of_limit, o
 from battery_sim.cells.chemistry import chemistry_of
 from battery_sim.jobs.progress import part
 from battery_sim.jobs.runner import Runner
+from battery_sim.lives import cautions
+from battery_sim.lives.fleets import Fleet, StudySize
+from battery_sim.policies.policy import Policy
 from battery_sim.scenario.scenario import Scenario
-from battery_sim.simulation.life import cautions
-from battery_sim.simulation.life.fleets import Fleet, StudySize
-from battery_sim.simulation.policies import Policy
 from battery_sim.support.arrays import Document
 from battery_sim.support.errors import InputError
 

@@ -7,11 +7,11 @@ from numpy.typing import ArrayLike
 
 import learner
 from battery_sim.demand.episodes import Keys
-from battery_sim.engines.batch import Batch, Snapshot
-from battery_sim.engines.state import Model
+from battery_sim.engine.batch import Batch, Snapshot
+from battery_sim.engine.state import Model
 from battery_sim.environment.task import Task
+from battery_sim.objectives.costs import Outcome, episode_costs
 from battery_sim.scenario.packs import draw_packs
-from battery_sim.simulation.costs import Outcome, episode_costs
 from battery_sim.support.arrays import Array, Ints
 from battery_sim.support.errors import InputError
 

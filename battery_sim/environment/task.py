@@ -10,10 +10,10 @@ import numpy as np
 from battery_sim.demand import episodes
 from battery_sim.demand.episodes import Keys
 from battery_sim.demand.vehicle import step_demand
+from battery_sim.episodes.player import random_start
 from battery_sim.scenario.arms import Arm
 from battery_sim.scenario.packs import Packs, draw_packs
 from battery_sim.scenario.scenario import Scenario
-from battery_sim.simulation.episodes import random_start
 from battery_sim.studies.common import check_choice
 from battery_sim.support.arrays import Array
 from battery_sim.support.errors import InputError

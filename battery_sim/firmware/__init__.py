@@ -1,1 +1,1 @@
-"""A C file as a controller: its interface, its sources, and building and trying it."""
+"""Controllers in C: `user_c` runs a user's file, and `export` writes a policy as C."""

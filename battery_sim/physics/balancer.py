@@ -1,4 +1,4 @@
-"""Balancing hardware holds its limits whatever a controller asks. See also engines/circuits."""
+"""Balancing hardware holds its limits whatever a controller asks. See also engine/circuits."""
 
 from battery_sim.support.compiling import inline
 from battery_sim.support.lanes import Lanes, where

@@ -10,7 +10,7 @@ from pathlib import Path
 from types import FunctionType
 from typing import cast
 
-from battery_sim.firmware.trial import Firmware, load_firmware
+from battery_sim.firmware.user_c.trial import Firmware, load_firmware
 from battery_sim.scenario.settings import Balancer, Controller
 from battery_sim.support.errors import InputError, suggest
 from battery_sim.support.files import read_text

@@ -5,6 +5,8 @@ from types import FunctionType
 
 import pandas as pd
 
+from battery_sim.lives.cautions import of_conditions, of_loss
+from battery_sim.lives.single_cell import age_through
 from battery_sim.physics.ageing.law import CellAgeing, FittedLaw
 from battery_sim.physics.ageing.published import THROUGHPUT
 from battery_sim.readers.options import ReadOptions
@@ -13,8 +15,6 @@ from battery_sim.result import Result
 from battery_sim.scenario.ageing_law import Step, fitted_to, guarded, resolve_law
 from battery_sim.scenario.packs import draw_packs
 from battery_sim.scenario.settings import Pack, Settings
-from battery_sim.simulation.life.cautions import of_conditions, of_loss
-from battery_sim.simulation.single_cell_ageing import age_through
 from battery_sim.studies.common import deliver, finish
 from battery_sim.support.errors import InputError, suggest
 from battery_sim.support.files import Folder, check_folder

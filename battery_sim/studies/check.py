@@ -2,12 +2,12 @@
 
 import pandas as pd
 
-from battery_sim.engines.batch_controllers import compiled
+from battery_sim.engine.batch_controllers import compiled
+from battery_sim.engine.controller_check import compare_forms
+from battery_sim.lives import cautions
 from battery_sim.result import Result
 from battery_sim.scenario.arms import Arm
 from battery_sim.scenario.loading import ScenarioLike, load_scenario
-from battery_sim.simulation.controller_check import compare_forms
-from battery_sim.simulation.life import cautions
 from battery_sim.studies.common import deliver, finish
 from battery_sim.support.errors import InputError
 

@@ -7,13 +7,13 @@ import pandas as pd
 
 import learner
 from battery_sim.demand.episodes import Stream
+from battery_sim.episodes.player import FIGURES
+from battery_sim.episodes.totals import MAX_EPISODES, Totals, total
 from battery_sim.jobs.runner import Runner, running
+from battery_sim.policies.policy import policy_document
 from battery_sim.result import Result
 from battery_sim.scenario.loading import ScenarioLike, load_scenario
 from battery_sim.scenario.scenario import Scenario
-from battery_sim.simulation.episode_totals import MAX_EPISODES, Totals, total
-from battery_sim.simulation.episodes import FIGURES
-from battery_sim.simulation.policies import policy_document
 from battery_sim.studies.common import Scheduler, deliver, finish, last_phase
 from battery_sim.support.files import Folder
 from battery_sim.support.validation import check_counts

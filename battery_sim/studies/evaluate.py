@@ -7,15 +7,15 @@ import pandas as pd
 
 import learner
 from battery_sim.demand.episodes import Stream
-from battery_sim.engines.engine_names import engine_named
+from battery_sim.engine.engine_names import engine_named
+from battery_sim.episodes.player import FIGURES
+from battery_sim.episodes.totals import MAX_EPISODES, Totals, total
 from battery_sim.jobs.runner import Runner, running
+from battery_sim.policies.policy import Policy, PolicyLike, resolve_policies
 from battery_sim.result import Result
 from battery_sim.scenario.controller_functions import adopt
 from battery_sim.scenario.loading import ScenarioLike, load_scenario
 from battery_sim.scenario.scenario import Scenario
-from battery_sim.simulation.episode_totals import MAX_EPISODES, Totals, total
-from battery_sim.simulation.episodes import FIGURES
-from battery_sim.simulation.policies import Policy, PolicyLike, resolve_policies
 from battery_sim.studies.common import Scheduler, as_list, deliver, finish, last_phase
 from battery_sim.studies.estimate import EPISODES, arm_totals
 from battery_sim.support.arrays import Array, Document

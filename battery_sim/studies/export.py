@@ -6,17 +6,17 @@ from pathlib import Path
 
 import numpy as np
 
-from battery_sim.exporting import choosers, learners
-from battery_sim.exporting.board_files import Exported, board_files
+from battery_sim.firmware.export import choosers, learners
+from battery_sim.firmware.export.board_files import Exported, board_files
+from battery_sim.lives.duties.replay import ROUND_S
+from battery_sim.policies.policy import Policy, PolicyLike, resolve_policies
+from battery_sim.policies.service_arms import LEARNERS, service_arms
 from battery_sim.result import set_aside
 from battery_sim.scenario.arms import Arm
 from battery_sim.scenario.controller_functions import adopt
 from battery_sim.scenario.days import idle_step_s
 from battery_sim.scenario.loading import ScenarioLike, load_scenario
 from battery_sim.scenario.scenario import Scenario
-from battery_sim.simulation.duties.replay import ROUND_S
-from battery_sim.simulation.life.learners.arms import LEARNERS, service_arms
-from battery_sim.simulation.policies import Policy, PolicyLike, resolve_policies
 from battery_sim.support.errors import InputError, StudyWarning
 from battery_sim.support.files import check_folder, write_atomically
 from controllers.declaring import takes_arrays

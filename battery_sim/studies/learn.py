@@ -7,14 +7,14 @@ import pandas as pd
 
 import learner
 from battery_sim.demand.episodes import Stream, episode_keys, stream_key
+from battery_sim.episodes.player import Player, batch_width
+from battery_sim.episodes.totals import Totals
 from battery_sim.jobs.runner import Chunk, Runner, running
+from battery_sim.policies.bandits import make_bandit
+from battery_sim.policies.policy import policy_document
 from battery_sim.result import Result
 from battery_sim.scenario.loading import ScenarioLike, load_scenario
 from battery_sim.scenario.scenario import Scenario
-from battery_sim.simulation.bandits import make_bandit
-from battery_sim.simulation.episode_totals import Totals
-from battery_sim.simulation.episodes import Player, batch_width
-from battery_sim.simulation.policies import policy_document
 from battery_sim.studies import regret
 from battery_sim.studies.common import Scheduler, deliver, finish, phases_of
 from battery_sim.studies.estimate import EPISODES, arm_totals

@@ -6,17 +6,17 @@ from dataclasses import replace
 from battery_sim.advice import life_tables
 from battery_sim.advice.final_mix import service_policy
 from battery_sim.jobs.runner import running
+from battery_sim.lives import cautions
+from battery_sim.lives.fleets import MAX_DAYS, FleetSpec, StudySize, age_fleets
+from battery_sim.lives.observed_pace import at_observed_pace
+from battery_sim.lives.resuming import Resumable, check_state, read_state, saved_form
+from battery_sim.lives.saved_state import LifeState
+from battery_sim.policies.policy import Policy, PolicyLike, resolve_policies
+from battery_sim.policies.service_arms import ADAPTIVE, BANDIT, LEARNERS, learners_for
 from battery_sim.result import Result
 from battery_sim.scenario.controller_functions import adopt
 from battery_sim.scenario.loading import ScenarioLike, load_scenario
 from battery_sim.scenario.scenario import Scenario, left_out
-from battery_sim.simulation.life import cautions
-from battery_sim.simulation.life.fleets import MAX_DAYS, FleetSpec, StudySize, age_fleets
-from battery_sim.simulation.life.learners.arms import ADAPTIVE, BANDIT, LEARNERS, learners_for
-from battery_sim.simulation.life.observed_pace import at_observed_pace
-from battery_sim.simulation.life.resuming import Resumable, check_state, read_state, saved_form
-from battery_sim.simulation.life.saved_state import LifeState
-from battery_sim.simulation.policies import Policy, PolicyLike, resolve_policies
 from battery_sim.studies.common import Scheduler, as_list, deliver, finish
 from battery_sim.support.errors import InputError
 from battery_sim.support.files import Folder

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 import learner
-from battery_sim.simulation.episode_totals import Totals
+from battery_sim.episodes.totals import Totals
 from battery_sim.studies.common import as_list, check_choice
 from battery_sim.support.arrays import Array, Document, Ints
 from battery_sim.support.statistics import mean_and_margin

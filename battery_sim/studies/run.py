@@ -11,17 +11,17 @@ import pandas as pd
 from battery_sim.advice import advised_scenario
 from battery_sim.advice.trials import MANY_CELLS
 from battery_sim.advice.verdict import Judgement, judge
+from battery_sim.episodes.player import SINGLE_PRECISION_STEPS, episode_precision
+from battery_sim.episodes.single_run import follow
+from battery_sim.episodes.totals import CHUNK_EPISODES, ranking_is_settled
 from battery_sim.jobs.progress import part
 from battery_sim.jobs.runner import Runner, running
+from battery_sim.lives.compiling_ahead import compiling_ahead
+from battery_sim.lives.fleets import StudySize
+from battery_sim.policies.policy import resolve_policies
 from battery_sim.result import ADVISED, Result
 from battery_sim.scenario.loading import ScenarioLike, load_scenario
 from battery_sim.scenario.scenario import Scenario
-from battery_sim.simulation.compiling_ahead import compiling_ahead
-from battery_sim.simulation.episode_totals import CHUNK_EPISODES, ranking_is_settled
-from battery_sim.simulation.episodes import SINGLE_PRECISION_STEPS, episode_precision
-from battery_sim.simulation.life.fleets import StudySize
-from battery_sim.simulation.policies import resolve_policies
-from battery_sim.simulation.single_run import follow
 from battery_sim.studies.common import Scheduler, deliver, finish, phases_of
 from battery_sim.studies.estimate import EPISODES, arm_totals, describe_estimate
 from battery_sim.studies.evaluate import compare

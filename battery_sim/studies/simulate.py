@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from battery_sim.demand.profile import Profile
+from battery_sim.episodes.single_run import follow
+from battery_sim.episodes.totals import unserved_caution
 from battery_sim.result import Result
 from battery_sim.scenario.controller_functions import adopt
 from battery_sim.scenario.demand_sources import read_source, scaled
 from battery_sim.scenario.loading import ScenarioLike, load_scenario
 from battery_sim.scenario.settings import Source
-from battery_sim.simulation.episode_totals import unserved_caution
-from battery_sim.simulation.single_run import follow
 from battery_sim.studies.common import deliver, finish
 from battery_sim.support.errors import InputError
 from battery_sim.support.files import Folder, check_folder

@@ -23,9 +23,9 @@ from learner.cache import (
 OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "nsz", "arcp"}}
 # Compiled code is in these files, and in those that use this module's decorators.
 _ALSO_COMPILED = (
-    "battery_sim/engines/state.py",
+    "battery_sim/engine/state.py",
     "battery_sim/support/units.py",
-    "battery_sim/engines/jit/*.py",
+    "battery_sim/engine/jit/*.py",
     "controllers/*.py",
 )
 _lock = threading.RLock()

@@ -1,7 +1,7 @@
 """The types in which an equation is written once, for one cell, and run for several packs.
 
 In plain Python these are numbers and booleans. In compiled code each holds one value for each of
-several packs, its lanes, and arithmetic on it is vector instructions. See engines/jit.
+several packs, its lanes, and arithmetic on it is vector instructions. See engine/jit.
 """
 
 from typing import TypeAlias

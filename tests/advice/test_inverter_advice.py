@@ -9,8 +9,8 @@ import pytest
 from battery_sim import load_result, load_scenario
 from battery_sim.advice.verdict import judge
 from battery_sim.jobs.runner import running
-from battery_sim.simulation.life.fleets import StudySize
-from battery_sim.simulation.policies import Policy
+from battery_sim.lives.fleets import StudySize
+from battery_sim.policies.policy import Policy
 from battery_sim.support.validation import plain
 
 STORED_RUN = Path(__file__).parents[1] / "product" / "format_1" / "run.json"

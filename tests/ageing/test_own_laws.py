@@ -8,9 +8,9 @@ import pytest
 
 import battery_sim
 from battery_sim import InputError, age
+from battery_sim.lives.duties import DUTIES
 from battery_sim.physics.ageing import sanyo_nmc
 from battery_sim.scenario.days import Day, Segment
-from battery_sim.simulation.duties import DUTIES
 
 TOY = """
 TESTED = {"temperature_c": (10, 30)}
@@ -56,7 +56,7 @@ def test_any_callable_is_a_law_in_age():
 
 @pytest.mark.parametrize("exact", [True, False])
 def test_a_file_is_a_law_in_life(bench, live, written, monkeypatch, exact):
-    monkeypatch.setattr("battery_sim.simulation.life.fleets.is_short", lambda *_: False)
+    monkeypatch.setattr("battery_sim.lives.fleets.is_short", lambda *_: False)
     lived = live(bench(written(TOY)), 5, exact)
     assert lived.summary["policies"]["none"]["exact"] == exact
     # Each day has two cycles of 0.6 capacities, at 25 °C.

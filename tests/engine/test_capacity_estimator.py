@@ -6,9 +6,9 @@ from pytest import approx
 
 from battery_sim import life, load_scenario
 from battery_sim.demand.episodes import episode_keys
-from battery_sim.engines.batch import Batch
+from battery_sim.engine.batch import Batch
+from battery_sim.policies.service_arms import LEARNERS
 from battery_sim.scenario.packs import draw_packs
-from battery_sim.simulation.life.learners.arms import LEARNERS
 from controllers import LAWS, MORE_LAWS
 
 PACKS, SERIES, STEP_S = 32, 16, 20.0
@@ -143,7 +143,7 @@ def test_adaptive_counts_what_the_current_sensor_says():
 
 @pytest.mark.parametrize("exact", [True, False])
 def test_estimates_follow_the_cells_through_a_life_and_a_resume(monkeypatch, exact):
-    monkeypatch.setattr("battery_sim.simulation.life.fleets.is_short", lambda *_: exact)
+    monkeypatch.setattr("battery_sim.lives.fleets.is_short", lambda *_: exact)
     changes = {"life.charge_every_days": 4, "life.charge_to_soc": 0.8, "sensors.ocv_error_v": 0.0}
     scenario = load_scenario("default", changes)
     first, whole = (life(scenario, policies="soc", packs=2, days=days) for days in (8, 16))

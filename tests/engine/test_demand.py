@@ -5,7 +5,7 @@ from pytest import approx
 from battery_sim import inspect, load_scenario, simulate
 from battery_sim.demand import episodes
 from battery_sim.demand.profile import Profile
-from battery_sim.simulation.episodes import Player
+from battery_sim.episodes.player import Player
 
 
 @pytest.mark.parametrize(

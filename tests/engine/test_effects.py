@@ -8,8 +8,8 @@ import pytest
 from pytest import approx
 
 from battery_sim import InputError, life, load_scenario, simulate
-from battery_sim.engines import effect_calls
-from battery_sim.engines.effects import EFFECTS, Effect
+from battery_sim.engine import effect_calls
+from battery_sim.engine.effects import EFFECTS, Effect
 from battery_sim.support.compiling import inline
 
 SCENARIO = {"pack.series": 2, "life.episodes_per_trip": 1}
@@ -63,7 +63,7 @@ def test_an_effect_moves_the_voltage_as_its_closed_form_says(with_film, plain, s
 
 @pytest.mark.parametrize("long_steps", [False, True])
 def test_an_effect_survives_a_resume(with_film, monkeypatch, tmp_path, long_steps):
-    monkeypatch.setattr("battery_sim.simulation.life.fleets.is_short", lambda *_: not long_steps)
+    monkeypatch.setattr("battery_sim.lives.fleets.is_short", lambda *_: not long_steps)
     with_film()
     first, whole = live(8, out=tmp_path), live(16)
     resumed = life(resume=tmp_path, days=8)
@@ -73,7 +73,7 @@ def test_an_effect_survives_a_resume(with_film, monkeypatch, tmp_path, long_step
 
 
 def test_an_effect_does_the_same_in_long_steps(with_film, monkeypatch):
-    monkeypatch.setattr("battery_sim.simulation.life.fleets.is_short", lambda *_: False)
+    monkeypatch.setattr("battery_sim.lives.fleets.is_short", lambda *_: False)
     without = live(16).summary["policies"]["none"]["delivered_kwh"]
     with_film()
     long, exact = live(16), live(16, exact=True)

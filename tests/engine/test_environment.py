@@ -11,7 +11,7 @@ import learner
 from battery_sim import InputError, load_scenario, simulate
 from battery_sim.demand.episodes import Stream, episode_keys, stream_key
 from battery_sim.environment import make_env
-from battery_sim.simulation.episodes import Player
+from battery_sim.episodes.player import Player
 
 gymnasium = pytest.importorskip("gymnasium")
 

@@ -7,7 +7,7 @@ from pytest import approx
 from battery_sim import life, load_scenario, simulate
 from battery_sim.demand.episodes import episode_keys
 from battery_sim.demand.profile import Profile
-from battery_sim.engines.batch import Batch
+from battery_sim.engine.batch import Batch
 from battery_sim.scenario.packs import draw_packs
 
 # A point of SOC is 10 mV, and 0.01 Ah.
@@ -85,7 +85,7 @@ def test_rest_bleed_can_keep_neighbours_apart():
 
 
 def test_taking_turns_bleeds_nearly_as_much_in_a_lifes_long_steps(monkeypatch):
-    monkeypatch.setattr("battery_sim.long_steps.spans.SHORT_DAYS", 0)
+    monkeypatch.setattr("battery_sim.engine.long_steps.spans.SHORT_DAYS", 0)
     scenario = {
         "pack": {"initial_soc": [0.5, 0.8, 0.5, 0.5]},
         "balancer": {"topology": "bleed", "bleed_a": 0.01},

@@ -9,7 +9,7 @@ from pytest import approx
 import controllers
 from battery_sim import InputError, check, evaluate, life, load_scenario, simulate, sweep
 from battery_sim.demand.episodes import episode_keys
-from battery_sim.engines.batch import Batch
+from battery_sim.engine.batch import Batch
 from battery_sim.scenario.packs import draw_packs
 from controllers import CellReading, PackReading, on_arrays, remembers
 

@@ -8,11 +8,11 @@ from pytest import approx
 
 from battery_sim import estimate, load_scenario, simulate
 from battery_sim.demand.episodes import episode_keys
-from battery_sim.engines import batch, controller_calls, step
+from battery_sim.engine import batch, controller_calls, step
+from battery_sim.episodes import player as episodes
+from battery_sim.episodes.player import Player
 from battery_sim.physics import sensors
 from battery_sim.physics.ageing import throughput
-from battery_sim.simulation import episodes
-from battery_sim.simulation.episodes import Player
 from battery_sim.support.compiling import OPTIONS
 from controllers import LAWS, MORE_LAWS
 

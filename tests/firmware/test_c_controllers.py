@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 from battery_sim import InputError, check, evaluate, life, load_scenario, simulate
-from battery_sim.firmware import building
+from battery_sim.firmware.user_c import building
 from battery_sim.support.files import DATA
 from controllers import on_arrays
 
@@ -216,7 +216,7 @@ LATE_FAULTS = """
     ],
 )
 def test_a_crash_in_a_run_is_an_error_that_keeps_saved_work(fault, cause, tmp_path, monkeypatch):
-    monkeypatch.setattr("battery_sim.simulation.life.checkpoints.SLICE_S", 0.0)
+    monkeypatch.setattr("battery_sim.lives.checkpoints.SLICE_S", 0.0)
     scenario = minimal(tmp_path, LATE_FAULTS, fault=fault)
     with pytest.raises(InputError, match=f"own.c: in the run, it .*{cause}"):
         life(scenario, policies="own", days=4, out=tmp_path / "out", **SIZE)

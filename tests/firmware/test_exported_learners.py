@@ -14,10 +14,10 @@ from pytest import approx
 
 import learner
 from battery_sim import InputError, StudyWarning, export, life, load_scenario
-from battery_sim.exporting.learners import STREAM
-from battery_sim.simulation.life.learners import costs
-from battery_sim.simulation.life.learners.arms import LEARNERS
-from battery_sim.simulation.life.learners.in_service import InService
+from battery_sim.firmware.export.learners import STREAM
+from battery_sim.objectives import in_service as costs
+from battery_sim.policies.in_service import InService
+from battery_sim.policies.service_arms import LEARNERS
 
 CELLS, ARMS, DAY_S = 4, 7, 86400.0
 PACK = {

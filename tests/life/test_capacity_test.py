@@ -5,11 +5,11 @@ from pytest import approx
 
 from battery_sim import life, load_scenario
 from battery_sim.jobs.runner import running
+from battery_sim.lives.capacity_test import LastTests
+from battery_sim.lives.fleets import FleetSpec, StudySize, age_fleets
+from battery_sim.lives.saved_state import CapacityTest
+from battery_sim.policies.policy import Policy
 from battery_sim.scenario.ageing_law import NamedLaw
-from battery_sim.simulation.life.capacity_test import LastTests
-from battery_sim.simulation.life.fleets import FleetSpec, StudySize, age_fleets
-from battery_sim.simulation.life.saved_state import CapacityTest
-from battery_sim.simulation.policies import Policy
 
 # A straight OCV and hardly any resistance, so that a test's energy can be worked out on paper.
 CELL = {"capacity_ah": 5.0, "resistance_ohm": 1e-4, "ocv_soc": [0.0, 1.0], "ocv_v": [3.6, 3.8]}
@@ -109,7 +109,7 @@ def test_fleets_that_share_lanes_live_as_they_do_alone(always_long):
 
 def test_health_is_held_at_the_middle_of_a_span(always_long, monkeypatch):
     """Held at a span's start, the cells would seem larger, and the usable energy would be too."""
-    monkeypatch.setattr("battery_sim.long_steps.spans.SPANS_A_LIFE", 1)
+    monkeypatch.setattr("battery_sim.engine.long_steps.spans.SPANS_A_LIFE", 1)
     scenario = load_scenario("default", FAST | {"life.end_usable": 0.3})
     long, exact = (
         policies_after(scenario, "soc", 256, exact=exact)["soc"] for exact in (False, True)

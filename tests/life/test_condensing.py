@@ -5,8 +5,8 @@ import pytest
 from pytest import approx
 from scipy.signal import lfilter
 
-from battery_sim.long_steps.condensing import condense
-from battery_sim.long_steps.levels import Condensed, TypicalCell
+from battery_sim.engine.long_steps.condensing import condense
+from battery_sim.engine.long_steps.levels import Condensed, TypicalCell
 from battery_sim.physics.heat import settled_share
 
 STEP_S, STEPS = 1.2, 3000

@@ -5,7 +5,7 @@ from pytest import approx
 from battery_sim import InputError, StudyWarning, life, load_scenario
 from battery_sim.demand.episodes import episode_keys
 from battery_sim.demand.household import household_csv
-from battery_sim.simulation.duties import duty_of
+from battery_sim.lives.duties import duty_of
 from battery_sim.support.files import DATA
 
 from .flat_cell import FLAT_CELL
@@ -78,7 +78,7 @@ def test_a_log_is_replayed_in_order_across_its_end(storage, tmp_path):
 
 @pytest.mark.parametrize("exact", [True, False])
 def test_a_leaky_cells_charge_budget_closes(storage, exact, monkeypatch):
-    monkeypatch.setattr("battery_sim.simulation.life.fleets.is_short", lambda *_: False)
+    monkeypatch.setattr("battery_sim.lives.fleets.is_short", lambda *_: False)
     storage["pack"]["self_discharge_per_month"] = [0.0, 0.06, 0.0, 0.0]
     storage["balancer"] = {"topology": "bleed", "bleed_a": 0.01}
     storage["controllers"] = {"top-bleed": {"start_v": 3.4, "delta_v": 0.001}}
@@ -163,7 +163,7 @@ def test_salvaged_cells_can_end_relative_to_their_start():
 
 
 def test_a_life_that_would_not_end_is_cut_off_with_a_warning(monkeypatch):
-    monkeypatch.setattr("battery_sim.simulation.life.fleets.USUAL_MAX_YEARS", 0.1)
+    monkeypatch.setattr("battery_sim.lives.fleets.USUAL_MAX_YEARS", 0.1)
     with pytest.warns(StudyWarning) as caught:
         lived = life(
             load_scenario("worn", {"environment.ambient_c": -30}), policies="none", packs=1

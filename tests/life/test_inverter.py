@@ -15,7 +15,7 @@ BOTH_STEPS = pytest.mark.parametrize("exact", [True, False])
 @pytest.fixture
 def home(tmp_path, monkeypatch):
     """Four cells that give 40 Ah each night, and are offered `sun_a` from 10 to 16 h."""
-    monkeypatch.setattr("battery_sim.long_steps.spans.SHORT_DAYS", 0)
+    monkeypatch.setattr("battery_sim.engine.long_steps.spans.SHORT_DAYS", 0)
 
     def scenario(sun_a, initial_soc, leak=0.0, **keys):
         rows = f"0,5\n8,5\n8,0\n10,0\n10,{-sun_a}\n16,{-sun_a}\n16,0\n24,0\n"

@@ -7,9 +7,9 @@ import pytest
 from pytest import approx
 
 from battery_sim import evaluate, life, load_result, load_scenario
+from battery_sim.objectives import in_service as costs
 from battery_sim.scenario.arms import SPARING_BANDS
 from battery_sim.scenario.packs import draw_packs
-from battery_sim.simulation.life.learners import costs
 
 QUICK = load_scenario("worn", {"pack.seed": 7, "ageing.cycles_to_80": 150})
 LIGHT = load_scenario("worn", {"pack.seed": 7, "life.episodes_per_trip": 3})
@@ -28,7 +28,7 @@ def mean_band(result, name, first_day):
 @pytest.fixture(scope="module")
 def young():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("battery_sim.simulation.life.fleets.is_short", lambda *_: False)
+        patch.setattr("battery_sim.lives.fleets.is_short", lambda *_: False)
         return life(LIGHT, policies=["soc", "spare 0.15", *LEARNERS, "uniform"], packs=4, days=400)
 
 

@@ -5,9 +5,9 @@ import pytest
 from pytest import approx
 
 from battery_sim import life, load_scenario
+from battery_sim.lives import group
 from battery_sim.physics.ageing.law import aged
 from battery_sim.physics.ageing.published import FITTED_LAWS
-from battery_sim.simulation.life import group
 
 
 @pytest.mark.parametrize("law", ["throughput", *FITTED_LAWS])

@@ -12,7 +12,7 @@ import pytest
 from pytest import approx
 
 from battery_sim import life, load_scenario
-from battery_sim.simulation.life import checkpoints
+from battery_sim.lives import checkpoints
 
 
 @pytest.mark.parametrize(
@@ -115,7 +115,7 @@ def test_where_a_life_is_sliced_changes_nothing(always_long, monkeypatch, exact)
 def test_a_killed_life_goes_on_from_where_it_was(cli, tmp_path):
     arguments = ["life", "--policy", "wear", "--days", "1500", "--json", "--out", "out"]
     code = (
-        "from battery_sim.simulation.life import checkpoints; checkpoints.SLICE_S = 0.05\n"
+        "from battery_sim.lives import checkpoints; checkpoints.SLICE_S = 0.05\n"
         "from battery_sim.cli import main; main()"
     )
     with subprocess.Popen([sys.executable, "-c", code, *arguments], cwd=tmp_path) as process:

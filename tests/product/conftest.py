@@ -7,9 +7,9 @@ import pytest
 
 from battery_sim import load_result, load_scenario
 from battery_sim.advice.verdict import judge
-from battery_sim.simulation.life.fleets import Fleet, StudySize
-from battery_sim.simulation.life.saved_state import FleetState, Ledger, PackLife, Sample
-from battery_sim.simulation.policies import Policy
+from battery_sim.lives.fleets import Fleet, StudySize
+from battery_sim.lives.saved_state import FleetState, Ledger, PackLife, Sample
+from battery_sim.policies.policy import Policy
 from battery_sim.support.validation import plain
 
 from .paper_lives import OWN

@@ -9,7 +9,7 @@ from pytest import approx
 import battery_sim
 from battery_sim import load_result, load_scenario
 from battery_sim.demand.episodes import Stream, episode_keys, stream_key
-from battery_sim.simulation.episodes import Player
+from battery_sim.episodes.player import Player
 from battery_sim.studies.regret import regret_curve
 
 FORMAT_1 = Path(__file__).parent / "format_1"

@@ -8,8 +8,8 @@ import pytest
 from pytest import approx
 
 from battery_sim import InputError, StudyWarning, init, inspect, load_scenario
+from battery_sim.lives.duties import duty_of
 from battery_sim.readers.demand_log.reading import read_demand
-from battery_sim.simulation.duties import duty_of
 
 
 def home(start="2025-05-12", days=3, minutes=15, zone="UTC", seed=0):

@@ -7,7 +7,7 @@ from pytest import approx
 import learner
 from battery_sim import InputError, estimate, evaluate, learn, load_scenario, run, sweep, synthetic
 from battery_sim.demand.episodes import Stream, episode_keys, stream_key
-from battery_sim.simulation.episodes import Player
+from battery_sim.episodes.player import Player
 
 FEW = load_scenario(None, {"learning.arms": ["bleed-soc", "voltage", "wear"]})
 

@@ -10,9 +10,9 @@ from battery_sim import InputError, life, load_scenario
 from battery_sim.advice.trials import Trial, Trials, single
 from battery_sim.jobs import processes
 from battery_sim.jobs.runner import running
-from battery_sim.simulation.life import fleets, group
-from battery_sim.simulation.life.fleets import StudySize
-from battery_sim.simulation.policies import Policy
+from battery_sim.lives import fleets, group
+from battery_sim.lives.fleets import StudySize
+from battery_sim.policies.policy import Policy
 
 pytestmark = pytest.mark.usefixtures("always_long")
 needs_forks = pytest.mark.skipif(not processes.can_fork(), reason="this system cannot fork")
@@ -76,5 +76,5 @@ def test_only_the_pack_that_runs_short_takes_every_step(monkeypatch):
     study = {"policies": "none", "packs": 6, "days": 150, "workers": 1}
     whole = life(load_scenario("worn", deep), **study)
     assert widths and max(widths) < 6
-    monkeypatch.setattr("battery_sim.simulation.life.checkpoints.SLICE_S", 0.0)
+    monkeypatch.setattr("battery_sim.lives.checkpoints.SLICE_S", 0.0)
     assert life(load_scenario("worn", deep), **study).summary == whole.summary

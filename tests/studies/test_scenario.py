@@ -7,9 +7,9 @@ import pytest
 from pytest import approx
 
 from battery_sim import InputError, estimate, init, load_scenario
+from battery_sim.episodes.player import Player
 from battery_sim.scenario.loading import EXAMPLES
 from battery_sim.scenario.packs import draw_packs
-from battery_sim.simulation.episodes import Player
 
 
 @pytest.mark.parametrize(

@@ -6,11 +6,11 @@ import numpy as np
 
 from battery_sim.cells.cell import Cell
 from battery_sim.demand.profile import Profile
+from battery_sim.episodes.single_run import follow
 from battery_sim.fitting.pack.fit import FittedPack
 from battery_sim.readers.bms_log.log import PackLog
 from battery_sim.scenario.loading import load_scenario
 from battery_sim.scenario.scenario import Scenario
-from battery_sim.simulation.single_run import follow
 from battery_sim.support.arrays import Array, Document, Ints
 
 MAX_STEPS, MAX_TRACED = 50_000, 2_000_000

@@ -1,0 +1,1 @@
+"""What serves only earlier releases: migrations of stored files, and their learners."""

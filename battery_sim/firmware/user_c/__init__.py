@@ -1,0 +1,1 @@
+"""A C file as a controller: its interface, its sources, and building and trying it."""

@@ -1,1 +1,0 @@
-"""A pack under a policy: one profile, random episodes, or a whole life. Returns arrays."""
