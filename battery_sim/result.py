@@ -3,13 +3,16 @@
 import itertools
 import json
 import logging
-from dataclasses import dataclass, fields
+from collections.abc import Mapping
+from copy import deepcopy
+from dataclasses import dataclass, field
 from pathlib import Path
 from types import ModuleType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar, cast
 
 import pandas as pd
 
+from battery_sim.compat.results import MIGRATIONS
 from battery_sim.support.arrays import Document
 from battery_sim.support.errors import InputError
 from battery_sim.support.files import (
@@ -41,6 +44,9 @@ KINDS = {
     "check": "Scenario check",
 }
 REPORT, ADVISED = "report.html", "advised.toml"
+_STORED = ("kind", "summary", "tables", "provenance", "documents")
+
+Shape = TypeVar("Shape", bound=Mapping[str, object])
 
 
 @dataclass(frozen=True, repr=False)
@@ -57,6 +63,8 @@ class Result:
     tables: dict[str, pd.DataFrame]
     provenance: Document
     documents: dict[str, Document]
+    # A loaded result holds exactly what was stored. The report reads this migrated copy instead.
+    _migrated: "Result | None" = field(default=None, compare=False)
 
     def save(self, folder: str | Path) -> None:
         """Write the result, its tables as CSV, and a report on all results in the folder.
@@ -79,7 +87,8 @@ class Result:
         tables = {name: _as_columns(table) for name, table in self.tables.items()}
         # The documents inside a result change their formats apart from it.
         versions = {name: current_version(format_of(name)) for name in self.documents}
-        body = vars(self) | {"tables": tables, "document_versions": versions}
+        body = {key: getattr(self, key) for key in _STORED}
+        body |= {"tables": tables, "document_versions": versions}
         write_document(folder / documents[0], "result", body, None)
         _report().write_report(folder)
 
@@ -95,6 +104,21 @@ class Result:
 
     def _repr_html_(self) -> str:
         return _report().as_html(self)
+
+
+def up_to_date(result: Result) -> Result:
+    """The result in the shape that this release writes, whichever release stored it."""
+    return result._migrated or result
+
+
+def summary_of(result: Result, shape: type[Shape]) -> Shape:
+    """The summary, as its type in `battery_sim.summaries`."""
+    return cast(Shape, up_to_date(result).summary)
+
+
+def arguments_of(result: Result, shape: type[Shape]) -> Shape:
+    """The arguments that the study ran with, as their type in `battery_sim.summaries`."""
+    return cast(Shape, up_to_date(result).provenance["arguments"])
 
 
 def _report() -> ModuleType:
@@ -120,21 +144,23 @@ def load_result(path: str | Path) -> Result:
             raise InputError(f"{path.parent}: holds several results. Name one, such as {path}.")
     body = read_document(path, "result")
     try:
-        for field in fields(Result):
-            if field.name not in body:
-                raise ValueError(f"the key '{field.name}' is missing")
-        if body["kind"] not in KINDS:
-            raise ValueError(f"unknown kind {body['kind']!r}")
+        kind, summary, provenance = body["kind"], body["summary"], body["provenance"]
+        if kind not in KINDS:
+            raise ValueError(f"unknown kind {kind!r}")
         tables = {name: pd.DataFrame(columns) for name, columns in body["tables"].items()}
         # Release 1.0.0 stored no versions for the documents.
         versions = dict.fromkeys(body["documents"].keys(), 1) | body.get("document_versions", {})
-    except (AttributeError, TypeError, ValueError) as error:
-        raise InputError(f"{path}: the result is damaged ({error}). Run the study again.") from None
+        current = deepcopy((summary, tables, provenance))
+        for migration in MIGRATIONS.get(kind, []):
+            migration(*current)
+    except (AttributeError, LookupError, TypeError, ValueError) as error:
+        cause = f"the key {error} is missing" if isinstance(error, KeyError) else error
+        raise InputError(f"{path}: the result is damaged ({cause}). Run the study again.") from None
     documents = {
         name: migrate(format_of(name), document, versions[name], path)
         for name, document in body["documents"].items()
     }
-    return Result(body["kind"], body["summary"], tables, body["provenance"], documents)
+    return Result(kind, summary, tables, provenance, documents, Result(kind, *current, documents))
 
 
 def _as_columns(table: pd.DataFrame) -> Document:

@@ -3,11 +3,16 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from battery_sim.report.text import as_text
-from battery_sim.result import Result
+from battery_sim.report import text
+from battery_sim.result import Result, up_to_date
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+def as_text(result: Result) -> str:
+    return text.as_text(up_to_date(result))
+
 
 # Matplotlib takes longer to import than a simulation takes to run, so it waits until it is needed.
 
@@ -15,13 +20,13 @@ if TYPE_CHECKING:
 def as_figures(result: Result) -> "dict[str, Figure]":
     from battery_sim.report import page
 
-    return page.figures(result)
+    return page.figures(up_to_date(result))
 
 
 def as_html(result: Result) -> str:
     from battery_sim.report import page
 
-    return page.as_html(result)
+    return page.as_html(up_to_date(result))
 
 
 def write_report(folder: str | Path) -> Path:
@@ -29,6 +34,3 @@ def write_report(folder: str | Path) -> Path:
     from battery_sim.report import page
 
     return page.write_report(Path(folder))
-
-
-__all__ = ["as_figures", "as_html", "as_text", "write_report"]

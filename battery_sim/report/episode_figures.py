@@ -84,8 +84,8 @@ def _mixes(result: Result, first: str) -> Figure:
     policies = {name: final["policy"] for name, final in summary["learners"].items()}
     policies["optimal"] = summary["optimal_policy"]
     title = "Learned and optimal mixes"
-    if "repeats" in result.tables:  # Release 1.0.0 kept only the means.
-        runs = result.tables["repeats"]
+    runs = result.tables["repeats"]
+    if not runs.empty:
         runs = runs[(runs["learner"] == first) & (runs["phase"] == summary["phases"][-1]["name"])]
         for repeat, rows in list(runs.groupby("repeat"))[:MOST_RUNS]:
             policies[f"run {repeat}"] = list(rows["share"])

@@ -119,7 +119,7 @@ def _single_runs(summary: Document, repeats: int) -> str:
     if repeats == 1:
         return f"The learned mix is that of one run of {name}. Another run may end elsewhere."
     text = f"The learned mix is the mean of the mixes of {repeats} runs of {name}."
-    if "repeats" not in final:  # Release 1.0.0 kept only the mean.
+    if not final["repeats"]:
         return text
     runs, names = final["repeats"], summary["controllers"]
     leading = sorted(range(len(names)), key=lambda arm: -final["policy"][arm])[:2]

@@ -17,7 +17,7 @@ from battery_sim.report.charts import WIDTH_IN
 from battery_sim.report.episodes import against_life
 from battery_sim.report.figures import SECTIONS, on_page
 from battery_sim.report.verdict import verdict_of
-from battery_sim.result import KINDS, REPORT, Result, load_result, stored_results
+from battery_sim.result import KINDS, REPORT, Result, load_result, stored_results, up_to_date
 from battery_sim.support.arrays import Document
 from battery_sim.support.errors import InputError, StudyWarning
 from battery_sim.support.files import write_atomically
@@ -52,7 +52,7 @@ def write_report(folder: Path) -> Path:
 
 
 def _study_with_figures(path: Path) -> Document:
-    result = load_result(path)
+    result = up_to_date(load_result(path))
     try:
         sections = {
             heading: [_picture(figure) for name, figure in draw(result) if on_page(result, name)]

@@ -3,7 +3,7 @@
 import json
 import platform
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -56,13 +56,13 @@ def last_phase(scenario: Scenario) -> tuple[Scenario, list[str]]:
 def finish(
     kind: str,
     scenario: Scenario | None,
-    arguments: Document,
-    summary: Document,
+    arguments: Mapping[str, object],
+    summary: Mapping[str, object],
     tables: dict[str, pd.DataFrame],
-    documents: dict[str, Document] | None = None,
+    documents: Mapping[str, Mapping[str, object]] | None = None,
     cautions: Iterable[str] = (),
 ) -> Result:
-    """Make a study's result. Each caution is stored with it."""
+    """Make a study's result. The cautions go into its summary, under "warnings"."""
     provenance: Document = {
         "arguments": arguments,
         "versions": {"battery-sim": __version__, "python": platform.python_version()}
@@ -74,7 +74,7 @@ def finish(
             "scenario": scenario.values,
             "fingerprint": scenario.fingerprint,
         }
-    summary = summary | {"warnings": list(dict.fromkeys(cautions))}
+    summary = {**summary, "warnings": list(dict.fromkeys(cautions))}
     return Result(kind, _plain(summary), tables, _plain(provenance), _plain(documents or {}))
 
 
@@ -86,6 +86,6 @@ def deliver(result: Result, out: Folder) -> Result:
     return result
 
 
-def _plain(values: Document) -> Document:
+def _plain(values: Mapping[str, object]) -> Document:
     """With lists and floats for NumPy's types, as it will be after saving and loading."""
     return json.loads(json.dumps(values, default=plain, allow_nan=False))

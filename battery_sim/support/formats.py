@@ -1,43 +1,8 @@
-"""The version of each stored format, and the steps that bring an older file up to date.
+"""The version of each stored format, and how a file of an earlier version is read."""
 
-To change a format, append a migration to its row: a function from a body of the last version to
-one of the next. That raises the version. Never edit or remove a migration that was released.
-
-The `learner` package stands alone, so it keeps the row for its own state, in learner/stored.py.
-"""
-
-from collections.abc import Callable
-
+from battery_sim.compat.migrations import MIGRATIONS
 from battery_sim.support.arrays import Document
 from battery_sim.support.errors import InputError
-
-Migration = Callable[[Document], Document]
-
-
-def _life_state_2(body: Document) -> Document:
-    """Version 2 holds the scenario. What it adds to each pack may be left out."""
-    return body | {"scenario": None}
-
-
-def _life_state_3(body: Document) -> Document:
-    """Version 3 adds only what may be left out, such as a capacity test and an estimator."""
-    return body
-
-
-def _cell_2(body: Document) -> Document:
-    """Version 2 adds hysteresis, which may be left out."""
-    return body
-
-
-MIGRATIONS: dict[str, list[Migration]] = {
-    "scenario": [],
-    "cell": [_cell_2],
-    "policy": [],
-    "law": [],
-    "result": [],
-    "life-state": [_life_state_2, _life_state_3],
-}
-
 
 # A result's documents are named after their formats, but for this second policy.
 SERVICE_POLICY = "service-policy"

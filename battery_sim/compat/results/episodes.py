@@ -1,0 +1,13 @@
+"""Migrations for the results of the studies of episodes."""
+
+import pandas as pd
+
+from battery_sim.support.arrays import Document
+
+
+def add_repeats(summary: Document, tables: dict[str, pd.DataFrame], _: Document) -> None:
+    """Release 1.0.0 kept only the mean of a learner's runs."""
+    for outcome in (summary, *summary["phases"]):
+        for final in outcome["learners"].values():
+            final.setdefault("repeats", None)
+    tables.setdefault("repeats", pd.DataFrame(columns=["repeat", "share", "learner", "phase"]))
