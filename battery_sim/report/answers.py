@@ -17,26 +17,6 @@ def answer(result: Result) -> list[str]:
     return _ANSWERS[result.kind](result.summary, result.provenance["arguments"])
 
 
-def _simulate(summary: Document, _: Document) -> list[str]:
-    pack, cells = summary["pack"], summary["cells"]
-    lines = [
-        f"Over {duration(summary['duration_s'])} of {summary['demand']} under "
-        f"{summary['controller']}, the pack delivered a net {number(pack['delivered_wh'], 4)} Wh, "
-        f"left {number(pack['unserved_wh'])} Wh unserved and lost "
-        f"{number(pack['balancer_loss_wh'])} Wh in the balancer.",
-        f"The cells end {100 * (max(cells['soc']) - min(cells['soc'])):.2f} points of SOC and "
-        f"{max(cells['temperature_c']) - min(cells['temperature_c']):.2f} K apart.",
-    ]
-    if gap := summary.get("engine_gap"):
-        volts, kelvin = gap["voltage_v"], gap["temperature_c"]
-        lines.append(
-            f"PyBaMM and Rint cells differ by {1e3 * volts['rms']:.1f} mV RMS "
-            f"({1e3 * volts['max']:.0f} at most) and {kelvin['rms']:.2f} K RMS "
-            f"({kelvin['max']:.2f} at most)."
-        )
-    return lines + summary["assumptions"]
-
-
 def _inspect(summary: Document, arguments: Document) -> list[str]:
     units = {
         "net_ah": "Ah net",
@@ -91,12 +71,6 @@ def _check(summary: Document, _: Document) -> list[str]:
 
 # From a summary and the study's arguments.
 _ANSWERS: dict[str, Callable[[Document, Document], list[str]]] = {
-    "run": episodes.run,
-    "evaluate": episodes.evaluate,
-    "estimate": episodes.estimate,
-    "learn": episodes.learn,
-    "simulate": _simulate,
-    "synthetic": episodes.synthetic,
     "fit": _fit,
     "fit-pack": pack_fit.answer,
     "fit-ageing": ageing_fit.answer,
@@ -104,4 +78,13 @@ _ANSWERS: dict[str, Callable[[Document, Document], list[str]]] = {
     "inspect": _inspect,
     "check": _check,
 }
-_FROM_TABLES = {"life": life.answer, "sweep": sweep.answer}
+_FROM_TABLES: dict[str, Callable[[Result], list[str]]] = {
+    "run": episodes.run,
+    "evaluate": episodes.evaluate,
+    "estimate": episodes.estimate,
+    "learn": episodes.learn,
+    "simulate": episodes.simulate,
+    "synthetic": episodes.synthetic,
+    "life": life.answer,
+    "sweep": sweep.answer,
+}

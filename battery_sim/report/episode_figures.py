@@ -8,7 +8,8 @@ from matplotlib.figure import Figure
 from battery_sim.report import charts
 from battery_sim.report.charts import Figures, chart, colour, escaped, figure_of, with_legend
 from battery_sim.report.tables import LABELS
-from battery_sim.result import Result
+from battery_sim.result import Result, summary_of
+from battery_sim.summaries.learn import LearnSummary
 
 COMPARED = {
     "ggi": "Generalized Gini Index (lower is better)",
@@ -55,7 +56,8 @@ def _cell_costs(table: pd.DataFrame, name: str, order: list[str]) -> Figure:
 
 
 def learning(result: Result) -> Figures:
-    summary, curves, mixes = result.summary, result.tables["regret"], result.tables["mix"]
+    summary = summary_of(result, LearnSummary)
+    curves, mixes = result.tables["regret"], result.tables["mix"]
     for phase in summary["phases"]:
         suffix = f": {phase['name']}" if len(summary["phases"]) > 1 else ""
         rows = curves[curves["phase"] == phase["name"]]
@@ -80,7 +82,7 @@ def learning(result: Result) -> Figures:
 
 
 def _mixes(result: Result, first: str) -> Figure:
-    summary = result.summary
+    summary = summary_of(result, LearnSummary)
     policies = {name: final["policy"] for name, final in summary["learners"].items()}
     policies["optimal"] = summary["optimal_policy"]
     title = "Learned and optimal mixes"

@@ -1,9 +1,20 @@
-"""The answers of the studies of episodes: estimate, learn, evaluate, and all three in `run`."""
+"""The answers of simulate, estimate, learn, evaluate and synthetic, which age no pack."""
+
+from collections.abc import Mapping
 
 from battery_sim.report.verdict_terms import counted_laws
-from battery_sim.report.words import count, listed, mix, number, span
-from battery_sim.result import Result
-from battery_sim.support.arrays import Document
+from battery_sim.report.words import count, duration, listed, mix, number, span
+from battery_sim.result import Result, arguments_of, summary_of
+from battery_sim.summaries.estimate import EstimateArguments, EstimateSummary
+from battery_sim.summaries.evaluate import Change, EvaluateArguments, EvaluateSummary, Measures
+from battery_sim.summaries.learn import (
+    FinalRegret,
+    LearnArguments,
+    LearnSummary,
+    SyntheticArguments,
+    SyntheticSummary,
+)
+from battery_sim.summaries.simulate import SimulateSummary
 
 RIVALS = {
     "none": "no balancing",
@@ -14,11 +25,35 @@ MOST_UNSERVED = 0.25
 ROUNDING = 1e-9
 
 
-def evaluate(summary: Document, arguments: Document) -> list[str]:
+def simulate(result: Result) -> list[str]:
+    summary = summary_of(result, SimulateSummary)
+    pack, cells = summary["pack"], summary["cells"]
+    lines = [
+        f"Over {duration(summary['duration_s'])} of {summary['demand']} under "
+        f"{summary['controller']}, the pack delivered a net {number(pack['delivered_wh'], 4)} Wh, "
+        f"left {number(pack['unserved_wh'])} Wh unserved and lost "
+        f"{number(pack['balancer_loss_wh'])} Wh in the balancer.",
+        f"The cells end {100 * (max(cells['soc']) - min(cells['soc'])):.2f} points of SOC and "
+        f"{max(cells['temperature_c']) - min(cells['temperature_c']):.2f} K apart.",
+    ]
+    if gap := summary.get("engine_gap"):
+        volts, kelvin = gap["voltage_v"], gap["temperature_c"]
+        lines.append(
+            f"PyBaMM and Rint cells differ by {1e3 * volts['rms']:.1f} mV RMS "
+            f"({1e3 * volts['max']:.0f} at most) and {kelvin['rms']:.2f} K RMS "
+            f"({kelvin['max']:.2f} at most)."
+        )
+    return lines + summary["assumptions"]
+
+
+def evaluate(result: Result, advises: bool = True) -> list[str]:
+    """The finding is worded as advice only if it `advises`."""
+    summary = summary_of(result, EvaluateSummary)
+    arguments = arguments_of(result, EvaluateArguments)
     subject, policies = summary["subject"], summary["policies"]
     mine = policies[subject]
     changes = {row["against"]: row for row in summary["changes"] if row["policy"] == subject}
-    lines = _finding(summary, changes)
+    lines = _finding(summary, changes, advises)
     for role, row in changes.items():
         name = RIVALS[role] + ("" if role == "none" else f" ({row['rival']})")
         lines.append(f"Against {name}, {_changes(policies[row['rival']], mine)}")
@@ -27,16 +62,15 @@ def evaluate(summary: Document, arguments: Document) -> list[str]:
         f"net {number(mine['delivered_wh'])} Wh. These are means over {arguments['episodes']:,} "
         "unseen episodes; lower is better throughout."
     )
-    if "engine_gap" in summary:
-        orders = (", ".join(summary["engine_gap"][key]) for key in ("ranking", "rint_ranking"))
-        lines.append("From best to worst on PyBaMM: {}. On Rint cells: {}.".format(*orders))
+    if gap := summary.get("engine_gap"):
+        pybamm, rint = ", ".join(gap["ranking"]), ", ".join(gap["rint_ranking"])
+        lines.append(f"From best to worst on PyBaMM: {pybamm}. On Rint cells: {rint}.")
     return lines
 
 
-def _finding(summary: Document, changes: dict[str, Document]) -> list[str]:
-    """It is worded as advice only where there is no verdict from life to follow."""
+def _finding(summary: EvaluateSummary, changes: dict[str, Change], advises: bool) -> list[str]:
     subject, single, policies = summary["subject"], summary["best_single"], summary["policies"]
-    mine, gap, advises = policies[subject], changes["single"], not summary.get("verdict")
+    mine, gap = policies[subject], changes["single"]
     described = f"The policy '{subject}' is {mix(mine['shares'])}."
     if mine["unserved_wh"] > MOST_UNSERVED * (abs(mine["delivered_wh"]) + mine["unserved_wh"]):
         return [
@@ -64,7 +98,7 @@ def _finding(summary: Document, changes: dict[str, Document]) -> list[str]:
     return [opening, f"{described} It {standing} the best single controller, {single}: {size}."]
 
 
-def _difference(gap: Document, rival_ggi: float) -> str:
+def _difference(gap: Change, rival_ggi: float) -> str:
     """A difference in GGI and its interval, both counted in the direction that is named."""
     word, sign = ("lower", -1) if gap["ggi"] < 0 else ("higher", 1)
     size = sign * gap["ggi"]
@@ -76,20 +110,21 @@ def _difference(gap: Document, rival_ggi: float) -> str:
     )
 
 
-def _changes(theirs: Document, mine: Document) -> str:
-    def change(key: str, digits: int) -> str:
-        return f"from {theirs[key]:.{digits}f} to {mine[key]:.{digits}f}"
-
+def _changes(theirs: Measures, mine: Measures) -> str:
     return (
-        f"it takes the GGI {change('ggi', 4)}, an episode's SOC spread "
-        f"{change('soc_spread_pct', 2)} points, its temperature spread "
-        f"{change('temperature_spread_k', 2)} K, and the worst cell's ageing "
-        f"{change('worst_ageing_pct', 0)} % of an average cell's."
+        f"it takes the GGI from {theirs['ggi']:.4f} to {mine['ggi']:.4f}, an episode's SOC spread "
+        f"from {theirs['soc_spread_pct']:.2f} to {mine['soc_spread_pct']:.2f} points, its "
+        f"temperature spread from {theirs['temperature_spread_k']:.2f} to "
+        f"{mine['temperature_spread_k']:.2f} K, and the worst cell's ageing from "
+        f"{theirs['worst_ageing_pct']:.0f} to {mine['worst_ageing_pct']:.0f} % of an average "
+        "cell's."
     )
 
 
-def estimate(summary: Document, arguments: Document) -> list[str]:
-    single = min(summary["single_ggi"], key=summary["single_ggi"].get)
+def estimate(result: Result) -> list[str]:
+    summary = summary_of(result, EstimateSummary)
+    arguments = arguments_of(result, EstimateArguments)
+    single = _lowest(summary["single_ggi"])
     shares = dict(zip(summary["controllers"], summary["optimal_policy"], strict=True))
     return [
         f"The optimal mix is {mix(shares)}, with a GGI of {summary['optimal_ggi']:.4f}.",
@@ -98,15 +133,21 @@ def estimate(summary: Document, arguments: Document) -> list[str]:
     ]
 
 
-def _regrets(learners: Document) -> str:
+def _lowest(values: Mapping[str, float]) -> str:
+    return min(values, key=lambda name: values[name])
+
+
+def _regrets(learners: Mapping[str, FinalRegret]) -> str:
     return ", ".join(f"{name} {final['regret']:z.4f}" for name, final in learners.items())
 
 
-def learn(summary: Document, arguments: Document) -> list[str]:
+def learn(result: Result) -> list[str]:
+    summary = summary_of(result, LearnSummary)
+    arguments = arguments_of(result, LearnArguments)
     lines = []
     for phase in summary["phases"]:
         during = f" of '{phase['name']}'" if len(summary["phases"]) > 1 else ""
-        single = min(phase["single_regret"], key=phase["single_regret"].get)
+        single = _lowest(phase["single_regret"])
         lines.append(
             f"Regret after {phase['rounds']:,} rounds{during}: {_regrets(phase['learners'])}. "
             f"The best single controller, {single}, has {phase['single_regret'][single]:z.4f}."
@@ -114,14 +155,14 @@ def learn(summary: Document, arguments: Document) -> list[str]:
     return [*lines, _single_runs(summary, arguments["repeats"])]
 
 
-def _single_runs(summary: Document, repeats: int) -> str:
+def _single_runs(summary: LearnSummary, repeats: int) -> str:
     name, final = next(iter(summary["learners"].items()))
     if repeats == 1:
         return f"The learned mix is that of one run of {name}. Another run may end elsewhere."
     text = f"The learned mix is the mean of the mixes of {repeats} runs of {name}."
-    if not final["repeats"]:
-        return text
     runs, names = final["repeats"], summary["controllers"]
+    if not runs:
+        return text
     leading = sorted(range(len(names)), key=lambda arm: -final["policy"][arm])[:2]
     low, high = runs["lowest_share"], runs["highest_share"]
     shares = listed(f"{names[n]} {span((100 * low[n], 100 * high[n]), 0)} %" for n in leading)
@@ -132,9 +173,11 @@ def _single_runs(summary: Document, repeats: int) -> str:
     )
 
 
-def run(summary: Document, arguments: Document) -> list[str]:
-    lines = evaluate(summary, arguments) + learn(summary, arguments)
-    if not summary.get("verdict"):
+def run(result: Result) -> list[str]:
+    """A verdict from whole lives takes the place of advice from episodes."""
+    aged = bool(result.summary.get("verdict"))
+    lines = evaluate(result, advises=not aged) + learn(result)
+    if not aged:
         lines.append(
             "No pack was aged for this answer. The ranking over a whole life often differs: see "
             "battery-sim life."
@@ -142,7 +185,9 @@ def run(summary: Document, arguments: Document) -> list[str]:
     return lines
 
 
-def synthetic(summary: Document, arguments: Document) -> list[str]:
+def synthetic(result: Result) -> list[str]:
+    summary = summary_of(result, SyntheticSummary)
+    arguments = arguments_of(result, SyntheticArguments)
     return [
         f"Regret after {arguments['rounds']:,} rounds with {setting['arms']} arms and "
         f"{setting['objectives']} objectives: {_regrets(setting['learners'])}."
@@ -156,9 +201,9 @@ def against_life(result: Result) -> str:
     if not verdict or not verdict["contender"]:
         return ""
     gains = counted_laws(result).groupby("policy", sort=False)["gain_pct"].mean()
-    policies = result.summary["policies"]
+    policies = summary_of(result, EvaluateSummary)["policies"]
     ggi = {name: policies[name]["ggi"] for name in gains.index if name in policies}
-    first, longest = min(ggi, key=lambda name: ggi[name]), max(ggi, key=lambda name: gains[name])
+    first, longest = _lowest(ggi), max(ggi, key=lambda name: gains[name])
     limit = (
         "An episode always starts from the same pack, so its GGI cannot see what builds up over "
         "years, such as one cell fading or leaking faster than the rest."

@@ -29,7 +29,7 @@ SPARING_BANDS = (0.02, 0.04, 0.08, 0.11, 0.15)
 
 @dataclass(frozen=True)
 class Arm:
-    """A law with its parameters. A law from a file is held as source, to travel to any worker."""
+    """A controller with its parameters. One from a file is kept as source, for remote workers."""
 
     name: str
     function_name: str
@@ -43,27 +43,27 @@ class Arm:
     @property
     def function(self) -> ControllerFunction:
         if self.firmware:
-            return _declaring(self.firmware.memory_names, self.firmware.declared.longest_step_s)
+            return _c_stand_in(self.firmware.memory_names, self.firmware.declared.longest_step_s)
         if self.file:
             return cast(ControllerFunction, run_source(self.source, self.file)[self.function_name])
         return self.given or BUILT_IN[self.function_name]
 
     @property
     def place(self) -> str:
-        """How a message points to the law."""
+        """How a message refers to this controller."""
         if self.firmware:
             return self.file
         return f"{self.file}: {self.function_name}" if self.file else self.function_name
 
     @property
     def needs_every_step(self) -> bool:
-        """Long steps could miss the timers of a user's law, and cannot call back into Python."""
+        """Long steps could miss a user's timers, and cannot call back into Python."""
         has_timers = bool(memory_of(self.function)) and not longest_step_s(self.function)
         return bool(self.source) and (has_timers or takes_arrays(self.function))
 
     @cached_property
     def follows_load(self) -> bool:
-        """Whether it names any reading that moves with the current, from one step to the next."""
+        """Whether it uses a reading that changes with the current from one step to the next."""
         if self.firmware:
             return True
         names = {name for own in with_helpers(self.function) for name in names_in(own.__code__)}
@@ -72,7 +72,7 @@ class Arm:
 
     @property
     def needs_ranks(self) -> bool:
-        """The compiler drops them where they are never read, but cannot know a parameter."""
+        """Whether to rank the cells. `top-bleed` reads the ranks only if `channels` is set."""
         return self.function is not BUILT_IN["top-bleed"] or bool(self.parameters["channels"])
 
     def runs_on(self, balancer: Balancer) -> bool:
@@ -80,15 +80,15 @@ class Arm:
         return not self.uses or any(fitted[part] for part in self.uses)
 
     def standby_w(self, balancer: Balancer) -> float:
-        """A pack that only bleeds would not have the converters, and so does not feed them."""
+        """The standby power. A controller that only bleeds does not pay for idle converters."""
         hardware = "converter" if balancer.transfer_limit_a else "bleed"
         unknown = not self.uses and bool(self.source) and not self.firmware
         return balancer.standby_w if hardware in self.uses or unknown else 0.0
 
 
 @lru_cache(maxsize=256)
-def _declaring(memory_names: tuple[str, ...], up_to_s: float) -> ControllerFunction:
-    """A function that declares what a controller in C does. It is read, but never called."""
+def _c_stand_in(memory_names: tuple[str, ...], up_to_s: float) -> ControllerFunction:
+    """A function that only carries a C controller's declarations. It is never called."""
 
     def in_c(*_: object) -> Request:
         raise TypeError("a controller in C has no Python form")
@@ -142,7 +142,7 @@ def resolve_arm(
     if section.file and Path(section.file).suffix == ".c":
         if section.law:
             raise InputError(f"{place}: a C file holds one controller, so remove the key law.")
-        return _in_c(name, folder / section.file, dict(section.model_extra or {}), series)
+        return _c_arm(name, folder / section.file, dict(section.model_extra or {}), series)
     function_name, file, source = section.law or name, "", ""
     given = None if section.file else functions.get(function_name)
     if given is not None:
@@ -181,20 +181,20 @@ def resolve_arm(
         cells = series if takes_arrays(controller) else CELLS
         # A high threshold can keep a controller idle in every trial.
         settings = tuple(parameters.items())
-        uses = _hardware(controller, settings, cells) or _hardware(controller, (), cells)
+        uses = _hardware_used(controller, settings, cells) or _hardware_used(controller, (), cells)
     except ValueError as error:
         raise InputError(f"{place}: {error}{'' if str(error).endswith('?') else '.'}") from None
     return Arm(name, function_name, parameters, uses, file, source, given)
 
 
-def _in_c(name: str, path: Path, settings: dict[str, float], series: int) -> Arm:
+def _c_arm(name: str, path: Path, settings: dict[str, float], series: int) -> Arm:
     firmware = load_firmware(path, settings, series)
     uses, digest = tuple(firmware.declared.uses), firmware.program.sources.digest
     return Arm(name, "balancer_step", settings, uses, path.name, digest, firmware=firmware)
 
 
 @lru_cache(maxsize=256)
-def _hardware(
+def _hardware_used(
     controller: ControllerFunction, parameters: tuple[tuple[str, float], ...], cells: int
 ) -> tuple[str, ...]:
     return tuple(sorted(check(controller, dict(parameters), cells)))

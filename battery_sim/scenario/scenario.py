@@ -37,12 +37,12 @@ class Scenario:
     cell: Cell  # one series position: `parallel` cells lumped
     controllers: dict[str, Arm]
     profiles: tuple[tuple[Profile, ...], ...]  # the demand section's, then each phase's
-    law: NamedLaw  # of ageing
+    law: NamedLaw  # the ageing law
     guesses: list[str]  # the cell's cautions, and the guesses made in reading the files
     cell_cautions: list[str]
     electrochemistry: Electrochemistry | None  # for the PyBaMM engine
-    functions: dict[str, ControllerFunction]  # controllers that `values` can only name
-    # Where it was loaded from: "" for a file or dict, else an example's name, or None for nothing.
+    functions: dict[str, ControllerFunction]  # those given in Python; `values` has their names
+    # The example's name. It is "" for a file or a dict, and None if no scenario was given.
     example: str | None = ""
     overrides: dict[str, object] = field(default_factory=dict)
 
@@ -112,17 +112,17 @@ class Scenario:
     @property
     def arms(self) -> list[str]:
         """The controllers that a learner chooses from."""
-        names = [n for n in self._wanted if self.controllers[n].runs_on(self.settings.balancer)]
+        names = [n for n in self._asked_for if self.controllers[n].runs_on(self.settings.balancer)]
         if not names:
             raise InputError(f"{self.name}: [balancer] can run none of the controllers.")
         return names
 
     @property
     def cautions(self) -> list[str]:
-        return self.guesses + left_out([name for name in self._wanted if name not in self.arms])
+        return self.guesses + left_out([name for name in self._asked_for if name not in self.arms])
 
     @property
-    def _wanted(self) -> list[str]:
+    def _asked_for(self) -> list[str]:
         named = {*LAWS, *self.settings.controllers} - {"none"}
         return self.settings.learning.arms or [name for name in self.controllers if name in named]
 
@@ -152,5 +152,6 @@ def fingerprint_but_spreads(scenario: Scenario) -> str:
 
 
 def left_out(names: list[str]) -> list[str]:
+    """A warning, if there are controllers that the balancer cannot run."""
     message = f"Left out, since the balancer lacks their hardware: {', '.join(names)}."
     return [message] if names else []

@@ -131,7 +131,7 @@ class Sensors(Section):
 
     @property
     def measures_all(self) -> bool:
-        """Whether the BMS is told nothing that it could not measure."""
+        """Whether the BMS knows only what it can measure."""
         return self.capacity == "estimated"
 
 
@@ -206,7 +206,7 @@ class Costs(Section):
 
 
 class Controller(Section):
-    """Keys beside `law` and `file` are the law's parameters."""
+    """All keys other than `law` and `file` are the controller's parameters."""
 
     model_config = ConfigDict(extra="allow")
     __pydantic_extra__: dict[str, float]
@@ -267,12 +267,12 @@ class Life(Section):
 
     @property
     def full_charge_s(self) -> float:
-        """On the grid: the time that fills an empty pack, and then the absorption."""
+        """The time to charge an empty pack from the grid, absorption included."""
         return 3600.0 / self.charge_c_rate + self.absorption_s
 
     @property
     def weakest_cell_ends_at(self) -> float:
-        """Beside the capacity test, the weakest cell ends a life only if it is asked to."""
+        """With a capacity test, the weakest cell ends a life only if `end_capacity` is set."""
         by_test_alone = self.end_usable and "end_capacity" not in self.model_fields_set
         return 0.05 if by_test_alone else self.end_capacity
 

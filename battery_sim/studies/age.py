@@ -49,8 +49,8 @@ def age(
         columns["resistance"] = growth
     terms = zip(ageing.terms, aged.states[..., 0], strict=True)
     table = pd.DataFrame(columns | {term: values for term, values in terms if "loss" in term})
-    summary = {"law": name} | table.iloc[-1].to_dict()
-    summary.setdefault("resistance", None)
+    last = table.iloc[-1].to_dict()
+    summary = {"law": name, **last, "resistance": last.get("resistance")}
 
     notes += cautions
     notes += of_conditions(name, ageing.tested, aged.outside, aged.days[-1], aged.full_cycles[-1])

@@ -5,7 +5,7 @@ import platform
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from importlib.metadata import version
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias, TypeVar, overload
 
 import pandas as pd
 
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 # A Dask cluster, by its address or its client.
 Scheduler: TypeAlias = "str | Client | None"
+Item = TypeVar("Item")
 
 
 def check_choice(kind: str, name: str, known: Iterable[str]) -> None:
@@ -29,7 +30,11 @@ def check_choice(kind: str, name: str, known: Iterable[str]) -> None:
         raise InputError(f"There is no {kind} '{name}'. {suggest(str(name), known)}")
 
 
-def as_list(given: object) -> list[Any]:
+@overload
+def as_list(given: Sequence[Item] | None) -> list[Item]: ...
+@overload
+def as_list(given: Item | Sequence[Item] | None) -> list[Item]: ...
+def as_list(given: object) -> Sequence[object]:
     """Lets an argument be one item, several or none. An array counts as several."""
     items = plain(given)
     if isinstance(items, Sequence) and not isinstance(items, str):
@@ -42,7 +47,7 @@ def phases_of(scenario: Scenario) -> list[Scenario]:
 
 
 def last_phase(scenario: Scenario) -> tuple[Scenario, list[str]]:
-    """For a study of one unchanging world: the one that learning ends in, and a caution."""
+    """The scenario in its last phase, with a warning if it has others."""
     phases = scenario.settings.phases
     if not phases:
         return scenario, []
@@ -79,6 +84,7 @@ def finish(
 
 
 def deliver(result: Result, out: Folder) -> Result:
+    """Issue the result's warnings, and save it if there is a folder."""
     for message in result.summary["warnings"]:
         warnings.warn(message, StudyWarning, stacklevel=3)
     if out is not None:

@@ -15,6 +15,7 @@ from battery_sim.result import Result
 from battery_sim.scenario.loading import ScenarioLike, load_scenario
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.studies.common import Scheduler, deliver, finish, last_phase
+from battery_sim.summaries.estimate import EstimateArguments, EstimateSummary
 from battery_sim.support.files import Folder
 from battery_sim.support.validation import check_counts
 
@@ -50,22 +51,23 @@ def describe_estimate(
 ) -> Result:
     names, means, weights = totals.names, totals.means, scenario.weights
     optimal = learner.optimal_policy(means, weights)
-    rows = []
+    rows, single_ggi = [], {}
     for name, share, mix in zip(names, optimal, np.eye(len(names)), strict=True):
         costs, figures = totals.resampled(mix)
         ggi = np.asarray(learner.ggi(costs, weights))
         low, high = totals.interval(ggi)
+        single_ggi[name] = float(ggi[0])
         row = {"controller": name, "ggi": ggi[0], "ggi_low": low, "ggi_high": high}
         rows.append(row | {"optimal_share": share} | dict(zip(FIGURES, figures[0], strict=True)))
-    summary = {
+    summary: EstimateSummary = {
         "controllers": names,
         "objectives": scenario.objectives,
-        "weights": weights,
-        "means": means,
-        "stderr": totals.stderr,
-        "optimal_policy": optimal,
+        "weights": weights.tolist(),
+        "means": means.tolist(),
+        "stderr": totals.stderr.tolist(),
+        "optimal_policy": optimal.tolist(),
         "optimal_ggi": learner.ggi(optimal @ means, weights),
-        "single_ggi": {row["controller"]: row["ggi"] for row in rows},
+        "single_ggi": single_ggi,
         "clipped_share": totals.clipped_share,
     }
     cell_costs = {
@@ -77,7 +79,7 @@ def describe_estimate(
     return finish(
         "estimate",
         scenario,
-        {"episodes": totals.episodes, "seed": seed},
+        EstimateArguments(episodes=totals.episodes, seed=seed),
         summary,
         {"controllers": pd.DataFrame(rows), "costs": pd.DataFrame(cell_costs)},
         {"policy": policy_document(scenario, optimal, "optimal")},

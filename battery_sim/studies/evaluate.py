@@ -1,6 +1,7 @@
 """Compare policies on episodes that none of them has seen."""
 
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,8 @@ from battery_sim.scenario.loading import ScenarioLike, load_scenario
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.studies.common import Scheduler, as_list, deliver, finish, last_phase
 from battery_sim.studies.estimate import EPISODES, arm_totals
-from battery_sim.support.arrays import Array, Document
+from battery_sim.summaries.evaluate import Change, EvaluateArguments, EvaluateSummary, PolicyScore
+from battery_sim.support.arrays import Array
 from battery_sim.support.files import Folder
 from battery_sim.support.validation import check_counts
 
@@ -36,7 +38,7 @@ def evaluate(
     scheduler: Scheduler = None,
     out: Folder = None,
 ) -> Result:
-    """Hold policies against each controller, the uniform mix, the optimal mix and no balancing.
+    """Compare policies with each controller, the uniform mix, the optimal mix and no balancing.
 
     A policy is a controller's name, a policy file, a dict of shares, or a result that holds one.
     `episodes` defaults to 20,000, or to 4 on the much slower engine "pybamm". With phases, they
@@ -65,7 +67,10 @@ def compare(
     engine: str = "rint",
     cautions: Sequence[str] = (),
 ) -> Result:
-    """`estimated` picks the optimal mix and the rivals, so that chance in this test cannot."""
+    """Score the policies on fresh episodes.
+
+    The optimal mix and the rivals are chosen on `estimated`, so that the test is not biased.
+    """
     arms, weights = scenario.arms, scenario.weights
     optimal = learner.optimal_policy(estimated.means, weights)
     shares = {policy.name: policy.shares for policy in given if policy.shares}
@@ -88,16 +93,18 @@ def compare(
         for key in judged
         for role, rival in rivals.items()
     ]
-    summary: Document = {
+    scores = {
+        key: {"ggi_interval": totals.interval(draws[key]["ggi"]), "shares": shares[key]}
+        | {measure: values[0] for measure, values in draws[key].items()}
+        for key in mixes
+    }
+    # The measures' keys come from FIGURES, which a type checker cannot follow.
+    summary: EvaluateSummary = {
         "engine": engine,
         "subject": judged[0],
         "best_single": ranked[0],
-        "policies": {
-            key: {"ggi_interval": totals.interval(draws[key]["ggi"]), "shares": shares[key]}
-            | {measure: values[0] for measure, values in draws[key].items()}
-            for key in mixes
-        },
-        "changes": changes,
+        "policies": cast(dict[str, PolicyScore], scores),
+        "changes": cast(list[Change], changes),
         "clipped_share": totals.clipped_share,
     }
     if engine != "rint":
@@ -119,7 +126,7 @@ def compare(
     return finish(
         "evaluate",
         scenario,
-        {"policies": judged[:-1], "episodes": episodes, "engine": engine, "seed": seed},
+        EvaluateArguments(policies=judged[:-1], episodes=episodes, engine=engine, seed=seed),
         summary,
         {"policies": table, "changes": pd.DataFrame(changes), "costs": pd.DataFrame(cell_costs)},
         cautions=[

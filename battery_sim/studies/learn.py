@@ -18,7 +18,14 @@ from battery_sim.scenario.scenario import Scenario
 from battery_sim.studies import regret
 from battery_sim.studies.common import Scheduler, deliver, finish, phases_of
 from battery_sim.studies.estimate import EPISODES, arm_totals
-from battery_sim.support.arrays import Array, Document, Ints
+from battery_sim.summaries.learn import (
+    LearnArguments,
+    Learned,
+    LearnSummary,
+    PhaseOutcome,
+    PhaseSummary,
+)
+from battery_sim.support.arrays import Array, Ints
 from battery_sim.support.errors import InputError
 from battery_sim.support.files import Folder
 
@@ -77,7 +84,7 @@ def train(
     runs = {name: chunks[n * repeats : (n + 1) * repeats] for n, name in enumerate(names)}
 
     labels = [phase.name for phase in scenario.settings.phases] or ["all"]
-    phases: list[Document] = []
+    phases: list[PhaseSummary] = []
     parts: dict[str, list[pd.DataFrame]] = {"regret": [], "mix": [], "repeats": []}
     for n, (label, totals) in enumerate(zip(labels, estimated, strict=True)):
         optimum, finals = regret.Optimum(totals, weights), {}
@@ -85,28 +92,30 @@ def train(
             finals[name], tables = _describe(runs[name], n, starts[n], lengths[n], arms, optimum)
             for key, table in tables.items():
                 parts[key].append(table.assign(learner=name, phase=label))
-        outcome: Document = {
+        outcome: PhaseOutcome = {
             "learners": finals,
             "single_regret": dict(zip(arms, optimum.regret(totals.means), strict=True)),
-            "optimal_policy": optimum.policy,
+            "optimal_policy": optimum.policy.tolist(),
             "optimal_ggi": optimum.ggi,
             "optimal_ggi_interval": [optimum.ggi - optimum.margin, optimum.ggi + optimum.margin],
         }
-        phases.append({"name": label, "first_round": starts[n] + 1, "rounds": lengths[n]} | outcome)
+        first_round = int(starts[n]) + 1
+        phases.append({"name": label, "first_round": first_round, "rounds": lengths[n], **outcome})
     cautions = scenario.cautions + [
         message for totals in estimated for message in totals.cautions()
     ]
     if repeats == 1:
         cautions.append("With one repeat, the intervals of regret leave out the learner's luck.")
-    counts = {"rounds": rounds, "repeats": repeats, "episodes": episodes, "seed": seed}
-    # The summary repeats the last phase's outcome at its top level.
+    summary: LearnSummary = {"controllers": arms, **outcome, "phases": phases}
     result = finish(
         "learn",
         scenario,
-        {"learners": names, **counts},
-        {"controllers": arms, **outcome, "phases": phases},
+        LearnArguments(
+            learners=names, rounds=rounds, repeats=repeats, episodes=episodes, seed=seed
+        ),
+        summary,
         {key: pd.concat(frames, ignore_index=True) for key, frames in parts.items()},
-        {"policy": policy_document(scenario, finals[names[0]]["policy"], names[0])},
+        {"policy": policy_document(scenario, np.array(finals[names[0]]["policy"]), names[0])},
         cautions,
     )
     return result, estimated[-1]
@@ -114,7 +123,7 @@ def train(
 
 def _describe(
     runs: list[Chunk], phase: int, start: int, rounds: int, arms: list[str], optimum: regret.Optimum
-) -> tuple[Document, dict[str, pd.DataFrame]]:
+) -> tuple[Learned, dict[str, pd.DataFrame]]:
     """The summary and tables of one learner's repeats in one phase."""
     costs, mixes, policies = (
         np.array([run[f"{key}_{phase}"] for run in runs]) for key in ("costs", "mix", "policy")
@@ -125,13 +134,13 @@ def _describe(
         start + marks, optimum.regret(costs), optimum.pseudo_regret(mixes), margins
     )
     policy, policy_regrets = policies.mean(0), optimum.pseudo_regret(policies)
-    final = regret.final_regret(curve) | {
-        "policy": policy,
-        "policy_regret": optimum.pseudo_regret(policy),
+    final: Learned = {
+        **regret.final_regret(curve, policy),
+        "policy_regret": float(optimum.pseudo_regret(policy)),
         "repeats": {
             "count": len(runs),
-            "lowest_share": policies.min(0),
-            "highest_share": policies.max(0),
+            "lowest_share": policies.min(0).tolist(),
+            "highest_share": policies.max(0).tolist(),
             "mean_policy_regret": policy_regrets.mean(),
             "worst_policy_regret": policy_regrets.max(),
         },
@@ -151,7 +160,7 @@ def _describe(
 
 
 def _recent(marks: Ints, running_means: Array) -> Array:
-    """From means since the start to means since the mark before."""
+    """Turn means since the start into means since the previous checkpoint."""
     sums = np.diff(running_means * marks[:, None], axis=0, prepend=0.0)
     return np.maximum(sums / np.diff(marks, prepend=0)[:, None], 0.0)
 

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 import learner
 from battery_sim.episodes.totals import Totals
 from battery_sim.studies.common import as_list, check_choice
-from battery_sim.support.arrays import Array, Document, Ints
+from battery_sim.summaries.learn import FinalRegret
+from battery_sim.support.arrays import Array, Ints
 from battery_sim.support.statistics import mean_and_margin
 from battery_sim.support.validation import check_counts
 
@@ -39,7 +40,7 @@ def checkpoints(rounds: int) -> Ints:
 
 
 class Optimum:
-    """The best mix for estimated means, and how far chance in those means can move a regret."""
+    """The best mix for estimated means, and the error that those means add to a regret."""
 
     def __init__(self, totals: Totals, weights: Array) -> None:
         self._totals, self._weights = totals, weights
@@ -77,7 +78,7 @@ def regret_curve(
 ) -> pd.DataFrame:
     """Means over the repeats, which are the rows, with 95 % intervals.
 
-    `shared_margins` are errors of the two regrets that all repeats share, and so cannot show.
+    `shared_margins` are errors of the two regrets that all repeats share, so add no spread.
     """
     columns: dict[str, Array | Ints] = {"round": rounds}
     measured = {"regret": regret, "pseudo_regret": pseudo_regret}
@@ -88,10 +89,11 @@ def regret_curve(
     return pd.DataFrame(columns)
 
 
-def final_regret(curve: pd.DataFrame) -> Document:
+def final_regret(curve: pd.DataFrame, policy: Array) -> FinalRegret:
     last = curve.iloc[-1]
     return {
         "regret": last["regret"],
         "regret_interval": [last["regret_low"], last["regret_high"]],
         "pseudo_regret": last["pseudo_regret"],
+        "policy": policy.tolist(),
     }

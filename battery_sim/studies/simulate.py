@@ -14,6 +14,7 @@ from battery_sim.scenario.demand_sources import read_source, scaled
 from battery_sim.scenario.loading import ScenarioLike, load_scenario
 from battery_sim.scenario.settings import Source
 from battery_sim.studies.common import deliver, finish
+from battery_sim.summaries.simulate import SimulateSummary
 from battery_sim.support.errors import InputError
 from battery_sim.support.files import Folder, check_folder
 from battery_sim.support.validation import check_counts, validate
@@ -57,8 +58,15 @@ def simulate(
             profile, assumptions, guesses = reading.profile, reading.assumptions, reading.guesses
         profile = scaled(profile, source, scenario.cell, scenario.series)
 
-    summary, trace = follow(scenario, profile, controller, engine, seed)
-    summary |= {"controller": controller, "demand": Path(label).name, "assumptions": assumptions}
+    end, trace = follow(scenario, profile, controller, engine, seed)
+    summary: SimulateSummary = {
+        "duration_s": end["duration_s"],
+        "cells": end["cells"],
+        "pack": end["pack"],
+        "controller": controller,
+        "demand": Path(label).name,
+        "assumptions": assumptions,
+    }
     if engine != "rint":
         if scenario.settings.cell.get("source") == "lfp-a123":
             guesses = [
@@ -71,7 +79,7 @@ def simulate(
             key: {"rms": np.sqrt((gap**2).mean()), "max": gap.abs().max()}
             for key, gap in gaps.items()
         }
-    cells = pd.DataFrame({"cell": np.arange(scenario.series) + 1} | summary["cells"])
+    cells = pd.DataFrame({"cell": np.arange(scenario.series) + 1, **summary["cells"]})
     result = finish(
         "simulate",
         scenario,

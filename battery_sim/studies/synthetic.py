@@ -11,6 +11,7 @@ from battery_sim.jobs.runner import Chunk, running
 from battery_sim.result import Result
 from battery_sim.studies import regret
 from battery_sim.studies.common import Scheduler, as_list, deliver, finish
+from battery_sim.summaries.learn import SyntheticArguments, SyntheticSetting, SyntheticSummary
 from battery_sim.support.arrays import Flags
 from battery_sim.support.files import Folder
 from battery_sim.support.interrupts import stop_if_interrupted
@@ -48,21 +49,22 @@ def synthetic(
     ]
     with running(workers, scheduler, out) as runner:
         chunks = iter(list(runner.map("Learning", trial, None, jobs)))
-        curves, described = [], []
+        curves: list[pd.DataFrame] = []
+        described: list[SyntheticSetting] = []
         for k, d in settings:
             finals = {}
             for name in names:
                 runs = list(itertools.islice(chunks, repeats))
                 real, pseudo, policy = (np.array([run[key] for run in runs]) for key in runs[0])
                 curve = regret.regret_curve(regret.checkpoints(rounds), real, pseudo)
-                finals[name] = regret.final_regret(curve) | {"policy": policy.mean(0)}
+                finals[name] = regret.final_regret(curve, policy.mean(0))
                 curves.append(curve.assign(learner=name, arms=k, objectives=d))
             described.append({"arms": k, "objectives": d, "learners": finals})
         result = finish(
             "synthetic",
             None,
-            {"learners": names, "rounds": rounds, "repeats": repeats, "seed": seed},
-            described[0] | {"settings": described},
+            SyntheticArguments(learners=names, rounds=rounds, repeats=repeats, seed=seed),
+            SyntheticSummary(**described[0], settings=described),
             {"regret": pd.concat(curves, ignore_index=True)},
         )
         return deliver(result, out)

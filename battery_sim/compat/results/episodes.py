@@ -6,8 +6,10 @@ from battery_sim.support.arrays import Document
 
 
 def add_repeats(summary: Document, tables: dict[str, pd.DataFrame], _: Document) -> None:
-    """Release 1.0.0 kept only the mean of a learner's runs."""
+    """Release 1.0.0 kept only the mean of a learner's runs, and gave the optimum no interval."""
     for outcome in (summary, *summary["phases"]):
+        outcome.setdefault("optimal_ggi_interval", None)
         for final in outcome["learners"].values():
+            final.setdefault("policy_regret", None)
             final.setdefault("repeats", None)
     tables.setdefault("repeats", pd.DataFrame(columns=["repeat", "share", "learner", "phase"]))
