@@ -31,10 +31,13 @@ ZERO = np.array(0.0)
 
 
 class Snapshot(NamedTuple):
+    """The whole state of a batch."""
+
     cell_numbers: Array
     pack_numbers: Array
     effects: dict[str, Array]
     step_s: float
+    memories: list[np.ndarray]  # of each controller
 
 
 def port_for(segment: Segment, max_voltage_v: float) -> Port:
@@ -149,14 +152,15 @@ class Batch:
 
     def snapshot(self) -> Snapshot:
         numbers = self.blocks.cell_numbers.copy(), self.blocks.pack_numbers.copy()
-        return Snapshot(*numbers, self.effects.state(), self._step_s)
+        return Snapshot(*numbers, self.effects.state(), self._step_s, self.control.snapshot())
 
     def restore(self, snapshot: Snapshot) -> None:
-        """Go back to a snapshot. The controllers' memory starts afresh."""
-        self.blocks.cell_numbers[:], self.blocks.pack_numbers[:], effects, self._step_s = snapshot
-        self.effects.set_state(effects)
+        self.blocks.cell_numbers[:] = snapshot.cell_numbers
+        self.blocks.pack_numbers[:] = snapshot.pack_numbers
+        self._step_s = snapshot.step_s
+        self.effects.set_state(snapshot.effects)
         self.effects.set_step(self._step_s)
-        self.control.forget()
+        self.control.restore(snapshot.memories)
 
     def model(self, step_s: float, is_power: bool) -> Model:
         """The constants for steps of this length."""
@@ -165,7 +169,7 @@ class Batch:
         ratings = balancer.transfer_limit_a, balancer.bleed_a
         model = Model(
             step_s=1.0,
-            borne_s=np.inf,
+            max_step_s=np.inf,
             look_up_steps=1,
             gathers=False,
             asks_twice=False,

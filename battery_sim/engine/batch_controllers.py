@@ -71,6 +71,13 @@ class BatchControllers:
         for memory, first in zip(self._memory, self._first, strict=True):
             memory[...] = first
 
+    def snapshot(self) -> list[np.ndarray]:
+        return [memory.copy() for memory in self._memory]
+
+    def restore(self, memories: Sequence[np.ndarray]) -> None:
+        for memory, kept in zip(self._memory, memories, strict=True):
+            memory[...] = kept
+
     def memory(self, arm: int) -> Array:
         """A copy, shaped (pack, cell, slot)."""
         by_pack = np.concatenate(self._memory[arm].swapaxes(1, 2))

@@ -1,6 +1,6 @@
 """The electrical half of a step: from the state and the requests to the currents."""
 
-from battery_sim.engine.circuits.terminals import resistance_ohm, source_voltage_v
+from battery_sim.engine.circuits.terminals import cell_current_a, resistance_ohm, source_voltage_v
 from battery_sim.engine.jit.records import filled, pick_line, pick_patch, view, width
 from battery_sim.engine.jit.vectors import anywhere
 from battery_sim.engine.state import Cells, Model, PackState, Port, Tables
@@ -134,7 +134,7 @@ def _meets_a_limit(cells: Cells, pack: PackState[Lanes], j: int, model: Model, p
     highest_v = highest_soc = hottest_c = filled(pack, -1e300)
     for record in cells:
         cell = view(record, j)
-        current_a = pack.string_a + cell.drawn_a
+        current_a = cell_current_a(cell, pack)
         volts = cell.source_v - cell.resistance_ohm * current_a
         soc = cell.soc - current_a * cell.soc_per_a
         lowest_v, highest_v = min(lowest_v, volts), max(highest_v, volts)

@@ -1,5 +1,6 @@
 """The other half of a step: from the currents to the next state, and the tallies."""
 
+from battery_sim.engine.circuits.terminals import cell_current_a
 from battery_sim.engine.effect_calls import STEP, call_effects
 from battery_sim.engine.jit.records import pick_line, view, width
 from battery_sim.engine.jit.vectors import anywhere
@@ -53,7 +54,7 @@ def optional_effects(
             cell.extra_heat_w = heat.conducted_heat_w(
                 cell.temperature_c, neighbour_c, model.conduction_w_per_k
             )
-            cell.effects_v, current_a = 0.0, view(pack, j).string_a + cell.drawn_a
+            cell.effects_v, current_a = 0.0, cell_current_a(cell, view(pack, j))
             if model.entropic:
                 line = pick_line(entropic_lines, cell.ocv_row - 1.0)
                 v_per_k = on_line(*line, cell.soc)
@@ -70,7 +71,7 @@ def integrate(
     `variance_aa` is that of the cell's current in this time.
     """
     step_s, ohm, before_c = steps * model.step_s, cell.resistance_ohm, cell.temperature_c
-    current_a = pack.string_a + cell.drawn_a
+    current_a = cell_current_a(cell, pack)
     counted_a = current_a + pack.miscount_a + cell.balancer_gain_error * cell.drawn_a
     size_a = abs(current_a)
     squared_aa = current_a * current_a + variance_aa
@@ -98,19 +99,22 @@ def integrate(
 @inline
 def note_terminals(cell: CellState[Lanes], pack: PackState[Lanes]) -> None:
     """The last step's current and voltage. No step needs them, so they are noted on demand."""
-    cell.current_a = pack.string_a + cell.drawn_a
+    cell.current_a = cell_current_a(cell, pack)
     cell.voltage_v = cell.source_v - cell.resistance_ohm * cell.current_a
 
 
 @inline
-def gather(cell: CellState[Lanes], step_s: Lanes, steps: int) -> None:
-    """Tally what a day's stress needs from the last few steps."""
+def gather(cell: CellState[Lanes], pack: PackState[Lanes], step_s: Lanes, steps: int) -> None:
+    """Tally what an ageing law and a learner need from the last few steps."""
     cell.moved_as += cell.moved_a * step_s
     cell.soc_seconds += (cell.gathered_soc + cell.soc) * (0.5 * steps * step_s)
     cell.gathered_soc = cell.soc
     cell.lowest_soc = min(cell.lowest_soc, cell.soc)
     cell.highest_soc = max(cell.highest_soc, cell.soc)
     cell.lowest_estimate = min(cell.lowest_estimate, cell.soc_estimate)
+    cell.ocv_estimate_v = cell.measured_v + cell.resistance_estimate_ohm * pack.measured_a
+    cell.lowest_ocv_v = min(cell.lowest_ocv_v, cell.ocv_estimate_v)
+    cell.highest_ocv_v = max(cell.highest_ocv_v, cell.ocv_estimate_v)
 
 
 @inline

@@ -32,6 +32,8 @@ class CellTally(Generic[T]):
     lowest_soc: T
     highest_soc: T
     lowest_estimate: T
+    lowest_ocv_v: T  # as the BMS estimates it
+    highest_ocv_v: T
 
 
 # When tallies are cleared, these start again from another field. All others start from 0.
@@ -40,6 +42,8 @@ RESTARTS_FROM = {
     "lowest_soc": "soc",
     "highest_soc": "soc",
     "lowest_estimate": "soc_estimate",
+    "lowest_ocv_v": "ocv_estimate_v",
+    "highest_ocv_v": "ocv_estimate_v",
 }
 
 
@@ -84,6 +88,7 @@ class CellState(CellTally[T]):
     resistance_estimate_ohm: T
     soc_estimate: T
     measured_v: T
+    ocv_estimate_v: T  # the measured voltage, plus the drop that it expects of the load
     measured_c: T
     transfer_a: T
     bleed_a: T
@@ -165,13 +170,13 @@ class PackState(PackTally[T]):
     miscount_a: T
     # Within a stretch, and a stride.
     left_s: T
-    swing: T
-    seen_swing: T
+    amplitude: T
+    seen_amplitude: T
     ripple: T
-    warmth: T
-    swing_a: T
+    excess_heat: T
+    amplitude_a: T
     ripple_a: T
-    warmth_k_per_ohm: T
+    excess_k_per_ohm: T
 
 
 Cells = Sequence[CellState[Array]]
@@ -237,7 +242,7 @@ class Model(NamedTuple):
     """What all lanes share, for one kind of step."""
 
     step_s: float
-    borne_s: float  # the longest stride that the controllers can bear
+    max_step_s: float  # the longest stride that the controllers can bear
     look_up_steps: int
     gathers: bool
     asks_twice: bool  # in any lane

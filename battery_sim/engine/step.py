@@ -58,7 +58,7 @@ def advance(
                 for cell in cells:
                     integration.integrate(view(cell, j), view(pack, j), model, 1.0, 0.0)
             if not due or step + 1 == demand.shape[1]:
-                _tally(cells, lanes, model, model.look_up_steps - due)
+                _tally(cells, pack, lanes, model, model.look_up_steps - due)
             if len(trace):
                 _record(cells, pack, trace[step])
         for j in range(0, lanes, width(pack)):
@@ -67,11 +67,11 @@ def advance(
 
 
 @inline
-def _tally(cells: Cells, lanes: int, model: Model, steps: int) -> None:
+def _tally(cells: Cells, pack: PackState[Array], lanes: int, model: Model, steps: int) -> None:
     for cell in cells:
         for j in range(0, lanes, width(cell)):
             if model.gathers:
-                integration.gather(view(cell, j), model.step_s, steps)
+                integration.gather(view(cell, j), view(pack, j), model.step_s, steps)
             integration.age(view(cell, j), model, model.step_s)
 
 

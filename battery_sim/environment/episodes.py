@@ -32,7 +32,6 @@ class _Progress(NamedTuple):
     done: int
     packs: Snapshot
     nominal: Snapshot
-    memories: list[Array]
 
 
 class Episodes:
@@ -57,9 +56,8 @@ class Episodes:
 
     def __getstate__(self) -> _Progress:
         """The engine holds addresses of code and memory, so a copy builds its own."""
-        memories = [self._batch.control.memory(arm) for arm in range(len(self._arms))]
         snapshots = self._batch.snapshot(), self._nominal.snapshot()
-        return _Progress(self.task, self.width, self._keys, self._done, *snapshots, memories)
+        return _Progress(self.task, self.width, self._keys, self._done, *snapshots)
 
     def __setstate__(self, progress: _Progress) -> None:
         Episodes.__init__(self, progress.task, progress.width)
@@ -68,8 +66,6 @@ class Episodes:
         self.begin(progress.keys)
         self._batch.restore(progress.packs)
         self._nominal.restore(progress.nominal)
-        for arm, memory in enumerate(progress.memories):
-            self._batch.control.remember(arm, memory)
         self._done = progress.done
         self._update_costs()
 
@@ -169,13 +165,10 @@ class Episodes:
         if self.over or not due.any():
             return
         before, counted = batch.snapshot(), batch.cells.soc_estimate
-        memories = [batch.control.memory(arm) for arm in range(len(self._arms))]
         batch.advance(self._instant_step, np.zeros_like(self._demand[:, :1]), len(self._arms))
         corrected = np.where(due[:, None], batch.cells.soc_estimate, counted)
         estimator = batch.effects.state()
         batch.restore(before._replace(effects=estimator))
         if self.task.scenario.settings.sensors.measures_all:
             batch.take_estimates()
-        for arm, memory in enumerate(memories):
-            batch.control.remember(arm, memory)
         batch.cells.soc_estimate, batch.pack.rested_s = corrected, np.where(due, 0.0, rested_s)

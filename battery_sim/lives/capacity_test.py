@@ -23,25 +23,40 @@ START_SOC, TOP_S = 0.5, 3600.0
 LEAST_C_RATE, MOST_C_RATE = 0.05, 2.0
 # A life is about ten times as uncertain as a test, so the discharge takes fine steps.
 SOC_PER_STEP = 0.001
-# Further than this share above its end, a pack is tested only at every fourth chance.
+# Further than this share above its end, a pack is tested every fourth interval.
 NEAR_END, RARELY = 0.03, 4
 # Cells that drift apart in winter and meet again in spring have not ended a life. So tests are
-# averaged over about this many chances, which in a long life make half a year.
+# averaged over about this many intervals, which in a long life make half a year.
 AVERAGED = 3.0
 
 
-def tested_wh(batch: Batch, arms: Ints) -> Array:
-    """The energy that each pack gives until its first cell is at a limit."""
-    scenario, cells, before = batch.scenario, batch.cells, batch.snapshot()
-    memories = [batch.control.memory(arm) for arm in range(len(batch.control.arms))]
-    capacity_ah, life, rated_ah = (
-        cells.capacity_ah,
-        scenario.settings.life,
-        scenario.cell.capacity_ah,
-    )
+def tested_wh(batch: Batch, shares: Array) -> Array:
+    """Each pack's mean energy in tests that draw their controller by `shares`: (pack, arm)."""
+    before, rows = batch.snapshot(), np.arange(batch.width)
+    energy_wh = np.zeros(batch.width)
+    # Each pack takes its own arms in turn, from its largest share down.
+    for arms in np.argsort(-shares, axis=1, kind="stable").T:
+        share = shares[rows, arms]
+        if not share.any():
+            break
+        energy_wh += share * _test_once(batch, np.where(share, arms, shares.argmax(1)))
+        batch.restore(before)
+    return energy_wh
+
+
+def half_charge(batch: Batch) -> None:
+    """Put the same charge into every cell, or take it out, until the mean SOC is START_SOC."""
+    cells, capacity_ah = batch.cells, batch.cells.capacity_ah
     added_ah = (capacity_ah * (START_SOC - cells.soc)).mean(1, keepdims=True)
     cells.soc = np.clip(cells.soc + added_ah / capacity_ah, 0.0, 1.0)
     cells.soc_estimate += added_ah / cells.capacity_estimate_ah
+
+
+def _test_once(batch: Batch, arms: Ints) -> Array:
+    """The energy that each pack gives until its first cell is at a limit."""
+    scenario, cells = batch.scenario, batch.cells
+    life, rated_ah = scenario.settings.life, scenario.cell.capacity_ah
+    half_charge(batch)
     cells.temperature_c = np.array(TEST_C)
     if "rc_v" not in batch.effects.state():  # Long steps have no RC pair, and here it is settled.
         cells.resistance_factor *= 1.0 + scenario.cell.rc_ratio
@@ -53,15 +68,10 @@ def tested_wh(batch: Batch, arms: Ints) -> Array:
     charge = -life.charge_c_rate * rated_ah, life.cutoff_c_rate * rated_ah
     _hold(batch, arms, *charge, charge_s, idle_step_s(scenario))
     c_rate = min(max(typical_use(scenario).discharge_c_rate, LEAST_C_RATE), MOST_C_RATE)
-    left_s = 3600.0 * float(capacity_ah.mean(1).max()) / rated_ah
+    left_s = 3600.0 * float(cells.capacity_ah.mean(1).max()) / rated_ah
     step_s = min(SOC_PER_STEP * 3600.0 / c_rate, idle_step_s(scenario))
     _hold(batch, arms, c_rate * rated_ah, 0.999 * c_rate * rated_ah, left_s / c_rate, step_s)
-    energy_wh = batch.pack.delivered_j / 3600.0
-
-    batch.restore(before)
-    for arm, memory in enumerate(memories):
-        batch.control.remember(arm, memory)
-    return energy_wh
+    return batch.pack.delivered_j / 3600.0
 
 
 def _hold(
@@ -83,7 +93,7 @@ def first_wh(scenario: Scenario, packs: Packs, growth: Array, precision: type) -
     batch = Batch(scenario, packs, [scenario.controller("none")], width, precision)
     batch.start(np.ones_like(packs.soc), np.array([TEST_C]), np.zeros(1, np.uint64))
     batch.set_health(*((0.0 * growth, np.ones(1)) if from_new else (packs.capacity_loss, growth)))
-    return tested_wh(batch, np.zeros(width, np.int64))
+    return tested_wh(batch, np.ones((width, 1)))
 
 
 class LastTests:
@@ -102,8 +112,8 @@ class LastTests:
 
         They are the same days in long steps as in exact ones, so that both end a life alike.
         """
-        chances = np.where(self.failed(capacity_ah, NEAR_END), 1, RARELY)
-        return -np.expm1(-chances / AVERAGED) * (day % (chances * every) == 0)
+        intervals = np.where(self.failed(capacity_ah, NEAR_END), 1, RARELY)
+        return -np.expm1(-intervals / AVERAGED) * (day % (intervals * every) == 0)
 
     def stored(self, row: int) -> Document:
         return {

@@ -20,7 +20,7 @@ from battery_sim.lives.saved_state import FleetState, PackLife, Sample
 from battery_sim.physics.ageing.published import THROUGHPUT
 from battery_sim.policies.policy import Policy
 from battery_sim.scenario.ageing_law import NamedLaw
-from battery_sim.scenario.arms import Arm, longest_borne_s
+from battery_sim.scenario.arms import Arm, longest_allowed_step_s
 from battery_sim.scenario.days import idle_step_s
 from battery_sim.scenario.scenario import Scenario, fingerprint_but_spreads
 from battery_sim.support.arrays import Array
@@ -157,7 +157,7 @@ def _blocks(
         setup = LifeSetup(
             policy.name, policy.shares, spec.law, pack, exact, spec.followed, spec.watched
         )
-        way = _way_of_living(scenario, but_spreads[scenario.fingerprint], policy, setup, arms)
+        way = _sharing_key(scenario, but_spreads[scenario.fingerprint], policy, setup, arms)
         converts = any("converter" in arm.uses for arm in arms)
         saved = dict(enumerate(spec.saved.packs if spec.saved else ()))
         for planned in _planned_together(spec.saved, size.packs):
@@ -178,7 +178,7 @@ def _blocks(
             yield places, PackBlock(tuple(p.member for p in places), planned, size.seed, *days)
 
 
-def _way_of_living(
+def _sharing_key(
     scenario: Scenario, but_spreads: str, policy: Policy, setup: LifeSetup, arms: list[Arm]
 ) -> object:
     """Packs may share a block where this is equal."""
@@ -188,23 +188,23 @@ def _way_of_living(
         slow_mix = setup.exact and len(policy.shares) > 1
         remembers = any(memory_of(arm.function) for arm in arms)
         kind = f"only {policy.name}" if slow_mix or remembers else "fixed policies"
-    steps = setup.exact, setup.watched, _borne_s(scenario, policy, arms)
+    steps = setup.exact, setup.watched, _step_limit_s(scenario, policy, arms)
     return but_spreads, setup.law.name == THROUGHPUT, steps, kind
 
 
-def _borne_s(scenario: Scenario, policy: Policy, arms: list[Arm]) -> float:
-    borne_s = longest_borne_s(arms)
+def _step_limit_s(scenario: Scenario, policy: Policy, arms: list[Arm]) -> float:
+    max_step_s = longest_allowed_step_s(arms)
     usual = {
         "life.idle_step_s": idle_step_s(scenario),
         "demand.step_s": scenario.settings.demand.step_s,
     }
     for key, step_s in usual.items():
-        if borne_s < step_s:
+        if max_step_s < step_s:
             raise InputError(
-                f"{scenario.name}: '{policy.name}' bears steps of up to {borne_s:g} s, but a life "
-                f"takes steps of {step_s:g} s. Lower {key}, or raise up_to_s."
+                f"{scenario.name}: '{policy.name}' bears steps of up to {max_step_s:g} s, but a "
+                f"life takes steps of {step_s:g} s. Lower {key}, or raise up_to_s."
             )
-    return borne_s
+    return max_step_s
 
 
 def _planned_together(saved: FleetState | None, count: int) -> Iterator[tuple[int, ...]]:

@@ -27,7 +27,7 @@ from battery_sim.physics.ageing.daily_stress import Outside
 from battery_sim.physics.ageing.mixed_laws import MixedLaws
 from battery_sim.physics.ageing.published import THROUGHPUT
 from battery_sim.policies.picker import Mixes, Picker
-from battery_sim.scenario.arms import Arm, longest_borne_s
+from battery_sim.scenario.arms import Arm, longest_allowed_step_s
 from battery_sim.scenario.days import Calendar, idle_step_s
 from battery_sim.scenario.packs import draw_packs, unequal_packs
 from battery_sim.support.arrays import Array, Flags
@@ -78,8 +78,8 @@ class PackGroup:
         if not (self.exact or self._setup.law.name == THROUGHPUT):
             # Strides then skip the sum that only that law uses.
             model = model._replace(ageing=model.ageing._replace(datasheet_damage=0.0))
-        borne_s = longest_borne_s(self.picker.arms)
-        self._model = model._replace(gathers=True, asks_twice=any(twice), borne_s=borne_s)
+        max_step_s = longest_allowed_step_s(self.picker.arms)
+        self._model = model._replace(gathers=True, asks_twice=any(twice), max_step_s=max_step_s)
 
         self.days = np.array([pack.days for pack in saved] or [0] * count)
         if saved:
@@ -109,9 +109,9 @@ class PackGroup:
 
     def test_wh(self) -> Array:
         """What each pack would give in a capacity test this morning."""
-        state_io.tidy(self.batch, self._fresh)
+        state_io.reset_unsaved(self.batch, self._fresh)
         self.batch.set_health(*self.degradation.health())
-        return tested_wh(self.batch, self.picker.usual_arms(self.batch))
+        return tested_wh(self.batch, self.picker.present_shares(self.batch))
 
     @property
     def names(self) -> list[str]:
@@ -144,7 +144,7 @@ class PackGroup:
         """
         batch, calendar, degradation = self.batch, self.calendar, self.degradation
         first = int(self.days[0])
-        state_io.tidy(batch, self._fresh)
+        state_io.reset_unsaved(batch, self._fresh)
         loss, growth = degradation.health((days - 1) / 2.0)
         batch.set_health(loss, growth)
         if self.exact:

@@ -8,12 +8,14 @@ from battery_sim.demand.episodes import Keys
 from battery_sim.lives.saved_state import PackLife
 from battery_sim.policies.in_service import InService
 from battery_sim.policies.picker import Picker
-from battery_sim.policies.service_arms import ADAPTIVE, service_arms
+from battery_sim.policies.service_arms import ADAPTIVE, check_adaptive, service_arms
 from battery_sim.scenario.arms import Arm
 from battery_sim.scenario.scenario import Scenario
 
 
 def learner_arms(scenario: Scenario, name: str, saved: Sequence[PackLife]) -> list[Arm]:
+    if name == ADAPTIVE and not saved:
+        check_adaptive(scenario)
     if not saved or saved[0].service:
         return service_arms(scenario)
     if name == ADAPTIVE:

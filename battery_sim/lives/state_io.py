@@ -20,13 +20,14 @@ _CELL_SLOTS = [fields_of(CellState).index(name) for name in (*CELLS, *BMS_CELLS)
 _PACK_SLOTS = [fields_of(PackState).index(name) for name in BMS_PACK]
 
 
-def tidy(batch: Batch, fresh: Snapshot) -> None:
+def reset_unsaved(batch: Batch, fresh: Snapshot) -> None:
     """Reset all that is not stored, so that a life is the same wherever it was cut."""
     blocks = batch.blocks
     cells, pack = blocks.cell_numbers[:, :, _CELL_SLOTS], blocks.pack_numbers[:, _PACK_SLOTS]
     blocks.cell_numbers[:], blocks.pack_numbers[:] = fresh.cell_numbers, fresh.pack_numbers
     blocks.cell_numbers[:, :, _CELL_SLOTS], blocks.pack_numbers[:, _PACK_SLOTS] = cells, pack
     batch.cells.gathered_soc = batch.cells.soc
+    batch.cells.ocv_estimate_v = batch.cells.measured_v
     batch.effects.set_state(batch.effects.state())
     clear_tallies(blocks)
 

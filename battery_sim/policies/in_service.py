@@ -84,8 +84,11 @@ class InService(Picker):
     def choose(self, draws: Array) -> Ints:
         return self._state["playing"]
 
-    def usual_arms(self, batch: Batch) -> Ints:
-        return self._state["recent_rounds"].argmax(1)
+    def present_shares(self, batch: Batch) -> Array:
+        rounds = self._state["recent_rounds"]
+        if not rounds.any():
+            return super().present_shares(batch)
+        return rounds / rounds.sum(1, keepdims=True)
 
     def after_days(self, batch: Batch, lived: DayTallies, exact: bool) -> None:
         cells, pack = lived.tallies.cells, lived.tallies.pack

@@ -31,9 +31,9 @@ class Picker:
         """`draws` are uniform random numbers, with the packs on the last axis."""
         return np.zeros(draws.shape[-1], np.int64)
 
-    def usual_arms(self, batch: Batch) -> Ints:
-        """What each pack would mostly play now. Nothing is learnt from it."""
-        return self.choose(np.zeros(batch.width))
+    def present_shares(self, batch: Batch) -> Array:
+        """The mix that each pack plays at present, shaped (pack, arm). Nothing is learnt."""
+        return np.eye(len(self.arms))[self.choose(np.zeros(batch.width))]
 
     def after_round(self, batch: Batch, arms: Ints, tallies: Sequence[Tallies]) -> None:
         """Called only on days that are stepped exactly."""
@@ -62,11 +62,11 @@ class Mixes(Picker):
         for row, mix in enumerate(mixes):
             self._edges[row, : len(mix) - 1] = np.cumsum(list(mix.values()))[:-1]
             self._own_arms[row, : len(mix)] = [list(arms).index(name) for name in mix]
-        self._usual = np.array([list(arms).index(max(mix, key=mix.__getitem__)) for mix in mixes])
+        self._shares = np.array([[mix.get(name, 0.0) for name in arms] for mix in mixes])
 
     def choose(self, draws: Array) -> Ints:
         places = (draws[..., None] >= self._edges).sum(-1)
         return self._own_arms[np.arange(len(self._edges)), places]
 
-    def usual_arms(self, batch: Batch) -> Ints:
-        return self._usual
+    def present_shares(self, batch: Batch) -> Array:
+        return self._shares

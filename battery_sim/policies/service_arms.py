@@ -3,6 +3,7 @@
 import learner
 from battery_sim.scenario.arms import BUILT_IN, SPARING_BANDS, Arm, sparing_arm
 from battery_sim.scenario.scenario import Scenario
+from battery_sim.support.errors import InputError
 from controllers import LAWS, MORE_LAWS
 
 ADAPTIVE, BANDIT = "adaptive", learner.LEARNERS[0]
@@ -11,8 +12,30 @@ LEARNERS = (ADAPTIVE, *learner.LEARNERS)
 
 def learners_for(scenario: Scenario) -> list[str]:
     """Those that spare cells: if the hardware can, and no controller has taken their names."""
-    names = (BANDIT, ADAPTIVE) if scenario.settings.balancer.transfer_limit_a else ()
+    if not scenario.settings.balancer.transfer_limit_a:
+        return []
+    names = (BANDIT,) if _alike_to_adaptive(scenario) else (BANDIT, ADAPTIVE)
     return [name for name in names if name not in scenario.controllers]
+
+
+def check_adaptive(scenario: Scenario) -> None:
+    if alike := _alike_to_adaptive(scenario):
+        raise InputError(
+            f"{scenario.name}: adaptive knows an arm only by its hardware and its sparing band, so "
+            f"it cannot tell {' from '.join(alike)}. Keep one of them in learning.arms, or use a "
+            f"bandit such as {BANDIT}, which tries them."
+        )
+
+
+def _alike_to_adaptive(scenario: Scenario) -> list[str]:
+    """The first two arms for which it would foresee the same costs, if there are any."""
+    first: dict[tuple[float | None, ...], str] = {}
+    for arm in service_arms(scenario):
+        sparing = map(arm.parameters.get, ("max_share", "full_at_wear")) if band_of(arm) else ()
+        traits = "converter" in arm.uses, band_of(arm), *sparing
+        if first.setdefault(traits, arm.name) != arm.name:
+            return [first[traits], arm.name]
+    return []
 
 
 def service_arms(scenario: Scenario) -> list[Arm]:

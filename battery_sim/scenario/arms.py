@@ -97,7 +97,7 @@ def _c_stand_in(memory_names: tuple[str, ...], up_to_s: float) -> ControllerFunc
     return long_steps(up_to_s=up_to_s)(marked) if up_to_s else marked
 
 
-def longest_borne_s(arms: Iterable[Arm]) -> float:
+def longest_allowed_step_s(arms: Iterable[Arm]) -> float:
     """The longest step that all of them can bear, which is infinite if none says."""
     return min((longest_step_s(arm.function) or math.inf for arm in arms), default=math.inf)
 

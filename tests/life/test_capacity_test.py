@@ -1,6 +1,7 @@
 """The capacity test against arithmetic, and the lives that it ends."""
 
 import numpy as np
+import pytest
 from pytest import approx
 
 from battery_sim import life, load_scenario
@@ -125,3 +126,27 @@ def test_one_bad_test_does_not_end_a_life():
         tests.wh_per_ah += tests.weights(day, 64, capacity_ah) * (15.85 - tests.wh_per_ah)
         assert tests.failed(capacity_ah).item() == failed
     assert not tests.weights(200, 64, capacity_ah).any()
+
+
+def test_a_mix_tests_as_the_mean_of_its_controllers():
+    scenario = load_scenario(IDEAL, {"pack.capacity_factor": [1, 1, 0.85, 1]})
+    mix = {"none": 0.7, "soc": 0.3}
+    none, soc, mixed = (
+        own["tested_kwh"] for own in policies_after(scenario, ["none", "soc", mix]).values()
+    )
+    assert soc > 1.05 * none
+    assert mixed == approx(0.7 * none + 0.3 * soc, rel=2e-3)
+
+
+@pytest.mark.parametrize("exact", [False, True])
+def test_a_life_changes_smoothly_with_the_shares_of_a_mix(always_long, exact):
+    shares = [1.0, 0.75, 0.51, 0.49, 0.25, 0.0]
+    mixes = [{"voltage": share, "predictive": 1.0 - share} for share in shares]
+    scenario = load_scenario("default", {"pack.ageing_factor": [4.0, 4.2, 3.8, 4.0]})
+    lived = life(scenario, policies=mixes, packs=2, exact=exact).summary["policies"]
+    energy = np.array([own["delivered_kwh"] for own in lived.values()])
+    gain_pct = 100.0 * (energy / energy[-1] - 1.0)
+    assert gain_pct[0] > 8.0
+    assert 0.0 <= gain_pct[2] - gain_pct[3] < 1.0
+    assert (np.diff(gain_pct) <= 0.0).all()
+    assert gain_pct == approx(gain_pct[0] * np.array(shares), abs=0.2 * gain_pct[0])

@@ -34,7 +34,7 @@ def lagged(values, time_constant_s):
 def test_time_charge_throughput_and_mean_square_are_kept(packs, smoothing):
     rates = wandering(packs, smoothing)
     short = condensed(rates)
-    steps, squares = short.seconds / STEP_S, short.demand**2 + short.swing**2 + short.ripple**2
+    steps, squares = short.seconds / STEP_S, short.demand**2 + short.amplitude**2 + short.ripple**2
     assert len(steps) < 30
     assert steps.sum(0) == approx([STEPS] * packs)
     assert (steps * short.demand).sum(0) == approx(rates.sum(0))
@@ -48,24 +48,24 @@ def test_what_the_bms_reads_keeps_its_tie_to_the_demand(smoothing):
     rates = wandering(3, smoothing)
     short, before = condensed(rates), np.vstack([rates[:1], rates[:-1]])
     steps = short.seconds / STEP_S
-    assert (steps * (short.seen**2 + short.seen_swing**2)).sum(0) == approx((before**2).sum(0))
-    tie = short.demand * short.seen + short.swing * short.seen_swing
+    assert (steps * (short.seen**2 + short.seen_amplitude**2)).sum(0) == approx((before**2).sum(0))
+    tie = short.demand * short.seen + short.amplitude * short.seen_amplitude
     assert (steps * tie).sum(0) == approx((rates * before).sum(0), rel=1e-4)
 
 
 @pytest.mark.parametrize("pieces", [1, 4])
-def test_the_rc_pairs_heat_and_the_warmth_under_load_are_kept(pieces):
+def test_the_rc_pairs_heat_and_the_excess_heat_under_load_are_kept(pieces):
     rates = wandering(3, 10)
     short = condensed(rates, pieces)
     heat = rates * (rates + CELL.rc_ratio * lagged(rates, CELL.rc_time_constant_s))
-    level_heat = short.resistance * (short.demand**2 + short.swing**2 + short.ripple**2)
+    level_heat = short.resistance * (short.demand**2 + short.amplitude**2 + short.ripple**2)
     assert (short.seconds * level_heat).sum(0) == approx(STEP_S * heat.sum(0), rel=1e-4)
 
     for pack in range(3):
         counts = (short.seconds[:, pack] / STEP_S).round().astype(int)
         sizes, heats, added = (
             np.repeat(values[:, pack], counts)
-            for values in (abs(short.demand), level_heat, short.warmth * short.resistance)
+            for values in (abs(short.demand), level_heat, short.excess_heat * short.resistance)
         )
         in_order = abs(rates[:, pack]) @ lagged(heat[:, pack], 800.0)
         assert sizes @ (lagged(heats, 800.0) + added / 800.0) == approx(in_order, rel=0.001)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from battery_sim import evaluate, life, load_result, load_scenario
+from battery_sim import InputError, evaluate, life, load_result, load_scenario
 from battery_sim.objectives import in_service as costs
 from battery_sim.scenario.arms import SPARING_BANDS
 from battery_sim.scenario.packs import draw_packs
@@ -147,3 +147,10 @@ def test_room_is_what_the_lowest_cell_kept_above_the_reserve():
     (pack,) = result.documents["life-state"]["policies"]["adaptive"]["packs"]
     # After one round, a quarter of it is trusted.
     assert pack["service"]["room_soc"] == approx((pack["soc"][0] - 0.05) / 4.0, abs=1e-3)
+
+
+def test_adaptive_refuses_arms_that_it_cannot_tell_apart():
+    scenario = load_scenario("default", {"learning.arms": ["thermal", "voltage", "soc"]})
+    with pytest.raises(InputError, match="cannot tell thermal from voltage"):
+        life(scenario, policies="adaptive", packs=1, days=1)
+    assert "adaptive" not in life(scenario, packs=1, days=1).summary["policies"]

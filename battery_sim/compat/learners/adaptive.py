@@ -81,9 +81,9 @@ class EarlierAdaptive(Picker):
     def choose(self, draws: Array) -> Ints:
         return self._playing
 
-    def usual_arms(self, batch: Batch) -> Ints:
+    def present_shares(self, batch: Batch) -> Array:
         self.before_days(batch)
-        return self._playing
+        return super().present_shares(batch)
 
     def after_days(self, batch: Batch, lived: DayTallies, exact: bool) -> None:
         tallies, wider = lived.tallies, BANDS - BANDS[self._playing, None]

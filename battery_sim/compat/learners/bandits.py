@@ -50,8 +50,8 @@ class EarlierBandits(Picker):
         self._playing = np.array([bandit.choose() for bandit in self._bandits])
         return self._playing
 
-    def usual_arms(self, batch: Batch) -> Ints:
-        return np.array([bandit.policy.argmax() for bandit in self._bandits])
+    def present_shares(self, batch: Batch) -> Array:
+        return np.array([bandit.policy for bandit in self._bandits])
 
     def after_round(self, batch: Batch, arms: Ints, tallies: Sequence[Tallies]) -> None:
         self._observe(

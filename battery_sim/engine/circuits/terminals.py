@@ -1,10 +1,16 @@
-"""A cell as a circuit meets it."""
+"""A cell at its terminals: its current, voltage and resistance, and its balancing currents."""
 
-from battery_sim.engine.state import CellState, Parts
+from battery_sim.engine.state import CellState, PackState, Parts
 from battery_sim.physics.balancer import granted_a
 from battery_sim.physics.cell import on_line, on_patch
 from battery_sim.support.compiling import inline
 from battery_sim.support.lanes import Lanes
+
+
+@inline
+def cell_current_a(cell: CellState[Lanes], pack: PackState[Lanes]) -> Lanes:
+    """The string's current, and what the balancer draws from this cell. Discharge is positive."""
+    return pack.string_a + cell.drawn_a
 
 
 @inline

@@ -22,7 +22,7 @@ class Effect(NamedTuple):
     # if the scenario has no such effect.
     constants: Callable[[Scenario, float], tuple[float | Array, ...] | None]
     # step(cell, own, pack, constants) moves the state on by `pack.held_s`, in which the cell
-    # carries `pack.string_a + cell.drawn_a`. It may add to `cell.extra_heat_w`. Mark it @inline.
+    # carries `cell_current_a(cell, pack)`. It may add to `cell.extra_heat_w`. Mark it @inline.
     step: Callable[..., None] | None = None
     # drop_v(own) is what the effect takes off the cell's OCV. Mark it @inline.
     drop_v: Callable[..., Lanes] = no_drop_v

@@ -4,6 +4,7 @@ from typing import Generic, NamedTuple
 
 import numpy as np
 
+from battery_sim.engine.circuits.terminals import cell_current_a
 from battery_sim.engine.effects.effect import Effect
 from battery_sim.engine.jit.records import pick_line
 from battery_sim.engine.state import CellState, PackState, T
@@ -38,7 +39,7 @@ def constants(scenario: Scenario, step_s: float) -> Constants | None:
 def step(
     cell: CellState[Lanes], own: State[Lanes], pack: PackState[Lanes], given: Constants
 ) -> None:
-    current_a, held_h = pack.string_a + cell.drawn_a, pack.held_s / 3600.0
+    current_a, held_h = cell_current_a(cell, pack), pack.held_s / 3600.0
     cell.extra_heat_w -= current_a * own.hysteresis_v
     gained = -current_a * held_h / cell.capacity_ah
     own.branch = next_branch(own.branch, gained, cell.soc + gained, given.swing_soc)

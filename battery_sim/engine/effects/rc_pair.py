@@ -3,6 +3,7 @@
 import math
 from typing import Generic, NamedTuple
 
+from battery_sim.engine.circuits.terminals import cell_current_a
 from battery_sim.engine.effects.effect import Effect
 from battery_sim.engine.state import CellState, PackState, T
 from battery_sim.physics.heat import joule_heat_w
@@ -29,7 +30,7 @@ def constants(scenario: Scenario, step_s: float) -> Constants | None:
 
 @inline
 def step(cell: CellState[Lanes], own: State[Lanes], pack: PackState[Lanes], rc: Constants) -> None:
-    current_a, rc_ohm = pack.string_a + cell.drawn_a, rc.ratio * cell.resistance_ohm
+    current_a, rc_ohm = cell_current_a(cell, pack), rc.ratio * cell.resistance_ohm
     cell.extra_heat_w += joule_heat_w(own.rc_v / rc_ohm, rc_ohm)
     own.rc_v = rc.decay * own.rc_v + (1.0 - rc.decay) * current_a * rc_ohm
 

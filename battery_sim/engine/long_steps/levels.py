@@ -24,19 +24,19 @@ LEAST_RESISTANCE = 0.1
 class Condensed(NamedTuple):
     """A stretch of constant demand. As arrays, the fields are shaped (stretch, pack).
 
-    Half of a stretch's time is taken to be at `demand + swing`, with `seen + seen_swing` in the
-    step before, and half at minus both. That gives the steps' own means and covariance.
+    Half of a stretch's time is taken to be at `demand + amplitude`, with `seen + seen_amplitude`
+    in the step before, and half at minus both. That gives the steps' own means and covariance.
     """
 
     seconds: Array
     demand: Array
     seen: Array  # what a BMS reads: the demand of the step before
-    swing: Array
-    seen_swing: Array
-    ripple: Array  # the standard deviation of the demand, beyond its swing
+    amplitude: Array
+    seen_amplitude: Array
+    ripple: Array  # the standard deviation of the demand, beyond its amplitude
     resistance: Array  # the factor on a cell's resistance that stands for its RC pair
     # The heat that a cell held in these steps, less what it holds in the stretch: demand² times s.
-    warmth: Array
+    excess_heat: Array
 
 
 class TypicalCell(NamedTuple):
@@ -107,19 +107,19 @@ def _close_level(sums: Array, cell: TypicalCell, held: float) -> float:
     """Turn a level's sums into the fields of `Condensed`. Returns the heat held after it."""
     seconds, per_step = sums[STEPS] * cell.step_s, 1.0 / max(sums[STEPS], 1.0)
     mean, seen, square = sums[NOW] * per_step, sums[BEFORE] * per_step, sums[SQUARED] * per_step
-    seen_swing = math.sqrt(max(sums[BEFORE_SQUARED] * per_step - seen * seen, 0.0))
-    swing = (sums[NOW_BEFORE] * per_step - mean * seen) / max(seen_swing, 1e-4 * cell.idle)
-    # A level's steps all have one sign, which its swing must not change.
-    swing = min(max(swing, -abs(mean)), abs(mean))
-    ripple = math.sqrt(max(square - mean * mean - swing * swing, 0.0))
+    seen_amplitude = math.sqrt(max(sums[BEFORE_SQUARED] * per_step - seen * seen, 0.0))
+    amplitude = (sums[NOW_BEFORE] * per_step - mean * seen) / max(seen_amplitude, 1e-4 * cell.idle)
+    # A level's steps all have one sign, which its amplitude must not change.
+    amplitude = min(max(amplitude, -abs(mean)), abs(mean))
+    ripple = math.sqrt(max(square - mean * mean - amplitude * amplitude, 0.0))
     resistance = max(sums[HEAT] / sums[SQUARED], LEAST_RESISTANCE) if square else 1.0
 
     cooling = seconds * cell.cooling_per_s
     settled = settled_share(cooling)
     gained = (seconds * square * resistance - cooling * held) * mean_decay(cooling)
-    warmth = sums[SIZE_HELD] / sums[SIZE] - (held + settled * gained) if square else 0.0
-    warmth /= resistance
-    condensed = Condensed(seconds, mean, seen, swing, seen_swing, ripple, resistance, warmth)  # type: ignore[arg-type]
+    excess_heat = sums[SIZE_HELD] / sums[SIZE] - (held + settled * gained) if square else 0.0
+    excess_heat /= resistance
+    condensed = seconds, mean, seen, amplitude, seen_amplitude, ripple, resistance, excess_heat
     for field in range(len(condensed)):
         sums[field] = condensed[field]
     return held + gained

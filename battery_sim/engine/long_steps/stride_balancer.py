@@ -1,11 +1,12 @@
 """The balancer's currents over a stride, in which the load is not quite constant.
 
 A controller may follow the current, and its converters saturate, so its answer to the mean current
-is not its mean answer. It is therefore asked twice, with the current's swing added and taken away.
+is not its mean answer. So it is asked twice, at the mean current plus and minus its amplitude.
 """
 
 from battery_sim.engine import bms, currents
 from battery_sim.engine.circuit_calls import call_circuit
+from battery_sim.engine.circuits.terminals import cell_current_a
 from battery_sim.engine.controller_calls import ControllerTable, call_controllers
 from battery_sim.engine.jit.records import view, width
 from battery_sim.engine.jit.vectors import anywhere
@@ -38,12 +39,12 @@ def run_balancer(
             pack.load_a *= 1.0 - tapered_share(cells, pack, j, model, port, pack.step_s)
     twice = False
     for j in range(0, lanes if model.asks_twice else 0, width(packs)):
-        twice |= anywhere(_swing_a(view(packs, j), model, port) > 0.0)
+        twice |= anywhere(_amplitude_a(view(packs, j), model, port) > 0.0)
     for turn in range(2 if twice else 1):
         for j in range(0, lanes, width(packs)):
             pack = view(packs, j)
             side = 1.0 - 2.0 * turn if twice else 0.0
-            _read(cells, pack, j, model, side * _swing_a(pack, model, port), turn > 0)
+            _read(cells, pack, j, model, side * _amplitude_a(pack, model, port), turn > 0)
         call_controllers(controllers, 0, cells, packs, lanes, model)
         call_circuit(cells, packs, lanes, model)
     for j in range(0, lanes if twice else 0, width(packs)):
@@ -59,7 +60,7 @@ def tapered_share(
     closing = pack_rise_v = 0.0 * stride_s
     for record in cells:
         cell = view(record, j)
-        rise_v = -(pack.string_a + cell.drawn_a) * cell.soc_per_a * cell.ocv_1
+        rise_v = -cell_current_a(cell, pack) * cell.soc_per_a * cell.ocv_1
         closing = max(closing, rise_v / max(port.max_voltage_v - cell.source_v, 1e-9))
         pack_rise_v += rise_v
     if port.max_pack_v:
@@ -69,12 +70,12 @@ def tapered_share(
 
 
 @inline
-def _swing_a(pack: PackState[Lanes], model: Model, port: Port) -> Lanes:
+def _amplitude_a(pack: PackState[Lanes], model: Model, port: Port) -> Lanes:
     """At rest, a controller that follows the current follows its noise, which wears the cells."""
-    swing_a = pack.seen_swing / pack.open_v if port.demand_is_power else pack.seen_swing
+    amplitude_a = pack.seen_amplitude / pack.open_v if port.demand_is_power else pack.seen_amplitude
     noise_a = MEAN_NOISE * model.noise_a
-    swing_a = where(pack.shortfall_w == 0.0, swing_a, 0.0)
-    return pack.asks_twice * max(swing_a, where(abs(pack.load_a) < noise_a, noise_a, 0.0))
+    amplitude_a = where(pack.shortfall_w == 0.0, amplitude_a, 0.0)
+    return pack.asks_twice * max(amplitude_a, where(abs(pack.load_a) < noise_a, noise_a, 0.0))
 
 
 @inline

@@ -1,5 +1,6 @@
 """How long one stride may be. docs/reference/long-steps.md gives the reason for each bound."""
 
+from battery_sim.engine.circuits.terminals import cell_current_a
 from battery_sim.engine.currents import below_inverter_v
 from battery_sim.engine.jit.records import view
 from battery_sim.engine.state import Cells, Model, PackState, Port
@@ -32,7 +33,7 @@ def longest_stride_s(
     pace = balancing_a = pack_rise_v = fastest = 0.0 * pack.left_s
     for record in cells:
         cell = view(record, j)
-        fall = (pack.string_a + cell.drawn_a) * cell.soc_per_a
+        fall = cell_current_a(cell, pack) * cell.soc_per_a
         slope_v = max(cell.ocv_1, 1e-6)
         margin_v = port.max_voltage_v - cell.source_v
         to_cutoff_v = margin_v - port.cutoff_a * cell.resistance_ohm
@@ -55,7 +56,7 @@ def longest_stride_s(
     longest_s = where(resting, max(REST_GROWTH * pack.idle_s, FIRST_REST_S), LONGEST_S)
     stable_s = STABLE_SOC * 3600.0 * model.rated_ah / max(model.parts.transfer_limit_a, 1e-9)
     trickle_s = TRICKLE_SOC * 3600.0 * model.rated_ah / max(balancing_a, 1e-12)
-    longest_s = min(min(longest_s, min(model.borne_s, LONGEST_S)), max(stable_s, trickle_s))
+    longest_s = min(min(longest_s, min(model.max_step_s, LONGEST_S)), max(stable_s, trickle_s))
     if port.float_v:
         # Neither the absorption nor the drain after it may run past its end.
         absorbs = (pack.shortfall_w < 0.0) & (pack.absorbed_s < port.absorption_s)

@@ -21,7 +21,7 @@ from battery_sim.support.arrays import Array, Ints
 from battery_sim.support.compiling import inline, kernel
 from battery_sim.support.lanes import Lanes, where
 
-# A ripple is spiky, so it moves the charge of a steady swing with this share of its variance.
+# A ripple is spiky, so it moves the charge of a steady amplitude with this share of its variance.
 MOVING_RIPPLE = 0.3
 
 
@@ -32,11 +32,11 @@ class Stretches(NamedTuple):
     seconds: Array
     demand: Array
     seen: Array
-    swing: Array
-    seen_swing: Array
+    amplitude: Array
+    seen_amplitude: Array
     ripple: Array
     resistance: Array
-    warmth: Array
+    excess_heat: Array
     arm: Array
     is_power: Array
     max_voltage_v: Array
@@ -117,8 +117,11 @@ def _begin(
     lasts = False
     for j in range(lanes):
         pack.left_s[j] = stretches.seconds[n, j]
-        pack.swing[j], pack.seen_swing[j] = stretches.swing[n, j], stretches.seen_swing[n, j]
-        pack.ripple[j], pack.warmth[j] = stretches.ripple[n, j], stretches.warmth[n, j]
+        pack.amplitude[j], pack.seen_amplitude[j] = (
+            stretches.amplitude[n, j],
+            stretches.seen_amplitude[n, j],
+        )
+        pack.ripple[j], pack.excess_heat[j] = stretches.ripple[n, j], stretches.excess_heat[n, j]
         pack.arm[j] = stretches.arm[n, j] if pack.left_s[j] > 0.0 else -1.0
         pack.standby_w[j] = standby_w[int(stretches.arm[n, j])]
         lasts |= pack.left_s[j] > 0.0
@@ -191,9 +194,9 @@ def _average_over_stride(pack: PackState[Lanes], model: Model, port: Port, rise_
     to_amperes = where(in_full, 1.0, 0.0)
     if port.demand_is_power:
         to_amperes /= max(pack.open_v - 2.0 * pack.ohm * pack.string_a, 0.5 * pack.open_v)
-    pack.swing_a, pack.ripple_a = pack.swing * to_amperes, pack.ripple * to_amperes
-    pack.warmth_k_per_ohm = pack.warmth * to_amperes * to_amperes / model.heat_capacity_j_per_k
-    heat_w = pack.ohm * (pack.swing_a * pack.swing_a + pack.ripple_a * pack.ripple_a)
+    pack.amplitude_a, pack.ripple_a = pack.amplitude * to_amperes, pack.ripple * to_amperes
+    pack.excess_k_per_ohm = pack.excess_heat * to_amperes * to_amperes / model.heat_capacity_j_per_k
+    heat_w = pack.ohm * (pack.amplitude_a * pack.amplitude_a + pack.ripple_a * pack.ripple_a)
     if port.demand_is_power:
         # A power takes the current of the voltage halfway through the stride.
         halfway_v = 0.5 * rise_v * (pack.held_s / model.step_s - 1.0)
@@ -210,17 +213,17 @@ def _integrate(cell: CellState[Lanes], pack: PackState[Lanes], model: Model) -> 
     relaxation = k_per_j * cell.cooling_w_per_k
     settled = heat.settled_share(relaxation)
     cell.k_per_w = k_per_j * heat.mean_decay(relaxation)
-    swing_a = pack.swing_a + cell.jitter_a
-    swing_aa, ripple_aa = swing_a * swing_a, pack.ripple_a * pack.ripple_a
-    integration.integrate(cell, pack, model, stride_s / model.step_s, swing_aa + ripple_aa)
+    amplitude_a = pack.amplitude_a + cell.jitter_a
+    amplitude_aa, ripple_aa = amplitude_a * amplitude_a, pack.ripple_a * pack.ripple_a
+    integration.integrate(cell, pack, model, stride_s / model.step_s, amplitude_aa + ripple_aa)
     # A step takes the mean of its ends, but in a stride the temperature settles early.
     warming_k = cell.temperature_c - before_c
     cell.degree_seconds += (settled - 0.5) * warming_k * stride_s
-    # A current that swings about a mean of nothing still moves charge.
-    cell.moved_a = max(cell.moved_a, math.sqrt(swing_aa + MOVING_RIPPLE * ripple_aa))
-    under_load_c = before_c + settled * warming_k + pack.warmth_k_per_ohm * cell.resistance_ohm
+    # A current that alternates about a mean of nothing still moves charge.
+    cell.moved_a = max(cell.moved_a, math.sqrt(amplitude_aa + MOVING_RIPPLE * ripple_aa))
+    under_load_c = before_c + settled * warming_k + pack.excess_k_per_ohm * cell.resistance_ohm
     cell.moved_ac = cell.moved_a * under_load_c
-    integration.gather(cell, stride_s, 1)
+    integration.gather(cell, pack, stride_s, 1)
     if model.ageing.datasheet_damage:
         integration.age(cell, model, stride_s)
     cell.moved_a = cell.moved_aa = cell.moved_ac = cell.jitter_a = 0.0

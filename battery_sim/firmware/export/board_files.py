@@ -23,7 +23,7 @@ from battery_sim.firmware.user_c.interface import (
     HEADER_NAME,
     PACK_READINGS,
 )
-from battery_sim.scenario.arms import Arm, longest_borne_s
+from battery_sim.scenario.arms import Arm, longest_allowed_step_s
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.support.errors import InputError
 from battery_sim.support.units import DAY_S
@@ -211,7 +211,7 @@ def _hardware(policy: Exported, steps: Sequence[Step]) -> list[str]:
 
 def _longest_step_s(policy: Exported, stateless: bool) -> float | None:
     """So that it takes the same steps in a life as its Python form."""
-    longest_s = longest_borne_s(policy.arms)
+    longest_s = longest_allowed_step_s(policy.arms)
     if any(arm.needs_every_step for arm in policy.arms) or (stateless and longest_s == math.inf):
         return None
     return min(longest_s, policy.chooser.longest_step_s if policy.chooser else DAY_S)

@@ -10,7 +10,7 @@ from battery_sim.objectives import in_service as costs
 from battery_sim.policies import in_service
 from battery_sim.policies.in_service import Counts, InService
 from battery_sim.policies.picker import ROUND_DAYS
-from battery_sim.policies.service_arms import band_of, range_share
+from battery_sim.policies.service_arms import ADAPTIVE, band_of, check_adaptive, range_share
 from battery_sim.scenario.arms import Arm
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.support.arrays import Ints
@@ -30,6 +30,9 @@ _READINGS = "current_a step_s transfer_limit_a load_limited soc capacity_ah tran
 
 def learning(scenario: Scenario, name: str) -> Chooser:
     """Picks among the scenario's `service_arms`."""
+
+    if name == ADAPTIVE:
+        check_adaptive(scenario)
 
     def picker(copies: int) -> InService:
         return InService(scenario, [name] * copies, np.full(copies, STREAM), [])

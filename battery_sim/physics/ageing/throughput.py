@@ -99,8 +99,10 @@ class Throughput:
         return np.array([self._first_loss ** (1.0 / self._exponent), 0.0 * self._first_loss])
 
     def terms_after(self, state: Array, day: DayStress) -> tuple[Array, Array]:
-        warmth = 1.0 / DATASHEET_K - 1.0 / (day.temperature_c + ZERO_C_IN_K)
-        in_a_year = self._first_year_loss * (0.5 + day.soc) * np.exp(self._activation_k * warmth)
+        arrhenius_per_k = 1.0 / DATASHEET_K - 1.0 / (day.temperature_c + ZERO_C_IN_K)
+        in_a_year = (
+            self._first_year_loss * (0.5 + day.soc) * np.exp(self._activation_k * arrhenius_per_k)
+        )
         calendar_damage = day.mean(in_a_year**2) * (day.days * DAY_S / YEAR_S)
         return state[0] + day.damage, state[1] + calendar_damage
 
