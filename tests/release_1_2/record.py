@@ -59,7 +59,7 @@ def checksums():
         path.relative_to(HERE.parent).as_posix(): hashlib.sha256(
             path.read_bytes().replace(b"\r\n", b"\n")
         ).hexdigest()
-        for path in sorted([*SAMPLES.glob("*.*"), *STORED.glob("*.*")])
+        for path in sorted([*SAMPLES.glob("*.*"), *STORED.rglob("*.*"), *HERE.glob("scenarios/*")])
     }
 
 
