@@ -76,7 +76,7 @@ class Result:
         documents = [f"{name}.json" for name in (self.kind, *self.documents)]
         # An earlier verdict's advice must not pass for this one's.
         names = [*documents, *sheets, *[ADVISED] * (self.kind == "run")]
-        # Where a result only joins others, the new report holds all that the old one did.
+        # If this result only adds to the folder, the new report holds all that the old one did.
         joins = any((folder / f"{kind}.json").exists() for kind in KINDS)
         replaces = any((folder / name).exists() for name in names)
         set_aside(folder, names if joins and not replaces else [*names, REPORT])
@@ -122,7 +122,7 @@ def arguments_of(result: Result, shape: type[Shape]) -> Shape:
 
 
 def _report() -> ModuleType:
-    # The one import against the grain, so that a result can show itself.
+    # The only import from a higher layer, so that a result can show itself.
     from battery_sim import report
 
     return report
@@ -163,7 +163,7 @@ def load_result(path: str | Path) -> Result:
     return Result(kind, summary, tables, provenance, documents, Result(kind, *current, documents))
 
 
-def _as_columns(table: pd.DataFrame) -> Document:
+def _as_columns(table: pd.DataFrame) -> dict[str, list[object]]:
     return table.astype(object).where(table.notna(), None).to_dict("list")
 
 
@@ -178,6 +178,7 @@ def _as_csv(table: pd.DataFrame) -> str:
 
 
 def set_aside(folder: Path, names: list[str]) -> None:
+    """Move any files of these names to a new numbered folder under `earlier`."""
     existing = [folder / name for name in names if (folder / name).exists()]
     if not existing:
         return

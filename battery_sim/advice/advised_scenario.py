@@ -8,6 +8,7 @@ from pathlib import Path
 import tomlkit
 
 from battery_sim.result import ADVISED
+from battery_sim.scenario.editing import path_from
 from battery_sim.scenario.loading import FILE_KEYS
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.support.arrays import Document
@@ -40,12 +41,7 @@ def _moved(values: Document, old: Path, new: Path) -> Document:
         if isinstance(value, list):
             return [moved(key, item) for item in value]
         if key in FILE_KEYS and isinstance(value, str) and os.path.isfile(old / value):  # noqa: PTH113
-            return _relative((old / value).resolve(), new.resolve())
+            return path_from(new, old / value)
         return value
 
     return {key: moved(key, value) for key, value in values.items() if value is not None}
-
-
-def _relative(path: Path, folder: Path) -> str:
-    # There is no way from one of Windows' drives to another.
-    return Path(os.path.relpath(path, folder) if path.drive == folder.drive else path).as_posix()

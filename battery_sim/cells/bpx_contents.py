@@ -46,7 +46,7 @@ def _has_branch(document: Document, electrode: str) -> bool:
 
 
 def electrodes_with_only_branches(document: Document) -> list[str]:
-    """Those whose "OCP [V]" is a mere number, which stands in for the branches beside it."""
+    """The electrodes with hysteresis branches, whose "OCP [V]" is only a placeholder number."""
     return [
         name
         for name in ELECTRODES

@@ -6,8 +6,8 @@ import numpy as np
 
 from battery_sim.cells.bpx_contents import CONTACT_KEY
 from battery_sim.cells.pybamm_sets import import_pybamm, quietly
-from battery_sim.cells.tabulation import OCV_SOC, rounded
-from battery_sim.support.arrays import Array, Document
+from battery_sim.cells.tabulation import OCV_SOC, Numbers, rounded
+from battery_sim.support.arrays import Array
 from battery_sim.support.errors import InputError
 from battery_sim.support.units import ZERO_C_IN_K
 
@@ -21,7 +21,7 @@ RESISTANCE_SOC = [0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95]
 RESISTANCE_TEMPERATURE_C = [-20.0, -10.0, 0.0, 10.0, 20.0, 25.0, 30.0, 40.0, 50.0, 60.0]
 
 
-def derive(parameters: "ParameterValues", where: object) -> Document:
+def derive(parameters: "ParameterValues", where: object) -> dict[str, Numbers]:
     """The keys of a Cell that a pybamm.ParameterValues determines. Thermal ones may be absent."""
     fix = "Check its values, or describe the cell with ocv_file and datasheet keys."
     with quietly(f"{where}: PyBaMM cannot simulate this cell", fix):
@@ -102,9 +102,8 @@ def _pulse_resistance_ohm(parameters: "ParameterValues", window: Array) -> Array
     )
 
 
-def particle_mesh(model: "BaseModel") -> Document:
-    """Twenty even shells. PyBaMM's default differs between its releases, and would move a cell's
-    resistance by several per cent."""
+def particle_mesh(model: "BaseModel") -> dict[str, dict[str, object]]:
+    """A fixed mesh, since changes in PyBaMM's default move the resistance by several per cent."""
     pybamm, particles = import_pybamm(), ("negative particle", "positive particle")
     return {
         "var_pts": model.default_var_pts | {"r_n": 20, "r_p": 20},

@@ -1,11 +1,11 @@
-"""What the PyBaMM engine needs of a cell, in a form that travels to a worker without any file."""
+"""What the PyBaMM engine needs of a cell, in a form that a worker can use without any file."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from battery_sim.cells.pybamm_sets import bpx_set, named_set
-from battery_sim.support.arrays import Document
 from battery_sim.support.errors import InputError
 
 if TYPE_CHECKING:
@@ -41,9 +41,9 @@ class Electrochemistry:
 
 
 def for_pybamm_engine(
-    found: Electrochemistry | None, section: Document, where: str
+    found: Electrochemistry | None, section: Mapping[str, object], where: str
 ) -> Electrochemistry:
-    """`found`, unless the engine would ignore part of the [cell] table that it came from."""
+    """Return `found`, or refuse it if the PyBaMM engine would ignore a key of [cell]."""
     if found is None:
         raise InputError(
             f"{where}: the PyBaMM engine needs electrochemical parameters, and this cell has only "

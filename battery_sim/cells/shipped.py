@@ -27,9 +27,8 @@ def chen2020() -> Cell:
         f"LG M50 (NMC811, 21700), from PyBaMM's Chen2020 set (Chen et al. 2020): {_METHOD}, "
         "heat capacity and cooling from the set's thermal data."
     )
-    return Cell(
-        name="chen2020", origin=origin, **derive(named_set(PYBAMM_SETS["chen2020"]), "chen2020")
-    )
+    values = derive(named_set(PYBAMM_SETS["chen2020"]), "chen2020")
+    return Cell.model_validate({"name": "chen2020", "origin": origin, **values})
 
 
 def lfp() -> Cell:

@@ -5,7 +5,7 @@ import warnings
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypedDict
 
 import numpy as np
 
@@ -28,7 +28,7 @@ from battery_sim.cells.source_names import (
     locate,
     user_path,
 )
-from battery_sim.cells.tabulation import OCV_SOC, rising_curve, rounded
+from battery_sim.cells.tabulation import OCV_SOC, Numbers, rising_curve, rounded
 from battery_sim.readers.bpx_file import read_bpx
 from battery_sim.support.arrays import Document
 from battery_sim.support.errors import InputError, StudyWarning, suggest
@@ -44,7 +44,7 @@ MAX_OCV_SCATTER_V = 0.05
 
 _OCV = ("ocv_soc", "ocv_v")
 _RESISTANCE = ("resistance_ohm", "resistance_soc", "resistance_temperature_c")
-# Replacing any part of a table makes the rest of it stale, and whatever was read off it.
+# Replacing part of a table invalidates the rest of it, and the values derived from it.
 _STALE = {
     _OCV: (
         *_OCV,
@@ -64,6 +64,14 @@ _HOW_TO_FIND = {
     "heat_capacity_j_per_k": "about the cell's mass in grams, at 1 J/K for each gram",
     "cooling_w_per_k": "the cell's surface in m² times about 10 in still air, or 30 under a fan",
 }
+
+
+class Derived(TypedDict):
+    """Everything that needs PyBaMM, so that a cached cell gets the same checks as a fresh one."""
+
+    cell: dict[str, Numbers]
+    internal_ohm: float
+    rated_ah: float
 
 
 @dataclass(frozen=True)
@@ -112,7 +120,7 @@ def load_cell(section: Document, folder: Path, where: str) -> LoadedCell:
 
 
 def resolve_cell(section: Document, folder: Path, where: str) -> Cell:
-    """The cell alone, for a caller with no result to keep the cautions in. They are warned of."""
+    """As `load_cell`, but returns only the cell, and issues its cautions as warnings."""
     loaded = load_cell(section, folder, where)
     for caution in loaded.cautions:
         warnings.warn(caution, StudyWarning, stacklevel=2)
@@ -157,8 +165,7 @@ def read_cell(path: Path) -> Cell:
     return validate(Cell, read_document(path, "cell"), path)
 
 
-def _derived(parameters: "ParameterValues", where: object) -> Document:
-    """All that needs PyBaMM, so that a cell from the cache is judged as a fresh one is."""
+def _derived(parameters: "ParameterValues", where: object) -> Derived:
     values = derive(parameters, where)
     return {
         "cell": values,
@@ -167,8 +174,9 @@ def _derived(parameters: "ParameterValues", where: object) -> Document:
     }
 
 
-def _rated_ohm(values: Document) -> float:
-    return values["resistance_ohm"][RESISTANCE_TEMPERATURE_C.index(25)][RESISTANCE_SOC.index(0.5)]
+def _rated_ohm(values: dict[str, Numbers]) -> float:
+    table = np.asarray(values["resistance_ohm"])
+    return float(table[RESISTANCE_TEMPERATURE_C.index(25), RESISTANCE_SOC.index(0.5)])
 
 
 def _check_keys(section: Document, where: str) -> None:
@@ -186,7 +194,7 @@ def _check_keys(section: Document, where: str) -> None:
             raise InputError(f"{where}: cell.{key}: ocv_file gives the OCV too. Remove one.")
 
 
-def ocv_from_file(path: Path, cautions: list[str]) -> Document:
+def ocv_from_file(path: Path, cautions: list[str]) -> dict[str, Numbers]:
     """The keys ocv_soc and ocv_v: a rising curve through a table's points."""
     from battery_sim.readers.ocv_table import read_ocv_table  # Imports pandas, which is slow.
 

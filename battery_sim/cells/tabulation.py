@@ -7,9 +7,10 @@ from battery_sim.support.arrays import Array
 
 # Closest at the ends, where OCV bends most. Every node lies on the engine's grid of 0.001.
 OCV_SOC = np.r_[0:30:1, 30:100:2, 100:970:5, 970:1001:1] / 1000
+Numbers = float | list[float] | list[list[float]]
 
 
-def rounded(values: ArrayLike) -> float | list[float] | list[list[float]]:
+def rounded(values: ArrayLike) -> Numbers:
     """Plain floats, or nested lists of them, to the six digits that are worth saving."""
     return np.vectorize(lambda value: float(f"{value:.6g}"))(values).tolist()
 

@@ -16,7 +16,7 @@ __all__ = ["main"]
 
 
 def _wrapped(text: str) -> str:
-    """To 80 columns, but with paths left whole."""
+    """Wrap to 80 columns, without breaking paths."""
     wrapper = textwrap.TextWrapper(80, break_long_words=False, break_on_hyphens=False)
     return "\n".join(map(wrapper.fill, text.splitlines()))
 
@@ -27,7 +27,7 @@ def main() -> None:
     # Searching the libraries' many objects for cycles takes a sixth of a short command's time.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
-    # A console that lacks a letter of some name shows an escape in its place.
+    # A character that the console cannot encode is printed as an escape.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

@@ -3,9 +3,10 @@
 import json
 import logging
 import sys
+from collections.abc import Mapping
 from contextlib import redirect_stdout
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, TypeVar, cast
 
 from typer import Argument, Exit, Option, Typer
 
@@ -14,7 +15,9 @@ from battery_sim.cli import flags
 from battery_sim.support.errors import InputError
 
 if TYPE_CHECKING:
-    from battery_sim.support.arrays import Document
+    from battery_sim.scenario.scenario import Scenario
+
+Value = TypeVar("Value")
 
 app = Typer(
     help="Which cell balancing should I use, and what does it gain me? Start with: run",
@@ -23,36 +26,38 @@ app = Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-# What `sweep` hands on to its study.
+RESULTS = Path("results")
+LEARN_FLAGS = ("scenario", "learners", "episodes", "rounds", "repeats")
+# The flags that `sweep` passes on to its study.
 SWEPT_FLAGS = (
     *("demand", "controller", "learners", "policies", "episodes", "rounds", "repeats"),
     *("packs", "days", "exact", "life", "engine"),
 )
 
 
-def _call(name: str, given: "Document") -> None:
-    """Call the study of that name with a command's arguments, and print its result."""
-    # A command with flags of its own passes its locals(), with the shared flags under "given".
-    given = given.pop("given", {}) | given
-    as_json = given.pop("as_json")
+def _call(name: str, given: dict[str, object], /, **own: object) -> None:
+    """Call the study of that name with the shared flags and a command's own. Print its result."""
+    as_json, out = given.pop("as_json"), given.get("out")
     # Whatever a user's controller or a library prints must not spoil the JSON.
     with redirect_stdout(sys.stderr):
-        result = getattr(battery_sim, name)(**_with_scenario(given))
+        if "scenario" in given:
+            given["scenario"] = _take_scenario(given)
+        result = getattr(battery_sim, name)(**_present(given | own))
     print(json.dumps(result.summary) if as_json else result)
-    if given.get("out"):
-        logging.getLogger("battery_sim").info("Saved. Open %s", given["out"] / "report.html")
+    if isinstance(out, Path):
+        logging.getLogger("battery_sim").info("Saved. Open %s", out / "report.html")
 
 
-def _with_scenario(given: "Document") -> "Document":
-    """A study's arguments, with any scenario loaded under the changes of --set."""
-    pairs = (flags.split(setting, "--set") for setting in given.pop("settings", None) or [])
-    if "scenario" in given:
-        overrides = {key: flags.value_of(text) for key, text in pairs}
-        given["scenario"] = battery_sim.load_scenario(given["scenario"], overrides)
-    return _present(given)
+def _take_scenario(given: dict[str, object]) -> "Scenario":
+    """Remove the scenario and --set from the flags, and load it with those changes."""
+    source = cast(str | None, given.pop("scenario"))
+    settings = cast(list[str] | None, given.pop("settings"))
+    pairs = [flags.split(setting, "--set") for setting in settings or []]
+    return battery_sim.load_scenario(source, {key: flags.value_of(text) for key, text in pairs})
 
 
-def _present(given: "Document") -> "Document":
+def _present(given: Mapping[str, Value | None]) -> dict[str, Value]:
+    """Only the flags that were given."""
     return {key: value for key, value in given.items() if value is not None}
 
 
@@ -70,19 +75,7 @@ def _root(
 
 
 @app.command()
-@flags.shared(
-    "scenario",
-    "learners",
-    "episodes",
-    "rounds",
-    "repeats",
-    "life",
-    "packs",
-    "exact",
-    "settings",
-    *flags.RUNNING,
-    out=Path("results"),
-)
+@flags.shared(*LEARN_FLAGS, "life", "packs", "exact", "settings", *flags.RUNNING, out=RESULTS)
 def run(**given: object) -> None:
     """Say which balancing to use; write a report and a policy."""
     _call("run", given)
@@ -109,7 +102,6 @@ def init(
 ) -> None:
     """Write a commented scenario to start from."""
     as_json, reading = given.pop("as_json"), _present(given)
-    pack = _present({"series": series, "parallel": parallel, "table_columns": table_columns})
     written = battery_sim.init(
         out / path,
         example=example,
@@ -117,7 +109,9 @@ def init(
         cells=cells,
         arrange=arrange,
         kwh=kwh,
-        **pack,
+        series=series,
+        parallel=parallel,
+        table_columns=table_columns,
         **reading,
     )
     hint = f"Wrote {written}. Next: battery-sim run {written}"
@@ -131,7 +125,7 @@ def inspect(
     **given: object,
 ) -> None:
     """Show how a demand file is read, with every assumption."""
-    _call("inspect", locals())
+    _call("inspect", given, demand=demand)
 
 
 @app.command()
@@ -161,7 +155,7 @@ def estimate(**given: object) -> None:
 
 
 @app.command()
-@flags.shared("scenario", "learners", "episodes", "rounds", "repeats", "settings", *flags.RUNNING)
+@flags.shared(*LEARN_FLAGS, "settings", *flags.RUNNING)
 def learn(**given: object) -> None:
     """Learn a mix online, and measure the regret."""
     _call("learn", given)
@@ -174,7 +168,7 @@ def evaluate(
     **given: object,
 ) -> None:
     """Compare policies and controllers on unseen episodes."""
-    _call("evaluate", locals())
+    _call("evaluate", given, episodes=episodes)
 
 
 @app.command()
@@ -184,7 +178,7 @@ def life(
     **given: object,
 ) -> None:
     """Age a fleet to its end of life under each policy."""
-    _call("life", locals())
+    _call("life", given, resume=resume)
 
 
 @app.command()
@@ -199,7 +193,7 @@ def sweep(
     grid = {key: flags.value_of(f"[{text}]") for key, text in pairs}
     if len(grid) < len(pairs):
         raise InputError("--vary: a key is given twice. List its values once, as in KEY=1,2.")
-    _call("sweep", given | {"study": study, "vary": grid})
+    _call("sweep", given, study=study, vary=grid)
 
 
 @app.command()
@@ -210,11 +204,11 @@ def synthetic(
     **given: object,
 ) -> None:
     """Test the learners on random Bernoulli bandits."""
-    _call("synthetic", locals())
+    _call("synthetic", given, arms=arms, objectives=objectives)
 
 
 @app.command()
-@flags.shared("out", "as_json", *flags.READING, out=Path("results"))
+@flags.shared("out", "as_json", *flags.READING, out=RESULTS)
 def fit(
     slow: Annotated[Path, Argument(help="A slow discharge from full to empty.")],
     dynamic: Annotated[
@@ -227,7 +221,7 @@ def fit(
     **given: object,
 ) -> None:
     """Make a cell file from measured tests."""
-    _call("fit", locals())
+    _call("fit", given, slow=slow, dynamic=dynamic, check=check, rc=rc, hysteresis=hysteresis)
 
 
 @app.command()
@@ -238,11 +232,11 @@ def age(
     **given: object,
 ) -> None:
     """Show what an ageing law makes of one cell's history."""
-    _call("age", locals())
+    _call("age", given, law=law, history=history)
 
 
 @app.command()
-@flags.shared("out", "as_json", *flags.READING, out=Path("results"))
+@flags.shared("out", "as_json", *flags.READING, out=RESULTS)
 def fit_pack(
     logs: Annotated[list[Path], Argument(metavar="LOG...", help="Current and cell voltages.")],
     check: Annotated[Path | None, Option(help="Another log, to predict but not to fit.")] = None,
@@ -253,18 +247,19 @@ def fit_pack(
     **given: object,
 ) -> None:
     """Fit each cell to BMS logs, and write a scenario."""
-    _call("fit_pack", locals())
+    known = {"cell": cell, "capacity_ah": capacity_ah, "age_years": age_years}
+    _call("fit_pack", given, logs=logs, check=check, **known, cell_columns=cell_columns)
 
 
 @app.command()
-@flags.shared("out", "as_json", "decimal", "sheet", out=Path("results"))
+@flags.shared("out", "as_json", "decimal", "sheet", out=RESULTS)
 def fit_ageing(
     tables: Annotated[list[Path], Argument(metavar="TABLE...", help="A row for each check-up.")],
     chemistry: Annotated[str | None, Option(help="lfp or nmc, if known.")] = None,
     **given: object,
 ) -> None:
     """Fit an ageing law to storage and cycling tests."""
-    _call("fit_ageing", locals())
+    _call("fit_ageing", given, tables=tables, chemistry=chemistry)
 
 
 @app.command()
@@ -280,7 +275,7 @@ def export(
     """Write a policy as C for a board, with a self-test."""
     as_json = given.pop("as_json")
     with redirect_stdout(sys.stderr):
-        written = battery_sim.export(**_with_scenario(given), policy=policy, out=out, double=double)
+        written = battery_sim.export(_take_scenario(given), policy=policy, out=out, double=double)
     hint = (
         f"Wrote {', '.join(path.name for path in written)} in {out}. To test them there:\n"
         "  cc -std=c99 balancer.c self_test.c -lm -o self_test && ./self_test"
@@ -298,7 +293,7 @@ def check(**given: object) -> None:
 @app.command()
 @flags.shared("as_json")
 def report(
-    folder: Annotated[Path, Argument(metavar="DIR", help="Holds saved results.")] = Path("results"),
+    folder: Annotated[Path, Argument(metavar="DIR", help="Holds saved results.")] = RESULTS,
     **given: object,
 ) -> None:
     """Redraw report.html from saved results."""

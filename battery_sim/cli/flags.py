@@ -13,7 +13,7 @@ from battery_sim.support.errors import InputError
 
 Command = Callable[..., None]
 
-# By the name of the argument that each gives to a study.
+# Each flag is listed under the name of the study's argument that it sets.
 FLAGS: dict[str, object] = {
     "scenario": Annotated[
         str | None,
@@ -83,9 +83,9 @@ FLAGS: dict[str, object] = {
         for name, field in ReadOptions.model_fields.items()
     },
 }
-# The ways of reading a file.
+# The flags that say how to read a file.
 READING = tuple(ReadOptions.model_fields)
-# Those of every study that is spread over cores.
+# The flags of every study that runs in parallel.
 RUNNING = ("seed", "workers", "scheduler", "out", "as_json")
 
 
@@ -107,6 +107,7 @@ def shared(*names: str, **defaults: object) -> Callable[[Command], Command]:
 
 
 def split(assignment: str, flag: str) -> tuple[str, str]:
+    """The two sides of KEY=VALUE."""
     key, equals, text = assignment.partition("=")
     if not (equals and key.strip() and text.strip()):
         raise InputError(f"{flag} {assignment}: write it as in {flag} balancer.converter_a=2.")

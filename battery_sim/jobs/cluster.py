@@ -4,17 +4,19 @@ import logging
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Future
 from contextlib import contextmanager
-from typing import Any, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from battery_sim.support.errors import InputError
 
+if TYPE_CHECKING:
+    from distributed import Client  # Dask is optional.
+
 CONNECT_TIMEOUT_S = 5
-Client: TypeAlias = Any  # Dask is optional, and untyped
 Answer = TypeVar("Answer")
 
 
 @contextmanager
-def connect(scheduler: object) -> Iterator[Client]:
+def connect(scheduler: object) -> Iterator["Client"]:
     """A client for an address, or the caller's own client, which stays open."""
     try:
         import distributed
@@ -37,7 +39,8 @@ def connect(scheduler: object) -> Iterator[Client]:
         yield client
 
 
-def submitter(client: Client, value: object) -> tuple[Callable[..., Future], int]:
+def submitter(client: "Client", value: object) -> tuple[Callable[..., Future], int]:
+    """A function that starts `call(value)` on the cluster, and how many calls to keep queued."""
     threads = sum(client.nthreads().values())
     if not threads:
         logging.getLogger("battery_sim").warning("Waiting for a worker to join the cluster.")

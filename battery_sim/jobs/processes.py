@@ -1,6 +1,6 @@
-"""Forked workers, for work that is mostly small NumPy calls, in which threads only take turns.
+"""Forked workers, for work that is mostly small NumPy calls, which threads cannot speed up.
 
-A fork starts at once, and has all that its parent has compiled, loaded and planned.
+A fork starts at once, and inherits everything that its parent has compiled, loaded and planned.
 """
 
 import multiprocessing
@@ -21,7 +21,7 @@ _shared: object = None
 
 
 def can_fork() -> bool:
-    """Only on Linux is it safe, and a worker of another pool may not."""
+    """Forking is safe only on Linux, and a worker of another pool may not have children."""
     return sys.platform == "linux" and not multiprocessing.current_process().daemon and _has_locks()
 
 
@@ -36,7 +36,7 @@ def _has_locks() -> bool:
 
 @contextmanager
 def forked(workers: int, shared: object) -> Iterator[Callable[..., Future]]:
-    """Yields a function that starts `call(shared)`. The shared is inherited, and never sent."""
+    """Yields a function that starts `call(shared)`. Workers inherit `shared` through fork."""
     pool = ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), _start, (shared,))
     try:
         with warnings.catch_warnings():
@@ -57,7 +57,7 @@ def forked(workers: int, shared: object) -> Iterator[Callable[..., Future]]:
 def _start(shared: object) -> None:
     global _shared
     _shared = shared
-    # Ctrl-C is the parent's to handle, and no worker may outlive it.
+    # The parent handles Ctrl-C, and no worker may outlive it.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with_parent, daemon=True).start()
 

@@ -19,7 +19,7 @@ Show = Callable[[str, float], None]
 
 @dataclass
 class _Part:
-    """A stretch of one bar."""
+    """One section of a progress bar."""
 
     show: Show
     label: str
@@ -33,7 +33,7 @@ _current: ContextVar[_Part | None] = ContextVar("part", default=None)
 
 @contextmanager
 def part(label: str, share: float = 1.0) -> Iterator[None]:
-    """The work within takes this share of the part that it is in, or else has a bar of its own."""
+    """Give the enclosed work this share of the enclosing part, or else a bar of its own."""
     with ExitStack() as stack:
         if outer := _current.get():
             own = _Part(
@@ -57,7 +57,7 @@ def progress_display(label: str) -> Iterator[Callable[[float], None]]:
 
 
 class _Clock(Listener):
-    """Stands still while Numba compiles, which says nothing about how long the rest will take."""
+    """A clock that stops while Numba compiles, so that compiling does not skew the estimate."""
 
     def __init__(self) -> None:
         self._compiling_s, self._since_s, self._depth = 0.0, 0.0, 0
@@ -78,20 +78,20 @@ class _Clock(Listener):
 
 @contextmanager
 def _bar() -> Iterator[Show]:
-    with install_listener("numba:compiler_lock", _Clock()) as clock, _shown(clock) as show:
-        yield show
-
-
-@contextmanager
-def _shown(clock: _Clock) -> Iterator[Show]:
+    """A progress bar on a terminal, and log lines elsewhere."""
     console = Console(stderr=True)
-    if console.is_terminal:
+    with install_listener("numba:compiler_lock", _Clock()) as clock:
+        if not console.is_terminal:
+            yield _log_lines(clock)
+            return
         with Progress(console=console, transient=True, get_time=clock.working_s) as progress:
             bar = progress.add_task("", total=1.0)
             yield lambda label, share: progress.update(
                 bar, description=label, completed=max(share, progress.tasks[0].completed)
             )
-        return
+
+
+def _log_lines(clock: _Clock) -> Show:
     last_label, last_s, last_share = "", clock.working_s(), 0.0
     first_s = last_s
 
@@ -107,7 +107,7 @@ def _shown(clock: _Clock) -> Iterator[Show]:
             _log.info("%s: %.0f %% done, about %s left.", label, 100 * share, left)
             last_s, last_share = clock.working_s(), share
 
-    yield log
+    return log
 
 
 def _rough_time(seconds: float) -> str:

@@ -41,13 +41,14 @@ _active: ContextVar["Runner | None"] = ContextVar("runner", default=None)
 
 
 class Shared(Protocol):
-    """What all of a study's tasks work on."""
+    """The input that all of a study's tasks have in common, such as a scenario."""
 
     @property
     def fingerprint(self) -> str: ...
 
 
 def code_digest() -> str:
+    """Changes whenever any of the product's source changes."""
     return source_digest("battery_sim/**/*.py", "controllers/*.py", "learner/*.py")
 
 
@@ -57,7 +58,7 @@ def _cores() -> int:
 
 @contextmanager
 def running(workers: int | None, scheduler: object, out: Folder) -> Iterator["Runner"]:
-    """A runner for one study, shared with any study inside it. Success discards its chunks."""
+    """A runner for one study, shared with nested studies. Success deletes its checkpoints."""
     if outer := _active.get():
         yield outer
         return
@@ -83,7 +84,7 @@ def running(workers: int | None, scheduler: object, out: Folder) -> Iterator["Ru
 
 class Runner:
     def __init__(
-        self, pool: ThreadPoolExecutor, workers: int, client: cluster.Client | None, store: Path
+        self, pool: ThreadPoolExecutor, workers: int, client: "cluster.Client | None", store: Path
     ) -> None:
         self._pool, self._workers, self._client, self._store = pool, workers, client, store
         self.used: set[Path] = set()
@@ -100,7 +101,7 @@ class Runner:
     ) -> Iterator[Chunk]:
         """Yield `task(shared, **job)` for each job. Jobs hold plain numbers, text and lists.
 
-        If `forks`, they run in forked workers, where they can change nothing for the caller.
+        If `forks`, they run in forked workers, so their side effects do not reach the caller.
         """
         study = [task.__module__, task.__name__, shared and shared.fingerprint]
         study += [code_digest(), np.__version__, numba.__version__]
@@ -144,7 +145,7 @@ class Runner:
                 yield ready.pop(index)
 
     def _submitter(self, shared: Shared | None) -> tuple[Callable[..., Future[Chunk]], int]:
-        """How to start a call on the shared, and how many to keep under way."""
+        """A function that starts `call(shared)`, and how many calls to keep queued."""
         if self._client:
             return cluster.submitter(self._client, shared)
         return (lambda call: self._pool.submit(call, shared)), 8 * self._workers

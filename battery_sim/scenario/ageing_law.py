@@ -31,9 +31,10 @@ class NamedLaw:
 
     name: str
     source: str = ""
-    scale: float = 1.0  # on all of its loss, to meet an observed pace
+    scale: float = 1.0  # multiplies all loss, to match an observed pace
 
     def on(self, packs: Packs, section: Ageing) -> CellAgeing:
+        """The ageing of these packs' cells under this law."""
         if self.name != THROUGHPUT:
             return fitted_to(self._fitted(), packs, section, self.scale)
         return Throughput(
@@ -54,7 +55,7 @@ class NamedLaw:
         return "" if self.name == THROUGHPUT else self._fitted().chemistry
 
     def cautions(self, section: Ageing) -> list[str]:
-        """The law's own, and about keys that are given but do not act on a life under it."""
+        """The law's own warnings, and one about any given keys that it does not use."""
         if self.name == THROUGHPUT:
             return []
         keys = (*THROUGHPUT_KEYS, "calendar_loss_first_year")
@@ -100,7 +101,7 @@ def _from_source(source: str, file: str) -> FittedLaw:
     step = namespace.get("step")
     if not callable(step):
         raise InputError(f"{file}: has no function step. Define it, as in: def step(wear, day):")
-    return FittedLaw(guarded(step, file), _tested(namespace.get("TESTED", {}), file))
+    return FittedLaw(with_checks(step, file), _tested(namespace.get("TESTED", {}), file))
 
 
 def _tested(ranges: object, file: str) -> Tested:
@@ -117,8 +118,8 @@ def _tested(ranges: object, file: str) -> Tested:
     )
 
 
-def guarded(step: Step, file: str) -> Step:
-    """A user's step, with whatever goes wrong in it explained."""
+def with_checks(step: Step, file: str) -> Step:
+    """A user's step function, wrapped so that any failure or bad value is a clear error."""
 
     def checked(wear: Wear, day: DayStress) -> Wear:
         # Copies, in case the law works in place, and in double precision, which Arrhenius terms may

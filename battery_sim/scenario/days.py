@@ -19,13 +19,13 @@ MARCH_21_S = 79 * DAY_S
 
 
 class Segment(NamedTuple):
-    """Part of a day. Only a load is scored, and the coolant stands still in a rest."""
+    """Part of a day. Only a load is scored, and the coolant does not flow during a rest."""
 
     kind: Literal["load", "charge", "rest"]
     step_s: float
     demand: Array  # (step, pack), or a single column for all packs
     is_power: bool = False
-    # A controller is picked for each round, by these keys: (round, pack). Without, the last stays.
+    # A controller is picked for each round, by these keys: (round, pack). None keeps the last.
     round_keys: Keys | None = None
     round_steps: int = 0  # 0 for a single round
     # A charge tapers at these voltages, where they are above 0, and stops at the cutoff.
@@ -36,7 +36,7 @@ class Segment(NamedTuple):
     float_v: float = 0.0
     absorption_s: float = 0.0
     to_daily_limit: bool = False  # whether `max_cell_v` is that of `life.charge_to_soc`
-    below_soc: float = ALWAYS  # a pack with a higher mean SOC sits this segment out
+    below_soc: float = ALWAYS  # a pack with a higher mean SOC skips this segment
 
 
 class Day(NamedTuple):
@@ -50,7 +50,7 @@ class Day(NamedTuple):
 class Duty(Protocol):
     counts_net_energy: bool  # or else all that is discharged
     one_way_segments: bool  # whether each segment moves the SOC only up or only down
-    max_unserved_share: float  # a pack that falls shorter than this has ended its life
+    max_unserved_share: float  # a pack that leaves more demand unserved has ended its life
     cautions: list[str]
 
     def day(self, number: int, calendar: np.uint64, streams: Keys) -> Day:
@@ -61,7 +61,7 @@ class Duty(Protocol):
 class Calendar:
     """The days of some packs. They are the same under any policy."""
 
-    fingerprint: str  # of all that shapes them, but the daily charge limit
+    fingerprint: str  # of everything that shapes them, except the daily charge limit
     seed: int
     indices: tuple[int, ...]
     # The throughput law takes each segment as one piece, at the mean of its first and last SOC.
@@ -102,7 +102,7 @@ def daily_limit_v(scenario: Scenario) -> float:
 
 
 def charge_voltage_v(scenario: Scenario) -> float:
-    """An inverter's, for the whole string."""
+    """The voltage to which an inverter charges the whole string."""
     return scenario.settings.life.inverter_v or scenario.series * daily_limit_v(scenario)
 
 

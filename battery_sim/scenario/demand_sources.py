@@ -28,11 +28,11 @@ def read_source(source: Source, folder: Path, frame: pd.DataFrame | None = None)
     if name.replace("-", "_").isidentifier() and not (folder / source.file).exists():
         hint = suggest(name, NAMED_DEMANDS)
         raise InputError(f"{source.file}: neither a file nor a drive cycle. {hint}")
-    return read_demand(tidy_path(folder, source.file), **options)
+    return read_demand(path_in(folder, source.file), **options)
 
 
-def tidy_path(folder: Path, file: str) -> Path:
-    """Without any "..", since messages show it."""
+def path_in(folder: Path, file: str) -> Path:
+    """The file's path with any ".." resolved, so that messages show a plain one."""
     path = folder / file
     if path.is_absolute() and ".." in path.parts:
         with suppress(OSError, RuntimeError, ValueError):  # Reading it will name the fault.
@@ -46,6 +46,7 @@ def _read_shipped(name: str, **options: str) -> DemandReading:
 
 
 def scaled(profile: Profile, source: Source, cell: Cell, series: int) -> Profile:
+    """The profile under the source's `scale` or `peak_c_rate`."""
     if source.peak_c_rate is None:
         return replace(profile, values=profile.values * (source.scale or 1.0))
     peak = float(np.abs(profile.values).max())

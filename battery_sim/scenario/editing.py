@@ -4,7 +4,7 @@ import json
 import os
 import re
 from pathlib import Path
-from typing import Any
+from typing import cast
 
 import tomlkit
 from tomlkit.items import AoT, Table
@@ -14,11 +14,11 @@ def with_key(text: str, section: str, key: str, value: object, comment: str = ""
     """Set a key: in its own place, or that of a commented example, or after the section's last."""
     line = f"{key} = {as_toml(value)}"
     line = f"{line:<32}  # {comment}\n" if comment else f"{line}\n"
-    document: Any = tomlkit.parse(text.removesuffix("\n") + "\n")
+    document = tomlkit.parse(text.removesuffix("\n") + "\n")
     if section and section not in document:
         return f"{document.as_string()}\n[{section}]\n{line}"
     # Assigning would put a new key below the comments that introduce the next section.
-    body = document[section].value.body if section else document.body
+    body = cast(Table, document[section]).value.body if section else document.body
     (entry,) = tomlkit.parse(line).body
     keys = {
         name.key: n

@@ -17,12 +17,12 @@ from battery_sim.readers.cell_table import collected_cautions
 from battery_sim.scenario.ageing_law import resolve_law
 from battery_sim.scenario.arms import Arm, resolve_arms
 from battery_sim.scenario.controller_functions import take_functions
-from battery_sim.scenario.demand_sources import read_source, scaled, tidy_path
+from battery_sim.scenario.demand_sources import path_in, read_source, scaled
 from battery_sim.scenario.measured_pack import measured_pack
-from battery_sim.scenario.observed_duty import noting_changes, observed_values
+from battery_sim.scenario.observed_duty import observed_values, with_observed_duty
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.scenario.seasons import replay_cautions
-from battery_sim.scenario.settings import Balancer, Settings, Source
+from battery_sim.scenario.settings import Settings, Source
 from battery_sim.support.arrays import Document
 from battery_sim.support.errors import InputError, suggest
 from battery_sim.support.files import DATA, read_text
@@ -65,14 +65,15 @@ def load_scenario(
 
 
 def overridden(values: Document, overrides: Mapping[str, object], where: str) -> Document:
+    """A copy of a scenario's values, with the dotted keys of `overrides` set."""
     values = copy.deepcopy(values)
-    for key, value in noting_changes(values, overrides).items():
+    for key, value in with_observed_duty(values, overrides).items():
         _set(values, key, copy.deepcopy(value), where)
     return values
 
 
 def _in_working_folder(value: object, key: str) -> object:
-    """An example lies in the package, where no user keeps files."""
+    """Resolve an override's paths in the working folder, since examples are in the package."""
     if isinstance(value, Mapping):
         return {name: _in_working_folder(item, str(name)) for name, item in value.items()}
     if isinstance(value, list | tuple):
@@ -123,6 +124,7 @@ def resolve(
     where: str,
     functions: Mapping[str, ControllerFunction] | None = None,
 ) -> Scenario:
+    """Validate a scenario's values, and read the files that they name, relative to `folder`."""
     values = migrate_scenario({key: plain(value) for key, value in values.items()}, where)
     functions = dict(functions or {}) | take_functions(values)
     settings = validate(Settings, values, where)
@@ -137,7 +139,7 @@ def resolve(
             raise InputError(f"{where}: cell.scale_to_ah: is {size_ah!r}. Give 0.001 to 10000.")
         cell = _resized(cell, size_ah / cell.capacity_ah)
     if settings.pack.table is not None:
-        path = tidy_path(folder, settings.pack.table)
+        path = path_in(folder, settings.pack.table)
         # A study may load its scenario many times, so it is the study that warns, once.
         with collected_cautions() as table_cautions:
             pack = measured_pack(settings, cell, path, settings.pack.table_columns)
@@ -145,9 +147,9 @@ def resolve(
         settings = settings.model_copy(update={"pack": pack})
     cell = _resized(cell, settings.pack.parallel)
     controllers = resolve_arms(settings.controllers, functions, folder, where, settings.pack.series)
-    _check_together(settings, cell, controllers, where)
+    _cross_check(settings, cell, controllers, where)
 
-    guesses = [*cell_cautions, *_unused_ratings(settings.balancer), *_unused_keys(settings)]
+    guesses = [*cell_cautions, *_unused_keys(settings)]
 
     def load_one(source: Source) -> Profile:
         reading = read_source(source, folder)
@@ -191,14 +193,11 @@ def _resized(cell: Cell, factor: float) -> Cell:
     return cell.model_copy(update=keys)
 
 
-def _unused_ratings(balancer: Balancer) -> list[str]:
-    key = "efficiency" if balancer.topology == "capacitor" else "capacitor_ohm"
-    message = f"balancer.{key} has no effect on the topology {balancer.topology}."
-    return [message] if key in balancer.model_fields_set else []
-
-
 def _unused_keys(settings: Settings) -> list[str]:
-    sensors, pack, messages = settings.sensors, settings.pack, []
+    balancer, sensors, pack, messages = settings.balancer, settings.sensors, settings.pack, []
+    key = "efficiency" if balancer.topology == "capacitor" else "capacitor_ohm"
+    if key in balancer.model_fields_set:
+        messages.append(f"balancer.{key} has no effect on the topology {balancer.topology}.")
     key = "capacity_error" if sensors.measures_all else "capacity_swing"
     if key in sensors.model_fields_set:
         messages.append(
@@ -209,8 +208,7 @@ def _unused_keys(settings: Settings) -> list[str]:
     return messages
 
 
-def _check_together(settings: Settings, cell: Cell, known: dict[str, Arm], where: str) -> None:
-    """Checks that span sections."""
+def _cross_check(settings: Settings, cell: Cell, known: dict[str, Arm], where: str) -> None:
     names = settings.learning.arms or []
     for name in names:
         if name not in known:

@@ -1,6 +1,6 @@
 """The duty on which a pace of ageing was observed, which a what-if must not change.
 
-Were the pace set anew for each duty, charging less or driving more would seem to change nothing.
+If the pace were calibrated again for each duty, a gentler duty would seem to change nothing.
 So `ageing.observed_with` lists the keys that had other values during the observation.
 """
 
@@ -16,8 +16,11 @@ ENDINGS = ("max_years", "end_capacity", "end_usable", "end_relative_to", "max_un
 LEFT_OUT = "default"
 
 
-def noting_changes(values: Document, overrides: Mapping[str, object]) -> Document:
-    """The overrides, and with them the values that they replace, unless they state a new pace."""
+def with_observed_duty(values: Document, overrides: Mapping[str, object]) -> dict[str, object]:
+    """The overrides, plus a record of the duty's values that they replace.
+
+    Overrides that state a new pace of ageing start a new record.
+    """
     ageing = values.get("ageing")
     if not isinstance(ageing, dict) or ageing.get("observed_years") is None:
         return dict(overrides)
@@ -25,7 +28,7 @@ def noting_changes(values: Document, overrides: Mapping[str, object]) -> Documen
         return dict(overrides)
     if any(key.startswith("ageing.observed_") for key in overrides):
         return {"ageing.observed_with": {}} | dict(overrides)
-    before: Document = {}
+    before: dict[str, object] = {}
     for key in overrides:
         section, _, name = key.partition(".")
         own = values.get(section, {})

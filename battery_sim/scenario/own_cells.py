@@ -8,7 +8,6 @@ import numpy as np
 
 from battery_sim.readers.cell_table import Measurements, read_pack_table, read_ratings_ah
 from battery_sim.readers.cell_table_copy import with_groups
-from battery_sim.scenario.arrangement import even_groups
 from battery_sim.scenario.editing import with_key, without_key
 from battery_sim.scenario.measured_pack import PLAUSIBLE_HEALTH, group_sizes, row_groups
 from battery_sim.scenario.settings import MAX_CELLS
@@ -17,6 +16,8 @@ from battery_sim.support.errors import InputError
 
 # Cells of one batch and one history are closer together than this share of the best.
 SALVAGED_BELOW = 0.9
+# No capacity tester can tell groups apart that differ by less than this share.
+EVEN_ENOUGH = 1e-3
 _LOSS_SPREADS = ("loss_spread", "loss_rate_correlation")
 # For each kind of column, its name and the keys of [pack] that have no effect beside it.
 _REPLACES = {
@@ -72,7 +73,7 @@ def _shape(
 
 
 def without_cells(text: str) -> str:
-    """Without whatever describes the example's own cells one by one."""
+    """The text without the keys that describe the example's cells one by one."""
     values = tomllib.loads(text)
     for key, value in values.get("pack", {}).items():
         if isinstance(value, list) or key in ("table", "table_columns"):
@@ -83,7 +84,7 @@ def without_cells(text: str) -> str:
 
 
 def with_table(text: str, cells: OwnCells, file: str, columns: str | None) -> str:
-    """With the table, and without the keys that it replaces."""
+    """The text with the key `table` set, and without the keys that the table replaces."""
     replaced = [_REPLACES[kind] for kind in _REPLACES if kind in cells.measured]
     why = f"gives the cells' {' and '.join(name for name, _ in replaced)}"
     text = with_key(without_cells(text), "pack", "table", file, why)
@@ -117,7 +118,7 @@ def with_rating(text: str, cells: OwnCells) -> tuple[str, str]:
 
 
 def grouping_note(cells: OwnCells) -> str:
-    """Empty unless the table's rows are joined in parallel."""
+    """A sentence on how rows were grouped. Empty unless they are joined in parallel."""
     if (groups := cells.groups) is None:
         return ""
     if np.array_equal(groups, cells.measured.get("group", [])):
@@ -155,6 +156,39 @@ def arranged(cells: OwnCells) -> tuple[str, str]:
         f"{_range(cells.capacity_ah, before)} with the table {origin}."
     )
     return with_groups(cells.path, cells.columns, cells.series, after), note
+
+
+def even_groups(capacity_ah: Array, series: int) -> Ints:
+    """Each cell's group, from 0, so that the groups have equal counts and near-equal capacity."""
+    groups = _dealt(capacity_ah, series)
+    while swap := _best_swap(capacity_ah, groups):
+        groups[swap] = groups[swap[::-1]]
+    return groups
+
+
+def _dealt(capacity_ah: Array, series: int) -> Ints:
+    """From the best cell down, each round gives its best cell to the weakest group so far."""
+    groups, totals_ah = np.zeros(len(capacity_ah), int), np.zeros(series)
+    for cells in np.argsort(-capacity_ah, kind="stable").reshape(-1, series):
+        groups[cells] = np.argsort(totals_ah, kind="stable")
+        totals_ah[groups[cells]] += capacity_ah[cells]
+    return groups
+
+
+def _best_swap(capacity_ah: Array, groups: Ints) -> list[int]:
+    """Two cells, one of the weakest or strongest group, whose swap most lowers the variance."""
+    totals_ah = np.bincount(groups, capacity_ah)
+    if np.ptp(totals_ah) < EVEN_ENOUGH * totals_ah.mean():
+        return []
+    # Rounding errors must not count as a gain, or two cells could be swapped for ever.
+    swap, best_gain = [], 1e-12 * totals_ah.mean() ** 2
+    for cell in np.flatnonzero(np.isin(groups, [totals_ah.argmin(), totals_ah.argmax()])):
+        moved_ah = capacity_ah[cell] - capacity_ah
+        # Half of the fall in the sum of the squares of the groups' capacities.
+        gains = moved_ah * (totals_ah[groups[cell]] - totals_ah[groups] - moved_ah)
+        if gains.max() > best_gain:
+            swap, best_gain = [int(cell), int(gains.argmax())], gains.max()
+    return swap
 
 
 def _range(capacity_ah: Array, groups: Ints) -> str:

@@ -38,7 +38,7 @@ def with_demand(
 
 
 def _not_combined(files: list[str | Path], combine: object) -> list[str | Path]:
-    """A file that is a term of the first one's sum is not played after it as well."""
+    """The files without those that `combine` already adds to the first."""
     terms = parse_terms(combine, [], Path(files[0])) if isinstance(combine, str) else []
     added = {term.file.resolve() for term in terms if term.file}
     return files[:1] + [file for file in files[1:] if Path(file).resolve() not in added]

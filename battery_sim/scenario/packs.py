@@ -13,7 +13,7 @@ from battery_sim.support.arrays import Array
 from battery_sim.support.units import MONTH_S
 
 # The fields that belong to the cells, and not to their sensors.
-OF_THE_CELLS = (
+CELL_FIELDS = (
     *("capacity_factor", "resistance_factor", "cooling_factor", "ageing_factor"),
     *("capacity_loss", "soc", "leak_per_s", "coolant_rise_k"),
 )
@@ -62,11 +62,11 @@ def draw_packs(settings: Settings, indices: Iterable[int] = (0,)) -> Packs:
     if not settings.pack.equal_cells:
         return packs
     mean, ones = packs.average_cell(), np.ones_like(packs.soc)
-    return replace(packs, **{name: getattr(mean, name) * ones for name in OF_THE_CELLS})
+    return replace(packs, **{name: getattr(mean, name) * ones for name in CELL_FIELDS})
 
 
 def unequal_packs(settings: Settings, indices: Iterable[int]) -> Packs:
-    """As drawn, whatever `pack.equal_cells` says."""
+    """The packs as drawn, ignoring `pack.equal_cells`."""
     drawn = [_draw(settings, index) for index in indices]
     return Packs(**{f.name: np.array([pack[f.name] for pack in drawn]) for f in fields(Packs)})
 
@@ -75,15 +75,15 @@ def _draw(settings: Settings, index: int) -> dict[str, Array]:
     pack, sensors = settings.pack, settings.sensors
     rng = np.random.default_rng([pack.seed, index])
     normals = rng.standard_normal((10, pack.series))
-    capacity, resistance, cooling, pace, soc, leak, voltage, temperature, estimate, luck = normals
+    capacity, resistance, cooling, pace, soc, leak, voltage, temperature, estimate, loss = normals
     gain, waves, phase = rng.standard_normal(pack.series), *rng.random((2, pack.series))
     # From here on, these have a row for each cell of a group.
-    capacity, resistance, cooling, pace, leak, luck = (
+    capacity, resistance, cooling, pace, leak, loss = (
         _within_groups(normal, pack, rng)
-        for normal in (capacity, resistance, cooling, pace, leak, luck)
+        for normal in (capacity, resistance, cooling, pace, leak, loss)
     )
     correlation = pack.loss_rate_correlation
-    past = correlation * pace + np.sqrt(1.0 - correlation**2) * luck
+    past = correlation * pace + np.sqrt(1.0 - correlation**2) * loss
 
     def factor(listed: list[float] | None, spread: float, normal: Array) -> Array:
         return np.exp(spread * normal) if listed is None else np.array([listed])

@@ -1,4 +1,4 @@
-"""A replayed log's own dates: its seasons, and whether its files follow each other."""
+"""What a replayed log's dates show: its seasons, and whether its files overlap in time."""
 
 from collections.abc import Sequence
 from itertools import combinations

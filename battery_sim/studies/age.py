@@ -12,7 +12,7 @@ from battery_sim.physics.ageing.published import THROUGHPUT
 from battery_sim.readers.options import ReadOptions
 from battery_sim.readers.soc_history import HistoryLike, read_soc_history
 from battery_sim.result import Result
-from battery_sim.scenario.ageing_law import Step, fitted_to, guarded, resolve_law
+from battery_sim.scenario.ageing_law import Step, fitted_to, resolve_law, with_checks
 from battery_sim.scenario.packs import draw_packs
 from battery_sim.scenario.settings import Pack, Settings
 from battery_sim.studies.common import deliver, finish
@@ -20,7 +20,7 @@ from battery_sim.support.errors import InputError, suggest
 from battery_sim.support.files import Folder, check_folder
 from battery_sim.support.validation import validate
 
-# The options that the messages about a doubtful time or number may ask for.
+# The reading options that an error about an ambiguous time or number may ask for.
 READ_OPTIONS = ("time_column", "time_unit", "date_order", "decimal", "sheet")
 
 
@@ -71,5 +71,5 @@ def _on_one_cell(law: str | Path | Step, settings: Settings) -> tuple[str, CellA
         return named.name, ageing, named.cautions(settings.ageing)
     name = getattr(law, "__name__", "step")
     file = law.__code__.co_filename if isinstance(law, FunctionType) else name
-    own = FittedLaw(guarded(law, file))
+    own = FittedLaw(with_checks(law, file))
     return name, fitted_to(own, draw_packs(settings), settings.ageing), []

@@ -68,7 +68,7 @@ def finish(
     cautions: Iterable[str] = (),
 ) -> Result:
     """Make a study's result. The cautions go into its summary, under "warnings"."""
-    provenance: Document = {
+    provenance: dict[str, object] = {
         "arguments": arguments,
         "versions": {"battery-sim": __version__, "python": platform.python_version()}
         | {name: version(name) for name in ("numpy", "numba")},
@@ -93,5 +93,5 @@ def deliver(result: Result, out: Folder) -> Result:
 
 
 def _plain(values: Mapping[str, object]) -> Document:
-    """With lists and floats for NumPy's types, as it will be after saving and loading."""
+    """The values as JSON would give them back, with no NumPy types."""
     return json.loads(json.dumps(values, default=plain, allow_nan=False))

@@ -54,7 +54,7 @@ def export(
         *scenario.cell_cautions,
         *chosen.cautions,
         *cautions,
-        *_for_other_cells(scenario, arms),
+        *_start_voltage_cautions(scenario, arms),
     ):
         warnings.warn(message, StudyWarning, stacklevel=2)
     set_aside(Path(out), list(texts))
@@ -63,8 +63,8 @@ def export(
     return [Path(out) / name for name in texts]
 
 
-def _for_other_cells(scenario: Scenario, arms: Sequence[Arm]) -> list[str]:
-    """The built-in rules start at a voltage that suits LFP."""
+def _start_voltage_cautions(scenario: Scenario, arms: Sequence[Arm]) -> list[str]:
+    """Warn of built-in rules whose default start voltage, meant for LFP, is too low here."""
     half_full_v = np.interp(0.5, scenario.cell.ocv_soc, scenario.cell.ocv_v)
     return [
         f"{arm.name} starts at {start_v:g} V, its default for LFP, so it would act on these cells "

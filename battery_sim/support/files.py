@@ -19,7 +19,7 @@ DATA = _PACKAGE / "data" if (_PACKAGE / "data").is_dir() else _PACKAGE.parent / 
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:
-    """Readers see the old file or the whole new one, whenever the process dies."""
+    """Replace a file so that, even after a crash, it is either the old one or the new one."""
     if isinstance(content, str):
         # A file name that is not valid text may be quoted in the content.
         content = content.encode(errors="backslashreplace")
@@ -77,7 +77,7 @@ def read_document(path: Path, kind: str) -> Document:
 
 
 def check_folder(out: Folder) -> None:
-    """Find out before the work, not after it, that results could not be saved."""
+    """Fail before the work starts if results cannot be saved in `out`."""
     if out is None:
         return
     try:
@@ -89,5 +89,5 @@ def check_folder(out: Folder) -> None:
 
 
 def spreadsheet_text(text: str) -> str:
-    """A spreadsheet would run text that starts like a formula."""
+    """Escape text that a spreadsheet would otherwise run as a formula."""
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

@@ -4,7 +4,7 @@ from battery_sim.compat.migrations import MIGRATIONS
 from battery_sim.support.arrays import Document
 from battery_sim.support.errors import InputError
 
-# A result's documents are named after their formats, but for this second policy.
+# A result's documents are named after their formats, except for this second policy.
 SERVICE_POLICY = "service-policy"
 
 
@@ -52,7 +52,7 @@ def migrate(kind: str, body: Document, version: object, where: object) -> Docume
 
 
 def migrate_scenario(values: Document, where: object) -> Document:
-    """A scenario holds its own version, and may leave it out to mean 1."""
+    """Migrate a scenario by its key `format_version`, which is 1 if it is left out."""
     version, newest = values.get("format_version", 1), current_version("scenario")
     migrated = migrate("scenario", values, version, where)
     return migrated if version == newest else migrated | {"format_version": newest}

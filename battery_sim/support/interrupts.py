@@ -12,6 +12,6 @@ def watch(stop: threading.Event) -> None:
 
 
 def stop_if_interrupted() -> None:
-    """Long work calls this now and then."""
+    """Raise CancelledError if this thread was told to stop. Long loops call it regularly."""
     if hasattr(_thread, "stop") and _thread.stop.is_set():
         raise CancelledError

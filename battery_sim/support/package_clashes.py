@@ -10,7 +10,7 @@ PACKAGES = ("controllers", "learner")
 
 
 def check_packages() -> None:
-    """Python looks in the script's or the working folder first, and both names are common."""
+    """Refuse to start if a file in the script's or the working folder hides one of PACKAGES."""
     for name in PACKAGES:
         found = _file_of(name)
         ours = Path(__file__).parents[2] / name / "__init__.py"

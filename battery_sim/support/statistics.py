@@ -15,4 +15,5 @@ def mean_and_margin(values: Array) -> tuple[Array, Array]:
 
 
 def margin_per_deviation(count: int) -> float:
+    """The 95 % margin of a mean of `count` values, in standard deviations of one value."""
     return float(stdtrit(count - 1, 0.975) / np.sqrt(count))

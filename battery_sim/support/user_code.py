@@ -1,4 +1,4 @@
-"""Users' Python: running a file of it, and taking hold of a function with its helpers."""
+"""Run a user's Python file, and copy a user's function together with its helpers."""
 
 import inspect
 import traceback
@@ -16,7 +16,7 @@ from battery_sim.support.errors import InputError
 
 @cache
 def run_source(source: str, file: str) -> dict[str, object]:
-    """Import a controller or an ageing law from its text. Only these inputs are programs."""
+    """Import a controller or an ageing law from its text. No other input is executed."""
     namespace: dict[str, object] = {"__name__": "battery_sim_user_code"}
     try:
         exec(compile(source, file, "exec"), namespace)
@@ -56,10 +56,10 @@ _snapshots: dict[Hashable, Snapshot] = {}
 
 
 def snapshot(function: FunctionType, runs_as_python: bool) -> Snapshot:
-    """A copy that keeps today's values of its globals, as do the copies of its helpers.
+    """Copy a function and its helpers, with the current values of their globals.
 
     Compiled code freezes globals, so a constant that was changed in a notebook needs a new copy.
-    While nothing has changed, the last copy serves again, and is not compiled twice.
+    While nothing has changed, the last copy is reused, and is not compiled twice.
     """
     if runs_as_python:
         # It may call whole libraries, which are left as they are.
@@ -89,7 +89,7 @@ def _state_of(function: FunctionType) -> Hashable:
             return value.dtype, value.shape, value.tobytes()
         if inspect.ismodule(value) and value not in within:
             return value, *(frozen(vars(value).get(name), (*within, value)) for name in names)
-        # What could change unseen is never equal.
+        # A mutable value could have changed, so it never compares equal.
         constant = inspect.ismodule(value) or callable(value)
         return value if constant and isinstance(value, Hashable) else object()
 
@@ -122,6 +122,7 @@ def _copied(
 
 
 def names_in(code: CodeType) -> Iterator[str]:
+    """The global and attribute names that the code uses, nested functions included."""
     yield from code.co_names
     for inner in code.co_consts:
         if isinstance(inner, CodeType):

@@ -22,7 +22,7 @@ Model = TypeVar("Model", bound=BaseModel)
 
 
 def plain(value: object) -> object:
-    """With lists for tuples, ranges and arrays, and Python's numbers for NumPy's, at any depth."""
+    """Turn tuples, ranges and arrays into lists, and NumPy's numbers into Python's, throughout."""
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
@@ -101,7 +101,7 @@ def _explain(detail: ErrorDetails, owner: type[BaseModel], root: type[BaseModel]
 
 
 def check_counts(seed: int, **counts: tuple[int, int, int]) -> None:
-    """Each count is given as (value, lowest, highest)."""
+    """Refuse a bad seed or count. Each count is given as (value, lowest, highest)."""
     for name, (value, lowest, highest) in {"seed": (seed, 0, 2**63 - 1), **counts}.items():
         if not isinstance(value, Integral) or not lowest <= int(value) <= highest:
             raise InputError(

@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 from battery_sim import InputError, init, load_scenario
-from battery_sim.scenario.arrangement import even_groups
+from battery_sim.scenario.own_cells import even_groups
 from battery_sim.scenario.packs import draw_packs
 
 SIX = "mAh\n2000\n2100\n2200\n2300\n2400\n2500\n"
