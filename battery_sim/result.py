@@ -116,6 +116,10 @@ def summary_of(result: Result, shape: type[Shape]) -> Shape:
     return cast(Shape, up_to_date(result).summary)
 
 
+def warnings_of(result: Result) -> list[str]:
+    return list(result.summary["warnings"])
+
+
 def arguments_of(result: Result, shape: type[Shape]) -> Shape:
     """The arguments that the study ran with, as their type in `battery_sim.summaries`."""
     return cast(Shape, up_to_date(result).provenance["arguments"])

@@ -89,7 +89,7 @@ def figure_of(axes: Axes) -> Figure:
 
 
 def with_legend(drawn: Axes | Figure, handles: Mapping[str, Artist], columns: int = 3) -> Figure:
-    """Below the axes, in room of its own, where it covers nothing."""
+    """Add a legend below the axes, and make the figure taller to hold it."""
     figure = drawn if isinstance(drawn, Figure) else figure_of(drawn)
     names = [escaped(name, 20) for name in handles]
     figure.legend(
@@ -111,8 +111,8 @@ def logarithmic(axes: Axes, axis: Literal["x", "y"]) -> None:
     ticks.set_minor_formatter(NullFormatter())
 
 
-def logarithmic_but_near_zero(axes: Axes, lowest: float, largest: float) -> None:
-    """For regret, which falls by orders of magnitude, and which luck can make negative."""
+def symmetric_logarithmic(axes: Axes, lowest: float, largest: float) -> None:
+    """A symmetric log scale for regret, which spans decades and can be negative."""
     linear = 10 ** np.round(np.log10(max(largest, 1e-4)) - 2)
     axes.set_yscale("symlog", linthresh=linear)
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.10g}"))

@@ -72,7 +72,7 @@ def learning(result: Result) -> Figures:
         axes.update_datalim([(rows["round"].max(), 0.0)])
         charts.logarithmic(axes, "x")
         worst = max(phase["single_regret"].values())
-        charts.logarithmic_but_near_zero(axes, rows["regret"].min(), worst)
+        charts.symmetric_logarithmic(axes, rows["regret"].min(), worst)
         yield f"regret{suffix}", with_legend(axes, handles)
     first = next(iter(summary["learners"]))
     title = f"What {first} plays as it learns"

@@ -11,7 +11,8 @@ from battery_sim.report.demand_drawings import drawings
 from battery_sim.report.episode_figures import comparison, learning, synthetic
 from battery_sim.report.sweep import swept
 from battery_sim.report.tables import LABELS
-from battery_sim.result import Result
+from battery_sim.result import Result, summary_of
+from battery_sim.summaries.simulate import AgeSummary, SimulateSummary
 
 TRACES = {
     "soc": ("State of charge", "SOC, 0 to 1"),
@@ -24,8 +25,8 @@ MOST_PANELS = 12
 
 
 def traces(result: Result) -> Figures:
-    trace = result.tables["trace"]
-    setting = f"{result.summary['demand']} under {result.summary['controller']}"
+    trace, summary = result.tables["trace"], summary_of(result, SimulateSummary)
+    setting = f"{summary['demand']} under {summary['controller']}"
     for key, (title, label) in TRACES.items():
         yield key, charts.by_cell(trace, "time_s", key, f"{title}: {setting}", ("Time, s", label))
 
@@ -78,8 +79,8 @@ def demand(result: Result) -> Figures:
 
 
 def capacity_fade(result: Result) -> Figures:
-    table = result.tables["history"]
-    axes = chart(f"Capacity under {result.summary['law']}", "Day", "Capacity, % of new", 2.9)
+    table, law = result.tables["history"], summary_of(result, AgeSummary)["law"]
+    axes = chart(f"Capacity under {law}", "Day", "Capacity, % of new", 2.9)
     axes.plot(table["days"], 100.0 * table["capacity"], color="#000000", linewidth=1.5)
     yield "capacity", figure_of(axes)
 
@@ -114,6 +115,7 @@ REPEATED = {
 
 
 def on_page(result: Result, name: str) -> bool:
+    """Whether the HTML report shows the figure of that name."""
     if name == "delivered_kwh":
         # The paired gain shows the same, with intervals that tell the policies apart.
         return "gain_over_none_pct" not in result.tables["policies"]

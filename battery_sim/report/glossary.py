@@ -5,7 +5,7 @@ import re
 from battery_sim.report.words import number
 from battery_sim.result import Result
 
-# Each follows its name in a sentence.
+# Each completes a sentence that starts with its name.
 POLICIES = {
     "none": "does no balancing",
     "bleed-voltage": "bleeds cells above the lowest voltage, at low load",
@@ -37,7 +37,7 @@ _EPISODE_STUDIES = ("run", "evaluate", "estimate", "learn")
 
 
 def meaning(result: Result, name: str) -> str:
-    """Empty for a name that the result does not explain, such as that of a function."""
+    """What a policy does. Empty for a name that the result cannot explain."""
     if name.endswith(", untuned"):
         return "is that bleed rule with the scenario's thresholds"
     if band := re.fullmatch(r"spare (0\.\d+)", name):
@@ -50,7 +50,7 @@ def meaning(result: Result, name: str) -> str:
 
 
 def terms(result: Result) -> list[tuple[str, str]]:
-    """Those of the studies of episodes."""
+    """The terms that a study of episodes uses, each with its meaning."""
     if result.kind not in _EPISODE_STUDIES:
         return []
     seconds = result.provenance.get("scenario", {}).get("demand", {}).get("episode_s", 600)

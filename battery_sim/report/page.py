@@ -4,7 +4,7 @@ import base64
 import io
 import json
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import pandas as pd
@@ -17,10 +17,19 @@ from battery_sim.report.charts import WIDTH_IN
 from battery_sim.report.episodes import against_life
 from battery_sim.report.figures import SECTIONS, on_page
 from battery_sim.report.verdict import verdict_of
-from battery_sim.result import KINDS, REPORT, Result, load_result, stored_results, up_to_date
-from battery_sim.support.arrays import Document
+from battery_sim.result import (
+    KINDS,
+    REPORT,
+    Result,
+    load_result,
+    stored_results,
+    up_to_date,
+    warnings_of,
+)
 from battery_sim.support.errors import InputError, StudyWarning
 from battery_sim.support.files import write_atomically
+
+TemplateValues = dict[str, object]
 
 
 def figures(result: Result) -> dict[str, Figure]:
@@ -35,24 +44,25 @@ def as_html(result: Result) -> str:
 
 def write_report(folder: Path) -> Path:
     """A result that cannot be read is left out with a warning, unless there is no other."""
-    studies, problems = [], []
+    results, studies, problems = [], [], []
     for path in stored_results(folder):
         try:
-            studies.append(_study_with_figures(path))
+            result = up_to_date(load_result(path))
+            studies.append(_study_with_figures(result, path))
+            results.append(result)
         except InputError as error:
             problems.append(str(error))
     if not studies:
         raise InputError("\n".join(problems))
-    for problem in problems:
-        message = f"Left out of the report: {problem}"
+    messages = [f"Left out of the report: {problem}" for problem in problems]
+    for message in messages:
         warnings.warn(message, StudyWarning, stacklevel=3)
-        studies[0]["warnings"].append(message)
+    studies[0]["warnings"] = warnings_of(results[0]) + messages
     write_atomically(folder / REPORT, _template("report.html").render(studies=studies))
     return folder / REPORT
 
 
-def _study_with_figures(path: Path) -> Document:
-    result = up_to_date(load_result(path))
+def _study_with_figures(result: Result, path: Path) -> TemplateValues:
     try:
         sections = {
             heading: [_picture(figure) for name, figure in draw(result) if on_page(result, name)]
@@ -71,7 +81,7 @@ def _template(name: str) -> Template:
     return Environment(loader=loader, autoescape=True, undefined=StrictUndefined).get_template(name)
 
 
-def _study(result: Result) -> Document:
+def _study(result: Result) -> TemplateValues:
     provenance, verdict = result.provenance, verdict_of(result)
     settings = {key: value for key, value in provenance.items() if key != "scenario_name"}
     notes = result.summary["assumptions"] if result.kind == "fit-pack" else []
@@ -81,7 +91,7 @@ def _study(result: Result) -> Document:
         "scenario": provenance.get("scenario_name"),
         "answer": [line for line in answer(result) if line not in notes],
         "notes": notes,
-        "warnings": list(result.summary["warnings"]),
+        "warnings": warnings_of(result),
         "table": _table(tables.main_table(result)),
         "terms": glossary.terms(result),
         "policies": _policies(result),
@@ -96,7 +106,7 @@ def _study(result: Result) -> Document:
     }
 
 
-def _table(table: pd.DataFrame | None) -> Document | None:
+def _table(table: pd.DataFrame | None) -> TemplateValues | None:
     if table is None:
         return None
     columns = [(key, key.lower() in tables.NAMES) for key in table]
@@ -117,7 +127,8 @@ def _policies(result: Result) -> list[tuple[str, str]]:
     return [(name, text) for name, text in meanings.items() if text]
 
 
-def _dotted(values: Document, prefix: str = "") -> Iterator[str]:
+def _dotted(values: Mapping[str, object], prefix: str = "") -> Iterator[str]:
+    """A line `section.key = value` for each value, at any depth."""
     for key, value in values.items():
         if isinstance(value, dict):
             yield from _dotted(value, f"{prefix}{key}.")
@@ -125,10 +136,10 @@ def _dotted(values: Document, prefix: str = "") -> Iterator[str]:
             yield f"{prefix}{key} = {json.dumps(value, ensure_ascii=False)}"
 
 
-def _picture(figure: Figure) -> Document:
+def _picture(figure: Figure) -> TemplateValues:
     png = io.BytesIO()
     with warnings.catch_warnings():
-        # A name in a script that the font lacks still stands, readable, in the page's text.
+        # The font may lack a name's characters. The page's text still shows them.
         warnings.filterwarnings("ignore", "Glyph")
         figure.savefig(png, format="png", dpi=160, metadata={"Software": None})
     return {

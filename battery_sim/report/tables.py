@@ -1,4 +1,4 @@
-"""Tables as a reader wants them: text under readable headings."""
+"""A result's tables as formatted text under readable headings."""
 
 import math
 from collections.abc import Callable
@@ -47,7 +47,7 @@ LABELS = {
     "voltage_rmse_mv": "Voltage RMSE, mV",
     "temperature_rmse_k": "Temperature RMSE, K",
 }
-# Columns of words, which stand to the left.
+# Columns of words, which are aligned left.
 NAMES = (
     "policy",
     "controller",
@@ -60,9 +60,9 @@ NAMES = (
     "choice",
     "setting",
 )
-# Only these show their interval: on the physical figures it is in the CSV files and the plots.
+# Only these show their interval. The others' intervals are in the CSV files and the plots.
 WITH_MARGIN = ("ggi", "regret", "gain_pct", "gain_over_none_pct", "gain_over_soc_pct")
-_FIGURES = {
+_SIGNIFICANT_FIGURES = {
     "ggi": 5,
     "rint_ggi": 5,
     "soc": 4,
@@ -89,7 +89,14 @@ def _estimate(result: Result, brief: bool) -> pd.DataFrame:
 def _life(result: Result, brief: bool) -> pd.DataFrame:
     table = result.tables["policies"]
     gains = [key for key in ("gain_over_none_pct", "gain_over_soc_pct") if key in table]
-    keys = ["policy", _time(table), "cycles", "km", "delivered_kwh", *gains[: 1 if brief else 2]]
+    keys = [
+        "policy",
+        _time_column(table),
+        "cycles",
+        "km",
+        "delivered_kwh",
+        *gains[: 1 if brief else 2],
+    ]
     keys += ["usable_kwh", "soc_spread_pct", "top_spread_mv"]
     more = ["grid_charged_kwh", "balancer_loss_kwh", "capacity_spread_pct"]
     return _formatted(table, keys if brief else keys + more)
@@ -99,7 +106,7 @@ def _sweep(result: Result, brief: bool) -> pd.DataFrame:
     (table, measure), varied = swept(result), list(result.summary["vary"])
     keys = [key for key in table if key not in varied]
     if measure == "delivered_kwh":
-        keys = ["policy", _time(table), "delivered_kwh", "usable_kwh", "settled_spread_pct"]
+        keys = ["policy", _time_column(table), "delivered_kwh", "usable_kwh", "settled_spread_pct"]
         keys += ["spread_growth_pct", "holds"]
         if not brief:
             keys += ["max_soc_spread_pct", "gain_over_none_pct", "balancer_loss_kwh"]
@@ -107,7 +114,7 @@ def _sweep(result: Result, brief: bool) -> pd.DataFrame:
     return pd.concat([point, _formatted(table, keys)], axis=1)
 
 
-def _time(table: pd.DataFrame) -> str:
+def _time_column(table: pd.DataFrame) -> str:
     return "years" if "years" in table and table["years"].max() >= 1 else "days"
 
 
@@ -155,7 +162,7 @@ def _formatted(table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
 
 def _numbers(table: pd.DataFrame, key: str) -> list[str]:
     values = table[key].astype(float)
-    digits = decimals(values.abs().max(), _FIGURES.get(key, 3))
+    digits = decimals(values.abs().max(), _SIGNIFICANT_FIGURES.get(key, 3))
     if key.endswith("_pct"):
         digits = min(digits, 2)
     with_margin = key in WITH_MARGIN and f"{key}_high" in table

@@ -31,7 +31,7 @@ def as_text(result: Result) -> str:
 
 
 def _verdict(result: Result, verdict: Verdict) -> str:
-    """Short enough to stay on the screen. Only the report has the study of episodes."""
+    """The verdict on one screen. The study of episodes is left to the HTML report."""
     parts = [_wrapped(verdict.headline), "", _wrapped(verdict.setting), ""]
     parts += [_wrapped(text, f"{label:<7}") for label, text in verdict.points.items()]
     for table in (choices(result.summary["verdict"]), verdict_table(result, brief=True)):
@@ -40,7 +40,7 @@ def _verdict(result: Result, verdict: Verdict) -> str:
 
 
 def _wrapped(text: str, label: str = "") -> str:
-    # A number keeps its per cent sign, and a flag its value.
+    # Never break between a number and its % sign, or between a flag and its value.
     joined = re.sub(r"(?<=\d) (?=%)|(?<=--policy) ", NO_BREAK, text)
     wrapper = textwrap.TextWrapper(
         WIDTH, break_on_hyphens=False, initial_indent=label, subsequent_indent=" " * len(label)
@@ -49,7 +49,7 @@ def _wrapped(text: str, label: str = "") -> str:
 
 
 def _table(table: pd.DataFrame) -> str:
-    """One that is too wide continues below, with the columns that name its rows repeated."""
+    """A table that is too wide continues below, and repeats the columns that name its rows."""
     widths = {key: min(max(map(len, [*table[key], *_words(key)])), WIDEST_COLUMN) for key in table}
 
     def width(keys: list[str]) -> int:

@@ -1,4 +1,4 @@
-"""Numbers and lists as they stand in a sentence: rounded, with units, and with no exponent."""
+"""Numbers and lists for use in a sentence: rounded, with units, and with no exponent."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -12,7 +12,7 @@ MOST_DECIMALS = 6
 
 
 def decimals(largest: float, figures: int) -> int:
-    """How many give so many significant figures."""
+    """The number of decimals that shows `largest` to this many significant figures."""
     if not largest > 0:
         return 0
     return min(max(figures - 1 - math.floor(math.log10(largest)), 0), MOST_DECIMALS)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, TypeAlias, TypeVar, overload
 
 import pandas as pd
 
-from battery_sim.result import Result
+from battery_sim.result import Result, warnings_of
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.support.arrays import Document
 from battery_sim.support.errors import InputError, StudyWarning, suggest
@@ -85,7 +85,7 @@ def finish(
 
 def deliver(result: Result, out: Folder) -> Result:
     """Issue the result's warnings, and save it if there is a folder."""
-    for message in result.summary["warnings"]:
+    for message in warnings_of(result):
         warnings.warn(message, StudyWarning, stacklevel=3)
     if out is not None:
         result.save(out)
