@@ -30,6 +30,8 @@ MIX = {"soc": 0.5, "voltage": 0.3, "top-bleed": 0.2}
 LONG_STEPS = {"rel": 5e-3, "abs": 1e-4}
 # In single precision, a learner may decide a close choice the other way.
 SHARES_IN_LONG_STEPS = {"abs": 0.02}
+# A small difference between two energies carries the rounding of both: 0.7 % between processors.
+CHANGE_IN_ENERGY = ROUNDED | {"rel": 0.03}
 # An optimiser stops at a slightly different point with another linear algebra library.
 FITTED = {"rel": 1e-3, "abs": 1e-6}
 
@@ -88,6 +90,8 @@ def figures_of(result):
 def tolerance_for(case, key):
     if case.tolerance is LONG_STEPS and "/shares/" in key:
         return SHARES_IN_LONG_STEPS
+    if key.startswith("summary/changes/") and "/delivered_wh" in key:
+        return CHANGE_IN_ENERGY
     return case.tolerance_for(key)
 
 
