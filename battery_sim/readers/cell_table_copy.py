@@ -8,6 +8,7 @@ from pathlib import Path
 from battery_sim.readers.cell_table import is_group_heading, open_pack_table
 from battery_sim.readers.tables.headings import Heading, parse_heading
 from battery_sim.readers.tables.layout import is_missing
+from battery_sim.readers.tables.table import Table
 from battery_sim.support.arrays import Ints
 from battery_sim.support.files import spreadsheet_text
 
@@ -15,14 +16,14 @@ _SIGNED_NUMBER = re.compile(r"[-+][\d.,]+(?:[eE][-+]?\d+)?")
 
 
 def with_groups(path: Path, columns: str | None, series: int | None, groups: Ints) -> str:
-    """`groups` has a number for each cell, or 0 for a cell in no group."""
-    table = open_pack_table(path, columns, series)
+    """The table as CSV with a column of `groups`: a number for each cell, or 0 for none."""
+    table = open_pack_table(path, columns, series)[0]
     separator = ","
-    if isinstance(table, list):
+    if not isinstance(table, Table):
         headings = ["Cell", "Capacity (mAh)"]
         cells = [[str(n + 1) for n in range(len(table))], [f"{1000 * ah:g}" for ah in table]]
     else:
-        table.fetch(range(len(table.headings)))
+        table.fetch(table.columns)
         headings = [_title(heading, n) for n, heading in enumerate(table.headings, 1)]
         cells = [table[n] for n in range(len(headings))]
         # The separator hints at the decimal mark, to the reader and to a spreadsheet.

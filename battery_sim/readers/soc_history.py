@@ -10,9 +10,7 @@ from numpy.typing import ArrayLike
 
 from battery_sim.readers.formats import read_table
 from battery_sim.readers.options import ReadOptions
-from battery_sim.readers.tables.column_names import find_column
 from battery_sim.readers.tables.headings import to_celsius
-from battery_sim.readers.tables.numbers import all_numbers, soc_fractions
 from battery_sim.readers.tables.table import Table
 from battery_sim.readers.timeline import read_time, runs_backward, time_columns
 from battery_sim.support.arrays import Array
@@ -25,7 +23,7 @@ STAIR_S = 120.0
 
 
 class SocHistory(NamedTuple):
-    """Linear between samples. Time starts at 0 and never falls."""
+    """SOC and temperature, linear between samples. Time starts at 0 and never falls."""
 
     time_s: Array
     soc: Array
@@ -35,7 +33,7 @@ class SocHistory(NamedTuple):
 def read_soc_history(
     given: HistoryLike, name: str, options: ReadOptions
 ) -> tuple[SocHistory, list[str]]:
-    """The history, and any cautions about it."""
+    """Read a table of time, SOC and temperature. Returns the history and any warnings."""
     try:
         source = given if isinstance(given, str | Path) else pd.DataFrame(given)
     except (TypeError, ValueError) as error:
@@ -44,7 +42,7 @@ def read_soc_history(
     if isinstance(source, pd.DataFrame) and _is_plain(source) and not options.model_fields_set:
         history = SocHistory(*source[list(SocHistory._fields)].to_numpy(float).T)
     else:
-        history, notes = _by_headings(read_table(source, options.sheet), options)
+        history, notes = _by_headings(read_table(source, options.sheet, options.decimal), options)
     if len(history.time_s) < 2:
         raise InputError(f"{name}: needs at least two rows.")
     if runs_backward(history.time_s):
@@ -67,15 +65,14 @@ def read_soc_history(
 def _is_plain(frame: pd.DataFrame) -> bool:
     """Whether it holds just what is asked for, and so needs none of the slow reading as text."""
     own = frame.loc[:, frame.columns.isin(SocHistory._fields)]
-    if sorted(own.select_dtypes(["integer", "floating"], "timedelta")) != sorted(
-        SocHistory._fields
-    ):
+    numeric = own.select_dtypes(["integer", "floating"], "timedelta")
+    if sorted(numeric) != sorted(SocHistory._fields):
         return False
     return bool(np.isfinite(own.astype(float)).all(axis=None) and own["soc"].between(0, 1).all())
 
 
 def _by_headings(table: Table, options: ReadOptions) -> tuple[SocHistory, list[str]]:
-    soc, temperature = (find_column(table, role, "Keep one.") for role in ("soc", "temperature"))
+    soc, temperature = (table.find_column(role, "Keep one.") for role in ("soc", "temperature"))
     if soc is None or temperature is None:
         raise InputError(
             f"{table.name}: needs the columns time_s, soc and temperature_c, but has "
@@ -84,8 +81,8 @@ def _by_headings(table: Table, options: ReadOptions) -> tuple[SocHistory, list[s
     column, (time_s, *_, guess) = read_time(table, time_columns(table, options), options)
     if np.isnan(time_s).any():
         raise table.row_error(column, np.isnan(time_s), "is not a time", "Correct or remove it.")
-    celsius = to_celsius(*all_numbers(table, temperature, options.decimal))
-    history = SocHistory(time_s, soc_fractions(table, soc, options.decimal), celsius)
+    celsius = to_celsius(*table.all_numbers(temperature))
+    history = SocHistory(time_s, table.soc_fractions(soc), celsius)
     return history, [f"{table.name}: {guess}"] if guess else []
 
 

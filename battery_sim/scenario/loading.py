@@ -13,7 +13,6 @@ from battery_sim.cells.cell import Cell
 from battery_sim.cells.source_names import PYBAMM_PREFIX, user_path
 from battery_sim.cells.sources import load_cell
 from battery_sim.demand.profile import Profile
-from battery_sim.readers.cell_table import collected_cautions
 from battery_sim.scenario.ageing_law import resolve_law
 from battery_sim.scenario.arms import Arm, resolve_arms
 from battery_sim.scenario.controller_functions import take_functions
@@ -141,8 +140,7 @@ def resolve(
     if settings.pack.table is not None:
         path = path_in(folder, settings.pack.table)
         # A study may load its scenario many times, so it is the study that warns, once.
-        with collected_cautions() as table_cautions:
-            pack = measured_pack(settings, cell, path, settings.pack.table_columns)
+        pack, table_cautions = measured_pack(settings, cell, path, settings.pack.table_columns)
         cell_cautions = [*cell_cautions, *table_cautions]
         settings = settings.model_copy(update={"pack": pack})
     cell = _resized(cell, settings.pack.parallel)

@@ -7,7 +7,6 @@ import numpy as np
 from battery_sim.cells.cell import Cell
 from battery_sim.physics.ageing import throughput
 from battery_sim.readers.cell_table import Measurements, read_pack_table
-from battery_sim.readers.headerless import warn
 from battery_sim.scenario.settings import MAX_CELLS, Pack, Settings
 from battery_sim.support.arrays import Array, Ints
 from battery_sim.support.errors import InputError
@@ -17,12 +16,14 @@ PLAUSIBLE_HEALTH = (0.4, 1.25)
 PLAUSIBLE_RESISTANCE = 30.0
 
 
-def measured_pack(settings: Settings, cell: Cell, path: Path, columns: str | None = None) -> Pack:
-    """The pack section with the table's values in it. `cell` is one cell, not a group."""
+def measured_pack(
+    settings: Settings, cell: Cell, path: Path, columns: str | None = None
+) -> tuple[Pack, list[str]]:
+    """The pack section with the table's values in it, and any warnings. `cell` is not a group."""
     pack, where = settings.pack, str(path)
     series = pack.series if "series" in pack.model_fields_set else None
-    measured = read_pack_table(path, columns, series)
-    groups = row_groups(measured, series, pack.parallel, where)
+    measured, cautions = read_pack_table(path, columns, series)
+    groups = row_groups(measured, series, pack.parallel, where, cautions)
     if groups is None:
         positions = {key: np.array(values) for key, values in measured.items() if key != "group"}
     else:
@@ -37,7 +38,7 @@ def measured_pack(settings: Settings, cell: Cell, path: Path, columns: str | Non
         raise InputError(f"{where}: has {count} cells, so the lists in [pack] need as many values.")
     name = f"{where}: {'cell' if groups is None else 'the mean cell of group'}"
     keys = _pack_keys(positions, settings, cell, name)
-    return pack.model_copy(update={"series": count, **keys})
+    return pack.model_copy(update={"series": count, **keys}), cautions
 
 
 def group_sizes(measured: Measurements) -> Ints:
@@ -46,7 +47,7 @@ def group_sizes(measured: Measurements) -> Ints:
 
 
 def row_groups(
-    measured: Measurements, series: int | None, parallel: int, where: str
+    measured: Measurements, series: int | None, parallel: int, where: str, cautions: list[str]
 ) -> Ints | None:
     """Each row's group, from 1; or None if a row stands for a whole position in the series."""
     count, sizes = len(next(iter(measured.values()))), group_sizes(measured)
@@ -54,16 +55,16 @@ def row_groups(
         if series not in (None, len(sizes)):
             raise InputError(f"{where}: names {len(sizes)} groups, but pack.series is {series}.")
         if spare := count - sizes.sum():
-            warn(f"{where}: left out {spare} cell(s) that are in no group.")
+            cautions.append(f"{where}: left out {spare} cell(s) that are in no group.")
         if np.ptp(sizes):
-            warn(f"{where}: its groups have {sizes.min()} to {sizes.max()} cells.")
+            cautions.append(f"{where}: its groups have {sizes.min()} to {sizes.max()} cells.")
         return np.array(measured["group"], int)
     unused = f"{where}: did not use its {len(sizes)} groups, as pack.parallel is {parallel}."
     if series in (None, count):
         if len(sizes):
-            warn(unused)
+            cautions.append(unused)
         if series is None and 1 < parallel < count and count % parallel == 0:
-            warn(
+            cautions.append(
                 f"{where}: took each row as {parallel} equal cells, which makes a "
                 f"{count}s{parallel}p pack. If it lists every cell, set pack.series = "
                 f"{count // parallel}; if not, set pack.series = {count}."
@@ -77,7 +78,7 @@ def row_groups(
             f"{parallel}. {fitting}, or give a row for each cell or for each group."
         )
     if len(sizes):
-        warn(f"{unused} Took each {parallel} rows in turn as a group.")
+        cautions.append(f"{unused} Took each {parallel} rows in turn as a group.")
     return np.arange(count) // parallel + 1
 
 

@@ -33,12 +33,13 @@ class OwnCells:
     path: Path
     columns: str | None
     measured: Measurements
+    cautions: list[str]  # from reading the table
     series: int | None
     parallel: int
 
     @property
     def groups(self) -> Ints | None:
-        return row_groups(self.measured, self.series, self.parallel, str(self.path))
+        return row_groups(self.measured, self.series, self.parallel, str(self.path), [])
 
     @property
     def capacity_ah(self) -> Array:
@@ -49,8 +50,8 @@ class OwnCells:
 def read_own_cells(
     text: str, path: Path, columns: str | None, series: int | None, parallel: int | None
 ) -> OwnCells:
-    measured = read_pack_table(path, columns, series)
-    return OwnCells(path, columns, measured, *_shape(text, measured, series, parallel))
+    measured, cautions = read_pack_table(path, columns, series)
+    return OwnCells(path, columns, measured, cautions, *_shape(text, measured, series, parallel))
 
 
 def _shape(

@@ -22,8 +22,9 @@ from battery_sim.fitting.pack.summary import (
     summary_of,
 )
 from battery_sim.readers.bms_log.columns import cell_names
-from battery_sim.readers.bms_log.log import LogLike, PackLog, PackLogOptions, read_pack_log
+from battery_sim.readers.bms_log.log import PackLog, PackLogOptions, read_pack_log
 from battery_sim.readers.bms_log.start_times import starts_s
+from battery_sim.readers.formats import TableLike
 from battery_sim.result import ADVISED, REPORT, Result, set_aside
 from battery_sim.scenario.loading import resolve
 from battery_sim.scenario.scenario import Scenario
@@ -38,9 +39,9 @@ SCENARIO_FILE = "scenario.toml"
 
 
 def fit_pack(
-    logs: LogLike | Sequence[LogLike],
-    *more_logs: LogLike,
-    check: LogLike | None = None,
+    logs: TableLike | Sequence[TableLike],
+    *more_logs: TableLike,
+    check: TableLike | None = None,
     cell: str | Path | None = None,
     capacity_ah: float | None = None,
     age_years: float | None = None,

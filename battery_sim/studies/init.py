@@ -10,7 +10,6 @@ from numbers import Real
 from pathlib import Path
 
 from battery_sim.cells.sources import load_cell
-from battery_sim.readers.cell_table import collected_cautions
 from battery_sim.scenario import own_cells
 from battery_sim.scenario.editing import as_toml, path_from, with_introduction, with_key
 from battery_sim.scenario.loading import EXAMPLES, FILE_KEYS, resolve
@@ -76,16 +75,15 @@ def init(
     if demand:
         text, cautions = with_demand(text, as_list(demand), options, path)
     if cells:
-        with collected_cautions() as table_cautions:
-            table = own_cells.read_own_cells(text, Path(cells), table_columns, series, parallel)
-            if kwh is not None and len(table.capacity_ah):
-                raise InputError(f"{cells}: its capacities set the energy. Leave out --kwh.")
-            hint = "" if series and parallel else " Else give --series and --parallel."
-            series, parallel = table.series, table.parallel
-            text, copied, said = _with_cells(text, table, path, copy if arrange else None)
+        table = own_cells.read_own_cells(text, Path(cells), table_columns, series, parallel)
+        if kwh is not None and len(table.capacity_ah):
+            raise InputError(f"{cells}: its capacities set the energy. Leave out --kwh.")
+        hint = "" if series and parallel else " Else give --series and --parallel."
+        series, parallel = table.series, table.parallel
+        text, copied, said = _with_cells(text, table, path, copy if arrange else None)
         notes += [f"Took the table as {series} in series and {parallel} in parallel.{hint}", *said]
         # The copy has headings, and so would hide that the original's were guessed.
-        cautions += [c for c in table_cautions if arrange and "has no headings" in c]
+        cautions += [c for c in table.cautions if arrange and "has no headings" in c]
     elif series not in (None, tomllib.loads(text).get("pack", {}).get("series")):
         text = own_cells.without_cells(text)
     for key, count in {"series": series, "parallel": parallel}.items():

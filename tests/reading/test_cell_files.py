@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from battery_sim import InputError, StudyWarning, fit, load_scenario, simulate
+from battery_sim import InputError, fit, load_scenario, simulate
 from battery_sim.cells.sources import ocv_from_file
 from battery_sim.readers.cell_table import read_pack_table
 
@@ -37,15 +37,15 @@ def saved(tmp_path):
     ],
 )  # fmt: skip
 def test_pack_tables(saved, text):
-    measured = read_pack_table(saved(text))
+    measured, _ = read_pack_table(saved(text))
     assert np.array(list(measured.values())) == approx(
         np.array([[4.9, 4.75], [0.0315, 0.035], [0.8, 0.78]])
     )
 
 
 def test_missing_units_are_guessed_aloud(saved):
-    with pytest.warns(StudyWarning, match="no unit"):
-        measured = read_pack_table(saved("capacity,resistance\n4900,31.5\n"))
+    measured, cautions = read_pack_table(saved("capacity,resistance\n4900,31.5\n"))
+    assert "no unit" in cautions[0]
     assert measured == {"capacity_ah": [4.9], "resistance_ohm": [0.0315]}
 
 
@@ -72,7 +72,9 @@ def test_ocv_tables(saved):
 
 
 @pytest.mark.filterwarnings("ignore::battery_sim.StudyWarning")
-@pytest.mark.parametrize(("reader", "text"), [(read_pack_table, TABLE), (read_ocv, OCV)])
+@pytest.mark.parametrize(
+    ("reader", "text"), [(lambda path: read_pack_table(path)[0], TABLE), (read_ocv, OCV)]
+)
 def test_damaged_tables_are_read_or_refused(saved, reader, text):
     rng = random.Random(0)
     for _ in range(300):

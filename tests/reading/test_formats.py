@@ -163,7 +163,7 @@ def test_an_ods_workbook(tmp_path):
     )
     with zipfile.ZipFile(tmp_path / "cells.ods", "w") as archive:
         archive.writestr("content.xml", f"<table:table {spaces}>{''.join(rows)}</table:table>")
-    measured = read_pack_table(tmp_path / "cells.ods")
+    measured, _ = read_pack_table(tmp_path / "cells.ods")
     assert measured == {"capacity_ah": [4.88, 4.88, 4.795], "initial_soc": [0.8] * 3}
 
 

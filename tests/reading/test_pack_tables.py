@@ -1,13 +1,14 @@
 """Tables of cells as pack builders keep them."""
 
 import random
+import re
 from pathlib import Path
 
 import numpy as np
 import pytest
 from pytest import approx
 
-from battery_sim import InputError, StudyWarning
+from battery_sim import InputError
 from battery_sim.cells.sources import resolve_cell
 from battery_sim.readers.cell_table import read_pack_table
 from battery_sim.scenario.measured_pack import measured_pack
@@ -40,8 +41,9 @@ def positions(saved, plain):
 
     cell = resolve_cell(plain["cell"], Path(), "test")
 
-    def measure(text, **keys):
-        pack = measured_pack(Settings(pack=Pack(**keys)), cell, saved(text))
+    def measure(text, warning=None, **keys):
+        pack, cautions = measured_pack(Settings(pack=Pack(**keys)), cell, saved(text))
+        assert warning is None or re.search(warning, "\n".join(cautions))
         health = np.array(pack.capacity_factor) * (1 - np.array(pack.capacity_loss))
         ohms = 0.03 * np.array(pack.resistance_factor or np.nan) / pack.parallel
         return 5.0 * pack.parallel * health, ohms, pack.initial_soc
@@ -68,8 +70,9 @@ def table(rows, headings=HEADINGS):
     ],
 )
 def test_a_table_without_headings_gives_its_capacities_aloud(saved, text):
-    with pytest.warns(StudyWarning, match="has no headings: took"):
-        assert read_pack_table(saved(text)) == {"capacity_ah": approx(CAPACITIES_AH)}
+    measured, cautions = read_pack_table(saved(text))
+    assert measured == {"capacity_ah": approx(CAPACITIES_AH)}
+    assert "has no headings: took" in cautions[0]
 
 
 @pytest.mark.parametrize(
@@ -81,19 +84,19 @@ def test_an_unclear_table_without_headings_is_refused(saved, text):
 
 
 @pytest.mark.parametrize("first", ["A,n/a,-", "A,dead,dead", "1,,30", "#DIV/0!,x,30"])
-def test_a_first_cell_without_a_capacity_is_not_lost_in_silence(saved, first, recwarn):
+def test_a_first_cell_without_a_capacity_is_not_lost_in_silence(saved, first):
     try:
-        read_pack_table(
+        _, cautions = read_pack_table(
             saved(f"Cell,Capacity (Ah),IR (mOhm)\n{first}\nB,4.8,31\nC,4.7,32\nD,4.9,30")
         )
     except InputError:
         return
-    assert "took two lines as headings" in str(recwarn.pop(StudyWarning).message)
+    assert "took two lines as headings" in cautions[0]
 
 
 def test_columns_can_be_named(saved):
     path = saved("1,4880,3650,31\n2,4795,3610,35")
-    measured = read_pack_table(path, "id,capacity mAh,,resistance mohm")
+    measured, _ = read_pack_table(path, "id,capacity mAh,,resistance mohm")
     assert measured == {"capacity_ah": approx([4.88, 4.795]), "resistance_ohm": [0.031, 0.035]}
     with pytest.raises(InputError, match="has 4 columns"):
         read_pack_table(path, "capacity")
@@ -101,20 +104,19 @@ def test_columns_can_be_named(saved):
 
 def test_a_blank_resistance_takes_the_median(saved):
     text = table([(4880, 31), (4795, ""), (4910, 29)], "Capacity (mAh),IR (mOhm)")
-    with pytest.warns(StudyWarning, match="blank for 1 of 3 cells, first in line 3"):
-        measured = read_pack_table(saved(text))
+    measured, cautions = read_pack_table(saved(text))
+    assert "blank for 1 of 3 cells, first in line 3" in cautions[0]
     assert measured["capacity_ah"] == approx(CAPACITIES_AH)
     assert measured["resistance_ohm"] == approx([0.031, 0.030, 0.029])
-    with pytest.warns(StudyWarning, match="found no resistance"):
-        measured = read_pack_table(saved(text.replace(",31", ",").replace(",29", ",-")))
+    measured, cautions = read_pack_table(saved(text.replace(",31", ",").replace(",29", ",-")))
+    assert "found no resistance" in cautions[0]
     assert measured == {"capacity_ah": approx(CAPACITIES_AH)}
 
 
 @pytest.mark.parametrize("name", ["ACIR 1kHz", "AC resistance", "IR @ 1 kHz", "Impedance"])
 def test_a_resistance_at_1_khz_sets_only_the_differences(positions, name):
     rows, headings = [(4880, 14), (4795, 21), (4910, 7)], f"Capacity (mAh),{name} (mOhm)"
-    with pytest.warns(StudyWarning, match="1 kHz"):
-        assert positions(table(rows, headings))[1] == approx([0.03, 0.045, 0.015])
+    assert positions(table(rows, headings), "1 kHz")[1] == approx([0.03, 0.045, 0.015])
     with_dc = table([(*row, 40) for row in rows], f"{headings},DCIR 10 s (mOhm)")
     assert positions(with_dc)[1] == approx([0.04] * 3)
 
@@ -141,8 +143,8 @@ def test_a_grid_of_capacities_has_a_line_for_each_group(positions, text):
 
 
 def test_a_row_may_stand_for_a_group_of_equal_cells(positions):
-    with pytest.warns(StudyWarning, match=r"6s2p.*pack.series = 3"):
-        assert positions(table(SIX), parallel=2)[0] == approx([row[0] / 500 for row in SIX])
+    capacity_ah = positions(table(SIX), r"6s2p.*pack.series = 3", parallel=2)[0]
+    assert capacity_ah == approx([row[0] / 500 for row in SIX])
 
 
 def test_a_table_that_does_not_fit_the_pack_is_refused(positions):
@@ -175,7 +177,7 @@ def test_random_tables_are_read_right(saved):
         ]
         text = "\n".join(map(separator.join, rows)).replace(".", decimal)
         try:
-            measured = read_pack_table(saved(text))
+            measured, _ = read_pack_table(saved(text))
         except InputError as refusal:
             assert "decimal or a thousands mark" in str(refusal)
         else:

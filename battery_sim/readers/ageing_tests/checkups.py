@@ -1,4 +1,4 @@
-"""Tables of ageing tests as one row for each check-up, with its cell's past and its condition."""
+"""Read tables of ageing tests into one row for each check-up of a cell."""
 
 from collections.abc import Sequence
 
@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from battery_sim.readers import vocabulary as words
 from battery_sim.readers.ageing_tests.columns import CAPACITIES, Columns
 from battery_sim.readers.ageing_tests.stresses import RATES, STRESSES, by_cell, by_row, setting_of
 from battery_sim.readers.tables.table import Table
@@ -19,13 +20,15 @@ MOST_CAPACITY = 1.15
 
 
 def read_checkups(tables: Sequence[Table], decimal: str | None) -> tuple[pd.DataFrame, list[str]]:
-    """A frame of COLUMNS, and warnings. Capacity and resistance are shares of the new cell's.
+    """Read all tables' check-ups into one frame of COLUMNS. Returns it and any warnings.
 
-    Resistance is NaN where it is not given, and so is a rate that no table gives.
+    Capacity and resistance are shares of the new cell's. Resistance is NaN where it is not given,
+    and so is a rate that no table gives.
     """
     frames, notes = [], []
     for number, table in enumerate(tables, 1):
-        columns = Columns(table, decimal)
+        table.decimal = decimal
+        columns = Columns(table)
         frame = _of_table(columns)
         if len(tables) > 1:  # Two tables may use one name for different things.
             frame[["cell", "condition"]] += f" (table {number})"
@@ -165,7 +168,8 @@ def _full_cycles(
             f"{columns.table.name}: to count cycles from {columns.label(counter)}, it and the "
             "capacity both need Ah or mAh in their headings. Or give full_cycles."
         )
-    one_way = columns.heading(counter).has("discharge discharged")
+    heading = columns.heading(counter)
+    one_way = heading.has(words.DISCHARGE) and not heading.has(words.CHARGE)
     if not one_way:
         columns.notes.append(
             f"{columns.label(counter)} is taken to count both charge and discharge. If it counts "

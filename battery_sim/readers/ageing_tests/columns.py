@@ -1,13 +1,13 @@
-"""Which column of a table of ageing tests holds what, and its values in our units."""
+"""Find the columns of a table of ageing tests, and convert their values to our units."""
 
 import re
 
 import numpy as np
 import pandas as pd
 
+from battery_sim.readers import vocabulary as words
 from battery_sim.readers.tables.headings import Heading, Unit, to_celsius
 from battery_sim.readers.tables.layout import is_missing
-from battery_sim.readers.tables.numbers import numbers
 from battery_sim.readers.tables.table import Table
 from battery_sim.support.arrays import Array
 from battery_sim.support.errors import InputError
@@ -15,20 +15,6 @@ from battery_sim.support.units import DAY_S, DAYS_A_YEAR
 
 CAPACITIES = ("capacity", "charge_capacity", "relative_capacity", "loss")
 SHARES = ("soc_low", "soc_high", "soc", "depth")
-_LOW = "low lower min minimum bottom"
-_HIGH = "high higher upper max maximum top"
-_DISCHARGE = "discharge discharging discharged dischg dchg dch dis dsg"
-_CHARGE = "charge charging charged chg cha ch"
-_CELL = "cell battery sample series serial specimen"
-_RATE = "rate crate"
-_TIME = "time age duration elapsed t"
-_DAYS_IN = {
-    "day days": 1.0,
-    "hour hours": 1 / 24,
-    "week weeks wk": 7.0,
-    "month months": DAYS_A_YEAR / 12,
-    "year years yr": DAYS_A_YEAR,
-}
 # Where both are given, the second adds nothing.
 _BETTER = {
     "full_cycles": ("cycles", "throughput"),
@@ -39,57 +25,54 @@ _BETTER = {
 }
 
 
-def role_of(heading: Heading) -> str | None:
+def _role_of(heading: Heading) -> str | None:
     # The capitals in "SoH" and "DoD" split one word, and those in "SOCmin" join two.
     text = re.sub(r"\b(so|do) ([hd])\b", r"\1\2", " ".join(heading.words))
     text = re.sub(r"\bsoc(?=min|max|low|high|mean)", "soc ", text)
     heading = heading._replace(words=tuple(text.split()))
-    has, words = heading.has, set(heading.words)
-    in_ah = heading.measures("capacity")
-    is_soc = has("soc") or {"state", "charge"} <= words
-    bare = words - {"c", "id", "no", "nr", "number", "name", "label", "test", "ageing", "aging"}
+    has, in_ah = heading.has, heading.measures("capacity")
+    is_soc = has(words.SOC) or {"state", "charge"} <= set(heading.words)
+    is_capacity = has(words.CAPACITY) or in_ah
+    is_rate = has(words.C_RATE) or len(set(heading.other_words(words.TEST_FILLER))) == 1
+    is_cell = has(words.TEST_CELL) and not heading.other_words(words.TEST_CELL, words.TEST_FILLER)
     # The first that fits counts.
     fits = {
-        "": has("std sd stdev deviation error err nominal rated initial voltage current energy"),
-        "throughput": has("throughput") or (in_ah and has("cumulative total accumulated")),
-        "resistance": has("resistance dcir dcr ir impedance") or heading.measures("resistance"),
-        "depth": has("dod depth") or (is_soc and has("delta swing δsoc")),
-        "soc_low": is_soc and has(_LOW),
-        "soc_high": is_soc and has(_HIGH),
-        "soc_window": is_soc and has("window range"),
+        "": has(words.NOT_FITTED),
+        "throughput": has(words.THROUGHPUT) or (in_ah and has(words.CUMULATIVE)),
+        "resistance": has(words.RESISTANCE) or heading.measures("resistance"),
+        "depth": has(words.DEPTH) or (is_soc and has(words.SOC_CHANGE)),
+        "soc_low": is_soc and has(words.LOW),
+        "soc_high": is_soc and has(words.HIGH),
+        "soc_window": is_soc and has(words.SOC_WINDOW),
         "soc": is_soc,
-        "loss": has("loss fade lost qloss"),
-        "relative_capacity": has("soh health retention")
-        or (has("capacity cap q") and has("relative rel normalised normalized norm")),
-        "charge_capacity": has(_CHARGE) and (has("capacity cap q") or in_ah),
-        "capacity": has("capacity cap q kapazität") or in_ah,
-        "discharge_c_rate": has(_DISCHARGE) and (has(_RATE) or len(bare) == 1),
-        "charge_c_rate": has(_CHARGE) and (has(_RATE) or len(bare) == 1),
-        "c_rate": has(_RATE),
-        "temperature": has("temperature temp temperatur") or heading.measures("temperature"),
-        "full_cycles": has("efc efcs fec fecs fce")
-        or (has("cycle cycles") and has("full equivalent eq equiv")),
-        "days": heading.measures("time") or has(" ".join([_TIME, *_DAYS_IN])),
-        "cycles": has("cycle cycles"),
-        "condition": has("condition group protocol") or heading.words == ("test",),
-        "cell": (has(_CELL) and bare <= set(_CELL.split())) or heading.words == ("id",),
+        "loss": has(words.LOSS),
+        "relative_capacity": has(words.HEALTH) or (has(words.CAPACITY) and has(words.RELATIVE)),
+        "charge_capacity": has(words.TEST_CHARGE) and is_capacity,
+        "capacity": is_capacity,
+        "discharge_c_rate": has(words.TEST_DISCHARGE) and is_rate,
+        "charge_c_rate": has(words.TEST_CHARGE) and is_rate,
+        "c_rate": has(words.C_RATE),
+        "temperature_c": has(words.TEMPERATURE) or heading.measures("temperature"),
+        "full_cycles": has(words.FULL_CYCLES) or (has(words.CYCLES) and has(words.EQUIVALENT)),
+        "days": has(words.AGE) or heading.measures("time"),
+        "cycles": has(words.CYCLES),
+        "condition": has(words.CONDITION) or heading.words == ("test",),
+        "cell": is_cell or heading.words == ("id",),
     }
     role = next((role for role, fit in fits.items() if fit), None)
-    if role == "temperature" and has("set setpoint chamber ambient oven"):
-        return "chamber_c"
-    return "temperature_c" if role == "temperature" else role or None
+    return "chamber_c" if role == "temperature_c" and has(words.TEST_CHAMBER) else role or None
 
 
 class Columns:
     """A table's columns by their roles. `notes` gathers what the user should be warned of."""
 
-    def __init__(self, table: Table, decimal: str | None) -> None:
-        self.table, self._decimal, self.notes = table, decimal, list[str]()
+    def __init__(self, table: Table) -> None:
+        self.table, self.notes = table, list[str]()
         found: dict[str, list[int]] = {}
-        table.fetch(range(len(table.headings)))
-        filled = [n for n in range(len(table.headings)) if not table.is_empty(n)]
+        table.fetch(table.columns)
+        filled = [n for n in table.columns if not table.is_empty(n)]
         for column in filled:
-            if role := role_of(table.headings[column]):
+            if role := _role_of(table.headings[column]):
                 found.setdefault(role, []).append(column)
         for role, worse in _BETTER.items():
             found = {key: at for key, at in found.items() if role not in found or key not in worse}
@@ -113,27 +96,28 @@ class Columns:
         return self.table.label(self.at[role])
 
     def check(self, role: str, wrong: pd.Series, problem: str, fix: str = "Correct it.") -> None:
+        """Refuse the table if any of the column's rows is `wrong`."""
         if wrong.any():
             raise self.table.row_error(self.at[role], np.asarray(wrong), problem, fix)
 
     def text(self, role: str) -> pd.Series:
-        """NaN where a cell is blank."""
+        """A column's text, with NaN where a cell is blank."""
         cells = pd.Series(self.table[self.at[role]], dtype=object)
         return cells.str.strip().mask(cells.map(is_missing))
 
     def numbers(self, role: str) -> tuple[pd.Series, Unit | None]:
-        """NaN where a cell is blank, or where the table has no such column."""
+        """A column's values and unit, with NaN where a cell is blank or the column is missing."""
         if role not in self:
             return pd.Series(np.nan, range(len(self.table.lines))), None
-        values, unit = numbers(self.table, self.at[role], self._decimal)
+        values, unit = self.table.numbers(self.at[role])
         self.check(role, self.text(role).notna() & np.isnan(values), "is not a number")
         return pd.Series(values), unit
 
     def days(self) -> pd.Series:
         values, unit = self.numbers("days")
         heading = self.heading("days")
-        words = {*heading.words, heading.stated.lower()}
-        factors = [factor for names, factor in _DAYS_IN.items() if words & set(names.split())]
+        stated = heading.stated.lower()
+        factors = [n for name, n in words.DAYS_IN.items() if heading.has(name) or stated in name]
         if unit and unit.kind == "time":
             factors = [unit.factor / DAY_S]
         if not factors:
@@ -175,7 +159,7 @@ class Columns:
         return shares
 
     def c_rate(self, role: str) -> pd.Series:
-        """From 0.5, 0.5C or C/2. NaN for a name, as of a drive cycle."""
+        """C-rates that are written as 0.5, 0.5C or C/2. NaN for a name, as of a drive cycle."""
         role = role if role in self else "c_rate"
         if role not in self:
             return self.numbers(role)[0]
@@ -183,7 +167,7 @@ class Columns:
             raise InputError(
                 f"{self.table.name}: {self.label(role)} is in {unit.symbol}. Give it as a C-rate."
             )
-        values: Array = numbers(self.table, self.at[role], self._decimal)[0]
+        values: Array = self.table.numbers(self.at[role])[0]
         written = self.text(role).fillna("").map(_written_rate)
         rates = pd.Series(values).fillna(written).abs()
         self.check(role, rates > 20, "is over 20C", "Give it as a C-rate.")

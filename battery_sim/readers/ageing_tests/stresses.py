@@ -17,7 +17,7 @@ CHECKUP_CYCLES_A_DAY = 0.3
 
 
 def by_row(columns: Columns) -> pd.DataFrame:
-    """STRESSES, with NaN where a row gives none, and what else tells conditions apart."""
+    """Each row's STRESSES, with NaN where it gives none, and what else tells conditions apart."""
     shares, chamber_c = columns.shares(), columns.celsius("chamber_c")
     low, high, soc, depth = (shares[key] for key in ("soc_low", "soc_high", "soc", "depth"))
     half = depth.fillna(0.0) / 2.0
@@ -48,7 +48,7 @@ def by_row(columns: Columns) -> pd.DataFrame:
 
 
 def by_cell(columns: Columns, rows: pd.DataFrame) -> pd.DataFrame:
-    """With each cell's mean stresses in all of its rows, and what is missing filled in."""
+    """Give all of a cell's rows its mean stresses, and fill in those that are missing."""
     rows = rows.copy()
     # The first check-up precedes the test, so it counts only where no other row gives a stress.
     for key in (*STRESSES, "chamber_c"):

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.ndimage import median_filter
 
-from battery_sim.readers.bms_log import other_columns
+from battery_sim.readers import vocabulary as words
 from battery_sim.readers.demand_log.log import DemandLog
-from battery_sim.readers.tables.numbers import numbers
+from battery_sim.readers.tables.table import Table
 from battery_sim.support.arrays import Array, Ints
 
 # What a full pack reads. LeafSpy counts millionths.
@@ -15,13 +15,29 @@ BYTE = 255
 LEAST_LEAP = 0.04
 
 
+def soc_columns(table: Table) -> list[int]:
+    """The columns of the BMS's own SOC for the whole string, the most plainly named first."""
+    glued, other_names = [], []
+    for column, heading in enumerate(table.headings):
+        if heading.mentions(words.BMS_SOC) and not heading.mentions(words.STATISTIC):
+            glued.append(column)
+        name = " ".join(heading.other_words(words.SOC_OWNER))
+        is_level = name in words.LEVEL and heading.has(words.BATTERY)
+        # Without its unit, what remains may be in Ah.
+        remains = heading.measures("share") and heading.has(words.REMAINING)
+        if remains or is_level or name in words.DEPTH_OF_DISCHARGE:
+            other_names.append(column)
+    found = dict.fromkeys(table.candidates("soc") + glued + other_names)
+    return [n for n in found if not table.headings[n].has(words.NOT_THE_PACKS_SOC)]
+
+
 def read_bms_soc(
     log: DemandLog, charge_ah: Array, segment: Ints, notes: list[str], cautions: list[str]
 ) -> Array:
-    """From 0 to 1, with NaN where the log has none."""
+    """The BMS's own SOC from 0 to 1, with NaN where the log has none."""
     table, unclear = log.table, []
-    for column in other_columns.soc_columns(table):
-        values = numbers(table, column, log.options.decimal)[0][log.rows]
+    for column in soc_columns(table):
+        values = table.numbers(column)[0][log.rows]
         if len(np.unique(known := values[values >= 0])) < 2:
             continue
         high, label = np.quantile(known, 0.9), table.label(column)
@@ -30,7 +46,7 @@ def read_bms_soc(
             unclear.append(label)
             continue
         soc = np.where((values >= 0) & (values <= full), values / full, np.nan)
-        is_depth = table.headings[column].has("dod")
+        is_depth = table.headings[column].has(words.DEPTH_OF_DISCHARGE)
         notes.append(
             f"The BMS's SOC is from {label}, on which full is {0 if is_depth else full:,}."
         )

@@ -1,4 +1,4 @@
-"""Which columns of a BMS log hold the cells' voltages, and what their owner calls the cells."""
+"""Find the columns of a BMS log that hold the cells' voltages, and read them in volts."""
 
 import re
 from collections import defaultdict
@@ -7,29 +7,49 @@ from fnmatch import fnmatchcase
 import numpy as np
 import pandas as pd
 
-from battery_sim.readers.bms_log.cell_volts import HIGHEST_V, LOWEST_V, read_volts
+from battery_sim.readers import vocabulary as words
 from battery_sim.readers.options import MAX_CELLS
-from battery_sim.readers.tables.column_names import candidate_columns
 from battery_sim.readers.tables.headings import Heading, to_base_unit
-from battery_sim.readers.tables.numbers import numbers
 from battery_sim.readers.tables.table import Table
+from battery_sim.support.arrays import Array
 from battery_sim.support.errors import InputError
 
-VOLTAGE = re.compile(r"volt|spann|tension|电压|^(v|u|mv|[vu]c|cv|[vu]cell|cell[vu])$")
-TEMPERATURE = re.compile(r"temp|ntc|therm|温度|темп|^(t|ts|tc|tcell)$")
-BALANCING = re.compile(r"bal|bleed|shunt|bypass")
-SUMMARY = re.compile(r"^(min|max|high|low|avg|aver|mean|delta|diff|sum|total)|(min|max)$")
-OTHER = re.compile(
-    r"^(res|ohm|wire|cap|curr|stat|flag|alarm|fault|limit|speed|torq|press)"
-    r"|^(r|ir|soc|soh|ocv|open|aux|rpm)$"
-)
+# A reading outside this range is a logger's code for "none", such as 0 or 65535.
+LOWEST_V, HIGHEST_V = 0.5, 5.5
+# Counts of 10 mV, 0.1 mV or µV are believed only within this narrower range.
+RARE_PER_VOLT, USUAL_RANGE_V = (100, 1e4, 1e6), (2.0, 4.5)
 _BY_NUMBER = re.compile(r"([0-9]{1,9}( ?[-:] ?[0-9]{1,9})?(, ?|$))+")
 
 
-def mentions(heading: Heading, *patterns: re.Pattern[str]) -> bool:
-    # Joined too, since capitals may cut a word anywhere, as in CellV or NTc.
-    letters = re.findall(r"[^\W\d_]+", heading.text.lower())
-    return any(pattern.search(word) for pattern in patterns for word in (*heading.words, *letters))
+def cell_numbers(table: Table, column: int) -> Array:
+    """A cell's voltage in the logger's own unit."""
+    try:
+        return table.numbers(column)[0]
+    except InputError:
+        # 3.301 is the same voltage whether its mark is for decimals or for thousands.
+        return table.numbers(column, "point")[0]
+
+
+def signed_volts(table: Table, column: int) -> Array:
+    """A cell's voltage, with NaN where there is none. Its size tells its unit."""
+    values = cell_numbers(table, column)
+    readings = [values, values / 1000]
+    valid = [(np.abs(volts) > LOWEST_V) & (np.abs(volts) < HIGHEST_V) for volts in readings]
+    heading = table.headings[column]
+    is_bare = re.match(r"$|[vu][\W_]*\d", heading.text, re.IGNORECASE)
+    is_single = heading.has(words.CELL) or not heading.has(words.MANY_CELLS)
+    if is_single and (is_bare or heading.mentions(words.OF_A_CELL)):
+        rare = [] if heading.unit else [values / count for count in RARE_PER_VOLT]
+        readings += rare
+        valid += [(volts > USUAL_RANGE_V[0]) & (volts < USUAL_RANGE_V[1]) for volts in rare]
+    best = np.argmax(np.sum(valid, 1))
+    # −1 is a code for "none" too.
+    return np.where(valid[best] & (values != -1), readings[best], np.nan)
+
+
+def read_volts(table: Table, column: int) -> Array:
+    """A cell's voltage, without the minus sign by which some loggers mark a bleeding cell."""
+    return np.abs(signed_volts(table, column))
 
 
 def _numbers_in(heading: Heading) -> tuple[int, ...]:
@@ -51,54 +71,50 @@ def numbered_families(table: Table) -> list[list[int]]:
     ]
 
 
-def count_in_series(
-    table: Table, cells: list[int], decimal: str | None
-) -> tuple[int, float] | None:
+def count_in_series(table: Table, cells: list[int]) -> tuple[int, float] | None:
     """The column of the pack's voltage, and how many such cells it takes to make that."""
-    mean_v = pd.DataFrame({n: read_volts(table, n, decimal) for n in cells}).mean(axis=1).to_numpy()
-    for column in candidate_columns(table, "voltage"):
-        if column in cells or not table.headings[column].has("pack total battery string"):
+    mean_v = pd.DataFrame({n: read_volts(table, n) for n in cells}).mean(axis=1).to_numpy()
+    for column in table.candidates("voltage"):
+        if column in cells or not table.headings[column].has(words.WHOLE_STRING):
             continue
-        values, unit = numbers(table, column, decimal)
+        values, unit = table.numbers(column)
         counts = to_base_unit(values, unit) / mean_v
         counts = counts[(counts > 1.5) & (counts < 2000)]
-        if unit and len(counts) and not table.headings[column].has("cell"):
+        if unit and len(counts) and not table.headings[column].has(words.CELL):
             return column, float(np.median(counts))
     return None
 
 
 def same_count(by_voltage: float, found: int) -> bool:
+    """Whether the pack's voltage bears out the number of cells that were found."""
     return abs(by_voltage - found) < max(0.015 * found, 0.5)
 
 
 def could_be_cells(heading: Heading) -> bool:
+    """Whether nothing in a heading speaks against its being a cell's voltage."""
     # In a row of units, a dash may only mean that none is given.
     if heading.unit and not heading.measures("voltage") and heading.stated != "-":
         return False
-    return not mentions(heading, TEMPERATURE, BALANCING, SUMMARY, OTHER)
-
-
-def is_of_a_cell(heading: Heading) -> bool:
-    """Whether each cell has its own, in a log with a row for each cell."""
-    is_measured = heading.measures("voltage") or mentions(heading, VOLTAGE, TEMPERATURE, BALANCING)
-    return is_measured and not (heading.has("pack string module") or mentions(heading, SUMMARY))
+    return not heading.mentions(
+        words.BMS_TEMPERATURE, words.BALANCING, words.STATISTIC, words.OTHER_QUANTITY
+    )
 
 
 def cell_families(table: Table) -> list[list[int]]:
-    """Those that could be the cells' voltages, by their headings alone."""
+    """The families of columns that could be the cells' voltages, by their headings alone."""
     return [
         f for f in numbered_families(table) if len(f) > 1 and could_be_cells(table.headings[f[0]])
     ]
 
 
-def _holds_volts(table: Table, family: list[int], decimal: str | None) -> bool:
-    volts = np.concatenate([read_volts(table, column, decimal) for column in family[:2]])
+def _holds_volts(table: Table, family: list[int]) -> bool:
+    volts = np.concatenate([read_volts(table, column) for column in family[:2]])
     return bool((volts % 1 > 0).any())  # Flags and cell numbers are whole.
 
 
-def cell_columns(table: Table, pattern: str | None, decimal: str | None) -> list[int]:
+def cell_columns(table: Table, pattern: str | None) -> list[int]:
     """The columns of cell voltages, in natural order: 2 comes before 10."""
-    found = _matching(table, pattern) if pattern else _only_family(table, decimal)
+    found = _matching(table, pattern) if pattern else _only_family(table)
     texts = [table.headings[column].text.lower() for column in found]
     if len(set(texts)) < len(texts) and not _BY_NUMBER.fullmatch(pattern or ""):
         twice = next(column for n, column in enumerate(found) if texts.count(texts[n]) > 1)
@@ -140,14 +156,14 @@ def _numbered(table: Table, span: str) -> range:
     return range(first - 1, last)
 
 
-def _only_family(table: Table, decimal: str | None) -> list[int]:
+def _only_family(table: Table) -> list[int]:
     numbered = cell_families(table)
     table.fetch(column for family in numbered for column in family)
-    families = [family for family in numbered if _holds_volts(table, family, decimal)]
-    named = {n for n, h in enumerate(table.headings) if h.unit or mentions(h, VOLTAGE)}
+    families = [family for family in numbered if _holds_volts(table, family)]
+    named = {n for n, h in enumerate(table.headings) if h.unit or h.mentions(words.BMS_VOLTAGE)}
     families = [family for family in families if family[0] in named] or families
     if len(families) > 1:
-        families = [family for family in families if _adds_up(table, family, decimal)] or families
+        families = [family for family in families if _adds_up(table, family)] or families
     fix = "Give --cell-columns: by name, as in 'cell*_mv', or by number, as in 3-14."
     if not families and (blocks := [family for family in numbered if family[0] in named]):
         first, *_, last = map(table.label, blocks[0])
@@ -159,14 +175,13 @@ def _only_family(table: Table, decimal: str | None) -> list[int]:
     if not families:
         raise InputError(
             f"{table.name}: found no numbered columns of cell voltages, such as v1, v2, v3. The "
-            f"highest and lowest are not enough. {table.describe_headings()} "
-            f"{fix}"
+            f"highest and lowest are not enough. {table.describe_headings()} {fix}"
         )
     if len(families) > 1:
         firsts = table.listing(family[0] for family in families)
         raise InputError(f"{table.name}: the cells could begin at any of {firsts}. {fix}")
-    owner = re.compile(r"(?:pack|bms|batt?(?:ery)?|string|rack)[\W_]*(\d+)\D+\d", re.IGNORECASE)
-    owners = {m[1] for n in families[0] if (m := owner.search(table.headings[n].text))}
+    texts = (table.headings[n].text for n in families[0])
+    owners = {found[1] for found in map(words.NUMBERED_PACKS_CELL.search, texts) if found}
     if len(owners) > 1:
         raise InputError(
             f"{table.name}: holds the cells of {len(owners)} batteries side by side, and a fit "
@@ -175,13 +190,13 @@ def _only_family(table: Table, decimal: str | None) -> list[int]:
     return families[0]
 
 
-def _adds_up(table: Table, family: list[int], decimal: str | None) -> bool:
-    counted = count_in_series(table, family, decimal)
+def _adds_up(table: Table, family: list[int]) -> bool:
+    counted = count_in_series(table, family)
     return counted is not None and same_count(counted[1], len(family))
 
 
 def cell_names(headings: list[str]) -> list[str]:
-    """As their owner knows them: by heading, unless the log too counts its cells from 1."""
+    """What to call the cells: "cell 1" and so on if the log counts so too, else their headings."""
     last_numbers = [re.findall("[0-9]+", text)[-1:] for text in headings]
     counted = all(digits and int(digits[0]) == n for n, digits in enumerate(last_numbers, 1))
     if counted or len(set(headings) - {""}) < len(headings):

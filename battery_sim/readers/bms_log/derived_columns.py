@@ -1,17 +1,16 @@
-"""Columns that a log holds in another form: lists of cells, taps, and a current for each way."""
+"""Rewrite lists of cells, tap voltages and one-way currents as a BMS log's usual columns."""
 
 import re
 from collections import Counter
 
 import numpy as np
 
+from battery_sim.readers import vocabulary as words
 from battery_sim.readers.bms_log import columns
-from battery_sim.readers.bms_log.cell_volts import cell_numbers
+from battery_sim.readers.bms_log.columns import cell_numbers
 from battery_sim.readers.options import MAX_CELLS, ReadOptions
-from battery_sim.readers.tables.column_names import candidate_columns
 from battery_sim.readers.tables.headings import parse_heading
 from battery_sim.readers.tables.layout import is_missing
-from battery_sim.readers.tables.numbers import numbers
 from battery_sim.readers.tables.table import Table
 from battery_sim.support.arrays import Array
 
@@ -20,16 +19,13 @@ _NUMBER = r"-?\d+(?:\.\d+)?"
 _LIST = re.compile(
     rf"\[ ?{_NUMBER}(?:[, ]+{_NUMBER})+ ?\]|(?:\d:)?{_NUMBER}(?:[,;_| ]+(?:\d:)?{_NUMBER}){{2,}}"
 )
-_LISTED = re.compile(r"cell|zell|volt|temp|电压|温度", re.IGNORECASE)
-_CHARGE = "charge charging chg ladestrom"
-_DISCHARGE = "discharge discharging dchg dsg entladestrom"
 
 
 def spread_lists(table: Table) -> None:
     """A list of the cells' voltages or temperatures in one column becomes a column for each."""
     sample = table.sample()
     for column, heading in enumerate(table.headings):
-        if not _LISTED.search(heading.text):
+        if not heading.mentions(words.LIST_OF_CELLS):
             continue
         cells = (row[column].strip() for row in sample if column < len(row))
         if not _LIST.fullmatch(next((cell for cell in cells if not is_missing(cell)), "")):
@@ -46,15 +42,15 @@ def spread_lists(table: Table) -> None:
         table.notes.append(f"Took '{heading.text}' as a list of {count} values.")
 
 
-def subtract_taps(table: Table, decimal: str | None) -> None:
-    """A logger with one ground measures from the string's negative end to the top of each cell."""
+def subtract_taps(table: Table) -> None:
+    """Turn voltages from the string's negative end to each cell's top into the cells' own."""
     families = columns.cell_families(table)
     table.fetch(column for family in families for column in family)
     for family in families:
-        if _are_taps([cell_numbers(table, n, decimal) for n in family[:3]]):
-            taps = [cell_numbers(table, n, decimal) for n in family]
+        if _are_taps([cell_numbers(table, n) for n in family[:3]]):
+            taps = [cell_numbers(table, n) for n in family]
             for column, values in zip(family, np.diff(taps, axis=0, prepend=0.0), strict=True):
-                table.put(column, table.headings[column], _texts(values, decimal))
+                table.put(column, table.headings[column], _texts(values, table.decimal))
             first, last = table.label(family[0]), table.label(family[-1])
             table.notes.append(f"{first} to {last} add up the cells: took their differences.")
 
@@ -69,18 +65,17 @@ def _are_taps(first_columns: list[Array]) -> bool:
 
 def net_current(table: Table, options: ReadOptions) -> int | None:
     """Adds a column of discharge less charge, if the log has only a current for each of them."""
-    found = candidate_columns(table, "current")
-    charge, discharge = (
-        [n for n in found if table.headings[n].has(way)] for way in (_CHARGE, _DISCHARGE)
-    )
+    found = table.candidates("current")
+    charge = [n for n in found if table.headings[n].has(words.CHARGE_CURRENT)]
+    discharge = [n for n in found if table.headings[n].has(words.DISCHARGE_CURRENT)]
     if options.column is not None or not len(charge) == len(discharge) == len(found) / 2 == 1:
         return None
-    (into, unit), (out, other) = (numbers(table, n, options.decimal) for n in charge + discharge)
+    (into, unit), (out, other) = (table.numbers(n) for n in charge + discharge)
     if unit != other or charge == discharge:
         return None
     name = f"{table.headings[discharge[0]].text} less {table.headings[charge[0]].text}"
     heading = parse_heading("current", unit.symbol if unit else "")._replace(text=name)
-    table.put(len(table.headings), heading, _texts(np.abs(out) - np.abs(into), options.decimal))
+    table.put(len(table.headings), heading, _texts(np.abs(out) - np.abs(into), table.decimal))
     return len(table.headings) - 1
 
 

@@ -1,33 +1,24 @@
-"""A BMS log: the string's current, and a voltage for each cell."""
+"""Read a BMS log: the string's current, and each cell's voltage and temperature."""
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from battery_sim.readers.bms_log import (
-    columns,
-    derived_columns,
-    other_columns,
-    sensor_rows,
-    voltages,
-)
-from battery_sim.readers.bms_log.bms_soc import read_bms_soc
-from battery_sim.readers.bms_log.cell_volts import signed_volts
+from battery_sim.readers import vocabulary as words
+from battery_sim.readers.bms_log import columns, derived_columns, sensor_rows, voltages
+from battery_sim.readers.bms_log.bms_soc import read_bms_soc, soc_columns
 from battery_sim.readers.bms_log.start_times import LogStart, read_log_start
-from battery_sim.readers.bms_log.temperatures import read_temperatures
+from battery_sim.readers.bms_log.temperatures import read_temperatures, temperature_columns
 from battery_sim.readers.bms_log.voltages import MIN_ROWS
 from battery_sim.readers.demand_log.log import DemandLog
-from battery_sim.readers.formats import read_table
+from battery_sim.readers.formats import TableLike, read_table
 from battery_sim.readers.options import ReadOptions
 from battery_sim.readers.tables.table import Table
 from battery_sim.readers.timeline import find_gaps
 from battery_sim.support.arrays import Array, Flags, Ints
 from battery_sim.support.errors import InputError
-
-LogLike: TypeAlias = str | Path | pd.DataFrame
 
 # A gap is bridged if the peak current could have moved only this share of the log's charge in it.
 HARMLESS_GAP = 0.005
@@ -41,7 +32,7 @@ class PackLogOptions(ReadOptions):
 
 @dataclass(frozen=True)
 class PackLog:
-    """Discharge is positive. Voltages have a row for each time and a column for each cell."""
+    """A BMS log, with discharge positive. Voltages are shaped (time, cell)."""
 
     name: str
     headings: list[str]
@@ -58,8 +49,9 @@ class PackLog:
     cautions: list[str]
 
 
-def read_pack_log(source: LogLike, options: PackLogOptions) -> PackLog:
-    table = read_table(source, options.sheet)
+def read_pack_log(source: TableLike, options: PackLogOptions) -> PackLog:
+    """Read a log in any layout, and check its sign and its cells against its other columns."""
+    table = read_table(source, options.sheet, options.decimal)
     if options.values is not None:
         raise InputError(f"{table.name}: --values is not for a BMS log. Leave it out.")
     if wide := sensor_rows.as_columns(table, options):
@@ -67,7 +59,7 @@ def read_pack_log(source: LogLike, options: PackLogOptions) -> PackLog:
         changes = {"select": "all", "time_column": "1", "bad_rows": "drop"}
         table, options = wide, options.model_copy(update=changes)
     derived_columns.spread_lists(table)
-    derived_columns.subtract_taps(table, options.decimal)
+    derived_columns.subtract_taps(table)
     if (net := derived_columns.net_current(table, options)) is not None:
         options = options.model_copy(update={"column": table.headings[net].text})
     log = _read_current(table, options)
@@ -76,9 +68,10 @@ def read_pack_log(source: LogLike, options: PackLogOptions) -> PackLog:
             f"{table.name}: a BMS log needs a current or power, in at least {MIN_ROWS} rows."
         )
     if options.select != "all":
-        other_columns.check_one_battery(table)
-    cells = columns.cell_columns(table, options.cell_columns, options.decimal)
-    table.fetch([*cells, *other_columns.all_columns(table)])
+        _check_one_battery(table)
+    cells = columns.cell_columns(table, options.cell_columns)
+    probes, extremes = temperature_columns(table)
+    table.fetch([*cells, *probes, *extremes, *soc_columns(table), *_balancer_columns(table)])
     notes = [note for note in log.assumptions if not _is_about_sign(note)]
     cautions = [note for note in log.guesses if not _is_about_sign(note)]
     voltages.drop_frozen_rows(log, cells, cautions)
@@ -122,10 +115,18 @@ def _read_current(table: Table, options: PackLogOptions) -> DemandLog:
         return DemandLog(table, unsigned)
     except InputError as error:
         try:  # One refusal names every option that is needed.
-            columns.cell_columns(table, options.cell_columns, options.decimal)
+            columns.cell_columns(table, options.cell_columns)
         except InputError as other:
             raise InputError("\n".join(dict.fromkeys([str(error), str(other)]))) from None
         raise
+
+
+def _check_one_battery(table: Table) -> None:
+    """One battery's rows after another's would pass as a demand, but their cells differ."""
+    for column, heading in enumerate(table.headings):
+        if not heading.unit and words.BATTERY_NAME.fullmatch("".join(heading.words)):
+            names = pd.Series(table[column]).str.strip()
+            sensor_rows.refuse_several_batteries(table, column, names[names != ""], 10)
 
 
 def _is_about_sign(note: str) -> bool:
@@ -207,20 +208,31 @@ def _sign(name: str, evidence: float, told: str | None, notes: list[str]) -> flo
 
 def _against_pack_voltage(log: DemandLog, cells: list[int]) -> list[str]:
     """The pack's voltage shows whether every cell was found."""
-    counted = columns.count_in_series(log.table, cells, log.options.decimal)
+    counted = columns.count_in_series(log.table, cells)
     if counted is None or columns.same_count(counted[1], len(cells)):
         return []
     label = log.table.label(counted[0])
     return [f"{label} is that of {round(counted[1])} cells, but {len(cells)} were found."]
 
 
+def _balancer_columns(table: Table) -> list[int]:
+    """Those that show whether a balancer is at work, which its settings and counters do not."""
+    return [
+        column
+        for column, heading in enumerate(table.headings)
+        if heading.mentions(words.BALANCER)
+        and not heading.mentions(words.BMS_TEMPERATURE, words.BALANCER_SETTING)
+        and not heading.measures("voltage")
+    ]
+
+
 def _balancing(log: DemandLog, cells: list[int], notes: list[str]) -> list[str]:
     table, rows = log.table, log.rows
-    shunted = np.array([signed_volts(table, n, log.options.decimal)[rows] < 0 for n in cells])
+    shunted = np.array([columns.signed_volts(table, n)[rows] < 0 for n in cells])
     # A logger that has every sign the other way round marks nothing by it.
     active = shunted.any(0) & ~shunted.all()
     notes += ["A minus sign on a cell's voltage marks its shunt as on."] * bool(active.any())
-    for column in other_columns.balancing_columns(table):
+    for column in _balancer_columns(table):
         states = pd.Series(table[column]).iloc[rows].str.strip().str.lower()
         active |= ~(states.isin(_OFF) | states.str.fullmatch(r"(0x)?[0.,]+")).to_numpy()
     if active.mean() < 0.05:

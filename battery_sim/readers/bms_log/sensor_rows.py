@@ -1,4 +1,4 @@
-"""Rows that each hold one sensor, one cell or a few columns, made into a row for each poll."""
+"""Reshape a BMS log that has a row for each sensor or cell into a row for each poll."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -7,21 +7,20 @@ import numpy as np
 import pandas as pd
 
 from battery_sim.readers import timeline
-from battery_sim.readers.bms_log import columns, other_columns
+from battery_sim.readers import vocabulary as words
+from battery_sim.readers.bms_log import columns
 from battery_sim.readers.bms_log.voltages import MIN_ROWS
 from battery_sim.readers.demand_log import row_selection
 from battery_sim.readers.options import MAX_CELLS, ReadOptions
-from battery_sim.readers.tables.column_names import candidate_columns
 from battery_sim.readers.tables.headings import Heading
 from battery_sim.readers.tables.layout import is_missing, is_value
 from battery_sim.readers.tables.table import FrameTable, Table
 from battery_sim.readers.tables.times import Times, is_clock
 from battery_sim.support.arrays import Array, Flags, Ints
+from battery_sim.support.errors import InputError
 
 # Readings that follow one another within this time are of one poll of the BMS.
 POLL_S = 0.5
-_ID = {"id", "no", "nr", "num", "number", "index", "idx"}
-_OWNERS = {"battery", "pack", "bms", "device", "host", "string", "rack", "serial", "address"}
 
 
 class Readings(NamedTuple):
@@ -33,7 +32,7 @@ class Readings(NamedTuple):
 
 
 def as_columns(table: Table, options: ReadOptions) -> Table | None:
-    """A row for each poll, in which each sensor holds its last value. None for a usual table."""
+    """Reshape to a row for each poll, in which each sensor holds its last value, if need be."""
     table = table.view()
     if row_selection.find_sensors(table):
         holds, find = "one sensor", _of_sensors
@@ -51,7 +50,7 @@ def as_columns(table: Table, options: ReadOptions) -> Table | None:
     if not (readings := [found for found in find(table) if found.column not in clocks]):
         return None
     if options.select != "all":
-        _check_one_battery(table, readings)
+        _check_one_owner(table, readings)
     order = np.argsort(times.seconds, kind="stable")[: np.sum(~unread)]
     if find is _of_cells and (cells := _rows_of_cells(table)):
         # However slowly the cells are read, a poll ends with the last of them.
@@ -63,18 +62,28 @@ def as_columns(table: Table, options: ReadOptions) -> Table | None:
     return wide
 
 
-def _check_one_battery(table: Table, readings: list[Readings]) -> None:
+def _check_one_owner(table: Table, readings: list[Readings]) -> None:
     """Two batteries' sensors may have the same names, and differ only in a tag."""
-    for column, heading in enumerate(table.headings):
-        words = set(heading.words) - _ID - {"name"}
-        if heading.unit or not words or not words <= _OWNERS:
+    for column in table.columns_with(words.OWNER):
+        heading = table.headings[column]
+        if heading.unit or heading.other_words(words.OWNER, words.IDENTIFIER):
             continue
         owners = pd.Series(table[column]).str.strip()
         for found in readings:
-            counts = owners[found.rows].value_counts(sort=False)
-            is_measured = any("." in owner and is_value(owner) for owner in counts.index)
-            if len(counts) > 1 and counts.median() >= MIN_ROWS and not is_measured:
-                raise other_columns.several_batteries(table, column, list(counts.index))
+            own = owners[found.rows]
+            if not any("." in owner and is_value(owner) for owner in own.unique()):
+                refuse_several_batteries(table, column, own, MIN_ROWS)
+
+
+def refuse_several_batteries(table: Table, column: int, names: pd.Series, least_rows: int) -> None:
+    """Refuse a column whose `names` show several batteries, most of them with `least_rows`."""
+    counts = names.value_counts(sort=False)
+    if len(counts) > 1 and counts.median() >= least_rows:
+        raise InputError(
+            f"{table.name}: {table.label(column)} shows rows of {len(counts)} batteries. Choose "
+            f'one, as in --select "{table.headings[column].text}={counts.index[0]}". If all rows '
+            "are one battery's, give --select all."
+        )
 
 
 def _poll_ends(time_s: Array, sensors: int) -> Ints:
@@ -103,7 +112,8 @@ def _polls(
         held.append(np.append("", values[column][order[own]])[np.searchsorted(own, ends, "right")])
     wide = FrameTable(pd.DataFrame(dict(enumerate(held))), table.name)
     wide.headings = [table.headings[clock], *(found.heading for found in readings)]
-    wide.frame_lines, wide.separator = table.lines[order[ends]], table.separator
+    wide.frame_lines = table.lines[order[ends]]
+    wide.separator, wide.decimal = table.separator, table.decimal
     return wide
 
 
@@ -123,13 +133,17 @@ def _of_cells(table: Table) -> Iterator[Readings]:
     cells, labels = _rows_of_cells(table), _label_columns(table)
     for whole in _of_columns(table):
         if whole.column not in labels:
-            yield from (
-                _for_each_cell(whole, cells) if columns.is_of_a_cell(whole.heading) else [whole]
-            )
+            yield from _for_each_cell(whole, cells) if _is_per_cell(whole.heading) else [whole]
+
+
+def _is_per_cell(heading: Heading) -> bool:
+    is_named = heading.mentions(words.BMS_VOLTAGE, words.BMS_TEMPERATURE, words.BALANCING)
+    is_shared = heading.has(words.FOR_ALL_CELLS) or heading.mentions(words.STATISTIC)
+    return (is_named or heading.measures("voltage")) and not is_shared
 
 
 def _of_columns(table: Table) -> Iterator[Readings]:
-    table.fetch(range(len(table.headings)))
+    table.fetch(table.columns)
     for column, heading in enumerate(table.headings):
         yield Readings(heading, column, np.array([not is_missing(cell) for cell in table[column]]))
 
@@ -145,11 +159,12 @@ def _for_each_cell(whole: Readings, cells: dict[str, Flags]) -> list[Readings]:
 
 def _label_columns(table: Table) -> list[int]:
     """Those that give a row's module and its cell, if there is one for the cell."""
+    headings = table.headings
     module, cell = (
-        [n for n, heading in enumerate(table.headings) if set(heading.words) - _ID == {name}]
-        for name in ("module", "cell")
+        [n for n in table.columns_with(name) if not headings[n].other_words(name, words.NUMBER)]
+        for name in (words.MODULE, words.CELL)
     )
-    return module[:1] + cell if len(cell) == 1 and not table.headings[cell[0]].unit else []
+    return module[:1] + cell if len(cell) == 1 and not headings[cell[0]].unit else []
 
 
 def _rows_of_cells(table: Table) -> dict[str, Flags]:
@@ -169,7 +184,7 @@ def _has_a_row_for_each_cell(table: Table) -> bool:
 
 def _is_sparse(table: Table, options: ReadOptions) -> bool:
     """Whether the current comes in rows of its own, as where Grafana joins series by time."""
-    named = candidate_columns(table, "current") or candidate_columns(table, "power")
+    named = table.candidates("current") or table.candidates("power")
     for column in named[:1] if options.column is None else [table.find(options.column)]:
         blank = np.array([column >= len(row) or is_missing(row[column]) for row in table.sample()])
         return bool(np.diff(blank).sum() > 4 and blank.mean() > 0.3)

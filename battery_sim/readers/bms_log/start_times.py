@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from battery_sim.readers import timeline
+from battery_sim.readers import vocabulary as words
 from battery_sim.readers.options import ReadOptions
 from battery_sim.readers.tables.headings import unit_named
-from battery_sim.readers.tables.numbers import numbers
 from battery_sim.readers.tables.table import FrameTable, Table
 from battery_sim.readers.tables.times import seconds, time_texts, unix_unit
 from battery_sim.readers.tables.timestamps import WITHOUT_YEAR, plain_stamps
@@ -28,8 +28,9 @@ class LogStart(NamedTuple):
 
 
 def read_log_start(table: Table, first: int, last: int, options: ReadOptions) -> LogStart:
+    """When a log began, from its `first` and `last` rows. Empty if it does not say."""
     used = timeline.time_columns(table, options)
-    dated = [n for n, heading in enumerate(table.headings) if heading.has("date datum timestamp")]
+    dated = table.columns_with(words.DATED)
     columns = list(dict.fromkeys(used + dated))
     table.fetch(columns)
     cells = [time_texts(table, column) for column in columns]
@@ -41,13 +42,13 @@ def read_log_start(table: Table, first: int, last: int, options: ReadOptions) ->
         return LogStart(stamps)
     counters = [n for n, text in zip(columns, texts[0], strict=True) if ":" not in text]
     for column in counters:
-        values = numbers(table, column, options.decimal)[0][first:]
+        values = table.numbers(column)[0][first:]
         if unit := unix_unit(values):
             start = pd.Timestamp(values[0] * unit.factor, unit="s")
             return LogStart((f"{start:%Y-%m-%d %H:%M:%S}",))
     if used[0] not in counters:
         return LogStart()
-    values, stated = numbers(table, used[0], options.decimal)
+    values, stated = table.numbers(used[0])
     unit = unit_named(options.time_unit or "") or stated
     return LogStart(counter_s=float(values[first]) * (unit.factor if unit else 1.0))
 
@@ -82,7 +83,7 @@ def starts_s(
         stamps = [_in_24_hours(stamp) for clock in clocks for stamp in clock.stamps]
         table = FrameTable(pd.DataFrame({"time": stamps}), "The logs' dates")
         firsts = np.cumsum([0] + [len(clock.stamps) for clock in clocks[:-1]])
-        starts = seconds(table, 0, None, None, date_order).seconds[firsts]
+        starts = seconds(table, 0, None, date_order).seconds[firsts]
         if np.isnan(starts).any():
             unread = clocks[int(np.isnan(starts).argmax())].stamps[0]
             raise InputError(f"Cannot read the date '{unread}'. Write it as 2024-03-31 14:00:00.")

@@ -4,10 +4,11 @@ import re
 
 import numpy as np
 
-from battery_sim.readers.bms_log import other_columns
+from battery_sim.readers import vocabulary as words
+from battery_sim.readers.bms_log.columns import numbered_families
 from battery_sim.readers.demand_log.log import DemandLog
-from battery_sim.readers.tables.headings import to_celsius
-from battery_sim.readers.tables.numbers import numbers
+from battery_sim.readers.tables.headings import Heading, to_celsius
+from battery_sim.readers.tables.table import Table
 from battery_sim.readers.timeline import interpolate_missing
 from battery_sim.support.arrays import Array
 from battery_sim.support.units import ZERO_C_IN_K
@@ -32,15 +33,33 @@ _SCALES = {
 _OR_SET = "set environment.ambient_c in the scenario."
 
 
+def _is_of_cells(heading: Heading) -> bool:
+    is_named = not heading.unit and heading.mentions(words.BMS_TEMPERATURE)
+    return (
+        (is_named or heading.measures("temperature"))
+        and heading.text.lower() not in words.TIME_OR_TEMPERATURE
+        and not heading.mentions(words.AWAY_FROM_CELLS, words.BALANCING, words.OTHER_QUANTITY)
+        and not heading.has(words.NOT_A_READING)
+    )
+
+
+def temperature_columns(table: Table) -> tuple[list[int], list[int]]:
+    """The columns of the cells' own sensors, and those of their highest, lowest and mean."""
+    every = [n for n, heading in enumerate(table.headings) if _is_of_cells(heading)]
+    extremes = [n for n in every if table.headings[n].mentions(words.EXTREME_OR_MEAN)]
+    # The board's own serve if the log has no other. A logger may also put "bms" in every heading.
+    found = [n for n in every if not table.headings[n].mentions(words.OF_THE_BOARD)] or every
+    found = [n for n in found if n not in extremes] or found
+    families = [family for family in numbered_families(table) if set(family) <= set(found)]
+    return max(families, key=len, default=found), extremes
+
+
 def read_temperatures(
     log: DemandLog, series: int, notes: list[str], cautions: list[str]
 ) -> Array | None:
-    """A column for each cell, or one for all."""
+    """The temperatures in °C: a column for each cell, one for all, or None if there are none."""
     table = log.table
-    probes, extreme = (
-        other_columns.temperature_columns(table),
-        other_columns.extreme_temperature_columns(table),
-    )
+    probes, extreme = temperature_columns(table)
     (found, guess), (extremes, _) = _read(log, probes), _read(log, extreme)
     if not found:
         found, guess = _read(log, extreme)
@@ -97,7 +116,7 @@ def _read(log: DemandLog, among: list[int]) -> tuple[dict[int, Array], str]:
 
 
 def _as_stated(log: DemandLog, column: int) -> Array:
-    values, unit = numbers(log.table, column, log.options.decimal)
+    values, unit = log.table.numbers(column)
     stated = re.fullmatch(r"(0\.0*1) ?°?([CK])", log.table.headings[column].stated)
     if stated:
         return (float(stated[1]) * values - ZERO_C_IN_K * (stated[2] == "K"))[log.rows]

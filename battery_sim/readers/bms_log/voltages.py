@@ -1,10 +1,11 @@
-"""The cells' voltages, less the channels and the rows that cannot be believed."""
+"""Read the cells' voltages, and leave out dead channels, frozen rows and spikes."""
 
 import numpy as np
 from scipy.ndimage import median_filter
 
+from battery_sim.readers import vocabulary as words
 from battery_sim.readers.bms_log import columns
-from battery_sim.readers.bms_log.cell_volts import read_volts
+from battery_sim.readers.bms_log.columns import read_volts
 from battery_sim.readers.demand_log.log import DemandLog
 from battery_sim.readers.timeline import find_gaps, interpolate_missing
 from battery_sim.support.arrays import Array, Flags
@@ -17,8 +18,8 @@ STUCK_V = 0.05
 
 
 def drop_frozen_rows(log: DemandLog, cells: list[int], cautions: list[str]) -> None:
-    """A logger that has lost its BMS may go on writing the last row. That is a gap."""
-    volts = [read_volts(log.table, n, log.options.decimal)[log.rows] for n in cells]
+    """Drop the rows that a logger repeats after it has lost its link to the BMS."""
+    volts = [read_volts(log.table, n)[log.rows] for n in cells]
     moves = np.diff(np.nan_to_num(volts), axis=1) != 0
     fresh = np.flatnonzero(np.append(True, moves.any(0) | (np.diff(log.values) != 0)))
     frozen = np.zeros(len(log.rows), bool)
@@ -42,7 +43,7 @@ def read_voltages(
 ) -> tuple[list[int], Array, Flags]:
     """The columns that hold a cell, their voltages, and the rows in which all were logged."""
     table = log.table
-    volts = {n: read_volts(table, n, log.options.decimal)[log.rows] for n in cells}
+    volts = {n: read_volts(table, n)[log.rows] for n in cells}
     live = [column for column in cells if np.sum(~np.isnan(volts[column])) >= MIN_ROWS / 2]
     if unused := [column for column in cells if column not in live]:
         cautions.append(f"Left out {table.listing(unused)}: no cell's voltage is there.")
@@ -51,7 +52,7 @@ def read_voltages(
     if stuck and np.median(list(swings_v.values())) > 0.02:
         cautions.append(f"Left out {table.listing(stuck)}: the reading never changes.")
         live = [column for column in live if column not in stuck]
-    summaries = [n for n in live if columns.mentions(table.headings[n], columns.SUMMARY)]
+    summaries = [n for n in live if table.headings[n].mentions(words.STATISTIC)]
     if 0 < len(summaries) < len(live) / 2:
         cautions.append(
             f"--cell-columns takes in {table.listing(summaries)}, which may be no cells."
@@ -80,11 +81,8 @@ def read_voltages(
             "one, give --cell-columns."
         )
     complete = ~np.isnan(np.sum([volts[column] for column in live], 0))
-    return (
-        live,
-        np.column_stack([interpolate_missing(log.time_s, volts[n]) for n in live]),
-        complete,
-    )
+    voltage_v = np.column_stack([interpolate_missing(log.time_s, volts[n]) for n in live])
+    return live, voltage_v, complete
 
 
 def _stuck_rows(volts: Array, usual_v: Array, load: Array) -> Flags:
@@ -105,9 +103,9 @@ def _cells_beside(log: DemandLog, cells: list[int], usual_v: Array) -> list[int]
     """Columns next to the cells' that follow them, but whose headings are unlike theirs."""
     table, found = log.table, []
     near = {n + step for n in cells for step in (-1, 1)} - {*cells, log.column, log.clock}
-    for column in sorted(near & set(range(len(table.headings)))):
+    for column in sorted(near & set(table.columns)):
         if columns.could_be_cells(table.headings[column]):
-            apart_v = read_volts(table, column, log.options.decimal)[log.rows] - usual_v
+            apart_v = read_volts(table, column)[log.rows] - usual_v
             found += [column] * bool(np.mean(np.abs(apart_v) < STUCK_V) > 0.8)
     return found
 
@@ -115,6 +113,7 @@ def _cells_beside(log: DemandLog, cells: list[int], usual_v: Array) -> list[int]
 def valid_rows(
     name: str, current_a: Array, voltage_v: Array, complete: Flags, notes: list[str]
 ) -> Flags:
+    """The rows that are fit to use: no voltage spikes, and none is missing if enough remain."""
     deviation_v = voltage_v - np.median(voltage_v, 1, keepdims=True)
     jumps_v = np.abs(deviation_v - median_filter(deviation_v, (3, 1), mode="mirror"))
     # A loose joint makes one cell leap about all the time, and the fit allows for that.

@@ -1,4 +1,4 @@
-"""A demand that is the sum of several columns, sensors or files."""
+"""Add up several columns, sensors or files into one demand, as --combine asks."""
 
 import re
 from collections.abc import Sequence

@@ -6,12 +6,10 @@ import numpy as np
 
 from battery_sim.demand.profile import running_integral
 from battery_sim.readers import timeline
+from battery_sim.readers import vocabulary as words
 from battery_sim.readers.demand_log.flows import flow_of
-from battery_sim.readers.options import ReadOptions
 from battery_sim.readers.tables import times
-from battery_sim.readers.tables.column_names import candidate_columns
 from battery_sim.readers.tables.headings import to_base_unit
-from battery_sim.readers.tables.numbers import numbers
 from battery_sim.readers.tables.table import Table
 from battery_sim.support.arrays import Array, Ints
 from battery_sim.support.errors import InputError
@@ -33,7 +31,7 @@ class CrossCheck(NamedTuple):
 
 def counter_columns(table: Table, quantity: str) -> list[int]:
     """Columns that count the charge, energy or distance."""
-    found = candidate_columns(table, _COUNTERS[quantity][0])
+    found = table.candidates(_COUNTERS[quantity][0])
     return [n for n in found if table.headings[n].unit or not table.headings[n].stated][:4]
 
 
@@ -43,7 +41,7 @@ def date_columns(table: Table, clock: int) -> list[int]:
 
 
 def against_dates(
-    table: Table, rows: Ints, clock: int, time_s: Array, options: ReadOptions
+    table: Table, rows: Ints, clock: int, time_s: Array, date_order: str | None
 ) -> CrossCheck | None:
     """How much time passed by a column of dates, for each second that was read."""
     thinned = np.sort(rows[:: len(rows) // _COMPARED_ROWS + 1])
@@ -52,7 +50,7 @@ def against_dates(
     part = table.view()
     part.keep(np.isin(np.arange(len(read_s)), thinned))
     for column in date_columns(table, clock):
-        shown_s = _dated_seconds(part, column, options)
+        shown_s = _dated_seconds(part, column, date_order)
         known = np.flatnonzero(~np.isnan(shown_s))
         known = known if rows[0] < rows[-1] else known[::-1]
         shown_s, own_s = shown_s[known], read_s[thinned][known]
@@ -67,25 +65,19 @@ def against_dates(
     return None
 
 
-def _dated_seconds(table: Table, column: int, options: ReadOptions) -> Array:
+def _dated_seconds(table: Table, column: int, date_order: str | None) -> Array:
     # Either order of day and month gives the time that passes within a day.
-    for order in (options.date_order, "day-first"):
+    for order in (date_order, "day-first"):
         try:
-            if times.is_dated(table, column, options.decimal):
-                return times.seconds(table, column, None, options.decimal, order).seconds
+            if times.is_dated(table, column):
+                return times.seconds(table, column, None, order).seconds
         except InputError:
             continue
     return np.full(len(table.lines), np.nan)
 
 
 def against_counter(
-    table: Table,
-    rows: Ints,
-    time_s: Array,
-    demand: Array,
-    quantity: str,
-    flow: str,
-    options: ReadOptions,
+    table: Table, rows: Ints, time_s: Array, demand: Array, quantity: str, flow: str
 ) -> CrossCheck | None:
     """How far a counter moved, for each unit of the demand's integral."""
     moved = running_integral(time_s, demand)
@@ -93,7 +85,7 @@ def against_counter(
         if flow and quantity == "power" and flow_of(table.headings[column]) != flow:
             continue
         try:
-            counted, unit = numbers(table, column, options.decimal)
+            counted, unit = table.numbers(column)
         except InputError:
             continue
         known = ~np.isnan(counted[rows])
@@ -120,9 +112,7 @@ def _usual_ratio(shown: Array, read: Array, scatter: float) -> float | None:
     return float(shown[usable][near].sum() / read[usable][near].sum())
 
 
-def physical_impossibility(
-    table: Table, rows: Ints, time_s: Array, current_a: Array | None, options: ReadOptions
-) -> str:
+def physical_impossibility(table: Table, rows: Ints, time_s: Array, current_a: Array | None) -> str:
     """What no battery could do in the time that was read, if the log shows any such thing."""
     fifth = max(len(rows) // 5, 1)
 
@@ -131,22 +121,23 @@ def physical_impossibility(
 
     start_s, end_s = ends(time_s)
     hours = (end_s - start_s) / 3600
-    for column in candidate_columns(table, "soc")[:1]:
-        soc = numbers(table, column, options.decimal)[0][rows]
+    for column in table.candidates("soc")[:1]:
+        soc = table.numbers(column)[0][rows]
         swing = float(np.ptp(ends(soc))) / (100 if soc.max() > 1.5 else 1)
         if 0.1 < swing < 1.1 and swing > IMPOSSIBLE_C_RATE * hours > 0:
             return f"{table.label(column)} would move at {swing / hours:,.0f}C"
     if current_a is None:
         return ""
-    for column in candidate_columns(table, "voltage")[:1]:
-        volts = to_base_unit(*numbers(table, column, options.decimal))[rows]
+    for column in table.candidates("voltage")[:1]:
+        volts = to_base_unit(*table.numbers(column))[rows]
         (first_v, last_v), (first_a, last_a) = ends(volts), ends(current_a)
         steady = abs(last_a - first_a) < 0.1 * abs(first_a)
         drifts = 0.1 * first_v < abs(last_v - first_v) < 0.5 * first_v
         if steady and drifts and IMPOSSIBLE_C_RATE * hours < 1:
             return f"{table.label(column)} would cross its range in {time_s[-1] - time_s[0]:.3g} s"
         moved_ah = abs(float(np.trapezoid(current_a, time_s))) / 3600
-        is_one_cell = volts.max() < 5 and not table.headings[column].has("cell 1")
+        heading = table.headings[column]
+        is_one_cell = volts.max() < 5 and not (heading.has(words.CELL) or "1" in heading.words)
         if is_one_cell and moved_ah > IMPOSSIBLE_CELL_AH:
             return f"one cell would pass {moved_ah:,.0f} Ah"
         if is_one_cell and np.median(np.abs(current_a)) > IMPOSSIBLE_CELL_A:

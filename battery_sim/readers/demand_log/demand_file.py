@@ -1,24 +1,28 @@
-"""A file's columns or sensors: which of them hold the demand, and which were left out."""
+"""Choose which of a file's columns or sensors hold the demand, and say which were left out."""
 
 import numpy as np
 
 from battery_sim.readers import timeline
+from battery_sim.readers import vocabulary as words
 from battery_sim.readers.demand_log import flows, row_selection
 from battery_sim.readers.demand_log.discharge_sign import sign_columns
 from battery_sim.readers.demand_log.log import DemandLog
-from battery_sim.readers.demand_log.spikes import find_spikes
 from battery_sim.readers.options import ReadOptions
-from battery_sim.readers.tables.column_names import candidate_columns
 from battery_sim.readers.tables.headings import to_base_unit, unit_named
-from battery_sim.readers.tables.numbers import numbers
 from battery_sim.readers.tables.table import Table
-from battery_sim.support.arrays import Array
+from battery_sim.support.arrays import Array, Flags
 from battery_sim.support.errors import InputError
 
 MAINS_V = ((100.0, 130.0), (205.0, 255.0))
+# A spike lasts a row or two, and is this many times as large as anything that is not a spike.
+SPIKE_FACTOR, MOST_SPIKE_SHARE = 5.0, 0.02
+# What a register of 16 or 32 bits holds when it overflows or is not read, at any decimal scale.
+_FULL_REGISTERS = np.array([2**15 - 1, 2**15, 2**16 - 1, 2**31 - 1, 2**31, 2**32 - 1])
 
 
 class DemandFile:
+    """A table from which one or more columns are read as demand."""
+
     def __init__(self, table: Table, options: ReadOptions) -> None:
         self.table, self._options = table, options
         self._selected = table.view()
@@ -31,13 +35,14 @@ class DemandFile:
             column
             for name in row_selection.DEMANDS
             if not (unit and unit.kind in (*row_selection.DEMANDS, "energy") and unit.kind != name)
-            for column in candidate_columns(self.listing, name)
+            for column in self.listing.candidates(name)
             if not self.listing.is_empty(column)
         ]
         self._mains = [n for n in self._named if not sensors and self._is_mains_current(n)]
         self._named = [column for column in self._named if column not in self._mains]
 
     def net_terms(self) -> list[flows.Term]:
+        """The meter's flows whose sum is the demand, if no one column holds it."""
         return flows.net_terms(self.listing, self._named)
 
     def metered_demand(self) -> int | None:
@@ -58,6 +63,7 @@ class DemandFile:
         return found[0] if found else None
 
     def read(self, options: ReadOptions, column: int | None, is_term: bool = False) -> DemandLog:
+        """Read one column, or the one named as the demand. `is_term` is for a part of a sum."""
         log = DemandLog(self.table.view(), options, column, is_term)
         heading, label = log.table.headings[log.column], log.table.label(log.column)
         is_found = column is not None and column not in self._named and not is_term
@@ -68,14 +74,14 @@ class DemandFile:
                 guessed=True,
             )
         may_be_mains = log.quantity == "current" and log.dates and options.column is None
-        if may_be_mains and log.values.min() >= 0 and not flows.is_the_batterys(heading):
+        if may_be_mains and log.values.min() >= 0 and not flows.is_of_battery(heading):
             doubt = f"{label} may be a mains current, not the pack's. To confirm it, give --column."
             log.note(doubt if self._shows_mains() else "", guessed=True)
-        _mind_spikes(log)
+        _report_or_drop_spikes(log)
         return log
 
     def note_left_out(self, logs: list[DemandLog]) -> None:
-        """A warning for a column that may belong in the demand. A note for one that repeats it."""
+        """Name the unused columns, with a warning if they may belong in the demand."""
         listing, log, chose = self.listing, logs[-1], self._options.column is not None
         used = [each.table.headings[each.column] for each in logs]
         read = {flows.flow_of(heading) for heading in used}
@@ -87,11 +93,11 @@ class DemandFile:
         if len(logs) > 1:
             doubtful = [n for n, flow in left.items() if not flow]
         else:
-            opposite = [n for n in left if listing.headings[n].has("out")]
+            opposite = [n for n in left if listing.headings[n].has(words.OUT)]
             # A tester's counters of each direction only repeat its current.
             repeats = ("", *flows.BATTERY_PAIR) if log.quantity == "current" else ("",)
             left = {n: flow for n, flow in left.items() if flow not in repeats or n in opposite}
-            is_whole = flows.is_the_batterys(used[0]) or read == {"net"} or chose
+            is_whole = flows.is_of_battery(used[0]) or read == {"net"} or chose
             is_metered = flows.kind_of(used[0]) in ("power", "energy")
             others = [n for n, flow in left.items() if flow not in read or n in opposite]
             doubtful = others if is_metered and not is_whole else []
@@ -115,22 +121,22 @@ class DemandFile:
 
     def _is_unsigned_current(self, column: int) -> bool:
         heading = self.listing.headings[column]
-        is_current = flows.kind_of(heading) == "current" and not flows.is_the_batterys(heading)
+        is_current = flows.kind_of(heading) == "current" and not flows.is_of_battery(heading)
         return is_current and not (self._values(column) < 0).any()
 
     def _shows_mains(self) -> bool:
         return any(
             np.mean((volts > low) & (volts < high)) > 0.95
-            for volts in map(self._values, candidate_columns(self.listing, "voltage")[:1])
+            for volts in map(self._values, self.listing.candidates("voltage")[:1])
             for low, high in MAINS_V
         )
 
     def _values(self, column: int) -> Array:
-        return to_base_unit(*numbers(self.listing, column, self._options.decimal))
+        return to_base_unit(*self.listing.numbers(column))
 
 
-def _mind_spikes(log: DemandLog) -> None:
-    spikes = find_spikes(log.values)
+def _report_or_drop_spikes(log: DemandLog) -> None:
+    spikes = _find_spikes(log.values)
     if not spikes.any():
         return
     lines = log.table.lines[log.rows[spikes]]
@@ -141,3 +147,18 @@ def _mind_spikes(log: DemandLog) -> None:
         log.note(f"{found}: dropped.", guessed=True)
     else:
         log.note(f"{found}. If that is a fault, give --bad-rows drop.", guessed=True)
+
+
+def _find_spikes(values: Array) -> Flags:
+    """Values that come from a fault of the logger, and not from a load."""
+    size = np.abs(values)
+    largest = np.sort(size)[::-1][: int(MOST_SPIKE_SHARE * len(size)) + 2]
+    leaps = np.flatnonzero((largest[:-1] > SPIKE_FACTOR * largest[1:]) & (largest[1:] > 0))
+    if len(leaps) and len(size) >= 20:
+        spikes = size >= largest[leaps[-1]]
+        if not (spikes[:-2] & spikes[1:-1] & spikes[2:]).any():
+            return spikes
+    at_top = size == largest[0]
+    full = np.outer(_FULL_REGISTERS, 10.0 ** np.arange(-3, 4))
+    overflowed = np.isclose(full, largest[0], rtol=1e-9).any() and not at_top.all()
+    return at_top & (overflowed and largest[0] > 1.5 * size[~at_top].max())

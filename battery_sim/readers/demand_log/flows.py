@@ -1,30 +1,13 @@
-"""The flows that a home's meters record, and which of them make up the battery's demand."""
+"""Recognise a home meter's columns (load, solar, grid), and pair them into a battery's demand."""
 
 import re
 from typing import NamedTuple
 
-from battery_sim.readers.tables.column_names import NOT_MEASURED, ROLES, is_plainly_named
-from battery_sim.readers.tables.headings import Heading
+from battery_sim.readers import vocabulary as words
+from battery_sim.readers.tables.headings import PLAINLY_NAMED, Heading
 from battery_sim.readers.tables.table import Table
 from battery_sim.support.errors import InputError
 
-# A new meter's words go here.
-_WORDS = {
-    "load": "load loads consumption consumed usage use used demand house home household "
-    "verbrauch hausverbrauch gesamtverbrauch consommation consumo verbruik",
-    "solar": "solar pv ppv mppt production produced generation generated gen yield erzeugung "
-    "ertrag produktion producción produccion produzione opwek",
-    "import": "import imported purchased bought bezug netzbezug soutirage afname",
-    "export": "export exported returned return ret feed feedin sold einspeisung netzeinspeisung "
-    "injection teruglevering",
-    "discharge": "discharge discharged discharging dchg dsg entladung entladen",
-    "charge": "charge charged charging chg ladung laden",
-}
-_GRID, _BATTERY = "grid mains netz", "battery batteries batt bat batterie akku"
-_NO_FLOW = (
-    f"{NOT_MEASURED} reactive apparent factor cost price rate tariff remaining available soc state "
-    "capacity forecast voltage temperature temp frequency time date hours"
-)
 # Each is a flow that the battery would serve, and one that would charge it. The best come first.
 # With a plain column beside one of returned power, the plain one holds what is drawn.
 PAIRS = (("load", "solar"), ("import", "export"), ("load", "export"), ("", "export"))
@@ -41,44 +24,45 @@ class Term(NamedTuple):
 
 
 def flow_of(heading: Heading) -> str:
-    """A key of _WORDS; "net" for both ways; "part" for a share of a flow; or "" for none."""
-    flows = {flow for flow, words in _WORDS.items() if heading.has(words)}
-    if heading.has("ev car pump heater"):
+    """The flow that a heading names: a key of FLOWS, "net", "part" of a flow, or "" for none."""
+    flows = {flow for flow, names in words.FLOWS.items() if heading.has(names)}
+    if heading.has(words.APPLIANCE):
         return ""
-    if heading.has("self eigenverbrauch direktverbrauch"):
+    if heading.has(words.SELF_CONSUMPTION):
         return "part"
-    if heading.has("net") and flows <= {"load", "import"}:
+    if heading.has(words.NET) and flows <= {"load", "import"}:
         return "net"
-    if heading.has(_GRID):
-        if flows == {"load"} or (not flows and heading.has("from")):
+    if heading.has(words.GRID):
+        if flows == {"load"} or (not flows and heading.has(words.FROM)):
             return "import"
         if not flows:
-            return "export" if heading.has("to") else "net"
+            return "export" if heading.has(words.TO) else "net"
         return flows.pop() if flows in ({"import"}, {"export"}) else "part"
-    if heading.has(_BATTERY) and not flows:
-        if heading.has("from out"):
+    if heading.has(words.BATTERY) and not flows:
+        if heading.has(words.FROM, words.OUT):
             return "discharge"
         # "Battery power in W" says nothing of a direction.
-        inward = heading.has("in") and not re.search(r" in \w+$", heading.text)
-        return "charge" if inward or heading.has("to") else ""
-    if heading.has(_BATTERY) and not flows <= set(BATTERY_PAIR):
+        inward = heading.has(words.IN) and not re.search(r" in \w+$", heading.text)
+        return "charge" if inward or heading.has(words.TO) else ""
+    if heading.has(words.BATTERY) and not flows <= set(BATTERY_PAIR):
         return "part"
     return "part" if len(flows) > 1 else "".join(flows)
 
 
 def kind_of(heading: Heading) -> str:
-    """Power, energy or current; "unknown" for a flow that says no more; else nothing."""
-    if heading.has(_NO_FLOW):
+    """What a meter's column holds: "power", "energy", "current", "unknown", or "" for no flow."""
+    if heading.has(words.NO_FLOW):
         return ""
     kinds = ("power", "energy", "current")
     if heading.unit:
         return heading.unit.kind if heading.unit.kind in kinds else ""
-    named = (kind for kind in kinds if heading.has(ROLES[kind].names))
+    named = (kind for kind in kinds if heading.has(words.ROLES[kind].names))
     return next(named, "unknown" if flow_of(heading) else "")
 
 
-def is_the_batterys(heading: Heading) -> bool:
-    return heading.has(f"{_BATTERY} pack bms") and not flow_of(heading)
+def is_of_battery(heading: Heading) -> bool:
+    """Whether a heading names the battery, and no single direction or other flow."""
+    return heading.has(words.PACK) and not flow_of(heading)
 
 
 def metered_columns(table: Table) -> list[int]:
@@ -97,9 +81,9 @@ def net_terms(table: Table, named: list[int]) -> list[Term]:
 
     `named` are the columns that are named as a current, power or speed.
     """
-    whole = [n for n in named if not flow_of(table.headings[n])]
-    is_battery = any(is_the_batterys(table.headings[n]) for n in whole)
-    plain = any(kind_of(table.headings[n]) != "power" or is_plainly_named(table, n) for n in whole)
+    whole = [table.headings[n] for n in named if not flow_of(table.headings[n])]
+    is_battery = any(map(is_of_battery, whole))
+    plain = any(kind_of(h) != "power" or h.score("power") == PLAINLY_NAMED for h in whole)
     for pair in (*PAIRS, BATTERY_PAIR):
         if is_battery or (plain and pair[0]):
             continue
@@ -129,5 +113,6 @@ def _pair(table: Table, pair: tuple[str, str]) -> list[Term]:
 
 
 def as_option(table: Table, terms: list[Term]) -> str:
+    """The --combine option that would add up these terms."""
     names = (f"{'+' if t.sign > 0 else '-'} {table.headings[t.column].text}" for t in terms)
     return f'--combine "{" ".join(names).removeprefix("+ ")}"'

@@ -1,4 +1,4 @@
-"""Rows that stand for a stretch of time: changes of a value, energies, and a counter's readings."""
+"""Turn rows that cover a stretch of time into demand: held values, energies and counters."""
 
 from typing import NamedTuple
 
@@ -36,6 +36,7 @@ def _edges(starts_s: Array, ends_s: Array) -> Array:
 
 
 def from_changes(time_s: Array, values: Array, is_told: bool) -> Held:
+    """Hold each value until the next row. Unless `is_told`, a long silence counts as a gap."""
     ends_s = np.append(time_s[1:], time_s[-1])
     if not is_told:
         ends_s = np.where(values == 0, ends_s, np.minimum(ends_s, time_s + LONGEST_HOLD_S))

@@ -1,4 +1,4 @@
-"""One column of a log as demand. Each assumption is listed, and an ambiguous file is refused."""
+"""Read one column of a log as demand, list each assumption, and refuse an ambiguous file."""
 
 from typing import cast
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from battery_sim.demand.profile import Quantity
 from battery_sim.readers import timeline
-from battery_sim.readers.clock_changes import find_clock_changes
+from battery_sim.readers import vocabulary as words
 from battery_sim.readers.demand_log import (
     cross_checks,
     discharge_sign,
@@ -15,10 +15,8 @@ from battery_sim.readers.demand_log import (
     units,
 )
 from battery_sim.readers.options import ReadOptions
-from battery_sim.readers.tables.column_names import candidate_columns
 from battery_sim.readers.tables.headings import Unit, unit_named
 from battery_sim.readers.tables.layout import is_missing
-from battery_sim.readers.tables.numbers import numbers
 from battery_sim.readers.tables.table import Table
 from battery_sim.readers.tables.times import Times
 from battery_sim.support.arrays import Array, Flags, Ints
@@ -45,7 +43,7 @@ class DemandLog:
         self.held: held_values.Held | None = None  # None for samples, which lines join
         self.assumptions: list[str] = []
         self.guesses: list[str] = []
-        self.guessed_sign: discharge_sign.GuessedSign | None = None
+        self.guessed_sign: discharge_sign.DischargeSign | None = None
         # Problems are collected, so that one error names every option that is needed.
         self._questions: list[str] = []
         try:
@@ -58,7 +56,7 @@ class DemandLog:
     @property
     def marks_changes(self) -> bool:
         """Whether the time's heading says that a row is written when the value changes."""
-        return self.table.headings[self.clock].has("changed updated")
+        return self.table.headings[self.clock].has(words.CHANGED)
 
     @property
     def start_s(self) -> float:
@@ -80,7 +78,7 @@ class DemandLog:
             raise InputError(
                 f"{table.name}: {table.label(column)} is the time. Give another --column."
             )
-        values, stated = numbers(table, column, options.decimal)
+        values, stated = table.numbers(column)
         self.note(f"Time is from {table.label(clock)}.", *table.notes)
         self.note(
             row_selection.check_one_battery(table, column, times.seconds, options), guessed=True
@@ -125,14 +123,12 @@ class DemandLog:
             return
         elif unit.kind != "speed":
             direction = discharge_sign.find_discharge_sign(
-                table, column, self.rows, self.time_s, self.values, self.options
+                table, column, self.rows, self.time_s, self.values, self.options.discharge
             )
             self.values = self.values * direction.sign + 0.0
-            self.note(direction.reason, guessed=direction.guessed)
+            self.note(f"{direction.reason} {direction.advice}".strip(), guessed=direction.guessed)
             if direction.guessed and self.options.discharge is None:
-                word = "positive" if direction.sign > 0 else "negative"
-                reason = direction.reason.partition(" Else give")[0]
-                self.guessed_sign = discharge_sign.GuessedSign(word, reason)
+                self.guessed_sign = direction
         elif self.values.min() < 0:
             self.values = np.abs(self.values)
             self.note("Took negative speeds as driving in reverse.", guessed=True)
@@ -154,7 +150,7 @@ class DemandLog:
         if is_counter:
             self.held = held_values.from_counter(self.time_s, self.values)
         else:
-            at_ends = timeline.marks_interval_ends(table.headings[self.clock])
+            at_ends = table.headings[self.clock].has(words.INTERVAL_END)
             self.held = held_values.from_intervals(self.time_s, self.values, at_ends)
         self.values = self.held.values
         doubt = "" if is_sure else f" Else give --values {'held' if is_counter else 'counter'}."
@@ -183,6 +179,7 @@ class DemandLog:
         return self.table.row_error(column, marked, problem, fix)
 
     def note(self, *notes: str, guessed: bool = False) -> None:
+        """Record assumptions. Those that are `guessed` also become warnings."""
         self.assumptions += filter(None, notes)
         self.guesses += filter(None, notes) if guessed else ()
 
@@ -196,7 +193,7 @@ class DemandLog:
             return self._chosen
         if options.column is not None:
             return table.find(options.column)
-        candidates = [n for name in MAX_DEMAND for n in candidate_columns(table, name)]
+        candidates = [n for name in MAX_DEMAND for n in table.candidates(name)]
         fix = "Choose with --column, or for a demand add some up with --combine."
         column = row_selection.named_demand(table, options, fix)
         if column is not None:
@@ -241,7 +238,7 @@ class DemandLog:
             rows = rows[::-1]
             self.note("The newest row comes first: read from the bottom up.")
         if times.dates == "local":
-            changes = find_clock_changes(time_s[rows] + times.origin_s)
+            changes = timeline.find_clock_changes(time_s[rows] + times.origin_s)
             time_s[rows] += changes.shift_s
             rows = rows[changes.order]
             self.note(*changes.notes)

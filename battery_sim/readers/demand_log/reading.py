@@ -9,10 +9,10 @@ import pandas as pd
 from battery_sim.demand.profile import Profile
 from battery_sim.readers.demand_log import combining, flows
 from battery_sim.readers.demand_log.demand_file import DemandFile
-from battery_sim.readers.demand_log.discharge_sign import GuessedSign
+from battery_sim.readers.demand_log.discharge_sign import DischargeSign
 from battery_sim.readers.demand_log.log import DemandLog
 from battery_sim.readers.demand_log.road_grade import read_grade
-from battery_sim.readers.formats import read_table
+from battery_sim.readers.formats import TableLike, read_table
 from battery_sim.readers.options import ReadOptions
 from battery_sim.readers.tables.headings import unit_named
 from battery_sim.support.arrays import Document
@@ -25,10 +25,12 @@ _TOTALS = {"current": ("net_ah", 3600), "power": ("net_wh", 3600), "speed": ("di
 
 @dataclass(frozen=True)
 class DemandReading:
+    """A demand, with what was assumed in reading it."""
+
     profile: Profile
     assumptions: list[str]
     guesses: list[str]  # the assumptions that the file could not confirm
-    guessed_sign: GuessedSign | None = None
+    guessed_sign: DischargeSign | None = None
 
     def summary(self) -> Document:
         profile = self.profile
@@ -43,9 +45,10 @@ class DemandReading:
         return summary | {"assumptions": self.assumptions}
 
 
-def read_demand(source: str | Path | pd.DataFrame, **given: object) -> DemandReading:
+def read_demand(source: TableLike, **given: object) -> DemandReading:
+    """Read a current, power or speed against time. `given` holds any of the ReadOptions."""
     options = validate(ReadOptions, given, "demand")
-    file = DemandFile(read_table(source, options.sheet), options)
+    file = DemandFile(read_table(source, options.sheet, options.decimal), options)
     if options.combine is not None:
         if options.column is not None:
             raise InputError(f"{file.table.name}: give --column or --combine, but not both.")
@@ -97,7 +100,8 @@ def _told_sum(file: DemandFile, path: Path, options: ReadOptions) -> DemandReadi
     files = {None: file, path: file}
     for term in terms:
         if term.file and term.file not in files:
-            files[term.file] = DemandFile(read_table(term.file, options.sheet), options)
+            table = read_table(term.file, options.sheet, options.decimal)
+            files[term.file] = DemandFile(table, options)
     if all(files[term.file] is not file for term in terms):
         raise InputError(f"{path}: --combine names neither this file nor any of its columns.")
     logs = _read_all([_named(files[term.file], term.name, options) for term in terms])

@@ -4,9 +4,7 @@ import numpy as np
 
 from battery_sim.demand.profile import running_integral
 from battery_sim.readers.options import ReadOptions
-from battery_sim.readers.tables.column_names import candidate_columns, find_column
 from battery_sim.readers.tables.headings import unit_named
-from battery_sim.readers.tables.numbers import numbers
 from battery_sim.readers.tables.table import Table
 from battery_sim.readers.timeline import interpolate_missing
 from battery_sim.support.arrays import Array, Ints
@@ -25,7 +23,7 @@ def read_grade(
     column = _column(table, options)
     if column is None:
         return None, "The road is level.", False
-    values, unit = numbers(table, column, options.decimal)
+    values, unit = table.numbers(column)
     values, label = values[rows], table.label(column)
     known = ~np.isnan(values)
     if not known.any():
@@ -38,7 +36,7 @@ def read_grade(
     # Cells that show a per cent sign leave nothing to be told.
     if options.grade_unit is not None and "%" not in table[column][rows[0]]:
         unit = unit_named(options.grade_unit)
-    elif unit is None and column in candidate_columns(table, "elevation"):
+    elif unit is None and column in table.candidates("elevation"):
         unit = unit_named("m")
     elif unit is None and np.abs(values).max() <= 0.3:
         unit = unit_named("fraction")
@@ -71,7 +69,7 @@ def _column(table: Table, options: ReadOptions) -> int | None:
     if options.grade_column is not None:
         return None if options.grade_column == "none" else table.find(options.grade_column)
     for role in ("grade", "elevation"):
-        column = find_column(table, role, "Choose with --grade-column.", filled=True)
+        column = table.find_column(role, "Choose with --grade-column.", filled=True)
         if column is not None:
             return column
     return None

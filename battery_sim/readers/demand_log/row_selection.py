@@ -1,4 +1,4 @@
-"""Logs whose rows belong to several sensors or batteries. Their rows are never merged."""
+"""Pick one sensor's or one battery's rows from a log that holds several."""
 
 import re
 from itertools import pairwise
@@ -8,12 +8,11 @@ import numpy as np
 import pandas as pd
 
 from battery_sim.readers import timeline
+from battery_sim.readers import vocabulary as words
 from battery_sim.readers.demand_log.flows import flow_of, kind_of, metered_columns
 from battery_sim.readers.options import ReadOptions
-from battery_sim.readers.tables.column_names import candidate_columns, find_column
 from battery_sim.readers.tables.headings import Heading, parse_heading, unit_named
 from battery_sim.readers.tables.layout import Layout, is_value
-from battery_sim.readers.tables.numbers import numbers
 from battery_sim.readers.tables.table import Table
 from battery_sim.readers.tables.times import counts_hours_of_dates
 from battery_sim.support.arrays import Array
@@ -21,16 +20,6 @@ from battery_sim.support.errors import InputError, suggest
 
 DEMANDS = ("current", "power", "speed")  # in order of preference
 MAX_DEVICES = 32
-_DEVICES = (
-    "battery batt bat pack cell module string rack bank bms device sensor entity channel chan ch "
-    "node vesc inverter vehicle car vin serial sn address addr mac slave host instance"
-)
-_IDS = "id no nr num number name index idx label"
-_SIGNALS = (
-    "entity sensor name signal pid field topic metric parameter variable channel tag key id series"
-)
-_REGISTERS = "type direction description register flow"
-_VALUES = "state value val reading wert payload"
 _OR_ALL = "If all rows are one battery's, give --select all."
 
 
@@ -60,7 +49,7 @@ def named_demand(table: Table, options: ReadOptions, fix: str) -> int | None:
     """The column whose heading names it as the demand."""
     unit = unit_named(options.unit or "")
     for name in [unit.kind] if unit and unit.kind in DEMANDS else DEMANDS:
-        if (column := find_column(table, name, fix, filled=True)) is not None:
+        if (column := table.find_column(name, fix, filled=True)) is not None:
             return column
     return None
 
@@ -74,16 +63,17 @@ class Sensors(NamedTuple):
 
 
 def find_sensors(table: Table) -> Sensors | None:
+    """The columns of names and values, if each row of the table holds one sensor."""
     headings = table.headings
-    if any(candidate_columns(table, name) for name in DEMANDS):
+    if any(table.candidates(name) for name in DEMANDS):
         return None
-    plain = [n for n, h in enumerate(headings) if len(h.words) == 1 and h.has(_VALUES)]
+    plain = [n for n, h in enumerate(headings) if len(h.words) == 1 and h.has(words.READING)]
     energies = [n for n, heading in enumerate(headings) if kind_of(heading) == "energy"]
-    others = energies or [n for n, heading in enumerate(headings) if heading.has("value")]
+    others = energies or table.columns_with(words.VALUE)
     if not plain and len(others) != 1:
         return None
     value = (plain or others)[0]
-    names = [n for n, h in enumerate(headings) if h.has(f"{_SIGNALS} {_REGISTERS}") and n != value]
+    names = [n for n in table.columns_with(words.SENSOR, words.REGISTER) if n != value]
     found = [
         Sensors(n, value, _listing(table, n, value)) for n in names if not is_value(table[n][0])
     ]
@@ -91,12 +81,12 @@ def find_sensors(table: Table) -> Sensors | None:
     found = [
         sensors
         for sensors in found
-        if (plain and headings[sensors.name_column].has(_SIGNALS))
+        if (plain and headings[sensors.name_column].has(words.SENSOR))
         or len({flow_of(heading) for heading in sensors.listing.headings}) > 1
     ]
 
     def demands(sensors: Sensors) -> tuple[int, int]:
-        named = sum(len(candidate_columns(sensors.listing, name)) for name in DEMANDS)
+        named = sum(len(sensors.listing.candidates(name)) for name in DEMANDS)
         return named, len(metered_columns(sensors.listing))
 
     return max(found, key=demands, default=None)
@@ -127,7 +117,7 @@ def keep_sensor(table: Table, sensors: Sensors, chosen: int | None, options: Rea
 
 def _listing(table: Table, column: int, value: int) -> Table:
     """The names in a column, as if they were the headings of a table."""
-    unit_at = next((n for n, h in enumerate(table.headings) if h.has("unit units")), None)
+    unit_at = next(iter(table.columns_with(words.UNIT)), None)
     names = _labels(table, column)
     shared = table.headings[value].stated if table.headings[value].unit else ""
     units = [shared] * len(names) if unit_at is None else _labels(table, unit_at)
@@ -142,11 +132,11 @@ def check_one_battery(table: Table, column: int, time_s: Array, options: ReadOpt
     """Refuse rows that belong to several batteries. Returns a warning where that is in doubt."""
     if options.select == "all":
         return ""
-    levels = [column, *candidate_columns(table, "voltage")[:1]]
-    measured = [numbers(table, n, options.decimal)[0] for n in levels]
+    levels = [column, *table.candidates("voltage")[:1]]
+    measured = [table.numbers(n)[0] for n in levels]
     known_s = time_s[~np.isnan(time_s)]
     caution = ""
-    for n in range(len(table.headings)):
+    for n in table.columns:
         if n in levels or table.headings[n].unit or counts_hours_of_dates(table, n):
             continue
         if not (_names_a_device(table.headings[n]) or _is_interleaved(table, n, known_s, measured)):
@@ -159,7 +149,7 @@ def check_one_battery(table: Table, column: int, time_s: Array, options: ReadOpt
         changes = sum(a != b for a, b in pairwise(labels))
         in_blocks = changes < len(distinct)
         # A column that is headed just "Battery" may hold a state or a level, which changes slowly.
-        is_id = table.headings[n].has(f"{_IDS} serial address")
+        is_id = table.headings[n].has(words.UNIQUE_IDENTIFIER)
         mixed = timeline.restarts(known_s) if in_blocks else is_id or changes > len(labels) / 3
         choice = f'--select "{table.headings[n].text or n + 1}={distinct[0]}"'
         found = f"{table.label(n)} shows rows of {len(distinct)} batteries or sensors"
@@ -174,9 +164,7 @@ def check_one_battery(table: Table, column: int, time_s: Array, options: ReadOpt
 
 
 def _names_a_device(heading: Heading) -> bool:
-    if not set(heading.words) <= {*_DEVICES.split(), *_IDS.split(), "unit", "can"}:
-        return False
-    return heading.has(f"{_DEVICES} id name")
+    return heading.has(words.DEVICE) and not heading.other_words(words.DEVICE, words.BESIDE_DEVICE)
 
 
 def _is_interleaved(table: Table, column: int, time_s: Array, measured: list[Array]) -> bool:
@@ -185,7 +173,7 @@ def _is_interleaved(table: Table, column: int, time_s: Array, measured: list[Arr
     count = len(set(cells))
     if not 1 < count <= min(len(cells) / 3, MAX_DEVICES):
         return False
-    if table.headings[column].has("state status mode md step type direction"):
+    if table.headings[column].has(words.STATE):
         return False
     if np.mean([a == b for a, b in zip(cells, cells[count:], strict=False)]) < 0.9:
         return False

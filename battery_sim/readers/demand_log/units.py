@@ -1,4 +1,4 @@
-"""The units of a log's time and demand, each checked against the log's other columns."""
+"""Settle the units of a log's time and demand, and check them against its other columns."""
 
 import math
 import re
@@ -13,9 +13,7 @@ from battery_sim.readers.demand_log.flows import flow_of, kind_of
 from battery_sim.readers.demand_log.row_selection import DEMANDS
 from battery_sim.readers.options import ReadOptions
 from battery_sim.readers.tables import times
-from battery_sim.readers.tables.column_names import candidate_columns
 from battery_sim.readers.tables.headings import Unit, symbols, unit_named
-from battery_sim.readers.tables.numbers import numbers
 from battery_sim.readers.tables.table import Table
 from battery_sim.support.arrays import Array, Ints
 from battery_sim.support.errors import InputError
@@ -44,6 +42,8 @@ class UnitSource(Enum):
 
 @dataclass
 class ColumnUnit:
+    """The unit in which a column is read, and the grounds for it."""
+
     column: int
     unit: Unit
     source: UnitSource
@@ -66,12 +66,13 @@ def _agree(first: float, second: float) -> bool:
 
 
 def time_column_unit(table: Table, clock: int, options: ReadOptions) -> ColumnUnit:
+    """The unit of the time, before any cross-check."""
     second = _usual("time")[0]
     if times.is_clock(table, clock) or times.counts_hours_of_dates(table, clock):
         return ColumnUnit(clock, second, UnitSource.DATA)
     if told := unit_named(options.time_unit or ""):
         return ColumnUnit(clock, told, UnitSource.OPTION)
-    values, stated = numbers(table, clock, options.decimal)
+    values, stated = table.numbers(clock)
     if stated and stated.kind == "time":
         return ColumnUnit(clock, stated, UnitSource.HEADING)
     known = values[~np.isnan(values)]
@@ -109,11 +110,12 @@ def _unit_or_multiple(text: str) -> Unit | None:
 def demand_column_unit(
     table: Table, column: int, stated: Unit | None, peak: float, options: ReadOptions
 ) -> ColumnUnit:
+    """The unit of the demand, before any cross-check. `peak` is its largest number."""
     unit = stated if options.unit is None else _unit_or_multiple(options.unit)
     if unit and unit.kind in (*DEMANDS, "energy"):
         source = UnitSource.HEADING if options.unit is None else UnitSource.OPTION
         return ColumnUnit(column, unit, source)
-    named = [name for name in DEMANDS if column in candidate_columns(table, name)]
+    named = [name for name in DEMANDS if column in table.candidates(name)]
     if not named and (kind := kind_of(table.headings[column])):
         named = ["power", "energy"] if kind == "unknown" else [kind]
     written = table.headings[column].stated if options.unit is None else options.unit
@@ -145,7 +147,7 @@ class UnitCheck:
         self.questions: list[str] = []
 
     def settle(self, counts: Array, values: Array) -> None:
-        """`counts` and `values` are the time and the demand in the file's own numbers."""
+        """Run all checks on the time (`counts`) and the demand, in the file's own numbers."""
         self._check_against_dates(counts)
         if not self.questions and self.demand.unit.kind != "energy":
             self._check_against_counter(counts, values)
@@ -172,8 +174,8 @@ class UnitCheck:
 
     def _check_against_dates(self, counts: Array) -> None:
         table, time = self.table, self.time
-        time_s = counts * time.unit.factor
-        check = cross_checks.against_dates(table, self.rows, time.column, time_s, self.options)
+        time_s, date_order = counts * time.unit.factor, self.options.date_order
+        check = cross_checks.against_dates(table, self.rows, time.column, time_s, date_order)
         if check is None:
             return
         shown_s = check.ratio * time.unit.factor
@@ -197,7 +199,7 @@ class UnitCheck:
         table, time, demand = self.table, self.time, self.demand
         flow = flow_of(table.headings[demand.column])
         check = cross_checks.against_counter(
-            table, self.rows, counts, values, demand.unit.kind, flow, self.options
+            table, self.rows, counts, values, demand.unit.kind, flow
         )
         if check is None:
             return
@@ -245,9 +247,7 @@ class UnitCheck:
         is_current = demand.unit.kind == "current" and demand.source is not UnitSource.UNKNOWN
         current_a = values * demand.unit.factor if is_current else None
         time_s = counts * time.unit.factor
-        if problem := cross_checks.physical_impossibility(
-            self.table, self.rows, time_s, current_a, self.options
-        ):
+        if problem := cross_checks.physical_impossibility(self.table, self.rows, time_s, current_a):
             conflict = f"Read in {time.unit.symbol} and {demand.unit.symbol}, {problem}."
             if time.is_unsure:
                 self._ask(f"{conflict} Give --time-unit and --unit.")

@@ -1,6 +1,7 @@
-"""File formats. Each module turns one into a Table, and `read_table` picks it by the content."""
+"""Open a table in any file format: CSV and its kin, xlsx, ods, Parquet or JSON."""
 
 from pathlib import Path
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -8,8 +9,17 @@ from battery_sim.readers.formats import delimited_text, opening, parquet_json, w
 from battery_sim.readers.tables.table import FrameTable, Table
 from battery_sim.support.errors import InputError
 
+TableLike: TypeAlias = str | Path | pd.DataFrame
 
-def read_table(source: str | Path | pd.DataFrame, sheet: str | None = None) -> Table:
+
+def read_table(source: TableLike, sheet: str | None = None, decimal: str | None = None) -> Table:
+    """Open a file or a DataFrame as a table. A file's content shows its format, not its name."""
+    table = _open(source, sheet)
+    table.decimal = decimal
+    return table
+
+
+def _open(source: TableLike, sheet: str | None) -> Table:
     if isinstance(source, pd.DataFrame):
         return FrameTable(source)
     if not isinstance(source, str | Path):

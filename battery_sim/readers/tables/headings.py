@@ -1,72 +1,27 @@
-"""What a column's heading says: its words, and its unit."""
+"""Split a column's heading into words and a unit, and judge which quantity it names."""
 
-import math
 import re
 import unicodedata
 from typing import NamedTuple
 
+from battery_sim.readers import vocabulary as words
+from battery_sim.readers.vocabulary import Words
 from battery_sim.support.arrays import Array
-from battery_sim.support.units import DAY_S, ZERO_C_IN_K
+from battery_sim.support.units import ZERO_C_IN_K
 
 
 class Unit(NamedTuple):
+    """A unit of measurement, such as mA, which is of the kind "current"."""
+
     kind: str
     factor: float  # to s, A, W, m/s, V, Ah, Wh, ohm, m, a fraction or radians
     symbol: str
 
 
-_SPELLINGS = {
-    "time": {
-        "s sec secs second seconds": 1.0,
-        "ms msec millis millisecond milliseconds": 1e-3,
-        "us μs micros microsecond microseconds": 1e-6,
-        "ns": 1e-9,
-        "min mins minute minutes": 60.0,
-        "h hr hrs hour hours": 3600.0,
-        "d day days": DAY_S,
-    },
-    "current": {
-        "A amp amps ampere amperes": 1.0,
-        "mA mamp mamps milliamp milliamps milliampere milliamperes": 1e-3,
-        "uA μa": 1e-6,
-        "kA": 1e3,
-    },
-    "power": {
-        "W watt watts": 1.0,
-        "kW kwatt kwatts kilowatt kilowatts": 1e3,
-        "mW": 1e-3,
-        "MW": 1e6,
-    },
-    "speed": {
-        "m/s mps ms-1 m/sec meters/s meters/sec meters/second metres/s": 1.0,
-        "km/h kmh kph kmph km/hr kmh-1": 1 / 3.6,
-        "mph mi/h miles/h miles/hour": 0.44704,
-        "ft/s fps": 0.3048,
-        "kn knots": 1852 / 3600,
-    },
-    "voltage": {"V volt volts": 1.0, "mV mvolt mvolts millivolt millivolts": 1e-3},
-    "capacity": {
-        "Ah a.h ahr amp-hr amphour amphours amperehour amperehours": 1.0,
-        "mAh ma.h mahr": 1e-3,
-    },
-    "energy": {"Wh w.h whr watt-hr watthour watthours": 1.0, "kWh": 1e3, "mWh mw.h": 1e-3},
-    "resistance": {
-        "ohm ohms ω": 1.0,
-        "mohm mohms mω milliohm milliohms mo m?": 1e-3,
-        "uohm μω μohm": 1e-6,
-    },
-    "length": {"m meter meters metre metres": 1.0, "ft feet": 0.3048, "km": 1e3},
-    "share": {"% pct percent": 0.01, "fraction frac -": 1.0},
-    "angle": {"deg ° degree degrees": math.pi / 180, "rad": 1.0},
-    "temperature": {"°C c degc celsius": 1.0, "K kelvin": 1.0, "°F f degf fahrenheit": 1.0},
-    "other": {
-        "rpm nm m/s2 m/s^2 a/s w/s v/s a/m2 ma/g ma/cm2 w/kg": 1.0,
-        "psi kpa hpa mbar g/s l/h hz": 1.0,
-    },
-}
+PLAINLY_NAMED = 4  # the score of a heading that names a quantity and says nothing else
 _UNITS = {
     spelling.lower(): Unit(kind, factor, spellings.split()[0])
-    for kind, units in _SPELLINGS.items()
+    for kind, units in words.UNITS.items()
     for spellings, factor in units.items()
     for spelling in spellings.split()
     if spelling != "MW"
@@ -85,6 +40,7 @@ _PHASE = re.compile(
 
 
 def unit_named(text: str) -> Unit | None:
+    """The unit that a text such as "[mA]" spells, or None if it spells none."""
     text = re.sub(r"[\s·*]", "", unicodedata.normalize("NFKC", text)).strip("[](){}<>")
     if text in ("MW", "MWh"):
         return Unit("power" if text == "MW" else "energy", 1e6, text)
@@ -94,20 +50,24 @@ def unit_named(text: str) -> Unit | None:
 
 
 def to_base_unit(values: Array, unit: Unit | None) -> Array:
-    """Values with no unit are taken to be in the base unit already."""
+    """Convert to s, A, W, V and so on. Values with no unit stay as they are."""
     return values * unit.factor if unit else values
 
 
 def to_celsius(values: Array, unit: Unit | None) -> Array:
+    """Convert from K or °F. Other values stay as they are."""
     scale, offset = _TO_CELSIUS.get(unit.symbol if unit else "", (1.0, 0.0))
     return scale * values + offset
 
 
 def symbols(kind: str) -> str:
-    return ", ".join(spellings.split()[0] for spellings in _SPELLINGS[kind])
+    """The units of one kind, listed for a message."""
+    return ", ".join(spellings.split()[0] for spellings in words.UNITS[kind])
 
 
 class Heading(NamedTuple):
+    """A column's heading, with the ways to match it against the vocabulary."""
+
     text: str
     words: tuple[str, ...]  # in lower case, without the unit
     unit: Unit | None
@@ -115,15 +75,46 @@ class Heading(NamedTuple):
     unit_may_be_name: bool = False  # it is a letter after a space, as in "Sensor A"
     aliases: tuple[str, ...] = ()  # its text in each row, if the headings take several
 
-    def has(self, words: str) -> bool:
-        return not set(words.split()).isdisjoint(self.words)
+    def has(self, *lists: Words) -> bool:
+        """Whether one of its words is in one of the lists."""
+        return any(word in known for known in lists for word in self.words)
+
+    def other_words(self, *lists: Words) -> list[str]:
+        """Those of its words that are in none of the lists."""
+        return [word for word in self.words if not any(word in known for known in lists)]
+
+    def mentions(self, *lists: Words) -> bool:
+        """As `has`, but also in its brackets and unit, and in words that capitals cut, as NTc."""
+        uncut = re.findall(r"[^\W\d_]+", self.text.lower())
+        return any(word in known for known in lists for word in (*self.words, *uncut))
 
     def measures(self, kind: str) -> bool:
+        """Whether it has a unit of this kind."""
         return self.unit is not None and self.unit.kind == kind
+
+    def score(self, role: str) -> int:
+        """How plainly it names one of the vocabulary's ROLES, from 0 to PLAINLY_NAMED."""
+        unit_kinds, names, never, by_unit = words.ROLES[role]
+        spelled = " ".join(self.words).replace("state of charge", "soc").split()
+        heading = self._replace(words=tuple(spelled))
+        unit_fits = self.unit is not None and self.unit.kind in unit_kinds.split()
+        if heading.has(never) or (self.unit and not unit_fits):
+            return 0
+        extra = heading.other_words(names, words.PLAIN)
+        if not heading.has(names):
+            return 1 if unit_fits and by_unit and not (self.unit_may_be_name and extra) else 0
+        if not extra:
+            return PLAINLY_NAMED
+        # A lone letter names a quantity only with a unit, or by itself.
+        if not unit_fits and all(len(word) == 1 for word in spelled if word in names):
+            return 0
+        # Among several devices' columns, the battery's own is meant, unless it holds one direction.
+        is_one_way = heading.has(words.CHARGE, words.DISCHARGE)
+        return 3 if heading.has(words.PACK) and not is_one_way else 2
 
 
 def parse_heading(text: str, unit_below: str = "") -> Heading:
-    """Reads Current [A], Current(A), I/mA, current_a, cycMps and 'Speed, km per h' alike."""
+    """Split Current [A], Current(A), I/mA, current_a, cycMps and 'Speed, km per h' alike."""
     text = " ".join(text.split())[:200]
     name, stated = unicodedata.normalize("NFKC", text), unit_below.strip("[]() ")
     if (phase := _PHASE.search(name)) and not re.search("curr|amp", name, re.IGNORECASE):
@@ -142,8 +133,8 @@ def parse_heading(text: str, unit_below: str = "") -> Heading:
     if not stated and (inner := _ANYWHERE.search(name)):
         name, stated = name.replace(inner[0], " "), inner[0].replace("_", "")
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name.replace("SoC", "Soc"))
-    words = tuple(re.findall(r"[^\W\d_]+|\d+", spaced.lower()))
-    return Heading(text, words, unit_named(stated), stated, unit_may_be_name)
+    found = tuple(re.findall(r"[^\W\d_]+|\d+", spaced.lower()))
+    return Heading(text, found, unit_named(stated), stated, unit_may_be_name)
 
 
 def _merged_unit(in_heading: str, below: str) -> str:
@@ -162,7 +153,8 @@ def _split_suffix(name: str) -> tuple[str, str]:
         unit = unit_named(ending) or unit_named(ending.replace("/", ""))
         rest = name[:start].lower()
         # In current_min, "min" is no unit.
-        if unit and unit.symbol == "min" and rest and not re.search("time|zeit|^t.$|dur", rest):
+        is_time = words.DURATION.occur_in(rest) or re.fullmatch("t.", rest)
+        if unit and unit.symbol == "min" and rest and not is_time:
             continue
         # In litres_per_hour, "hour" is only a part of one.
         if unit and not re.search(r"(?<![a-z])per.$", rest):

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from itertools import accumulate
 from typing import NamedTuple
 
+from battery_sim.readers import vocabulary as words
 from battery_sim.readers.tables.headings import Heading, parse_heading, unit_named
 
 Row = list[str]
@@ -24,6 +25,8 @@ _ZONE = re.compile(r"\D*[A-Za-z]\D*[-+]\d\d?:\d\d\D*")  # as in "Europe/Berlin (
 
 
 class Layout(NamedTuple):
+    """Where a file's table begins, and what its columns are called."""
+
     headings: list[Heading]
     first: int  # the index of the first row of data
     repeats: list[Row]  # heading rows, which joined files repeat
@@ -32,6 +35,7 @@ class Layout(NamedTuple):
 
 
 def is_value(cell: str) -> bool:
+    """Whether a cell holds a number, a time or a list of numbers, and is no heading."""
     cell = cell.strip()
     if cell[:1] == "[":
         return bool(_LIST.fullmatch(cell))
@@ -51,7 +55,7 @@ def is_comment(row: Row) -> bool:
 
 
 def find_layout(rows: list[Row], separator: str) -> Layout | None:
-    """Judge by the last rows what data looks like, then find where that begins."""
+    """Find the headings and the first row of data. The last rows show what data looks like."""
     body = [n for n, row in enumerate(rows) if not is_blank(row) and not is_comment(row)]
     tail = [rows[n] for n in body[-60:] if any(map(is_value, rows[n]))][-40:]
     if not tail:
@@ -138,7 +142,7 @@ def _heads_first_columns(names: Row, rows: list[Row], separator: str) -> bool:
     if separator == " " or len(names) < MIN_OUTGROWN or not names[0].strip():
         return False
     # A row's number before its time, or a comma within a cell, would shift the columns instead.
-    is_time = bool(re.search("time|date", names[0], re.IGNORECASE))
+    is_time = words.TIME_OR_DATE.occur_in(names[0])
     firsts = [row[0].strip() for row in rows]
     is_count = all(map(str.isdigit, firsts)) and int(firsts[-1]) - int(firsts[0]) == len(rows) - 1
     named = [cell for row in rows for cell in row[: len(names)]]

@@ -1,18 +1,19 @@
-"""Numbers as people write them: decimal commas, thousands marks, and units in the cell."""
+"""Parse numbers as people write them: decimal commas, thousands marks and units in the cell."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 import pandas as pd
 
 from battery_sim.readers.tables.headings import Unit, unit_named
-from battery_sim.readers.tables.table import Table
+from battery_sim.readers.tables.layout import Row
 from battery_sim.support.arrays import Array
-from battery_sim.support.errors import InputError
 
+Sample = Callable[[], list[Row]]  # gives a table's first rows
 LARGEST = 1e19
 _PREFIXED = ("current", "voltage", "power")
+_MARKS = {"point": ".", "comma": ","}
 _OTHER = {".": ",", ",": "."}
 _SIGNS = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
 _SUFFIX = re.compile(r"(?<=[\d.]) ?([^\d\s.,+-][^\d\s]*)$")
@@ -25,22 +26,25 @@ _DECIMAL = {
 }
 
 
-def numbers(table: Table, column: int, decimal: str | None = None) -> tuple[Array, Unit | None]:
-    """The column's values, with NaN where there is none, and the unit that it states."""
-    key = column, table.headings[column], decimal
-    if key not in table.parsed:
-        table.parsed[key] = _parsed(table, column, decimal)
-    values, unit = table.parsed[key]
-    return values.copy(), unit
+class UnclearDecimalError(ValueError):
+    """A number such as 1,234 can be read in two ways, and nothing in its table settles which."""
+
+    def __init__(self, row: int, cell: str) -> None:
+        self.row, self.cell = row, cell.strip()
 
 
-def _parsed(table: Table, column: int, decimal: str | None) -> tuple[Array, Unit | None]:
-    cells, unit = table[column], table.headings[column].unit
+def parse_numbers(
+    cells: list[str], unit: Unit | None, decimal: str | None, separator: str, sample: Sample
+) -> tuple[Array, Unit | None]:
+    """A column's values, with NaN where there is none, and the unit of its heading or its cells.
+
+    Without `decimal`, the table's `separator` and a `sample` of its rows help to find the mark.
+    """
     joined, factors = "\n".join(cells), [1.0]
     if re.search(r"[^-+.,\deE\n ]", joined) and joined.count("\n") == len(cells) - 1:
         cells = [_without_text_marks(cell) for cell in joined.translate(_SIGNS).split("\n")]
         cells, unit, factors = _without_unit(cells, unit)
-    mark = {"point": ".", "comma": ","}.get(decimal or "") or _decimal_mark(table, column, cells)
+    mark = _MARKS[decimal] if decimal else _decimal_mark(cells, separator, sample)
     if _OTHER[mark] in joined or re.search(r"\d[^-+.,\deE\n]\d", joined):
         cells = [_ungrouped(cell, mark) for cell in cells]
     if mark == ",":
@@ -100,46 +104,19 @@ def _decimal_votes(cells: Iterable[str]) -> dict[str, int]:
     }
 
 
-def _decimal_mark(table: Table, column: int, cells: list[str]) -> str:
+def _decimal_mark(cells: list[str], separator: str, sample: Sample) -> str:
     marked = [cell for cell in cells if "." in cell or "," in cell]
     # A workbook's or a DataFrame's own numbers always come with points.
-    if not marked or (not table.separator and not any("," in cell for cell in marked)):
+    if not marked or (not separator and not any("," in cell for cell in marked)):
         return "."
     spread = marked[:: len(marked) // 500 + 1]
-    for sample in (spread, (cell for row in table.sample() for cell in row)):
-        votes = _decimal_votes(sample)
+    for voters in (spread, (cell for row in sample() for cell in row)):
+        votes = _decimal_votes(voters)
         if votes["."] != votes[","]:
             return max(votes, key=lambda mark: votes[mark])
     commas = any("," in cell for cell in spread)
     doubtful = [c for c in spread if _GROUPED["." if commas else ","].fullmatch(c.strip())]
     # Semicolons separate where commas are decimal.
-    if not doubtful or commas == (table.separator == ";"):
+    if not doubtful or commas == (separator == ";"):
         return "," if commas else "."
-    raise InputError(
-        f"{table.name}, line {table.lines[cells.index(doubtful[0])]}: {doubtful[0].strip()} in "
-        f"{table.label(column)} could have a decimal or a thousands mark. Give --decimal point or "
-        "--decimal comma."
-    )
-
-
-def all_numbers(table: Table, column: int, decimal: str | None = None) -> tuple[Array, Unit | None]:
-    """As `numbers`, where every row must have one."""
-    values, unit = numbers(table, column, decimal)
-    if np.isnan(values).any():
-        raise table.row_error(column, np.isnan(values), "is not a number", "Correct or remove it.")
-    return values, unit
-
-
-def soc_fractions(table: Table, column: int, decimal: str | None = None) -> Array:
-    """A column of SOC, given from 0 to 1 or in per cent."""
-    values, unit = all_numbers(table, column, decimal)
-    percent = unit.factor < 1 if unit else values.max() > 1.5
-    if percent and 0 < values.max() <= 1:
-        raise InputError(
-            f"{table.name}: {table.label(column)} is in per cent, yet never above 1. Write 80 for "
-            "80 %, or take the % out of the heading."
-        )
-    values = values / 100.0 if percent else values
-    if (outside := (values < -0.01) | (values > 1.01)).any():
-        raise table.row_error(column, outside, "is not between empty and full", "Correct it.")
-    return values.clip(0.0, 1.0)
+    raise UnclearDecimalError(cells.index(doubtful[0]), doubtful[0])

@@ -1,4 +1,4 @@
-"""A table of text, from a file, a workbook or a DataFrame."""
+"""A table from a file, a workbook or a DataFrame: find its columns, and read their numbers."""
 
 import re
 from collections.abc import Callable, Iterable, Iterator
@@ -9,9 +9,12 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from battery_sim.readers import vocabulary as words
 from battery_sim.readers.tables import layout
 from battery_sim.readers.tables.headings import Heading, Unit, parse_heading
 from battery_sim.readers.tables.layout import Layout, Row, is_missing
+from battery_sim.readers.tables.numbers import UnclearDecimalError, parse_numbers
+from battery_sim.readers.vocabulary import Words
 from battery_sim.support.arrays import Array, Flags, Ints
 from battery_sim.support.errors import InputError, suggest
 
@@ -29,30 +32,37 @@ _SUMMARY = re.compile(
 
 
 class Table:
-    """Columns are fetched when they are wanted, since a log may have a hundred that are not."""
+    """Headings, and columns of text that are read on demand, as a log may have a hundred."""
 
     def __init__(
         self, name: str, shape: Layout, rows: Callable[[], Iterable[Row]], separator: str = ""
     ) -> None:
         self.name, self.separator, self.heading_problem = name, separator, shape.heading_problem
         self.headings: list[Heading] = shape.headings
+        self.decimal: str | None = None  # "point" or "comma", if the user has said
         self.lines: Ints = np.array([], int)  # of the file, for each row, once a column is fetched
         self._kept: Ints | None = None
         self.notes: list[str] = [shape.note] if shape.note else []
         # Several checks want the same column as numbers.
-        self.parsed: dict[tuple[int, Heading, str | None], tuple[Array, Unit | None]] = {}
+        self._parsed: dict[tuple[int, Heading, str | None], tuple[Array, Unit | None]] = {}
         self._shape, self._rows, self._columns = shape, rows, dict[int, list[str]]()
         if len(self.headings) > MAX_COLUMNS:
             raise InputError(f"{name}: has over {MAX_COLUMNS:,} columns. Time should run downward.")
 
+    @property
+    def columns(self) -> range:
+        return range(len(self.headings))
+
     def label(self, column: int) -> str:
+        """How a message names a column."""
         text = self.headings[column].text
         if text and sum(heading.text == text for heading in self.headings) > 1:
             return f"'{text}' (column {column + 1})"
         return f"'{text}'" if text else f"column {column + 1}"
 
     def listing(self, columns: Iterable[int] | None = None) -> str:
-        chosen = list(range(len(self.headings)) if columns is None else columns)
+        """How a message names several columns, or all of them."""
+        chosen = list(self.columns if columns is None else columns)
         return ", ".join(map(self.label, chosen[:30])) + ", ..." * (len(chosen) > 30)
 
     def describe_headings(self) -> str:
@@ -82,7 +92,72 @@ class Table:
         names = [heading.text or str(n) for n, heading in enumerate(self.headings, 1)]
         raise InputError(f"{self.name}: has no column '{wanted}'. {suggest(wanted, names)}")
 
+    def columns_with(self, *lists: Words) -> list[int]:
+        """The columns whose headings have a word of the lists."""
+        return [n for n, heading in enumerate(self.headings) if heading.has(*lists)]
+
+    def candidates(self, role: str) -> list[int]:
+        """The columns that may hold a quantity, such as "current", the most plainly named first."""
+        scores = [heading.score(role) for heading in self.headings]
+        found = sorted((n for n in self.columns if scores[n]), key=lambda n: -scores[n])
+        # A car's log has its 12 V battery beside the pack.
+        others = [n for n in found if not words.TWELVE_VOLTS.search(self.headings[n].text)]
+        has_pack = any(self.headings[n].has(words.TRACTION_BATTERY) for n in others)
+        return others if has_pack else found
+
+    def find_column(self, role: str, fix: str, filled: bool = False) -> int | None:
+        """The best candidate for a quantity, if any. `filled` passes over empty columns."""
+        found = [n for n in self.candidates(role) if not (filled and self.is_empty(n))]
+        return self.best_column(role, found, fix)
+
+    def best_column(self, role: str, found: list[int], fix: str) -> int | None:
+        """The first of some candidates. A tie with another is refused, with the advice `fix`."""
+        scores = [self.headings[n].score(role) for n in found]
+        tied = [n for n, score in zip(found, scores, strict=True) if score == scores[0]]
+        if len(tied) > 1:
+            raise InputError(f"{self.name}: {self.listing(tied)} could each be the {role}. {fix}")
+        return found[0] if found else None
+
+    def numbers(self, column: int, decimal: str | None = None) -> tuple[Array, Unit | None]:
+        """A column's values, with NaN where there is none, and the unit that it states."""
+        heading, decimal = self.headings[column], decimal or self.decimal
+        if (key := (column, heading, decimal)) not in self._parsed:
+            try:
+                self._parsed[key] = parse_numbers(
+                    self[column], heading.unit, decimal, self.separator, self.sample
+                )
+            except UnclearDecimalError as unclear:
+                raise InputError(
+                    f"{self.name}, line {self.lines[unclear.row]}: {unclear.cell} in "
+                    f"{self.label(column)} could have a decimal or a thousands mark. Give "
+                    "--decimal point or --decimal comma."
+                ) from None
+        values, unit = self._parsed[key]
+        return values.copy(), unit
+
+    def all_numbers(self, column: int) -> tuple[Array, Unit | None]:
+        """As `numbers`, but a row without a number is refused."""
+        values, unit = self.numbers(column)
+        if (unread := np.isnan(values)).any():
+            raise self.row_error(column, unread, "is not a number", "Correct or remove it.")
+        return values, unit
+
+    def soc_fractions(self, column: int) -> Array:
+        """A column of SOC from 0 to 1, whether it is written so or in per cent."""
+        values, unit = self.all_numbers(column)
+        percent = unit.factor < 1 if unit else values.max() > 1.5
+        if percent and 0 < values.max() <= 1:
+            raise InputError(
+                f"{self.name}: {self.label(column)} is in per cent, yet never above 1. Write 80 "
+                "for 80 %, or take the % out of the heading."
+            )
+        values = values / 100.0 if percent else values
+        if (outside := (values < -0.01) | (values > 1.01)).any():
+            raise self.row_error(column, outside, "is not between empty and full", "Correct it.")
+        return values.clip(0.0, 1.0)
+
     def sample(self) -> list[Row]:
+        """The first rows of data."""
         return list(islice(self._rows(), self._shape.first, self._shape.first + 200))
 
     def __getitem__(self, column: int) -> list[str]:
@@ -104,13 +179,13 @@ class Table:
         """From now on, the table has only these of its rows."""
         at = np.flatnonzero(rows)
         self._kept = at if self._kept is None else self._kept[at]
-        self.lines, self.parsed = self.lines[at], {}
+        self.lines, self._parsed = self.lines[at], {}
         self._columns = {column: [cells[n] for n in at] for column, cells in self._columns.items()}
 
     def put(self, column: int, heading: Heading, cells: list[str]) -> None:
         """Replace a column, or add one after the last, with cells worked out from others."""
         self.headings = [*self.headings[:column], heading, *self.headings[column + 1 :]]
-        self._columns[column], self.parsed = cells, {}
+        self._columns[column], self._parsed = cells, {}
 
     def view(self) -> Self:
         """A table of the same rows, in which `keep` and new headings leave this one as it is."""

@@ -1,4 +1,4 @@
-"""Time as loggers spell it: a number, a clock or duration, or a date with a clock."""
+"""Convert a column of time to seconds, from numbers, clocks, durations or dates."""
 
 import re
 import warnings
@@ -9,9 +9,9 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
+from battery_sim.readers import vocabulary as words
 from battery_sim.readers.tables.headings import Unit, unit_named
 from battery_sim.readers.tables.layout import is_missing
-from battery_sim.readers.tables.numbers import numbers
 from battery_sim.readers.tables.table import Table
 from battery_sim.readers.tables.timestamps import plain_stamps
 from battery_sim.support.arrays import Array
@@ -30,12 +30,12 @@ _NUMERIC_DATE = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(\d{4}|\d\d)")
 DATE_ALONE = re.compile(r"\s*\d{1,4}([-./])\w{1,3}\1\d{2,4}( 00:00:00)?\s*")
 # The end of an interval, as in "00:00 - 00:15". Unlike a zone's offset, it differs in every row.
 _UNTIL = re.compile(r"(?<=:\d\d)\s*[-–]\s*(\S{6,10} )?\d\d?:\d\d(:\d\d)?\s*$")
-_STAMP_PARTS = ("year", "month", "day", "hour", "minute min", "second sec")
-_HOUR = "hour hr hora heure ora stunde uur"
 _FIRST_DAY_S = -719163 * DAY_S  # from 1970 back to the calendar's day 0
 
 
 class Times(NamedTuple):
+    """A column of time, in seconds."""
+
     seconds: Array  # NaN where unreadable
     origin_s: float  # add this for the file's own count, which for dates is from 1970
     dates: Literal["local", "utc"] | None = None
@@ -51,12 +51,12 @@ def is_clock(table: Table, column: int) -> bool:
 def stamp_parts(table: Table) -> list[int]:
     """The columns from the year to the second, if each has its own."""
     named = {heading.text.lower(): n for n, heading in enumerate(table.headings)}
-    parts = [[named[name] for name in names.split() if name in named] for names in _STAMP_PARTS]
+    parts = [[named[w] for w in part.text.split() if w in named] for part in words.STAMP_PARTS]
     return [found[0] for found in parts] if all(parts) else []
 
 
 def time_texts(table: Table, column: int) -> list[str]:
-    """A column's cells. The second's column stands for all parts of a date and clock."""
+    """A time column's cells. Where year to second each have a column, they are joined."""
     if (parts := stamp_parts(table))[-1:] != [column]:
         return table[column]
     table.fetch(parts)
@@ -66,44 +66,40 @@ def time_texts(table: Table, column: int) -> list[str]:
 
 def counts_hours_of_dates(table: Table, column: int) -> bool:
     """Whether it numbers the hours of each day, from 0 or from 1, beside a column of dates."""
-    if not (column and table.headings[column].text.lower() in _HOUR.split()):
+    if not (column and table.headings[column].text.lower() in words.HOUR):
         return False
     is_whole = all(re.fullmatch(r"\s*([01]?\d|2[0-5])\s*", cell) for cell in set(table[column]))
     return is_whole and bool(DATE_ALONE.fullmatch(table[column - 1][0]))
 
 
 def unix_unit(values: Array) -> Unit | None:
-    """The unit in which the first value is a date of this age, counted from 1970."""
+    """The unit in which the first value is a Unix time between 1998 and 2065, if any."""
     for unit in map(unit_named, ("s", "ms", "us", "ns")):
         if unit and len(values) and 9e8 < values[0] * unit.factor < 3e9:
             return unit
     return None
 
 
-def is_dated(table: Table, column: int, decimal: str | None) -> bool:
+def is_dated(table: Table, column: int) -> bool:
     """Whether a column gives the time with no need to trust its heading."""
-    return is_clock(table, column) or unix_unit(numbers(table, column, decimal)[0]) is not None
+    return is_clock(table, column) or unix_unit(table.numbers(column)[0]) is not None
 
 
-def seconds(
-    table: Table, column: int, unit: Unit | None, decimal: str | None, date_order: str | None
-) -> Times:
+def seconds(table: Table, column: int, unit: Unit | None, date_order: str | None) -> Times:
+    """A column's times in seconds. `unit` is the user's, and goes before the heading's."""
     if counts_hours_of_dates(table, column):
-        hours, days = (
-            numbers(table, column)[0],
-            _day_numbers(table, column, table[column - 1], date_order),
-        )
+        hours = table.numbers(column)[0]
+        days = _day_numbers(table, column, table[column - 1], date_order)
         return Times(DAY_S * days + 3600.0 * (hours - (hours.min() > 0)), _FIRST_DAY_S, "local")
     if not is_clock(table, column):
-        values, stated = numbers(table, column, decimal)
+        values, stated = table.numbers(column)
         return _in_seconds(table, column, values, unit or stated)
     cells = plain_stamps(time_texts(table, column))
     if len({end[0] for end in map(_UNTIL.search, cells[:50]) if end}) > 2:
         cells = [_UNTIL.sub("", cell) for cell in cells]
     zoned = re.search(r":\d\d[.,\d]* ?(z|utc|gmt|[-+]\d\d)", cells[0], re.IGNORECASE)
-    zone: Literal["local", "utc"] = (
-        "utc" if zoned or re.search("utc|gmt", table.headings[column].text.lower()) else "local"
-    )
+    is_utc = zoned or table.headings[column].mentions(words.UTC)
+    zone: Literal["local", "utc"] = "utc" if is_utc else "local"
     if re.match(r"\s*\d{4}-\d\d-\d\d", cells[0]):
         stamps = pd.to_datetime(pd.Series(cells), format="ISO8601", errors="coerce", utc=True)
         if stamps.notna().all():
@@ -193,7 +189,7 @@ def _date_column(table: Table, clock: int) -> int | None:
         if not 0 <= column < len(table.headings):
             continue
         first = table[column][0]
-        named = abs(column - clock) == 1 and table.headings[column].has("date datum")
+        named = abs(column - clock) == 1 and table.headings[column].has(words.DATE)
         if DATE_ALONE.fullmatch(first) or (named and not re.search(":(?!00)|[1-9].?:", first)):
             return column
     return None

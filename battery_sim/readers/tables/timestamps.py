@@ -1,4 +1,4 @@
-"""The many ways to write a date with its clock, rewritten as the date, a space and the clock."""
+"""Rewrite loggers' many styles of timestamp as a date, a space and a clock."""
 
 import re
 from collections.abc import Callable
@@ -56,7 +56,7 @@ _PATTERNS = [(re.compile(pattern), plain) for pattern, plain in _REWRITES]
 
 
 def plain_stamps(cells: list[str]) -> list[str]:
-    """Cells that hold no such date stay as they are."""
+    """Rewrite each timestamp as a date, a space and a clock. Other cells stay as they are."""
     for pattern, plain in _PATTERNS:
         if any(map(pattern.search, cells[:50])):
             cells = [pattern.sub(plain, cell) for cell in cells]
