@@ -2,9 +2,10 @@
 
 import pandas as pd
 
+from battery_sim.physics.ageing.law_from_checkups import LawFromTests
 from battery_sim.report.words import count, number, span
-from battery_sim.result import Result
-from battery_sim.support.arrays import Document
+from battery_sim.result import Result, summary_of
+from battery_sim.summaries.fit_ageing import FitAgeingSummary
 
 MOST_BRIEF_ROWS = 8
 _RANGES = {
@@ -15,15 +16,17 @@ _RANGES = {
 }
 
 
-def answer(summary: Document, _: Document) -> list[str]:
-    law, held_out = summary["law"], summary["held_out_rmse_points"]
+def answer(result: Result) -> list[str]:
+    """The law's errors, the tests behind it, and its terms."""
+    summary = summary_of(result, FitAgeingSummary)
+    law, held_out = LawFromTests.model_validate(summary["law"]), summary["held_out_rmse_points"]
     within = f"The law follows the tests within {summary['rmse_points']:.2f} points of capacity RMS"
     lines = [
         f"{within}. There are too few conditions to hold one out."
         if held_out is None
         else f"{within}, and predicts conditions that were held out within {held_out:.2f} "
         f"({summary['held_out_aged_rmse_points']:.2f} without the check-ups of new cells).",
-        _tests(summary),
+        _tests(summary, law),
         *_terms(law),
         f"A car would lose up to {100 * summary['car_loss_10_years']:.0f} % in ten years, at 35 "
         "full cycles a year, a mean SOC of 0.7 and 15 ± 10 °C.",
@@ -35,11 +38,11 @@ def answer(summary: Document, _: Document) -> list[str]:
     return lines
 
 
-def _tests(summary: Document) -> str:
+def _tests(summary: FitAgeingSummary, law: LawFromTests) -> str:
     ranges = [
         words.format(span((factor * end for end in ends), digits))
         for key, (words, factor, digits) in _RANGES.items()
-        if (ends := summary["law"]["tested"][key])
+        if (ends := getattr(law.tested, key))
     ]
     text = (
         f"It rests on {count(summary['checkups'], 'check-up')} of {count(summary['cells'], 'cell')}"
@@ -54,28 +57,29 @@ def _tests(summary: Document) -> str:
     return text
 
 
-def _terms(law: Document) -> list[str]:
+def _terms(law: LawFromTests) -> list[str]:
     lines = []
-    if term := law["calendar"]:
+    if calendar := law.calendar:
         lines.append(
-            f"Storage at 25 °C and half charge costs {number(100 * term['first_year_loss'], 2)} % "
-            f"in the first year, and grows as time to the power {term['exponent']:.2f}."
+            f"Storage at 25 °C and half charge costs {number(100 * calendar.first_year_loss, 2)} % "
+            f"in the first year, and grows as time to the power {calendar.exponent:.2f}."
         )
-    if term := law["cycling"]:
+    if cycling := law.cycling:
         lines.append(
             f"Cycling at 25 °C, full depth and 0.5C adds "
-            f"{number(100 * term['loss_at_1000_cycles'], 2)} % in 1,000 cycles, and grows as "
-            f"cycles to the power {term['exponent']:.2f}."
+            f"{number(100 * cycling.loss_at_1000_cycles, 2)} % in 1,000 cycles, and grows as "
+            f"cycles to the power {cycling.exponent:.2f}."
         )
-    if borrowed := law["borrowed"]:
-        kind = "cycle" if law["calendar"] else "calendar"
-        lines.append(f"The {kind} term is borrowed from the published law {borrowed['law']}.")
-    if growth := law["resistance_growth"]:
+    if borrowed := law.borrowed:
+        kind = "cycle" if law.calendar else "calendar"
+        lines.append(f"The {kind} term is borrowed from the published law {borrowed.law}.")
+    if growth := law.resistance_growth:
         lines.append(f"Resistance grows {number(growth, 2)} times as fast as capacity falls.")
     return lines
 
 
 def condition_table(result: Result, brief: bool) -> pd.DataFrame:
+    """Each test condition's loss and errors. `brief` keeps only those predicted worst."""
     table = result.tables["conditions"]
     if len(table) > MOST_BRIEF_ROWS:
         table = table.sort_values("held_out_rmse_points", ascending=False, kind="stable")

@@ -1,4 +1,4 @@
-"""The figures of an ageing fit. They are apart from its words, which need no Matplotlib."""
+"""The figures of an ageing fit: the law against the check-ups."""
 
 import pandas as pd
 from matplotlib.artist import Artist
@@ -7,7 +7,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from battery_sim.report.charts import WIDTH_IN, Figures, chart, escaped, style_axes, with_legend
-from battery_sim.result import Result
+from battery_sim.result import Result, summary_of
+from battery_sim.summaries.fit_ageing import FitAgeingSummary
 
 MODELS = {
     "fitted_capacity": ("fitted", "#0077BB", "-"),
@@ -17,6 +18,7 @@ PANELS_ACROSS, PANELS_A_FIGURE, MOST_PANELS = 4, 16, 64
 
 
 def agreement(result: Result) -> Figures:
+    """The law's loss against the measured loss, for every check-up."""
     rows = result.tables["checkups"].query("in_fit")
     axes = chart("The law against every check-up", "Measured loss, %", "The law's loss, %", 4.0)
     measured = 100.0 * (1.0 - rows["capacity"])
@@ -30,7 +32,9 @@ def agreement(result: Result) -> Figures:
 
 
 def conditions(result: Result) -> Figures:
-    checkups, lowest = result.tables["checkups"], 1.0 - result.summary["most_fitted_loss"]
+    """Capacity against time or cycles, with a panel for each test condition."""
+    checkups = result.tables["checkups"]
+    lowest = 1.0 - summary_of(result, FitAgeingSummary)["most_fitted_loss"]
     for kind, cycled in (("storage", False), ("cycling", True)):
         tests = list(checkups[checkups["cycled"] == cycled].groupby("condition", sort=False))
         for first in range(0, min(len(tests), MOST_PANELS), PANELS_A_FIGURE):

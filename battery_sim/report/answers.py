@@ -4,9 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from battery_sim.cells.cell import Cell
 from battery_sim.report import ageing_fit, episodes, life, pack_fit, sweep
 from battery_sim.report.words import duration, energy, number
-from battery_sim.result import Result
+from battery_sim.result import Result, arguments_of, summary_of
+from battery_sim.summaries.fit import FitSummary
+from battery_sim.summaries.inspect import InspectArguments, InspectSummary
 from battery_sim.support.arrays import Document
 
 
@@ -17,40 +20,37 @@ def answer(result: Result) -> list[str]:
     return _ANSWERS[result.kind](result.summary, result.provenance["arguments"])
 
 
-def _inspect(summary: Document, arguments: Document) -> list[str]:
-    units = {
-        "net_ah": "Ah net",
-        "net_wh": "Wh net",
-        "distance_km": "km",
-        "climb_m": "m of net climb",
+def _inspect(result: Result) -> list[str]:
+    summary, arguments = summary_of(result, InspectSummary), arguments_of(result, InspectArguments)
+    amounts = {
+        "Ah net": summary.get("net_ah"),
+        "Wh net": summary.get("net_wh"),
+        "km": summary.get("distance_km"),
+        "m of net climb": summary.get("climb_m"),
     }
-    totals = "".join(
-        f", {number(summary[key], 5)} {unit}" for key, unit in units.items() if key in summary
-    )
+    totals = "".join(f", {number(n, 5)} {unit}" for unit, n in amounts.items() if n is not None)
     length = duration(summary["duration_s"])
     since = f" from {summary['start'][:10]}" if "start" in summary else ""
     head = f"{arguments['demand']}: {summary['quantity']} over {length}{since}{totals}."
     return [head, *summary["assumptions"]]
 
 
-def _fit(summary: Document, _: Document) -> list[str]:
-    cell = summary["cell"]
-    lines = [f"Fitted a cell of {number(cell['capacity_ah'], 4)} Ah."]
-    if "hysteresis_v" in cell:
-        gap_mv = 2000 * np.interp(0.5, cell["ocv_soc"], cell["hysteresis_v"])
+def _fit(result: Result) -> list[str]:
+    summary = summary_of(result, FitSummary)
+    cell = Cell.model_validate(summary["cell"])
+    lines = [f"Fitted a cell of {number(cell.capacity_ah, 4)} Ah."]
+    if cell.hysteresis_v:
+        gap_mv = 2000 * np.interp(0.5, cell.ocv_soc, cell.half_gap_v)
         lines.append(
             f"Half full, it rests {gap_mv:.0f} mV higher after a charge than after a discharge. "
-            f"It takes {100 * cell['hysteresis_swing_soc']:.0f} points of SOC to change over."
+            f"It takes {100 * cell.hysteresis_swing_soc:.0f} points of SOC to change over."
         )
-    return [
-        *lines,
-        *(
-            f"At {round(at['temperature_c'])} °C and half charge, its series resistance is "
-            f"{1000 * at['resistance_ohm']:.2f} mΩ."
-            for at in summary.get("by_temperature", [])
-        ),
-        *summary.get("assumptions", []),
+    lines += [
+        f"At {round(at['temperature_c'])} °C and half charge, its series resistance is "
+        f"{1000 * at['resistance_ohm']:.2f} mΩ."
+        for at in summary["by_temperature"]
     ]
+    return lines + summary["assumptions"]
 
 
 def _age(summary: Document, _: Document) -> list[str]:
@@ -71,11 +71,7 @@ def _check(summary: Document, _: Document) -> list[str]:
 
 # From a summary and the study's arguments.
 _ANSWERS: dict[str, Callable[[Document, Document], list[str]]] = {
-    "fit": _fit,
-    "fit-pack": pack_fit.answer,
-    "fit-ageing": ageing_fit.answer,
     "age": _age,
-    "inspect": _inspect,
     "check": _check,
 }
 _FROM_TABLES: dict[str, Callable[[Result], list[str]]] = {
@@ -87,4 +83,8 @@ _FROM_TABLES: dict[str, Callable[[Result], list[str]]] = {
     "synthetic": episodes.synthetic,
     "life": life.answer,
     "sweep": sweep.answer,
+    "fit": _fit,
+    "fit-pack": pack_fit.answer,
+    "fit-ageing": ageing_fit.answer,
+    "inspect": _inspect,
 }

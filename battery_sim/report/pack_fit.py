@@ -9,8 +9,8 @@ import pandas as pd
 from battery_sim.readers.bms_log.columns import cell_names
 from battery_sim.report.weak_cells import charge_is_at_end, findings
 from battery_sim.report.words import decimals
-from battery_sim.result import Result
-from battery_sim.support.arrays import Document
+from battery_sim.result import Result, summary_of
+from battery_sim.summaries.fit_pack import FitPackSummary, VoltageErrors
 
 MOST_ROWS = 16
 LEAST_GAIN_PCT = 0.5
@@ -32,7 +32,9 @@ _UNDETERMINED = {
 }
 
 
-def answer(summary: Document, arguments: Document) -> list[str]:
+def answer(result: Result) -> list[str]:
+    """The weak cells, what balancing would gain, the fit's errors and what was assumed."""
+    summary = summary_of(result, FitPackSummary)
     names = cell_names(summary["cells"]["column"])
     lines = [*findings(summary, names), *_energy(summary)]
     lines += [
@@ -43,15 +45,14 @@ def answer(summary: Document, arguments: Document) -> list[str]:
     assumed = "; ".join(f"[{section}] {words}" for section, words in summary["to_review"].items())
     lines.append(f"Review what the scenario assumes: {assumed}.")
     lines += summary["assumptions"]
-    if summary["scenario"]:
-        path = summary["scenario"]
+    if path := summary["scenario"]:
         words = ["battery-sim", "run", path, "--out", str(PurePath(path).parent)]
         lines.append(f"Next: {shlex.join(words)}")
     return lines
 
 
-def heading(summary: Document, figure: str) -> str:
-    """Over weeks, the cells drift between the moments at which SOC and charge are given."""
+def heading(summary: FitPackSummary, figure: str) -> str:
+    """The label of one figure against the mean cell. Over weeks, it says when the charge was."""
     if figure == "charge" and charge_is_at_end(summary):
         return "Charge at logs' end against mean, %"
     return _HEADINGS[figure]
@@ -68,8 +69,8 @@ def _energy_text(wh: float, count: int = 3) -> str:
     return f"{_figures(round(wh, 2), count)} Wh"
 
 
-def _daily_use(summary: Document) -> list[str]:
-    if not (use := summary.get("daily_use")):
+def _daily_use(summary: FitPackSummary) -> list[str]:
+    if not (use := summary["daily_use"]):
         return []
     drawn = _energy_text(1000 * use["scenario_kwh"], 2)
     if use["logs_kwh"] is None:
@@ -80,7 +81,7 @@ def _daily_use(summary: Document) -> list[str]:
     logged = _energy_text(1000 * use["logs_kwh"], 2)
     words = f"The logs show a use of about {logged} a day, and the scenario draws "
     words += "the same." if drawn == logged else f"{drawn}."
-    if (share := use["share_in_gaps"]) >= LEAST_SHARE_IN_GAPS:
+    if (share := use["share_in_gaps"] or 0.0) >= LEAST_SHARE_IN_GAPS:
         words += (
             f" About {100 * share:.0f} % of the use fell in gaps in the logs, where only the drop "
             "in SOC shows it. The gaps may hide more."
@@ -88,46 +89,49 @@ def _daily_use(summary: Document) -> list[str]:
     return [words]
 
 
-def _energy(summary: Document) -> list[str]:
+def _energy(summary: FitPackSummary) -> list[str]:
     if (energy := summary["energy"]) is None:
         return ["Without the cells' SOCs, the logs cannot show what balancing would win back."]
-    if energy["transfer_gain_pct"] is None:
-        if (most := energy["levelling_gain_pct"]) < LEAST_GAIN_PCT:
+    levelling, transfer = energy["levelling_gain_pct"], energy["transfer_gain_pct"]
+    levelling_range = energy["levelling_gain_pct_interval"]
+    transfer_range = energy["transfer_gain_pct_interval"]
+    if transfer is None or levelling_range is None or transfer_range is None:
+        if levelling < LEAST_GAIN_PCT:
             return ["Balancing would win nothing back in the range of SOC that the logs cover."]
         return [
-            f"Levelling the cells would add up to about {most:.0f} % to the usable energy: that "
-            "much if the low cells are only out of balance, and nothing if they have lost capacity."
+            f"Levelling the cells would add up to about {levelling:.0f} % to the usable energy: "
+            "that much if the low cells are only out of balance, and nothing if they have lost "
+            "capacity."
         ]
 
-    def gain(key: str) -> str:
-        low, high = energy[f"{key}_interval"]
-        if energy[key] < LEAST_GAIN_PCT and high < 3 * LEAST_GAIN_PCT:
+    def gain(pct: float, interval: list[float]) -> str:
+        low, high = interval
+        if pct < LEAST_GAIN_PCT and high < 3 * LEAST_GAIN_PCT:
             return f"next to nothing ({low:.1f} to {high:.1f} %)"
-        return f"{energy[key]:.1f} % ({low:.1f} to {high:.1f})"
+        return f"{pct:.1f} % ({low:.1f} to {high:.1f})"
 
     lines = [
         "Levelling the cells so that all reach full together, as bleed resistors can, would add "
-        f"{gain('levelling_gain_pct')} to the usable energy. An ideal active balancer in their "
-        f"place would add {gain('transfer_gain_pct')}."
+        f"{gain(levelling, levelling_range)} to the usable energy. An ideal active balancer in "
+        f"their place would add {gain(transfer, transfer_range)}."
     ]
-    if (interval := energy.get("usable_wh_interval")) and _shows_size(summary):
+    if (interval := energy["usable_wh_interval"]) and _shows_size(summary):
         now, low, high = map(_energy_text, (energy["usable_wh"], *interval))
         lines.insert(0, f"The pack can now deliver {now} ({low} to {high}) on a full charge.")
     return lines
 
 
-def _shows_size(summary: Document) -> bool:
+def _shows_size(summary: FitPackSummary) -> bool:
     margin_pct = summary["mean_cell"]["capacity_margin_pct"]
     return "capacity_ah" not in summary["not_determined"] and margin_pct < WIDEST_SIZE_PCT
 
 
-def _mean_cell(summary: Document) -> str:
+def _mean_cell(summary: FitPackSummary) -> str:
     mean, missing = summary["mean_cell"], summary["not_determined"]
-    capacity, source = f"{_figures(mean['capacity_ah'])} Ah", mean.get("capacity_from")
+    capacity, source = f"{_figures(mean['capacity_ah'])} Ah", mean["capacity_from"] or ""
     if _shows_size(summary):
-        low, high = mean["capacity_ah"] * np.exp(
-            np.array([-0.01, 0.01]) * mean["capacity_margin_pct"]
-        )
+        reach = np.array([-0.01, 0.01]) * mean["capacity_margin_pct"]
+        low, high = mean["capacity_ah"] * np.exp(reach)
         words = f"The mean cell holds {capacity} ({_figures(low)} to {_figures(high)})"
         words += _SIZE_FROM.get(source, "")
     else:
@@ -138,15 +142,15 @@ def _mean_cell(summary: Document) -> str:
             "rating, give it as --capacity-ah"
         )
     if "resistance_ohm" not in missing:
-        milliohm = _figures(1e3 * np.mean(summary["cells"]["resistance_ohm"]))
+        milliohm = _figures(1e3 * np.array(summary["cells"]["resistance_ohm"]).mean())
         at = "" if mean["temperature_c"] is None else f" and {mean['temperature_c']:.0f} °C"
         words += f". A cell's resistance is {milliohm} mΩ ± {mean['resistance_margin_pct']:.0f} % "
         words += f"at half charge{at}"
     return f"{words}. Each ± and range is a 95 % interval, and a point is 1 % of a full charge."
 
 
-def _agreement(summary: Document, names: list[str]) -> list[str]:
-    def within(scores: Document) -> str:
+def _agreement(summary: FitPackSummary, names: list[str]) -> list[str]:
+    def within(scores: VoltageErrors) -> str:
         return (
             f"within {scores['deviation_rmse_mv']:.1f} mV RMS. Taking all cells as equal would "
             f"miss by {scores['equal_cells_rmse_mv']:.1f} mV"
@@ -170,8 +174,8 @@ def _agreement(summary: Document, names: list[str]) -> list[str]:
 
 
 def cell_table(result: Result) -> pd.DataFrame:
-    """All cells of a short string. Of a long one, those that the words name."""
-    summary = result.summary
+    """Each cell against the mean cell. Of a long string, only the weak and the lowest cells."""
+    summary = summary_of(result, FitPackSummary)
     cells = list(range(1, summary["series"] + 1))
     if len(cells) > MOST_ROWS:
         named = summary["lowest"] + [n for weak in summary["weak"].values() for n in weak]

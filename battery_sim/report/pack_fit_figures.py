@@ -1,4 +1,4 @@
-"""The figures of a pack fit. They are apart from its words, which need no Matplotlib."""
+"""The figures of a pack fit: each cell against the mean, and the voltages against the model."""
 
 from pathlib import Path
 
@@ -9,7 +9,8 @@ from matplotlib.ticker import MaxNLocator
 from battery_sim.readers.bms_log.columns import cell_names
 from battery_sim.report.charts import Figures, chart, figure_of, shortened, with_legend
 from battery_sim.report.pack_fit import heading
-from battery_sim.result import Result
+from battery_sim.result import Result, arguments_of, summary_of
+from battery_sim.summaries.fit_pack import FitPackArguments, FitPackSummary
 
 _TITLES = {
     "charge": "Charge held",
@@ -21,12 +22,14 @@ _TITLES = {
 
 
 def cells(result: Result) -> Figures:
-    for name, figure in result.summary["against_mean_pct"].items():
+    """Each cell against the mean cell, with a chart for each determined figure."""
+    summary = summary_of(result, FitPackSummary)
+    for name, figure in summary["against_mean_pct"].items():
         value, margin = np.array(figure["value"]), np.array(figure["margin"])
         numbers = np.arange(len(value)) + 1
-        weak = np.isin(numbers, result.summary["weak"][name])
+        weak = np.isin(numbers, summary["weak"][name])
         title = f"{_TITLES[name]}, with 95 % intervals" + " and weak cells in red" * int(weak.any())
-        label = heading(result.summary, name).replace(" against", "\nagainst")
+        label = heading(summary, name).replace(" against", "\nagainst")
         axes = chart(title, "Cell, counted from 1", label, 3.1)
         colours, few = np.where(weak, "#CC3311", "#0077BB").tolist(), len(value) <= 40
         axes.axhline(0.0, color="#888888", linewidth=0.8)
@@ -38,12 +41,13 @@ def cells(result: Result) -> Figures:
 
 
 def deviations(result: Result) -> Figures:
-    arguments = result.provenance["arguments"]
-    names = cell_names(result.summary["cells"]["column"])
+    """The measured and modelled voltage of the cells that deviate most, for each log."""
+    arguments = arguments_of(result, FitPackArguments)
+    names = cell_names(summary_of(result, FitPackSummary)["cells"]["column"])
     files = {f"log {n}": name for n, name in enumerate(arguments["logs"], 1)}
     for log, rows in result.tables["deviations"].groupby("log", sort=False):
         model = "fitted" if log in files else "predicted"
-        name = shortened(Path(files.get(log) or arguments["check"]).name, 40)
+        name = shortened(Path(files.get(log) or arguments["check"] or "").name, 40)
         hours = rows["time_s"].max() > 3 * 3600
         axes = chart(
             f"Measured (pale) and {model} (dashed): {name}",

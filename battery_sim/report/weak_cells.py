@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from battery_sim.support.arrays import Document
+from battery_sim.summaries.fit_pack import FitPackSummary
 
 # A cell with this share of the worst cell's fault is named beside it. The rest are left to a table.
 AS_BAD = 0.75
@@ -12,7 +12,7 @@ FAULTY_RESISTANCE_PCT = 50.0
 HIGH_SOC_PCT = 3.0
 
 
-def findings(summary: Document, names: list[str]) -> list[str]:
+def findings(summary: FitPackSummary, names: list[str]) -> list[str]:
     """A paragraph for each kind of fault, and one that names the lowest cell."""
     cells = _Cells(summary, names)
     leaking = cells.weak("self_discharge")
@@ -38,17 +38,18 @@ def findings(summary: Document, names: list[str]) -> list[str]:
     return [first, f"{words}.", *rest]
 
 
-def charge_is_at_end(summary: Document) -> bool:
-    """Of weeks of logs. Release 1.1.0, which had no daily use, gave it at the last log's start."""
-    return "self_discharge" in summary["against_mean_pct"] and "daily_use" in summary
+def charge_is_at_end(summary: FitPackSummary) -> bool:
+    """Whether the logs span weeks, and the cells' charge is given for their end."""
+    spans_weeks = "self_discharge" in summary["against_mean_pct"]
+    return spans_weeks and not summary.get("charge_at_last_start")
 
 
 class _Cells:
     """A summary's figures against the mean cell, for cells that are counted from 1."""
 
-    def __init__(self, summary: Document, names: list[str]) -> None:
-        self.figures: Document = summary["against_mean_pct"]
-        self._weak: dict[str, list[int]] = summary["weak"]
+    def __init__(self, summary: FitPackSummary, names: list[str]) -> None:
+        self.figures = summary["against_mean_pct"]
+        self._weak = summary["weak"]
         self._names = names
         self.is_dated = charge_is_at_end(summary)
 
@@ -114,8 +115,8 @@ def _falling(cells: _Cells, leaking: list[int]) -> str:
     )
 
 
-def _joints(summary: Document, names: list[str]) -> str:
-    if not (joints := summary.get("bad_joints")):
+def _joints(summary: FitPackSummary, names: list[str]) -> str:
+    if not (joints := summary["bad_joints"]):
         return ""
     named = " and ".join(names[joint["cell"] - 1] for joint in joints)
     return (

@@ -1,8 +1,7 @@
-"""Fit a cell to measurements, and hold the engine's prediction against them."""
+"""Fit a cell to a tester's logs, and compare the engine's prediction with them."""
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,14 +12,14 @@ from battery_sim.fitting.cell.fit import fit_cell, is_untested, listed_c
 from battery_sim.fitting.cell.measurements import STEP_S, Resampled, resample, starting_soc_of
 from battery_sim.fitting.cell.temperature_fit import working_temperature_c
 from battery_sim.readers.cell_test import CellTest, read_cell_test, read_slow_test
+from battery_sim.readers.formats import TableLike
 from battery_sim.result import Result
 from battery_sim.scenario.loading import load_scenario
 from battery_sim.studies.common import as_list, deliver, finish
-from battery_sim.support.arrays import Array, Document
+from battery_sim.summaries.fit import FitSummary, ReplayErrors
+from battery_sim.support.arrays import Array
 from battery_sim.support.errors import InputError
 from battery_sim.support.files import Folder, check_folder
-
-TestLike: TypeAlias = str | Path | pd.DataFrame
 
 MAX_ROWS = 20_000
 POOR_RMSE_MV = 100.0
@@ -29,10 +28,10 @@ OCV_DOUBT_V = 0.005
 
 
 def fit(
-    slow: TestLike,
-    dynamic: TestLike | Sequence[TestLike],
-    *more: TestLike,
-    check: TestLike | None = None,
+    slow: TableLike,
+    dynamic: TableLike | Sequence[TableLike],
+    *more: TableLike,
+    check: TableLike | None = None,
     rc: bool = False,
     hysteresis: bool = False,
     out: Folder = None,
@@ -69,33 +68,23 @@ def fit(
         tables.append(table.iloc[:: -(-len(table) // MAX_ROWS)])
         cautions += doubts
     values = cell.model_dump(exclude_defaults=True)
-    result = finish(
-        "fit",
-        None,
-        {"slow": first.name}
-        | {role: test.name for role, test in tests.items()}
-        | {"rc": rc, "hysteresis": hysteresis}
-        | options,
-        {
-            "cell": values,
-            "resistance_ohm": cell.rated_ohm,
-            "by_temperature": [
-                {"temperature_c": at, "resistance_ohm": cell.resistance_grid_ohm(at, 0.5).item()}
-                for at in fitted.tested_c
-            ],
-            "tests": scores,
-            "assumptions": [
-                f"{Path(test.name).name}: {' '.join(test.assumptions)}" for test in tests.values()
-            ],
-        },
-        {
-            "errors": pd.DataFrame([{"test": role} | score for role, score in scores.items()]),
-            "comparison": pd.concat(tables, ignore_index=True),
-        },
-        {"cell": values},
-        cautions,
-    )
-    return deliver(result, out)
+    summary: FitSummary = {
+        "cell": values,
+        "resistance_ohm": cell.rated_ohm,
+        "by_temperature": [
+            {"temperature_c": at, "resistance_ohm": cell.resistance_grid_ohm(at, 0.5).item()}
+            for at in fitted.tested_c
+        ],
+        "tests": scores,
+        "assumptions": [f"{Path(t.name).name}: {' '.join(t.assumptions)}" for t in tests.values()],
+    }
+    files = {"slow": first.name} | {role: test.name for role, test in tests.items()}
+    arguments = {**files, "rc": rc, "hysteresis": hysteresis, **options}
+    frames = {
+        "errors": pd.DataFrame([{"test": role, **score} for role, score in scores.items()]),
+        "comparison": pd.concat(tables, ignore_index=True),
+    }
+    return deliver(finish("fit", None, arguments, summary, frames, {"cell": values}, cautions), out)
 
 
 def _check_cautions(check: CellTest, used: Sequence[CellTest], tested_c: Array) -> list[str]:
@@ -111,7 +100,7 @@ def _check_cautions(check: CellTest, used: Sequence[CellTest], tested_c: Array) 
     return cautions
 
 
-def compare(cell: Cell, test: CellTest) -> tuple[Document, pd.DataFrame, list[str]]:
+def compare(cell: Cell, test: CellTest) -> tuple[ReplayErrors, pd.DataFrame, list[str]]:
     """Replay a test's current on the engine: the errors, both traces, and any cautions."""
     steps = resample(test)
     soc = starting_soc_of(cell, steps)
@@ -127,7 +116,7 @@ def compare(cell: Cell, test: CellTest) -> tuple[Document, pd.DataFrame, list[st
     )
     error_v = table["model_v"] - table["measured_v"]
     error_k = table["model_c"] - table["measured_c"]
-    score = {
+    score: ReplayErrors = {
         "file": Path(test.name).name,
         "initial_soc": soc,
         "voltage_rmse_mv": 1000 * _rms(error_v),
@@ -152,7 +141,7 @@ def _replay(cell: Cell, steps: Resampled, soc: float) -> pd.DataFrame:
     return follow(load_scenario(scenario), steps.profile(), "none", "rint", 0, rows)[1]
 
 
-def _cautions(cell: Cell, steps: Resampled, trace: pd.DataFrame, score: Document) -> list[str]:
+def _cautions(cell: Cell, steps: Resampled, trace: pd.DataFrame, score: ReplayErrors) -> list[str]:
     cautions = []
     missed_ah = np.abs(trace["current_a"] - steps.current_a).sum() * STEP_S / 3600
     if missed_ah > 0.005 * cell.capacity_ah:

@@ -1,4 +1,4 @@
-"""An ageing law from the user's own storage and cycling tests."""
+"""Fit an ageing law to the user's own storage and cycling tests."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -8,14 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from battery_sim.fitting.ageing.fit import (
-    MOST_FITTED_LOSS,
-    Fit,
-    fit_law,
-    fitted_rows,
-    predicted_capacity,
-)
-from battery_sim.fitting.ageing.held_out import LEAST_CONDITIONS, held_out_capacity
+from battery_sim.fitting import ageing
+from battery_sim.fitting.ageing import LEAST_CONDITIONS, MOST_FITTED_LOSS, Fit
 from battery_sim.physics.ageing.law_from_checkups import Chemistry
 from battery_sim.readers.ageing_tests.checkups import read_checkups
 from battery_sim.readers.formats import read_table
@@ -23,6 +17,7 @@ from battery_sim.readers.options import ReadOptions
 from battery_sim.readers.tables.table import FrameTable, Table
 from battery_sim.result import Result
 from battery_sim.studies.common import check_choice, deliver, finish
+from battery_sim.summaries.fit_ageing import FitAgeingSummary
 from battery_sim.support.errors import InputError
 from battery_sim.support.files import Folder, check_folder
 from battery_sim.support.validation import validate
@@ -57,19 +52,19 @@ def fit_ageing(
     options = validate(ReadOptions, given, "fit-ageing")
     opened = _opened(tables, options.sheet)
     checkups, notes = read_checkups(opened, options.decimal)
-    counted = fitted_rows(checkups)
+    counted = ageing.fitted_rows(checkups)
     _check_enough(checkups[counted], ", ".join(table.name for table in opened))
 
-    fit = fit_law(checkups[counted], chemistry)
-    checkups["fitted_capacity"] = predicted_capacity(fit.law, checkups)
-    checkups["held_out_capacity"] = held_out_capacity(checkups, chemistry)
+    fit = ageing.fit_law(checkups[counted], chemistry)
+    checkups["fitted_capacity"] = ageing.predicted_capacity(fit.law, checkups)
+    checkups["held_out_capacity"] = ageing.held_out_capacity(checkups, chemistry)
     checkups["in_fit"] = counted
     used = checkups[counted]
     in_range = checkups["capacity"] >= 1.0 - MOST_FITTED_LOSS
     scored = checkups[in_range & checkups["condition"].isin(used["condition"])]
     conditions = _by_condition(scored)
     law = fit.law.model_dump()
-    summary = {
+    summary: FitAgeingSummary = {
         "cells": used["cell"].nunique(),
         "storage_conditions": int((~conditions["cycled"]).sum()),
         "cycling_conditions": int(conditions["cycled"].sum()),
@@ -78,7 +73,6 @@ def fit_ageing(
         "most_fitted_loss": MOST_FITTED_LOSS,
         "rmse_points": _rmse_points(scored, "fitted_capacity"),
         "held_out_rmse_points": _rmse_points(scored, "held_out_capacity"),
-        # Without the check-ups of new cells, which flatter any law.
         "held_out_aged_rmse_points": _rmse_points(used, "held_out_capacity"),
         "car_loss_10_years": fit.law.car_loss(),
         "law": law,

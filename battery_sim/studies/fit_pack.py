@@ -10,17 +10,10 @@ from pathlib import Path
 import numpy as np
 
 from battery_sim.cells.sources import resolve_cell
-from battery_sim.fitting.pack import fit_warnings, scenario_file
-from battery_sim.fitting.pack.daily_use import measure_use
-from battery_sim.fitting.pack.duty import Duty, choose_duty
+from battery_sim.fitting.pack import fit_warnings, scenario_file, summary
+from battery_sim.fitting.pack.duty import Duty, choose_duty, measure_use
 from battery_sim.fitting.pack.fit import FittedPack, fit_logs
 from battery_sim.fitting.pack.held_out_check import check_against
-from battery_sim.fitting.pack.summary import (
-    cell_table,
-    deviation_table,
-    fitted_comparisons,
-    summary_of,
-)
 from battery_sim.readers.bms_log.columns import cell_names
 from battery_sim.readers.bms_log.log import PackLog, PackLogOptions, read_pack_log
 from battery_sim.readers.bms_log.start_times import starts_s
@@ -29,6 +22,7 @@ from battery_sim.result import ADVISED, REPORT, Result, set_aside
 from battery_sim.scenario.loading import resolve
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.studies.common import deliver, finish
+from battery_sim.summaries.fit_pack import FitPackSummary
 from battery_sim.support.arrays import Array
 from battery_sim.support.errors import InputError
 from battery_sim.support.files import Folder, check_folder, write_atomically
@@ -84,28 +78,18 @@ def fit_pack(
     duty = choose_duty(fitted, float(pack.capacity_ah.value.min()), use)
     past = _past(pack, capacity_ah, age_years, cautions)
     text = scenario_file.scenario_text(pack, duty, use, past)
-    comparisons = fitted_comparisons(pack)
-    summary = summary_of(pack, every, comparisons)
-    if pack.scale.source != "bms" and not np.isnan(pack.samples.bms_soc).all():
-        summary["assumptions"].append(
-            "The BMS's SOC did not set the cells' size: it moves too little, or not with the "
-            "counted charge, or the size is known better without it."
-        )
-    summary["to_review"] = scenario_file.to_review(pack, duty, past)
-    summary["daily_use"] = {
-        "scenario_kwh": scenario_file.daily_kwh(pack, duty.daily_ah),
-        "logs_kwh": scenario_file.daily_kwh(pack, use.drawn_ah) if use else None,
-        "share_in_gaps": use.unlogged_share if use else None,
-    }
-    cautions += fit_warnings.of_fit(pack, summary["fit"], given is not None, capacity_ah)
+    comparisons = summary.fitted_comparisons(pack)
+    found = summary.findings_of(pack, every, duty, use, past)
+    cautions += fit_warnings.of_fit(pack, found["fit"], given is not None, capacity_ah)
     cautions += fit_warnings.of_cells(pack, cell_names(fitted[0].headings))
     with _as_written(text, duty) as scenario:
         if checked:
             starts = _starts_s(every, reading)
             months = 0.0 if starts is None else starts[-1] / MONTH_S
-            summary["check"], comparisons["check"] = check_against(checked, scenario, pack, months)
-            cautions += fit_warnings.of_check(summary["check"])
-    summary["scenario"] = None if out is None else str(Path(out) / SCENARIO_FILE)
+            found["check"], comparisons["check"] = check_against(checked, scenario, pack, months)
+            cautions += fit_warnings.of_check(found["check"])
+    path = None if out is None else str(Path(out) / SCENARIO_FILE)
+    answer: FitPackSummary = {**found, "scenario": path}
 
     arguments = {
         "logs": [log.name for log in fitted],
@@ -115,11 +99,11 @@ def fit_pack(
         "age_years": age_years,
     }
     tables = {
-        "cells": cell_table(pack, fitted[0].headings),
-        "deviations": deviation_table(comparisons),
+        "cells": summary.cell_table(pack, fitted[0].headings),
+        "deviations": summary.deviation_table(comparisons),
         "duty": duty.table,
     }
-    result = finish("fit-pack", None, arguments | options, summary, tables, None, cautions)
+    result = finish("fit-pack", None, arguments | options, answer, tables, None, cautions)
     if out is not None:
         _write_scenario(Path(out), text)
     return deliver(result, out)

@@ -9,8 +9,7 @@ import pytest
 from pytest import approx
 
 import battery_sim
-from battery_sim.fitting.pack.daily_use import DailyUse
-from battery_sim.fitting.pack.duty import choose_duty
+from battery_sim.fitting.pack.duty import DailyUse, choose_duty
 from battery_sim.readers.bms_log.log import PackLogOptions, read_pack_log
 from battery_sim.report.pack_fit import cell_table
 

@@ -8,13 +8,15 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from battery_sim.compat.results import episodes
+from battery_sim.compat.results import episodes, fits
 from battery_sim.support.arrays import Document
 
 # It changes the summary, the tables and the provenance in place.
 Migration = Callable[[Document, dict[str, pd.DataFrame], Document], None]
 
 MIGRATIONS: dict[str, list[Migration]] = {
+    "fit": [fits.add_temperatures],
+    "fit-pack": [fits.add_daily_use],
     "learn": [episodes.add_repeats],
     "run": [episodes.add_repeats],
 }

@@ -4,19 +4,19 @@ Given the RC pair's ratio and time constant, the engine's equations are linear i
 So the search covers only those two and any hysteresis's swing, and least squares gives the rest.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import nnls
+from scipy.optimize import least_squares, nnls
+from scipy.signal import lfilter
 
 from battery_sim.cells.tabulation import OCV_SOC
 from battery_sim.fitting.cell.alignment import Aligned
 from battery_sim.fitting.cell.branches import branch_along
 from battery_sim.fitting.cell.measurements import STEP_S
-from battery_sim.fitting.cell.numerics import fit_positive, lagged
 from battery_sim.fitting.cell.temperature_fit import ROOM_C, TemperatureTrend
 from battery_sim.physics.hysteresis import USUAL_SWING_SOC
 from battery_sim.support.arrays import Array
@@ -49,6 +49,7 @@ class Circuit:
         return _weights(soc, temperature_c, self.trend) @ self.curves_ohm.ravel()
 
     def heat_w(self, test: Aligned) -> Array:
+        """The heat that the cell gives off in each step of a test."""
         current_a, ohm = test.steps.current_a, self.at(test.soc, test.steps.temperature_c)
         lagged_v = lagged(current_a * ohm, self.rc_time_constant_s)
         gap_w = current_a * _hysteresis_v(test, self.half_gap_v, self.swing_soc)
@@ -64,6 +65,7 @@ def _hysteresis_v(test: Aligned, half_gap_v: Array, swing_soc: float) -> Array:
 def fit_circuit(
     tests: Sequence[Aligned], trend: TemperatureTrend, rc: bool, half_gap_v: Array
 ) -> Circuit:
+    """Fit the resistance at each SOC and temperature, the RC pair if `rc`, and any hysteresis."""
     curves = len(trend.tested_c)
     shapes, roughness = np.kron(np.eye(curves), _resistance_shapes()), _roughness(tests, curves)
     loads_a = [
@@ -152,3 +154,24 @@ def _resistance_shapes() -> Array:
     hats = [np.interp(RESISTANCE_SOC, free, node) for node in np.eye(len(free))]
     ramps = [np.maximum(start - RESISTANCE_SOC, 0.0) for start in RESISTANCE_SOC[low][1:]]
     return np.column_stack(hats + ramps)
+
+
+def lagged(values: Array, time_constant_s: float) -> Array:
+    """A first-order lag that starts from zero, at the start of each step."""
+    decay = np.exp(-STEP_S / time_constant_s)
+    return lfilter([0.0, 1 - decay], [1.0, -decay], values, axis=0)
+
+
+def fit_positive(
+    errors: Callable[[Array], Array],
+    starts: Sequence[Sequence[float]],
+    lowest: Sequence[float],
+    highest: Sequence[float],
+) -> Array:
+    """The positive values at which the squared errors are least, from the best of `starts`."""
+
+    def of_logs(logs: Array) -> Array:
+        return errors(np.exp(logs))
+
+    best = min(np.log(starts), key=lambda logs: float(np.sum(of_logs(logs) ** 2)))
+    return np.exp(least_squares(of_logs, best, bounds=(np.log(lowest), np.log(highest))).x)

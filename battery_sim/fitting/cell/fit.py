@@ -10,23 +10,11 @@ from battery_sim.cells.cell import Cell
 from battery_sim.cells.plausibility import heat_capacity_caution
 from battery_sim.cells.source_names import DEFAULT_SOURCE
 from battery_sim.cells.tabulation import OCV_SOC, rising_curve, rounded
+from battery_sim.fitting.cell import circuit_fit, measurements
 from battery_sim.fitting.cell.alignment import Aligned, align
 from battery_sim.fitting.cell.branches import from_table, on_lower_branch, with_slow_charge
-from battery_sim.fitting.cell.circuit_fit import (
-    RESISTANCE_SOC,
-    SWINGS_SOC,
-    Circuit,
-    fit_circuit,
-    measured_trend,
-)
-from battery_sim.fitting.cell.measurements import (
-    Resampled,
-    SlowDischarge,
-    resample,
-    slow_discharge,
-    starting_ocv_v,
-    starting_soc,
-)
+from battery_sim.fitting.cell.circuit_fit import RESISTANCE_SOC, SWINGS_SOC, Circuit
+from battery_sim.fitting.cell.measurements import Resampled, SlowDischarge
 from battery_sim.fitting.cell.temperature_fit import ROOM_C, TemperatureTrend, tested_temperatures_c
 from battery_sim.fitting.cell.thermal_fit import ThermalFit, fit_thermal
 from battery_sim.physics.hysteresis import USUAL_SWING_SOC
@@ -62,11 +50,11 @@ def fit_cell(
     Each dynamic test must start from rest.
     """
     if isinstance(slow, OcvBranches):
-        resampled = [resample(test) for test in dynamic]
+        resampled = [measurements.resample(test) for test in dynamic]
         discharge = from_table(slow, resampled)
     else:
-        discharge = with_slow_charge(slow) if hysteresis else slow_discharge(slow)
-        resampled = [resample(test) for test in dynamic]
+        discharge = with_slow_charge(slow) if hysteresis else measurements.slow_discharge(slow)
+        resampled = [measurements.resample(test) for test in dynamic]
     for steps in resampled:
         _check_load(steps, discharge, slow.name)
     # The starting SOCs, the trend with temperature and the resistance each depend on the others.
@@ -78,13 +66,13 @@ def fit_cell(
     for _ in range(3):
         lower = on_lower_branch(discharge, half_gap_v, swing_soc)
         tests = [align(lower, *each) for each in zip(dynamic, resampled, starts, strict=True)]
-        circuit = fit_circuit(tests, trend, rc, half_gap_v)
+        circuit = circuit_fit.fit_circuit(tests, trend, rc, half_gap_v)
         drop_v = discharge.current_a * circuit.at(OCV_SOC) * (1 + circuit.rc_ratio)
         ocv_v = rising_curve(OCV_SOC, lower.voltage_v + drop_v + half_gap_v)
         half_gap_v = _half_gap_v(discharge, circuit.at(OCV_SOC) * (1 + circuit.rc_ratio))
         swing_soc = circuit.swing_soc
         starts = [_starting_soc(test, circuit, ocv_v) for test in tests]
-        trend = measured_trend(circuit, tests)
+        trend = circuit_fit.measured_trend(circuit, tests)
     _check_fit(circuit, tests, names, slow.name)
     thermal = fit_thermal(circuit, tests, discharge.capacity_ah)
 
@@ -119,8 +107,10 @@ def _half_gap_v(discharge: SlowDischarge, settled_ohm: Array) -> Array:
 
 def _starting_soc(test: Aligned, circuit: Circuit, ocv_v: Array) -> float:
     first_c = None if test.steps.temperature_c is None else test.steps.temperature_c[0]
-    ocv_v = starting_ocv_v(OCV_SOC, ocv_v, circuit.half_gap_v, circuit.swing_soc)
-    return starting_soc(test.steps, OCV_SOC, ocv_v, circuit.at(test.soc[0], first_c).item())
+    ocv_v = measurements.starting_ocv_v(OCV_SOC, ocv_v, circuit.half_gap_v, circuit.swing_soc)
+    return measurements.starting_soc(
+        test.steps, OCV_SOC, ocv_v, circuit.at(test.soc[0], first_c).item()
+    )
 
 
 def _values(
@@ -165,6 +155,7 @@ def listed_c(temperatures_c: Array) -> str:
 
 
 def is_untested(temperature_c: float, tested_c: Array) -> bool:
+    """Whether a temperature is too far from the tested ones to trust the resistance there."""
     return not tested_c[0] - FAR_K <= temperature_c <= tested_c[-1] + FAR_K
 
 

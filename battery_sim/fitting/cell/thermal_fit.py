@@ -8,9 +8,8 @@ import numpy as np
 from battery_sim.cells.source_names import DEFAULT_SOURCE
 from battery_sim.cells.sources import default_cell
 from battery_sim.fitting.cell.alignment import Aligned
-from battery_sim.fitting.cell.circuit_fit import Circuit
+from battery_sim.fitting.cell.circuit_fit import Circuit, fit_positive, lagged
 from battery_sim.fitting.cell.measurements import STEP_S
-from battery_sim.fitting.cell.numerics import fit_positive, lagged
 from battery_sim.support.arrays import Array
 
 MIN_WARMING_K = 0.5
@@ -31,7 +30,7 @@ class _Warming:
 
 
 def fit_thermal(circuit: Circuit, tests: Sequence[Aligned], capacity_ah: float) -> ThermalFit:
-    """Fitted to the tests in which the cell clearly warms. Else scaled from the default cell."""
+    """Fit heat capacity and cooling where the cell warms, or else scale the default cell's."""
     names = ", ".join(test.steps.name for test in tests)
     # A rested cell is at ambient, and reading it off the same sensor cancels the sensor's offset.
     logged = [

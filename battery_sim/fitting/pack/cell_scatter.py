@@ -40,7 +40,7 @@ def pooled(
         return solution
     for figure in figures:
         contrasts = linalg.helmert(np.sum(~odd)) @ figure[~odd]
-        flat, covariance = _pool(contrasts, flat, covariance, solution.caution)
+        flat, covariance = _pool(contrasts, flat, covariance, solution.error_inflation)
 
     # The cells' errors are tied by the model, which is not to be trusted that far.
     kept = [at.capacity[odd], at.soc[:, odd].ravel(), at.leak_per_month[odd]]
@@ -62,14 +62,16 @@ def _stands_out(figure: Array, flat: Array, covariance: Array) -> Flags:
     return apart > STANDS_OUT_SDS * np.maximum(1.48 * np.median(apart), np.median(error))
 
 
-def _pool(contrasts: Array, flat: Array, covariance: Array, caution: float) -> tuple[Array, Array]:
+def _pool(
+    contrasts: Array, flat: Array, covariance: Array, inflation: float
+) -> tuple[Array, Array]:
     """The mean and covariance, once the `contrasts` between cells are known to share a spread."""
     variances, directions = np.linalg.eigh(contrasts @ covariance @ contrasts.T)
     seen = directions.T @ contrasts @ flat
     if variances.mean() <= NEGLIGIBLE_ERROR * np.mean(seen**2):
         return flat, covariance
     # Errors that were counted generously would hide a real spread, so they may be smaller.
-    shares = np.geomspace(caution**-2, 1.0, 5)
+    shares = np.geomspace(inflation**-2, 1.0, 5)
     share, spread = (grid.reshape(-1, 1) for grid in np.meshgrid(shares, _SPREADS))
     totals = share * variances.clip(0.0) + spread**2
     log_odds = -np.sum(seen**2 / totals + np.log(totals), 1) / 2

@@ -21,7 +21,7 @@ BORROWED_SD = 0.4
 UNLIKE_SD, UNLIKE_ENDS_SD = 0.55, 0.03
 # A used cell is short of its rating, and a BMS may hide reserves or count against that rating.
 RATING_SD, BMS_SD = 0.15, 0.07
-MIN_BMS_SWING = 0.1
+MIN_BMS_SOC_RANGE = 0.1
 TYPICAL_WITHIN_V = 0.012
 
 
@@ -144,7 +144,7 @@ def _left_below(knots: Array, ocv_v: Array, lowest_v: float) -> float:
 def bms_soc_scale(knots: Array, own_soc: Array, bms_soc: Array) -> SocScale | None:
     """The line through the BMS's SOC against the fit's own, if they move together."""
     inside = (bms_soc > 0) & (bms_soc < 1)  # At either end, a BMS's count may have stopped.
-    if inside.sum() < 10 or (swing := np.ptp(bms_soc[inside])) < MIN_BMS_SWING:
+    if inside.sum() < 10 or (soc_range := np.ptp(bms_soc[inside])) < MIN_BMS_SOC_RANGE:
         return None
     if not np.ptp(own_soc[inside]) or np.corrcoef(own_soc[inside], bms_soc[inside])[0, 1] < 0.95:
         return None
@@ -153,7 +153,7 @@ def bms_soc_scale(knots: Array, own_soc: Array, bms_soc: Array) -> SocScale | No
     # The cells were never beyond empty or full.
     span = min(high - low, 0.99)
     low = float(np.clip(low, 0.005, 0.995 - span))
-    gain, sd = span / np.ptp(knots), np.hypot(BMS_SD, 0.005 / swing)
+    gain, sd = span / np.ptp(knots), np.hypot(BMS_SD, 0.005 / soc_range)
     return SocScale(low - gain * knots[0], gain, 1 - span, float(sd), "bms", False)
 
 

@@ -43,7 +43,7 @@ FALSE_ALARMS = 0.01  # the share of healthy packs in which a figure names a cell
 
 
 def differences(pack: FittedPack) -> dict[str, Difference]:
-    """Those that the logs determine."""
+    """Each cell against the mean cell, in each figure that the logs determine."""
 
     def relative(figure: Estimate) -> Difference:
         share = figure.value / figure.value.mean()
@@ -99,7 +99,7 @@ def weak_cells(pack: FittedPack) -> dict[str, list[int]]:
 
 
 def lowest_cells(pack: FittedPack) -> list[int]:
-    """Those that hold least charge, and so run empty first."""
+    """The cells that hold least charge, and so run empty first."""
     if pack.soc.undetermined:
         return []
     held_ah = pack.latest_soc * pack.capacity_ah.value
@@ -108,7 +108,7 @@ def lowest_cells(pack: FittedPack) -> list[int]:
 
 
 def usable_energy(cell: Cell, capacity_ah: Array, soc: Array) -> UsableEnergy:
-    """From the first cell at its highest voltage to the first at its lowest, both as OCVs."""
+    """The string's energy from when its first cell is full until its first is empty, by OCV."""
     empty, full = np.interp(cell.voltage_limits_v, cell.ocv_v, cell.ocv_soc)
     grid = np.linspace(0.0, 1.0, 501)
     area_v = cumulative_trapezoid(np.interp(grid, cell.ocv_soc, cell.ocv_v), grid, initial=0.0)
@@ -138,12 +138,12 @@ def _posterior_draws(pack: FittedPack) -> tuple[Array, Array]:
     return pack.capacity_ah.value * np.exp(capacity), pack.latest_soc + drift
 
 
-def energy_interval_wh(pack: FittedPack, now_wh: float) -> Array:
-    """From the errors of the cells' common size, and of their differences."""
+def energy_interval_wh(pack: FittedPack, now_wh: float) -> list[float]:
+    """The 95 % interval of the usable energy, from the errors of the cells' sizes and SOCs."""
     packs = zip(*_posterior_draws(pack), strict=True)
     spread_wh = np.std([usable_energy(pack.cell, *cells).now_wh for cells in packs])
     margin = np.hypot(pack.capacity_ah.common_margin, Z_95 * spread_wh / max(now_wh, spread_wh))
-    return now_wh * np.exp([-margin, margin])
+    return list(now_wh * np.exp([-margin, margin]))
 
 
 def gain_intervals_pct(pack: FittedPack, gains: Array) -> Array:
@@ -165,6 +165,7 @@ def gain_intervals_pct(pack: FittedPack, gains: Array) -> Array:
 
 
 def gains_pct(energy: UsableEnergy) -> Array:
+    """What levelling, and what lossless transfer, would add to the usable energy."""
     # Cells may lie so far apart that the string has no energy left at all.
     now_wh = max(energy.now_wh, 0.01 * energy.pooled_wh)
     return 100 * (np.array([energy.levelled_wh, energy.pooled_wh]) / now_wh - 1).clip(0.0)

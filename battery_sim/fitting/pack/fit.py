@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from battery_sim.cells.cell import Cell
+from battery_sim.fitting.pack import model_errors
 from battery_sim.fitting.pack.cell_scatter import pooled
 from battery_sim.fitting.pack.chemistry import (
     LFP,
@@ -17,20 +18,12 @@ from battery_sim.fitting.pack.chemistry import (
     fit_soc_scale,
     lfp_knees,
 )
-from battery_sim.fitting.pack.initial_guess import first_guess, widest_swing_ah
+from battery_sim.fitting.pack.initial_guess import first_guess, widest_range_ah
 from battery_sim.fitting.pack.mean_cell import mean_cell
 from battery_sim.fitting.pack.model import TYPICAL_PER_KELVIN, Prediction, Unknowns, interpolate
-from battery_sim.fitting.pack.model_errors import (
-    with_diffusion,
-    with_joints,
-    with_only_bad_joints,
-    with_unseen_errors,
-    without_diffusion,
-)
 from battery_sim.fitting.pack.priors import Assumptions
 from battery_sim.fitting.pack.samples import MAX_CELL_STARTS, Samples, take_samples
 from battery_sim.fitting.pack.solver import Solution, refit, solve
-from battery_sim.fitting.pack.unlogged_soc import with_unlogged_soc
 from battery_sim.readers.bms_log.log import PackLog
 from battery_sim.support.arrays import Array
 from battery_sim.support.errors import InputError
@@ -61,6 +54,8 @@ class Estimate(NamedTuple):
 
 @dataclass(frozen=True)
 class FittedPack:
+    """The mean cell and each cell's figures, with the samples and solution behind them."""
+
     cell: Cell
     chemistry: Chemistry
     capacity_ah: Estimate
@@ -76,6 +71,7 @@ class FittedPack:
 def fit_logs(
     logs: Sequence[PackLog], starts_s: Array | None, cell: Cell | None, rated_ah: float | None
 ) -> FittedPack:
+    """Fit each cell's capacity, resistance, SOC and leak. `cell` gives the OCV, if it is known."""
     samples = take_samples(logs, starts_s)
     _check_size(samples, rated_ah)
     chemistry = chemistry_of_logs(samples, cell)
@@ -89,9 +85,9 @@ def fit_logs(
         if own.deviation_errors_v.std() < misfit_v / 2:
             solution, assumed, cell, rated_ah = own, freely, None, likely_ah
 
-    solution, assumed = with_joints(samples, solution, assumed, cell)
-    solution, assumed = with_diffusion(samples, solution, assumed, cell)
-    solution = with_unlogged_soc(samples, solution, assumed)
+    solution, assumed = model_errors.with_joints(samples, solution, assumed, cell)
+    solution, assumed = model_errors.with_diffusion(samples, solution, assumed, cell)
+    solution = model_errors.with_unlogged_soc(samples, solution, assumed)
 
     knees = True, True
     if chemistry is LFP:
@@ -103,7 +99,7 @@ def fit_logs(
         return _scale(samples, solution, chemistry, typical, knees, rated_ah)
 
     scale = scale_of(solution)
-    solution = with_unseen_errors(samples, solution, scale)
+    solution = model_errors.with_unseen_errors(samples, solution, scale)
     margins = _margins(samples, solution)
     reasons = _undetermined(samples, solution.x, margins, scale, knees)
     if equal := tuple(n for n in reasons if samples.shows_leaks or n != "leak_per_month"):
@@ -112,22 +108,23 @@ def fit_logs(
         scale = scale_of(solution)
     depth_at_full = solution.x.start[0] - (1 - scale.offset) / scale.gain
     solution = pooled(solution, samples.period_months[-1], depth_at_full, tuple(reasons))
-    for_engine = with_only_bad_joints(without_diffusion(samples, solution, assumed))
-    solution = with_only_bad_joints(solution)
+    for_engine = model_errors.without_diffusion(samples, solution, assumed)
+    for_engine = model_errors.with_only_bad_joints(for_engine)
+    solution = model_errors.with_only_bad_joints(solution)
     mean = mean_cell(samples, for_engine, scale, chemistry, typical)
     return _fitted_pack(samples, solution, margins, scale, chemistry, mean, reasons)
 
 
 def _check_size(samples: Samples, rated_ah: float | None) -> None:
-    swing_ah, peak_a = widest_swing_ah(samples), np.abs(samples.current_a).max()
-    if swing_ah <= peak_a * 10 / 3600 or np.ptp(samples.voltage_v.mean(1)) < 0.002:
+    range_ah, peak_a = widest_range_ah(samples), np.abs(samples.current_a).max()
+    if range_ah <= peak_a * 10 / 3600 or np.ptp(samples.voltage_v.mean(1)) < 0.002:
         raise InputError(
             "The logs move too little charge to change the cells' voltages. Give a log of a "
             "charge or a discharge, the deeper the better."
         )
-    if swing_ah > 5000 or (rated_ah and swing_ah > 1.25 * rated_ah):
+    if range_ah > 5000 or (rated_ah and range_ah > 1.25 * rated_ah):
         raise InputError(
-            f"A log moves {swing_ah:,.1f} Ah in one go, which is more than the cells can hold. "
+            f"A log moves {range_ah:,.1f} Ah in one go, which is more than the cells can hold. "
             f"Check {'--capacity-ah, ' * bool(rated_ah)}--unit and --time-unit."
         )
     if (samples.period.max() + 1) * samples.series > MAX_CELL_STARTS:
@@ -139,7 +136,7 @@ def _size_if_plausible(samples: Samples, cell: Cell) -> float | None:
     """A given cell may be the pack's own, or only lend its chemistry to cells of another size."""
     free = first_guess(samples, cell, None)[0]
     share = np.exp(free.log_capacity_ah[0]) / cell.capacity_ah
-    fits = widest_swing_ah(samples) < 1.1 * cell.capacity_ah
+    fits = widest_range_ah(samples) < 1.1 * cell.capacity_ah
     return cell.capacity_ah if fits and 0.6 < share < 1.25 else None
 
 
@@ -188,7 +185,7 @@ def _undetermined(
         margin, spread = np.median(getattr(margins, name)), np.std(getattr(x, name))
         return bool(unit * margin > max(WIDEST_MARGIN[name], unit * spread))
 
-    covered = scale.gain * widest_swing_ah(samples) / np.exp(x.log_capacity_ah[0])
+    covered = scale.gain * widest_range_ah(samples) / np.exp(x.log_capacity_ah[0])
     reasons, deep = {}, covered > DEEP
     sharp = np.median(margins.capacity) < WIDEST_MARGIN_WITH_ONE_KNEE
     if not (all(knees) or (any(knees) and sharp)):

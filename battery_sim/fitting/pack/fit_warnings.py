@@ -4,15 +4,16 @@ import numpy as np
 
 from battery_sim.fitting.pack import findings
 from battery_sim.fitting.pack.fit import FittedPack
-from battery_sim.support.arrays import Document
+from battery_sim.summaries.fit_pack import Check, VoltageErrors
 
 POOR_DEVIATION_MV, POOR_VOLTAGE_MV = 10.0, 40.0
 POOR_END = 0.05  # the error in a check log's charge, as a share
 
 
 def of_fit(
-    pack: FittedPack, scores: dict[str, float], has_cell: bool, rated_ah: float | None
+    pack: FittedPack, scores: VoltageErrors, has_cell: bool, rated_ah: float | None
 ) -> list[str]:
+    """Warn if the fit misses the voltages, or contradicts the given cell or rating."""
     cautions = []
     if has_cell and pack.scale.borrowed:
         cautions.append(
@@ -33,6 +34,7 @@ def of_fit(
 
 
 def of_cells(pack: FittedPack, names: list[str]) -> list[str]:
+    """Warn of bad joints, and of cells whose voltage the model does not follow."""
     joint_ohm, residual_v = pack.solution.x.joint_ohm, pack.solution.residual_v
     cautions = [
         f"Under load alone, {names[n]} reads as if {1e3 * joint_ohm[n]:.3g} mΩ were in series "
@@ -58,7 +60,8 @@ def of_cells(pack: FittedPack, names: list[str]) -> list[str]:
     return cautions
 
 
-def of_check(check: Document) -> list[str]:
+def of_check(check: Check) -> list[str]:
+    """Warn if the fitted pack predicts the check log poorly, or only a part of it."""
     cautions = []
     if check["deviation_rmse_mv"] > max(0.7 * check["equal_cells_rmse_mv"], 3.0):
         cautions.append(

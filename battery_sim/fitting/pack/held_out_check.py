@@ -1,4 +1,4 @@
-"""The engine runs a fitted scenario on a log that the fit has not seen."""
+"""Check a fitted pack: run its scenario on the current of a log that the fit has not seen."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,8 @@ from battery_sim.fitting.pack.fit import FittedPack
 from battery_sim.readers.bms_log.log import PackLog
 from battery_sim.scenario.loading import load_scenario
 from battery_sim.scenario.scenario import Scenario
-from battery_sim.support.arrays import Array, Document, Ints
+from battery_sim.summaries.fit_pack import Check, Cutoff, VoltageErrors
+from battery_sim.support.arrays import Array, Ints
 
 MAX_STEPS, MAX_TRACED = 50_000, 2_000_000
 # Where the OCV is flatter, a first voltage does not give the SOC.
@@ -27,17 +28,22 @@ class Comparison(NamedTuple):
     model_v: Array
 
     def deviations_mv(self) -> tuple[Array, Array]:
+        """Each cell's voltage less the cells' mean: as measured, and in the model."""
         measured, model = (v - v.mean(1, keepdims=True) for v in (self.measured_v, self.model_v))
         return 1e3 * measured, 1e3 * model
 
-    def scores(self) -> dict[str, float]:
+    def scores(self) -> VoltageErrors:
+        """The model's RMS errors."""
         measured_mv, model_mv = self.deviations_mv()
-        errors_mv = {
-            "deviation_rmse_mv": model_mv - measured_mv,
-            "equal_cells_rmse_mv": measured_mv,
-            "voltage_rmse_mv": 1e3 * (self.model_v - self.measured_v),
+        return {
+            "deviation_rmse_mv": _rms(model_mv - measured_mv),
+            "equal_cells_rmse_mv": _rms(measured_mv),
+            "voltage_rmse_mv": _rms(1e3 * (self.model_v - self.measured_v)),
         }
-        return {key: float(np.sqrt(np.mean(errors**2))) for key, errors in errors_mv.items()}
+
+
+def _rms(errors: Array) -> float:
+    return float(np.sqrt(np.mean(errors**2)))
 
 
 class _Trace(NamedTuple):
@@ -48,7 +54,7 @@ class _Trace(NamedTuple):
 
 def check_against(
     log: PackLog, scenario: Scenario, pack: FittedPack, months_later: float
-) -> tuple[Document, Comparison]:
+) -> tuple[Check, Comparison]:
     """Predict the log's longest segment, which supplies only the string's starting SOC."""
     unbroken = np.diff(log.segment) == 0
     moved_ah = np.bincount(log.segment[1:], np.abs(np.diff(log.charge_ah)) * unbroken)
@@ -75,7 +81,8 @@ def check_against(
     valid = log.valid[rows]
     model_v = [np.interp(time_s[valid], trace.time_s, volts) for volts in trace.voltage_v.T]
     comparison = Comparison(time_s[valid], log.voltage_v[rows[valid]], np.column_stack(model_v))
-    summary: Document = comparison.scores() | {
+    summary: Check = {
+        **comparison.scores(),
         "initial_soc": float(soc.mean()),
         "initial_soc_from": placed_by,
         "share_of_rows": len(rows) / len(log.time_s),
@@ -124,7 +131,7 @@ def _steady_voltage_v(cell: Cell, socs: Array, current_a: Array, at_c: float | N
 
 def _compare_cutoff(
     log: PackLog, rows: Ints, scenario: Scenario, pack: FittedPack, soc: Array
-) -> Document | None:
+) -> Cutoff | None:
     """If the log runs until a cell is at its limit: which cell the engine stops at, and when."""
     charge_ah = log.charge_ah[rows]
     direction = 1 if charge_ah[np.abs(charge_ah).argmax()] > 0 else -1

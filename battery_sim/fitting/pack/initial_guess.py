@@ -26,18 +26,18 @@ _COMPARED_ROWS = 60
 FAR_V, FAR_SOC = 0.05, 0.2
 
 
-def widest_swing_ah(samples: Samples) -> float:
-    return max(_swings_ah(samples))
+def widest_range_ah(samples: Samples) -> float:
+    return max(_ranges_ah(samples))
 
 
-def _swings_ah(samples: Samples) -> list[float]:
+def _ranges_ah(samples: Samples) -> list[float]:
     segments = range(samples.segment[-1] + 1)
     return [float(np.ptp(samples.charge_ah[samples.segment == n])) for n in segments]
 
 
 def rough_ohm(samples: Samples) -> float:
     peak_a = np.abs(samples.current_a).max()
-    return samples.step_ohm or min(TYPICAL_OHM_AH / widest_swing_ah(samples), 0.1 / peak_a)
+    return samples.step_ohm or min(TYPICAL_OHM_AH / widest_range_ah(samples), 0.1 / peak_a)
 
 
 def rough_ocv_v(samples: Samples, factor: float = 1.0) -> Array:
@@ -75,7 +75,7 @@ def first_guess(
         knots, ocv_v = np.array(cell.ocv_soc), np.array(cell.ocv_v)
         factor, capacity_ah, starts = _along_known_curve(samples, knots, ocv_v, likely_ah)
     else:
-        capacity_ah = widest_swing_ah(samples)
+        capacity_ah = widest_range_ah(samples)
         knots, ocv_v, starts = _along_own_curve(samples, capacity_ah)
     cell_v = rough_ocv_v(samples, factor)
     soc = starts[samples.segment] - samples.charge_ah / capacity_ah
@@ -179,7 +179,7 @@ def _along_known_curve(
             [best_start(knots, ocv_v, depth[rows], mean_v[rows], grid) for rows in among]
         )
 
-    sizes_ah = widest_swing_ah(samples) * np.geomspace(1.0, 30.0, 50)
+    sizes_ah = widest_range_ah(samples) * np.geomspace(1.0, 30.0, 50)
     if likely_ah:
         sizes_ah = likely_ah * np.geomspace(0.6, 1.25, 15)
     _, factor, capacity_ah = min(
@@ -192,7 +192,7 @@ def _along_known_curve(
 def _along_own_curve(samples: Samples, capacity_ah: float) -> tuple[Array, Array, Array]:
     """A curve that grows segment by segment, and the SOC at the start of each."""
     depth, mean_v = samples.charge_ah / capacity_ah, rough_ocv_v(samples).mean(1)
-    widest, *others = np.argsort(_swings_ah(samples))[::-1]
+    widest, *others = np.argsort(_ranges_ah(samples))[::-1]
     starts, placed = np.zeros(len(others) + 1), samples.segment == widest
     starts[widest] = depth[placed].max()
     knots, ocv_v = _rising_curve(starts[widest] - depth[placed], mean_v[placed])

@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from battery_sim.fitting.pack.chemistry import LFP
-from battery_sim.fitting.pack.daily_use import DailyUse, soc_after_charge
-from battery_sim.fitting.pack.duty import CHARGE_C_RATE, EPISODE_S, Duty
+from battery_sim.fitting.pack.duty import CHARGE_C_RATE, EPISODE_S, DailyUse, Duty, soc_after_charge
 from battery_sim.fitting.pack.fit import Estimate, FittedPack
 from battery_sim.support.arrays import Array
 
@@ -30,18 +29,19 @@ class Past(NamedTuple):
     health: float  # the mean cell's capacity, over its rating
 
 
-def ageing_law(pack: FittedPack) -> str:
+def _ageing_law(pack: FittedPack) -> str:
     if pack.chemistry is not LFP:
         return "lg-m50"
     return "lfp-250ah" if pack.cell.capacity_ah > LARGE_LFP_AH else "sony-lfp"
 
 
-def converter_a(pack: FittedPack) -> float:
+def _converter_a(pack: FittedPack) -> float:
     """C/50, within the range of balancers on sale."""
     return float(np.clip(round(pack.cell.capacity_ah / 50, 1), 0.2, 5.0))
 
 
 def daily_kwh(pack: FittedPack, daily_ah: float) -> float:
+    """A day's charge as energy, at the string's mean logged voltage."""
     return daily_ah * float(pack.samples.voltage_v.sum(1).mean()) / 1000
 
 
@@ -52,12 +52,13 @@ def to_review(pack: FittedPack, duty: Duty, past: Past | None) -> dict[str, str]
         pace = f"scaled to {100 * past.health:.0f} % after {past.years:g} years of this duty"
     return {
         "life": f"the duty is {duty.description}",
-        "balancer": f"converters of {converter_a(pack):g} A and bleed resistors of {BLEED_A:g} A",
-        "ageing": f"the law {ageing_law(pack)}, {pace}",
+        "balancer": f"converters of {_converter_a(pack):g} A and bleed resistors of {BLEED_A:g} A",
+        "ageing": f"the law {_ageing_law(pack)}, {pace}",
     }
 
 
 def scenario_text(pack: FittedPack, duty: Duty, use: DailyUse | None, past: Past | None) -> str:
+    """The content of scenario.toml."""
     review, cell, observed, loss = to_review(pack, duty, past), pack.cell, "", ""
     if past:
         cell = cell.model_copy(update={"capacity_ah": round(cell.capacity_ah / past.health, 6)})
@@ -93,12 +94,12 @@ start_soc = [0.4, 0.8]
 {_comment(f"ASSUMED: {review['balancer']}.")}
 [balancer]
 topology = "cell-to-pack"  # or "bleed", for resistors alone
-converter_a = {converter_a(pack)}
+converter_a = {_converter_a(pack)}
 bleed_a = {BLEED_A}
 
 {_comment(f"ASSUMED: {review['ageing']}.")}
 [ageing]
-law = "{ageing_law(pack)}"
+law = "{_ageing_law(pack)}"
 {observed}
 # ASSUMED: the errors of a usual BMS.
 [sensors]

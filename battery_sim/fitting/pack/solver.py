@@ -48,6 +48,8 @@ class Noise(NamedTuple):
 
 @dataclass(frozen=True)
 class Solution:
+    """The fitted unknowns, their covariance, and the errors that they leave."""
+
     x: Unknowns
     knots: Knots
     covariance: Array
@@ -55,14 +57,15 @@ class Solution:
     residual_v: Array  # model less measurement
 
     @property
-    def caution(self) -> float:
+    def error_inflation(self) -> float:
         """How many times larger the errors are counted than they look, because they last."""
         return max(self.noise.deviation_v / max(self.deviation_errors_v.std(), MIN_ERROR_V), 1.0)
 
     @property
     def leaves_only_noise(self) -> bool:
+        """Whether the errors look random, so that the model lacks nothing that the logs show."""
         least_v = _least_mean_error_v(self.residual_v.shape[1], self.noise.deviation_v)
-        return self.caution < 1.5 and self.noise.mean_v < 1.2 * least_v
+        return self.error_inflation < 1.5 and self.noise.mean_v < 1.2 * least_v
 
     @property
     def deviation_errors_v(self) -> Array:
@@ -70,7 +73,7 @@ class Solution:
 
 
 def solve(samples: Samples, x: Unknowns, knots: Knots, assumed: Assumptions) -> Solution:
-    """Each pass weighs the samples by the errors that the pass before it left."""
+    """Fit the unknowns from a first guess, in passes that each weigh by the last one's errors."""
     noise, with_rc = Noise(MOST_ERROR_V, 0.05, Spreads(), np.ones_like(samples.voltage_v)), True
     for number in range(MAX_PASSES):
         x, knots = _with_new_knots(x, knots, samples, assumed.ocv_is_known)
@@ -92,11 +95,8 @@ def solve(samples: Samples, x: Unknowns, knots: Knots, assumed: Assumptions) -> 
 
 def refit(samples: Samples, solution: Solution, assumed: Assumptions, **changes: Array) -> Solution:
     """Fit again from these changes to the unknowns. The covariance stays that of the first fit."""
-    x, knots, noise = (
-        replace(solution.x, **changes),
-        solution.knots,
-        _weights(samples, solution.noise),
-    )
+    x, knots = replace(solution.x, **changes), solution.knots
+    noise = _weights(samples, solution.noise)
     x = _Problem(samples, x, knots, assumed, noise, bool(x.rc_ratio[0] > 0)).minimise(x)
     return replace(solution, x=x, residual_v=Prediction(x, knots, samples).residual_v)
 

@@ -6,23 +6,28 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from battery_sim.fitting.pack import findings
+from battery_sim.fitting.pack import findings, scenario_file
+from battery_sim.fitting.pack.duty import DailyUse, Duty
 from battery_sim.fitting.pack.fit import Estimate, FittedPack
 from battery_sim.fitting.pack.held_out_check import Comparison
 from battery_sim.readers.bms_log.log import PackLog
-from battery_sim.support.arrays import Array, Document
+from battery_sim.summaries.fit_pack import Energy, FittedCells, Intervals, PackFindings, Values
+from battery_sim.support.arrays import Array
 
 PLOTTED_CELLS, PLOTTED_ROWS = 8, 150
 
 
+def _as_fitted(pack: FittedPack) -> Comparison:
+    measured_v = pack.samples.voltage_v
+    return Comparison(pack.samples.time_s, measured_v, measured_v + pack.solution.residual_v)
+
+
 def fitted_comparisons(pack: FittedPack) -> dict[str, Comparison]:
-    samples, comparisons = pack.samples, {}
-    model_v = samples.voltage_v + pack.solution.residual_v
-    for number in range(samples.log[-1] + 1):
-        rows = samples.log == number
-        comparison = Comparison(samples.time_s[rows], samples.voltage_v[rows], model_v[rows])
-        comparisons[f"log {number + 1}"] = comparison
-    return comparisons
+    """The measured and fitted voltages of each log."""
+    whole, log = _as_fitted(pack), pack.samples.log
+    return {
+        f"log {n + 1}": Comparison(*(part[log == n] for part in whole)) for n in range(log[-1] + 1)
+    }
 
 
 def _figures(pack: FittedPack) -> dict[str, Estimate]:
@@ -42,19 +47,23 @@ def _interval(key: str, figure: Estimate) -> Array:
     return (figure.value[:, None] + reach).clip(0 if key == "soc" else -1, 1)
 
 
-def summary_of(pack: FittedPack, logs: list[PackLog], fitted: dict[str, Comparison]) -> Document:
-    series, found = pack.samples.series, findings.differences(pack)
-    figures, unknown = _figures(pack), [None] * series
-    cells: Document = {"column": logs[0].headings}
-    for key, figure in figures.items():
-        cells[key] = unknown if figure.undetermined else figure.value
-        cells[f"{key}_interval"] = unknown if figure.undetermined else _interval(key, figure)
-    whole = Comparison(*(np.concatenate(parts) for parts in zip(*fitted.values(), strict=True)))
+def findings_of(
+    pack: FittedPack,
+    logs: list[PackLog],
+    duty: Duty,
+    use: DailyUse | None,
+    past: scenario_file.Past | None,
+) -> PackFindings:
+    """All of the summary that the fitted logs give."""
+    samples, figures = pack.samples, _figures(pack)
     return {
-        "series": series,
+        "series": samples.series,
         "chemistry": pack.chemistry.name,
-        "cells": cells,
-        "against_mean_pct": {name: difference._asdict() for name, difference in found.items()},
+        "cells": _cells(figures, logs[0].headings),
+        "against_mean_pct": {
+            name: {"value": value.tolist(), "margin": margin.tolist()}
+            for name, (value, margin) in findings.differences(pack).items()
+        },
         "mean_cell": {
             "capacity_ah": pack.cell.capacity_ah,
             "capacity_from": pack.scale.source,
@@ -71,25 +80,58 @@ def summary_of(pack: FittedPack, logs: list[PackLog], fitted: dict[str, Comparis
         ],
         "lowest": findings.lowest_cells(pack),
         "energy": _energy(pack),
-        "fit": whole.scores(),
-        "assumptions": _how_read(logs),
+        "fit": _as_fitted(pack).scores(),
+        "assumptions": _assumptions(pack, logs),
+        "to_review": scenario_file.to_review(pack, duty, past),
+        "daily_use": {
+            "scenario_kwh": scenario_file.daily_kwh(pack, duty.daily_ah),
+            "logs_kwh": scenario_file.daily_kwh(pack, use.drawn_ah) if use else None,
+            "share_in_gaps": use.unlogged_share if use else None,
+        },
     }
 
 
-def _how_read(logs: list[PackLog]) -> list[str]:
+def _cells(figures: dict[str, Estimate], headings: list[str]) -> FittedCells:
+    def values(key: str) -> Values:
+        return [None] * len(headings) if figures[key].undetermined else figures[key].value.tolist()
+
+    def intervals(key: str) -> Intervals:
+        known = not figures[key].undetermined
+        return _interval(key, figures[key]).tolist() if known else [None] * len(headings)
+
+    return {
+        "column": headings,
+        "capacity_ah": values("capacity_ah"),
+        "capacity_ah_interval": intervals("capacity_ah"),
+        "resistance_ohm": values("resistance_ohm"),
+        "resistance_ohm_interval": intervals("resistance_ohm"),
+        "soc": values("soc"),
+        "soc_interval": intervals("soc"),
+        "extra_self_discharge_per_month": values("extra_self_discharge_per_month"),
+        "extra_self_discharge_per_month_interval": intervals("extra_self_discharge_per_month"),
+    }
+
+
+def _assumptions(pack: FittedPack, logs: list[PackLog]) -> list[str]:
     """Logs that were read alike share a line."""
     names: dict[str, list[str]] = {}
     for log in logs:
         names.setdefault(" ".join(log.assumptions), []).append(Path(log.name).name)
-    return [f"{', '.join(alike)}: {words}" for words, alike in names.items()]
+    lines = [f"{', '.join(alike)}: {words}" for words, alike in names.items()]
+    if pack.scale.source != "bms" and not np.isnan(pack.samples.bms_soc).all():
+        lines.append(
+            "The BMS's SOC did not set the cells' size: it moves too little, or not with the "
+            "counted charge, or the size is known better without it."
+        )
+    return lines
 
 
-def _energy(pack: FittedPack) -> Document | None:
+def _energy(pack: FittedPack) -> Energy | None:
     if pack.soc.undetermined:
         return None
     energy = findings.usable_energy(pack.cell, pack.capacity_ah.value, pack.latest_soc)
     gains = findings.gains_pct(energy)
-    intervals = findings.gain_intervals_pct(pack, gains)
+    intervals = findings.gain_intervals_pct(pack, gains).tolist()
     known = not pack.capacity_ah.undetermined
     return {
         "usable_wh": energy.now_wh,
@@ -103,6 +145,7 @@ def _energy(pack: FittedPack) -> Document | None:
 
 
 def cell_table(pack: FittedPack, headings: list[str]) -> pd.DataFrame:
+    """A row for each cell, with each determined figure and its interval."""
     columns: dict[str, object] = {"cell": np.arange(len(headings)) + 1, "column": headings}
     for key, figure in _figures(pack).items():
         if not figure.undetermined:

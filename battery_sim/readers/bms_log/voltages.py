@@ -47,9 +47,9 @@ def read_voltages(
     live = [column for column in cells if np.sum(~np.isnan(volts[column])) >= MIN_ROWS / 2]
     if unused := [column for column in cells if column not in live]:
         cautions.append(f"Left out {table.listing(unused)}: no cell's voltage is there.")
-    swings_v = {column: np.nanmax(volts[column]) - np.nanmin(volts[column]) for column in live}
-    stuck = [column for column in live if not swings_v[column]]
-    if stuck and np.median(list(swings_v.values())) > 0.02:
+    ranges_v = {column: np.nanmax(volts[column]) - np.nanmin(volts[column]) for column in live}
+    stuck = [column for column in live if not ranges_v[column]]
+    if stuck and np.median(list(ranges_v.values())) > 0.02:
         cautions.append(f"Left out {table.listing(stuck)}: the reading never changes.")
         live = [column for column in live if column not in stuck]
     summaries = [n for n in live if table.headings[n].mentions(words.STATISTIC)]

@@ -123,9 +123,9 @@ def physical_impossibility(table: Table, rows: Ints, time_s: Array, current_a: A
     hours = (end_s - start_s) / 3600
     for column in table.candidates("soc")[:1]:
         soc = table.numbers(column)[0][rows]
-        swing = float(np.ptp(ends(soc))) / (100 if soc.max() > 1.5 else 1)
-        if 0.1 < swing < 1.1 and swing > IMPOSSIBLE_C_RATE * hours > 0:
-            return f"{table.label(column)} would move at {swing / hours:,.0f}C"
+        moved = float(np.ptp(ends(soc))) / (100 if soc.max() > 1.5 else 1)
+        if 0.1 < moved < 1.1 and moved > IMPOSSIBLE_C_RATE * hours > 0:
+            return f"{table.label(column)} would move at {moved / hours:,.0f}C"
     if current_a is None:
         return ""
     for column in table.candidates("voltage")[:1]:

@@ -15,12 +15,9 @@ from battery_sim.readers.demand_log.road_grade import read_grade
 from battery_sim.readers.formats import TableLike, read_table
 from battery_sim.readers.options import ReadOptions
 from battery_sim.readers.tables.headings import unit_named
-from battery_sim.support.arrays import Document
+from battery_sim.summaries.inspect import DemandTotals, InspectSummary
 from battery_sim.support.errors import InputError
 from battery_sim.support.validation import validate
-
-# The summary's key for the integral of each, and the size of its unit in As, J or m.
-_TOTALS = {"current": ("net_ah", 3600), "power": ("net_wh", 3600), "speed": ("distance_km", 1000)}
 
 
 @dataclass(frozen=True)
@@ -32,17 +29,20 @@ class DemandReading:
     guesses: list[str]  # the assumptions that the file could not confirm
     guessed_sign: DischargeSign | None = None
 
-    def summary(self) -> Document:
+    def summary(self) -> InspectSummary:
+        """The demand's length, its net charge, energy or distance, and the assumptions."""
         profile = self.profile
         area = float(np.trapezoid(profile.values, profile.time_s))
-        key, size = _TOTALS[profile.quantity]
-        summary: Document = {"quantity": profile.quantity, "duration_s": profile.duration_s}
-        summary[key] = area / size
+        totals: DemandTotals = {"quantity": profile.quantity, "duration_s": profile.duration_s}
+        if profile.quantity == "speed":
+            totals["distance_km"] = area / 1000
+        else:
+            totals["net_ah" if profile.quantity == "current" else "net_wh"] = area / 3600
         if profile.grade is not None:
-            summary["climb_m"] = float(np.trapezoid(profile.values * profile.grade, profile.time_s))
+            totals["climb_m"] = float(np.trapezoid(profile.values * profile.grade, profile.time_s))
         if profile.start_s is not None:
-            summary["start"] = str(np.datetime64(round(profile.start_s), "s"))
-        return summary | {"assumptions": self.assumptions}
+            totals["start"] = str(np.datetime64(round(profile.start_s), "s"))
+        return {**totals, "assumptions": self.assumptions}
 
 
 def read_demand(source: TableLike, **given: object) -> DemandReading:

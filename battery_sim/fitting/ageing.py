@@ -1,4 +1,4 @@
-"""Least squares on the measured loss, with a weak prior for what the tests leave open."""
+"""Fit an ageing law to check-ups by least squares, with weak priors for what they leave open."""
 
 from typing import NamedTuple, TypeVar
 
@@ -26,6 +26,10 @@ MOST_FITTED_LOSS = 0.25
 # A borrowed calendar term may explain at most this share of any condition's loss.
 MOST_BORROWED_SHARE = 0.8
 FIRST_SCATTER, LEAST_SCATTER = 0.01, 0.0005  # of capacity, about the law
+# With two conditions, each would be predicted from one, so by the prior alone.
+LEAST_CONDITIONS = 3
+# Beyond this, several conditions are held out at a time.
+MOST_FITS = 64
 
 
 class Prior(NamedTuple):
@@ -60,17 +64,18 @@ class Fit(NamedTuple):
 
 
 def fitted_rows(checkups: pd.DataFrame) -> pd.Series:
-    """A new cell's check-up is left out, since any law is right about it."""
+    """The check-ups to fit: not those past the knee, nor new cells', which any law gets right."""
     return (checkups["days"] > 0) & (checkups["capacity"] >= 1.0 - MOST_FITTED_LOSS)
 
 
 def predicted_capacity(law: LawFromTests, checkups: pd.DataFrame) -> Array:
+    """The share of its capacity that the law leaves a cell at each check-up."""
     wear = law.step(_new(len(checkups)), _stress(checkups))
     return np.maximum(1.0 - wear.calendar_loss - wear.cycle_loss, 0.0)[0]
 
 
 def fit_law(checkups: pd.DataFrame, chemistry: Chemistry | None) -> Fit:
-    """`checkups` holds only fitted rows."""
+    """Fit the calendar and cycle terms to `checkups`, which holds only the `fitted_rows`."""
     stress, tested = _stress(checkups), _ranges(checkups)
     loss, new = 1.0 - checkups["capacity"].to_numpy(), _new(len(checkups))
     stored, cycled = not checkups["cycled"].all(), checkups["cycled"].any()
@@ -125,6 +130,19 @@ def fit_law(checkups: pd.DataFrame, chemistry: Chemistry | None) -> Fit:
     )
     variance_left = np.diag(np.linalg.pinv(solved.jac.T @ solved.jac)) / deviation**2
     return Fit(law, [key for key, left in zip(priors, variance_left, strict=True) if left > 0.5])
+
+
+def held_out_capacity(checkups: pd.DataFrame, chemistry: Chemistry | None) -> Array:
+    """Each check-up's capacity by a law fitted without its condition, or NaN if there is none."""
+    capacity, fitted = np.full(len(checkups), np.nan), fitted_rows(checkups)
+    conditions = sorted(checkups.loc[fitted, "condition"].unique())
+    if len(conditions) < LEAST_CONDITIONS:
+        return capacity
+    for first in range(min(len(conditions), MOST_FITS)):
+        held = checkups["condition"].isin(conditions[first::MOST_FITS])
+        law = fit_law(checkups[fitted & ~held], chemistry).law
+        capacity[held] = predicted_capacity(law, checkups[held])
+    return capacity
 
 
 def _term(kind: type[Term], values: Array) -> Term:

@@ -1,1 +1,0 @@
-"""An ageing law from storage and cycling tests."""
