@@ -66,9 +66,10 @@ def test_the_answer_leads_with_the_leak_and_dates_its_columns(car):
     )
 
 
-def test_a_result_from_release_1_1_does_not_say_how_low_the_cell_is_now(car):
+def test_a_result_from_release_1_1_does_not_say_how_low_the_cell_is_now(car, tmp_path):
     summary = {key: value for key, value in car[0].summary.items() if key != "daily_use"}
-    words = words_of(replace(car[0], summary=summary))
+    replace(car[0], summary=summary).save(tmp_path)
+    words = words_of(battery_sim.load_result(tmp_path))
     assert words.startswith("Cell 3 loses") and "is now" not in words
 
 
