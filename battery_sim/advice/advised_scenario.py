@@ -1,8 +1,8 @@
 """The scenario with the verdict's advice applied, as a file that stands on its own."""
 
 import copy
-import json
 import os
+import shlex
 from pathlib import Path
 
 import tomlkit
@@ -17,7 +17,7 @@ from battery_sim.support.arrays import Document
 def advised_text(advised: Scenario, policies: list[str], changes: bool, folder: Path) -> str:
     """For a file in `folder`. The advised policy comes first, and then the one that it beats."""
     values = copy.deepcopy(advised.values)
-    given = " ".join(f"--policy {json.dumps(policy)}" for policy in policies)
+    given = " ".join(f"--policy {shlex.quote(policy)}" for policy in policies)
     state = "with its advice applied" if changes else "in which no setting needs to change"
     lines = [
         f"# The scenario of `battery-sim run`, {state}. To check the advice, in this folder:",

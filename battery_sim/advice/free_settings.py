@@ -10,10 +10,9 @@ from battery_sim.cells.chemistry import chemistry_of
 from battery_sim.lives.expected_life import expected_days
 from battery_sim.lives.fleets import horizon_days
 from battery_sim.scenario.scenario import Scenario
-from battery_sim.support.arrays import Document
+from battery_sim.summaries.verdict import CHARGE_LIMIT, Changes, Limit
 from battery_sim.support.units import DAYS_A_YEAR
 
-LIMIT = "life.charge_to_soc"
 # Drivers will hardly go lower, and each try costs a life.
 LIMITS, MOST_LIMITS = (0.9, 0.8, 0.7, 0.6), 3
 # A limit fails the duty if it leaves this much more of the demand unserved: 12 km in 12,000.
@@ -33,56 +32,68 @@ class BleedRule(NamedTuple):
         """Once it is tuned, beside its untuned self."""
         return f"{self.controller}, tuned"
 
-    def keys(self, name: str) -> Document:
+    def keys(self, name: str) -> Changes:
         """The scenario's keys that give the controller `name` these parameters."""
-        keys: Document = {} if name == self.controller else {"law": self.controller}
+        keys: Changes = {} if name == self.controller else {"law": self.controller}
         return {f"controllers.{name}.{key}": v for key, v in (keys | self.parameters).items()}
 
 
-def tuned_keys(rules: list[BleedRule]) -> Document:
+def tuned_keys(rules: list[BleedRule]) -> Changes:
     """The scenario's keys that add these rules under their own names."""
     return {key: value for rule in rules for key, value in rule.keys(rule.name).items()}
 
 
-class Limit(NamedTuple):
-    soc: float
-    serves: bool  # the duty
-
-
-def try_limits(trials: Trials, rule: str, packs: int) -> tuple[Document, list[Limit]]:
-    """The change that is worth making, if any, and the limits that were tried under `rule`."""
-    life = trials.scenario.settings.life
-    lower = [soc for soc in LIMITS if soc <= life.charge_to_soc - 0.05][:MOST_LIMITS]
-    if life.duty != "commute" or not lower:
-        return {}, []
-    given = Trial({}, single(rule))
-    tried = {soc: Trial({LIMIT: soc}, single(rule)) for soc in lower}
+def best_limit(trials: Trials, rule: str) -> Changes:
+    """The lower daily charge limit that is worth setting, if any, as found under `rule`."""
+    given, tried = Trial({}, single(rule)), _limit_trials(trials, rule)
+    if not tried:
+        return {}
     # A limit that fails the duty is out, so it is not worth taking every step to see when.
-    trials.want(tried.values(), packs, watched=False)
-    trials.run([given], packs)
-    most = _unserved(trials, given) + MOST_UNSERVED
-    limits = [Limit(soc, _unserved(trials, trial) <= most) for soc, trial in tried.items()]
-    sound = trials.is_sound([given, *tried.values()])
-    gains = {limit.soc: trials.gains(tried[limit.soc], given) for limit in limits if limit.serves}
-    worth = {soc: median_of(own) for soc, own in gains.items() if sound and is_worth_trying(own)}
-    if not worth:
-        return {}, limits
+    trials.want(tried.values(), trials.first_packs, watched=False)
+    trials.run([given], trials.first_packs)
+    trials = trials.where_finished([given])
+    worth = {
+        soc: median_of(gains)
+        for soc, trial in tried.items()
+        if _serves_duty(trials, trial, given) and trials.are_comparable([trial, given])
+        if is_worth_trying(gains := trials.gains(trial, given))
+    }
     # Range is not given up for a gain that the next higher limit nearly has too.
-    return {
-        LIMIT: max(soc for soc in worth if worth[soc] > max(worth.values()) - LEAST_GAIN_PCT)
-    }, limits
+    good = [soc for soc in worth if worth[soc] > max(worth.values()) - LEAST_GAIN_PCT]
+    return {CHARGE_LIMIT: max(good)} if good else {}
 
 
-def _unserved(trials: Trials, trial: Trial) -> float:
-    """Its share of the demand, under the ageing law that leaves most."""
-    totals = [
-        trials.packs(trial, law.name)[["unserved_kwh", "delivered_kwh"]].sum()
-        for law in trials.laws
+def limits_tried(trials: Trials, rule: str) -> list[Limit]:
+    given = Trial({}, single(rule))
+    return [
+        {
+            "charge_to_soc": soc,
+            **trials.summarised(trial, given),
+            "range_pct": trials.range_pct(trial, given),
+            "serves_duty": _serves_duty(trials, trial, given),
+            "finished": not trials.score(trial).unfinished,
+        }
+        for soc, trial in _limit_trials(trials, rule).items()
     ]
-    return max(float(own["unserved_kwh"] / max(own.sum(), 1e-9)) for own in totals)
 
 
-def tune_bleed(trials: Trials, changes: Document, packs: int, own: list[str]) -> list[BleedRule]:
+def _limit_trials(trials: Trials, rule: str) -> dict[float, Trial]:
+    life = trials.scenario.settings.life
+    lower = [soc for soc in LIMITS if soc <= life.charge_to_soc - 0.05 and life.duty == "commute"]
+    return {soc: Trial({CHARGE_LIMIT: soc}, single(rule)) for soc in lower[:MOST_LIMITS]}
+
+
+def _serves_duty(trials: Trials, trial: Trial, given: Trial) -> bool:
+    def unserved_share(one: Trial) -> float:
+        """Under the ageing law that leaves most."""
+        keys = ["unserved_kwh", "delivered_kwh"]
+        totals = [trials.packs(one, law)[keys].sum() for law in trials.laws]
+        return max(float(own["unserved_kwh"] / max(own.sum(), 1e-9)) for own in totals)
+
+    return unserved_share(trial) <= unserved_share(given) + MOST_UNSERVED
+
+
+def tune_bleed(trials: Trials, changes: Changes, own: list[str]) -> list[BleedRule]:
     """The thresholds that leave most in a capacity test, a quarter of the way through the life.
 
     The best of all come first. The best for the `own` rule follow, as a BMS may run no other.
@@ -90,27 +101,27 @@ def tune_bleed(trials: Trials, changes: Document, packs: int, own: list[str]) ->
     rules = _candidates(trials.changed(changes))
     if not rules:
         return []
-    changes = shortened(trials, changes, LEAST_TUNING_YEARS)
+    changes = changes | {"life.max_years": short_years(trials, changes, LEAST_TUNING_YEARS)}
     named = {f"{rule.controller}, try {n}": rule for n, rule in enumerate(rules)}
     for name, rule in named.items():
         changes |= rule.keys(name)
-    trials.run([Trial(changes, single(name)) for name in named], packs, rough=True)
+    trials.run([Trial(changes, single(name)) for name in named], trials.first_packs, rough=True)
     scores = {name: tuning_score(trials, Trial(changes, single(name))) for name in named}
     best, *others = (named[name] for name in sorted(named, key=lambda name: -scores[name]))
     owners = [rule for rule in others if rule.controller in own[:1]]
     return [best] if best.controller in own[:1] else [best, *owners[:1]]
 
 
-def shortened(trials: Trials, changes: Document, least_years: float) -> Document:
-    """The changes, and an early end."""
+def short_years(trials: Trials, changes: Changes, least_years: float) -> float:
+    """The length of a life that is shortened to try settings on."""
     scenario = trials.changed(changes)
-    years = expected_days(scenario, trials.laws[0], horizon_days(scenario)) / DAYS_A_YEAR
-    return changes | {"life.max_years": max(TUNING_SHARE * years, min(least_years, years))}
+    years = expected_days(scenario, trials.own_law, horizon_days(scenario)) / DAYS_A_YEAR
+    return max(TUNING_SHARE * years, min(least_years, years))
 
 
 def tuning_score(trials: Trials, trial: Trial) -> float:
     """Of a shortened life: what it has given, times what it has left."""
-    table = trials.packs(trial, trials.laws[0].name)
+    table = trials.packs(trial)
     return float((table["delivered_kwh"] * table["tested_kwh"]).mean())
 
 

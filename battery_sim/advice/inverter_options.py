@@ -1,11 +1,14 @@
 """The changes to a home's inverter that are worth a try, as scenario keys."""
 
+import math
+
 import numpy as np
 
 from battery_sim.cells.chemistry import chemistry_of
+from battery_sim.lives.duties.charging import exceeds_cell_limit
 from battery_sim.scenario.days import charge_voltage_v
 from battery_sim.scenario.scenario import Scenario
-from battery_sim.support.arrays import Document
+from battery_sim.summaries.verdict import Changes, InverterSettings
 
 EVERY, ABSORPTION, FLOAT = "life.full_charge_every_days", "life.absorption_s", "life.float_v"
 # For an LFP cell, what owners usually choose between. Below the lower, few bleed rules start.
@@ -19,8 +22,7 @@ ABSORPTION_H, LONG_ABSORPTION_H = 2, 6
 FULL_CHARGES = ((30, 2), (30, 8), (14, 6), (7, 6), (7, 12), (3, 12))
 
 
-def inverter_settings(scenario: Scenario) -> Document:
-    """What an owner would type in. Those that are not in use are None."""
+def inverter_settings(scenario: Scenario) -> InverterSettings:
     life, limit_v = scenario.settings.life, scenario.cell.voltage_limits_v[1]
     every = life.full_charge_every_days
     return {
@@ -34,7 +36,20 @@ def inverter_settings(scenario: Scenario) -> Document:
     }
 
 
-def everyday_options(scenario: Scenario) -> list[Document]:
+def within_cell_limit(scenario: Scenario) -> Changes:
+    """Lower a home's voltages to the cells' limit, at which the simulated BMS stops them anyway."""
+    life = scenario.settings.life
+    if life.duty != "replay" or not exceeds_cell_limit(scenario, charge_voltage_v(scenario)):
+        return {}
+    # An inverter is set in tenths of a volt.
+    most_v = math.floor(10.0 * scenario.series * scenario.cell.voltage_limits_v[1] + 1e-6) / 10.0
+    changes: Changes = {"life.inverter_v": most_v}
+    if life.float_v and life.float_v >= most_v:
+        changes[FLOAT] = None
+    return changes
+
+
+def everyday_options(scenario: Scenario) -> list[Changes]:
     """Other voltages, more or less time at the top, and less charging from the grid."""
     life, cell, own_v = scenario.settings.life, scenario.cell, _cell_v(scenario)
     is_lfp = chemistry_of(cell) == "lfp"
@@ -52,11 +67,11 @@ def everyday_options(scenario: Scenario) -> list[Document]:
         float_v = round(scenario.series * LFP_FLOAT_V, 2)
         options.append({FLOAT: float_v, ABSORPTION: max(3600.0 * ABSORPTION_H, life.absorption_s)})
     if every := life.full_charge_every_days:
-        options += [{EVERY: None}] + [{EVERY: 2 * every}] * (2 * every <= 365)
+        options += [{EVERY: days} for days in (None, 2 * every) if (days or 0) <= 365]
     return options
 
 
-def full_charge_options(scenario: Scenario) -> list[Document]:
+def full_charge_options(scenario: Scenario) -> list[Changes]:
     """Schedules that give the resistors more time than they have now, the mildest first."""
     life, options = scenario.settings.life, []
     too_low = chemistry_of(scenario.cell) == "lfp" and _cell_v(scenario) < LFP_LOW_V - 1e-3
@@ -74,7 +89,7 @@ def _cell_v(scenario: Scenario) -> float:
     return charge_voltage_v(scenario) / scenario.series
 
 
-def _at_voltage(scenario: Scenario, cell_v: float) -> Document:
+def _at_voltage(scenario: Scenario, cell_v: float) -> Changes:
     """By the key that the scenario itself uses."""
     cell = scenario.cell
     if scenario.settings.life.inverter_v:

@@ -40,7 +40,7 @@ def choose_laws(scenario: Scenario, notes: list[str]) -> dict[NamedLaw, str]:
 
 def _next_law(scenario: Scenario, others: list[str], chosen: list[str]) -> tuple[str, str]:
     if len(others) == 1:
-        return others[0], "is the other one for this chemistry"
+        return others[0], f"is the {'other' if len(chosen) == 1 else 'last'} one for this chemistry"
     if len(chosen) == 1:
         name = min(others, key=lambda name: _misfit(scenario, FITTED_LAWS[name].tested))
         return name, "was tested nearest to this use"

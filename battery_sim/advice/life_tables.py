@@ -1,19 +1,33 @@
 """From the end states of fleets to the study's summary and tables."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
 import learner
-from battery_sim.advice.final_mix import final_shares
 from battery_sim.advice.ranking import LEAST_GAIN_PCT, Score, gain_pct, rank
+from battery_sim.lives.cautions import obstacle
 from battery_sim.lives.fleets import Fleet
+from battery_sim.lives.saved_state import Sample
+from battery_sim.policies.service_arms import ADAPTIVE
 from battery_sim.scenario.ageing_law import NamedLaw
 from battery_sim.scenario.scenario import Scenario
-from battery_sim.support.arrays import Document
+from battery_sim.summaries.life import (
+    INTERVAL_KEYS,
+    BestPolicy,
+    GainKey,
+    HomeFigures,
+    LifeSummary,
+    PackMeans,
+    PolicyLife,
+)
+from battery_sim.support.arrays import Array
+from battery_sim.support.formats import SERVICE_POLICY
 from battery_sim.support.statistics import mean_and_margin
 from battery_sim.support.units import DAYS_A_YEAR, J_PER_KWH
 
-BASELINES = ("none", "soc")
+BASELINES: dict[str, GainKey] = {"none": "gain_over_none_pct", "soc": "gain_over_soc_pct"}
 AVERAGED = (
     "days",
     "unserved_kwh",
@@ -29,76 +43,108 @@ AVERAGED = (
     "score_kwh",
 )
 OF_A_HOME = ["grid_charged_kwh", "top_spread_mv"]
+# An arm with less than this share of the most played one's was only being tried.
+LEAST_SHARE = 0.25
 
 
 def describe(
     scenario: Scenario, law: NamedLaw, fleets: dict[str, Fleet]
-) -> tuple[Document, dict[str, pd.DataFrame]]:
+) -> tuple[LifeSummary, dict[str, pd.DataFrame]]:
     packs = {name: pack_table(name, fleet) for name, fleet in fleets.items()}
-    is_home = scenario.settings.life.duty == "replay"
-    if not is_home:
+    if scenario.settings.life.duty != "replay":
         packs = {name: table.drop(columns=OF_A_HOME) for name, table in packs.items()}
-    energy = {name: table["score_kwh"].to_numpy() for name, table in packs.items()}
-    rivals = {f"gain_over_{name}_pct": energy[name] for name in BASELINES if name in energy}
-    singles = [energy[name] for name, fleet in fleets.items() if len(fleet.state.shares) == 1]
+    scores = {name: table["score_kwh"].to_numpy() for name, table in packs.items()}
+    rivals = {key: scores[name] for name, key in BASELINES.items() if name in scores}
+    singles = [scores[name] for name, fleet in fleets.items() if len(fleet.state.shares) == 1]
     if len(singles) > 1:
-        rivals["gain_over_hindsight_pct"] = np.max(
-            [own[: min(map(len, singles))] for own in singles], axis=0
-        )
+        common = min(map(len, singles))
+        rivals["gain_over_hindsight_pct"] = np.max([own[:common] for own in singles], axis=0)
 
-    described, rows = {}, []
-    for name, table in packs.items():
-        mean_kwh, margin_kwh = mean_and_margin(table["delivered_kwh"].to_numpy())
-        estimates = {"delivered_kwh": (float(mean_kwh), float(margin_kwh))}
-        estimates |= {
-            key: gain_pct(energy[name], rival) for key, rival in rivals.items() if rival.mean() > 0
-        }
-        plain = table.filter(AVERAGED).mean().to_dict()
-        plain["max_soc_spread_pct"] = table["max_soc_spread_pct"].max()
-        plain |= home_figures(table) if is_home else {}
-        entry: Document = {}
-        row: Document = {"policy": name}
-        for key, (mean, margin) in estimates.items():
-            entry |= {key: mean, f"{key}_interval": [mean - margin, mean + margin]}
-            row |= {key: mean, f"{key}_low": mean - margin, f"{key}_high": mean + margin}
-        picks = pd.DataFrame([pack.picks for pack in fleets[name].state.packs]).sum()
-        described[name] = (
-            entry
-            | plain
-            | {
-                "capacity_loss": fleets[name].capacity_loss.mean(0),
-                "shares": (picks / max(picks.sum(), 1.0)).to_dict(),
-                "ends": table["end"].value_counts().to_dict(),
-                "exact": fleets[name].exact,
-                "packs": len(table),
-            }
-        )
-        if final := final_shares(fleets[name]):
-            described[name]["final_shares"] = final
-        rows.append(row | plain)
-
-    frames = {"policies": pd.DataFrame(rows), "packs": pd.concat(packs.values(), ignore_index=True)}
-    histories = [_history(name, fleet) for name, fleet in fleets.items()]
-    for key in histories[0]:
-        frames[key] = pd.DataFrame([row for history in histories for row in history[key]])
-    frames["cells"] = pd.concat(map(_cells, fleets, fleets.values()), ignore_index=True)
-    count, duty = max(map(len, energy.values())), scenario.settings.life.duty
-    summary = {
-        "packs": count,
+    policies, rows = {}, []
+    for name, fleet in fleets.items():
+        policies[name], row = _policy_life(fleet, packs[name], rivals)
+        rows.append({"policy": name, **row})
+    tables = {"policies": pd.DataFrame(rows), "packs": pd.concat(packs.values(), ignore_index=True)}
+    for key, first_pack in {"history": history, "usage": _usage, "cells": _cells}.items():
+        parts = {name: first_pack(fleet) for name, fleet in fleets.items()}
+        tables[key] = pd.concat(parts, names=["policy"]).reset_index(0).reset_index(drop=True)
+    summary: LifeSummary = {
+        "packs": max(map(len, scores.values())),
         "law": law.name,
         "ageing_scale": law.scale,
-        "duty": duty,
-        "policies": described,
+        "duty": scenario.settings.life.duty,
+        "policies": policies,
+        "best": _best(packs),
     }
-    return summary | {"best": _best(packs)}, frames
+    if cause := obstacle(scenario, list(fleets.values())):
+        summary["obstacle"] = cause
+    return summary, tables
 
 
-def home_figures(packs: pd.DataFrame) -> Document:
-    """Packs that never reach the top have no spread there."""
-    return {key: None if np.isnan(mean) else mean for key, mean in packs[OF_A_HOME].mean().items()}
+def _policy_life(
+    fleet: Fleet, packs: pd.DataFrame, rivals: dict[GainKey, Array]
+) -> tuple[PolicyLife, dict[str, object]]:
+    """A policy's entry in the summary, and its row in the table "policies"."""
+    means: PackMeans = packs.filter(AVERAGED).mean().to_dict()
+    means["max_soc_spread_pct"] = packs["max_soc_spread_pct"].max()
+    if "grid_charged_kwh" in packs:
+        means = {**means, **home_figures(packs)}
+    kwh, margin = map(float, mean_and_margin(packs["delivered_kwh"].to_numpy()))
+    picks = pd.DataFrame([pack.picks for pack in fleet.state.packs]).sum()
+    entry: PolicyLife = {
+        "delivered_kwh": kwh,
+        "delivered_kwh_interval": [kwh - margin, kwh + margin],
+        **means,
+        "capacity_loss": fleet.capacity_loss.mean(0).tolist(),
+        "shares": (picks / max(picks.sum(), 1.0)).to_dict(),
+        "ends": packs["end"].value_counts().to_dict(),
+        "exact": fleet.exact,
+        "packs": len(packs),
+    }
+    row = {
+        "delivered_kwh": kwh,
+        "delivered_kwh_low": kwh - margin,
+        "delivered_kwh_high": kwh + margin,
+    }
+    for key, rival in rivals.items():
+        if rival[: len(packs)].mean() > 0:
+            gain = gain_pct(packs["score_kwh"].to_numpy(), rival)
+            entry[key], entry[INTERVAL_KEYS[key]] = gain.value, [gain.low, gain.high]
+            row |= {key: gain.value, f"{key}_low": gain.low, f"{key}_high": gain.high}
+    if final := final_shares(fleet):
+        entry["final_shares"] = final
+    return entry, {**row, **means}
 
 
-def _best(packs: dict[str, pd.DataFrame]) -> Document:
+def home_figures(packs: pd.DataFrame) -> HomeFigures:
+    grid_kwh, spread_mv = packs[OF_A_HOME].mean()
+    return {
+        "grid_charged_kwh": grid_kwh,
+        "top_spread_mv": None if np.isnan(spread_mv) else spread_mv,
+    }
+
+
+def final_shares(fleet: Fleet) -> dict[str, float]:
+    """The mix that a learner ends with. Empty for a fixed policy, or before a round has ended."""
+    packs = fleet.state.packs
+    rounds = np.sum([pack.service.recent_rounds for pack in packs if pack.service], axis=0)
+    if not np.any(rounds):
+        return {}
+    rounds = np.where(rounds >= LEAST_SHARE * rounds.max(), rounds, 0.0)
+    shares = zip(packs[0].picks, (rounds / rounds.sum()).tolist(), strict=True)
+    return {name: share for name, share in shares if share}
+
+
+def service_policy(scenario: Scenario, fleets: Mapping[str, Fleet]) -> dict[str, dict[str, object]]:
+    """The final mix of the first bandit, or else of `adaptive`, as a document to save."""
+    for name in sorted(fleets, key=lambda name: name == ADAPTIVE):
+        if shares := final_shares(fleets[name]):
+            parameters = {arm: scenario.controllers[arm].parameters for arm in shares}
+            return {SERVICE_POLICY: {"shares": shares, "origin": name, "parameters": parameters}}
+    return {}
+
+
+def _best(packs: dict[str, pd.DataFrame]) -> BestPolicy:
     names, scores = list(packs), [Score.of_life(table) for table in packs.values()]
     ranking = rank(scores)
     brief = sorted((-own.value, n) for n, own in enumerate(scores) if own.brief)
@@ -137,48 +183,55 @@ def pack_table(name: str, fleet: Fleet) -> pd.DataFrame:
     )
 
 
-def first_pack_history(fleet: Fleet) -> pd.DataFrame:
-    return pd.DataFrame(_history("", fleet)["history"])
-
-
-def _history(name: str, fleet: Fleet) -> dict[str, list[Document]]:
-    """The first pack through its life: as a whole, and its controllers."""
-    assert fleet.last_sample
-    history, usage = [], []
+def history(fleet: Fleet) -> pd.DataFrame:
+    """The first pack through its life, as a whole."""
     new_ah = fleet.capacity_ah[0] / (1.0 - fleet.capacity_loss[0])
-    weights = learner.make_weights("halving", len(new_ah))
-    before = dict.fromkeys(fleet.last_sample.picks, 0.0)
-    for sample in map(dict, [*fleet.state.history, fleet.last_sample]):
-        when = {"policy": name, "day": sample["day"]}
-        row = when | {
-            key + "_kwh": sample[key + "_j"] / J_PER_KWH for key in ("delivered", "balancer_loss")
+    weights, rows = learner.make_weights("halving", len(new_ah)), []
+    for sample in _samples(fleet):
+        row = {
+            "day": sample.day,
+            "delivered_kwh": sample.delivered_j / J_PER_KWH,
+            "balancer_loss_kwh": sample.balancer_loss_j / J_PER_KWH,
+            "usable_wh": sample.usable_wh,
+            "soc_spread_pct": 100.0 * np.ptp(sample.soc),
         }
-        row |= {"usable_wh": sample["usable_wh"], "soc_spread_pct": 100.0 * np.ptp(sample["soc"])}
-        for key, unit in (("capacity", "ah"), ("resistance", "ohm")):
-            values = np.array(sample[f"{key}_{unit}"])
-            row[f"{key}_spread_pct"] = 100.0 * np.ptp(values) / values.mean()
-            row[f"{key}_gini"] = learner.gini_coefficient(values)
-        loss_pct = 100.0 * (1.0 - np.array(sample["capacity_ah"]) / new_ah)
+        for key, values in (
+            ("capacity", sample.capacity_ah),
+            ("resistance", sample.resistance_ohm),
+        ):
+            row[f"{key}_spread_pct"] = 100.0 * np.ptp(values) / np.mean(values)
+            row[f"{key}_gini"] = learner.gini_coefficient(np.array(values))
+        loss_pct = 100.0 * (1.0 - np.array(sample.capacity_ah) / new_ah)
         row["loss_spread_pct"] = np.ptp(loss_pct)
         row["loss_ggi_pct"] = learner.ggi(loss_pct, weights) / weights.sum()
-        history.append(row)
-        recent = {key: count - before[key] for key, count in sample["picks"].items()}
+        rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def _usage(fleet: Fleet) -> pd.DataFrame:
+    """Each controller's share of the first pack's rounds, from one sample to the next."""
+    rows, before = [], dict[str, float]()
+    for sample in _samples(fleet):
+        recent = {name: count - before.get(name, 0.0) for name, count in sample.picks.items()}
         if rounds := sum(recent.values()):
-            usage += [when | {"controller": key, "share": n / rounds} for key, n in recent.items()]
-        before = sample["picks"]
-    return {"history": history, "usage": usage}
+            rows += [(sample.day, name, count / rounds) for name, count in recent.items()]
+        before = sample.picks
+    return pd.DataFrame(rows, columns=["day", "controller", "share"])
 
 
-def _cells(name: str, fleet: Fleet) -> pd.DataFrame:
+def _cells(fleet: Fleet) -> pd.DataFrame:
     """The first pack through its life, cell by cell."""
-    assert fleet.last_sample
-    samples = [*fleet.state.history, fleet.last_sample]
+    samples = _samples(fleet)
     series = len(samples[0].capacity_ah)
     columns = {
-        "policy": name,
         "day": np.repeat([sample.day for sample in samples], series),
         "cell": np.tile(np.arange(1, series + 1), len(samples)),
         "capacity_ah": np.ravel([sample.capacity_ah for sample in samples]),
         "resistance_ohm": np.ravel([sample.resistance_ohm for sample in samples]),
     }
     return pd.DataFrame(columns)
+
+
+def _samples(fleet: Fleet) -> list[Sample]:
+    assert fleet.last_sample
+    return [*fleet.state.history, fleet.last_sample]

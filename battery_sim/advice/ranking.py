@@ -8,11 +8,17 @@ import numpy as np
 import pandas as pd
 
 from battery_sim.lives.cautions import SHORTEST_LIFE_DAYS
+from battery_sim.summaries.life import RankingReason
+from battery_sim.summaries.verdict import Measure, Reason
 from battery_sim.support.arrays import Array
 from battery_sim.support.statistics import margin_per_deviation, mean_and_margin
 
 # A smaller gain is not worth any change.
 LEAST_GAIN_PCT = 0.5
+# A free setting that gains this much under every law is advised, however few the packs are.
+LARGE_GAIN_PCT = 5.0
+# A part of a gain that is under this many points, or this share of it, is not named.
+MINOR_PCT, MINOR_SHARE = 0.1, 0.1
 # How far long steps may be off in a gain: so many points, and this share of it.
 LONG_STEP_ERROR_PCT, LONG_STEP_ERROR_SHARE = 0.5, 0.05
 ROUNDING = 1e-9
@@ -48,6 +54,22 @@ def gain_pct(energy: Array, rival: Array) -> Gain:
     return Gain(100.0 * (ratio - 1.0), 100.0 * float(margin))
 
 
+def measure_of(packs: pd.DataFrame, rivals: pd.DataFrame) -> Measure:
+    """What the gain in score between two lives of the same packs is a gain in."""
+    outlived = pd.concat([packs["end"], rivals["end"]]) == "years"
+    if not outlived.any() or rivals["delivered_kwh"].mean() <= 0.0:
+        return "lifetime-energy"
+    score_pct, energy_pct = (
+        gain_pct(packs[key].to_numpy(), rivals[key].to_numpy()).value
+        for key in ("score_kwh", "delivered_kwh")
+    )
+    minor_pct = max(MINOR_PCT, MINOR_SHARE * abs(score_pct))
+    credited = (packs["score_kwh"] > packs["delivered_kwh"]).any()
+    if outlived.all() and credited and abs(energy_pct) <= minor_pct:
+        return "capacity"
+    return "energy" if abs(score_pct - energy_pct) <= minor_pct else "energy-and-capacity"
+
+
 def is_clear(gains: Sequence[Gain], least: float = LEAST_GAIN_PCT) -> bool:
     """Whether each gain is more than luck, and their mean is enough to matter."""
     return all(gain.value > gain.margin for gain in gains) and mean_of(gains) >= least
@@ -60,7 +82,7 @@ def is_worth_trying(gains: Sequence[Gain]) -> bool:
     """
     typical, worst = median_of(gains), min(gain.value for gain in gains)
     most = 2 * sum(gain.low > 0.0 for gain in gains) > len(gains)
-    return most and typical >= max(LEAST_GAIN_PCT, -worst)
+    return worst >= LARGE_GAIN_PCT or (most and typical >= max(LEAST_GAIN_PCT, -worst))
 
 
 def could_matter(gains: Sequence[Gain]) -> bool:
@@ -82,7 +104,7 @@ def still_in_the_race(gains: dict[str, list[Gain]]) -> list[str]:
 
 
 def packs_needed(gains: Sequence[Gain], packs: int, most: int) -> int:
-    """From gains on so many packs: on how many luck would leave less doubt than long steps do.
+    """How many packs would bring the sampling error below the error of long steps.
 
     More would hardly narrow the interval. The rule looks only at the scatter, as Stein's does, so
     that a lucky lead cannot end the race.
@@ -137,7 +159,7 @@ class Score:
 
 
 class Ranking(NamedTuple):
-    reason: str  # "gain", "tie", "unfinished", "brief", or "alone" where there is no rival
+    reason: RankingReason
     leaders: list[int]  # those that the best does not beat, best first
 
     @property
@@ -155,7 +177,7 @@ def rank(scores: Sequence[Score]) -> Ranking:
     return Ranking("alone" if len(scores) == 1 else "tie" if len(leaders) > 1 else "gain", leaders)
 
 
-def best_under_all_laws(gains: dict[str, list[Gain]]) -> tuple[str, list[str]]:
+def best_under_all_laws(gains: dict[str, list[Gain]]) -> tuple[Reason, list[str]]:
     """From each rival's gains over a baseline, one for each ageing law: the reason and the leaders.
 
     The reason is "gain", "tie" or "laws-disagree". Without a gain, the only leader is the rival

@@ -3,19 +3,21 @@
 import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import pandas as pd
 
 from battery_sim.advice.ranking import LEAST_GAIN_PCT, Score, rank
 from battery_sim.lives.cautions import SHORTEST_LIFE_DAYS
-from battery_sim.support.arrays import Document
+from battery_sim.summaries.life import Holding
+from battery_sim.summaries.sweep import BestRow, Criteria, EnoughHardware, Point, Sizing
 
 # The keys that size hardware, with -1 where a higher value means less of it.
 SIZES = {"balancer.converter_a": 1, "balancer.bleed_a": 1, "balancer.capacitor_ohm": -1}
 NEARLY_ALL = 0.9
 HELD_SPREAD_PCT, HELD_GROWTH_PCT = 5.0, 1.0
 # Stored with a sweep, so that its answer can be read without this file.
-CRITERIA = {
+CRITERIA: Criteria = {
     "least_gain_pct": LEAST_GAIN_PCT,
     "share_of_gain": NEARLY_ALL,
     "settled_spread_pct": HELD_SPREAD_PCT,
@@ -27,18 +29,17 @@ CRITERIA = {
 class Entry:
     """One policy at one point of the grid."""
 
-    point: Document
-    row: Document
-    measure: str
-    packs: pd.DataFrame | None = None  # of a life
+    point: Point
+    policy: str
+    value: float  # of the figure that the sweep is judged by
+    score: Score
+    holds: bool | None = None
     uses: frozenset[str] | None = None  # the policy's hardware, where that is known
 
-    @property
-    def score(self) -> Score:
-        if self.packs is not None:
-            return Score.of_life(self.packs)
-        cost = self.row[self.measure]
-        return Score(-float(cost), float(self.row.get(f"{self.measure}_high", cost) - cost))
+    def size(self, key: str) -> float:
+        size = self.point[key]
+        assert isinstance(size, int | float)
+        return size
 
     def does_without(self, key: str) -> bool:
         """Whether the policy is known not to use the hardware that this key sizes."""
@@ -46,7 +47,7 @@ class Entry:
         return self.uses is not None and part not in self.uses
 
 
-def holding(history: pd.DataFrame) -> Document:
+def holding(history: pd.DataFrame) -> Holding:
     """Whether the balancer keeps bringing a pack's SOCs back together, from one policy's history.
 
     The spread swings with the seasons and with the depth of discharge, so it is judged by its
@@ -56,7 +57,7 @@ def holding(history: pd.DataFrame) -> Document:
     third = days.max() / 3.0
     middle, last = spread[(days > third) & (days <= 2.0 * third)], spread[days > 2.0 * third]
     if days.max() < SHORTEST_LIFE_DAYS or middle.empty:
-        return dict.fromkeys(("settled_spread_pct", "spread_growth_pct", "holds"))
+        return {"settled_spread_pct": None, "spread_growth_pct": None, "holds": None}
     settled, growth = float(last.min()), float(last.min() - middle.min())
     return {
         "settled_spread_pct": settled,
@@ -65,53 +66,57 @@ def holding(history: pd.DataFrame) -> Document:
     }
 
 
-def best_of(entries: Sequence[Entry]) -> Document:
+def best_of(entries: Sequence[Entry]) -> BestRow:
     """The rows that lead, by number and best first, and the winner if there is only one."""
     ranking = rank([entry.score for entry in entries])
     return {"row": ranking.winner, "reason": ranking.reason, "leaders": ranking.leaders}
 
 
-def smallest_hardware(entries: Sequence[Entry]) -> list[Document]:
+def smallest_hardware(entries: Sequence[Entry]) -> list[Sizing]:
     """An answer for each key that sizes hardware, at each setting of the other keys."""
     return [
-        {"key": key, "others": others}
-        | _nearly_all(key, ladder)
-        | {"holds": _smallest_that_holds(key, ladder)}
-        | {"unused_by": sorted({one.row["policy"] for one in ladder if one.does_without(key)})}
+        {
+            "key": key,
+            "others": others,
+            **_nearly_all(key, ladder),
+            "holds": _smallest_that_holds(key, ladder),
+            "unused_by": sorted({one.policy for one in ladder if one.does_without(key)}),
+        }
         for key, others, ladder in _ladders(entries)
     ]
 
 
-def _ladders(entries: Sequence[Entry]) -> Iterator[tuple[str, Document, list[Entry]]]:
+def _ladders(entries: Sequence[Entry]) -> Iterator[tuple[str, Point, list[Entry]]]:
     """Entries that differ only in one size and in policy, from the smallest hardware up."""
     for key in [key for key in entries[0].point if key in SIZES]:
         groups: dict[str, list[Entry]] = {}
         for entry in entries:
             others = {name: value for name, value in entry.point.items() if name != key}
-            groups.setdefault(json.dumps(others), []).append(entry)
+            if entry.point[key] is not None:  # None leaves the key out, and gives no size.
+                groups.setdefault(json.dumps(others), []).append(entry)
         for setting, group in groups.items():
-            if len({entry.point[key] for entry in group}) > 1:
-                ladder = sorted(group, key=lambda entry: SIZES[key] * entry.point[key])
+            if len({entry.size(key) for entry in group}) > 1:
+                ladder = sorted(group, key=lambda entry: SIZES[key] * entry.size(key))
                 yield key, json.loads(setting), ladder
 
 
-def _nearly_all(key: str, ladder: list[Entry]) -> Document:
+def _nearly_all(key: str, ladder: list[Entry]) -> EnoughHardware:
     """The gain is over no balancing or, if that was not run, over the smallest size."""
     reason = best_of(ladder)["reason"]
     if reason in ("unfinished", "brief"):
         return {"value": None, "reason": reason}
     best_at: dict[float, Entry] = {}
     for entry in ladder:
-        if entry.score.value > best_at.setdefault(entry.point[key], entry).score.value:
-            best_at[entry.point[key]] = entry
+        if entry.score.value > best_at.setdefault(entry.size(key), entry).score.value:
+            best_at[entry.size(key)] = entry
     steps = list(best_at.values())
-    floor = next((entry for entry in ladder if entry.row["policy"] == "none"), steps[0])
+    floor = next((entry for entry in ladder if entry.policy == "none"), steps[0])
     top = max(steps, key=lambda entry: entry.score.value)
-    over = {"over": "none" if floor.row["policy"] == "none" else "smallest"}
+    over: Literal["none", "smallest"] = "none" if floor.policy == "none" else "smallest"
     if floor.score.brief:
-        return over | {"value": None, "reason": "brief"}
+        return {"over": over, "value": None, "reason": "brief"}
     if not top.score.beats(floor.score):
-        return over | {"value": None, "reason": "tie"}
+        return {"over": over, "value": None, "reason": "tie"}
     least, most = floor.score.value, top.score.value - floor.score.value
     enough = next(entry for entry in steps if entry.score.value - least >= NEARLY_ALL * most)
     without = [entry for entry in ladder if entry.does_without(key)]
@@ -120,21 +125,23 @@ def _nearly_all(key: str, ladder: list[Entry]) -> Document:
         spared.score.value - least >= NEARLY_ALL * most or not top.score.beats(spared.score)
     ):
         share = (spared.score.value - least) / most
-        return over | {
+        return {
+            "over": over,
             "value": None,
             "reason": "unneeded",
-            "policy": spared.row["policy"],
+            "policy": spared.policy,
             "share_of_gain": share,
         }
-    return over | {
-        "value": enough.point[key],
+    return {
+        "over": over,
+        "value": enough.size(key),
         "reason": "gain",
-        "policy": enough.row["policy"],
+        "policy": enough.policy,
         "share_of_gain": (enough.score.value - least) / most,
         "is_largest": enough is steps[-1],
-        "reference": floor.row[floor.measure],
-        "reached": enough.row[enough.measure],
-        "best": top.row[top.measure],
+        "reference": floor.value,
+        "reached": enough.value,
+        "best": top.value,
     }
 
 
@@ -142,7 +149,7 @@ def _smallest_that_holds(key: str, ladder: list[Entry]) -> dict[str, float | Non
     """For each policy whose lives were long enough to tell. None means that no size holds."""
     found: dict[str, float | None] = {}
     for entry in ladder:
-        name, holds = entry.row["policy"], entry.row.get("holds")
+        name, holds = entry.policy, entry.holds
         if holds is not None and found.get(name) is None:
-            found[name] = entry.point[key] if holds else None
+            found[name] = entry.size(key) if holds else None
     return found

@@ -1,30 +1,34 @@
-"""The lives behind a verdict. Each is aged once, and gets more packs when more are asked for."""
+"""The lives behind a verdict. Each is aged when it is first needed, and is then kept."""
 
+import copy
 import json
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from battery_sim.advice.life_tables import pack_table
-from battery_sim.advice.ranking import Gain, Score, gain_pct
+from battery_sim.advice.ranking import Gain, Score, gain_pct, measure_of
 from battery_sim.jobs.runner import Runner
 from battery_sim.lives.fleets import Fleet, FleetSpec, StudySize, age_fleets
 from battery_sim.policies.policy import Policy
 from battery_sim.scenario.ageing_law import NamedLaw
 from battery_sim.scenario.loading import load_scenario
 from battery_sim.scenario.scenario import Scenario
-from battery_sim.support.arrays import Array, Document
+from battery_sim.summaries.verdict import ByLaw, Changes, Gains
+from battery_sim.support.arrays import Array
 
 # From this length on, strings are much alike and cost most, so fewer packs are aged.
 MANY_CELLS = 32
+
+_Key = tuple[str, str, str]
 
 
 class Trial(NamedTuple):
     """A policy on the scenario with some keys changed."""
 
-    changes: Document
+    changes: Changes
     policy: Policy
 
 
@@ -33,18 +37,40 @@ def single(name: str) -> Policy:
 
 
 class Trials:
-    def __init__(
-        self, runner: Runner, scenario: Scenario, laws: Sequence[NamedLaw], size: StudySize
-    ) -> None:
-        """The scenario's own ageing law comes first."""
-        self.scenario, self.laws, self.size, self._runner = scenario, list(laws), size, runner
-        self._scenarios: dict[str, Scenario] = {}
-        self._fleets: dict[tuple[str, str, str], Fleet] = {}
-        self._wanted: dict[tuple[str, str, str], FleetSpec] = {}
-        self._failed_unwatched: set[tuple[str, str, str]] = set()
-        self._tables: dict[tuple[str, str, str], pd.DataFrame] = {}
+    """Any life may be asked for. `want` and `run` age many side by side, or on more packs."""
 
-    def changed(self, changes: Document) -> Scenario:
+    def __init__(
+        self,
+        runner: Runner,
+        scenario: Scenario,
+        laws: Sequence[NamedLaw],
+        size: StudySize,
+        first_packs: int = 1,
+    ) -> None:
+        """The scenario's own ageing law comes first. A life starts with `first_packs` packs."""
+        self.scenario, self.laws, self.size, self._runner = scenario, tuple(laws), size, runner
+        self.own_law, self.first_packs = laws[0], first_packs
+        self._scenarios: dict[str, Scenario] = {}
+        self._fleets: dict[_Key, Fleet] = {}
+        self._wanted: dict[_Key, FleetSpec] = {}
+        self._failed_unwatched: set[_Key] = set()
+        self._tables: dict[_Key, pd.DataFrame] = {}
+
+    def where_finished(self, trials: Sequence[Trial]) -> Self:
+        """The same lives, without the other laws under which one of these is unfinished.
+
+        Such a law says nothing about gains. The scenario's own law always stays.
+        """
+        view = copy.copy(self)
+        finished = [
+            law
+            for law in self.laws[1:]
+            if not any(self.score(trial, law).unfinished for trial in trials)
+        ]
+        view.laws = (self.own_law, *finished)
+        return view
+
+    def changed(self, changes: Changes) -> Scenario:
         if (key := _text(changes)) not in self._scenarios:
             self._scenarios[key] = load_scenario(self.scenario, changes)
         return self._scenarios[key]
@@ -52,25 +78,34 @@ class Trials:
     def want(
         self, trials: Iterable[Trial], packs: int, rough: bool = False, watched: bool = True
     ) -> None:
-        """Have each live on so many packs, in the next `run`. If `rough`, under one law alone.
+        """Age each on so many packs with the next batch. If `rough`, under the own law alone.
 
         Unless `watched`, it does not matter just when a pack fails its duty.
         """
         for trial in trials:
             for law in self.laws[:1] if rough else self.laws:
-                key = _key(trial, law.name)
-                if watched and key in self._failed_unwatched:
-                    self._failed_unwatched.remove(key)
-                    del self._fleets[key]
-                done = len(self._fleets[key].end) if key in self._fleets else 0
-                if done < packs:
-                    what = self.changed(trial.changes), trial.policy, law, None, range(done, packs)
-                    self._wanted[key] = FleetSpec(*what, law == self.laws[0], rough, watched)
+                self._want(trial, law, packs, rough, watched)
 
     def run(self, trials: Iterable[Trial], packs: int, rough: bool = False) -> None:
         """Age these, and all that was wanted, side by side."""
         self.want(trials, packs, rough)
-        specs, self._wanted = self._wanted, {}
+        self._age_wanted()
+
+    def _want(self, trial: Trial, law: NamedLaw, packs: int, rough: bool, watched: bool) -> None:
+        key = _key(trial, law)
+        if watched and key in self._failed_unwatched:
+            self._failed_unwatched.remove(key)
+            del self._fleets[key]
+        done = len(self._fleets[key].end) if key in self._fleets else 0
+        if key in self._wanted:
+            packs = max(packs, done + len(self._wanted[key].numbers or ()))
+        if done < packs:
+            what = self.changed(trial.changes), trial.policy, law, None, range(done, packs)
+            self._wanted[key] = FleetSpec(*what, law == self.own_law, rough, watched)
+
+    def _age_wanted(self) -> None:
+        specs = dict(self._wanted)
+        self._wanted.clear()
         fleets = age_fleets(self._runner, list(specs.values()), self.size) if specs else []
         for key, fleet in zip(specs, fleets, strict=True):
             self._fleets[key] = (
@@ -80,46 +115,59 @@ class Trials:
             if not specs[key].watched and "duty" in fleet.end:
                 self._failed_unwatched.add(key)
 
-    def fleet(self, trial: Trial, law: str) -> Fleet:
-        return self._fleets[_key(trial, law)]
+    def fleet(self, trial: Trial, law: NamedLaw | None = None) -> Fleet:
+        """Under the scenario's own law, unless another is given."""
+        law = law or self.own_law
+        if (key := _key(trial, law)) not in self._fleets:
+            self._want(trial, law, self.first_packs, rough=False, watched=True)
+            self._age_wanted()
+        return self._fleets[key]
 
-    def packs(self, trial: Trial, law: str) -> pd.DataFrame:
-        if (key := _key(trial, law)) not in self._tables:
-            self._tables[key] = pack_table(trial.policy.name, self._fleets[key])
+    def packs(self, trial: Trial, law: NamedLaw | None = None) -> pd.DataFrame:
+        """A row for each pack that has lived."""
+        fleet = self.fleet(trial, law)
+        if (key := _key(trial, law or self.own_law)) not in self._tables:
+            self._tables[key] = pack_table(trial.policy.name, fleet)
         return self._tables[key]
 
-    def score(self, trial: Trial, law: str) -> Score:
+    def paired(
+        self, trial: Trial, rival: Trial, law: NamedLaw
+    ) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The rows of only those packs that have lived under both."""
+        mine, theirs = self.packs(trial, law), self.packs(rival, law)
+        return mine[: len(theirs)], theirs[: len(mine)]
+
+    def score(self, trial: Trial, law: NamedLaw | None = None) -> Score:
         return Score.of_life(self.packs(trial, law))
 
-    def is_sound(self, trials: Iterable[Trial]) -> bool:
-        """Whether gains among these lives mean anything."""
-        scores = [self.score(trial, self.laws[0].name) for trial in trials]
-        return not any(score.unfinished or score.brief for score in scores)
+    def are_comparable(self, trials: Iterable[Trial]) -> bool:
+        """Whether these lives have ended, and were long enough for a gain to mean anything."""
+        return not any(score.unfinished or score.brief for score in map(self.score, trials))
 
-    def gain(self, trial: Trial, rival: Trial, law: str) -> Gain:
+    def gain(self, trial: Trial, rival: Trial, law: NamedLaw) -> Gain:
         """On the packs that both have lived. Its margin covers the error of any long steps."""
         gain = self.score(trial, law).gain_pct(self.score(rival, law))
         exact = all(self.fleet(one, law).exact for one in (trial, rival))
         return gain if exact or trial == rival else gain.with_long_steps()
 
-    def luck_alone(self, trial: Trial, rival: Trial) -> list[Gain]:
-        """With only that part of each margin which more packs would narrow."""
-        return [
-            self.score(trial, law.name).gain_pct(self.score(rival, law.name)) for law in self.laws
-        ]
-
     def gains(self, trial: Trial, rival: Trial) -> list[Gain]:
-        return [self.gain(trial, rival, law.name) for law in self.laws]
+        return [self.gain(trial, rival, law) for law in self.laws]
 
-    def gain_pct_by_law(self, trial: Trial, rival: Trial) -> dict[str, float]:
-        return {law.name: self.gain(trial, rival, law.name).value for law in self.laws}
+    def gains_with_sampling_error(self, trial: Trial, rival: Trial) -> list[Gain]:
+        """With only that part of each margin which more packs would narrow."""
+        return [self.score(trial, law).gain_pct(self.score(rival, law)) for law in self.laws]
 
-    def described(self, trial: Trial, rival: Trial) -> Document:
-        """The gains, as the verdict's JSON has them."""
-        gains = dict(zip((law.name for law in self.laws), self.gains(trial, rival), strict=True))
+    def gain_pct_by_law(self, trial: Trial, rival: Trial) -> ByLaw:
+        return {law.name: self.gain(trial, rival, law).value for law in self.laws}
+
+    def summarised(self, trial: Trial, rival: Trial) -> Gains:
+        gains = {law.name: self.gain(trial, rival, law) for law in self.laws}
         return {
             "gain_pct_by_law": {law: gain.value for law, gain in gains.items()},
             "gain_pct_interval_by_law": {law: [gain.low, gain.high] for law, gain in gains.items()},
+            "measure_by_law": {
+                law.name: measure_of(*self.paired(trial, rival, law)) for law in self.laws
+            },
         }
 
     def range_pct(self, trial: Trial, rival: Trial) -> float:
@@ -128,27 +176,26 @@ class Trials:
 
     def test_pct(self, trial: Trial, rival: Trial) -> float:
         """The change in the last capacity tests, for cells of the same mean capacity."""
-        fleets = [self.fleet(one, self.laws[0].name) for one in (trial, rival)]
         wh_per_ah = [
             np.array([pack.test.wh_per_ah for pack in fleet.state.packs if pack.test])
             if fleet.state.packs[0].test
             else fleet.tested_wh / fleet.capacity_ah.mean(1)
-            for fleet in fleets
+            for fleet in (self.fleet(trial), self.fleet(rival))
         ]
         return gain_pct(*(own + 1e-9 for own in wh_per_ah)).value
 
     def _everyday_energy(self, trial: Trial) -> Array:
-        """Over the mean cell's capacity, so that a longer life does not lower it."""
-        ledgers = [pack.ledger for pack in self.fleet(trial, self.laws[0].name).state.packs]
+        """Divided by the mean cell's capacity, so that a longer life does not lower it."""
+        ledgers = [pack.ledger for pack in self.fleet(trial).state.packs]
         wh_per_ah = [own.usable_wh_days / max(own.capacity_ah_days, 1e-9) for own in ledgers]
         return np.array(wh_per_ah) * self.changed(trial.changes).settings.life.charge_to_soc
 
 
-def _text(changes: Document) -> str:
+def _text(changes: Changes) -> str:
     return json.dumps(changes, sort_keys=True)
 
 
-def _key(trial: Trial, law: str) -> tuple[str, str, str]:
+def _key(trial: Trial, law: NamedLaw) -> _Key:
     """The settings of controllers that a fixed policy does not play make no difference to it."""
     played = tuple(f"controllers.{name}." for name in trial.policy.shares) or "controllers."
     changes = {
@@ -156,4 +203,4 @@ def _key(trial: Trial, law: str) -> tuple[str, str, str]:
         for key, value in trial.changes.items()
         if key.startswith(played) or not key.startswith("controllers.")
     }
-    return _text(changes), trial.policy.name, law
+    return _text(changes), trial.policy.name, law.name

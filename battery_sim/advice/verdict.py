@@ -1,17 +1,16 @@
 """What to do: free settings first, then hardware against the best that is free."""
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
 
 from battery_sim.advice import free_settings, life_tables, what_ifs
-from battery_sim.advice.contest import READY_MADE, Contest, own_bleed_rules
-from battery_sim.advice.final_mix import service_policy
+from battery_sim.advice.contest import Contest, own_bleed_rules
 from battery_sim.advice.free_gains import free_gains, free_trials
+from battery_sim.advice.inverter_options import within_cell_limit
 from battery_sim.advice.inverter_search import InverterSearch
 from battery_sim.advice.law_choice import choose_laws
-from battery_sim.advice.leaks import leak_budget
 from battery_sim.advice.ranking import (
     LEAST_GAIN_PCT,
     Gain,
@@ -20,23 +19,36 @@ from battery_sim.advice.ranking import (
     mean_of,
 )
 from battery_sim.advice.trials import Trials
-from battery_sim.advice.verdict_tables import law_row, life_figures, of_limit, option_table
+from battery_sim.advice.verdict_tables import law_table, leak_budget, life_figures, option_table
 from battery_sim.cells.chemistry import chemistry_of
 from battery_sim.jobs.progress import part
 from battery_sim.jobs.runner import Runner
 from battery_sim.lives import cautions
 from battery_sim.lives.fleets import Fleet, StudySize
 from battery_sim.policies.policy import Policy
+from battery_sim.scenario.ageing_law import NamedLaw
+from battery_sim.scenario.days import charge_voltage_v
+from battery_sim.scenario.loading import load_scenario
 from battery_sim.scenario.scenario import Scenario
-from battery_sim.support.arrays import Document
+from battery_sim.summaries.verdict import (
+    READY_MADE,
+    BalancerKeys,
+    Judged,
+    LifeKeys,
+    NoVerdict,
+    NoVerdictReason,
+    Setting,
+    Verdict,
+    Winner,
+)
 from battery_sim.support.errors import InputError
 
 
 class Judgement(NamedTuple):
-    summary: Document  # "life" and "verdict"
+    summary: Judged
     tables: dict[str, pd.DataFrame]
     cautions: list[str]
-    documents: dict[str, Document]
+    documents: dict[str, dict[str, object]]
 
 
 def judge(
@@ -45,89 +57,90 @@ def judge(
     """Every policy lives on `first_packs` packs, and close rivals on all of `size`."""
     try:
         notes = cautions.of_scenario(scenario)
+        if cause := cautions.obstacle(scenario):
+            verdict = _no_verdict(scenario, "unusable", cause)
+            return Judgement({"life": None, "verdict": verdict}, {}, notes, {})
         laws = choose_laws(scenario, notes)
     except InputError as error:
-        verdict = _blank(scenario, "no-life") | {"message": str(error)}
-        caution = f"There is no life study. {error}"
-        return Judgement({"life": None, "verdict": verdict}, {}, [caution], {})
-    if not scenario.settings.life.end_usable:
-        notes.append(
-            "These lives end by the weakest cell's capacity, which does not count stranded charge "
-            "and so favours sparing cells, or no balancing. Set life.end_usable = 0.8 to end them "
-            "by a capacity test."
-        )
+        verdict = _no_verdict(scenario, "no-life", str(error))
+        warning = f"There is no life study. {error}"
+        return Judgement({"life": None, "verdict": verdict}, {}, [warning], {})
     if not size.exact:
         cautions.say_if_slow(scenario)
-    trials = Trials(runner, scenario, list(laws), size._replace(shares_lanes=True))
+    safe = load_scenario(scenario, within_cell_limit(scenario))
+    trials = Trials(runner, safe, list(laws), size._replace(shares_lanes=True), first_packs)
+    contest, inverter = _free_settings(trials, learned)
+    with part("Ageing under each policy", 0.4):
+        contest = contest.first_round()
+    if needless := contest.needless_charging():
+        with part("Ageing again, with the present charging", 0.0):
+            tuned = free_settings.tune_bleed(trials, {}, own_bleed_rules(scenario))
+            contest = Contest(trials, {}, tuned, learned).first_round()
+
+    baseline, options = contest.best_bleed_rule(), pd.DataFrame()
+    found: Verdict | NoVerdict | None = _why_no_verdict(scenario, contest, baseline, laws)
+    if found is None:
+        with part("Giving close rivals more packs", 0.15):
+            baseline, finalists = contest.race()
+        winner = _winner(contest, baseline, finalists)
+        found = _advice(scenario, contest, baseline, winner, inverter, laws)
+        if needless:
+            found["needless"] = needless
+        options = option_table(contest, baseline, found["limits"])
+
+    names = contest.shown_names(baseline)
+    fleets = {law: [trials.fleet(contest.trial(name), law) for name in names] for law in laws}
+    notes += cautions.of_fleets(scenario, fleets, size.days)
+    own_fleets = dict(zip(names.values(), fleets[trials.own_law], strict=True))
+    life, frames = life_tables.describe(scenario, trials.own_law, own_fleets)
+    life["warnings"] = notes
+    tables = {f"life_{name}": table for name, table in frames.items()}
+    tables |= {"laws": law_table(contest, baseline, trials.laws), "options": options}
+    documents = life_tables.service_policy(scenario, own_fleets)
+    return Judgement({"life": life, "verdict": found}, tables, notes, documents)
+
+
+def _present_rule(scenario: Scenario) -> str:
+    """The bleed rule that the owner is taken to have now."""
     usual = "bleed-voltage" if scenario.settings.balancer.bleed_a else "none"
-    first_rule = [*own_bleed_rules(scenario), usual][0]
-    is_home = scenario.settings.life.duty == "replay"
+    return [*own_bleed_rules(scenario), usual][0]
+
+
+def _free_settings(trials: Trials, learned: Policy) -> tuple[Contest, InverterSearch | None]:
+    """Find the best charging and bleed thresholds, and set up the contest under them."""
+    rule, is_home = _present_rule(trials.scenario), trials.scenario.settings.life.duty == "replay"
     with part("Trying charge limits", 0.0 if is_home else 0.2):
-        charging, limits = free_settings.try_limits(trials, first_rule, first_packs)
+        charging = free_settings.best_limit(trials, rule)
     with part("Tuning the bleed rule", 0.05):
-        tuned = free_settings.tune_bleed(trials, charging, first_packs, own_bleed_rules(scenario))
+        tuned = free_settings.tune_bleed(trials, charging, own_bleed_rules(trials.scenario))
     inverter = None
     if is_home:
         with part("Trying the inverter's settings", 0.1):
-            inverter = InverterSearch(trials, first_rule, tuned, first_packs)
+            inverter = InverterSearch(trials, rule, tuned)
             charging = inverter.best()
-    contest = Contest(trials, charging, tuned, learned)
-    with part("Ageing under each policy", 0.4):
-        contest.run(list(contest.policies), first_packs)
+    return Contest(trials, charging, tuned, learned), inverter
 
-    verdict = _blank(scenario, "tie") | {"laws": {law.name: why for law, why in laws.items()}}
-    finished = [law for law in laws if not _unfinished(contest, law.name)]
-    # A law under which some life is unfinished says nothing about gains.
-    trials.laws = finished if trials.laws[0] in finished else trials.laws
-    baseline, options = contest.best_bleed_rule(), pd.DataFrame()
-    if trials.laws[0] not in finished:
-        verdict["reason"] = "unfinished"
-    elif any(trials.score(contest.trial(baseline), law.name).brief for law in trials.laws):
-        verdict["reason"] = "brief"
-    elif _fails_while_sound(trials.fleet(contest.trial(baseline), trials.laws[0].name), scenario):
-        verdict["reason"] = "overloaded"
+
+def _why_no_verdict(
+    scenario: Scenario, contest: Contest, baseline: str, laws: dict[NamedLaw, str]
+) -> NoVerdict | None:
+    """None if the lives of the first round can be compared."""
+    trials, trial = contest.trials, contest.trial(baseline)
+    if cause := cautions.obstacle(scenario, [trials.fleet(trial)]):
+        verdict = _no_verdict(scenario, "unusable", cause)
+    elif any(trials.score(contest.trial(name)).unfinished for name in contest.policies):
+        verdict = _no_verdict(scenario, "unfinished")
+    elif any(trials.score(trial, law).brief for law in trials.laws):
+        verdict = _no_verdict(scenario, "brief")
+    elif _fails_while_sound(trials.fleet(trial), scenario):
+        verdict = _no_verdict(scenario, "overloaded")
     else:
-        with part("Giving close rivals more packs", 0.15):
-            baseline, finalists = contest.race(first_packs, size.packs)
-        verdict |= _winner(contest, baseline, finalists)
-        packs = len(trials.packs(contest.trial(baseline), trials.laws[0].name))
-        packs = packs if verdict["policy"] else first_packs
-        # These live beside the first of the varied assumptions, which would leave a core idle.
-        trials.want(free_trials(contest, baseline), packs)
-        with part("Checking the advice", 0.2):
-            verdict |= what_ifs.depends_on(contest, baseline, verdict, first_packs)
-            verdict |= free_gains(contest, baseline, packs)
-        verdict["limits"] = [of_limit(trials, first_rule, one) for one in limits]
-        if inverter:
-            with part("Seeing what holds the pack", 0.1):
-                verdict["charging"] = inverter.described(contest, baseline, verdict)
-        verdict |= leak_budget(scenario, trials.fleet(contest.trial(baseline), scenario.law.name))
-        options = option_table(contest, baseline, verdict)
-
+        return None
     names = contest.shown_names(baseline)
-    fleets = {
-        law: {names[name]: trials.fleet(contest.trial(name), law.name) for name in names}
-        for law in laws
-    }
-    notes += cautions.of_fleets(scenario, {law: [*fleets[law].values()] for law in laws}, size.days)
-    life, frames = life_tables.describe(scenario, trials.laws[0], fleets[trials.laws[0]])
-    by_law = pd.DataFrame(
-        {"law": law.name, "policy": names[name]} | law_row(contest, name, baseline, law.name)
-        for law in laws
-        for name in names
-    )
-    frames = {f"life_{name}": table for name, table in frames.items()}
-    frames |= {"laws": by_law, "options": options}
-    verdict |= {
-        "baseline": names[baseline],
-        "bleed_rules": [names[n] for n in contest.bleeding if n in names],
-    }
-    summary = {"life": life | {"warnings": notes}, "verdict": verdict}
-    return Judgement(summary, frames, notes, service_policy(scenario, fleets[trials.laws[0]]))
-
-
-def _unfinished(contest: Contest, law: str) -> bool:
-    return any(contest.trials.score(contest.trial(n), law).unfinished for n in contest.policies)
+    verdict["baseline"] = names[baseline]
+    verdict["bleed_rules"] = [names[name] for name in contest.bleeding if name in names]
+    verdict["laws"] = {law.name: why for law, why in laws.items()}
+    return verdict
 
 
 def _fails_while_sound(fleet: Fleet, scenario: Scenario) -> bool:
@@ -142,7 +155,7 @@ def _fails_while_sound(fleet: Fleet, scenario: Scenario) -> bool:
     return bool(np.mean(sound & (np.array(fleet.end) == "duty")) > 0.5)
 
 
-def _winner(contest: Contest, baseline: str, finalists: list[str]) -> Document:
+def _winner(contest: Contest, baseline: str, finalists: list[str]) -> Winner:
     trials, gains = contest.trials, contest.gains(baseline)
     reason, leaders = best_under_all_laws({n: gains[n] for n in finalists or gains})
     if reason == "tie" and mean_of(gains[leaders[0]]) < 0.0:
@@ -157,9 +170,10 @@ def _winner(contest: Contest, baseline: str, finalists: list[str]) -> Document:
     elif reason == "gain" and len(trials.laws) == 1 and not scenario.law.source:
         reason, as_good = "one-law", []
     pair = contest.trial(contender), contest.trial(baseline)
-    mine, theirs = ({law.name: trials.packs(one, law.name) for law in trials.laws} for one in pair)
+    packs = {law.name: trials.paired(*pair, law) for law in trials.laws}
     gains |= contest.gains(baseline, names=["none"])
-    return trials.described(*pair) | {
+    return {
+        **trials.summarised(*pair),
         "policy": contender if reason == "gain" else None,
         "reason": reason,
         "contender": contender,
@@ -168,8 +182,8 @@ def _winner(contest: Contest, baseline: str, finalists: list[str]) -> Document:
         "gain_pct_interval": [own.low, own.high],
         "range_pct": trials.range_pct(*pair),
         "test_pct": trials.test_pct(*pair),
-        "contender_by_law": {law: life_figures(packs) for law, packs in mine.items()},
-        "baseline_by_law": {law: life_figures(theirs[law][: len(mine[law])]) for law in theirs},
+        "contender_by_law": {law: life_figures(mine) for law, (mine, _) in packs.items()},
+        "baseline_by_law": {law: life_figures(theirs) for law, (_, theirs) in packs.items()},
         "other_rivals": {
             name: trials.gain_pct_by_law(contest.trial(name), pair[1])
             for name, own in gains.items()
@@ -185,22 +199,52 @@ def _outdoes(gains: list[Gain], leads: list[Gain]) -> bool:
     return could_matter([gain for gain, lead in pairs if lead.value > LEAST_GAIN_PCT / 2])
 
 
-def _blank(scenario: Scenario, reason: str) -> Document:
-    """A verdict without a winner, and what it is about."""
-    settings, cell = scenario.settings, scenario.cell
-    setting = {
-        "series": scenario.series,
-        "parallel": settings.pack.parallel,
-        "capacity_ah": cell.capacity_ah,
-        "kwh": scenario.series * cell.capacity_ah * cell.mean_voltage_v / 1e3,
-        "chemistry": chemistry_of(cell),
-        "vehicle_kwh": settings.vehicle.battery_kwh,
-        "balancer": settings.balancer.model_dump(),
-        "life": settings.life.model_dump(),
-        "sources": [source.file for source in settings.demand.sources],
-    }
-    empty = dict.fromkeys(("policy", "baseline", "contender", "gain_pct", "gain_pct_interval"))
-    return empty | {
+def _advice(
+    scenario: Scenario,
+    contest: Contest,
+    baseline: str,
+    winner: Winner,
+    inverter: InverterSearch | None,
+    laws: dict[NamedLaw, str],
+) -> Verdict:
+    """The winner, with what the free settings gain and what the advice depends on."""
+    trials, names = contest.trials, contest.shown_names(baseline)
+    packs = len(trials.packs(contest.trial(baseline))) if winner["policy"] else trials.first_packs
+    # These live beside the first of the varied assumptions, which would leave a core idle.
+    trials.want(free_trials(contest, baseline), packs)
+    with part("Checking the advice", 0.2):
+        verdict: Verdict = {
+            **winner,
+            **what_ifs.depends_on(contest, baseline, winner),
+            **free_gains(contest, baseline, packs),
+            "baseline": names[baseline],
+            "bleed_rules": [names[name] for name in contest.bleeding if name in names],
+            "law": scenario.law.name,
+            "laws": {law.name: why for law, why in laws.items()},
+            "setting": _setting(scenario),
+            "limits": free_settings.limits_tried(trials, _present_rule(scenario)),
+        }
+    if inverter:
+        with part("Seeing what holds the pack", 0.1):
+            retuned = verdict["retuned"] is not None
+            verdict["charging"] = inverter.summarised(
+                contest, baseline, winner["contender"], retuned
+            )
+        if lowered := within_cell_limit(scenario):
+            verdict["advised"] = lowered | verdict["advised"]
+            verdict["charging"]["too_high_v"] = charge_voltage_v(scenario)
+    if leak := leak_budget(scenario, trials.fleet(contest.trial(baseline))):
+        verdict["leak"] = leak
+    return verdict
+
+
+def _no_verdict(scenario: Scenario, reason: NoVerdictReason, message: str = "") -> NoVerdict:
+    verdict: NoVerdict = {
+        "policy": None,
+        "baseline": None,
+        "contender": None,
+        "gain_pct": None,
+        "gain_pct_interval": None,
         "gain_pct_by_law": {},
         "bleed_rules": [],
         "free": [],
@@ -209,5 +253,23 @@ def _blank(scenario: Scenario, reason: str) -> Document:
         "depends_on": [],
         "reason": reason,
         "law": scenario.law.name,
-        "setting": setting,
+        "setting": _setting(scenario),
+    }
+    if message:
+        verdict["message"] = message
+    return verdict
+
+
+def _setting(scenario: Scenario) -> Setting:
+    settings, cell = scenario.settings, scenario.cell
+    return {
+        "series": scenario.series,
+        "parallel": settings.pack.parallel,
+        "capacity_ah": cell.capacity_ah,
+        "kwh": scenario.series * cell.capacity_ah * cell.mean_voltage_v / 1e3,
+        "chemistry": chemistry_of(cell),
+        "vehicle_kwh": settings.vehicle.battery_kwh,
+        "balancer": cast(BalancerKeys, settings.balancer.model_dump()),
+        "life": cast(LifeKeys, settings.life.model_dump()),
+        "sources": [source.file for source in settings.demand.sources],
     }

@@ -6,8 +6,9 @@ from battery_sim.advice.contest import LEVELLERS, SPARERS, Contest
 from battery_sim.advice.ranking import Gain, Score, is_clear, mean_of
 from battery_sim.advice.trials import MANY_CELLS
 from battery_sim.jobs.progress import part
+from battery_sim.scenario.ageing_law import NamedLaw
 from battery_sim.scenario.scenario import Scenario
-from battery_sim.support.arrays import Document
+from battery_sim.summaries.verdict import Assumptions, Changes, Dependence, Winner
 
 # Each spread, and the key whose list replaces it.
 SPREADS = {
@@ -23,7 +24,7 @@ MOST_SPREAD = 0.5
 
 
 class WhatIf(NamedTuple):
-    changes: Document
+    changes: Changes
     words: str  # to follow "if"
     measure: str  # how to find out
 
@@ -44,7 +45,7 @@ def assumptions(scenario: Scenario, for_hardware: bool) -> list[WhatIf]:
     )
     factor, much = (2.0, "twice") if for_hardware else (0.5, "half")
 
-    def scaled(*keys: str) -> Document:
+    def scaled(*keys: str) -> Changes:
         return {f"pack.{k}": min(factor * drawn[k], MOST_SPREAD) for k in keys if k in drawn}
 
     fit = "run fit-pack on a BMS log of a deep discharge"
@@ -76,7 +77,7 @@ def assumptions(scenario: Scenario, for_hardware: bool) -> list[WhatIf]:
         found.append(WhatIf({"pack.parallel_correlation": float(for_hardware)}, words, fit))
     check = "compare the BMS's figures with a capacity test of each cell"
     if for_hardware and sensors.measures_all:
-        changes = {"sensors.capacity": "given", "sensors.capacity_error": 0.005}
+        changes: Changes = {"sensors.capacity": "given", "sensors.capacity_error": 0.005}
         found.append(WhatIf(changes, "the BMS knows each capacity within 0.5 %", check))
     elif not for_hardware and not sensors.measures_all:
         changes = {
@@ -87,45 +88,52 @@ def assumptions(scenario: Scenario, for_hardware: bool) -> list[WhatIf]:
     return [what_if for what_if in found if what_if.changes]
 
 
-def depends_on(contest: Contest, baseline: str, verdict: Document, packs: int) -> Document:
+def depends_on(contest: Contest, baseline: str, verdict: Winner) -> Assumptions:
     """All assumptions are moved at once. Only if that changes the advice is each tried alone."""
     trials, winner = contest.trials, verdict["policy"]
     tried = assumptions(trials.scenario, for_hardware=winner is None)
     has_converter = trials.scenario.settings.balancer.transfer_limit_a
     if not (tried and has_converter) or verdict["reason"] in ("one-pack", "one-law"):
-        return {}
+        return {"depends_on": []}
     gains, rivals = contest.gains(baseline), [verdict["contender"]]
     for family in () if winner else (LEVELLERS, SPARERS):
         if members := [name for name in family if name in gains]:
             rivals.append(max(members, key=lambda name: mean_of(gains[name])))
-    packs = min(packs, 1 if trials.scenario.series >= MANY_CELLS else 3)
+    packs = min(trials.first_packs, 1 if trials.scenario.series >= MANY_CELLS else 3)
 
-    def gains_if(each: list[Document], names: list[str]) -> list[dict[str, list[Gain]]]:
+    def gains_if(each: list[Changes], names: list[str]) -> list[dict[str, list[Gain]]]:
         """Few packs run, so they show only how far each gain moves from the full contest's."""
         policies = baseline, *names
         trials.run((contest.trial(name, changes) for changes in each for name in policies), packs)
         return [{name: moved(name, changes) for name in names} for changes in each]
 
-    def moved(name: str, changes: Document) -> list[Gain]:
-        def on_few(more: Document, law: str) -> float:
+    def moved(name: str, changes: Changes) -> list[Gain]:
+        def on_few(more: Changes, law: NamedLaw) -> float:
             mine, theirs = (
                 trials.packs(contest.trial(n, more), law)[:packs] for n in (name, baseline)
             )
             return Score.of_life(mine).gain_pct(Score.of_life(theirs)).value
 
         return [
-            Gain(full.value + on_few(changes, law.name) - on_few({}, law.name), full.margin)
+            Gain(full.value + on_few(changes, law) - on_few({}, law), full.margin)
             for law, full in zip(trials.laws, gains[name], strict=True)
         ]
 
-    def change_of_advice(what_if: WhatIf, own: dict[str, list[Gain]]) -> list[Document]:
+    def change_of_advice(what_if: WhatIf, own: dict[str, list[Gain]]) -> list[Dependence]:
         rival = max(own, key=lambda name: (is_clear(own[name]), mean_of(own[name])))
         if is_clear(own[rival]) == bool(winner):
             return []
         by_law = {law.name: gain.value for law, gain in zip(trials.laws, own[rival], strict=True)}
         policy = contest.shown_names(baseline)[baseline] if winner else rival
-        words = {"if": what_if.words, "measure": what_if.measure}
-        return [{"set": what_if.changes, "policy": policy, "gain_pct_by_law": by_law} | words]
+        return [
+            {
+                "set": what_if.changes,
+                "policy": policy,
+                "gain_pct_by_law": by_law,
+                "if": what_if.words,
+                "measure": what_if.measure,
+            }
+        ]
 
     together = {key: value for what_if in tried for key, value in what_if.changes.items()}
     words = f"all of these are so: {'; '.join(what_if.words for what_if in tried)}"

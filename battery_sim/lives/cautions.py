@@ -8,6 +8,7 @@ import numpy as np
 
 from battery_sim.cells.chemistry import chemistry_of
 from battery_sim.lives.duties import duty_of
+from battery_sim.lives.duties.charging import never_charged
 from battery_sim.lives.fleets import MAX_DAYS, USUAL_MAX_YEARS, Fleet
 from battery_sim.lives.observed_pace import pace_cautions
 from battery_sim.lives.saved_state import PackLife
@@ -24,11 +25,53 @@ MUCH = 0.2
 FROZEN_SHARE = 0.01
 # Few tests go further, and real cells often fail abruptly beyond it.
 TESTED_LOSS = 0.3
+# Heat is named as a cause once it stops this share of the time under load.
+OVERHEATED_SHARE = 0.01
+# Packs that serve less than this share of the demand are as good as out of use.
+LEAST_SERVED_SHARE = 0.05
 _log = logging.getLogger("battery_sim")
+
+
+def obstacle(scenario: Scenario, fleets: Sequence[Fleet] = ()) -> str:
+    """What keeps the pack from working under any policy, or else nothing.
+
+    Some causes show in the scenario itself, and others only in the `fleets` that lived it.
+    """
+    settings = scenario.settings
+    if settings.life.duty == "replay" and (message := never_charged(scenario)):
+        return message
+    if settings.environment.ambient_c >= settings.limits.max_temperature_c:
+        return (
+            f"environment.ambient_c is {settings.environment.ambient_c:g} °C. {_too_hot(scenario)}"
+        )
+    packs = [pack for fleet in fleets for pack in fleet.state.packs]
+    served_j = sum(pack.delivered_j + pack.ledger.grid_charged_j for pack in packs)
+    demand_j = served_j + sum(pack.unserved_j for pack in packs)
+    is_idle = served_j < LEAST_SERVED_SHARE * demand_j
+    fails = 2 * sum(fleet.end.count("duty") for fleet in fleets) > len(packs)
+    if (is_idle or fails) and all(pack.overheated_share > OVERHEATED_SHARE for pack in packs):
+        return f"The cells overheat. {_too_hot(scenario)}"
+    if is_idle:
+        return (
+            f"The pack serves only {100 * max(served_j, 0.0) / demand_j:.1f} % of the demand. "
+            "Check the demand's scale and sign, the pack's size, and [limits]."
+        )
+    return ""
+
+
+def _too_hot(scenario: Scenario) -> str:
+    limit_c = scenario.settings.limits.max_temperature_c
+    return f"The BMS stops the load at {limit_c:g} °C, which is limits.max_temperature_c."
 
 
 def of_scenario(scenario: Scenario) -> list[str]:
     messages = duty_of(scenario).cautions + scenario.law.cautions(scenario.settings.ageing)
+    environment = scenario.settings.environment
+    hottest_c = environment.ambient_c + environment.ambient_swing_k + environment.coolant_gradient_k
+    if cause := obstacle(scenario):
+        messages.append(cause)
+    elif hottest_c >= scenario.settings.limits.max_temperature_c:
+        messages.append(f"The cells' surroundings reach {hottest_c:g} °C. {_too_hot(scenario)}")
     if scenario.settings.phases:
         messages.append(
             "A life does not use [[phases]]: it follows [demand] and [environment]. To change the "
@@ -79,7 +122,17 @@ def of_fleets(
             f"Some packs start at or near life.end_capacity, and last under {SHORTEST_LIFE_DAYS} "
             'days. For salvaged cells, set life.end_relative_to = "start".'
         )
-    if (brief & (ends == "duty")).any():
+    if not scenario.settings.life.end_usable and (ends == "capacity").any():
+        messages.append(
+            "These lives end by the weakest cell's capacity, which does not count stranded charge "
+            "and so favours sparing cells, or no balancing. Set life.end_usable = 0.8 to end them "
+            "by a capacity test."
+        )
+    if cause := obstacle(scenario, fleets):
+        messages.append(cause)
+    elif any(pack.overheated_share > OVERHEATED_SHARE for pack in packs):
+        messages.append(f"Some packs overheat. {_too_hot(scenario)}")
+    elif (brief & (ends == "duty")).any():
         messages.append("Some packs could never serve their duty. Shorten the day in [life].")
     if any(pack.ledger.grid_charged_j > max(pack.delivered_j, 0.0) for pack in packs):
         messages.append(

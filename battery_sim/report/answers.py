@@ -10,14 +10,13 @@ from battery_sim.report.words import duration, energy, number
 from battery_sim.result import Result, arguments_of, summary_of
 from battery_sim.summaries.fit import FitSummary
 from battery_sim.summaries.inspect import InspectArguments, InspectSummary
-from battery_sim.support.arrays import Document
+from battery_sim.summaries.simulate import AgeSummary
+from battery_sim.summaries.sweep import CheckSummary
 
 
 def answer(result: Result) -> list[str]:
     """The first line is the headline. For `run`, these are the lines that follow its verdict."""
-    if result.kind in _FROM_TABLES:
-        return _FROM_TABLES[result.kind](result)
-    return _ANSWERS[result.kind](result.summary, result.provenance["arguments"])
+    return _ANSWERS[result.kind](result)
 
 
 def _inspect(result: Result) -> list[str]:
@@ -53,28 +52,26 @@ def _fit(result: Result) -> list[str]:
     return lines + summary["assumptions"]
 
 
-def _age(summary: Document, _: Document) -> list[str]:
+def _age(result: Result) -> list[str]:
+    summary = summary_of(result, AgeSummary)
     return [
         f"After {summary['days']:,.1f} days and {summary['full_cycles']:,.0f} full cycles under "
         f"{summary['law']}, a cell has {100 * summary['capacity']:.2f} % of its capacity."
     ]
 
 
-def _check(summary: Document, _: Document) -> list[str]:
-    size = f" ({energy(summary['kwh'])} in all)" if "kwh" in summary else ""
+def _check(result: Result) -> list[str]:
+    summary = summary_of(result, CheckSummary)
+    size = f" ({energy(summary['kwh'])} in all)" if summary["kwh"] else ""
+    state = "is valid, but see its warnings" if result.summary["warnings"] else "is sound"
     return [
-        f"The scenario is sound: {summary['series']} cells of {number(summary['capacity_ah'])} "
+        f"The scenario {state}: {summary['series']} cells of {number(summary['capacity_ah'])} "
         f"Ah{size}, and {len(summary['controllers'])} controllers that pass their checks and "
         "compile."
     ]
 
 
-# From a summary and the study's arguments.
-_ANSWERS: dict[str, Callable[[Document, Document], list[str]]] = {
-    "age": _age,
-    "check": _check,
-}
-_FROM_TABLES: dict[str, Callable[[Result], list[str]]] = {
+_ANSWERS: dict[str, Callable[[Result], list[str]]] = {
     "run": episodes.run,
     "evaluate": episodes.evaluate,
     "estimate": episodes.estimate,
@@ -86,5 +83,7 @@ _FROM_TABLES: dict[str, Callable[[Result], list[str]]] = {
     "fit": _fit,
     "fit-pack": pack_fit.answer,
     "fit-ageing": ageing_fit.answer,
+    "age": _age,
     "inspect": _inspect,
+    "check": _check,
 }

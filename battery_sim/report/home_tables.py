@@ -4,27 +4,29 @@ import pandas as pd
 
 from battery_sim.report.free_settings import is_bleed_rule
 from battery_sim.report.inverter import change
+from battery_sim.report.verdict_terms import advice_of
 from battery_sim.report.words import span
-from battery_sim.support.arrays import Document
+from battery_sim.result import Result
+from battery_sim.summaries.verdict import ByLaw, HomeLife, Verdict
 
 _LEVEL = {True: "yes", False: "no", None: ""}
 
 
-def choices(verdict: Document) -> pd.DataFrame | None:
+def choices(result: Result) -> pd.DataFrame | None:
     """Each against the pack as it is charged and balanced today."""
-    if not (charging := verdict.get("charging")):
+    if not (verdict := advice_of(result)) or not (charging := verdict.get("charging")):
         return None
-    rows = {"Change nothing": charging["today"]}
-    if charging["to_hold"]:
-        rows["Set the inverter as under Or"] = charging["to_hold"]
+    rows = {"Change nothing": _outcome(charging["today"], {})}
+    if fix := charging["to_hold"]:
+        rows["Set the inverter as under Or"] = _outcome(fix, fix["gain_pct_by_law"])
     for name, figures in charging["policies"].items():
         if _is_a_change(verdict, name):
-            rows[_choice(verdict, name)] = figures
-    return pd.DataFrame({"Choice": choice} | _outcome(own) for choice, own in rows.items())
+            rows[_choice(verdict, name)] = _outcome(figures, figures["gain_pct_by_law"])
+    return pd.DataFrame({"Choice": choice} | outcome for choice, outcome in rows.items())
 
 
-def _outcome(figures: Document) -> dict[str, str]:
-    gains, spread_mv = figures.get("gain_pct_by_law"), figures["top_spread_mv"]
+def _outcome(figures: HomeLife, gains: ByLaw) -> dict[str, str]:
+    spread_mv = figures["top_spread_mv"]
     return {
         "Years": f"{figures['years']:.1f}",
         "Gain over today, %": span(gains.values(), 1, "+") if gains else "",
@@ -33,15 +35,16 @@ def _outcome(figures: Document) -> dict[str, str]:
     }
 
 
-def _is_a_change(verdict: Document, name: str) -> bool:
-    """The best bleed rule is none, unless it is advised."""
+def _is_a_change(verdict: Verdict, name: str) -> bool:
+    """The best bleed rule is not listed, unless it is advised or may be better."""
     charging = verdict["charging"]
     if name == charging["rule"]:
-        return bool(charging["settings"] != charging["present"])
-    return name != verdict["baseline"] or any(map(is_bleed_rule, verdict["free"]))
+        return charging["settings"] != charging["present"]
+    is_advised = any(map(is_bleed_rule, verdict["free"]))
+    return name != verdict["baseline"] or is_advised or verdict["unsure"] is not None
 
 
-def _choice(verdict: Document, name: str) -> str:
+def _choice(verdict: Verdict, name: str) -> str:
     charging = verdict["charging"]
     if name == charging["rule"]:
         return "Set the inverter as under Set"
@@ -50,9 +53,9 @@ def _choice(verdict: Document, name: str) -> str:
     return f"Bleed by '{name}'" if name == verdict["baseline"] else f"Buy, and run '{name}'"
 
 
-def tried(verdict: Document) -> pd.DataFrame | None:
-    charging = verdict.get("charging")
-    if not (charging and charging["tried"]):
+def tried(result: Result) -> pd.DataFrame | None:
+    verdict = advice_of(result)
+    if not (verdict and (charging := verdict.get("charging")) and charging["tried"]):
         return None
     return pd.DataFrame(
         {

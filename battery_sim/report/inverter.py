@@ -1,10 +1,11 @@
 """A home's charging in words: the numbers to type into an inverter, and what holds the pack."""
 
+from battery_sim.report.verdict_terms import LARGE_PCT, typical_pct
 from battery_sim.report.words import energy, listed, number
-from battery_sim.support.arrays import Document
+from battery_sim.summaries.verdict import Charging, HomeLife, InverterSettings, Verdict
 
 
-def change(after: Document, before: Document) -> str:
+def change(after: InverterSettings, before: InverterSettings) -> str:
     """What differs between two sets of an inverter's settings, to follow "with"."""
     parts, every = [], after["full_charge_every_days"]
     if after["inverter_v"] != before["inverter_v"]:
@@ -20,8 +21,19 @@ def change(after: Document, before: Document) -> str:
     return listed(parts)
 
 
-def headline(charging: Document) -> str:
+def overvoltage(verdict: Verdict) -> str:
+    if not (charging := verdict.get("charging")) or "too_high_v" not in charging:
+        return ""
+    return (
+        f"Lower your inverter's {charging['too_high_v']:.1f} V, which is above the cells' limit, "
+        f"to {charging['settings']['inverter_v']:.1f} V."
+    )
+
+
+def headline(verdict: Verdict) -> str:
     """Whether the owner's own rule holds the pack, and if not, what would."""
+    if not (charging := verdict.get("charging")):
+        return ""
     rule, active, policies = charging["rule"], charging["active"], charging["policies"]
     if policies[rule]["holds"] is not False:
         return _already_held(charging) if policies[rule]["holds"] and rule != "none" else ""
@@ -37,15 +49,15 @@ def headline(charging: Document) -> str:
     return f"{text} An active balancer {keeps}."
 
 
-def _already_held(charging: Document) -> str:
+def _already_held(charging: Charging) -> str:
     if charging["held_at_present"] is False:
         return "As you charge now, the cells drift. With the new settings, your resistors keep up."
     return "Your resistors already keep the cells together."
 
 
-def today(charging: Document) -> str:
+def today(verdict: Verdict) -> str:
     """Why gains against the present settings can be so large."""
-    if (now := charging["today"])["holds"] is not False:
+    if "charging" not in verdict or (now := verdict["charging"]["today"])["holds"] is not False:
         return ""
     return (
         "As you charge and balance now, the cells drift apart and strand capacity. After "
@@ -55,25 +67,44 @@ def today(charging: Document) -> str:
     )
 
 
-def settings(charging: Document, series: int) -> str:
-    advised = charging["settings"]
-    how = "Keep your inverter at" if advised == charging["present"] else "Set your inverter to"
-    return f"{how}: {_to_type(advised, series)}."
+def settings(verdict: Verdict) -> str:
+    if not (charging := verdict.get("charging")):
+        return ""
+    typed = _to_type(charging["settings"], verdict["setting"]["series"])
+    if charging["settings"] != charging["present"] or "too_high_v" in charging:
+        return f"Set your inverter to: {typed}."
+    if not (verdict["free"] or verdict["policy"]) and (better := _better_setting(charging)):
+        return f"Your inverter is now at: {typed}. {better}"
+    return f"Keep your inverter at: {typed}."
 
 
-def to_hold(charging: Document, series: int) -> str:
-    if not (fix := charging["to_hold"]):
+def _better_setting(charging: Charging) -> str:
+    """A setting that was not advised, but gains too much to pass over if nothing else changes."""
+    if (fix := charging["to_hold"]) and typical_pct(fix) > LARGE_PCT:
+        return "With your BMS as it is, the settings under Or do better."
+    best = max(charging["tried"], key=lambda option: option["energy_pct"] or 0.0, default=None)
+    if best is None or (best["energy_pct"] or 0.0) <= LARGE_PCT:
+        return ""
+    but = "the cells drift apart" if best["holds"] is False else "a gain over its life is not sure"
+    return (
+        f"With {change(best['settings'], charging['present'])}, the pack delivers "
+        f"{best['energy_pct']:.1f} % more energy in its first years, but {but}."
+    )
+
+
+def to_hold(verdict: Verdict) -> str:
+    if "charging" not in verdict or not (fix := verdict["charging"]["to_hold"]):
         return ""
     price = [f"takes {_grid(fix)}"] if fix["grid_charged_kwh"] else []
     if fix["ageing_pct"] is not None:
         pace = "faster" if fix["ageing_pct"] > 0 else "more slowly"
         price.append(f"ages the cells {abs(fix['ageing_pct']):.1f} % {pace}")
-    typed = _to_type(fix["settings"], series)
+    typed = _to_type(fix["settings"], verdict["setting"]["series"])
     text = f"To leave your BMS as it is and buy nothing, set the inverter to: {typed}."
     return f"{text} That {listed(price)}." if price else text
 
 
-def bearable_leak(charging: Document) -> str:
+def bearable_leak(charging: Charging) -> str:
     """Where the answer to "does my BMS keep up?" would turn."""
     if not (tried := charging["other_leaks"]):
         return ""
@@ -86,13 +117,13 @@ def bearable_leak(charging: Document) -> str:
     return f"Measure that leak, if it is a guess: your BMS as it is {listed(parts)}." * bool(parts)
 
 
-def grid_price(figures: Document) -> str:
+def grid_price(figures: HomeLife) -> str:
     if not figures["grid_charged_kwh"]:
         return ""
     return f"Full charges take {_grid(figures)}, which is subtracted from the energy delivered."
 
 
-def _to_type(own: Document, series: int) -> str:
+def _to_type(own: InverterSettings, series: int) -> str:
     parts = [
         f"charge voltage {own['inverter_v']:.1f} V ({own['inverter_v'] / series:.2f} V a cell)"
     ]
@@ -105,7 +136,7 @@ def _to_type(own: Document, series: int) -> str:
     if every := own["full_charge_every_days"]:
         parts.append(
             f"{_every(every)}, as the day's sun ends, charge from the grid at up to "
-            f"{number(own['full_charge_a'], 2)} A for {_hours(own['full_charge_s'])}, which "
+            f"{number(own['full_charge_a'] or 0.0, 2)} A for {_hours(own['full_charge_s'])}, which "
             f"includes {_hours(own['absorption_s'])} at full"
         )
     else:
@@ -113,7 +144,7 @@ def _to_type(own: Document, series: int) -> str:
     return "; ".join(parts)
 
 
-def _grid(figures: Document) -> str:
+def _grid(figures: HomeLife) -> str:
     return f"{energy(figures['grid_charged_kwh'] / figures['years'])} a year from the grid"
 
 
@@ -121,5 +152,6 @@ def _every(days: int) -> str:
     return "every day" if days == 1 else f"every {days} days"
 
 
-def _hours(seconds: float) -> str:
+def _hours(seconds: float | None) -> str:
+    assert seconds is not None  # Only a time that is in use is put in words.
     return f"{number(seconds / 3600.0, 2)} h" if seconds >= 3600.0 else f"{seconds / 60.0:.0f} min"

@@ -7,10 +7,11 @@ from matplotlib.figure import Figure
 from battery_sim.report import charts
 from battery_sim.report.charts import Figures, chart, escaped, with_legend
 from battery_sim.report.tables import LABELS
-from battery_sim.report.verdict_terms import READY_MADE, range_word
+from battery_sim.report.verdict_terms import advice_of, range_word
 from battery_sim.report.words import lasting, listed
-from battery_sim.result import Result
-from battery_sim.support.arrays import Document
+from battery_sim.result import Result, summary_of
+from battery_sim.summaries.life import LifeSummary
+from battery_sim.summaries.verdict import READY_MADE, Judged, LifeKeys
 from battery_sim.support.units import DAYS_A_YEAR
 
 OPTION_STYLES = {
@@ -36,8 +37,7 @@ LIFE_HISTORY = {
 
 def options(result: Result) -> Figures:
     """Life against range, for settings and hardware together."""
-    table = result.tables.get("options")
-    if table is None or table.empty:
+    if not (verdict := advice_of(result)) or (table := result.tables["options"]).empty:
         return
     points = (
         table.groupby(["option", "kind"], sort=False)
@@ -52,7 +52,6 @@ def options(result: Result) -> Figures:
     # Far losers would squeeze the rest into a line.
     floor = min(-0.5 * points["high"].max(), -3.0, *points["low"][points["kind"] == "limit"])
     below, points = points["option"][points["y"] < floor], points[points["y"] >= floor]
-    verdict = result.summary["verdict"]
     labels = f"Everyday {range_word(verdict)}, % change", "Gain, % (bars span the ageing laws)"
     axes = chart(f"Life against {range_word(verdict)}", *labels, 3.6)
     axes.axhline(0.0, color="#555555", linewidth=0.8)
@@ -83,8 +82,7 @@ def options(result: Result) -> Figures:
 
 def verdict(result: Result) -> Figures:
     """Every cell's capacity in the same pack, with the baseline and with its best rival."""
-    found = result.summary.get("verdict")
-    if not found or not found["contender"]:
+    if not (found := advice_of(result)):
         return
     cells, setting = result.tables["life_cells"], found["setting"]
     figure = Figure(figsize=(charts.WIDTH_IN, 3.6), layout="constrained")
@@ -103,7 +101,7 @@ def verdict(result: Result) -> Figures:
             "cells": axes.plot(years, percent, color="#88AACC", linewidth=0.8)[0],
             "weakest cell": axes.plot(years, percent.min(1), color="#CC3311", linewidth=1.6)[0],
         }
-        if not setting["life"].get("end_usable"):
+        if not setting["life"]["end_usable"]:
             end_pct = _end_pct(setting["life"], percent[0].min())
             handles["end of life"] = axes.axhline(
                 end_pct, color="#555555", linestyle="--", linewidth=1.0
@@ -115,17 +113,18 @@ def verdict(result: Result) -> Figures:
 def balance(result: Result) -> Figures:
     """How evenly the first pack's cells wear under each policy, and what the bandit played."""
     prefix = "life_" if result.kind == "run" else ""
-    history, usage = (result.tables.get(prefix + name) for name in ("history", "usage"))
-    # Results of release 1.1.0 lack the losses.
-    if history is None or usage is None or "loss_ggi_pct" not in history:
+    life = summary_of(result, Judged).get("life") if prefix else summary_of(result, LifeSummary)
+    if not life:
         return
-    policies = (result.summary["life"] if prefix else result.summary)["policies"]
-    learners = [name for name, own in policies.items() if "final_shares" in own]
-    if found := result.summary.get("verdict"):
+    history, usage = (result.tables[prefix + name] for name in ("history", "usage"))
+    learners = [name for name, own in life["policies"].items() if "final_shares" in own]
+    if found := summary_of(result, Judged).get("verdict"):
         shown = ["none", found["baseline"], found["contender"], "soc", "spare", *learners]
         history = history[history["policy"].isin(shown)]
     time, days = _time_axis(history)
     for key, (title, label) in BALANCE.items():
+        if history[key].isna().all():
+            continue
         axes = chart(f"{title}, first pack", time, label, 3.0)
         rows = history.assign(time=history["day"] / days)
         yield key, with_legend(axes, charts.draw_lines(axes, rows, "policy", "time", key))
@@ -143,7 +142,7 @@ def _time_axis(history: pd.DataFrame) -> tuple[str, float]:
     return ("Year", DAYS_A_YEAR) if history["day"].max() >= 2 * DAYS_A_YEAR else ("Day", 1.0)
 
 
-def _end_pct(life: Document, weakest_at_start_pct: float) -> float:
+def _end_pct(life: LifeKeys, weakest_at_start_pct: float) -> float:
     whole = weakest_at_start_pct if life["end_relative_to"] == "start" else 100.0
     return float(life["end_capacity"] * whole)
 
@@ -156,7 +155,9 @@ def lifetime(result: Result) -> Figures:
         "gain_over_soc_pct": "Gain over SOC balancing, on the same packs",
     }
     for key in [key for key in titles if key in table]:
-        label = LABELS[key] + " (with 95 % interval)" * (result.summary["packs"] > 1)
+        label = LABELS[key] + " (with 95 % interval)" * (
+            summary_of(result, LifeSummary)["packs"] > 1
+        )
         yield key, charts.ranking(table, "policy", key, titles[key], label)
     time, days = _time_axis(result.tables["history"])
     history, cells = (

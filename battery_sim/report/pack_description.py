@@ -3,7 +3,8 @@
 from pathlib import PurePath
 
 from battery_sim.report.words import count, energy, listed, number
-from battery_sim.support.arrays import Document
+from battery_sim.summaries.life import PolicyLife
+from battery_sim.summaries.verdict import BalancerKeys, Setting
 
 _CHEMISTRIES = {"lfp": "LFP ", "nmc": "NMC-type "}
 _CIRCUITS = {
@@ -14,9 +15,9 @@ _CIRCUITS = {
 }
 
 
-def sentence(setting: Document, lived: Document | None) -> str:
+def sentence(setting: Setting, lived: PolicyLife | None) -> str:
     """`lived` holds the figures of a life, if there was one."""
-    series, parallel = setting["series"], setting.get("parallel", 1)
+    series, parallel = setting["series"], setting["parallel"]
     kind = _CHEMISTRIES.get(setting["chemistry"], "")
     cells = f"{series} {kind}{'cell' if series == 1 else 'cells in series'}"
     if parallel > 1:
@@ -24,15 +25,15 @@ def sentence(setting: Document, lived: Document | None) -> str:
     return (
         f"A pack rated at {energy(setting['kwh'])} ({cells}, {number(setting['capacity_ah'])} Ah "
         f"{'a group' if parallel > 1 else 'each'}) with {_hardware(setting['balancer'])}, "
-        f"{_duty(setting, lived or {})}."
+        f"{_duty(setting, lived)}."
     )
 
 
-def has_converter(balancer: Document) -> bool:
+def has_converter(balancer: BalancerKeys) -> bool:
     return balancer["topology"] != "bleed" and balancer["converter_a"] > 0
 
 
-def _hardware(balancer: Document) -> str:
+def _hardware(balancer: BalancerKeys) -> str:
     parts = []
     if has_converter(balancer):
         circuit = _CIRCUITS.get(balancer["topology"], "{} A converters")
@@ -43,23 +44,25 @@ def _hardware(balancer: Document) -> str:
     return listed(parts) or "no balancing hardware"
 
 
-def _duty(setting: Document, lived: Document) -> str:
+def _duty(setting: Setting, lived: PolicyLife | None) -> str:
     life = setting["life"]
     sources = listed((PurePath(source).name for source in setting["sources"]), 4)
     if life["duty"] == "replay":
         return f"following the log {sources} over and over"
     if life["duty"] != "commute":
         return f"on the duty {life['duty']}"
-    km_a_year = life.get("yearly_km") or lived.get("km", 0.0) / (lived.get("years") or 1.0)
+    km_a_year = life["yearly_km"] or (
+        lived.get("km", 0.0) / (lived["years"] or 1.0) if lived else 0.0
+    )
     use = f"run daily on {sources}"
     if km_a_year:
         use = f"driven {number(round(km_a_year, -1))} km a year"
-    elif lived.get("days"):
+    elif lived and lived["days"]:
         use = (
             f"giving {energy(lived['delivered_kwh'] / lived['days'], figures=2)} a day on {sources}"
         )
     # Road cycles are scaled, so that a few cells can stand for a vehicle's whole battery.
-    if km_a_year and setting.get("vehicle_kwh", 0.0) > 2.0 * setting["kwh"]:
+    if km_a_year and setting["vehicle_kwh"] > 2.0 * setting["kwh"]:
         use += f" as part of a {number(setting['vehicle_kwh'])} kWh battery,"
     every = life["charge_every_days"] or (0 if life["charge_below_soc"] else 1)
     when = [] if not every else ["every night" if every == 1 else f"every {every} days"]

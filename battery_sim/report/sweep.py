@@ -6,8 +6,8 @@ import pandas as pd
 
 from battery_sim.report.life import UNRANKED, too_close
 from battery_sim.report.words import as_given, count, energy, listed
-from battery_sim.result import Result
-from battery_sim.support.arrays import Document
+from battery_sim.result import Result, summary_of
+from battery_sim.summaries.sweep import Point, Sizing, SweepSummary
 
 MEASURES: dict[str, tuple[str, Callable[[float], str]]] = {
     "delivered_kwh": ("energy delivered", lambda kwh: energy(kwh, figures=4)),
@@ -22,13 +22,13 @@ def swept(result: Result) -> tuple[pd.DataFrame, str]:
     """The table that the answer comes from, and the column that it is judged by."""
     if "life_sweep" in result.tables:
         return result.tables["life_sweep"], "delivered_kwh"
-    return result.tables["sweep"], result.summary["measure"]
+    return result.tables["sweep"], summary_of(result, SweepSummary)["measure"]
 
 
 def answer(result: Result) -> list[str]:
-    summary, (_, measure) = result.summary, swept(result)
-    rows, sizes = summary.get("life_rows") or summary["rows"], summary.get("smallest", [])
-    if "best" not in summary:  # From release 1.0.0.
+    summary, (table, measure) = summary_of(result, SweepSummary), swept(result)
+    sizes = summary["smallest"]
+    if summary["best"]["reason"] == "unranked":
         return [UNRANKED]
     lines, criteria = [], summary["criteria"]
     for size in sizes[:MOST_ANSWERS]:
@@ -40,7 +40,7 @@ def answer(result: Result) -> list[str]:
         lines += both[::-1] if size["key"] == "balancer.bleed_a" else both
     if len(sizes) > MOST_ANSWERS:
         lines.append(f"The summary's 'smallest' (--json) has all {len(sizes)} such answers.")
-    lines.append(_best(summary, rows, measure))
+    lines.append(_best(summary, table, measure))
     if any(size["holds"] for size in sizes):
         lines.append(
             f"A pack is held if, in the last third of its time, its SOC spread comes back to "
@@ -48,22 +48,25 @@ def answer(result: Result) -> list[str]:
             f"grown by at most {criteria['spread_growth_pct']:g} point since the third before. "
             "This is judged on the first pack."
         )
-    if any(row.get("max_years_share") for row in rows):
-        lines.append("Lives that reached life.max_years count up to there, and not to their end.")
+    if "max_years_share" in table and table["max_years_share"].any():
+        lines.append(
+            "Lives that reached life.max_years count up to there, and not to their end. With "
+            "life.end_usable, they are ranked by their energy times their final capacity test."
+        )
     if "life_rows" in summary:
         lines.append("These are the lives under the scenario's own ageing law.")
     return [line for line in lines if line]
 
 
-def _point(values: Document) -> str:
+def _point(values: Point) -> str:
     return " and ".join(f"{key} = {as_given(value)}" for key, value in values.items())
 
 
-def _where(size: Document) -> str:
+def _where(size: Sizing) -> str:
     return f" (with {_point(size['others'])})" if size["others"] else ""
 
 
-def _smallest_with_most_gain(size: Document, measure: str, share: float) -> str:
+def _smallest_with_most_gain(size: Sizing, measure: str, share: float) -> str:
     if size["reason"] in ("unfinished", "brief"):
         return ""
     noun, shown = MEASURES[measure]
@@ -85,9 +88,9 @@ def _smallest_with_most_gain(size: Document, measure: str, share: float) -> str:
     )
 
 
-def _smallest_that_holds(size: Document) -> str:
+def _smallest_that_holds(size: Sizing) -> str:
     names: dict[float | None, list[str]] = {}
-    unused_by = {"none", *size.get("unused_by", ())}
+    unused_by = {"none", *size["unused_by"]}
     for name, value in size["holds"].items():
         if name not in unused_by:
             names.setdefault(value, []).append(name)
@@ -112,15 +115,16 @@ def _smallest_that_holds(size: Document) -> str:
     return " ".join(sentences)
 
 
-def _best(summary: Document, rows: list[Document], measure: str) -> str:
-    best = summary["best"]
+def _best(summary: SweepSummary, table: pd.DataFrame, measure: str) -> str:
+    best, rows = summary["best"], summary.get("life_rows") or summary["rows"]
     if best["reason"] == "unfinished":
         return "No winner: some lives have not ended, so the table holds totals so far."
     if best["reason"] == "brief":
         return "No winner: these lives last only days, which is too short to compare."
     noun, shown = MEASURES[measure]
     row, leaders = rows[best["leaders"][0]], len(best["leaders"])
-    value, where = shown(row[measure]), _point({key: row[key] for key in summary["vary"]})
+    value = shown(table[measure].iloc[best["leaders"][0]])
+    where = _point({key: row[key] for key in summary["vary"]})
     extreme, close = (
         ("highest", too_close(summary["criteria"]["least_gain_pct"]))
         if measure == "delivered_kwh"

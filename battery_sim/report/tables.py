@@ -8,7 +8,7 @@ import pandas as pd
 from battery_sim.report import ageing_fit, pack_fit
 from battery_sim.report.glossary import meaning
 from battery_sim.report.sweep import swept
-from battery_sim.report.verdict_terms import counted_laws
+from battery_sim.report.verdict_terms import advice_of, counted_laws
 from battery_sim.report.words import as_given, decimals
 from battery_sim.result import Result
 
@@ -120,22 +120,28 @@ def _time_column(table: pd.DataFrame) -> str:
 
 def verdict_table(result: Result, brief: bool = False) -> pd.DataFrame | None:
     """The baseline and its best rival, under each ageing law that counts."""
-    verdict = result.summary["verdict"]
-    if not verdict["contender"]:
+    if not (verdict := advice_of(result)):
         return None
-    laws = result.tables["laws"].set_index(["law", "policy"])
-    pair = verdict["baseline"], verdict["contender"]
-    rows = laws.loc[[(law, name) for law in verdict["gain_pct_by_law"] for name in pair]]
-    rows = rows.reset_index()
-    rows["gain_pct"] = rows["gain_pct"].where(rows["policy"] != verdict["baseline"])
+    records: list[dict[str, object]] = []
+    for law, gain in verdict["gain_pct_by_law"].items():
+        gains = {"gain_pct": gain, "gain_pct_high": verdict["gain_pct_interval_by_law"][law][1]}
+        records += [
+            {"law": law, "policy": verdict["baseline"], **verdict["baseline_by_law"][law]},
+            {
+                "law": law,
+                "policy": verdict["contender"],
+                **verdict["contender_by_law"][law],
+                **gains,
+            },
+        ]
+    rows = pd.DataFrame(records)
     keys = ["law", "policy", "years", "delivered_kwh", "gain_pct", "tested_kwh", "usable_kwh"]
     return _formatted(rows, keys + ([] if brief else ["soc_spread_pct", "balancer_loss_kwh"]))
 
 
 def policies_by_law(result: Result) -> pd.DataFrame | None:
     """Every policy's gain over the baseline, best first."""
-    verdict = result.summary["verdict"]
-    if not verdict["contender"]:
+    if not advice_of(result):
         return None
     laws = counted_laws(result)
     gains = laws.groupby("policy", sort=False)["gain_pct"].mean()
@@ -144,6 +150,7 @@ def policies_by_law(result: Result) -> pd.DataFrame | None:
     for law, rows in laws.groupby("law", sort=False):
         ranked = rows.set_index("policy").loc[order]
         shown[f"{law}: years"] = _numbers(ranked, "years")
+        shown[f"{law}: baseline's years"] = _numbers(ranked, "baseline_years")
         shown[f"{law}: gain, %"] = _numbers(ranked, "gain_pct")
     return pd.DataFrame(shown)
 

@@ -10,7 +10,7 @@ from battery_sim.report.answers import answer
 from battery_sim.report.demand_drawings import drawings, in_characters
 from battery_sim.report.home_tables import choices
 from battery_sim.report.tables import NAMES, main_table, verdict_table
-from battery_sim.report.verdict import Verdict, verdict_of
+from battery_sim.report.verdict import VerdictText, verdict_of
 from battery_sim.result import Result
 
 WIDTH = 80
@@ -30,11 +30,11 @@ def as_text(result: Result) -> str:
     return "\n".join(parts)
 
 
-def _verdict(result: Result, verdict: Verdict) -> str:
+def _verdict(result: Result, verdict: VerdictText) -> str:
     """The verdict on one screen. The study of episodes is left to the HTML report."""
     parts = [_wrapped(verdict.headline), "", _wrapped(verdict.setting), ""]
     parts += [_wrapped(text, f"{label:<7}") for label, text in verdict.points.items()]
-    for table in (choices(result.summary["verdict"]), verdict_table(result, brief=True)):
+    for table in (choices(result), verdict_table(result, brief=True)):
         parts += [] if table is None else ["", _table(table)]
     return "\n".join(parts)
 

@@ -1,7 +1,4 @@
-"""The verdict of `run` in words: what to do, what it gains, what it costs, and how sure that is.
-
-A verdict that release 1.1.0 stored lacks the keys that are read with `get`.
-"""
+"""The verdict of `run` in words: what to do, what it gains, what it costs, and how sure that is."""
 
 from typing import NamedTuple
 
@@ -10,12 +7,12 @@ from battery_sim.report.glossary import meaning
 from battery_sim.report.verdict_doubts import basis, doubts
 from battery_sim.report.verdict_gains import costs, gains
 from battery_sim.report.verdict_terms import (
-    READY_MADE,
+    LARGE_PCT,
     baseline_words,
     counted_laws,
     has_converter,
     joined,
-    measure_of,
+    measure,
     remedy,
 )
 from battery_sim.report.words import (
@@ -27,57 +24,56 @@ from battery_sim.report.words import (
     number,
     span,
 )
-from battery_sim.result import Result
-from battery_sim.support.arrays import Document
+from battery_sim.result import Result, summary_of
+from battery_sim.summaries.life import PolicyLife
+from battery_sim.summaries.verdict import READY_MADE, Judged, NoVerdict, Verdict
 from battery_sim.support.units import DAYS_A_YEAR
 
-# A tie whose interval reaches this far says that there were too few packs, not that nothing gains.
-DOUBTFUL_PCT = 2.0
-NO_VERDICT = ("unfinished", "brief", "overloaded", "no-life")
 
-
-class Verdict(NamedTuple):
+class VerdictText(NamedTuple):
     headline: str
     setting: str
     points: dict[str, str]  # by label
 
 
-def verdict_of(result: Result) -> Verdict | None:
-    verdict = result.summary.get("verdict")
-    if not verdict:
+def verdict_of(result: Result) -> VerdictText | None:
+    summary = summary_of(result, Judged)
+    if "verdict" not in summary:
         return None
-    if verdict["reason"] in NO_VERDICT:
-        headline, points = _no_verdict(result, verdict)
+    verdict, life = summary["verdict"], summary["life"]
+    lived = life["policies"][verdict["baseline"]] if life and verdict["baseline"] else None
+    if verdict["contender"] is None:
+        headline, points = _no_verdict(result, verdict, lived)
     else:
-        headline, home, charging = _headline(result, verdict), {}, verdict.get("charging")
-        if charging:
-            headline = joined([headline, inverter.headline(charging)])
-            series = verdict["setting"]["series"]
-            home = {
-                "Set": inverter.settings(charging, series),
-                "Or": inverter.to_hold(charging, series),
-            }
+        assert life
+        headline = joined(
+            [inverter.overvoltage(verdict), _headline(result, verdict), inverter.headline(verdict)]
+        )
         points = {
-            "Today": inverter.today(charging) if charging else "",
+            "Today": inverter.today(verdict),
             "Do": _to_do(result, verdict),
-            **home,
+            "Set": inverter.settings(verdict),
+            "Or": inverter.to_hold(verdict),
             "Leak": _leak(verdict),
             "Limit": free_settings.limits_tried(verdict),
             "Gain": gains(result, verdict),
             "Cost": costs(verdict),
-            "Sure?": doubts(result, verdict),
-            "Basis": basis(result, verdict),
+            "Sure?": doubts(verdict, life),
+            "Basis": basis(result, verdict, life),
         }
     points = {label: text for label, text in points.items() if text}
-    life = result.summary["life"]
-    lived = life["policies"][verdict["baseline"]] if life else None
-    return Verdict(headline, pack_description.sentence(verdict["setting"], lived), points)
+    return VerdictText(headline, pack_description.sentence(verdict["setting"], lived), points)
 
 
-def _no_verdict(result: Result, verdict: Document) -> tuple[str, dict[str, str]]:
-    if verdict["reason"] == "no-life":
+def _no_verdict(
+    result: Result, verdict: NoVerdict, lived: PolicyLife | None
+) -> tuple[str, dict[str, str]]:
+    if verdict["reason"] == "unusable":
+        return "No verdict: the pack cannot work as it is described.", {"Why": verdict["message"]}
+    if lived is None:
         return "No verdict: this scenario cannot be aged.", {"Why": verdict["message"]}
     packs, laws = result.tables["life_packs"], result.tables["laws"]
+    baseline = baseline_words(verdict["baseline"])
     if verdict["reason"] == "unfinished":
         return "No verdict: some packs outlived the study.", {
             "Why": f"They were still running after {lasting(packs['days'].max())} under "
@@ -85,26 +81,25 @@ def _no_verdict(result: Result, verdict: Document) -> tuple[str, dict[str, str]]
             "Next": "Set life.max_years to the span that you care about.",
         }
     if verdict["reason"] == "overloaded":
-        lived = result.summary["life"]["policies"][verdict["baseline"]]
         return "No verdict: the pack runs empty in its daily use, long before it is worn out.", {
-            "Why": f"With {baseline_words(verdict)}, it leaves too much of the demand unserved "
+            "Why": f"With {baseline}, it leaves too much of the demand unserved "
             f"after {lasting(lived['days'])}, when a capacity test still gives "
             f"{energy(lived['tested_kwh'])}. Such lives say little about balancing.",
             "Next": remedy({"duty"}),
         }
     days = DAYS_A_YEAR * laws.loc[laws["policy"] == verdict["baseline"], "years"].min()
     return "No verdict: these lives are too short to compare.", {
-        "Why": f"With {baseline_words(verdict)}, a pack runs for only {lasting(days)}.",
+        "Why": f"With {baseline}, a pack runs for only {lasting(days)}.",
         "Next": remedy(set(packs["end"])),
     }
 
 
-def _headline(result: Result, verdict: Document) -> str:
-    name, reason, free = verdict["contender"], verdict["reason"], verdict.get("free", [])
+def _headline(result: Result, verdict: Verdict) -> str:
+    name, reason, free = verdict["contender"], verdict["reason"], verdict["free"]
     settings = listed(free_settings.action(setting, verdict) for setting in free)
+    rival = baseline_words(verdict["baseline"])
     if reason == "gain":
-        gain = f"{span(verdict['gain_pct_by_law'].values())} % more {measure_of(verdict)}"
-        rival = baseline_words(verdict)
+        gain = f"{span(verdict['gain_pct_by_law'].values())} % more {measure(verdict, verdict)}"
         hardware = "active balancing" if has_converter(verdict) else "balancing"
         advice = f"{hardware} by '{name}' gives {gain} than {rival}."
         # The reader should meet the larger gain first.
@@ -117,10 +112,10 @@ def _headline(result: Result, verdict: Document) -> str:
         return joined([*sentences, _may_gain_more(verdict)])
     if free:
         return f"Buy nothing{' yet' * _is_open(result, verdict)}, and {settings}."
+    if verdict["unsure"] and not _is_open(result, verdict):
+        return "Buy nothing. Another bleed rule may be better than yours, but that is not sure."
     if _is_open(result, verdict):
-        return (
-            f"No winner: balancing by '{name}' is not surely better than {baseline_words(verdict)}."
-        )
+        return f"No winner: balancing by '{name}' is not surely better than {rival}."
     if has_converter(verdict):
         needs_none = verdict["baseline"] == "none"
         enough = "no balancing is needed" if needs_none else "bleed resistors are enough"
@@ -130,12 +125,12 @@ def _headline(result: Result, verdict: Document) -> str:
     return f"With bleed resistors alone, no rule does better than {verdict['baseline']}."
 
 
-def _may_gain_more(verdict: Document) -> str:
+def _may_gain_more(verdict: Verdict) -> str:
     """A rival that leads the winner under every ageing law, but whose packs scatter too much."""
     own = verdict["gain_pct_by_law"]
     ahead = {
         rival: theirs
-        for rival, theirs in verdict.get("other_rivals", {}).items()
+        for rival, theirs in verdict["other_rivals"].items()
         if rival != "none" and all(theirs[law] > own[law] for law in own)
     }
     if not ahead:
@@ -147,16 +142,16 @@ def _may_gain_more(verdict: Document) -> str:
     )
 
 
-def _is_open(result: Result, verdict: Document) -> bool:
+def _is_open(result: Result, verdict: Verdict) -> bool:
     """Whether more evidence could yet make the contender a winner."""
     counted = counted_laws(result)
     reach = counted.loc[counted["policy"] == verdict["contender"], "gain_pct_high"].mean()
-    return has_converter(verdict) and bool(verdict["reason"] != "tie" or reach >= DOUBTFUL_PCT)
+    return has_converter(verdict) and bool(verdict["reason"] != "tie" or reach >= LARGE_PCT)
 
 
-def _to_do(result: Result, verdict: Document) -> str:
+def _to_do(result: Result, verdict: Verdict) -> str:
     rule, winner = verdict["baseline"], verdict["policy"]
-    free = verdict.get("free", [])
+    free = verdict["free"]
     # Converters take the bleed rule's place, so beside a winner it is only the fallback.
     instead = [setting for setting in free if winner and free_settings.is_bleed_rule(setting)]
     steps = [free_settings.instruction(own, verdict) for own in free if own not in instead]
@@ -170,13 +165,10 @@ def _to_do(result: Result, verdict: Document) -> str:
     elif not any(map(free_settings.is_bleed_rule, free)):
         steps.append(_bleed_rule(result, verdict))
     if winner and winner != READY_MADE:
-        steps.append(
-            "That takes a BMS that you can program: battery-sim export writes the code, as "
-            "docs/guides/firmware.md shows."
-        )
+        steps.append("That takes a BMS that you can program: battery-sim export writes the code.")
     steps += [f"Or, without buying: {free_settings.instruction(own, verdict)}" for own in instead]
-    if retuned := verdict.get("retuned"):
-        steps.append(free_settings.retuning(retuned, verdict, measure_of(verdict)))
+    if retuned := verdict["retuned"]:
+        steps.append(free_settings.retuning(retuned, verdict))
     if as_good := verdict["as_good"]:
         steps.append(f"These policies do as well: {listed(map(repr, as_good))}.")
     if not has_converter(verdict):
@@ -184,17 +176,19 @@ def _to_do(result: Result, verdict: Document) -> str:
     return joined(steps)
 
 
-def _bleed_rule(result: Result, verdict: Document) -> str:
+def _bleed_rule(result: Result, verdict: Verdict) -> str:
     """Where no change of rule clearly gains."""
-    if own := list(verdict.get("own_rules", ())):
+    if unsure := verdict["unsure"]:
+        return free_settings.worth_a_try(unsure, verdict)
+    if own := list(verdict["own_rules"]):
         return f"Keep your bleed rule, '{own[0]}', as it is."
-    rule, advised = verdict["baseline"], verdict.get("advised", {})
-    if thresholds := {k: v for k, v in advised.items() if k.startswith(f"controllers.{rule}.")}:
-        return free_settings.instruction({"set": thresholds, "policy": rule}, verdict)
+    rule = verdict["baseline"]
+    if any(key.startswith(f"controllers.{rule}.") for key in verdict["advised"]):
+        return free_settings.bleeding(rule, verdict["advised"], verdict)
     return f"Keep to the bleed rule '{rule}', which {meaning(result, rule) or 'is your own'}."
 
 
-def _leak(verdict: Document) -> str:
+def _leak(verdict: Verdict) -> str:
     if not (leak := verdict.get("leak")):
         return ""
     rule, spread = verdict["baseline"], leak["settled_spread_pct"]
@@ -206,7 +200,7 @@ def _leak(verdict: Document) -> str:
         outcome = (
             f"Bleeding by '{rule}' {can}: late in life, the SOCs come within {spread:.1f} points."
         )
-        if leak["holds"] and not verdict.get("own_rules"):
+        if leak["holds"] and not verdict["own_rules"]:
             outcome += " Your own BMS may bleed less than that rule, and so may not keep up."
     return (
         f"Cell {leak['cell']} leaks most: {100 * leak['per_month']:.1f} % of its charge a month in "

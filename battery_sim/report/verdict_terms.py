@@ -1,19 +1,31 @@
 """The figures and phrases that several lines of a verdict share."""
 
 from collections.abc import Iterable
+from statistics import median
 
 import pandas as pd
 
 from battery_sim.report import pack_description
-from battery_sim.report.words import (
-    number,
-)
-from battery_sim.result import Result
-from battery_sim.support.arrays import Document
+from battery_sim.report.words import gain_span, number
+from battery_sim.result import Result, summary_of
+from battery_sim.summaries.verdict import Gains, Judged, Verdict
 
 # Smaller differences are not worth a sentence. This decides no winner.
 NOTABLE_PCT = 0.5
-READY_MADE = "top-shuttle"
+# A gain that may be this large must not be passed over, even if it is not significant.
+LARGE_PCT = 2.0
+
+
+def advice_of(result: Result) -> Verdict | None:
+    """The result's verdict, if its lives could be compared."""
+    verdict = summary_of(result, Judged).get("verdict")
+    return verdict if verdict and verdict["contender"] is not None else None
+
+
+def counted_laws(result: Result) -> pd.DataFrame:
+    """The table "laws", without the laws under which lives did not finish."""
+    laws, verdict = result.tables["laws"], advice_of(result)
+    return laws[laws["law"].isin(list(verdict["gain_pct_by_law"] if verdict else ()))]
 
 
 def remedy(ends: set[str]) -> str:
@@ -32,40 +44,38 @@ def remedy(ends: set[str]) -> str:
     return "Raise life.max_years."
 
 
-def at_the_limit(life: Document) -> str:
-    years = life.get("max_years")
-    return f"at life.max_years = {number(years)}" if years else "when the study ended"
+def at_the_limit(max_years: float | None) -> str:
+    return f"at life.max_years = {number(max_years)}" if max_years else "when the study ended"
 
 
-def counted_laws(result: Result) -> pd.DataFrame:
-    """The table "laws", without the laws under which lives did not finish."""
-    laws = result.tables["laws"]
-    return laws[laws["law"].isin(list(result.summary["verdict"]["gain_pct_by_law"]))]
-
-
-def measure_of(verdict: Document) -> str:
-    """What a gain is a gain in."""
-    life = verdict["setting"]["life"]
-    if not life.get("end_usable") or sum(outliving(verdict)) < len(outliving(verdict)) / 3:
+def measure(gains: Gains, verdict: Verdict) -> str:
+    """What these gains are gains in, to follow "more" or "in"."""
+    kinds = set(gains["measure_by_law"].values())
+    if kinds == {"lifetime-energy"}:
         return "lifetime energy"
-    years = number(max(by_law(verdict, "baseline", "years")), 2)
-    left = f"capacity after {years} {'year' if years == '1' else 'years'}"
-    return left if min(outliving(verdict)) == 1 else f"lifetime energy or {left}"
+    if "energy-and-capacity" in kinds or {"energy", "capacity"} <= kinds:
+        return "energy and remaining capacity combined"
+    max_years = verdict["setting"]["life"]["max_years"]
+    years = f"{number(max_years)} {'year' if max_years == 1 else 'years'}" if max_years else ""
+    if "energy" in kinds:
+        return f"energy within {years or 'the study'}"
+    capacity = f"capacity after {years or 'the study'}"
+    return capacity if kinds == {"capacity"} else f"lifetime energy or {capacity}"
 
 
-def outliving(verdict: Document) -> list[float]:
-    return [
-        share
-        for side in ("contender", "baseline")
-        for share in by_law(verdict, side, "max_years_share")
-    ]
+def named_gain(gains: Gains, verdict: Verdict) -> str:
+    return f"{gain_span(gains['gain_pct_by_law'])} in {measure(gains, verdict)}"
 
 
-def range_word(verdict: Document) -> str:
+def typical_pct(gains: Gains) -> float:
+    return median(gains["gain_pct_by_law"].values())
+
+
+def range_word(verdict: Verdict) -> str:
     return "usable energy" if verdict["setting"]["life"]["duty"] == "replay" else "range"
 
 
-def has_converter(verdict: Document) -> bool:
+def has_converter(verdict: Verdict) -> bool:
     return pack_description.has_converter(verdict["setting"]["balancer"])
 
 
@@ -73,9 +83,5 @@ def joined(sentences: Iterable[str]) -> str:
     return " ".join(filter(None, sentences))
 
 
-def baseline_words(verdict: Document) -> str:
-    return "no balancing" if verdict["baseline"] == "none" else "bleed resistors"
-
-
-def by_law(verdict: Document, side: str, key: str) -> list[float]:
-    return [figures[key] for figures in verdict[f"{side}_by_law"].values()]
+def baseline_words(baseline: str | None, bleeding: str = "bleed resistors") -> str:
+    return "no balancing" if baseline == "none" else bleeding

@@ -9,6 +9,7 @@ from battery_sim.result import Result
 from battery_sim.scenario.arms import Arm
 from battery_sim.scenario.loading import ScenarioLike, load_scenario
 from battery_sim.studies.common import deliver, finish
+from battery_sim.summaries.sweep import CheckSummary
 from battery_sim.support.errors import InputError
 
 
@@ -32,7 +33,7 @@ def check(scenario: ScenarioLike = None) -> Result:
             raise
         notes = [*scenario.cautions, f"This scenario cannot have a life. {error}"]
     notes += [caution for arm in arms if arm.firmware for caution in arm.firmware.cautions]
-    summary = {
+    summary: CheckSummary = {
         "series": scenario.series,
         "capacity_ah": scenario.cell.capacity_ah,
         "kwh": scenario.cell.capacity_ah * scenario.mean_pack_v / 1e3,

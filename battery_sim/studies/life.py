@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from battery_sim.advice import life_tables
-from battery_sim.advice.final_mix import service_policy
 from battery_sim.jobs.runner import running
 from battery_sim.lives import cautions
 from battery_sim.lives.fleets import MAX_DAYS, FleetSpec, StudySize, age_fleets
@@ -88,7 +87,7 @@ def life(
         )
         arguments = {"policies": list(fleets), "packs": packs, "days": days, "seed": seed}
         arguments["exact"] = exact
-        documents = service_policy(scenario, fleets)
+        documents = life_tables.service_policy(scenario, fleets)
         result = finish("life", scenario, arguments, summary, frames, documents, notes)
         # It is large, and needs no converting.
         result.documents["life-state"] = state.model_dump(mode="json")

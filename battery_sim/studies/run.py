@@ -19,7 +19,7 @@ from battery_sim.jobs.runner import Runner, running
 from battery_sim.lives.compiling_ahead import compiling_ahead
 from battery_sim.lives.fleets import StudySize
 from battery_sim.policies.policy import resolve_policies
-from battery_sim.result import ADVISED, Result
+from battery_sim.result import ADVISED, Result, summary_of
 from battery_sim.scenario.loading import ScenarioLike, load_scenario
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.studies.common import Scheduler, deliver, finish, phases_of
@@ -28,7 +28,7 @@ from battery_sim.studies.evaluate import compare
 from battery_sim.studies.learn import REPEATS, train
 from battery_sim.studies.life import MAX_PACKS, PACKS
 from battery_sim.studies.regret import ROUNDS
-from battery_sim.support.arrays import Document
+from battery_sim.summaries.verdict import Judged
 from battery_sim.support.files import Folder, write_atomically
 from battery_sim.support.validation import check_counts
 
@@ -106,7 +106,7 @@ def run(
             learnt.provenance["arguments"] | {"life": life, "packs": packs, "exact": exact},
             {key: value for study in parts for key, value in study.summary.items()}
             | {"controller": leader, "demand": source}
-            | lived.summary,
+            | dict(lived.summary),
             {key: table for study in parts for key, table in study.tables.items()}
             | {"trace": _trace(final, leader, seed)}
             | lived.tables,
@@ -135,9 +135,9 @@ def _trace(scenario: Scenario, controller: str, seed: int) -> pd.DataFrame:
 
 
 def _deliver_with_advice(result: Result, scenario: Scenario, out: Folder) -> Result:
-    verdict: Document = result.summary.get("verdict") or {}
+    verdict = summary_of(result, Judged).get("verdict")
     deliver(result, out)
-    if out is not None and verdict.get("contender"):
+    if out is not None and verdict and verdict["contender"] is not None:
         pair = verdict["contender"], verdict["baseline"]
         names = pair if verdict["policy"] else pair[::-1]
         policies = ["policy.json" if name == "learned" else name for name in names]

@@ -8,9 +8,11 @@ import re
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from inspect import signature
+from typing import NamedTuple
 
 import pandas as pd
 
+from battery_sim.advice.ranking import Score
 from battery_sim.advice.sizing import CRITERIA, Entry, best_of, holding, smallest_hardware
 from battery_sim.jobs.runner import running
 from battery_sim.result import Result
@@ -23,7 +25,7 @@ from battery_sim.studies.learn import learn
 from battery_sim.studies.life import life
 from battery_sim.studies.run import run
 from battery_sim.studies.simulate import simulate
-from battery_sim.support.arrays import Document
+from battery_sim.summaries.sweep import Point, SweepSummary
 from battery_sim.support.errors import InputError, StudyWarning
 from battery_sim.support.files import Folder
 
@@ -37,6 +39,11 @@ STUDIES: dict[str, tuple[Callable[..., Result], str]] = {
     "run": (run, "ggi"),
     "life": (life, "delivered_kwh"),
 }
+
+
+class _Row(NamedTuple):
+    entry: Entry
+    figures: dict[str, object]
 
 
 def sweep(
@@ -67,8 +74,8 @@ def sweep(
     for point in points:
         load_scenario(base, point)
 
-    entries: list[Entry] = []
-    lives: list[list[Entry]] = []
+    rows: list[_Row] = []
+    life_rows: list[_Row] = []
     warned: dict[str, list[str]] = {}
     with running(workers, scheduler, out):
         for number, point in enumerate(points, 1):
@@ -81,28 +88,32 @@ def sweep(
             for kind, text in kinds.items():
                 warned.setdefault(kind, []).append(text)
             if study == "life":
-                entries += _lives(result, load_scenario(base, point), point, "")
+                rows += _lives(result, load_scenario(base, point), point, "")
             else:
-                rows = _headline(result).to_dict("records")
-                entries += [Entry(point, row, measure) for row in rows]
+                rows += _costs(result, point, measure)
             if "life_policies" in result.tables:
-                lives.append(_lives(result, load_scenario(base, point), point, "life_"))
-        cautions = [_caution(texts, len(points)) for texts in warned.values()]
-        summary: Document = {"study": study, "vary": grid, "measure": measure}
-        summary["rows"] = [entry.point | entry.row for entry in entries]
+                life_rows += _lives(result, load_scenario(base, point), point, "life_")
+        cautions = [_warning(texts, len(points)) for texts in warned.values()]
+        entries = [row.entry for row in life_rows or rows]
+        summary: SweepSummary = {
+            "study": study,
+            "vary": grid,
+            "measure": measure,
+            "rows": [row.entry.point | row.figures for row in rows],
+            "best": best_of(entries),
+            "criteria": CRITERIA,
+            # Regret is measured from each point's own optimum, so it says nothing about hardware.
+            "smallest": [] if study == "learn" else smallest_hardware(entries),
+        }
         tables = {"sweep": pd.DataFrame(summary["rows"])}
-        if lives:
-            entries = list(itertools.chain(*lives))
-            summary["life_rows"] = [entry.point | entry.row for entry in entries]
+        if life_rows:
+            summary["life_rows"] = [row.entry.point | row.figures for row in life_rows]
             tables["life_sweep"] = pd.DataFrame(summary["life_rows"])
-        summary |= {"best": best_of(entries), "criteria": CRITERIA}
-        # Regret is measured from each point's own optimum, so it says nothing about hardware.
-        summary["smallest"] = [] if study == "learn" else smallest_hardware(entries)
         provenance = {"study": study, "vary": grid} | result.provenance["arguments"]
         return deliver(finish("sweep", base, provenance, summary, tables, None, cautions), out)
 
 
-def _caution(texts: list[str], points: int) -> str:
+def _warning(texts: list[str], points: int) -> str:
     example = ", for example" if len(set(texts)) > 1 else ""
     return f"At {len(texts)} of {points} points{example}: {texts[0]}"
 
@@ -125,17 +136,28 @@ def _grid(vary: Mapping[str, Sequence[object]]) -> dict[str, list[object]]:
     return grid
 
 
-def _lives(result: Result, scenario: Scenario, point: Document, prefix: str) -> list[Entry]:
+def _lives(result: Result, scenario: Scenario, point: Point, prefix: str) -> list[_Row]:
     packs, history = result.tables[f"{prefix}packs"], result.tables[f"{prefix}history"]
-    entries = []
+    rows = []
     for row in result.tables[f"{prefix}policies"].to_dict("records"):
         own = packs[packs["policy"] == row["policy"]]
         row |= holding(history[history["policy"] == row["policy"]])
         row["max_years_share"] = float((own["end"] == "years").mean())
         arm = scenario.controllers.get(row["policy"])
         uses = frozenset(arm.uses) if arm else None
-        entries.append(Entry(point, row, "delivered_kwh", own[["days", "end", "score_kwh"]], uses))
-    return entries
+        score = Score.of_life(own[["days", "end", "score_kwh"]])
+        entry = Entry(point, row["policy"], row["delivered_kwh"], score, row["holds"], uses)
+        rows.append(_Row(entry, row))
+    return rows
+
+
+def _costs(result: Result, point: Point, measure: str) -> list[_Row]:
+    rows = []
+    for row in _headline(result).to_dict("records"):
+        cost = row[measure]
+        score = Score(-cost, row.get(f"{measure}_high", cost) - cost)
+        rows.append(_Row(Entry(point, row["policy"], cost, score), row))
+    return rows
 
 
 def _headline(result: Result) -> pd.DataFrame:

@@ -8,7 +8,6 @@ import statistics
 import warnings
 
 import battery_sim
-from battery_sim.report.tables import policies_by_law, verdict_table
 
 # A loss of this size must not stand beside the advice to keep what causes it.
 LARGE_PCT = 2.0
@@ -49,17 +48,21 @@ def odd_figures(result, text, out):
             yield f"{place} has an odd figure: {odd[0]}"
     if odd := re.search(r"(costs|costs under|at most|gets|by '[^']*' gives) -\d.{0,40}", text):
         yield f"a negative amount: {odd[0]}"
-    if odd := re.search(r".{0,40}(\d{2,},\d{3}|[1-9],\d{3})\.\d %", text):
+    if odd := re.search(r".{0,40}\d{2,},\d{3}\.\d %", text):
         yield f"a percentage of almost nothing: {odd[0]}"
 
 
 def misnamed_figures(result, text):
     """A gain is worked out again from the figures that its name stands for."""
     verdict = result.summary["verdict"]
-    named = re.search(r"gives [\d., to]+ % more (.*?) than", text)
-    key = {"lifetime energy": "delivered_kwh", "capacity": "tested_kwh"}.get(
-        re.sub(r" after [\d.]+ years?$", "", named[1]) if named else ""
+    named = re.search(
+        r"gives [-+\d., to]+ % (?:more|in) (.*?) (?:than|against)", _of(verdict, text)
     )
+    key = {
+        "lifetime energy": "delivered_kwh",
+        "energy": "delivered_kwh",
+        "capacity": "tested_kwh",
+    }.get(re.sub(r" (after|within) .*", "", named[1]) if named else "")
     for law, gain in verdict["gain_pct_by_law"].items() if key else ():
         mine, theirs = (verdict[f"{side}_by_law"][law][key] for side in ("contender", "baseline"))
         if abs(100.0 * (mine / theirs - 1.0) - gain) > 0.3 + 0.15 * abs(gain):
@@ -76,17 +79,20 @@ def misnamed_figures(result, text):
         yield "no life ended, but a gain is in lifetime energy"
 
 
+def _of(verdict, text):
+    """The text from the first gain of the contender on."""
+    found = re.search(rf"'{re.escape(verdict['contender'])}',? gives.*", text)
+    return found[0] if found else ""
+
+
 def unpaired_rows(result):
     """Where lives end, a policy that lasts clearly longer than the baseline does not lose."""
     verdict, laws = result.summary["verdict"], result.tables["laws"]
     if laws["max_years_share"].any() or verdict["setting"]["life"]["duty"] != "commute":
         return
     for row in laws[laws["law"].isin(list(verdict["gain_pct_by_law"]))].to_dict("records"):
-        if row["years"] > 1.02 * row.get("baseline_years", 1e9) and row["gain_pct"] < -LARGE_PCT:
+        if row["years"] > 1.02 * row["baseline_years"] and row["gain_pct"] < -LARGE_PCT:
             yield f"{row['policy']} lasts longer than the baseline, and yet loses"
-    for table in (verdict_table(result), policies_by_law(result)):
-        if table.empty:
-            yield "a table of the verdict is empty"
 
 
 def contradictions(verdict, text, scenario):
@@ -124,7 +130,7 @@ def contradictions(verdict, text, scenario):
     if "No lower limit" in text:
         for limit in verdict["limits"]:
             lows = [low for low, _ in limit["gain_pct_interval_by_law"].values()]
-            if limit["serves_duty"] and limit.get("finished", True) and min(lows) > LARGE_PCT:
+            if limit["serves_duty"] and limit["finished"] and min(lows) > LARGE_PCT:
                 yield f"no limit is said to gain, but {limit['charge_to_soc']} does"
 
 

@@ -56,7 +56,7 @@ def write_scenario(seed, folder):
         values[section] = values.get(section, {}) | keys
     path = folder / "scenario.toml"
     path.write_text(tomlkit.dumps({section: keys for section, keys in values.items() if keys}))
-    sizes = {"episodes": 4, "rounds": 20, "repeats": 1, "packs": dice.choice((1, 2, 2, 2, 3))}
+    sizes = {"episodes": 32, "rounds": 20, "repeats": 1, "packs": dice.choice((1, 2, 2, 2, 3))}
     return path, sizes | {"seed": seed}
 
 

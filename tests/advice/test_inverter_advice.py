@@ -11,6 +11,7 @@ from battery_sim.advice.verdict import judge
 from battery_sim.jobs.runner import running
 from battery_sim.lives.fleets import StudySize
 from battery_sim.policies.policy import Policy
+from battery_sim.result import up_to_date
 from battery_sim.support.validation import plain
 
 STORED_RUN = Path(__file__).parents[1] / "product" / "format_1" / "run.json"
@@ -38,7 +39,7 @@ def judged(tmp_path):
         learned = Policy("learned", {"top-shuttle": 1.0})
         with running(1, None, None) as runner:
             found = judge(runner, load_scenario(values), learned, StudySize(1), 1)
-        stored = load_result(STORED_RUN)
+        stored = up_to_date(load_result(STORED_RUN))
         summary = stored.summary | plain(found.summary)
         text = str(replace(stored, summary=summary, tables=stored.tables | found.tables))
         return summary["verdict"], " ".join(text.split())
@@ -77,3 +78,11 @@ def test_equal_cells_are_told_to_stop_buying_energy(judged):
     assert verdict["advised"] == {"life.full_charge_every_days": None}
     assert verdict["charging"]["to_hold"] is None
     assert "Set your inverter to: charge voltage 14.0 V (3.50 V a cell)" in text
+
+
+def test_a_voltage_beyond_the_cells_limit_is_lowered(judged):
+    verdict, text = judged(10, 0.0, 0.03, inverter_v=16.0, float_v=15.5)
+    assert verdict["advised"]["life.inverter_v"] <= 14.4
+    assert (verdict["advised"]["life.float_v"] or 0.0) < 14.4
+    assert text.startswith("Lower your inverter's 16.0 V") and "Keep your inverter" not in text
+    assert "4.00 V a cell" not in text

@@ -10,6 +10,7 @@ from battery_sim.advice.verdict import judge
 from battery_sim.lives.fleets import Fleet, StudySize
 from battery_sim.lives.saved_state import FleetState, Ledger, PackLife, Sample
 from battery_sim.policies.policy import Policy
+from battery_sim.result import up_to_date
 from battery_sim.support.validation import plain
 
 from .paper_lives import OWN
@@ -26,6 +27,8 @@ class Lives(NamedTuple):
     unserved_kwh: float = 0.0
     exact: bool = True
     spread: tuple[float, float] = (0.01, 0.01)  # of SOC, at the start and at the end
+    credit: float = 1.0  # for outliving the study
+    days_per_kwh: float = 0.0  # in place of `years`, for packs whose lives differ
 
 
 def fleet_of(lives, shares, numbers=None):
@@ -36,7 +39,7 @@ def fleet_of(lives, shares, numbers=None):
             **still,
             soc=[0.5] * 4,
             soc_estimate=[0.5] * 4,
-            days=days,
+            days=round(lives.days_per_kwh * kwh) or days,
             delivered_j=3.6e6 * kwh,
             unserved_j=3.6e6 * lives.unserved_kwh,
             balancer_loss_j=3.6e6 * lives.loss_kwh,
@@ -72,7 +75,9 @@ def fleet_of(lives, shares, numbers=None):
     loss = np.tile([0.2, 0.1, 0.1, 0.1], (len(packs), 1))
     state = FleetState(shares=shares, packs=packs, history=history)
     ends, ones = [lives.end] * len(packs), np.ones(len(packs))
-    return Fleet(state, last, loss, 5.0 * (1.0 - loss), ends, lives.exact, 1500.0 * ones, ones)
+    return Fleet(
+        state, last, loss, 5.0 * (1.0 - loss), ends, lives.exact, 1500.0 * ones, lives.credit * ones
+    )
 
 
 @pytest.fixture
@@ -134,7 +139,7 @@ def judged(made_up, small):
         )
         learned = Policy("learned", {"none": 0.5, "bleed-soc": 0.5})
         found = judge(None, scenario, learned, StudySize(packs[1], seed=seed), packs[0])
-        stored = load_result(Path(__file__).parent / "format_1" / "run.json")
+        stored = up_to_date(load_result(Path(__file__).parent / "format_1" / "run.json"))
         summary = stored.summary | plain(found.summary) | {"warnings": ["Mind the gap."] * 30}
         return replace(stored, summary=summary, tables=stored.tables | found.tables)
 

@@ -98,3 +98,38 @@ def test_the_owners_rule_is_retuned_even_where_another_is_better(judged, said):
     assert retuned["set"]["controllers.top-bleed.start_v"] == 3.35
     assert "takes a BMS that counts each cell's charge" in said(result)
     assert "above 3.35 V and 5 mV above the lowest" in said(result)
+
+
+@pytest.mark.parametrize(
+    ("kwh", "is_advised", "words"),
+    [
+        ((20.0, 190.0, 90.0), True, "Buy nothing, and change the bleed rule."),
+        ((90.0, 205.0, 287.0), False, "It is not sure that your bleed rule, 'top-bleed', is worth"),
+    ],
+)
+def test_an_owners_rule_that_loses_on_few_packs_is_not_simply_kept(
+    judged, said, kwh, is_advised, words
+):
+    owners = {"top-bleed": {"kwh": kwh}, "top-bleed, tuned": {"kwh": kwh}}
+    result = judged(owners, overrides={"controllers.top-bleed.delta_v": 0.03})
+    verdict, text = result.summary["verdict"], said(result)
+    (change,) = verdict["free"] if is_advised else [verdict["unsure"]]
+    assert change["gain_pct_by_law"][OWN] == approx(100.0 * (600.0 / sum(kwh) - 1.0))
+    assert words in text and "within the error" in text and "Keep your" not in text
+
+
+def test_a_limit_that_only_makes_up_for_a_poor_bleed_rule_is_not_advised(judged, said):
+    def lives(name, _, settings):
+        return times(0.6 if name == "top-bleed" and settings.life.charge_to_soc > 0.9 else 1.0)
+
+    result = judged(lives, overrides={"controllers.top-bleed.delta_v": 0.03})
+    assert "life.charge_to_soc" not in result.summary["verdict"]["advised"]
+    assert said(result).startswith("Buy nothing, and change the bleed rule.")
+    assert "The best rule needs no lower limit" in said(result)
+
+
+@pytest.mark.parametrize("lowest", [{"years": 0.01, "unserved_kwh": 9.0}, {"end": "running"}])
+def test_a_limit_that_cannot_be_judged_does_not_hide_a_higher_one(judged, lowest):
+    by_limit = {0.9: times(1.1), 0.7: times(1.5, **lowest)}
+    result = judged(lambda _, __, settings: by_limit.get(settings.life.charge_to_soc, {}))
+    assert result.summary["verdict"]["advised"]["life.charge_to_soc"] == 0.9

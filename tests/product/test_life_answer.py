@@ -68,3 +68,17 @@ def test_a_life_names_no_winner_without_a_clear_gain(
 def test_a_life_cut_at_max_years_is_called_so(lived, said):
     text = said(lived({"wear": {"end": "years"}}, {}, {"life.max_years": 4}))
     assert "3 of 9 packs were still sound at life.max_years = 4" in text and "at 80.0 %" in text
+
+
+def test_a_gain_that_is_paid_for_in_usable_energy_says_so(lived, said):
+    result = lived({"wear": times(1.42, usable_kwh=1.42)})
+    assert "But a full charge gives 29 % less than with no balancing" in said(result)
+    assert any("Set life.end_usable" in warning for warning in result.summary["warnings"])
+    tested = lived({}, overrides={"life.end_usable": 0.8})
+    assert not any("life.end_usable" in warning for warning in tested.summary["warnings"])
+
+
+def test_a_lead_in_the_last_test_is_not_called_one_in_energy(lived, said):
+    outlives, changes = {"end": "years", "credit": 1.1}, {"life.end_usable": 0.8}
+    text = said(lived({"wear": outlives | {"credit": 1.21}}, outlives, changes))
+    assert text.startswith("A pack scores highest under wear") and "the score is +10.0 %" in text

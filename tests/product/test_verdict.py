@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from battery_sim.report import page
+from battery_sim.report import page, tables
 
 from .paper_lives import NOISY, OTHER, OWN, T_2, times
 
@@ -108,7 +108,7 @@ def test_the_learned_mix_is_given_by_its_file_and_close_rivals_are_named(judged,
 def test_of_equals_a_single_controller_is_advised(judged, said):
     text = said(judged({"learned": times(1.1), "soc": times(1.097)}))
     assert "by 'soc' gives" in text and "do as well: 'learned'." in text and "may give" not in text
-    assert "firmware.md" in text
+    assert "battery-sim export" in text
 
 
 def test_a_rival_that_leads_but_scatters_is_in_the_headline(judged, said):
@@ -246,3 +246,68 @@ def test_a_learner_that_copies_the_winner_does_not_beat_it_by_having_had_luckier
         "soc",
         {},
     )
+
+
+def test_an_arm_that_a_learner_settles_on_lives_under_a_law_that_is_left_out(judged, monkeypatch):
+    monkeypatch.setattr("battery_sim.advice.contest.final_shares", lambda _: {"thermal": 1.0})
+    result = judged({("wear", OTHER): times(1.0, end="running"), "thermal": times(1.1)})
+    verdict, laws = result.summary["verdict"], result.tables["laws"]
+    assert (verdict["contender"], list(verdict["gain_pct_by_law"])) == ("thermal", [OWN])
+    assert list(laws.loc[laws["policy"] == "thermal", "law"]) == [OWN, OTHER]
+
+
+def test_a_policy_is_shown_beside_the_baseline_on_its_own_packs(judged):
+    def lives(name, *_):
+        factor = {"soc": 1.1, "wear": 0.8}.get(name, 1.0)
+        return {"kwh": tuple(factor * np.linspace(100.0, 170.0, 8)), "days_per_kwh": 10.0}
+
+    result = judged(lives, packs=(3, 8))
+    table = tables.policies_by_law(result).set_index("Policy")
+    years = table[[f"{OWN}: years", f"{OWN}: baseline's years"]].astype(float)
+    # The first three packs give 110 kWh on average, and all eight give 135.
+    assert list(years.loc["wear"]) == approx([880 / 365.25, 1100 / 365.25], abs=0.01)
+    assert list(years.loc["soc"]) == approx([1485 / 365.25, 1350 / 365.25], abs=0.01)
+
+
+OUTLIVES = {"end": "years", "years": 8.0, "credit": 1.1}
+
+
+@pytest.mark.parametrize(
+    ("soc", "others", "words"),
+    [
+        (OUTLIVES | {"credit": 1.21}, OUTLIVES, "10.0 % more capacity after 8 years"),
+        (OUTLIVES | times(1.1), OUTLIVES, "10.0 % more energy within 8 years"),
+        (OUTLIVES | times(2.0), {}, "120.0 % more energy and remaining capacity combined"),
+        (times(1.1), {}, "10.0 % more lifetime energy"),
+    ],
+)
+def test_a_gain_is_named_for_what_it_measures(judged, said, soc, others, words):
+    text = said(judged({"soc": soc}, others, {"life.end_usable": 0.8, "life.max_years": 8}))
+    assert words in text
+    assert ("All packs were still sound" in text) == (others is OUTLIVES)
+
+
+def test_converters_are_tried_even_if_every_arm_only_bleeds(judged):
+    result = judged({"soc": times(1.1)}, overrides={"learning.arms": ["bleed-soc", "top-bleed"]})
+    assert result.summary["verdict"]["policy"] == "soc"
+
+
+def test_a_pack_without_resistors_is_not_told_of_bleeding(judged, said):
+    def lives(name, _, settings):
+        return times(1.1 if name == "soc" and settings.pack.ageing_spread >= 0.05 else 1.0)
+
+    text = said(judged(lives, overrides={"balancer.bleed_a": 0, "pack.ageing_spread": 0.05}))
+    assert "No balancing would be needed if" in text and "leed r" not in text
+
+
+@pytest.mark.parametrize(
+    ("everyone", "changes", "words"),
+    [
+        ({}, {"environment.ambient_c": 68}, "stops the load at 60 °C"),
+        ({"unserved_kwh": 9800.0}, {}, "serves only 2.0 % of the demand"),
+    ],
+)
+def test_a_pack_that_cannot_work_gets_no_verdict(judged, said, everyone, changes, words):
+    result = judged({}, everyone, changes)
+    assert result.summary["verdict"]["reason"] == "unusable"
+    assert said(result).startswith("No verdict") and words in said(result)

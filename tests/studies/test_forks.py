@@ -63,7 +63,7 @@ def test_packs_drawn_otherwise_and_mixes_share_a_block_and_live_as_they_would_al
             .summary["policies"]
             .values()
         )
-        shared = trials.fleet(trial, "throughput").capacity_loss.mean(0)
+        shared = trials.fleet(trial).capacity_loss.mean(0)
         assert shared == pytest.approx(alone["capacity_loss"], rel=1e-4)
 
 

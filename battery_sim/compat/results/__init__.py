@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from battery_sim.compat.results import episodes, fits
+from battery_sim.compat.results import episodes, fits, verdicts
 from battery_sim.support.arrays import Document
 
 # It changes the summary, the tables and the provenance in place.
@@ -18,5 +18,8 @@ MIGRATIONS: dict[str, list[Migration]] = {
     "fit": [fits.add_temperatures],
     "fit-pack": [fits.add_daily_use],
     "learn": [episodes.add_repeats],
-    "run": [episodes.add_repeats],
+    "run": [episodes.add_repeats, verdicts.verdict],
+    "life": [verdicts.life],
+    "sweep": [verdicts.sweep],
+    "check": [verdicts.check],
 }

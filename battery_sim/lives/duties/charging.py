@@ -13,6 +13,29 @@ from battery_sim.support.units import DAY_S
 
 INVERTER_KEYS = ("inverter_v", "absorption_s", "float_v", "max_cell_v", "full_charge_every_days")
 NEVER_S = 1e30
+# A pack that is kept below this SOC is as good as empty.
+LEAST_SOC = 0.2
+
+
+def exceeds_cell_limit(scenario: Scenario, string_v: float) -> bool:
+    """Whether this voltage is above the cells' limit by more than its rounding."""
+    return string_v / scenario.series > scenario.cell.voltage_limits_v[1] + 0.002
+
+
+def never_charged(scenario: Scenario) -> str:
+    """A message if one of the inverter's voltages keeps the pack empty, or else nothing."""
+    life, cell = scenario.settings.life, scenario.cell
+    for key, volts, cells, outcome in (
+        ("inverter_v", life.inverter_v, scenario.series, "is never charged"),
+        ("max_cell_v", life.max_cell_v, 1, "is never charged"),
+        ("float_v", life.float_v, scenario.series, "is not charged once the inverter floats"),
+    ):
+        if volts and (soc := np.interp(volts / cells, cell.ocv_v, cell.ocv_soc)) < LEAST_SOC:
+            return (
+                f"The pack {outcome}: life.{key} = {volts:g} gives each cell {volts / cells:.2f} "
+                f"V, at which it is only {100 * soc:.0f} % full. Raise that voltage."
+            )
+    return ""
 
 
 class Charging:
@@ -31,6 +54,13 @@ class Charging:
             self.cautions.append(
                 f"life.max_cell_v is above this cell's own limit, so {limit_v:g} V is used."
             )
+        for key, volts in (("inverter_v", life.inverter_v), ("float_v", life.float_v)):
+            if volts and exceeds_cell_limit(scenario, volts):
+                self.cautions.append(
+                    f"life.{key} is {volts:g} V, or {volts / scenario.series:.2f} V a cell, which "
+                    f"is above this cell's limit of {limit_v:g} V. The simulated BMS stops the "
+                    "charge at that limit. A real pack is overcharged if its BMS does not."
+                )
 
     def _check(self) -> None:
         scenario, life, ocv_v = self._scenario, self._life, self._scenario.cell.ocv_v
