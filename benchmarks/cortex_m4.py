@@ -13,14 +13,14 @@ from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 import battery_sim
-from battery_sim.policies.service_arms import LEARNERS
+from battery_sim.lives.pickers import learner_names
 from controllers import LAWS, MORE_LAWS
 
 CELLS = (16, 96)
 POLICIES = {
     **{name: name for name in (*LAWS, *MORE_LAWS) if name != "none"},
     "mix": {"soc": 0.2, "spare": 0.3, "predictive": 0.5},
-    **{name: name for name in LEARNERS},
+    **{name: name for name in learner_names()},
 }
 GCC = "arm-none-eabi-gcc -mcpu=cortex-m4 -mthumb -mfpu=fpv4-sp-d16 -mfloat-abi=hard -Os"
 STRICT = "-std=c99 -pedantic -Wall -Wextra -Wdouble-promotion -Werror"

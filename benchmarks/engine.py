@@ -7,7 +7,7 @@ from timing import fastest_s
 import battery_sim
 from battery_sim.demand.episodes import episode_keys
 from battery_sim.demand.profile import Profile
-from battery_sim.episodes.player import Player
+from battery_sim.episodes.segments import Segments
 from battery_sim.physics import cell as rint
 
 
@@ -41,7 +41,10 @@ def single_cell_peers():
 def scalar_peer(episodes=512):
     changes = {"sensors": {}, "pack.self_discharge_per_month": 0}
     scenario = battery_sim.load_scenario("worn", changes)
-    player, keys = Player(scenario, ["soc"], episodes), episode_keys(np.uint64(1), range(episodes))
+    player, keys = (
+        Segments(scenario, ["soc"], episodes),
+        episode_keys(np.uint64(1), range(episodes)),
+    )
     batch, cells = player.batch, player.batch.cells
     demand = batch.random_demand(keys)
     batch.start(batch.packs.soc - 0.2, np.full(episodes, peers.AMBIENT_C), keys)

@@ -15,8 +15,8 @@ from battery_sim.advice.ranking import (
     still_in_the_race,
 )
 from battery_sim.advice.trials import MANY_CELLS, Trial, Trials, single
+from battery_sim.lives.pickers import learners_for
 from battery_sim.policies.policy import Policy
-from battery_sim.policies.service_arms import learners_for
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.summaries.verdict import READY_MADE, Changes
 

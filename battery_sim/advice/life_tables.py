@@ -10,7 +10,7 @@ from battery_sim.advice.ranking import LEAST_GAIN_PCT, Score, gain_pct, rank
 from battery_sim.lives.cautions import obstacle
 from battery_sim.lives.fleets import Fleet
 from battery_sim.lives.saved_state import Sample
-from battery_sim.policies.service_arms import ADAPTIVE
+from battery_sim.policies.sparing import ADAPTIVE
 from battery_sim.scenario.ageing_law import NamedLaw
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.summaries.life import (

@@ -14,7 +14,7 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
 from battery_sim.demand.episodes import Keys, Stream, episode_keys, stream_key
-from battery_sim.environment.episodes import CELL_READINGS, PACK_READINGS, Episodes
+from battery_sim.environment.agent_episodes import CELL_READINGS, PACK_READINGS, AgentEpisodes
 from battery_sim.environment.task import Task
 from battery_sim.support.arrays import Array, Document, Flags, Ints
 from battery_sim.support.errors import InputError
@@ -29,7 +29,7 @@ if ID not in gymnasium.registry:
 
 class PackEnv(gymnasium.Env):
     def __init__(self, task: Task) -> None:
-        self._episodes, self._keys = Episodes(task, 1), _EpisodeKeys(1)
+        self._episodes, self._keys = AgentEpisodes(task, 1), _EpisodeKeys(1)
         self.observation_space, self.action_space = _spaces(task)
         self.controllers = task.controllers
         self.spec = replace(gymnasium.spec(ID), kwargs=dict(vars(task)))
@@ -56,7 +56,7 @@ class PackEnv(gymnasium.Env):
 class _Cohort(NamedTuple):
     """Episodes that began at the same step."""
 
-    episodes: Episodes
+    episodes: AgentEpisodes
     envs: Ints  # the environment of each
     current: Flags  # whether that environment still plays it, and has not been reset since
 
@@ -67,7 +67,9 @@ class VectorPackEnv(VectorEnv):
     def __init__(self, task: Task, count: int) -> None:
         self.num_envs, self.metadata = count, {"autoreset_mode": AutoresetMode.NEXT_STEP}
         self._task, self._keys, self._begun = task, _EpisodeKeys(count), False
-        self._cohorts = [_Cohort(Episodes(task, count), np.arange(count), np.ones(count, bool))]
+        self._cohorts = [
+            _Cohort(AgentEpisodes(task, count), np.arange(count), np.ones(count, bool))
+        ]
         self.single_observation_space, self.single_action_space = _spaces(task)
         self.observation_space = batch_space(self.single_observation_space, count)
         self.action_space = batch_space(self.single_action_space, count)
@@ -99,7 +101,7 @@ class VectorPackEnv(VectorEnv):
             raise InputError(f"Give one seed, or a list of {self.num_envs}.")
         super().reset(seed=seeds[0] if mask[0] else None)
         self._begin(seeds, mask)
-        return self._gathered(Episodes.observations), self._info()
+        return self._gathered(AgentEpisodes.observations), self._info()
 
     def step(self, actions: ArrayLike) -> tuple[Observation, Array, Flags, Flags, Document]:
         if not self._begun:
@@ -113,13 +115,13 @@ class VectorPackEnv(VectorEnv):
         if ended.any():
             self._begin([None] * self.num_envs, ended)
         over = self._over()
-        return self._gathered(Episodes.observations), rewards, over, over.copy(), self._info()
+        return self._gathered(AgentEpisodes.observations), rewards, over, over.copy(), self._info()
 
     def _begin(self, seeds: Sequence[int | None], mask: Flags) -> None:
         envs, cohorts = np.flatnonzero(mask), self._cohorts
         cohorts = [own._replace(current=own.current & ~mask[own.envs]) for own in cohorts]
         spare = [c.episodes for c in cohorts if not c.current.any() and len(c.envs) == len(envs)]
-        episodes = spare[0] if spare else Episodes(self._task, len(envs))
+        episodes = spare[0] if spare else AgentEpisodes(self._task, len(envs))
         episodes.begin(self._keys.next(self, seeds, mask))
         self._cohorts = [cohort for cohort in cohorts if cohort.current.any()]
         self._cohorts.append(_Cohort(episodes, envs, np.ones(len(envs), bool)))
@@ -131,7 +133,7 @@ class VectorPackEnv(VectorEnv):
             over[envs[current]] = episodes.over
         return over
 
-    def _gathered(self, read: Callable[[Episodes], dict[str, Array]]) -> dict[str, Array]:
+    def _gathered(self, read: Callable[[AgentEpisodes], dict[str, Array]]) -> dict[str, Array]:
         """With a row for each environment. A later cohort's row replaces an earlier one's."""
         parts = [(read(cohort.episodes), cohort.envs) for cohort in self._cohorts]
         if len(parts) == 1:
@@ -144,7 +146,7 @@ class VectorPackEnv(VectorEnv):
 
     def _info(self) -> Document:
         """Gymnasium's wrappers expect a mask beside each key, of the environments that have it."""
-        info = self._gathered(Episodes.info)
+        info = self._gathered(AgentEpisodes.info)
         return info | {f"_{name}": np.ones(self.num_envs, bool) for name in info}
 
 

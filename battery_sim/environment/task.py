@@ -7,12 +7,11 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from battery_sim.demand import episodes
-from battery_sim.demand.episodes import Keys
+from battery_sim.demand.episodes import Keys, step_edges_s
 from battery_sim.demand.vehicle import step_demand
-from battery_sim.episodes.player import random_start
+from battery_sim.episodes.driver import Episodes
+from battery_sim.episodes.segments import Segments
 from battery_sim.scenario.arms import Arm
-from battery_sim.scenario.packs import Packs, draw_packs
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.studies.common import check_choice
 from battery_sim.support.arrays import Array
@@ -47,10 +46,6 @@ class Task:
         return self.scenario.settings.demand.step_s
 
     @property
-    def hold_steps(self) -> int:
-        return round((self.hold_s or self.step_s) / self.step_s)
-
-    @property
     def ratings_a(self) -> Array:
         """Of a converter and of a bleed resistor; 0 for a part that is not fitted."""
         balancer = self.scenario.settings.balancer
@@ -66,20 +61,25 @@ class Task:
             return [self.scenario.controller(name) for name in self.scenario.arms]
         return [Arm("agent", "commanded", {}, ("bleed", "converter"), given=commanded)]
 
-    def edges_s(self) -> Array:
-        """Of an episode's steps. The last step of a replay may be short."""
-        if self.replay:
-            return episodes.step_edges_s(self.scenario.profiles[0][0].duration_s, self.step_s)
-        return np.arange(self.scenario.settings.demand.steps + 1, dtype=np.float64) * self.step_s
+    def episodes(self, width: int) -> Episodes:
+        """Their last arm is no balancing, which the agent cannot pick."""
+        arms: list[Arm | str] = [*self.arms(), "none"]
+        kind = Replays if self.replay else Segments
+        return kind(self.scenario, arms, width, stepwise=True, new_packs=self.new_packs)
 
-    def replayed_demand(self) -> Array:
-        return step_demand(self.scenario.profiles[0][0], self.scenario.road_load, self.edges_s())
 
-    def start(self, keys: Keys) -> tuple[Packs, Array, Array]:
-        """The packs, their cells' SOCs and the ambient temperature, with a row for each episode."""
-        settings = self.scenario.settings
-        packs = draw_packs(settings, keys.tolist()) if self.new_packs else draw_packs(settings)
-        if not self.replay:
-            return packs, *random_start(settings, packs, keys)
-        soc = np.broadcast_to(packs.soc, (len(keys), self.scenario.series))
-        return packs, soc, np.full(len(keys), settings.environment.ambient_c)
+class Replays(Segments):
+    """Each episode is the run that `simulate` makes."""
+
+    def step_edges_s(self) -> Array:
+        duration_s = self.scenario.profiles[0][0].duration_s
+        return step_edges_s(duration_s, self.scenario.settings.demand.step_s)
+
+    def draw(self, keys: Keys) -> tuple[Array, Array, Array]:
+        scenario, batch = self.scenario, self.batch
+        log = step_demand(scenario.profiles[0][0], scenario.road_load, self.step_edges_s())
+        return (
+            np.broadcast_to(batch.packs.soc, (len(keys), scenario.series)),
+            np.full(len(keys), scenario.settings.environment.ambient_c),
+            np.broadcast_to(log[None, :, None], (batch.blocks.count, len(log), batch.lanes)),
+        )

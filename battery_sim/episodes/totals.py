@@ -10,13 +10,16 @@ import learner
 from battery_sim.demand import episodes
 from battery_sim.demand.episodes import Stream
 from battery_sim.engine.batch_controllers import compiled
-from battery_sim.episodes.player import FIGURES, Player, batch_width, episode_precision
+from battery_sim.engine.state import LANES
+from battery_sim.episodes.driver import FIGURES, Episodes
+from battery_sim.episodes.segments import Segments, episode_precision
 from battery_sim.jobs.runner import Chunk, Runner
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.support.arrays import Array
 
 MAX_EPISODES = 10**8
 CHUNK_EPISODES = 1024
+BATCH_CELL_STEPS = 2_500_000
 GROUPS = 64  # episodes are totalled in groups, which the intervals resample
 CLIPPED_WARNING = 0.01
 UNSERVED_WARNING = 0.01
@@ -25,11 +28,17 @@ SETTLED_Z, AS_GOOD = 3.3, 0.001
 _thread = threading.local()
 
 
-def _player(scenario: Scenario, names: list[str], width: int, engine: str) -> Player:
+def batch_width(scenario: Scenario, most: int) -> int:
+    """As many episodes as keep memory small and Ctrl-C prompt: a power of two."""
+    fitting = BATCH_CELL_STEPS // (scenario.series * scenario.settings.demand.steps)
+    return min(2 ** max(fitting, LANES).bit_length() // 2, most)
+
+
+def _player(scenario: Scenario, names: list[str], width: int, engine: str) -> Episodes:
     """Each thread keeps its player from chunk to chunk. Every episode starts it afresh."""
     player, purpose = getattr(_thread, "last", (None, None))
     if player is None or player.scenario is not scenario or purpose != (names, width, engine):
-        player = Player(scenario, names, width, engine)
+        player = Segments(scenario, names, width, engine)
         _thread.last = player, (names, width, engine)
     return player
 
@@ -39,7 +48,7 @@ def total_chunk(
 ) -> Chunk:
     # The last batch is played in full too, so an episode's arithmetic never depends on the count.
     width = 1 if engine == "pybamm" else batch_width(scenario, CHUNK_EPISODES)
-    player, objectives = _player(scenario, names, width, engine), 3 * scenario.series
+    player, objectives = _player(scenario, names, width, engine), len(scenario.objectives)
     sums = np.zeros((GROUPS, len(names), objectives + len(FIGURES) + 1))
     squares, clipped = np.zeros((len(names), objectives)), np.zeros(len(names))
     for start in range(first, first + count, width):

@@ -15,7 +15,7 @@ from battery_sim.lives.saved_state import CapacityTest
 from battery_sim.scenario.days import idle_step_s
 from battery_sim.scenario.packs import Packs
 from battery_sim.scenario.scenario import Scenario
-from battery_sim.support.arrays import Array, Document, Flags, Ints
+from battery_sim.support.arrays import Array, Flags, Ints
 
 TEST_C = 25.0
 # Every test starts from here, so that a balancer always has the same time at the top.
@@ -115,7 +115,7 @@ class LastTests:
         intervals = np.where(self.failed(capacity_ah, NEAR_END), 1, RARELY)
         return -np.expm1(-intervals / AVERAGED) * (day % (intervals * every) == 0)
 
-    def stored(self, row: int) -> Document:
+    def stored(self, row: int) -> dict[str, object]:
         return {
             "test": CapacityTest(
                 first_wh=float(self._first_wh[row]), wh_per_ah=float(self.wh_per_ah[row])

@@ -8,7 +8,7 @@ from battery_sim.lives.saved_state import PackLife
 from battery_sim.physics.ageing.daily_stress import DailyStress
 from battery_sim.physics.ageing.law import CellAgeing, aged
 from battery_sim.physics.ageing.throughput import MOST_LOSS, Throughput
-from battery_sim.support.arrays import Array, Document, Ints
+from battery_sim.support.arrays import Array, Ints
 
 
 class Degradation:
@@ -52,9 +52,11 @@ class Degradation:
             states[:, day] = wear = aged(self.ageing, wear, stresses.on(day))
         return states
 
-    def stored(self, row: int) -> Document:
+    def stored(self, row: int) -> dict[str, object]:
         """Under the keys of PackLife."""
-        own: Document = dict(zip(self.ageing.terms, self.wear[:, row].tolist(), strict=True))
+        own: dict[str, object] = dict(
+            zip(self.ageing.terms, self.wear[:, row].tolist(), strict=True)
+        )
         if self.ageing.terms != Throughput.terms:
             own = dict.fromkeys(Throughput.terms, [0.0] * self.wear.shape[2]) | {"wear": own}
         if self._pace[:, row].any():

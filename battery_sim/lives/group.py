@@ -209,7 +209,7 @@ class PackGroup:
         packs = state_io.stored(self.batch)
         for row, pack in enumerate(packs):
             pack |= self.degradation.stored(row) | self.totals.stored(row)
-            pack |= self.picker.stored(row) | {
+            pack |= dict(self.picker.stored(row)) | {
                 "days": int(self.days[row]),
                 "picks": self._picks(row),
             }

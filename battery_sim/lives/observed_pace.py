@@ -13,7 +13,6 @@ from battery_sim.scenario.loading import resolve
 from battery_sim.scenario.observed_duty import ENDINGS, observed_values
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.scenario.settings import Ageing, Balancer, Life, Pack, Settings
-from battery_sim.support.arrays import Document
 from battery_sim.support.errors import InputError
 from battery_sim.support.units import DAYS_A_YEAR
 
@@ -77,7 +76,7 @@ def _mean_cells(scenario: Scenario, law: NamedLaw) -> Scenario:
         scenario = resolve(values, scenario.folder, scenario.name, scenario.functions)
     old, share = scenario.settings, CELLS / scenario.series
     factors = ("capacity_factor", "resistance_factor", "cooling_factor", "ageing_factor")
-    pack: Document = {"series": CELLS, "entropic_heat": old.pack.entropic_heat}
+    pack: dict[str, object] = {"series": CELLS, "entropic_heat": old.pack.entropic_heat}
     for key in (*factors, "initial_soc", "self_discharge_per_month"):
         if (given := getattr(old.pack, key)) is not None:
             pack[key] = [float(np.mean(given))] * CELLS
@@ -86,7 +85,7 @@ def _mean_cells(scenario: Scenario, law: NamedLaw) -> Scenario:
     life |= {key: share * life[key] for key in ("inverter_v", "float_v") if life.get(key)}
     ageing = old.ageing.model_dump(exclude_unset=True, exclude={"law", "observed_with"})
     settings = Settings(
-        pack=Pack(**pack),
+        pack=Pack.model_validate(pack),
         life=Life(**life),
         ageing=Ageing(**ageing),
         balancer=Balancer(converter_a=0.0, bleed_a=0.0),

@@ -6,17 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
-import learner
 from battery_sim.cells.source_names import user_path
-from battery_sim.compat.learners.adaptive import Recent
 from battery_sim.engine.effect_calls import effect_fields
 from battery_sim.lives.fleets import arms_for
+from battery_sim.lives.pickers import make_picker
 from battery_sim.lives.saved_state import LifeState, PackLife, SavedScenario
 from battery_sim.lives.state_io import BMS_CELLS, CELLS
 from battery_sim.physics.ageing.law import Wear
 from battery_sim.physics.ageing.published import THROUGHPUT
 from battery_sim.policies.policy import Policy
-from battery_sim.policies.service_arms import ADAPTIVE
+from battery_sim.policies.sparing import ADAPTIVE
 from battery_sim.result import Result
 from battery_sim.scenario.loading import EXAMPLES, overridden, resolve
 from battery_sim.scenario.scenario import Scenario
@@ -161,18 +160,7 @@ def _check_pack(pack: PackLife, scenario: Scenario, learning: str) -> None:
         raise ValueError("a list lacks a value for each cell")
     if set(pack.wear) != (set() if scenario.law.name == THROUGHPUT else set(Wear._fields)):
         raise ValueError(f"its wear is not that of the ageing law {scenario.law.name}")
-    if service := pack.service:
-        arms, cells = len(pack.picks), {len(service.counted_as), len(service.lag_soc_days)}
-        if len(service.recent_rounds) != arms or max(service.chosen, service.playing) >= arms:
-            raise ValueError("its learner has other arms")
-        if cells != {scenario.series} or (learning == ADAPTIVE and pack.learner):
-            raise ValueError("its learner's state is not of this learner and these cells")
-    elif learning == ADAPTIVE:
-        recent = validate(Recent, pack.learner, "learner")
-        if len(recent.missing) != len(pack.picks):
-            raise ValueError("its learner has other arms")
-    if learning and learning != ADAPTIVE:
-        bandit = learner.restore_learner(pack.learner or {})
-        bandit.observe(len(pack.picks) - 1, np.zeros(2 * scenario.series))
-        if len(bandit.policy) != len(pack.picks):
-            raise ValueError("its learner has other arms")
+    if learning == ADAPTIVE and pack.service and pack.learner:
+        raise ValueError("its learner's state is that of a bandit")
+    if learning:
+        make_picker(scenario, [learning], np.zeros(1, np.uint64), [pack])

@@ -1,14 +1,13 @@
 """All that a pack carries from one day to the next, as it is stored."""
 
-from typing import Annotated, Self
+from typing import Annotated
 
 from pydantic import ConfigDict, Field
 
 from battery_sim.physics.ageing.daily_stress import Outside
+from battery_sim.policies.saved_state import LearnerState
 from battery_sim.support.arrays import Document
-from battery_sim.support.validation import Section
-
-NotNegative = Annotated[float, Field(ge=0)]
+from battery_sim.support.validation import NotNegative, Section
 
 
 class Bms(Section):
@@ -56,33 +55,7 @@ class CapacityTest(Section):
     wh_per_ah: float  # the recent tests' energy, over the cells' mean capacity then
 
 
-class Service(Section):
-    """What a learner in service keeps, beside its bandit."""
-
-    # The round under way. Its arm is `playing`, which stands in for `chosen` where that is unsafe.
-    chosen: int = Field(0, ge=0)
-    playing: int = Field(0, ge=0)
-    days: int = Field(0, ge=0)
-    counted_as: list[NotNegative]
-    lag_soc_days: list[float]  # each cell's SOC below the highest, summed over time
-    lowest_soc: float = 1.0
-    counted_out_as: NotNegative = 0.0
-    discharging_s: NotNegative = 0.0
-    limited_s: NotNegative = 0.0
-    unequal: bool = False  # whether the cells have ever differed by more than the BMS errs
-    # Of recent rounds.
-    room_soc: float = 0.0
-    depth_soc: NotNegative = 0.0  # a day's discharge
-    reach_soc: NotNegative = 0.0  # what a converter can move while that lasts
-    spread_per_band: NotNegative = 2.0
-    recent_rounds: list[NotNegative]  # under each arm
-
-    @classmethod
-    def blank(cls, cells: int, arms: int) -> Self:
-        return cls(counted_as=[0.0] * cells, lag_soc_days=[0.0] * cells, recent_rounds=[0.0] * arms)
-
-
-class PackLife(Section):
+class PackLife(LearnerState):
     """Lists have a value for each cell. Any key beyond these is a field of an effect's state."""
 
     model_config = ConfigDict(extra="allow")
@@ -110,9 +83,6 @@ class PackLife(Section):
     memory: dict[str, dict[str, list[float]]] = Field(default_factory=dict)  # by controller
     picks: dict[str, float]  # rounds under each controller
     overheated_share: float = 0.0  # of the recent time under load, that which heat stopped
-    strained: bool = False  # whether a bandit has seen this pack run short
-    learner: Document | None = None
-    service: Service | None = None  # a learner without it began under release 1.1.0 or before
 
 
 class Sample(Section):

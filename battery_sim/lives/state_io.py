@@ -9,7 +9,6 @@ from battery_sim.engine.effect_calls import effect_fields
 from battery_sim.engine.state import CellState, PackState, fields_of
 from battery_sim.engine.tallies import clear_tallies
 from battery_sim.lives.saved_state import Bms, PackLife
-from battery_sim.support.arrays import Document
 from battery_sim.support.errors import InputError
 from controllers.declaring import memory_of
 
@@ -49,7 +48,7 @@ def load(batch: Batch, saved: Sequence[PackLife]) -> None:
             batch.control.remember(number, np.array(kept).swapaxes(1, 2))
 
 
-def stored(batch: Batch) -> list[Document]:
+def stored(batch: Batch) -> list[dict[str, object]]:
     """For each pack, under the keys of PackLife."""
     cells = {name: getattr(batch.cells, name).tolist() for name in CELLS}
     # Every release has written rc_v, with or without an RC pair.
@@ -57,16 +56,16 @@ def stored(batch: Batch) -> list[Document]:
     cells |= {name: values.tolist() for name, values in effects.items()}
     bms = {name: getattr(batch.cells, name).tolist() for name in BMS_CELLS}
     bms |= {name: getattr(batch.pack, name).tolist() for name in BMS_PACK}
-    packs: list[Document] = [
-        {name: values[row] for name, values in cells.items()}
-        | {"bms": {name: values[row] for name, values in bms.items()}, "memory": {}}
-        for row in range(batch.width)
-    ]
+    memories: list[dict[str, object]] = [{} for _ in range(batch.width)]
     for number, arm in enumerate(batch.control.arms):
         if names := memory_of(arm.function):
             memory = batch.control.memory(number)
             if not np.isfinite(memory).all():
                 raise InputError(f"{arm.place}: its memory is no longer a finite number.")
-            for pack, own in zip(packs, memory, strict=True):
-                pack["memory"][arm.name] = dict(zip(names, own.T.tolist(), strict=True))
-    return packs
+            for by_arm, own in zip(memories, memory, strict=True):
+                by_arm[arm.name] = dict(zip(names, own.T.tolist(), strict=True))
+    return [
+        {name: values[row] for name, values in cells.items()}
+        | {"bms": {name: values[row] for name, values in bms.items()}, "memory": memories[row]}
+        for row in range(batch.width)
+    ]

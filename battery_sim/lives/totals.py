@@ -11,7 +11,7 @@ from battery_sim.lives.saved_state import Ledger, PackLife
 from battery_sim.physics.ageing.daily_stress import Outside
 from battery_sim.scenario.packs import Packs
 from battery_sim.scenario.scenario import Scenario
-from battery_sim.support.arrays import Array, Document, Flags, Ints
+from battery_sim.support.arrays import Array, Flags, Ints
 from battery_sim.support.validation import Section
 
 DUTY_DAYS = 30
@@ -58,7 +58,7 @@ class Totals:
         spreads = [np.ptp(p.soc) if p.soc_spread is None else p.soc_spread for p in saved]
         return cls(**plain, **sums, soc_spread=np.array(spreads))
 
-    def stored(self, row: int) -> Document:
+    def stored(self, row: int) -> dict[str, object]:
         """All but the picks."""
         own = {
             name: getattr(self, name)[row].tolist() for name in (*PLAIN, "soc_spread", *SECTIONS)

@@ -7,8 +7,9 @@ import numpy as np
 from battery_sim.engine.batch import Batch
 from battery_sim.engine.day_tallies import DayTallies
 from battery_sim.engine.tallies import Tallies
+from battery_sim.policies.saved_state import LearnerState
 from battery_sim.scenario.arms import Arm
-from battery_sim.support.arrays import Array, Document, Ints
+from battery_sim.support.arrays import Array, Ints
 
 # A learner keeps its choice for this long. In long steps, each choice is a return to Python.
 ROUND_DAYS = 4
@@ -44,9 +45,9 @@ class Picker:
     def note_shortfall(self, unserved_share: Array) -> None:
         """Each pack's share of unserved demand, over about the last month."""
 
-    def stored(self, row: int) -> Document:
-        """What to keep with a pack, under the keys of PackLife."""
-        return {}
+    def stored(self, row: int) -> LearnerState:
+        """What to keep with a pack."""
+        return LearnerState()
 
 
 class Mixes(Picker):

@@ -13,6 +13,7 @@ from battery_sim.cells.cell import Cell
 from battery_sim.cells.source_names import PYBAMM_PREFIX, user_path
 from battery_sim.cells.sources import load_cell
 from battery_sim.demand.profile import Profile
+from battery_sim.objectives.functions import OBJECTIVES
 from battery_sim.scenario.ageing_law import resolve_law
 from battery_sim.scenario.arms import Arm, resolve_arms
 from battery_sim.scenario.controller_functions import take_functions
@@ -217,10 +218,18 @@ def _cross_check(settings: Settings, cell: Cell, known: dict[str, Arm], where: s
                 f"{where}: learning.arms: '{name}' is listed twice. To run one controller with "
                 f'two settings, add [controllers.other-name] with law = "{name}".'
             )
+    objectives = settings.costs.objective_names
+    for name in objectives:
+        if name not in OBJECTIVES:
+            hint = suggest(name, OBJECTIVES)
+            raise InputError(f"{where}: costs.objectives: there is no objective '{name}'. {hint}")
+        if objectives.count(name) > 1:
+            raise InputError(f"{where}: costs.objectives: '{name}' is listed twice. Remove one.")
     try:
-        learner.make_weights(settings.costs.weights, 3 * settings.pack.series)
+        learner.make_weights(settings.costs.weights, len(objectives) * settings.pack.series)
     except ValueError as error:
-        raise InputError(f"{where}: costs.weights: {error} (each cell has three costs)") from None
+        each = f"each cell has a cost for each of {len(objectives)} objectives"
+        raise InputError(f"{where}: costs.weights: {error} ({each})") from None
     if settings.pack.entropic_heat and cell.entropic_v_per_k is None:
         raise InputError(f"{where}: pack.entropic_heat needs cell.entropic_v_per_k. Add it.")
     if len({phase.name for phase in settings.phases}) < len(settings.phases):

@@ -3,6 +3,7 @@
 import hashlib
 import itertools
 import json
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -13,9 +14,10 @@ import numpy as np
 import learner
 from battery_sim.cells.cell import Cell
 from battery_sim.cells.electrochemistry import Electrochemistry
-from battery_sim.demand.episodes import Keys, Library, build_library, fill_demand
+from battery_sim.demand.episodes import AMBIENT, Keys, Library, build_library, fill_demand, uniform
 from battery_sim.demand.profile import Profile
 from battery_sim.demand.vehicle import RoadLoad, road_load
+from battery_sim.objectives.functions import OBJECTIVES, Objective
 from battery_sim.scenario.ageing_law import NamedLaw
 from battery_sim.scenario.arms import Arm
 from battery_sim.scenario.packs import DRAWING_KEYS
@@ -57,14 +59,25 @@ class Scenario:
     def mean_pack_v(self) -> float:
         return self.series * self.cell.mean_voltage_v
 
+    @cached_property
+    def cost_objectives(self) -> dict[str, Objective]:
+        """Those that its learners minimise, by name, with its own tolerances."""
+        costs = self.settings.costs
+        named = {name: OBJECTIVES[name] for name in costs.objective_names}
+        return {
+            name: own._replace(tolerance=costs.tolerances.get(name, own.tolerance))
+            for name, own in named.items()
+        }
+
     @property
     def objectives(self) -> list[str]:
-        kinds = ("discharge", "temperature", "ageing")
-        return [f"{kind}_{cell + 1}" for kind in kinds for cell in range(self.series)]
+        """The name of each cost."""
+        cells = range(1, self.series + 1)
+        return [f"{name}_{cell}" for name in self.cost_objectives for cell in cells]
 
     @property
     def weights(self) -> Array:
-        return learner.make_weights(self.settings.costs.weights, 3 * self.series)
+        return learner.make_weights(self.settings.costs.weights, len(self.objectives))
 
     @cached_property
     def road_load(self) -> RoadLoad:
@@ -82,6 +95,10 @@ class Scenario:
         spreads = section.style_spread, section.grade_spread
         fill_demand(self.library, self.road_load, *spreads, keys, demand)
         return demand
+
+    def random_ambient_c(self, keys: Keys) -> Array:
+        environment, swing = self.settings.environment, 2.0 * uniform(keys, AMBIENT) - 1.0
+        return environment.ambient_c + environment.ambient_swing_k * swing
 
     @cached_property
     def fingerprint(self) -> str:
@@ -108,6 +125,9 @@ class Scenario:
                 "Choose another controller, or add the hardware."
             )
         return arm
+
+    def as_arms(self, given: Iterable[Arm | str]) -> list[Arm]:
+        return [self.controller(arm) if isinstance(arm, str) else arm for arm in given]
 
     @property
     def arms(self) -> list[str]:

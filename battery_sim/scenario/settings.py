@@ -199,10 +199,24 @@ class Demand(_WithSources):
 
 class Costs(Section):
     scaling: Literal["relative", "absolute"] = "relative"
+    objectives: Annotated[list[str], Field(min_length=1)] | None = None
     weights: str | list[float] = "halving"
     soc_tolerance: float = Field(0.03, ge=1e-6, le=1e6)
     temperature_tolerance_k: float = Field(2.4, ge=1e-6, le=1e6)
     ageing_tolerance: float = Field(0.6, ge=1e-6, le=1e6)
+
+    @property
+    def objective_names(self) -> list[str]:
+        return self.objectives or ["discharge", "temperature", "ageing"]
+
+    @property
+    def tolerances(self) -> dict[str, float]:
+        """By the name of their objective."""
+        return {
+            "discharge": self.soc_tolerance,
+            "temperature": self.temperature_tolerance_k,
+            "ageing": self.ageing_tolerance,
+        }
 
 
 class Controller(Section):

@@ -7,7 +7,7 @@ import pandas as pd
 
 import learner
 from battery_sim.demand.episodes import Stream
-from battery_sim.episodes.player import FIGURES
+from battery_sim.episodes.driver import FIGURES
 from battery_sim.episodes.totals import MAX_EPISODES, Totals, total
 from battery_sim.jobs.runner import Runner, running
 from battery_sim.policies.policy import policy_document

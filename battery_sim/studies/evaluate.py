@@ -9,7 +9,7 @@ import pandas as pd
 import learner
 from battery_sim.demand.episodes import Stream
 from battery_sim.engine.engine_names import engine_named
-from battery_sim.episodes.player import FIGURES
+from battery_sim.episodes.driver import FIGURES
 from battery_sim.episodes.totals import MAX_EPISODES, Totals, total
 from battery_sim.jobs.runner import Runner, running
 from battery_sim.policies.policy import Policy, PolicyLike, resolve_policies

@@ -9,8 +9,8 @@ import numpy as np
 from battery_sim.firmware.export import choosers, learners
 from battery_sim.firmware.export.board_files import Exported, board_files
 from battery_sim.lives.duties.replay import ROUND_S
+from battery_sim.lives.pickers import learner_arms, learner_names
 from battery_sim.policies.policy import Policy, PolicyLike, resolve_policies
-from battery_sim.policies.service_arms import LEARNERS, service_arms
 from battery_sim.result import set_aside
 from battery_sim.scenario.arms import Arm
 from battery_sim.scenario.controller_functions import adopt
@@ -38,7 +38,7 @@ def export(
     precision, unless `double`. Files that are in the way move to a numbered folder under `earlier`.
     """
     scenario, named = adopt(load_scenario(scenario), [policy])
-    (chosen,) = resolve_policies(scenario, named, LEARNERS)
+    (chosen,) = resolve_policies(scenario, named, learner_names())
     arms, chooser = _arms_and_chooser(scenario, chosen)
     for arm in arms:
         if arm.firmware:
@@ -79,7 +79,9 @@ def _start_voltage_cautions(scenario: Scenario, arms: Sequence[Arm]) -> list[str
 def _arms_and_chooser(
     scenario: Scenario, policy: Policy
 ) -> tuple[Sequence[Arm], choosers.Chooser | None]:
-    arms = [scenario.controller(name) for name in policy.shares] or service_arms(scenario)
+    arms = [scenario.controller(name) for name in policy.shares] or learner_arms(
+        scenario, policy.name, []
+    )
     if len(arms) == 1:
         return arms, None
     if not policy.shares:

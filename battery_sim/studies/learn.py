@@ -7,10 +7,10 @@ import pandas as pd
 
 import learner
 from battery_sim.demand.episodes import Stream, episode_keys, stream_key
-from battery_sim.episodes.player import Player, batch_width
-from battery_sim.episodes.totals import Totals
+from battery_sim.episodes.segments import Segments
+from battery_sim.episodes.totals import Totals, batch_width
 from battery_sim.jobs.runner import Chunk, Runner, running
-from battery_sim.policies.bandits import make_bandit
+from battery_sim.policies.learners import make_bandit
 from battery_sim.policies.policy import policy_document
 from battery_sim.result import Result
 from battery_sim.scenario.loading import ScenarioLike, load_scenario
@@ -182,7 +182,7 @@ def learn_once(scenario: Scenario, name: str, lengths: list[int], seed: int, rep
 def _fresh_costs(scenario: Scenario, seed: int, *path: int) -> Callable[[int], Array]:
     """Episodes are independent given the arm, so each arm's can be simulated ahead in blocks."""
     width = batch_width(scenario, EPISODES_AHEAD)
-    player, played = Player(scenario, scenario.arms, width), [0] * len(scenario.arms)
+    player, played = Segments(scenario, scenario.arms, width), [0] * len(scenario.arms)
 
     def draw(arm: int) -> Array:
         indices = np.arange(played[arm], played[arm] + width)

@@ -8,10 +8,11 @@ from battery_sim.jobs.runner import running
 from battery_sim.lives import cautions
 from battery_sim.lives.fleets import MAX_DAYS, FleetSpec, StudySize, age_fleets
 from battery_sim.lives.observed_pace import at_observed_pace
+from battery_sim.lives.pickers import BANDIT, learner_names, learners_for
 from battery_sim.lives.resuming import Resumable, check_state, read_state, saved_form
 from battery_sim.lives.saved_state import LifeState
 from battery_sim.policies.policy import Policy, PolicyLike, resolve_policies
-from battery_sim.policies.service_arms import ADAPTIVE, BANDIT, LEARNERS, learners_for
+from battery_sim.policies.sparing import ADAPTIVE
 from battery_sim.result import Result
 from battery_sim.scenario.controller_functions import adopt
 from battery_sim.scenario.loading import ScenarioLike, load_scenario
@@ -97,7 +98,7 @@ def life(
 def _choose(scenario: Scenario, given: list[object]) -> tuple[list[Policy], list[str]]:
     if not given:
         names = ["none", *scenario.arms, BANDIT, *learners_for(scenario)]
-        return resolve_policies(scenario, names, LEARNERS), scenario.cautions
+        return resolve_policies(scenario, names, learner_names()), scenario.cautions
     balancer = scenario.settings.balancer
     unfit = [
         n for n, arm in scenario.controllers.items() if n in given and not arm.runs_on(balancer)
@@ -106,7 +107,7 @@ def _choose(scenario: Scenario, given: list[object]) -> tuple[list[Policy], list
         unfit.append(ADAPTIVE)
     # With nothing else to run, the controller's own error says what is wrong.
     kept = [item for item in given if item not in unfit] or given
-    chosen = resolve_policies(scenario, kept, LEARNERS)
+    chosen = resolve_policies(scenario, kept, learner_names())
     notes = [message for policy in chosen for message in policy.cautions] + left_out(unfit)
     picks_arms = scenario.settings.learning.arms and not all(policy.shares for policy in chosen)
     return chosen, notes + (scenario.cautions if picks_arms else scenario.guesses)

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 import learner
 from battery_sim.episodes.totals import Totals
+from battery_sim.policies.learners import LEARNERS
 from battery_sim.studies.common import as_list, check_choice
 from battery_sim.summaries.learn import FinalRegret
 from battery_sim.support.arrays import Array, Ints
@@ -25,7 +26,7 @@ OPTIMUM_DRAWS = 100
 def learner_names(given: str | Sequence[str] | None) -> list[str]:
     names = list(dict.fromkeys(as_list(given) or DEFAULT_LEARNERS))
     for name in names:
-        check_choice("learner", name, learner.LEARNERS)
+        check_choice("learner", name, LEARNERS)
     return names
 
 

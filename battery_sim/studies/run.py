@@ -11,7 +11,7 @@ import pandas as pd
 from battery_sim.advice import advised_scenario
 from battery_sim.advice.trials import MANY_CELLS
 from battery_sim.advice.verdict import Judgement, judge
-from battery_sim.episodes.player import SINGLE_PRECISION_STEPS, episode_precision
+from battery_sim.episodes.segments import SINGLE_PRECISION_STEPS, episode_precision
 from battery_sim.episodes.single_run import follow
 from battery_sim.episodes.totals import CHUNK_EPISODES, ranking_is_settled
 from battery_sim.jobs.progress import part

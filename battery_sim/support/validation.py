@@ -8,6 +8,7 @@ from pydantic_core import ErrorDetails
 
 from battery_sim.support.errors import InputError, suggest
 
+NotNegative = Annotated[float, Field(ge=0)]
 Fraction = Annotated[float, Field(ge=0, le=1)]
 Celsius = Annotated[float, Field(ge=-60, le=120)]
 

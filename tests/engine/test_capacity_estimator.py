@@ -7,7 +7,7 @@ from pytest import approx
 from battery_sim import life, load_scenario
 from battery_sim.demand.episodes import episode_keys
 from battery_sim.engine.batch import Batch
-from battery_sim.policies.service_arms import LEARNERS
+from battery_sim.lives.pickers import learner_names
 from battery_sim.scenario.packs import draw_packs
 from controllers import LAWS, MORE_LAWS
 
@@ -125,7 +125,7 @@ def test_the_first_soc_is_read_and_not_known():
 def test_what_no_sensor_sees_changes_no_learners_first_decision():
     def first_picks(changes):
         day = {"life": {"trips_per_day": 1, "episodes_per_trip": 1, "charge_every_days": 2}}
-        result = life(load_scenario(day, REAL | changes), policies=LEARNERS, packs=2, days=8)
+        result = life(load_scenario(day, REAL | changes), policies=learner_names(), packs=2, days=8)
         return {name: own["shares"] for name, own in result.summary["policies"].items()}
 
     assert first_picks(UNSEEN) == first_picks({})

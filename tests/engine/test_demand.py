@@ -5,7 +5,7 @@ from pytest import approx
 from battery_sim import inspect, load_scenario, simulate
 from battery_sim.demand import episodes
 from battery_sim.demand.profile import Profile
-from battery_sim.episodes.player import Player
+from battery_sim.episodes.segments import Segments
 
 
 @pytest.mark.parametrize(
@@ -37,7 +37,7 @@ def test_a_profile_is_scaled_only_when_asked(plain, steady):
 
 
 def random_demand(scenario, indices):
-    batch = Player(scenario, ["none"], len(indices)).batch
+    batch = Segments(scenario, ["none"], len(indices)).batch
     keys = episodes.episode_keys(episodes.stream_key(0, episodes.Stream.ESTIMATE), indices)
     demand = batch.random_demand(keys).transpose(0, 2, 1)
     return demand.reshape(-1, scenario.settings.demand.steps)[: len(indices)]

@@ -11,7 +11,7 @@ import learner
 from battery_sim import InputError, load_scenario, simulate
 from battery_sim.demand.episodes import Stream, episode_keys, stream_key
 from battery_sim.environment import make_env
-from battery_sim.episodes.player import Player
+from battery_sim.episodes.segments import Segments
 
 gymnasium = pytest.importorskip("gymnasium")
 
@@ -84,7 +84,7 @@ def test_the_rewards_add_up_to_the_score_of_the_studies(short, scaling):
     scenario = load_scenario(short, {"costs.scaling": scaling, "learning.arms": ["wear"]})
     rewards, infos = play(make_env(scenario, action="controller", hold_s=4), lambda _: 0, seed=5)
     keys = episode_keys(stream_key(5, Stream.SIMULATE), [0])
-    (costs, _), *_ = Player(scenario, ["wear"], 1).play(keys, [0])
+    (costs, _), *_ = Segments(scenario, ["wear"], 1).play(keys, [0])
     # The studies play short episodes in single precision.
     assert infos[-1]["costs"] == approx(costs[0], abs=1e-3)
     assert infos[0]["ggi"] - rewards.sum() == approx(

@@ -9,8 +9,8 @@ from pytest import approx
 from battery_sim import estimate, load_scenario, simulate
 from battery_sim.demand.episodes import episode_keys
 from battery_sim.engine import batch, controller_calls, step
-from battery_sim.episodes import player as episodes
-from battery_sim.episodes.player import Player
+from battery_sim.episodes import segments as episodes
+from battery_sim.episodes.segments import Segments
 from battery_sim.physics import sensors
 from battery_sim.physics.ageing import throughput
 from battery_sim.support.compiling import OPTIONS
@@ -78,7 +78,7 @@ def test_sensor_noise_is_white_with_the_stated_deviation():
 def test_sparse_look_ups_keep_their_error_bound(name):
     scenario, ends = load_scenario(name), []
     for exact in (False, True):
-        player = Player(scenario, ["wear"], 256)
+        player = Segments(scenario, ["wear"], 256)
         player.model = player.model._replace(look_up_steps=1) if exact else player.model
         next(player.play(episode_keys(np.uint64(1), np.arange(256)), [0]))
         ends.append(
@@ -97,7 +97,7 @@ def test_sparse_look_ups_keep_their_error_bound(name):
 
 def test_lanes_with_different_controllers_do_not_disturb_each_other():
     scenario = load_scenario("worn")
-    player, keys = Player(scenario, scenario.arms, 32), episode_keys(np.uint64(1), np.arange(32))
+    player, keys = Segments(scenario, scenario.arms, 32), episode_keys(np.uint64(1), np.arange(32))
     batch, arms = player.batch, np.arange(32) % 10
 
     def final_soc(chosen):
@@ -114,7 +114,9 @@ def test_the_step_and_the_laws_compile_to_vector_instructions(monkeypatch):
     fresh = numba.njit(**OPTIONS)(step.advance.__wrapped__)
     monkeypatch.setattr(batch, "advance", fresh)
     next(
-        Player(load_scenario("worn"), ["none"], 16).play(episode_keys(np.uint64(1), range(16)), [0])
+        Segments(load_scenario("worn"), ["none"], 16).play(
+            episode_keys(np.uint64(1), range(16)), [0]
+        )
     )
     code = fresh.inspect_asm(fresh.signatures[0])
     packed, single = (len(re.findall(rf"(mul|add|sub)\d*{kind}[sd]\b", code)) for kind in "ps")

@@ -15,9 +15,8 @@ from pytest import approx
 import learner
 from battery_sim import InputError, StudyWarning, export, life, load_scenario
 from battery_sim.firmware.export.learners import STREAM
-from battery_sim.objectives import in_service as costs
-from battery_sim.policies.in_service import InService
-from battery_sim.policies.service_arms import LEARNERS
+from battery_sim.lives.pickers import learner_names
+from battery_sim.policies import sparing
 
 CELLS, ARMS, DAY_S = 4, 7, 86400.0
 PACK = {
@@ -29,7 +28,7 @@ PACK = {
 
 
 def in_python(name):
-    return InService(load_scenario(PACK), [name], np.array([STREAM]), [])
+    return sparing.Sparing(load_scenario(PACK), [name], np.array([STREAM]), [])
 
 
 @pytest.fixture(scope="module")
@@ -71,7 +70,7 @@ def probe(exported):
 def play_both(name, call, rounds, seed=0):
     """Each round's choices and mixes, where both learn from the arm that Python chose."""
     rng, arm, mix = np.random.default_rng(seed), 0, np.zeros(ARMS)
-    bandit = learner.restore_learner(in_python(name).stored(0)["learner"])
+    bandit = learner.restore_learner(in_python(name).stored(0).learner)
     for number in range(rounds):
         if number % 200 == 0:
             # The last arm is so bad that even the most optimistic learner drops it.
@@ -101,13 +100,13 @@ def test_the_same_sums_give_the_same_costs_safe_arms_and_choice(
     name, double, error, probe, monkeypatch
 ):
     call, python, rng = probe(name, double), in_python(name), np.random.default_rng(1)
-    seen = {"cell_costs": [], "_safe_arms": []}
+    seen = {"absolute_costs": [], "_safe_arms": []}
 
     def watch(owner, key):
         function = getattr(owner, key)
         monkeypatch.setattr(owner, key, lambda *a: seen[key].append(function(*a)) or seen[key][-1])
 
-    watch(costs, "cell_costs")
+    watch(sparing, "absolute_costs")
     watch(python, "_safe_arms")
     safe, found, played = np.zeros(ARMS), np.zeros((ARMS, 2 * CELLS)), set()
     for number in range(400):
@@ -124,13 +123,13 @@ def test_the_same_sums_give_the_same_costs_safe_arms_and_choice(
         own = sums | {"days": 4, "counted_as": counted_as, "lag_soc_days": 4 * lag_soc}
         for key, value in own.items():
             python._state[key][0] = value
-        seen["cell_costs"].clear()
+        seen["absolute_costs"].clear()
         python._end_round(capacity_ah[None])
         pack = np.array([4 * DAY_S, *sums.values(), 1.0])
         cells = np.array([counted_as, 4 * DAY_S * lag_soc, capacity_ah])
         playing = call("end_with_sums", pack, cells, safe, found)
         assert safe.tolist() == seen["_safe_arms"][-1][0].tolist()
-        assert abs(found - seen["cell_costs"][0][0]).max() < error
+        assert abs(found - seen["absolute_costs"][-1][0].clip(0.0, 1.0)).max() < error
         assert playing == python.choose(np.zeros(1))[0]
         played.add(playing)
     assert len(played) >= 5 and len(np.unique(seen["_safe_arms"], axis=0)) >= 8
@@ -158,7 +157,7 @@ def test_a_round_with_a_reading_that_is_no_number_is_dropped(broken, probe):
     assert played[0] == played[1] and len(set(played[0])) > 2
 
 
-@pytest.mark.parametrize("name", LEARNERS)
+@pytest.mark.parametrize("name", learner_names())
 def test_the_self_test_passes_through_several_arms(name, exported, self_test):
     folder = exported(name, False)
     assert self_test(folder)
@@ -166,7 +165,7 @@ def test_the_self_test_passes_through_several_arms(name, exported, self_test):
     assert len(set(arms)) >= 4
 
 
-@pytest.mark.parametrize("name", LEARNERS)
+@pytest.mark.parametrize("name", learner_names())
 def test_it_compiles_for_a_board(name, exported, for_a_board):
     for_a_board(exported(name, False))
 

@@ -7,7 +7,9 @@ import pytest
 from pytest import approx
 
 from battery_sim import InputError, evaluate, life, load_result, load_scenario
-from battery_sim.objectives import in_service as costs
+from battery_sim.objectives.costs import absolute_costs
+from battery_sim.objectives.outcome import Outcome
+from battery_sim.policies import sparing
 from battery_sim.scenario.arms import SPARING_BANDS
 from battery_sim.scenario.packs import draw_packs
 
@@ -86,13 +88,21 @@ def test_nothing_is_spared_where_nothing_is_to_be_gained(changes):
 def test_error_alone_opens_the_way_to_sparing_in_one_pack_of_ten():
     scenario = load_scenario(LIGHT, {"sensors.capacity_error": 0.01})
     scatter = np.random.default_rng(0).normal(1.0, 0.01, (20_000, 4)).std(1, ddof=1)
-    assert np.mean(scatter > costs.least_real_scatter(scenario)) == approx(0.1, abs=0.01)
+    assert np.mean(scatter > sparing.least_real_scatter(scenario)) == approx(0.1, abs=0.01)
 
 
 def test_the_costs_of_a_worn_and_a_sound_cell():
-    weights = costs.wear_weights(np.array([0.9, 0.95]))
     load, offset, stranded = np.array([[0.8, 1.2], [-0.05, 0.05], [0.15, 0.05]])
-    found = costs.cell_costs(weights, load, offset, stranded, np.array(0.1))
+    found = absolute_costs(
+        sparing.WEAR_AND_RANGE,
+        Outcome(
+            soc_lead=offset,
+            unused=stranded,
+            ageing=load,
+            capacity=np.array([0.9, 0.95]),
+            spare_soc=0.1,
+        ),
+    )
     assert found == approx([(0.8 + 0.9) / 4, 0.0, 0.03 + 0.5, 0.01])
 
 

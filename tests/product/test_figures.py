@@ -9,7 +9,7 @@ from pytest import approx
 import battery_sim
 from battery_sim import load_result, load_scenario
 from battery_sim.demand.episodes import Stream, episode_keys, stream_key
-from battery_sim.episodes.player import Player
+from battery_sim.episodes.segments import Segments
 from battery_sim.studies.regret import regret_curve
 
 FORMAT_1 = Path(__file__).parent / "format_1"
@@ -86,7 +86,7 @@ def scenario():
 def costs_of(scenario, stream):
     """By arm, episode and objective."""
     keys = episode_keys(stream_key(0, stream), np.arange(EPISODES))
-    played = Player(scenario, ARMS, EPISODES).play(keys, [0, 1])
+    played = Segments(scenario, ARMS, EPISODES).play(keys, [0, 1])
     return np.array([costs.clip(0.0, 1.0) for costs, _ in played], float)
 
 

@@ -7,7 +7,7 @@ from pytest import approx
 import learner
 from battery_sim import InputError, estimate, evaluate, learn, load_scenario, run, sweep, synthetic
 from battery_sim.demand.episodes import Stream, episode_keys, stream_key
-from battery_sim.episodes.player import Player
+from battery_sim.episodes.segments import Segments
 
 FEW = load_scenario(None, {"learning.arms": ["bleed-soc", "voltage", "wear"]})
 
@@ -15,7 +15,9 @@ FEW = load_scenario(None, {"learning.arms": ["bleed-soc", "voltage", "wear"]})
 def test_means_and_errors_are_those_of_the_episodes_themselves():
     summary = estimate(FEW, episodes=1100, seed=5).summary
     keys = episode_keys(stream_key(5, Stream.ESTIMATE), np.arange(1100))
-    costs = np.clip([costs for costs, _ in Player(FEW, FEW.arms, 1100).play(keys, range(3))], 0, 1)
+    costs = np.clip(
+        [costs for costs, _ in Segments(FEW, FEW.arms, 1100).play(keys, range(3))], 0, 1
+    )
     assert summary["means"] == approx(costs.mean(1), abs=1e-12)
     assert summary["stderr"] == approx(costs.std(1, ddof=1) / np.sqrt(1100), rel=1e-6)
 

@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 from battery_sim import InputError, estimate, init, load_scenario
-from battery_sim.episodes.player import Player
+from battery_sim.episodes.segments import Segments
 from battery_sim.scenario.loading import EXAMPLES
 from battery_sim.scenario.packs import draw_packs
 
@@ -97,7 +97,7 @@ def test_fuzzed_scenarios_run_or_are_refused():
         else:
             values[section] = rng.choice(junk)
         try:
-            player = Player(load_scenario(values), ["wear"], 4)
+            player = Segments(load_scenario(values), ["wear"], 4)
             costs, figures = next(player.play(np.arange(4, dtype=np.uint64), [0]))
         except InputError:
             continue
@@ -116,7 +116,7 @@ def test_a_pack_starts_as_its_table_measured_it(tmp_path):
     init(path, demand=tmp_path / "log.csv", cells=tmp_path / "cells.csv", peak_c_rate=1.0)
     assert tomllib.loads(path.read_text())["pack"]["table"] == "../cells.csv"
     scenario = load_scenario(path)
-    batch = Player(scenario, ["none"], 1).batch
+    batch = Segments(scenario, ["none"], 1).batch
     batch.start(batch.packs.soc, np.array([25.0]), np.zeros(1, np.uint64))
     assert batch.cells.capacity_ah[0] == approx([2.9, 2.75, 3.0])
     assert batch.rated_ohm * batch.cells.resistance_factor[0] == approx([0.041, 0.045, 0.039])

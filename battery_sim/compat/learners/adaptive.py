@@ -21,12 +21,12 @@ import numpy as np
 import learner
 from battery_sim.engine.batch import Batch
 from battery_sim.engine.day_tallies import DayTallies
-from battery_sim.lives.saved_state import PackLife
 from battery_sim.policies.picker import Picker
+from battery_sim.policies.saved_state import LearnerState
 from battery_sim.scenario.arms import Arm, sparing_arm
 from battery_sim.scenario.scenario import Scenario
-from battery_sim.support.arrays import Array, Document, Ints
-from battery_sim.support.validation import Section
+from battery_sim.support.arrays import Array, Ints
+from battery_sim.support.validation import Section, validate
 
 BANDS = np.array([0.0, 0.01, 0.02, 0.04, 0.06, 0.08, 0.11, 0.15, 0.2])
 # Below this SOC, a cell's voltage limit starts to cut the peaks of demand.
@@ -44,7 +44,7 @@ class Recent(Section):
     missing: list[float]  # for each arm
 
 
-def arms_of(scenario: Scenario) -> list[Arm]:
+def adaptive_arms(scenario: Scenario) -> list[Arm]:
     spare = scenario.controller("spare")
     return [scenario.controller("soc")] + [sparing_arm(spare, band) for band in BANDS[1:].tolist()]
 
@@ -52,14 +52,16 @@ def arms_of(scenario: Scenario) -> list[Arm]:
 class EarlierAdaptive(Picker):
     learns = True
 
-    def __init__(self, scenario: Scenario, saved: Sequence[PackLife]) -> None:
-        super().__init__(arms_of(scenario))
+    def __init__(self, scenario: Scenario, saved: Sequence[LearnerState]) -> None:
+        super().__init__(adaptive_arms(scenario))
         self._rated_ah = scenario.cell.capacity_ah
         self._pack_j = 3600.0 * self._rated_ah * scenario.mean_pack_v
         self._soc_per_s = scenario.settings.balancer.transfer_limit_a / (3600.0 * self._rated_ah)
         self._weights = learner.make_weights("halving", scenario.series)
         packs = len(saved)
-        recent = [Recent.model_validate(pack.learner) for pack in saved]
+        recent = [validate(Recent, pack.learner, "learner") for pack in saved]
+        if any(len(one.missing) != len(BANDS) for one in recent):
+            raise ValueError("its learner has other arms")
         self._depth = np.array([one.depth for one in recent])
         self._reach = np.array([one.reach for one in recent])
         self._missing = np.array([one.missing for one in recent]).reshape(packs, len(BANDS))
@@ -98,7 +100,7 @@ class EarlierAdaptive(Picker):
             self._depth += (depth - self._depth) / MEMORY_DAYS
             self._missing += (short - self._missing) / MEMORY_DAYS
 
-    def stored(self, row: int) -> Document:
+    def stored(self, row: int) -> LearnerState:
         depth, reach = float(self._depth[row]), float(self._reach[row])
         recent = Recent(depth=depth, reach=reach, missing=self._missing[row].tolist())
-        return {"learner": recent.model_dump()}
+        return LearnerState(learner=recent.model_dump())

@@ -19,12 +19,13 @@ from battery_sim.demand.episodes import Keys
 from battery_sim.engine.batch import Batch
 from battery_sim.engine.day_tallies import DayTallies
 from battery_sim.engine.tallies import Tallies
-from battery_sim.lives.saved_state import PackLife
 from battery_sim.physics.ageing.throughput import damage_per_hour
-from battery_sim.policies.bandits import make_bandit
+from battery_sim.policies.learners import Bandit, make_bandit
 from battery_sim.policies.picker import Picker
+from battery_sim.policies.saved_state import LearnerState
 from battery_sim.scenario.scenario import Scenario
-from battery_sim.support.arrays import Array, Document, Ints
+from battery_sim.support.arrays import Array, Ints
+from learner.stored import State
 
 LIFE_MARGIN, TYPICAL_H, AGEING_RANGE, STRAINED_GAIN, STRAINED_SHARE = 0.1, 1 / 6, 6.0, 3.0, 0.3
 
@@ -33,18 +34,20 @@ class EarlierBandits(Picker):
     by_round = learns = True
 
     def __init__(
-        self, scenario: Scenario, name: str, streams: Keys, saved: Sequence[PackLife]
+        self, scenario: Scenario, name: str, streams: Keys, saved: Sequence[LearnerState]
     ) -> None:
         super().__init__([scenario.controller(arm) for arm in scenario.arms])
         self._scenario, self._name, self._streams = scenario, name, streams
-        self._bandits = [learner.restore_learner(pack.learner or {}) for pack in saved]
+        self._bandits = [self._bandit(n, pack.learner or {}) for n, pack in enumerate(saved)]
         self._strained = np.array([pack.strained for pack in saved])
         self._playing = np.zeros(len(streams), np.int64)
 
-    def _new(self, key: np.uint64) -> learner.Learner:
+    def _bandit(self, row: int, saved: State | None = None) -> Bandit:
         # The weakest cell ends a life, however many cells there are.
         weights = learner.make_weights("halving", 2 * self._scenario.series)
-        return make_bandit(self._scenario, self._name, len(self.arms), weights, key)
+        return make_bandit(
+            self._scenario, self._name, len(self.arms), weights, self._streams[row], saved=saved
+        )
 
     def choose(self, draws: Array) -> Ints:
         self._playing = np.array([bandit.choose() for bandit in self._bandits])
@@ -74,10 +77,10 @@ class EarlierBandits(Picker):
         short = unserved_share > STRAINED_SHARE * self._scenario.settings.life.max_unserved_share
         for n in np.flatnonzero(short & ~self._strained).tolist():
             # The costs change their meaning, so what was learnt no longer holds.
-            self._strained[n], self._bandits[n] = True, self._new(self._streams[n])
+            self._strained[n], self._bandits[n] = True, self._bandit(n)
 
-    def stored(self, row: int) -> Document:
-        return {"learner": self._bandits[row].state(), "strained": bool(self._strained[row])}
+    def stored(self, row: int) -> LearnerState:
+        return LearnerState(learner=self._bandits[row].state(), strained=bool(self._strained[row]))
 
     def _observe(self, batch: Batch, tallies: Tallies, celsius: Array, rounds: float) -> None:
         settings, rated_ah = self._scenario.settings, self._scenario.cell.capacity_ah

@@ -2,15 +2,13 @@
 
 import numpy as np
 
-import learner
 from battery_sim.demand.episodes import Stream, stream_key
 from battery_sim.firmware.export.choosers import Choose, Chooser, Readings
-from battery_sim.lives.saved_state import Service
-from battery_sim.objectives import in_service as costs
-from battery_sim.policies import in_service
+from battery_sim.objectives import functions
+from battery_sim.policies import in_service, sparing
 from battery_sim.policies.in_service import Counts, InService
 from battery_sim.policies.picker import ROUND_DAYS
-from battery_sim.policies.service_arms import ADAPTIVE, band_of, check_adaptive, range_share
+from battery_sim.policies.sparing import Sparing, band_of, least_real_scatter, range_share
 from battery_sim.scenario.arms import Arm
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.support.arrays import Ints
@@ -29,33 +27,31 @@ _READINGS = "current_a step_s transfer_limit_a load_limited soc capacity_ah tran
 
 
 def learning(scenario: Scenario, name: str) -> Chooser:
-    """Picks among the scenario's `service_arms`."""
-
-    if name == ADAPTIVE:
-        check_adaptive(scenario)
+    """Picks among the scenario's `sparing_arms`."""
 
     def picker(copies: int) -> InService:
-        return InService(scenario, [name] * copies, np.full(copies, STREAM), [])
+        return Sparing(scenario, [name] * copies, np.full(copies, STREAM), [])
 
     first, rated_ah = picker(1), scenario.cell.capacity_ah
     config = {
         "round_s": ROUND_DAYS * DAY_S,
         "rated_ah": rated_ah,
         "range_share": range_share(scenario),
-        "least_scatter": costs.least_real_scatter(scenario),
+        "least_scatter": least_real_scatter(scenario),
     }
     values: dict[str, object] = {
         "rule": None,
         "traits": [_traits(arm) for arm in first.arms],
-        "weights": learner.make_weights("halving", 2 * scenario.series),
-        "blank": Service.blank(scenario.series, len(first.arms)),
+        "weights": first.weights,
+        "blank": first.stored(0).service,
         "day_s": DAY_S,
         "rest_c_rate": REST_C_RATE,
         "single_tolerance": SINGLE_TOLERANCE,
         # The templates take their constants from these modules.
-        **{"costs": costs, "in_service": in_service, "rules": rules, "simplex": simplex},
+        **{"objectives": functions, "in_service": in_service, "sparing": sparing},
+        **{"rules": rules, "simplex": simplex},
     }
-    if bandit := first.stored(0)["learner"]:
+    if bandit := first.stored(0).learner:
         settings = bandit["settings"]
         seed = np.random.SeedSequence(settings["seed"]).generate_state(1, np.uint64)[0]
         values |= {"rule": name, "seed": int(seed)}

@@ -1,0 +1,27 @@
+"""What an episode, or a round of days in service, did to the cells."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from battery_sim.support.arrays import Array, Ints
+
+_ZERO = np.zeros(())
+
+
+class Outcome(NamedTuple):
+    """Each field is shaped (episode, cell), or is 0 where its source does not tell it."""
+
+    soc: Array = _ZERO  # at the end
+    soc_lead: Array = _ZERO  # above the cells' mean
+    unused: Array = _ZERO  # the share of its capacity that was not used, or that the balancer lost
+    temperature_c: Array = _ZERO  # the mean over time
+    ageing: Array = _ZERO  # 1 for an average cell with no balancer
+    balancer_loss_wh: Array = _ZERO  # the pack's, shared equally
+    capacity: Array = _ZERO  # as a share of the rating
+    spare_soc: Array = _ZERO  # how much a cell may leave unused without harm to the duty
+
+    def in_order(self, cells: Ints) -> "Outcome":
+        """With each episode's cells in the order given, which is shaped (episode, cell)."""
+        whole = (np.broadcast_to(values, cells.shape) for values in self)
+        return Outcome(*(np.take_along_axis(values, cells, axis=1) for values in whole))

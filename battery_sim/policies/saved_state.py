@@ -1,0 +1,42 @@
+"""What a learner in service keeps from one day to the next, as it is stored with a pack."""
+
+from pydantic import Field
+
+from battery_sim.support.validation import NotNegative, Section
+from learner.stored import State
+
+
+class Rounds(Section):
+    """Of any learner in service."""
+
+    # The round under way. Its arm is `playing`, which stands in for `chosen` where that is unsafe.
+    chosen: int = Field(0, ge=0)
+    playing: int = Field(0, ge=0)
+    days: int = Field(0, ge=0)
+    counted_as: list[NotNegative]  # the charge that each cell has moved either way
+    counted_out_as: NotNegative = 0.0
+    discharging_s: NotNegative = 0.0
+    limited_s: NotNegative = 0.0
+    recent_rounds: list[NotNegative]  # under each arm
+
+
+class SparingRounds(Rounds):
+    """Of one that spares worn cells."""
+
+    # The round under way.
+    lag_soc_days: list[float]  # each cell's SOC below the highest, summed over time
+    lowest_soc: float = 1.0
+    # Recent rounds.
+    unequal: bool = False  # whether the cells have ever differed by more than the BMS errs
+    room_soc: float = 0.0
+    depth_soc: NotNegative = 0.0  # a day's discharge
+    reach_soc: NotNegative = 0.0  # what a converter can move while that lasts
+    spread_per_band: NotNegative = 2.0
+
+
+class LearnerState(Section):
+    """All are empty for a fixed policy."""
+
+    strained: bool = False  # whether a bandit of release 1.1.0 has seen this pack run short
+    learner: State | None = None
+    service: SparingRounds | None = None  # a learner without it began under release 1.1.0 or before
