@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from battery_sim.report.verdict_terms import counted_laws
+from battery_sim.report.verdict_terms import advice_of, counted_laws
 from battery_sim.report.words import count, duration, listed, mix, number, span
 from battery_sim.result import Result, arguments_of, summary_of
 from battery_sim.summaries.estimate import EstimateArguments, EstimateSummary
@@ -15,6 +15,7 @@ from battery_sim.summaries.learn import (
     SyntheticSummary,
 )
 from battery_sim.summaries.simulate import SimulateSummary
+from battery_sim.summaries.verdict import Judged
 
 RIVALS = {
     "none": "no balancing",
@@ -175,7 +176,7 @@ def _single_runs(summary: LearnSummary, repeats: int) -> str:
 
 def run(result: Result) -> list[str]:
     """A verdict from whole lives takes the place of advice from episodes."""
-    aged = bool(result.summary.get("verdict"))
+    aged = bool(summary_of(result, Judged).get("verdict"))
     lines = evaluate(result, advises=not aged) + learn(result)
     if not aged:
         lines.append(
@@ -197,8 +198,8 @@ def synthetic(result: Result) -> list[str]:
 
 def against_life(result: Result) -> str:
     """How the ranking by episodes compares with that by life. Empty if life has none."""
-    verdict = result.summary.get("verdict")
-    if not verdict or not verdict["contender"]:
+    verdict = advice_of(result)
+    if not verdict:
         return ""
     gains = counted_laws(result).groupby("policy", sort=False)["gain_pct"].mean()
     policies = summary_of(result, EvaluateSummary)["policies"]

@@ -13,6 +13,7 @@ from battery_sim.report.sweep import swept
 from battery_sim.report.tables import LABELS
 from battery_sim.result import Result, summary_of
 from battery_sim.summaries.simulate import AgeSummary, SimulateSummary
+from battery_sim.summaries.sweep import SweepSummary
 
 TRACES = {
     "soc": ("State of charge", "SOC, 0 to 1"),
@@ -32,7 +33,7 @@ def traces(result: Result) -> Figures:
 
 
 def sweep(result: Result) -> Figures:
-    (table, measure), vary = swept(result), result.summary["vary"]
+    (table, measure), vary = swept(result), summary_of(result, SweepSummary)["vary"]
     numeric = [key for key in vary if pd.api.types.is_numeric_dtype(table[key])]
     across = (numeric or list(vary))[0]
     if numeric:

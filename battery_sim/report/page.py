@@ -4,8 +4,9 @@ import base64
 import io
 import json
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
+from typing import TypedDict
 
 import pandas as pd
 from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
@@ -17,19 +18,33 @@ from battery_sim.report.charts import WIDTH_IN
 from battery_sim.report.episodes import against_life
 from battery_sim.report.figures import SECTIONS, on_page
 from battery_sim.report.verdict import verdict_of
+from battery_sim.report.verdict_terms import advice_of
 from battery_sim.result import (
     KINDS,
     REPORT,
     Result,
     load_result,
     stored_results,
+    summary_of,
     up_to_date,
     warnings_of,
 )
+from battery_sim.summaries.fit_pack import FitPackSummary
+from battery_sim.summaries.verdict import Judged
 from battery_sim.support.errors import InputError, StudyWarning
 from battery_sim.support.files import write_atomically
 
 TemplateValues = dict[str, object]
+
+
+class _PolicyNames(TypedDict, total=False):
+    """The keys under which a summary of any kind may name policies."""
+
+    controllers: Iterable[str]
+    policies: Iterable[str]
+    learners: Iterable[str]
+    rows: list[dict[str, object]]
+    life_rows: list[dict[str, object]]
 
 
 def figures(result: Result) -> dict[str, Figure]:
@@ -82,9 +97,9 @@ def _template(name: str) -> Template:
 
 
 def _study(result: Result) -> TemplateValues:
-    provenance, verdict = result.provenance, verdict_of(result)
+    provenance, verdict, advice = result.provenance, verdict_of(result), advice_of(result)
     settings = {key: value for key, value in provenance.items() if key != "scenario_name"}
-    notes = result.summary["assumptions"] if result.kind == "fit-pack" else []
+    notes = summary_of(result, FitPackSummary)["assumptions"] if result.kind == "fit-pack" else []
     return {
         "kind": result.kind,
         "title": KINDS[result.kind],
@@ -96,7 +111,7 @@ def _study(result: Result) -> TemplateValues:
         "terms": glossary.terms(result),
         "policies": _policies(result),
         "verdict": verdict,
-        "baseline": verdict and result.summary["verdict"]["baseline"],
+        "baseline": advice and advice["baseline"],
         "choices": verdict and _table(home_tables.choices(result)),
         "tried": verdict and _table(home_tables.tried(result)),
         "verdict_table": verdict and _table(tables.verdict_table(result)),
@@ -115,14 +130,15 @@ def _table(table: pd.DataFrame | None) -> TemplateValues | None:
 
 def _policies(result: Result) -> list[tuple[str, str]]:
     """Each controller, mix and learner that the study names and the verdict has not explained."""
-    summary = result.summary
+    summary = summary_of(result, _PolicyNames)
     names = [
-        name for key in ("controllers", "policies", "learners") for name in summary.get(key, ())
+        *summary.get("controllers", ()),
+        *summary.get("policies", ()),
+        *summary.get("learners", ()),
+        *(str(row["policy"]) for row in summary.get("life_rows") or summary.get("rows", ())),
     ]
-    names += [row["policy"] for row in summary.get("life_rows") or summary.get("rows", ())]
-    explained = (
-        summary["life"]["policies"] if (summary.get("verdict") or {}).get("contender") else ()
-    )
+    life = summary_of(result, Judged).get("life")
+    explained = life["policies"] if life and advice_of(result) else ()
     meanings = {name: glossary.meaning(result, name) for name in names if name not in explained}
     return [(name, text) for name, text in meanings.items() if text]
 

@@ -10,7 +10,8 @@ from battery_sim.report.glossary import meaning
 from battery_sim.report.sweep import swept
 from battery_sim.report.verdict_terms import advice_of, counted_laws
 from battery_sim.report.words import as_given, decimals
-from battery_sim.result import Result
+from battery_sim.result import Result, summary_of
+from battery_sim.summaries.sweep import SweepSummary
 
 LABELS = {
     "ggi": "GGI",
@@ -103,7 +104,7 @@ def _life(result: Result, brief: bool) -> pd.DataFrame:
 
 
 def _sweep(result: Result, brief: bool) -> pd.DataFrame:
-    (table, measure), varied = swept(result), list(result.summary["vary"])
+    (table, measure), varied = swept(result), list(summary_of(result, SweepSummary)["vary"])
     keys = [key for key in table if key not in varied]
     if measure == "delivered_kwh":
         keys = ["policy", _time_column(table), "delivered_kwh", "usable_kwh", "settled_spread_pct"]
