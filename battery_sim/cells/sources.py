@@ -196,7 +196,7 @@ def _check_keys(section: Document, where: str) -> None:
 
 def ocv_from_file(path: Path, cautions: list[str]) -> dict[str, Numbers]:
     """The keys ocv_soc and ocv_v: a rising curve through a table's points."""
-    from battery_sim.readers.ocv_table import read_ocv_table  # Imports pandas, which is slow.
+    from battery_sim.readers.cell_test import read_ocv_table  # Imports pandas, which is slow.
 
     soc, volts, label = read_ocv_table(path)
     curve = rising_curve(soc, volts)

@@ -1,4 +1,4 @@
-"""Reading BPX files safely.
+"""Read a cell's parameters from a BPX file, without running any code that it holds.
 
 The bpx package runs a file's formulas as Python, and its own check lets through a call to any
 function. So each formula is first held to plain arithmetic here, and written out afresh.

@@ -36,36 +36,37 @@ def read_pack_table(
     group. `columns` stands for its headings. `series` tells how a grid of capacities is laid out.
     """
     try:
-        table, notes = open_pack_table(path, columns, series)
-        measured = _measured(table, notes) if isinstance(table, Table) else {"capacity_ah": table}
+        table, grid_ah, notes = open_pack_table(path, columns, series)
+        measured = _measured(table, notes) if grid_ah is None else {"capacity_ah": grid_ah}
     except InputError as error:
         # A pack table takes none of a log's options, so the fix has to be made in the file.
         cause, _, option = str(error).partition(" Give --decimal")
         fix = " Save it without thousands marks, or as xlsx." if option else ""
         raise InputError(cause.replace("Choose with --sheet", "Keep one") + fix) from None
-    return {key: values.tolist() for key, values in measured.items()}, notes
+    cautions = [f"{table.name}: {note}" for note in notes]
+    return {key: values.tolist() for key, values in measured.items()}, cautions
 
 
 def open_pack_table(
     path: Path, columns: str | None, series: int | None
-) -> tuple[Table | Array, list[str]]:
-    """The table, or the capacities in Ah if it is a bare grid of them, and what was guessed."""
+) -> tuple[Table, Array | None, list[str]]:
+    """The table, its capacities in Ah if it is a bare grid of them, and what was guessed."""
     table, notes = read_table(path), list[str]()
     if columns is not None:
         _name_columns(table, columns)
     elif not any(heading.text for heading in table.headings):
         if (grid_ah := _read_grid(table, series, notes)) is not None:
-            return grid_ah, notes
+            return table, grid_ah, notes
         _guess_columns(table, notes)
-    return table, notes
+    return table, None, notes
 
 
 def read_ratings_ah(
     path: Path, columns: str | None, series: int | None
 ) -> tuple[str, Array] | None:
     """The heading and values of a column of rated capacities. NaN stands for what is unreadable."""
-    table, notes = open_pack_table(path, columns, series)
-    if not isinstance(table, Table) or (column := _rating_column(table)) is None:
+    table, _, notes = open_pack_table(path, columns, series)
+    if (column := _rating_column(table)) is None:
         return None
     try:
         values = table.numbers(column)[0]
@@ -90,16 +91,16 @@ def _measured(table: Table, notes: list[str]) -> dict[str, Array]:
     }
     columns = {name: column for name, column in found.items() if column is not None}
     if not columns:
-        raise InputError(
-            f"{table.name}: needs a column of capacity, resistance or SOC, with a row for each "
-            f"cell. It has {table.listing()}. Rename them, or {_NAME_THEM}"
+        raise table.error(
+            "needs a column of capacity, resistance or SOC, with a row for each cell. It has "
+            f"{table.listing()}. Rename them, or {_NAME_THEM}"
         )
     used = list(columns.values())
     if (count := len(table[used[0]])) > MAX_TABLE_ROWS:
-        raise InputError(f"{table.name}: has {count:,} cells, and the limit is {MAX_TABLE_ROWS:,}.")
-    notes += [f"{table.name}: {note}" for note in table.notes]
+        raise table.error(f"has {count:,} cells, and the limit is {MAX_TABLE_ROWS:,}.")
+    notes += table.notes
     if table.headings[used[0]].aliases:
-        notes.append(f"{table.name}: took two lines as headings, such as {table.label(used[0])}.")
+        notes.append(f"took two lines as headings, such as {table.label(used[0])}.")
     measured = {}
     if (column := found["capacity"]) is not None:
         values = table.all_numbers(column)[0]
@@ -117,7 +118,7 @@ def _measured(table: Table, notes: list[str]) -> dict[str, Array]:
     others = [n for n, h in enumerate(table.headings) if n not in used and h.text and n]
     if len(columns) < len(found) and others:
         missing = " or ".join(name for name in found if name not in columns)
-        notes.append(f"{table.name}: found no {missing}, and did not use {table.listing(others)}.")
+        notes.append(f"found no {missing}, and did not use {table.listing(others)}.")
     return measured
 
 
@@ -139,14 +140,14 @@ def _resistances(
     if blank.any():
         values = np.where(blank, np.median(values[~blank]), values)
         notes.append(
-            f"{table.name}: {label} is blank for {blank.sum()} of {len(blank)} cells, first in "
+            f"{label} is blank for {blank.sum()} of {len(blank)} cells, first in "
             f"line {table.lines[blank.argmax()]}: took the median of the others."
         )
     ohms = _in_unit(table, column, values, "resistance", typical_ohm, notes)
     if not words.AT_1_KHZ.search(table.headings[column].text):
         return {"resistance_ohm": ohms}
     notes.append(
-        f"{table.name}: {label} is an AC resistance, as measured at 1 kHz, which lies well below "
+        f"{label} is an AC resistance, as measured at 1 kHz, which lies well below "
         "the DC resistance. It sets only how the cells differ; their level comes from [cell]."
     )
     return {"impedance_ohm": ohms}
@@ -162,14 +163,10 @@ def _in_unit(
     if unit is None and not table.headings[column].stated:
         prefix = "m" if np.median(values) > typical * 1000**0.5 else ""
         symbol = prefix + ("Ah" if kind == "capacity" else "ohm")
-        notes.append(
-            f"{table.name}: {table.label(column)} has no unit: took {symbol}, by its size."
-        )
+        notes.append(f"{table.label(column)} has no unit: took {symbol}, by its size.")
         unit = unit_named(symbol)
     if unit is None or unit.kind != kind:
-        raise InputError(
-            f"{table.name}: the unit of {table.label(column)} is none of {symbols(kind)}."
-        )
+        raise table.error(f"the unit of {table.label(column)} is none of {symbols(kind)}.")
     return values * unit.factor
 
 
@@ -208,9 +205,9 @@ def _group_numbers(cells: list[str]) -> Array:
 def _name_columns(table: Table, columns: str) -> None:
     names = columns.split(",")
     if len(names) != len(table.headings):
-        raise InputError(
-            f"{table.name}: has {len(table.headings)} columns, but table_columns names "
-            f"{len(names)}. Name each, with commas between. A name may be empty."
+        raise table.error(
+            f"has {len(table.headings)} columns, but table_columns names {len(names)}. Name each, "
+            "with commas between. A name may be empty."
         )
     table.headings = [parse_heading(name) for name in names]
 
@@ -232,9 +229,7 @@ def _read_grid(table: Table, series: int | None, notes: list[str]) -> Array | No
         grid = grid if len(grid) == series else grid.T
     else:
         return None
-    notes.append(
-        f"{table.name}: has no headings: took every number as a capacity in mAh, {layout}."
-    )
+    notes.append(f"has no headings: took every number as a capacity in mAh, {layout}.")
     return grid.ravel() / 1000
 
 
@@ -253,17 +248,17 @@ def _guess_columns(table: Table, notes: list[str]) -> None:
         low, high = CAPACITY_MAH
         sized = [n for n, values in plain.items() if low <= np.median(values) <= high]
         if len(sized or plain) != 1 or _is_split_number(table):
-            raise InputError(
-                f"{table.name}: has no headings, and which column holds the capacity is unclear. "
-                f"Add a line of headings, or {_NAME_THEM} If every number is a capacity, with a "
-                "line for each group, give the pack's series and parallel."
+            raise table.error(
+                "has no headings, and which column holds the capacity is unclear. Add a line of "
+                f"headings, or {_NAME_THEM} If every number is a capacity, with a line for each "
+                "group, give the pack's series and parallel."
             )
         names[(sized or list(plain))[0]] = "capacity [mAh]" if sized else "capacity"
     table.headings = [parse_heading(names.get(n, "")) for n in table.columns]
     taken = ", ".join(f"column {n + 1} as {names[n]}" for n in sorted(names))
     unused = [n for n in plain if n not in names]
     left = f", and did not use {table.listing(unused)}" if unused else ""
-    notes.append(f"{table.name}: has no headings: took {taken}{left}. Else {_NAME_THEM}")
+    notes.append(f"has no headings: took {taken}{left}. Else {_NAME_THEM}")
 
 
 def _is_numbering(values: Array, column: int) -> bool:

@@ -1,4 +1,4 @@
-"""A user's table of cells as CSV text, with a column that names each cell's group."""
+"""Write a user's table of cells as CSV, with a column that names each cell's group."""
 
 import csv
 import io
@@ -8,7 +8,6 @@ from pathlib import Path
 from battery_sim.readers.cell_table import is_group_heading, open_pack_table
 from battery_sim.readers.tables.headings import Heading, parse_heading
 from battery_sim.readers.tables.layout import is_missing
-from battery_sim.readers.tables.table import Table
 from battery_sim.support.arrays import Ints
 from battery_sim.support.files import spreadsheet_text
 
@@ -17,11 +16,11 @@ _SIGNED_NUMBER = re.compile(r"[-+][\d.,]+(?:[eE][-+]?\d+)?")
 
 def with_groups(path: Path, columns: str | None, series: int | None, groups: Ints) -> str:
     """The table as CSV with a column of `groups`: a number for each cell, or 0 for none."""
-    table = open_pack_table(path, columns, series)[0]
+    table, grid_ah, _ = open_pack_table(path, columns, series)
     separator = ","
-    if not isinstance(table, Table):
+    if grid_ah is not None:
         headings = ["Cell", "Capacity (mAh)"]
-        cells = [[str(n + 1) for n in range(len(table))], [f"{1000 * ah:g}" for ah in table]]
+        cells = [[str(n + 1) for n in range(len(grid_ah))], [f"{1000 * ah:g}" for ah in grid_ah]]
     else:
         table.fetch(table.columns)
         headings = [_title(heading, n) for n, heading in enumerate(table.headings, 1)]

@@ -74,9 +74,8 @@ def _is_plain(frame: pd.DataFrame) -> bool:
 def _by_headings(table: Table, options: ReadOptions) -> tuple[SocHistory, list[str]]:
     soc, temperature = (table.find_column(role, "Keep one.") for role in ("soc", "temperature"))
     if soc is None or temperature is None:
-        raise InputError(
-            f"{table.name}: needs the columns time_s, soc and temperature_c, but has "
-            f"{table.listing()}."
+        raise table.error(
+            f"needs the columns time_s, soc and temperature_c, but has {table.listing()}."
         )
     column, (time_s, *_, guess) = read_time(table, time_columns(table, options), options)
     if np.isnan(time_s).any():

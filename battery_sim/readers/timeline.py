@@ -12,7 +12,6 @@ from battery_sim.readers.tables.headings import Heading, symbols, unit_named
 from battery_sim.readers.tables.layout import is_missing
 from battery_sim.readers.tables.table import Table
 from battery_sim.readers.tables.times import Times
-from battery_sim.readers.tables.timestamps import plain_stamps
 from battery_sim.support.arrays import Array, Flags, Ints
 from battery_sim.support.errors import InputError
 from battery_sim.support.units import DAY_S
@@ -71,12 +70,14 @@ def time_columns(table: Table, options: ReadOptions) -> list[int]:
     ]
     if named:
         return clocks[:1] + named
-    found = clocks or [n for n, cell in enumerate(first) if _STAMP.match(plain_stamps([cell])[0])]
+    found = clocks or [
+        n for n, cell in enumerate(first) if _STAMP.match(times.plain_stamps([cell])[0])
+    ]
     found = [n for n in found if not table.headings[n].has(words.INTERVAL_END)] or found
     if len(found) != 1:
-        raise InputError(
-            f"{table.name}: no column is named as time. {table.describe_headings()} "
-            "Give --time-column, by name or by number."
+        raise table.error(
+            f"no column is named as time. {table.describe_headings()} Give --time-column, by name "
+            "or by number."
         )
     return found
 

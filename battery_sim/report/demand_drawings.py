@@ -1,4 +1,4 @@
-"""What `inspect` read, drawn so that a wrong sign or a spike is seen, also in a terminal."""
+"""Draw the demand that `inspect` read, for the report and in characters for a terminal."""
 
 from typing import NamedTuple
 
@@ -40,7 +40,7 @@ def drawings(result: Result) -> dict[str, Drawing]:
 
 
 def in_characters(drawing: Drawing, width: int) -> str:
-    """Each column spans all the values in its stretch of time, so that no spike is lost."""
+    """Plot in text. Each column spans all the values in its stretch of time, so spikes show."""
     x, y, columns = drawing.x, drawing.y, width - MARGIN - 2
     lows = np.interp((np.arange(columns) + 0.5) * x[-1] / columns, x, y)
     highs, at = lows.copy(), np.minimum(x / x[-1] * columns, columns - 1).astype(int)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from battery_sim.readers.demand_log.combining import parse_terms
+from battery_sim.readers.demand_log.reading import parse_terms
 from battery_sim.scenario.demand_sources import read_source
 from battery_sim.scenario.editing import path_from, with_key, without_key
 from battery_sim.scenario.settings import NAMED_DEMANDS, Source

@@ -8,9 +8,9 @@ import pandas as pd
 
 from battery_sim.cells.cell import Cell
 from battery_sim.episodes.single_run import follow
+from battery_sim.fitting.cell.circuit_fit import working_temperature_c
 from battery_sim.fitting.cell.fit import fit_cell, is_untested, listed_c
 from battery_sim.fitting.cell.measurements import STEP_S, Resampled, resample, starting_soc_of
-from battery_sim.fitting.cell.temperature_fit import working_temperature_c
 from battery_sim.readers.cell_test import CellTest, read_cell_test, read_slow_test
 from battery_sim.readers.formats import TableLike
 from battery_sim.result import Result

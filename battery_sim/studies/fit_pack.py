@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from battery_sim.cells.sources import resolve_cell
-from battery_sim.fitting.pack import fit_warnings, scenario_file, summary
+from battery_sim.fitting.pack import scenario_file, summary
 from battery_sim.fitting.pack.duty import Duty, choose_duty, measure_use
 from battery_sim.fitting.pack.fit import FittedPack, fit_logs
 from battery_sim.fitting.pack.held_out_check import check_against
@@ -80,14 +80,14 @@ def fit_pack(
     text = scenario_file.scenario_text(pack, duty, use, past)
     comparisons = summary.fitted_comparisons(pack)
     found = summary.findings_of(pack, every, duty, use, past)
-    cautions += fit_warnings.of_fit(pack, found["fit"], given is not None, capacity_ah)
-    cautions += fit_warnings.of_cells(pack, cell_names(fitted[0].headings))
+    cautions += summary.fit_warnings(pack, found["fit"], given is not None, capacity_ah)
+    cautions += summary.cell_warnings(pack, cell_names(fitted[0].headings))
     with _as_written(text, duty) as scenario:
         if checked:
             starts = _starts_s(every, reading)
             months = 0.0 if starts is None else starts[-1] / MONTH_S
             found["check"], comparisons["check"] = check_against(checked, scenario, pack, months)
-            cautions += fit_warnings.of_check(found["check"])
+            cautions += summary.check_warnings(found["check"])
     path = None if out is None else str(Path(out) / SCENARIO_FILE)
     answer: FitPackSummary = {**found, "scenario": path}
 

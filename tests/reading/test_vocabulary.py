@@ -6,10 +6,10 @@ from pytest import approx
 
 from battery_sim.readers import vocabulary
 from battery_sim.readers.ageing_tests.columns import Columns
-from battery_sim.readers.bms_log.derived_columns import net_current
+from battery_sim.readers.bms_log.reshaping import net_current
+from battery_sim.readers.cell_test import find_branches
 from battery_sim.readers.demand_log.reading import read_demand
 from battery_sim.readers.formats import read_table
-from battery_sim.readers.ocv_table import find_branches
 from battery_sim.readers.options import ReadOptions
 from battery_sim.readers.tables.headings import parse_heading
 from battery_sim.readers.vocabulary import Words

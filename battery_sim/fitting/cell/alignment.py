@@ -1,4 +1,4 @@
-"""Lay a dynamic test along the slow discharge: its SOC, and the voltage it would show unloaded."""
+"""Align a dynamic test with the slow discharge, to get its SOC and its unloaded voltage."""
 
 from dataclasses import dataclass
 
@@ -36,9 +36,10 @@ class Aligned:
 
 
 def align(discharge: SlowDischarge, test: CellTest, steps: Resampled, start_soc: float) -> Aligned:
-    """A pulse test's own rests correct the slow discharge, which seldom matches them exactly.
+    """Give each step of a dynamic test its SOC, and its voltage without the load.
 
-    Left in, the mismatch would be fitted as a huge RC pair that takes hours to settle.
+    A pulse test's own rests correct the slow discharge, which seldom matches them exactly. Left in,
+    the mismatch would be fitted as a huge RC pair that takes hours to settle.
     """
     moved = steps.current_a * STEP_S / (3600 * discharge.capacity_ah)
     drawn, throughput = np.cumsum(moved) - moved, np.cumsum(np.abs(moved))

@@ -1,4 +1,4 @@
-"""A cell from its tests: OCV from a slow discharge, resistance and heat from dynamic ones."""
+"""Fit a cell: its OCV to a slow discharge, and its resistance and heat to dynamic tests."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -12,14 +12,16 @@ from battery_sim.cells.source_names import DEFAULT_SOURCE
 from battery_sim.cells.tabulation import OCV_SOC, rising_curve, rounded
 from battery_sim.fitting.cell import circuit_fit, measurements
 from battery_sim.fitting.cell.alignment import Aligned, align
-from battery_sim.fitting.cell.branches import from_table, on_lower_branch, with_slow_charge
-from battery_sim.fitting.cell.circuit_fit import RESISTANCE_SOC, SWINGS_SOC, Circuit
+from battery_sim.fitting.cell.circuit_fit import (
+    RESISTANCE_SOC,
+    SWINGS_SOC,
+    Circuit,
+    TemperatureTrend,
+)
 from battery_sim.fitting.cell.measurements import Resampled, SlowDischarge
-from battery_sim.fitting.cell.temperature_fit import ROOM_C, TemperatureTrend, tested_temperatures_c
 from battery_sim.fitting.cell.thermal_fit import ThermalFit, fit_thermal
 from battery_sim.physics.hysteresis import USUAL_SWING_SOC
-from battery_sim.readers.cell_test import CellTest
-from battery_sim.readers.ocv_table import OcvBranches
+from battery_sim.readers.cell_test import CellTest, OcvBranches
 from battery_sim.support.arrays import Array
 from battery_sim.support.errors import InputError
 from battery_sim.support.validation import validate
@@ -51,20 +53,21 @@ def fit_cell(
     """
     if isinstance(slow, OcvBranches):
         resampled = [measurements.resample(test) for test in dynamic]
-        discharge = from_table(slow, resampled)
+        discharge = measurements.from_table(slow, resampled)
     else:
-        discharge = with_slow_charge(slow) if hysteresis else measurements.slow_discharge(slow)
+        read_off = measurements.with_slow_charge if hysteresis else measurements.slow_discharge
+        discharge = read_off(slow)
         resampled = [measurements.resample(test) for test in dynamic]
     for steps in resampled:
         _check_load(steps, discharge, slow.name)
     # The starting SOCs, the trend with temperature and the resistance each depend on the others.
     starts = [float(np.interp(s.voltage_v[0], discharge.voltage_v, OCV_SOC)) for s in resampled]
-    tested_c = tested_temperatures_c(resampled)
+    tested_c = circuit_fit.tested_temperatures_c(resampled)
     trend = TemperatureTrend(tested_c, np.ones(len(tested_c)))
     names = ", ".join(test.name for test in dynamic)
     half_gap_v, swing_soc = _half_gap_v(discharge, np.zeros(len(OCV_SOC))), USUAL_SWING_SOC
     for _ in range(3):
-        lower = on_lower_branch(discharge, half_gap_v, swing_soc)
+        lower = measurements.on_lower_branch(discharge, half_gap_v, swing_soc)
         tests = [align(lower, *each) for each in zip(dynamic, resampled, starts, strict=True)]
         circuit = circuit_fit.fit_circuit(tests, trend, rc, half_gap_v)
         drop_v = discharge.current_a * circuit.at(OCV_SOC) * (1 + circuit.rc_ratio)
@@ -151,6 +154,7 @@ def _origin(names: Sequence[str], trend: TemperatureTrend, thermal: ThermalFit) 
 
 
 def listed_c(temperatures_c: Array) -> str:
+    """Temperatures for a message, as in "0, 25 °C"."""
     return ", ".join(str(round(celsius)) for celsius in temperatures_c) + " °C"
 
 
@@ -216,7 +220,7 @@ def _hysteresis_cautions(discharge: SlowDischarge, circuit: Circuit, names: str)
 
 def _circuit_cautions(circuit: Circuit, names: str) -> Iterator[str]:
     trend = circuit.trend
-    if is_untested(ROOM_C, trend.tested_c):
+    if is_untested(circuit_fit.ROOM_C, trend.tested_c):
         yield (
             f"{names}: tested only at {listed_c(trend.tested_c)}, so the resistance at 25 °C is "
             "extrapolated. Add a dynamic test near 25 °C."

@@ -1,6 +1,6 @@
-"""What is read straight off a cell test, before any model is fitted."""
+"""Prepare a cell's tests for the fit: the slow test's OCV branches, and even steps of the rest."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
@@ -9,7 +9,7 @@ from battery_sim.cells.cell import Cell
 from battery_sim.cells.tabulation import OCV_SOC, rising_curve
 from battery_sim.demand.profile import Profile
 from battery_sim.physics.hysteresis import next_branch
-from battery_sim.readers.cell_test import CellTest
+from battery_sim.readers.cell_test import CellTest, OcvBranches
 from battery_sim.support.arrays import Array
 from battery_sim.support.errors import InputError
 
@@ -20,6 +20,11 @@ MIN_SLOW_H = 3.0
 MAX_CELL_V = 6.0
 # How far a test may start outside the slow discharge's voltages and be the same cell at rest.
 START_MARGIN_V = 0.15
+LEAST_CHARGED_SOC = 0.8
+# This near to either end, a slow test is still changing branch, and shows too small a gap.
+TURNING_SOC = 0.15
+# Only a test that reaches the steep end of the OCV shows the capacity.
+DEPTHS, LEAST_DEPTH = np.linspace(0.5, 1.0, 501), 0.9
 
 
 @dataclass(frozen=True)
@@ -87,6 +92,7 @@ def slow_discharge(test: CellTest) -> SlowDischarge:
 
 
 def resample(test: CellTest) -> Resampled:
+    """Average a test over each whole second."""
     _check_one_cell(test)
     time_s = test.time_s - test.time_s[0]
     if not MIN_STEPS <= time_s[-1] / STEP_S <= MAX_STEPS:
@@ -140,3 +146,62 @@ def _check_one_cell(test: CellTest) -> None:
             f"{test.name}: the voltage runs from {low_v:.4g} to {high_v:.4g} V, but one cell's "
             f"lies between 0 and {MAX_CELL_V:g} V. Give the test of a single cell, in volts."
         )
+
+
+def with_slow_charge(test: CellTest) -> SlowDischarge:
+    """A slow test's discharge, with the gap up to the slow charge that follows or precedes it."""
+    discharge = slow_discharge(test)
+    drawn_ah = cumulative_trapezoid(test.current_a, test.time_s, initial=0) / 3600
+    soc = (drawn_ah.max() - drawn_ah) / discharge.capacity_ah
+    charge_a, slow_a = -test.current_a, discharge.current_a.mean()
+    rows = (charge_a > slow_a / 4) & (charge_a < discharge.capacity_ah / MIN_SLOW_H)
+    # A fast charge ends in slow rows too, but they lie at the very top.
+    if rows.sum() < MIN_SLOW_SAMPLES or np.ptp(soc[rows]) < LEAST_CHARGED_SOC:
+        raise InputError(
+            f"{test.name}: hysteresis needs a slow charge from empty to full too, in the same "
+            "log. Or give a table of SOC, discharge voltage and charge voltage in its place."
+        )
+    gap_v = rising_curve(soc[rows], test.voltage_v[rows]) - discharge.voltage_v
+    seen = max(soc[rows].min(), TURNING_SOC), min(soc[rows].max(), 1.0 - TURNING_SOC)
+    gap_v = np.interp(OCV_SOC.clip(*seen), OCV_SOC, gap_v)
+    return replace(discharge, gap_v=gap_v, charge_a=float(np.median(charge_a[rows])))
+
+
+def on_lower_branch(discharge: SlowDischarge, half_gap_v: Array, swing_soc: float) -> SlowDischarge:
+    """Move a logged discharge, which starts on the OCV's upper branch, down to the lower one."""
+    if not discharge.charge_a:
+        return discharge
+    above_v = (1.0 + branch_along(OCV_SOC[::-1], swing_soc)[::-1]) * half_gap_v
+    return replace(discharge, voltage_v=discharge.voltage_v - above_v)
+
+
+def from_table(table: OcvBranches, tests: list[Resampled]) -> SlowDischarge:
+    """A slow discharge from a table of OCV, with the capacity of the deepest dynamic test."""
+    low_v, high_v = (rising_curve(table.soc, v) for v in (table.discharge_v, table.charge_v))
+    steps = max(tests, key=lambda test: test.current_a.cumsum().max())
+    drawn_ah = steps.current_a.cumsum() * STEP_S / 3600
+    start = np.interp(steps.voltage_v[0], high_v, OCV_SOC)
+    ohmic = np.linalg.qr(np.column_stack([steps.current_a, np.ones(len(drawn_ah))]))[0]
+
+    def misfit_v(depth: float) -> float:
+        soc = start * (1.0 - depth * drawn_ah / max(drawn_ah.max(), 1e-12))
+        off_v = steps.voltage_v - np.interp(soc, OCV_SOC, low_v)
+        return float(np.linalg.norm(off_v - ohmic @ (ohmic.T @ off_v)))
+
+    depth = start * min(DEPTHS, key=misfit_v)
+    if depth < LEAST_DEPTH or drawn_ah.max() <= 0:
+        raise InputError(
+            f"{table.name}: a table of OCV states no capacity, so one dynamic test must run from "
+            "full to nearly empty. Add one, or give the slow test's own log."
+        )
+    limits_v = float(low_v[0]), float(high_v[-1])
+    return SlowDischarge(drawn_ah.max() / depth, low_v, 0.0 * low_v, limits_v, high_v - low_v)
+
+
+def branch_along(soc: Array, swing_soc: float) -> Array:
+    """The state of hysteresis, from −1 to 1, at the start of each step of a test."""
+    branch, branches = 0.0, []
+    for gained, now in zip(np.diff(soc, prepend=soc[0]).tolist(), soc.tolist(), strict=True):
+        branch = next_branch(branch, gained, now, swing_soc)
+        branches.append(branch)
+    return np.array(branches)

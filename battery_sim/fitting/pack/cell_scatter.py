@@ -1,4 +1,4 @@
-"""Cells are not told apart by less than the logs can show.
+"""Remove the scatter between fitted cells that only the fit's own errors cause.
 
 Errors alone make equal cells look unequal, and balancing look worthwhile. So the ordinary cells are
 taken as draws from one normal distribution, whose spread the logs themselves give, and each moves
@@ -23,7 +23,10 @@ _SPREADS, USUAL_SPREAD = np.geomspace(1e-4, 0.3, 60), 0.02
 def pooled(
     solution: Solution, months: float, depth_at_full: float, equal: tuple[str, ...]
 ) -> Solution:
-    """`months` is the logs' last period. The unknowns in `equal` are alike in all cells already."""
+    """Move each ordinary cell towards the mean, by as much as its figures are unsure.
+
+    `months` is the logs' last period. The unknowns in `equal` are alike in all cells already.
+    """
     at, flat, covariance = solution.x.indices(), solution.x.flat(), solution.covariance
     every = np.eye(at.of_cells().size, flat.size)
     capacity, soc, leak = (

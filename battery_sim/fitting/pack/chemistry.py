@@ -50,6 +50,7 @@ class SocScale(NamedTuple):
 
 
 def chemistry_of_logs(samples: Samples, cell: Cell | None) -> Chemistry:
+    """LFP or NMC, by the given cell's OCV or else by the logged voltages."""
     usual_v, high_v = np.quantile(rough_ocv_v(samples).mean(1), [0.5, 0.85])
     if cell:
         if not cell.ocv_v[0] < usual_v < cell.ocv_v[-1] + 0.05:
@@ -95,7 +96,7 @@ def fit_soc_scale(
     span: float | None,
     lowest_v: float,
 ) -> SocScale:
-    """Each end of a fitted curve gets the SOC at which a typical cell has that voltage.
+    """Map the fit's own scale to SOC, by where a typical cell has the fitted OCV's end voltages.
 
     An end on the plateau is not known so. `span` is the range of SOC that a rating implies.
     """

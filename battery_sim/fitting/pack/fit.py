@@ -1,4 +1,4 @@
-"""A fitted pack: each cell's figures, how sure they are, and which the logs do not determine."""
+"""Fit a string of cells to BMS logs, with margins, and say what the logs do not determine."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -44,7 +44,7 @@ MARGIN_PER_K = {"capacity": 1.5e-4, "resistance": 2.5e-3, "soc": 1e-4}
 
 
 class Estimate(NamedTuple):
-    """A figure for each cell. Margins are half the width of a 95 % interval."""
+    """One quantity, such as capacity, for each cell. Margins are half a 95 % interval."""
 
     value: Array
     margin: Array  # of the cell against the mean cell: a share, or for SOC a difference
@@ -173,11 +173,7 @@ def _scale(
 
 
 def _undetermined(
-    samples: Samples,
-    x: Unknowns,
-    margins: Unknowns,
-    scale: SocScale,
-    knees: tuple[bool, bool],
+    samples: Samples, x: Unknowns, margins: Unknowns, scale: SocScale, knees: tuple[bool, bool]
 ) -> dict[str, str]:
     """For each field of Unknowns that the logs do not determine, why, and what log would."""
 

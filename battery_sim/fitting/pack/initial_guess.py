@@ -1,4 +1,4 @@
-"""A first guess, found by sliding each segment and each cell along an OCV curve."""
+"""Starting values for the pack fit, from sliding each segment and cell along an OCV curve."""
 
 from dataclasses import replace
 from itertools import product
@@ -27,6 +27,7 @@ FAR_V, FAR_SOC = 0.05, 0.2
 
 
 def widest_range_ah(samples: Samples) -> float:
+    """The most charge that the string moves in one segment of the logs."""
     return max(_ranges_ah(samples))
 
 
@@ -36,16 +37,18 @@ def _ranges_ah(samples: Samples) -> list[float]:
 
 
 def rough_ohm(samples: Samples) -> float:
+    """A cell's resistance from the steps in current, or else a typical one for its size."""
     peak_a = np.abs(samples.current_a).max()
     return samples.step_ohm or min(TYPICAL_OHM_AH / widest_range_ah(samples), 0.1 / peak_a)
 
 
 def rough_ocv_v(samples: Samples, factor: float = 1.0) -> Array:
+    """Each cell's voltage without the drop over `factor` times the rough resistance."""
     load_a = samples.current_a + TYPICAL_RC_RATIO * samples.lagged_a[:, 2]
     return samples.voltage_v + factor * rough_ohm(samples) * load_a[:, None]
 
 
-def best_start(
+def _best_start(
     knots: Array, ocv_v: Array, depth: Array, volts: Array, starts: Array
 ) -> tuple[float, float]:
     """The one of `starts` from which the curve best follows `volts`, and its squared error."""
@@ -62,7 +65,7 @@ def first_guess(
     diffusion_h: float = 0.0,
     diffusion_ratio: float = 0.0,
 ) -> tuple[Unknowns, Knots]:
-    """Without a cell, SOC is on a scale of the fit's own: the widest segment spans 0 to 1."""
+    """Starting values for the fit. Without a `cell`, the widest segment spans SOC 0 to 1."""
     slow_a = lagged_a(samples, np.log([TYPICAL_DIFFUSION_TAU_S]))[0]
     # From here on, the samples are as they would be without diffusion.
     samples = replace(
@@ -82,7 +85,7 @@ def first_guess(
     # Each cell is held against the mean cell, so that the curve's own error cancels.
     cell_v += (interpolate(knots, ocv_v, soc).value - cell_v.mean(1))[:, None]
     shifts = np.linspace(-0.3, 0.3, 121)
-    leads = np.array([best_start(knots, ocv_v, -soc, volts, shifts)[0] for volts in cell_v.T])
+    leads = np.array([_best_start(knots, ocv_v, -soc, volts, shifts)[0] for volts in cell_v.T])
     zeros = np.zeros(samples.series)
     guess = Unknowns(
         capacity=zeros,
@@ -176,7 +179,7 @@ def _along_known_curve(
     def placed(factor: float, capacity_ah: float, among: list[Ints]) -> Array:
         depth, mean_v = samples.charge_ah / capacity_ah, means_v[factor]
         return np.array(
-            [best_start(knots, ocv_v, depth[rows], mean_v[rows], grid) for rows in among]
+            [_best_start(knots, ocv_v, depth[rows], mean_v[rows], grid) for rows in among]
         )
 
     sizes_ah = widest_range_ah(samples) * np.geomspace(1.0, 30.0, 50)
@@ -201,7 +204,7 @@ def _along_own_curve(samples: Samples, capacity_ah: float) -> tuple[Array, Array
         curve, grid = (knots, ocv_v), np.linspace(knots[0] - 1, knots[-1] + 1, 601)
         if not ocv_v[0] < np.median(mean_v[rows]) < ocv_v[-1]:
             curve, grid = _continued(*curve), np.linspace(knots[0] - 3, knots[-1] + 3, 1401)
-        starts[segment] = best_start(*curve, depth[rows], mean_v[rows], grid)[0]
+        starts[segment] = _best_start(*curve, depth[rows], mean_v[rows], grid)[0]
         placed |= rows
         knots, ocv_v = _rising_curve((starts[samples.segment] - depth)[placed], mean_v[placed])
     return knots, ocv_v, starts

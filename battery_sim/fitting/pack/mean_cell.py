@@ -20,7 +20,7 @@ _TABLE_SOC = np.linspace(0.0, 1.0, 21)
 def mean_cell(
     samples: Samples, solution: Solution, scale: SocScale, chemistry: Chemistry, typical: Cell
 ) -> Cell:
-    """`typical` supplies what the logs do not cover, or the whole OCV if none was fitted."""
+    """Make a Cell of the string's mean. `typical` supplies what the logs do not cover."""
     x, knots = solution.x, solution.knots
     capacity_ah = float(np.exp(x.log_capacity_ah + x.capacity).mean() / scale.gain)
     if not scale.borrowed:

@@ -1,4 +1,4 @@
-"""The string as the fit sees it: cells whose curves are the same, and whose sizes are not.
+"""The pack fit's model of each cell's voltage. Cells share their curves, but differ in size.
 
     V = OCV(surface) − R(surface)·exp(r − β·ΔT)·(I + ρ·I₁ + σ·I₂) − joint·I + offset
     soc = start + d − depth·exp(−c) − leak·months

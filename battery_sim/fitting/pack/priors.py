@@ -52,6 +52,7 @@ class Assumptions(NamedTuple):
 
 
 def free_unknowns(samples: Samples, x: Unknowns, assumed: Assumptions, with_rc: bool) -> Flags:
+    """Which unknowns are fitted. Those that the logs cannot show keep their values."""
     at = x.indices()
     held = [at.depth[:1]]
     # A curve that is fitted can stretch and shift with the SOC scale, so one of them must stay.
@@ -71,7 +72,7 @@ def free_unknowns(samples: Samples, x: Unknowns, assumed: Assumptions, with_rc: 
 def priors(
     samples: Samples, x: Unknowns, knots: Knots, assumed: Assumptions, spreads: Spreads
 ) -> tuple[sparse.csr_array, Array]:
-    """A matrix A and a vector b, such that each row of A·x − b is a standard normal."""
+    """The priors as a matrix A and a vector b: each row of A·x − b is a standard normal."""
     at, every = x.indices(), sparse.eye_array(x.flat().size, format="csr")
 
     def pick(indices: Array) -> sparse.csr_array:

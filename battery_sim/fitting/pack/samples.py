@@ -1,4 +1,4 @@
-"""The rows of all logs that the fit uses, end to end."""
+"""Choose the rows of the BMS logs that the pack fit uses, and join them end to end."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -21,7 +21,7 @@ RC_TIME_CONSTANTS_S = np.geomspace(10.0, 640.0, 7)
 
 @dataclass(frozen=True)
 class Samples:
-    """Each array has a row for each chosen row of a log."""
+    """The logs' rows that are fitted. Each array has an entry for each of them."""
 
     log: Ints
     period: Ints  # within which the cells keep their differences of SOC, but for their leaks
@@ -70,6 +70,7 @@ class Samples:
 
 
 def take_samples(logs: Sequence[PackLog], starts_s: Array | None) -> Samples:
+    """Choose the rows to fit from each log, and join them."""
     series = logs[0].voltage_v.shape[1]
     count = max(min(MAX_ROWS, MAX_READINGS // series) // len(logs), MIN_ROWS_A_LOG)
     chosen = [(log, _chosen_rows(log, count)) for log in logs]

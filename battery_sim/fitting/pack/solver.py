@@ -1,4 +1,4 @@
-"""The most probable unknowns and their covariance, by damped Gauss-Newton steps.
+"""Solve the pack fit for its unknowns and their covariance, by damped Gauss-Newton steps.
 
 The cells' mean voltage and their deviations from it are weighed apart. What the model lacks, such
 as hysteresis, moves all cells alike: it spoils the mean far more than the deviations.

@@ -11,7 +11,6 @@ from battery_sim.readers import vocabulary as words
 from battery_sim.readers.ageing_tests.columns import CAPACITIES, Columns
 from battery_sim.readers.ageing_tests.stresses import RATES, STRESSES, by_cell, by_row, setting_of
 from battery_sim.readers.tables.table import Table
-from battery_sim.support.errors import InputError
 
 COLUMNS = ["cell", "condition", "cycled", "days", "full_cycles", *STRESSES]
 COLUMNS += ["capacity", "resistance"]
@@ -84,11 +83,10 @@ def _check_complete(columns: Columns) -> None:
         "days": ("days", "full_cycles", "throughput", "cycles"),
     }
     if missing := [name for name, roles in needed.items() if not any(r in columns for r in roles)]:
-        raise InputError(
-            f"{columns.table.name}: has no column for {' or '.join(missing)}. "
-            f"{columns.table.describe_headings()} Give a row for each check-up, with the columns "
-            "cell, days, full_cycles, temperature_c, soc_low, soc_high, charge_c_rate, "
-            "discharge_c_rate and capacity."
+        raise columns.table.error(
+            f"has no column for {' or '.join(missing)}. {columns.table.describe_headings()} Give a "
+            "row for each check-up, with the columns cell, days, full_cycles, temperature_c, "
+            "soc_low, soc_high, charge_c_rate, discharge_c_rate and capacity."
         )
 
 
@@ -164,9 +162,9 @@ def _full_cycles(
         return rows["count"]
     unit = columns.numbers(counter)[1]
     if new_ah is None or unit is None or unit.kind != "capacity":
-        raise InputError(
-            f"{columns.table.name}: to count cycles from {columns.label(counter)}, it and the "
-            "capacity both need Ah or mAh in their headings. Or give full_cycles."
+        raise columns.table.error(
+            f"to count cycles from {columns.label(counter)}, it and the capacity both need Ah or "
+            "mAh in their headings. Or give full_cycles."
         )
     heading = columns.heading(counter)
     one_way = heading.has(words.DISCHARGE) and not heading.has(words.CHARGE)
@@ -190,9 +188,9 @@ def _days(columns: Columns, rows: pd.DataFrame) -> pd.Series:
             )
         return rows["days"]
     if (busy_days.isna() & rows["capacity"].notna()).any() or not rows["cycled"].all():
-        raise InputError(
-            f"{columns.table.name}: has no column for days. Add one. It can be left out only if "
-            "every cell is cycled, with a charge_c_rate and a discharge_c_rate."
+        raise columns.table.error(
+            "has no column for days. Add one. It can be left out only if every cell is cycled, "
+            "with a charge_c_rate and a discharge_c_rate."
         )
     columns.notes.append(
         "has no days, so they are worked out from cycles and rates, without rests."

@@ -10,7 +10,6 @@ from battery_sim.readers.tables.headings import Heading, Unit, to_celsius
 from battery_sim.readers.tables.layout import is_missing
 from battery_sim.readers.tables.table import Table
 from battery_sim.support.arrays import Array
-from battery_sim.support.errors import InputError
 from battery_sim.support.units import DAY_S, DAYS_A_YEAR
 
 CAPACITIES = ("capacity", "charge_capacity", "relative_capacity", "loss")
@@ -78,9 +77,9 @@ class Columns:
             found = {key: at for key, at in found.items() if role not in found or key not in worse}
         for role, columns in found.items():
             if len(columns) > 1:
-                raise InputError(
-                    f"{table.name}: {table.listing(columns)} could each be the column {role}. "
-                    "Keep one, or rename the others."
+                raise table.error(
+                    f"{table.listing(columns)} could each be the column {role}. Keep one, or "
+                    "rename the others."
                 )
         self.at = {role: columns[0] for role, columns in found.items()}
         if unused := [n for n in filled if n not in self.at.values()]:
@@ -121,9 +120,9 @@ class Columns:
         if unit and unit.kind == "time":
             factors = [unit.factor / DAY_S]
         if not factors:
-            raise InputError(
-                f"{self.table.name}: {self.label('days')} has no unit of time. Name it days, or "
-                "add one to its heading: s, h, days, weeks, months or years."
+            raise self.table.error(
+                f"{self.label('days')} has no unit of time. Name it days, or add one to its "
+                "heading: s, h, days, weeks, months or years."
             )
         self.check("days", values.isna(), "is missing", "Fill it in, or remove the row.")
         days = values * factors[0]
@@ -164,9 +163,7 @@ class Columns:
         if role not in self:
             return self.numbers(role)[0]
         if (unit := self.heading(role).unit) and unit.kind in ("current", "power"):
-            raise InputError(
-                f"{self.table.name}: {self.label(role)} is in {unit.symbol}. Give it as a C-rate."
-            )
+            raise self.table.error(f"{self.label(role)} is in {unit.symbol}. Give it as a C-rate.")
         values: Array = self.table.numbers(self.at[role])[0]
         written = self.text(role).fillna("").map(_written_rate)
         rates = pd.Series(values).fillna(written).abs()

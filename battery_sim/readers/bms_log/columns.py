@@ -119,14 +119,14 @@ def cell_columns(table: Table, pattern: str | None) -> list[int]:
     if len(set(texts)) < len(texts) and not _BY_NUMBER.fullmatch(pattern or ""):
         twice = next(column for n, column in enumerate(found) if texts.count(texts[n]) > 1)
         once = sorted(found)[: len(set(texts))]
-        raise InputError(
-            f"{table.name}: several columns are named '{table.headings[twice].text}'. Give the "
-            f"cells' columns by number, as in --cell-columns {once[0] + 1}-{once[-1] + 1}."
+        raise table.error(
+            f"several columns are named '{table.headings[twice].text}'. Give the cells' columns by "
+            f"number, as in --cell-columns {once[0] + 1}-{once[-1] + 1}."
         )
     if len(found) > MAX_CELLS:
-        raise InputError(
-            f"{table.name}: has {len(found):,} cells, and the limit is {MAX_CELLS} in series. "
-            "Choose some with --cell-columns."
+        raise table.error(
+            f"has {len(found):,} cells, and the limit is {MAX_CELLS} in series. Choose some with "
+            "--cell-columns."
         )
     return found
 
@@ -139,9 +139,7 @@ def _matching(table: Table, pattern: str) -> list[int]:
         if not fits and _BY_NUMBER.fullmatch(part):
             found += _numbered(table, part)
         elif not fits:
-            raise InputError(
-                f"{table.name}: no heading fits --cell-columns '{part}'. It has {table.listing()}."
-            )
+            raise table.error(f"no heading fits --cell-columns '{part}'. It has {table.listing()}.")
         found += sorted(fits, key=lambda column: _numbers_in(table.headings[column]))
     return list(dict.fromkeys(found))
 
@@ -149,9 +147,9 @@ def _matching(table: Table, pattern: str) -> list[int]:
 def _numbered(table: Table, span: str) -> range:
     first, *_, last = (int(digits) for digits in 2 * re.findall("[0-9]+", span))
     if not 1 <= first <= last <= len(table.headings):
-        raise InputError(
-            f"{table.name}: has columns 1 to {len(table.headings)}, but --cell-columns has "
-            f"'{span}'. Give a range within those, the lower number first."
+        raise table.error(
+            f"has columns 1 to {len(table.headings)}, but --cell-columns has '{span}'. Give a "
+            "range within those, the lower number first."
         )
     return range(first - 1, last)
 
@@ -167,25 +165,25 @@ def _only_family(table: Table) -> list[int]:
     fix = "Give --cell-columns: by name, as in 'cell*_mv', or by number, as in 3-14."
     if not families and (blocks := [family for family in numbered if family[0] in named]):
         first, *_, last = map(table.label, blocks[0])
-        raise InputError(
-            f"{table.name}: {first} to {last} do not hold single cells' voltages, of {LOWEST_V} to "
-            f"{HIGHEST_V} V. Modules and 12 V blocks cannot be fitted. If the cells are in other "
-            "columns, give --cell-columns."
+        raise table.error(
+            f"{first} to {last} do not hold single cells' voltages, of {LOWEST_V} to {HIGHEST_V} "
+            "V. Modules and 12 V blocks cannot be fitted. If the cells are in other columns, give "
+            "--cell-columns."
         )
     if not families:
-        raise InputError(
-            f"{table.name}: found no numbered columns of cell voltages, such as v1, v2, v3. The "
-            f"highest and lowest are not enough. {table.describe_headings()} {fix}"
+        raise table.error(
+            "found no numbered columns of cell voltages, such as v1, v2, v3. The highest and "
+            f"lowest are not enough. {table.describe_headings()} {fix}"
         )
     if len(families) > 1:
         firsts = table.listing(family[0] for family in families)
-        raise InputError(f"{table.name}: the cells could begin at any of {firsts}. {fix}")
+        raise table.error(f"the cells could begin at any of {firsts}. {fix}")
     texts = (table.headings[n].text for n in families[0])
     owners = {found[1] for found in map(words.NUMBERED_PACKS_CELL.search, texts) if found}
     if len(owners) > 1:
-        raise InputError(
-            f"{table.name}: holds the cells of {len(owners)} batteries side by side, and a fit "
-            f"takes one series string. {fix}"
+        raise table.error(
+            f"holds the cells of {len(owners)} batteries side by side, and a fit takes one series "
+            f"string. {fix}"
         )
     return families[0]
 

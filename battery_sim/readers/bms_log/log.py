@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from battery_sim.readers import vocabulary as words
-from battery_sim.readers.bms_log import columns, derived_columns, sensor_rows, voltages
+from battery_sim.readers.bms_log import columns, reshaping, voltages
 from battery_sim.readers.bms_log.bms_soc import read_bms_soc, soc_columns
 from battery_sim.readers.bms_log.start_times import LogStart, read_log_start
 from battery_sim.readers.bms_log.temperatures import read_temperatures, temperature_columns
@@ -53,20 +53,18 @@ def read_pack_log(source: TableLike, options: PackLogOptions) -> PackLog:
     """Read a log in any layout, and check its sign and its cells against its other columns."""
     table = read_table(source, options.sheet, options.decimal)
     if options.values is not None:
-        raise InputError(f"{table.name}: --values is not for a BMS log. Leave it out.")
-    if wide := sensor_rows.as_columns(table, options):
+        raise table.error("--values is not for a BMS log. Leave it out.")
+    if wide := reshaping.as_columns(table, options):
         # Before its first row, and while it is unavailable, a sensor has no value.
         changes = {"select": "all", "time_column": "1", "bad_rows": "drop"}
         table, options = wide, options.model_copy(update=changes)
-    derived_columns.spread_lists(table)
-    derived_columns.subtract_taps(table)
-    if (net := derived_columns.net_current(table, options)) is not None:
+    reshaping.spread_lists(table)
+    reshaping.subtract_taps(table)
+    if (net := reshaping.net_current(table, options)) is not None:
         options = options.model_copy(update={"column": table.headings[net].text})
     log = _read_current(table, options)
     if log.quantity == "speed" or len(log.rows) < MIN_ROWS:
-        raise InputError(
-            f"{table.name}: a BMS log needs a current or power, in at least {MIN_ROWS} rows."
-        )
+        raise table.error(f"a BMS log needs a current or power, in at least {MIN_ROWS} rows.")
     if options.select != "all":
         _check_one_battery(table)
     cells = columns.cell_columns(table, options.cell_columns)
@@ -83,7 +81,7 @@ def read_pack_log(source: TableLike, options: PackLogOptions) -> PackLog:
     load = _unwrapped(log.values, voltage_v.mean(1), cautions)
     current_a = load / voltage_v.sum(1) if log.quantity == "power" else load
     if not current_a.any():
-        raise InputError(f"{table.name}: the current is always 0. Give a charge or a discharge.")
+        raise table.error("the current is always 0. Give a charge or a discharge.")
     segment, charge_ah = _count_charge(log.time_s, current_a, options.gaps, notes)
     valid = voltages.valid_rows(table.name, current_a, voltage_v, complete, notes)
     evidence = _sign_evidence(current_a[valid], charge_ah[valid], voltage_v[valid], segment[valid])
@@ -126,7 +124,7 @@ def _check_one_battery(table: Table) -> None:
     for column, heading in enumerate(table.headings):
         if not heading.unit and words.BATTERY_NAME.fullmatch("".join(heading.words)):
             names = pd.Series(table[column]).str.strip()
-            sensor_rows.refuse_several_batteries(table, column, names[names != ""], 10)
+            reshaping.refuse_several_batteries(table, column, names[names != ""], 10)
 
 
 def _is_about_sign(note: str) -> bool:

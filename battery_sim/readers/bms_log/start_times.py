@@ -12,8 +12,13 @@ from battery_sim.readers import vocabulary as words
 from battery_sim.readers.options import ReadOptions
 from battery_sim.readers.tables.headings import unit_named
 from battery_sim.readers.tables.table import FrameTable, Table
-from battery_sim.readers.tables.times import seconds, time_texts, unix_unit
-from battery_sim.readers.tables.timestamps import WITHOUT_YEAR, plain_stamps
+from battery_sim.readers.tables.times import (
+    WITHOUT_YEAR,
+    plain_stamps,
+    seconds,
+    time_texts,
+    unix_unit,
+)
 from battery_sim.support.arrays import Array
 from battery_sim.support.errors import InputError
 

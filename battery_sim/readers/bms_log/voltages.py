@@ -58,9 +58,9 @@ def read_voltages(
             f"--cell-columns takes in {table.listing(summaries)}, which may be no cells."
         )
     if len(live) < 2:
-        raise InputError(
-            f"{table.name}: fewer than two of {table.listing(cells)} hold one cell's voltage, in "
-            "V or mV. Name the cells with --cell-columns."
+        raise table.error(
+            f"fewer than two of {table.listing(cells)} hold one cell's voltage, in V or mV. Name "
+            "the cells with --cell-columns."
         )
     if skipped := columns.skipped_numbers(table, cells):
         cautions.append(

@@ -1,1 +1,1 @@
-"""A log of current, power or speed. `log.py` is the way in."""
+"""Read a log of current, power or speed as a demand. Start at `read_demand` in reading.py."""

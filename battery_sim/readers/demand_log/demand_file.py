@@ -11,7 +11,6 @@ from battery_sim.readers.options import ReadOptions
 from battery_sim.readers.tables.headings import to_base_unit, unit_named
 from battery_sim.readers.tables.table import Table
 from battery_sim.support.arrays import Array, Flags
-from battery_sim.support.errors import InputError
 
 MAINS_V = ((100.0, 130.0), (205.0, 255.0))
 # A spike lasts a row or two, and is this many times as large as anything that is not a spike.
@@ -55,10 +54,10 @@ class DemandFile:
         powers = [n for n in net or metered if flows.kind_of(listing.headings[n]) == "power"]
         found = powers or net or metered
         if len(found) > 1:
-            raise InputError(
-                f"{listing.name}: {listing.listing(found)} could each be the demand. Choose with "
-                "--column, or add some up with --combine. Unless the file states them, give --unit "
-                "and --discharge too."
+            raise listing.error(
+                f"{listing.listing(found)} could each be the demand. Choose with --column, or add "
+                "some up with --combine. Unless the file states them, give --unit and --discharge "
+                "too."
             )
         return found[0] if found else None
 

@@ -10,7 +10,6 @@ from battery_sim.readers import vocabulary as words
 from battery_sim.readers.demand_log.flows import DRAWN, flow_of, kind_of
 from battery_sim.readers.tables.table import Table
 from battery_sim.support.arrays import Array, Ints
-from battery_sim.support.errors import InputError
 
 # The Battery Data Format has these two headings, and counts charge as positive.
 _BDF = ({"Test Time / s", "Current / A"}, {"test_time_second", "current_ampere"})
@@ -93,9 +92,9 @@ def find_discharge_sign(
     if net > 0 or (moving[0] > 0 and moving.max() >= -moving.min()):
         reason = "Nothing shows the sign: took discharge as positive."
         return DischargeSign(1.0, reason, True, _OR_TELL)
-    raise InputError(
-        f"{table.name}: {table.label(column)} is mostly negative, and nothing shows whether that "
-        "is charge or discharge. Give --discharge negative or --discharge positive."
+    raise table.error(
+        f"{table.label(column)} is mostly negative, and nothing shows whether that is charge or "
+        "discharge. Give --discharge negative or --discharge positive."
     )
 
 
@@ -173,10 +172,10 @@ def _from_voltage_or_soc(
             if abs(parts.sum()) > 0.8 * np.abs(parts).sum():
                 return _shown_by(-np.sign(parts.sum()), table.label(column))
             if flow.min() >= 0 and votes and not told:
-                raise InputError(
-                    f"{table.name}: the demand is never negative, yet {table.label(column)} both "
-                    "rises and falls with it. Export it with signs or with a state column; or, if "
-                    "it is all discharge, give --discharge positive."
+                raise table.error(
+                    f"the demand is never negative, yet {table.label(column)} both rises and falls "
+                    "with it. Export it with signs or with a state column; or, if it is all "
+                    "discharge, give --discharge positive."
                 )
         if is_voltage and (sign := _from_correlation(flow, level)):
             return _shown_by(sign, table.label(column))

@@ -6,7 +6,6 @@ from typing import NamedTuple
 from battery_sim.readers import vocabulary as words
 from battery_sim.readers.tables.headings import PLAINLY_NAMED, Heading
 from battery_sim.readers.tables.table import Table
-from battery_sim.support.errors import InputError
 
 # Each is a flow that the battery would serve, and one that would charge it. The best come first.
 # With a plain column beside one of returned power, the plain one holds what is drawn.
@@ -104,9 +103,9 @@ def _pair(table: Table, pair: tuple[str, str]) -> list[Term]:
             continue
         terms = [Term(1.0, n) for n in drawn] + [Term(-1.0, n) for n in offered]
         if len(terms) > 2:
-            raise InputError(
-                f"{table.name}: {table.listing(drawn + offered)} may be parts of the demand, or "
-                f"may repeat each other. Say which to add up, as in {as_option(table, terms)}."
+            raise table.error(
+                f"{table.listing(drawn + offered)} may be parts of the demand, or may repeat each "
+                f"other. Say which to add up, as in {as_option(table, terms)}."
             )
         return terms
     return []

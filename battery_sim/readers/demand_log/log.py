@@ -38,7 +38,7 @@ class DemandLog:
         self, table: Table, options: ReadOptions, chosen: int | None = None, is_term: bool = False
     ) -> None:
         if options.combine is not None:
-            raise InputError(f"{table.name}: --combine is only for a demand. Give --column.")
+            raise table.error("--combine is only for a demand. Give --column.")
         self.table, self.options, self._chosen, self._is_term = table, options, chosen, is_term
         self.held: held_values.Held | None = None  # None for samples, which lines join
         self.assumptions: list[str] = []
@@ -75,9 +75,7 @@ class DemandLog:
         clock, times = timeline.read_time(table, clocks, options)
         self.clock, self.dates = clock, times.dates
         if clock == column:
-            raise InputError(
-                f"{table.name}: {table.label(column)} is the time. Give another --column."
-            )
+            raise table.error(f"{table.label(column)} is the time. Give another --column.")
         values, stated = table.numbers(column)
         self.note(f"Time is from {table.label(clock)}.", *table.notes)
         self.note(
@@ -136,7 +134,7 @@ class DemandLog:
     def _take_energy(self) -> None:
         table, told, label = self.table, self.options.values, self.table.label(self.column)
         if told == "samples":
-            raise InputError(f"{table.name}: {label} is an energy. Give --values held or counter.")
+            raise table.error(f"{label} is an energy. Give --values held or counter.")
         first = np.append(True, np.diff(self.time_s) > 0)
         if not first.all():
             if self.options.bad_rows != "drop":
@@ -159,9 +157,7 @@ class DemandLog:
     def _take_held_values(self) -> None:
         table, told, label = self.table, self.options.values, self.table.label(self.column)
         if told == "counter":
-            raise InputError(
-                f"{table.name}: --values counter is for energy, but {label} is a {self.quantity}."
-            )
+            raise table.error(f"--values counter is for energy, but {label} is a {self.quantity}.")
         may_mark_changes = told is None and self.quantity != "speed"
         if told == "held" or (may_mark_changes and self.marks_changes):
             self.held = held_values.from_changes(self.time_s, self.values, is_told=bool(told))
@@ -203,12 +199,12 @@ class DemandLog:
         if unit_named(options.unit or "") and len(table.headings) == 2:
             return 1 - timeline.time_columns(table, options)[0]
         if candidates and all(map(table.is_empty, candidates)):
-            raise InputError(f"{table.name}: {table.listing(candidates)} holds no values.")
-        raise InputError(
-            f"{table.name}: no column is named as a current, power or speed. "
-            f"{table.describe_headings()} Give --column, by name or by number, "
-            f"and --unit{', and --time-column' * bool(table.heading_problem)}. Unless another "
-            "column shows the sign of a current or power, give --discharge too."
+            raise table.error(f"{table.listing(candidates)} holds no values.")
+        raise table.error(
+            f"no column is named as a current, power or speed. {table.describe_headings()} Give "
+            "--column, by name or by number, and "
+            f"--unit{', and --time-column' * bool(table.heading_problem)}. Unless another column "
+            "shows the sign of a current or power, give --discharge too."
         )
 
     def _valid_rows(self, times: Times, values: Array) -> tuple[Ints, Array]:
@@ -231,7 +227,7 @@ class DemandLog:
                 self._questions.append(str(refusal))
         rows = np.flatnonzero(within & ~np.isnan(time_s + values))
         if len(rows) < 2:
-            raise InputError(f"{table.name}: has fewer than two rows of data. A demand needs two.")
+            raise table.error("has fewer than two rows of data. A demand needs two.")
         # Local time may run the other way for a row, where the clocks change.
         falls = times.dates == "local" and np.mean(np.diff(time_s[rows]) < 0) > 0.9
         if falls or timeline.runs_backward(time_s[rows]):
@@ -259,10 +255,9 @@ class DemandLog:
     def _checked_time(self, clock: int, time_s: Array) -> Array:
         time_s = time_s - time_s[0]
         if not 1e-6 <= time_s[-1] <= timeline.MAX_DURATION_S:
-            raise InputError(
-                f"{self.table.name}: {self.table.label(clock)} spans {time_s[-1]:.4g} s, but a log "
-                "should last from a moment to the limit of two years. Check "
-                "--time-column and --time-unit."
+            raise self.table.error(
+                f"{self.table.label(clock)} spans {time_s[-1]:.4g} s, but a log should last from a "
+                "moment to the limit of two years. Check --time-column and --time-unit."
             )
         if (spread := timeline.spread_equal_times(time_s)) is None:
             return time_s

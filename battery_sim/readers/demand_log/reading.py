@@ -1,23 +1,34 @@
-"""Read a file as demand: choose its columns, and add them up if there are several."""
+"""Read a file as demand: one of its columns, or the sum of several columns, sensors or files."""
 
+import re
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from battery_sim.demand.profile import Profile
-from battery_sim.readers.demand_log import combining, flows
+from battery_sim.readers.demand_log import flows
 from battery_sim.readers.demand_log.demand_file import DemandFile
 from battery_sim.readers.demand_log.discharge_sign import DischargeSign
+from battery_sim.readers.demand_log.held_values import LONGEST_HOLD_S
 from battery_sim.readers.demand_log.log import DemandLog
 from battery_sim.readers.demand_log.road_grade import read_grade
 from battery_sim.readers.formats import TableLike, read_table
 from battery_sim.readers.options import ReadOptions
 from battery_sim.readers.tables.headings import unit_named
 from battery_sim.summaries.inspect import DemandTotals, InspectSummary
+from battery_sim.support.arrays import Array
 from battery_sim.support.errors import InputError
 from battery_sim.support.validation import validate
+
+_HOW_TO_COMBINE = (
+    'Write it as in --combine "Load - Solar" or "load.csv - pv.csv:Yield", with spaces around '
+    "each sign. Files are looked for from the first file's folder."
+)
 
 
 @dataclass(frozen=True)
@@ -51,7 +62,7 @@ def read_demand(source: TableLike, **given: object) -> DemandReading:
     file = DemandFile(read_table(source, options.sheet, options.decimal), options)
     if options.combine is not None:
         if options.column is not None:
-            raise InputError(f"{file.table.name}: give --column or --combine, but not both.")
+            raise file.table.error("give --column or --combine, but not both.")
         path = Path("log" if isinstance(source, pd.DataFrame) else source)
         return _told_sum(file, path, options)
     if options.column is None and (terms := file.net_terms()):
@@ -95,7 +106,7 @@ def _net_of_flows(file: DemandFile, terms: list[flows.Term], options: ReadOption
 
 def _told_sum(file: DemandFile, path: Path, options: ReadOptions) -> DemandReading:
     headings = [heading.text for heading in file.listing.headings]
-    terms = combining.parse_terms(str(options.combine), headings, path)
+    terms = parse_terms(str(options.combine), headings, path)
     options = options.model_copy(update={"combine": None})
     files = {None: file, path: file}
     for term in terms:
@@ -121,14 +132,14 @@ def _named(
     if not name:
         if terms := file.net_terms():
             columns = file.listing.listing(term.column for term in terms)
-            raise InputError(f"{file.table.name}: has {columns}. {combining.HOW_TO_COMBINE}")
+            raise file.table.error(f"has {columns}. {_HOW_TO_COMBINE}")
         return file, options, file.metered_demand()
     bare, _, unit = name.rpartition(" [")
     try:
         return file, options, file.listing.find(name)
     except InputError as error:
         if not (bare and unit_named(unit)):
-            raise InputError(f"{error} {combining.HOW_TO_COMBINE}") from None
+            raise InputError(f"{error} {_HOW_TO_COMBINE}") from None
     return file, options.model_copy(update={"unit": unit.rstrip("]")}), file.listing.find(bare)
 
 
@@ -137,9 +148,9 @@ def _read_all(terms: list[tuple[DemandFile, ReadOptions, int | None]]) -> list[D
     logs, questions = [], []
     for file, options, column in terms:
         if options.gaps == "skip":
-            raise InputError(
-                f"{file.table.name}: --gaps skip would put the terms of a sum out of step. "
-                "Give --gaps rest or --gaps interpolate."
+            raise file.table.error(
+                "--gaps skip would put the terms of a sum out of step. Give --gaps rest or --gaps "
+                "interpolate."
             )
         try:
             logs.append(file.read(options, column, is_term=True))
@@ -151,7 +162,7 @@ def _read_all(terms: list[tuple[DemandFile, ReadOptions, int | None]]) -> list[D
 
 
 def _sum(logs: list[DemandLog], signs: list[float]) -> DemandReading:
-    profile, cautions = combining.add_up(logs, signs)
+    profile, cautions = _add_up(logs, signs)
     logs[0].note(*cautions, guessed=True)
     logs[-1].note(f"In all, {' and '.join(map(_total, logs))}.")
     return _reading(profile, logs)
@@ -171,3 +182,100 @@ def _reading(profile: Profile, logs: list[DemandLog]) -> DemandReading:
     guesses = [f"{log.table.name}: {guess}" for log in logs for guess in log.guesses]
     sign = logs[0].guessed_sign
     return DemandReading(profile, [*dict.fromkeys(assumptions)], [*dict.fromkeys(guesses)], sign)
+
+
+class NamedTerm(NamedTuple):
+    """One term of --combine."""
+
+    sign: float
+    file: Path | None  # None for the log itself
+    name: str  # of a column or sensor; empty where the file's own demand is meant
+
+
+def parse_terms(text: str, headings: Sequence[str], path: Path) -> list[NamedTerm]:
+    """The terms of `--combine`, for the log at `path`. Names may hold a sign themselves."""
+    signed = text.strip() if re.match(r"\s*[-+−] ", text) else f"+ {text.strip()}"
+    parts, terms = re.split(r"(?:^| )([-+−]) ", signed)[1:], []
+    while parts:
+        # The longest run of parts that is a file or begins a heading; else one part.
+        for end in range(len(parts), 0, -2):
+            name = " ".join(parts[1:end]).strip()
+            file = _find_file(name, path)
+            if file or any(heading.lower().startswith(name.lower()) for heading in headings):
+                break
+        if file:
+            name = ""
+        elif ":" in name and (file := _find_file(name.rpartition(":")[0], path)):
+            name = name.rpartition(":")[2].strip()
+        if not (file or name):
+            raise InputError(f"--combine is '{text}', which lacks a name. {_HOW_TO_COMBINE}")
+        terms.append(NamedTerm(1.0 if parts[0] == "+" else -1.0, file, name))
+        parts = parts[end:]
+    return terms
+
+
+def _find_file(name: str, first: Path) -> Path | None:
+    """Beside the first file. A name may repeat the folders that lead to that one."""
+    folder, within = first.absolute().parent, Path(name).parent.parts
+    repeats = folder.parts[-len(within) :] == within
+    path = first.parent / (Path(name).name if repeats else name)
+    with suppress(OSError):  # A heading may be too long for a file's name.
+        return path if path.is_file() else None
+    return None
+
+
+def _add_up(logs: Sequence[DemandLog], signs: Sequence[float]) -> tuple[Profile, list[str]]:
+    """The sum over the time that all the logs cover, and any cautions."""
+    name, quantity = logs[0].table.name, logs[0].quantity
+    labels = " and ".join(log.table.label(log.column) for log in logs)
+    if quantity == "speed" or any(log.quantity != quantity for log in logs):
+        raise InputError(f"{name}: {labels} must all be currents, or all be powers or energies.")
+    if len({log.dates is None for log in logs}) > 1:
+        raise InputError(f"{name}: only some of {labels} have dates, so they cannot be lined up.")
+    # Logs that begin on either side of a change of the clocks agree again at the later start.
+    start_s = max(log.stamps_s[0] for log in logs)
+    terms = [_counted_from(start_s, log) for log in logs]
+    first_s = max(time_s[0] for time_s, _ in terms)
+    latest_s = max(time_s[-1] for time_s, _ in terms)
+    terms = [_held_on(log, *term, latest_s) for log, term in zip(logs, terms, strict=True)]
+    last_s = min(time_s[-1] for time_s, _ in terms)
+    if last_s <= first_s:
+        raise InputError(f"{name}: {labels} have no time in common. Export the same dates.")
+
+    grid_s = np.unique(np.concatenate([time_s for time_s, _ in terms]).clip(first_s, last_s))
+    before, after = np.zeros((2, len(grid_s)))  # They differ where a term steps.
+    for sign, (time_s, values) in zip(signs, terms, strict=True):
+        before += sign * np.interp(-grid_s, -time_s[::-1], values[::-1])
+        after += sign * np.interp(grid_s, time_s, values)
+    before[0], after[-1] = after[0], before[-1]
+    kept = np.column_stack([before != after, np.ones(len(grid_s), bool)]).ravel()
+    time_s, values = np.repeat(grid_s - first_s, 2), np.column_stack([before, after]).ravel()
+    dated_s = start_s + first_s if logs[0].dates else None
+
+    cautions = []
+    shared = (last_s - first_s) / (latest_s - min(time_s[0] for time_s, _ in terms))
+    if shared < 0.98:
+        cautions.append(f"{labels} share only {100 * shared:.0f} % of their time: used that part.")
+    if len({log.dates for log in logs}) > 1:
+        cautions.append(
+            f"Of {labels}, some state their time zone and some do not: took those as UTC. "
+            "If they are not, export all in the same way."
+        )
+    return Profile(quantity, time_s[kept], values[kept], start_s=dated_s), cautions
+
+
+def _counted_from(start_s: float, log: DemandLog) -> tuple[Array, Array]:
+    """Time and values, with the time 0 where the log's own clock shows `start_s`."""
+    time_s, values = log.without_gaps()
+    row = int(np.argmax(log.stamps_s >= start_s))
+    zero_s = log.time_s[row] + (start_s - log.stamps_s[row])
+    # Rounded, so that equal stamps stay equal.
+    return (time_s + (log.start_s - log.stamps_s[0] - zero_s)).round(4), values
+
+
+def _held_on(log: DemandLog, time_s: Array, values: Array, until_s: float) -> tuple[Array, Array]:
+    """A sensor that writes only its changes may fall silent before the others do."""
+    if not (log.held and log.marks_changes):
+        return time_s, values
+    end_s = min(until_s, time_s[-1] + LONGEST_HOLD_S)
+    return np.append(time_s, [time_s[-1], end_s]), np.append(values, [log.held.afterwards] * 2)

@@ -8,7 +8,6 @@ from battery_sim.readers.tables.headings import unit_named
 from battery_sim.readers.tables.table import Table
 from battery_sim.readers.timeline import interpolate_missing
 from battery_sim.support.arrays import Array, Ints
-from battery_sim.support.errors import InputError
 
 MAX_GRADE = 0.5
 # Satellite heights are noisy, so a slope is taken over this much road.
@@ -27,9 +26,7 @@ def read_grade(
     values, label = values[rows], table.label(column)
     known = ~np.isnan(values)
     if not known.any():
-        raise InputError(
-            f"{table.name}: {label} holds no numbers. For a level road, give --grade-column none."
-        )
+        raise table.error(f"{label} holds no numbers. For a level road, give --grade-column none.")
     filled = "" if known.all() else f" Interpolated it in {np.sum(~known):,} rows with no number."
     values = interpolate_missing(time_s, values)
     guessed = unit is None and options.grade_unit is None and bool(np.ptp(values) or values[0])
@@ -41,7 +38,7 @@ def read_grade(
     elif unit is None and np.abs(values).max() <= 0.3:
         unit = unit_named("fraction")
     if unit is None or unit.kind not in ("share", "angle", "length"):
-        raise InputError(f"{table.name}: the unit of {label} is unclear. {_FIX}")
+        raise table.error(f"the unit of {label} is unclear. {_FIX}")
     grade = values * unit.factor
     if unit.kind == "length":
         driven_m = running_integral(time_s, speed_mps)
@@ -50,9 +47,7 @@ def read_grade(
         )
         grade = (ahead - behind) / SLOPE_OVER_M
     if np.abs(grade).max() > MAX_GRADE:
-        raise InputError(
-            f"{table.name}: {label} in {unit.symbol} makes a slope of over 50 %. {_FIX}"
-        )
+        raise table.error(f"{label} in {unit.symbol} makes a slope of over 50 %. {_FIX}")
     grade = np.sin(grade) if unit.kind == "angle" else grade
     source = f"Grade is from {label}, in {unit.symbol}."
     if guessed:

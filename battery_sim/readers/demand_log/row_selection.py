@@ -36,7 +36,7 @@ def select_rows(table: Table, select: str | None) -> str:
         matching = np.array([label.lower() == wanted.lower() for label in labels])
         if not matching.any():
             hint = suggest(wanted, list(dict.fromkeys(labels))[:MAX_DEVICES])
-            raise InputError(f"{table.name}: {table.label(column)} is never '{wanted}'. {hint}")
+            raise table.error(f"{table.label(column)} is never '{wanted}'. {hint}")
         table.keep(matching)
     return f"Read only the rows with {select}."
 
@@ -108,7 +108,7 @@ def keep_sensor(table: Table, sensors: Sensors, chosen: int | None, options: Rea
     elif chosen is None:
         chosen = 0 if len(listing.headings) == 1 else named_demand(listing, options, fix)
     if chosen is None:
-        raise InputError(f"{table.name}: holds rows of {listing.listing()}. {fix}")
+        raise table.error(f"holds rows of {listing.listing()}. {fix}")
     codes = pd.factorize(np.array(_labels(table, column), object))[0]
     table.keep(codes == chosen)
     table.headings[value] = listing.headings[chosen]
@@ -200,9 +200,9 @@ def _check_unlabelled(table: Table, time_s: Array, measured: list[Array]) -> str
         return ""
     count = int(np.median(np.unique(time_s, return_counts=True)[1]))
     if count > 1 and any(_alternates(values, count) for values in measured):
-        raise InputError(
-            f"{table.name}: {count} rows share each time and take turns, as rows of several "
-            f"batteries do. Choose one with --select COLUMN=VALUE, or split the file. {_OR_ALL}"
+        raise table.error(
+            f"{count} rows share each time and take turns, as rows of several batteries do. Choose "
+            f"one with --select COLUMN=VALUE, or split the file. {_OR_ALL}"
         )
     demand = measured[0]
     # A profile of steps has two rows for each time, and holds its value until the next.

@@ -16,7 +16,6 @@ from battery_sim.readers.tables import times
 from battery_sim.readers.tables.headings import Unit, symbols, unit_named
 from battery_sim.readers.tables.table import Table
 from battery_sim.support.arrays import Array, Ints
-from battery_sim.support.errors import InputError
 
 # A cross-check agrees with a unit if it is within this factor of it.
 TOLERANCE = 1.15
@@ -123,10 +122,10 @@ def demand_column_unit(
         label = table.label(column)
         cause = f"'{written}' is no unit of current, power, energy or speed" if written else ""
         choices = ", ".join(symbols(name) for name in named or (*DEMANDS, "energy"))
-        raise InputError(
-            f"{table.name}: {cause or f'{label} has no unit'}. Give --unit: {choices}, or a "
-            "multiple such as 10mA. Unless another column shows the sign of a current or power, "
-            "give --discharge too."
+        raise table.error(
+            f"{cause or f'{label} has no unit'}. Give --unit: {choices}, or a multiple such as "
+            "10mA. Unless another column shows the sign of a current or power, give --discharge "
+            "too."
         )
     # Only where the size leaves little doubt: 3000 may be mA or A, and 30 may be W or kW.
     likely = {"current": peak <= 500, "power": 2000 <= peak <= 2e6}.get(named[0], False)

@@ -18,6 +18,7 @@ OUTGROWN_ROWS = 5
 
 
 def read_delimited(text: str, path: Path) -> Table:
+    """Find the separator and the headings in a text, and return its table."""
     if text.count("\n") > MAX_ROWS:
         raise InputError(f"{path}: has more than the limit of {MAX_ROWS:,} rows. Split it.")
     lines = text.split("\n")

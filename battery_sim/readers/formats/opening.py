@@ -1,4 +1,4 @@
-"""From a path to bytes and to text, within limits on size."""
+"""Read a file's bytes within a limit on size, unpack gzip, and decode its text."""
 
 import codecs
 import gzip
@@ -64,7 +64,7 @@ def check_size(size: int, path: Path) -> None:
 
 
 def decode(raw: bytes, path: Path) -> str:
-    """Digits are the same in every code page, so a wrong guess can spoil only a column's name."""
+    """The bytes as text, in whichever encoding they have. A binary format is refused."""
     for mark, kind in _BINARY_FORMATS.items():
         if raw.startswith(mark) and b"\0" in raw[:4096]:
             raise InputError(f"{path}: is {kind}. Save it as CSV or xlsx.")
@@ -80,6 +80,7 @@ def decode(raw: bytes, path: Path) -> str:
     try:
         text = raw.decode(encoding)
     except UnicodeDecodeError:
+        # Digits are the same in every code page, so a wrong guess can spoil only a heading.
         text = raw.decode("cp1252" if encoding == "utf-8" else encoding, errors="replace")
     if sum(c < "\t" for c in text[:4000].replace("\0", "")) > 20:
         raise InputError(f"{path}: is not text. Export it as CSV or xlsx.")

@@ -84,13 +84,11 @@ class Table:
                 return found[0]
             if found:
                 numbers = " and ".join(f"{n + 1} ('{self.headings[n].text}')" for n in found[:30])
-                raise InputError(
-                    f"{self.name}: '{wanted}' fits columns {numbers}. Give the number."
-                )
+                raise self.error(f"'{wanted}' fits columns {numbers}. Give the number.")
         if re.fullmatch("[0-9]{1,9}", wanted) and 1 <= int(wanted) <= len(self.headings):
             return int(wanted) - 1
         names = [heading.text or str(n) for n, heading in enumerate(self.headings, 1)]
-        raise InputError(f"{self.name}: has no column '{wanted}'. {suggest(wanted, names)}")
+        raise self.error(f"has no column '{wanted}'. {suggest(wanted, names)}")
 
     def columns_with(self, *lists: Words) -> list[int]:
         """The columns whose headings have a word of the lists."""
@@ -115,7 +113,7 @@ class Table:
         scores = [self.headings[n].score(role) for n in found]
         tied = [n for n, score in zip(found, scores, strict=True) if score == scores[0]]
         if len(tied) > 1:
-            raise InputError(f"{self.name}: {self.listing(tied)} could each be the {role}. {fix}")
+            raise self.error(f"{self.listing(tied)} could each be the {role}. {fix}")
         return found[0] if found else None
 
     def numbers(self, column: int, decimal: str | None = None) -> tuple[Array, Unit | None]:
@@ -147,9 +145,9 @@ class Table:
         values, unit = self.all_numbers(column)
         percent = unit.factor < 1 if unit else values.max() > 1.5
         if percent and 0 < values.max() <= 1:
-            raise InputError(
-                f"{self.name}: {self.label(column)} is in per cent, yet never above 1. Write 80 "
-                "for 80 %, or take the % out of the heading."
+            raise self.error(
+                f"{self.label(column)} is in per cent, yet never above 1. Write 80 for 80 %, or "
+                "take the % out of the heading."
             )
         values = values / 100.0 if percent else values
         if (outside := (values < -0.01) | (values > 1.01)).any():
@@ -210,7 +208,7 @@ class Table:
             for column, cells in pairs:
                 cells.append(row[column])
         if not lines:
-            raise InputError(f"{self.name}: has no rows of data.")
+            raise self.error("has no rows of data.")
         return np.array(lines), wanted
 
     def _body(self) -> Iterator[tuple[int, Row]]:
@@ -231,11 +229,15 @@ class Table:
             note = f"Left out the text or totals from line {pending[0][0]} on."
             self.notes = list(dict.fromkeys([*self.notes, note]))
 
+    def error(self, problem: str) -> InputError:
+        """A refusal of this table, which begins with its name."""
+        return InputError(f"{self.name}: {problem}")
+
     def row_error(self, column: int, rows: Flags, problem: str, fix: str) -> InputError:
         """An error that names the rows, given as a mask, and shows the first."""
         at = np.flatnonzero(rows)
         if self[column][at[0]] == UNSAVED:
-            return InputError(f"{self.name}: {self.label(column)} {UNSAVED_FIX}")
+            return self.error(f"{self.label(column)} {UNSAVED_FIX}")
         listed = ", ".join(map(str, self.lines[at[:25]])) + ", ..." * (len(at) > 25)
         place = f"line {listed}" if len(at) == 1 else f"{len(at):,} rows (lines {listed})"
         shown = f"{self[column][at[0]]!r:.50}"

@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import islice
 from typing import Literal, NamedTuple
 
@@ -13,9 +13,7 @@ from battery_sim.readers import vocabulary as words
 from battery_sim.readers.tables.headings import Unit, unit_named
 from battery_sim.readers.tables.layout import is_missing
 from battery_sim.readers.tables.table import Table
-from battery_sim.readers.tables.timestamps import plain_stamps
 from battery_sim.support.arrays import Array
-from battery_sim.support.errors import InputError
 from battery_sim.support.units import DAY_S
 
 _CLOCK = re.compile(
@@ -31,6 +29,24 @@ DATE_ALONE = re.compile(r"\s*\d{1,4}([-./])\w{1,3}\1\d{2,4}( 00:00:00)?\s*")
 # The end of an interval, as in "00:00 - 00:15". Unlike a zone's offset, it differs in every row.
 _UNTIL = re.compile(r"(?<=:\d\d)\s*[-–]\s*(\S{6,10} )?\d\d?:\d\d(:\d\d)?\s*$")
 _FIRST_DAY_S = -719163 * DAY_S  # from 1970 back to the calendar's day 0
+_MONTHS = {
+    "Jan": "jan jän ene gen",
+    "Feb": "feb fév fev",
+    "Mar": "mar mär mrz mrt maa",
+    "Apr": "apr avr abr",
+    "May": "may mai mag mei",
+    "Jun": "jun juin giu",
+    "Jul": "jul juil lug",
+    "Aug": "aug aoû aou ago",
+    "Sep": "sep set",
+    "Oct": "oct okt ott out",
+    "Nov": "nov",
+    "Dec": "dec dez déc dic",
+}
+_ENGLISH = {start: month for month, starts in _MONTHS.items() for start in starts.split()}
+_DATE = r"\d{1,4}[-./]\w{1,3}[-./]\d{2,4}"
+# A system log's "Jun 17 14:05:00"
+WITHOUT_YEAR = re.compile(r"^\s*([A-Z][a-z]{2}) +(\d\d?) (\d\d:\d\d:\d\d[.\d]*)\s*$")
 
 
 class Times(NamedTuple):
@@ -176,10 +192,9 @@ def _minutes_first(table: Table, column: int, unit: Unit | None, has_seconds: bo
         return unit.symbol == "s"
     if has_seconds or "m:s" in spelling or "h:m" in spelling:
         return has_seconds or "h:m" not in spelling
-    raise InputError(
-        f"{table.name}: {table[column][-1].strip()!r:.30} in {table.label(column)} could be "
-        "minutes and seconds, or hours and minutes. "
-        "Give the unit of its last part: --time-unit s or min."
+    raise table.error(
+        f"{table[column][-1].strip()!r:.30} in {table.label(column)} could be minutes and seconds, "
+        "or hours and minutes. Give the unit of its last part: --time-unit s or min."
     )
 
 
@@ -219,8 +234,52 @@ def _day_numbers(table: Table, column: int, dates: Sequence[str], date_order: st
     if np.isnan(first).sum() != np.isnan(second).sum():
         return min(readings, key=lambda days: np.isnan(days).sum())[codes]
     if len(set((first - second)[~np.isnan(first - second)])) > 1:
-        raise InputError(
-            f"{table.name}: {distinct[0]} in {table.label(column)} could be day or month first. "
-            "Give --date-order day-first or --date-order month-first."
+        raise table.error(
+            f"{distinct[0]} in {table.label(column)} could be day or month first. Give "
+            "--date-order day-first or --date-order month-first."
         )
     return first[codes]
+
+
+def _in_english(date: re.Match[str]) -> str:
+    day, name, year = date.groups()
+    month = _ENGLISH.get(name[:4].lower()) or _ENGLISH.get(name[:3].lower())
+    return f"{day} {month} {year}" if month else date[0]
+
+
+_REWRITES: tuple[tuple[str, str | Callable[[re.Match[str]], str]], ...] = (
+    # Java's and C's "Fri Mar 14 09:00:00 CST 2025"
+    (r"^\s*(?:\w{3},? )?(\w{3}) +(\d\d?) (\d\d?:\S+(?: \S+)?) (\d{4})\s*$", r"\2 \1 \4 \3"),
+    # JavaScript's "GMT+0100 (Central European Time)"
+    (r"(?<=[-+]\d{4}) \([^)]*\)\s*$", ""),
+    # A name such as CST fits several zones, so the time is taken as local.
+    (r"(?<=[\dMm]) (?!GMT)[A-Z]{2,4}[TZ]\s*$", ""),
+    # 20250617140500 and 20250617T140500Z
+    (
+        r"^\s*(20\d\d)(0\d|1[0-2])([0-3]\d)[T_ -]?([0-2]\d)([0-5]\d)([0-5]\d)(?=([.,]\d+)?Z?\s*$)",
+        r"\1-\2-\3 \4:\5:\6",
+    ),
+    # As in a file's name: 2025-06-17_14-05-00
+    (rf"^\s*({_DATE})[T_ ](\d\d?)([-._])(\d\d)\3(\d\d)(?!\d)", r"\1 \2:\4:\5"),
+    (r"(\d{4})[年년] ?(\d\d?)[月월] ?(\d\d?)[日일] ?", r"\1-\2-\3 "),
+    (r"(?<=\d{4}),? (?:at|um|à|om|alle|a las|às) (?=\d\d?:)", " "),
+    (r"^\s*(\d\d?)\.? (?:de )?([^\W\d_]{3,10})\.? (?:de )?(\d{4})", _in_english),
+    # The clock before the date
+    (rf"^\s*(\d\d?:\d\d[:.\d]*(?: ?[AP]M)?),? +({_DATE})\s*$", r"\2 \1"),
+    # A colon after the date, or before the milliseconds
+    (r"(?<=/\d{4}):(?=\d\d:)", " "),
+    (r"(?<=[ T]\d\d:\d\d:\d\d):(?=\d{3}\s*$)", "."),
+)
+_PATTERNS = [(re.compile(pattern), plain) for pattern, plain in _REWRITES]
+
+
+def plain_stamps(cells: list[str]) -> list[str]:
+    """Rewrite each timestamp as a date, a space and a clock. Other cells stay as they are."""
+    for pattern, plain in _PATTERNS:
+        if any(map(pattern.search, cells[:50])):
+            cells = [pattern.sub(plain, cell) for cell in cells]
+    if any(map(WITHOUT_YEAR.search, cells[:50])):
+        # Any year serves, if its February is as long.
+        year = 2000 if any("Feb 29" in cell for cell in cells) else 2001
+        cells = [WITHOUT_YEAR.sub(rf"\2 \1 {year} \3", cell) for cell in cells]
+    return cells
