@@ -8,6 +8,7 @@ from battery_sim.report.verdict_doubts import basis, doubts
 from battery_sim.report.verdict_gains import costs, gains
 from battery_sim.report.verdict_terms import (
     LARGE_PCT,
+    NOTABLE_PCT,
     baseline_words,
     counted_laws,
     has_converter,
@@ -164,6 +165,8 @@ def _to_do(result: Result, verdict: Verdict) -> str:
         steps.append("Leave the pack unbalanced.")
     elif not any(map(free_settings.is_bleed_rule, free)):
         steps.append(_bleed_rule(result, verdict))
+    if not winner:
+        steps.append(_without_bleeding(verdict))
     if winner and winner != READY_MADE:
         steps.append("That takes a BMS that you can program: battery-sim export writes the code.")
     steps += [f"Or, without buying: {free_settings.instruction(own, verdict)}" for own in instead]
@@ -186,6 +189,19 @@ def _bleed_rule(result: Result, verdict: Verdict) -> str:
     if any(key.startswith(f"controllers.{rule}.") for key in verdict["advised"]):
         return free_settings.bleeding(rule, verdict["advised"], verdict)
     return f"Keep to the bleed rule '{rule}', which {meaning(result, rule) or 'is your own'}."
+
+
+def _without_bleeding(verdict: Verdict) -> str:
+    """Where no balancing at all beats the best bleed rule."""
+    gains_pct = verdict["other_rivals"].get("none")
+    if not gains_pct or min(gains_pct.values()) < NOTABLE_PCT:
+        return ""
+    if verdict["setting"]["life"]["end_usable"]:
+        return f"Or switch bleeding off, which gives {gain_span(gains_pct)} against the best rule."
+    return (
+        "Switching it off scores higher, but these lives end by the weakest cell, and so do not "
+        "count the charge that it would strand."
+    )
 
 
 def _leak(verdict: Verdict) -> str:

@@ -93,9 +93,14 @@ def _still_sound(result: Result, verdict: Verdict) -> str:
     keys, shares = verdict["setting"]["life"], counted_laws(result)["max_years_share"]
     if not shares.any():
         return ""
-    today = verdict["charging"]["today"] if "charging" in verdict else None
-    ends_today = today and today["years"] < 0.99 * counted_laws(result)["years"].max()
-    which = "All" if shares.min() == 1 and not ends_today else "Some"
+    pair = *verdict["contender_by_law"].values(), *verdict["baseline_by_law"].values()
+    which = "Some"
+    if all(figures["max_years_share"] == 1 for figures in pair):
+        which = f"Under '{verdict['baseline']}' and '{verdict['contender']}', all"
+    if (
+        shares.min() == 1 and "charging" not in verdict
+    ):  # A home's other lives are not in the table.
+        which = "All"
     scored = "Later years do not count."
     if keys["end_usable"]:
         scored = "They are scored by their energy times their final capacity test."

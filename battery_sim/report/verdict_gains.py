@@ -66,14 +66,13 @@ def _at_stake(verdict: Verdict) -> str:
     if not stake:
         return ""
     text = f"A pack of equal cells would give {gain_span(stake)}"
-    if verdict["policy"] and min(stake.values()) >= NOTABLE_PCT:
-        shares = (
-            min(100.0 * gain / stake[law], 100.0)
-            for law, gain in verdict["gain_pct_by_law"].items()
-        )
-        return f"{text}, and '{verdict['policy']}' gets {span(shares, 0)} % of that."
     if verdict["policy"]:
-        return f"{text}."
+        gains_pct = verdict["gain_pct_by_law"]
+        # Equal cells are no bound: a policy that spares worn cells can gain more.
+        if any(stake[law] < max(gain, NOTABLE_PCT) for law, gain in gains_pct.items()):
+            return f"{text}."
+        shares = (100.0 * gain / stake[law] for law, gain in gains_pct.items())
+        return f"{text}, and '{verdict['policy']}' gets {span(shares, 0)} % of that."
     if max(*stake.values(), *verdict["gain_pct_by_law"].values()) > LARGE_PCT:
         return f"{text}, but no tested balancer gave a significant gain."
     return f"{text}, so there is little to win."

@@ -127,6 +127,12 @@ def contradictions(verdict, text, scenario):
         yield "the winner does not win"
     if any(typical(setting["gain_pct_by_law"]) <= 0.0 for setting in verdict["free"]):
         yield "it advises a setting that loses"
+    unbalanced = verdict["other_rivals"].get("none", {"": 0.0})
+    if min(unbalanced.values()) > LARGE_PCT and not (verdict["policy"] or " off" in text):
+        yield "it advises bleeding, and hides that no balancing gains more"
+    stake = verdict["equal_cells_gain_pct_by_law"]
+    if "% of that" in text and any(gains[law] > stake[law] for law in gains):
+        yield "the winner gets a share of a gain that is smaller than its own"
     if "No lower limit" in text:
         for limit in verdict["limits"]:
             lows = [low for low, _ in limit["gain_pct_interval_by_law"].values()]

@@ -311,3 +311,21 @@ def test_a_pack_that_cannot_work_gets_no_verdict(judged, said, everyone, changes
     result = judged({}, everyone, changes)
     assert result.summary["verdict"]["reason"] == "unusable"
     assert said(result).startswith("No verdict") and words in said(result)
+
+
+def test_a_gain_beyond_that_of_equal_cells_is_not_given_as_a_share_of_it(judged, said):
+    def lives(name, _, settings):
+        return times(1.08 if settings.pack.equal_cells else 1.2 if name == "wear" else 1.0)
+
+    assert "A pack of equal cells would give +8.0 %." in said(judged(lives))
+
+
+@pytest.mark.parametrize(
+    ("end_usable", "words"),
+    [
+        (0.8, "Or switch bleeding off, which gives +10.0 %"),
+        (None, "Switching it off scores higher"),
+    ],
+)
+def test_bleeding_that_loses_to_no_balancing_is_not_simply_advised(judged, said, end_usable, words):
+    assert words in said(judged({"none": times(1.1)}, overrides={"life.end_usable": end_usable}))
