@@ -158,9 +158,10 @@ def _fails_while_sound(fleet: Fleet, scenario: Scenario) -> bool:
 def _winner(contest: Contest, baseline: str, finalists: list[str]) -> Winner:
     trials, gains = contest.trials, contest.gains(baseline)
     reason, leaders = best_under_all_laws({n: gains[n] for n in finalists or gains})
-    if reason == "tie" and mean_of(gains[leaders[0]]) < 0.0:
-        # It stayed in the race only by its scatter.
-        leaders = [max(gains, key=lambda name: mean_of(gains[name]))]
+    if reason == "tie":
+        # A finalist that loses stayed in the race only by its scatter.
+        ahead = [name for name in finalists if mean_of(gains[name]) >= 0.0]
+        leaders = [max(ahead or gains, key=lambda name: mean_of(gains[name]))]
     # Of those that are as good, a ready-made board is the simplest to get, and then one controller.
     simplest = {n: (n != READY_MADE, len(contest.policies[n].shares) != 1) for n in leaders}
     contender, *as_good = sorted(leaders, key=simplest.__getitem__)

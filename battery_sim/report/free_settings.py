@@ -144,9 +144,10 @@ def limits_tried(verdict: Verdict) -> str:
         text += " Charging more often may allow a lower one."
     served = [limit["gain_pct_by_law"] for limit in limits if limit["serves_duty"]]
     if any(gain < -NOTABLE_PCT for gains in served for gain in gains.values()):
+        bleeds = verdict["setting"]["balancer"]["bleed_a"]
+        also = ", and some bleed rules start only near full" if bleeds else ""
         text += (
-            " Less is not always better: some cells age fastest when three quarters full, and some "
-            "bleed rules start only near full."
+            f" Less is not always better: some cells age fastest when three quarters full{also}."
         )
     return text
 

@@ -24,8 +24,8 @@ def doubts(verdict: Verdict, life: LifeSummary) -> str:
     years = [figures["years"] for figures in verdict["baseline_by_law"].values()]
     if max(years) > 2.0 * min(years):
         lines.append(
-            f"The ageing laws put its life at {span(years, 0)} years. To narrow that, give "
-            "ageing.observed_years and observed_capacity."
+            f"The ageing laws put its life at {span(years, 0 if min(years) >= 2 else 1)} years. "
+            "To narrow that, give ageing.observed_years and observed_capacity."
         )
     for rival, gains in verdict["other_rivals"].items():
         who = "No balancing at all" if rival == "none" else f"'{rival}'"

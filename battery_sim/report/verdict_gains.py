@@ -37,7 +37,10 @@ def _rival(verdict: Verdict) -> str:
 
 def _of_contender(verdict: Verdict) -> str:
     name, law = verdict["contender"], verdict["law"]
-    subject = f"'{name}'" if verdict["policy"] else f"The best active balancer, '{name}',"
+    subject = f"The best active balancer, '{name}',"
+    # Where the laws disagree, the contender is the policy that they disagree on.
+    if verdict["policy"] or verdict["reason"] == "laws-disagree":
+        subject = f"'{name}'"
     text = f"{subject} gives {named_gain(verdict, verdict)} against {_rival(verdict)}"
     mine = f"{verdict['contender_by_law'][law]['years']:.1f}"
     theirs = f"{verdict['baseline_by_law'][law]['years']:.1f}"

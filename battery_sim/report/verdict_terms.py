@@ -57,8 +57,10 @@ def measure(gains: Gains, verdict: Verdict) -> str:
         return "energy and remaining capacity combined"
     max_years = verdict["setting"]["life"]["max_years"]
     years = f"{number(max_years)} {'year' if max_years == 1 else 'years'}" if max_years else ""
-    if "energy" in kinds:
+    if kinds == {"energy"}:
         return f"energy within {years or 'the study'}"
+    if "energy" in kinds:
+        return f"lifetime energy (up to {years or 'the end of the study'})"
     capacity = f"capacity after {years or 'the study'}"
     return capacity if kinds == {"capacity"} else f"lifetime energy or {capacity}"
 

@@ -8,6 +8,7 @@ import statistics
 import warnings
 
 import battery_sim
+from battery_sim.report.verdict_terms import counted_laws
 
 # A loss of this size must not stand beside the advice to keep what causes it.
 LARGE_PCT = 2.0
@@ -28,6 +29,7 @@ def faults_of_run(path, out, **sizes):
     elif verdict["contender"]:
         faults += misnamed_figures(result, text)
         faults += unpaired_rows(result)
+        faults += better_balancers(result, text)
         faults += contradictions(verdict, text, scenario)
         faults += faults_of_advised_file(verdict, out)
     elif not text.startswith("No verdict"):
@@ -93,6 +95,16 @@ def unpaired_rows(result):
     for row in laws[laws["law"].isin(list(verdict["gain_pct_by_law"]))].to_dict("records"):
         if row["years"] > 1.02 * row["baseline_years"] and row["gain_pct"] < -LARGE_PCT:
             yield f"{row['policy']} lasts longer than the baseline, and yet loses"
+
+
+def better_balancers(result, text):
+    verdict, options = result.summary["verdict"], result.tables["options"]
+    active = options.loc[options["kind"] == "hardware", "option"]
+    gains = counted_laws(result).groupby("policy")["gain_pct"].mean()
+    if verdict["reason"] == "tie" and "The best active balancer" in text:
+        for name in set(active) - {"learned", "adaptive", "primal-dual"}:
+            if gains[name] > gains[verdict["contender"]] + LARGE_PCT:
+                yield f"{name} gains more than the balancer that is called the best"
 
 
 def contradictions(verdict, text, scenario):

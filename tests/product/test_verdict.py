@@ -294,10 +294,12 @@ def test_converters_are_tried_even_if_every_arm_only_bleeds(judged):
 
 def test_a_pack_without_resistors_is_not_told_of_bleeding(judged, said):
     def lives(name, _, settings):
-        return times(1.1 if name == "soc" and settings.pack.ageing_spread >= 0.05 else 1.0)
+        factor = 1.1 if name == "soc" and settings.pack.ageing_spread >= 0.05 else 1.0
+        return times(factor * settings.life.charge_to_soc)
 
     text = said(judged(lives, overrides={"balancer.bleed_a": 0, "pack.ageing_spread": 0.05}))
-    assert "No balancing would be needed if" in text and "leed r" not in text
+    assert "No balancing would be needed if" in text and "Less is not always better" in text
+    assert "leed r" not in text
 
 
 @pytest.mark.parametrize(
@@ -329,3 +331,9 @@ def test_a_gain_beyond_that_of_equal_cells_is_not_given_as_a_share_of_it(judged,
 )
 def test_bleeding_that_loses_to_no_balancing_is_not_simply_advised(judged, said, end_usable, words):
     assert words in said(judged({"none": times(1.1)}, overrides={"life.end_usable": end_usable}))
+
+
+def test_without_a_winner_the_best_balancer_is_the_one_that_gains_most(judged):
+    steady = {("soc", OWN): times(1.02), ("soc", OTHER): {"kwh": (95.0, 215.0, 302.0)}}
+    verdict = judged(steady | {"top-shuttle": NOISY}).summary["verdict"]
+    assert (verdict["reason"], verdict["contender"]) == ("tie", "top-shuttle")
