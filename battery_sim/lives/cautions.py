@@ -118,10 +118,12 @@ def of_fleets(
             "unfinished. Set life.max_years to the span that you care about."
         )
     if (brief & (ends == "capacity")).any():
-        messages.append(
-            f"Some packs start at or near life.end_capacity, and last under {SHORTEST_LIFE_DAYS} "
-            'days. For salvaged cells, set life.end_relative_to = "start".'
+        message = (
+            f"Some packs start near their end of life, and last under {SHORTEST_LIFE_DAYS} days."
         )
+        if scenario.settings.life.end_relative_to != "start":
+            message += ' For salvaged cells, set life.end_relative_to = "start".'
+        messages.append(message)
     if not scenario.settings.life.end_usable and (ends == "capacity").any():
         messages.append(
             "These lives end by the weakest cell's capacity, which does not count stranded charge "

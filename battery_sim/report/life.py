@@ -41,7 +41,8 @@ def answer(result: Result) -> list[str]:
     if best["reason"] == "brief":
         longest = max(policy["days"] for policy in policies.values())
         headline = f"No winner: lives of at most {lasting(longest)} are too short to compare."
-        return [headline, remedy(set(packs["end"])), basis]
+        life = result.provenance["scenario"].get("life", {})
+        return [headline, remedy(set(packs["end"]), life.get("end_relative_to")), basis]
 
     first, leaders = best["leaders"][0], best["leaders"]
     close = too_close(best["least_gain_pct"])

@@ -86,12 +86,12 @@ def _no_verdict(
             "Why": f"With {baseline}, it leaves too much of the demand unserved "
             f"after {lasting(lived['days'])}, when a capacity test still gives "
             f"{energy(lived['tested_kwh'])}. Such lives say little about balancing.",
-            "Next": remedy({"duty"}),
+            "Next": remedy({"duty"}, None),
         }
     days = DAYS_A_YEAR * laws.loc[laws["policy"] == verdict["baseline"], "years"].min()
     return "No verdict: these lives are too short to compare.", {
         "Why": f"With {baseline}, a pack runs for only {lasting(days)}.",
-        "Next": remedy(set(packs["end"])),
+        "Next": remedy(set(packs["end"]), verdict["setting"]["life"]["end_relative_to"]),
     }
 
 

@@ -28,13 +28,18 @@ def counted_laws(result: Result) -> pd.DataFrame:
     return laws[laws["law"].isin(list(verdict["gain_pct_by_law"] if verdict else ()))]
 
 
-def remedy(ends: set[str]) -> str:
+def remedy(ends: set[str], end_relative_to: str | None) -> str:
     """For lives that are too short, by how they ended."""
     if "duty" in ends:
         return (
             "The pack cannot serve its duty. In [life], charge it more often or fuller "
             "(charge_every_days, charge_below_soc, charge_to_soc), or shorten its days and long "
             "trips. Or enlarge the pack."
+        )
+    if "capacity" in ends and end_relative_to == "start":
+        return (
+            "The cells start far apart in charge, or age very fast. Check [pack] and [ageing], or "
+            "lower life.end_usable or life.end_capacity."
         )
     if "capacity" in ends:
         return (

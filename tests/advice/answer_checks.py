@@ -24,6 +24,8 @@ def faults_of_run(path, out, **sizes):
     faults = [f"a warning: {one.message}" for one in caught if _is_a_fault(one)]
     faults += odd_figures(result, text, out)
     verdict = result.summary["verdict"]
+    if scenario.settings.life.end_relative_to == "start" and 'end_relative_to = "start"' in text:
+        faults.append("it advises a setting that the scenario already has")
     if verdict["reason"] == "no-life":
         faults.append(f"the scenario was refused: {verdict['message']}")
     elif verdict["contender"]:

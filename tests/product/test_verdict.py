@@ -337,3 +337,10 @@ def test_without_a_winner_the_best_balancer_is_the_one_that_gains_most(judged):
     steady = {("soc", OWN): times(1.02), ("soc", OTHER): {"kwh": (95.0, 215.0, 302.0)}}
     verdict = judged(steady | {"top-shuttle": NOISY}).summary["verdict"]
     assert (verdict["reason"], verdict["contender"]) == ("tie", "top-shuttle")
+
+
+@pytest.mark.parametrize("relative_to", ["rating", "start"])
+def test_brief_lives_are_not_given_a_remedy_that_is_already_set(judged, said, relative_to):
+    result = judged({}, {"years": 0.01}, {"life.end_relative_to": relative_to})
+    for words in (said(result), " ".join(result.summary["life"]["warnings"])):
+        assert ('end_relative_to = "start"' in words) == (relative_to == "rating")
