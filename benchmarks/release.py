@@ -1,14 +1,16 @@
-"""Today's code against release 1.0.0 on one core, on the example `worn`, which was its default.
+"""Today's code against release 1.2.0 on one core.
 
     python benchmarks/release.py [FOLDER]
 
 FOLDER is a checkout of the release. Without it, one is made with git. A machine's speed drifts, so
 two processes take turns at each study, and the result is the median ratio of their processor
-times. Lives are stepped exactly in both, and the answers must agree.
+times. The answers must agree, but for the rows "cycles". Those set 1,000 cycles of `default` today
+against 20,000 segments then, with the packs in the cache, and with packs that have yet to be aged.
 """
 
 import json
 import os
+import random
 import subprocess
 import sys
 import time
@@ -19,7 +21,7 @@ from pathlib import Path
 import numpy as np
 from timing import ROOT, checkout
 
-RELEASE_COMMIT = "9682532"
+RELEASE_COMMIT = "9f204e6"
 POLICIES = ("none", "soc", "wear")
 DAYS = 100
 # Each study's turns, and how far its answers may differ. Episodes run in single precision.
@@ -29,6 +31,10 @@ STUDIES = {
     "life none": (7, 1e-6),
     "life soc": (7, 1e-6),
     "life wear": (7, 1e-6),
+    "long life": (7, 1e-4),
+    "learner": (7, 1e-4),
+    "cycles": (7, None),
+    "cycles, new packs": (7, None),
 }
 
 
@@ -38,8 +44,7 @@ def serve(is_release):
 
     assert Path(battery_sim.__file__).is_relative_to(Path.cwd()), "Not a checkout of battery-sim."
     warnings.simplefilter("ignore", battery_sim.StudyWarning)
-    scenario = battery_sim.load_scenario(None if is_release else "worn")
-    exact = {} if is_release else {"exact": True}
+    scenario = battery_sim.load_scenario("worn")
 
     def estimate():
         return np.ravel(battery_sim.estimate(scenario, workers=1).summary["means"])
@@ -49,10 +54,25 @@ def serve(is_release):
         return result.summary["cells"]["soc"]
 
     def life(policy):
-        result = battery_sim.life(scenario, policies=policy, packs=8, days=DAYS, workers=1, **exact)
+        result = battery_sim.life(
+            scenario, policies=policy, packs=8, days=DAYS, workers=1, exact=True
+        )
         return result.tables["policies"]["delivered_kwh"]
 
+    def long_life(policy):
+        slow = battery_sim.load_scenario("worn", {"life.episodes_per_trip": 2})
+        result = battery_sim.life(slow, policies=policy, packs=16, workers=1)
+        return result.tables["policies"]["delivered_kwh"]
+
+    def cycles(new_packs):
+        changes = {"pack.seed": time.time_ns(), "demand.style_spread": random.uniform(0.09, 0.11)}
+        default = battery_sim.load_scenario("default", changes if new_packs else {})
+        battery_sim.estimate(default, episodes=20_000 if is_release else 1000, workers=1)
+        return []
+
     studies = {"estimate": estimate, "simulate": simulate}
+    studies |= {"long life": partial(long_life, "soc"), "learner": partial(long_life, "mo-lp")}
+    studies |= {"cycles": partial(cycles, False), "cycles, new packs": partial(cycles, True)}
     studies |= {f"life {policy}": partial(life, policy) for policy in POLICIES}
     for line in sys.stdin:
         start = time.process_time()
@@ -78,11 +98,12 @@ def ask(process, study):
 
 def compare(folder):
     with start(folder, "release") as release, start(ROOT, "today") as today:
-        print(f"{'':18}{'1.0.0, ms':>11}{'today, ms':>11}{'times as fast':>15}{'quartiles':>14}")
+        print(f"{'':18}{'1.2.0, ms':>11}{'today, ms':>11}{'times as fast':>15}{'quartiles':>14}")
         for study, (turns, tolerance) in STUDIES.items():
             # The first run also compiles.
             (_, before), (_, now) = ask(release, study), ask(today, study)
-            np.testing.assert_allclose(now, before, rtol=tolerance, err_msg=study)
+            if tolerance:
+                np.testing.assert_allclose(now, before, rtol=tolerance, err_msg=study)
             times_s = np.array([[ask(p, study)[0] for p in (release, today)] for _ in range(turns)])
             old_ms, new_ms = 1e3 * np.median(times_s, axis=0)
             low, ratio, high = np.percentile(times_s[:, 0] / times_s[:, 1], [25, 50, 75])

@@ -42,6 +42,6 @@ def _moved(values: Document, old: Path, new: Path) -> Document:
             return [moved(key, item) for item in value]
         if key in FILE_KEYS and isinstance(value, str) and os.path.isfile(old / value):  # noqa: PTH113
             return path_from(new, old / value)
-        return value
+        return path_from(new, old / str(value)) if key == "start_from" else value
 
     return {key: moved(key, value) for key, value in values.items() if value is not None}

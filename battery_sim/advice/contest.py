@@ -15,7 +15,7 @@ from battery_sim.advice.ranking import (
     still_in_the_race,
 )
 from battery_sim.advice.trials import MANY_CELLS, Trial, Trials, single
-from battery_sim.lives.pickers import learners_for
+from battery_sim.lives.pickers import learners_for, levels
 from battery_sim.policies.policy import Policy
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.summaries.verdict import READY_MADE, Changes
@@ -43,7 +43,10 @@ class Contest:
     def __init__(
         self, trials: Trials, charging: Changes, tuned: list[BleedRule], learned: Policy
     ) -> None:
-        """`charging` holds for all. A tuned rule runs beside its untuned self."""
+        """`charging` holds for all. A tuned rule runs beside its untuned self.
+
+        The bandit in service begins with the start of `learned`.
+        """
         self.trials, scenario = trials, trials.scenario
         self.charging, self.tuned = charging, {rule.name: rule for rule in tuned}
         steers = scenario.settings.balancer.topology != "capacitor"
@@ -59,7 +62,10 @@ class Contest:
         names = ["none", *BLEED_RULES, *own_bleed_rules(scenario), *wanted, *self.tuned]
         fit = [name for name in names if arms[name].runs_on(settings.balancer)]
         self._learners = learners_for(scenario) if steers and not only_bleeds else []
-        learners = [Policy(name, {}) for name in self._learners]
+        learners = [
+            Policy(name, {}, start=learned.start if levels(scenario, name) else None)
+            for name in self._learners
+        ]
         self.policies = {p.name: p for p in (*map(single, fit), learned, *learners)}
         self.bleeding = [name for name in dict.fromkeys(fit) if arms[name].uses == ("bleed",)]
         self.rivals = [name for name in self.policies if name not in ("none", *self.bleeding)]
@@ -67,7 +73,9 @@ class Contest:
             self.rivals.remove(learned.name)
 
     def trial(self, name: str, more: Changes | None = None) -> Trial:
-        return Trial(self.changes | (more or {}), self.policies[name])
+        # A tuned rule is not one of the scenario's arms, so no learner may play it.
+        changes = self.charging | self.board if name in self._learners else self.changes
+        return Trial(changes | (more or {}), self.policies[name])
 
     def shown_names(self, baseline: str) -> dict[str, str]:
         """A tuned rule that is advised takes its controller's name, as it does in advised.toml."""

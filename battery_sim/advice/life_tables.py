@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 import learner
+from battery_sim.advice.balance_table import balance_table
 from battery_sim.advice.ranking import LEAST_GAIN_PCT, Score, gain_pct, rank
+from battery_sim.lives.balance import loss_balance
 from battery_sim.lives.cautions import obstacle
 from battery_sim.lives.fleets import Fleet
 from battery_sim.lives.saved_state import Sample
@@ -68,6 +70,7 @@ def describe(
     for key, first_pack in {"history": history, "usage": _usage, "cells": _cells}.items():
         parts = {name: first_pack(fleet) for name, fleet in fleets.items()}
         tables[key] = pd.concat(parts, names=["policy"]).reset_index(0).reset_index(drop=True)
+    tables["balance"] = balance_table(fleets)
     summary: LifeSummary = {
         "packs": max(map(len, scores.values())),
         "law": law.name,
@@ -127,7 +130,7 @@ def home_figures(packs: pd.DataFrame) -> HomeFigures:
 def final_shares(fleet: Fleet) -> dict[str, float]:
     """The mix that a learner ends with. Empty for a fixed policy, or before a round has ended."""
     packs = fleet.state.packs
-    rounds = np.sum([pack.service.recent_rounds for pack in packs if pack.service], axis=0)
+    rounds = np.sum([pack.rounds.recent_rounds for pack in packs if pack.rounds], axis=0)
     if not np.any(rounds):
         return {}
     rounds = np.where(rounds >= LEAST_SHARE * rounds.max(), rounds, 0.0)
@@ -186,7 +189,7 @@ def pack_table(name: str, fleet: Fleet) -> pd.DataFrame:
 def history(fleet: Fleet) -> pd.DataFrame:
     """The first pack through its life, as a whole."""
     new_ah = fleet.capacity_ah[0] / (1.0 - fleet.capacity_loss[0])
-    weights, rows = learner.make_weights("halving", len(new_ah)), []
+    rows = []
     for sample in _samples(fleet):
         row = {
             "day": sample.day,
@@ -201,9 +204,8 @@ def history(fleet: Fleet) -> pd.DataFrame:
         ):
             row[f"{key}_spread_pct"] = 100.0 * np.ptp(values) / np.mean(values)
             row[f"{key}_gini"] = learner.gini_coefficient(np.array(values))
-        loss_pct = 100.0 * (1.0 - np.array(sample.capacity_ah) / new_ah)
-        row["loss_spread_pct"] = np.ptp(loss_pct)
-        row["loss_ggi_pct"] = learner.ggi(loss_pct, weights) / weights.sum()
+        loss = 1.0 - np.array([sample.capacity_ah]) / new_ah
+        row["loss_ggi_pct"], row["loss_spread_pct"] = loss_balance(loss)[0]
         rows.append(row)
     return pd.DataFrame(rows)
 

@@ -2,7 +2,7 @@
 
 import copy
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -191,7 +191,7 @@ class Trials:
         return np.array(wh_per_ah) * self.changed(trial.changes).settings.life.charge_to_soc
 
 
-def _text(changes: Changes) -> str:
+def _text(changes: Mapping[str, object]) -> str:
     return json.dumps(changes, sort_keys=True)
 
 
@@ -203,4 +203,4 @@ def _key(trial: Trial, law: NamedLaw) -> _Key:
         for key, value in trial.changes.items()
         if key.startswith(played) or not key.startswith("controllers.")
     }
-    return _text(changes), trial.policy.name, law.name
+    return _text(changes), _text(trial.policy.shares or {"learner": trial.policy.name}), law.name

@@ -34,6 +34,7 @@ from battery_sim.summaries.verdict import (
     READY_MADE,
     BalancerKeys,
     Judged,
+    LearnedMix,
     LifeKeys,
     NoVerdict,
     NoVerdictReason,
@@ -86,6 +87,7 @@ def judge(
         found = _advice(scenario, contest, baseline, winner, inverter, laws)
         if needless:
             found["needless"] = needless
+        found["learned"] = _learned_mix(contest, baseline, found["policy"] or baseline)
         options = option_table(contest, baseline, found["limits"])
 
     names = contest.shown_names(baseline)
@@ -165,6 +167,8 @@ def _winner(contest: Contest, baseline: str, finalists: list[str]) -> Winner:
     # Of those that are as good, a ready-made board is the simplest to get, and then one controller.
     simplest = {n: (n != READY_MADE, len(contest.policies[n].shares) != 1) for n in leaders}
     contender, *as_good = sorted(leaders, key=simplest.__getitem__)
+    if contest.policies["learned"].shares == contest.policies[contender].shares:
+        as_good = [name for name in as_good if name != "learned"]
     scenario, own = trials.scenario, gains[contender][0]
     if reason == "gain" and trials.size.packs == 1 and what_ifs.drawn_spreads(scenario):
         reason, as_good = "one-pack", []
@@ -237,6 +241,23 @@ def _advice(
     if leak := leak_budget(scenario, trials.fleet(contest.trial(baseline))):
         verdict["leak"] = leak
     return verdict
+
+
+def _learned_mix(contest: Contest, baseline: str, advised: str) -> LearnedMix:
+    trials, mix = contest.trials, contest.trial("learned")
+    scenario, shares = trials.scenario, mix.policy.shares
+    leads = trials.gains(mix, contest.trial(advised))
+    agrees = mean_of(leads) > -LEAST_GAIN_PCT
+    key = "learning.arms" if scenario.settings.demand.in_cycles else "demand.episode"
+    return {
+        "shares": shares,
+        "gain_pct_by_law": trials.gain_pct_by_law(mix, contest.trial(baseline)),
+        "converts": any("converter" in scenario.controllers[name].uses for name in shares),
+        "advised": contest.shown_names(baseline)[advised],
+        "agrees": agrees,
+        "could_play_it": advised in scenario.arms,
+        "key": None if agrees else key,
+    }
 
 
 def _no_verdict(scenario: Scenario, reason: NoVerdictReason, message: str = "") -> NoVerdict:

@@ -21,6 +21,11 @@ def _life_state_3(body: Document) -> Document:
     return body
 
 
+def _life_state_4(body: Document) -> Document:
+    """Version 4 adds only what may be left out: a learner's new rounds, and a pack's balance."""
+    return body
+
+
 def _cell_2(body: Document) -> Document:
     """Version 2 adds hysteresis, which may be left out."""
     return body
@@ -32,5 +37,5 @@ MIGRATIONS: dict[str, list[Callable[[Document], Document]]] = {
     "policy": [],
     "law": [],
     "result": [],
-    "life-state": [_life_state_2, _life_state_3],
+    "life-state": [_life_state_2, _life_state_3, _life_state_4],
 }

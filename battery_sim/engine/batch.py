@@ -174,6 +174,7 @@ class Batch:
             gathers=False,
             asks_twice=False,
             port=Port(is_power, cell.voltage_limits_v[1], 0.0, 0.0),
+            most_unserved_j=0.0,
             rated_ah=cell.capacity_ah,
             heat_capacity_j_per_k=cell.heat_capacity_j_per_k,
             entropic=settings.pack.entropic_heat,

@@ -48,12 +48,28 @@ def solve(
         if not serve_load(cells, packs, lanes, model, port, moved):
             break
         for j in range(0, lanes, width(packs)):
-            on = 1.0 - view(packs, j).overruled
-            for record in cells:
-                cell = view(record, j)
-                cell.transfer_a, cell.bleed_a = on * cell.transfer_a, on * cell.bleed_a
-                cell.drawn_a, cell.returned_a = on * cell.drawn_a, on * cell.returned_a
-                cell.jitter_a *= on
+            _scale_balancer(cells, j, 1.0 - view(packs, j).overruled)
+
+
+@inline
+def stop_spent_packs(cells: Cells, packs: PackState[Array], lanes: int, model: Model) -> None:
+    """Switch off the load and the balancer of packs that have left too much unserved."""
+    for j in range(0, lanes, width(packs)):
+        pack = view(packs, j)
+        spent = pack.unserved_j >= model.most_unserved_j
+        if anywhere(spent):
+            on = where(spent, 0.0, 1.0)
+            pack.charged, pack.standby_w = 1.0 - on, on * pack.standby_w
+            _scale_balancer(cells, j, on)
+
+
+@inline
+def _scale_balancer(cells: Cells, j: int, on: Lanes) -> None:
+    for record in cells:
+        cell = view(record, j)
+        cell.transfer_a, cell.bleed_a = on * cell.transfer_a, on * cell.bleed_a
+        cell.drawn_a, cell.returned_a = on * cell.drawn_a, on * cell.returned_a
+        cell.jitter_a *= on
 
 
 @inline

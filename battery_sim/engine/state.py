@@ -247,6 +247,7 @@ class Model(NamedTuple):
     gathers: bool
     asks_twice: bool  # in any lane
     port: Port
+    most_unserved_j: float  # if above 0, the load and the balancer stop for good after so much
     rated_ah: float
     heat_capacity_j_per_k: float
     entropic: bool

@@ -45,6 +45,8 @@ def advance(
             for arm in range(first_arm, last_arm + 1):
                 call_controller(controllers, arm, block, cells, pack, lanes, model)
             call_circuit(cells, pack, lanes, model)
+            if model.most_unserved_j:
+                currents.stop_spent_packs(cells, pack, lanes, model)
             currents.solve(cells, pack, lanes, model, model.port, True)
             integration.optional_effects(cells, pack, lanes, model, tables.entropic, effects[block])
             rested, due = False, due - 1

@@ -31,6 +31,7 @@ def make_env(
     The agent sets the "currents" or picks the "controller", and its action holds for `hold_s`, by
     default one step. Episodes are random, as in `evaluate`; with `replay`, each is the run that
     `simulate` makes. With `new_packs`, each draws its own cells from the scenario's spreads.
+    Either of these makes the episodes segments, even where the scenario asks for cycles.
     """
     if find_spec("gymnasium") is None:
         raise InputError("An environment needs Gymnasium. Install battery-sim's [gym] extra.")
@@ -41,6 +42,9 @@ def make_env(
             f"render_mode is {render_mode!r}, but there is nothing to draw. Give None."
         )
     scenario, cautions = load_scenario(scenario), list[str]()
+    if (replay or new_packs) and scenario.settings.demand.in_cycles:
+        # Both are ways to play segments. Cycles have packs of their own, and no fixed length.
+        scenario = load_scenario(scenario, {"demand.episode": "segment"})
     if not replay:
         scenario, cautions = last_phase(scenario)
     task = Task(scenario, action, hold_s, replay, new_packs)

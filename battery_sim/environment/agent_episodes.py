@@ -105,7 +105,7 @@ class AgentEpisodes:
 
     def _update_costs(self) -> None:
         self._correct_soc_estimates()
-        self._costs = self._episodes.costs(*self._episodes.measure())
+        self._costs = self._episodes.costs_so_far()
         self._ggi = np.asarray(learner.ggi(self._costs, self._weights))
 
     def _correct_soc_estimates(self) -> None:

@@ -7,10 +7,12 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from battery_sim.demand.episodes import Keys, step_edges_s
+from battery_sim.demand.episodes import Keys, Stream, step_edges_s
 from battery_sim.demand.vehicle import step_demand
 from battery_sim.episodes.driver import Episodes
 from battery_sim.episodes.segments import Segments
+from battery_sim.episodes.source import episode_source
+from battery_sim.jobs.runner import running
 from battery_sim.scenario.arms import Arm
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.studies.common import check_choice
@@ -64,6 +66,10 @@ class Task:
     def episodes(self, width: int) -> Episodes:
         """Their last arm is no balancing, which the agent cannot pick."""
         arms: list[Arm | str] = [*self.arms(), "none"]
+        if self.scenario.settings.demand.in_cycles:
+            with running(None, None, None) as runner:
+                source = episode_source(runner, self.scenario, Stream.ESTIMATE)
+            return source.episodes(arms, width, stepwise=True)
         kind = Replays if self.replay else Segments
         return kind(self.scenario, arms, width, stepwise=True, new_packs=self.new_packs)
 

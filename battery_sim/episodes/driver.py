@@ -90,6 +90,9 @@ class Episodes(ABC):
             measured = self.measure()
             yield self.costs(*measured), _figures(*measured)
 
+    def costs_so_far(self) -> Array:
+        return self.costs(*self.measure())
+
     def costs(self, packs: Measured, reference: Measured) -> Array:
         """Not yet clipped to [0, 1]."""
         objectives, unit = self.scenario.cost_objectives.values(), self.ageing_unit(reference)

@@ -8,8 +8,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from battery_sim.demand.episodes import Keys
 from battery_sim.engine.batch import Batch
-from battery_sim.engine.state import Port
+from battery_sim.engine.state import Model, Port
 from battery_sim.lives.expected_life import typical_use
 from battery_sim.lives.saved_state import CapacityTest
 from battery_sim.scenario.days import idle_step_s
@@ -44,44 +45,52 @@ def tested_wh(batch: Batch, shares: Array) -> Array:
     return energy_wh
 
 
-def half_charge(batch: Batch) -> None:
-    """Put the same charge into every cell, or take it out, until the mean SOC is START_SOC."""
-    cells, capacity_ah = batch.cells, batch.cells.capacity_ah
-    added_ah = (capacity_ah * (START_SOC - cells.soc)).mean(1, keepdims=True)
-    cells.soc = np.clip(cells.soc + added_ah / capacity_ah, 0.0, 1.0)
-    cells.soc_estimate += added_ah / cells.capacity_estimate_ah
-
-
 def _test_once(batch: Batch, arms: Ints) -> Array:
     """The energy that each pack gives until its first cell is at a limit."""
     scenario, cells = batch.scenario, batch.cells
-    life, rated_ah = scenario.settings.life, scenario.cell.capacity_ah
-    half_charge(batch)
+    rated_ah = scenario.cell.capacity_ah
     cells.temperature_c = np.array(TEST_C)
     if "rc_v" not in batch.effects.state():  # Long steps have no RC pair, and here it is settled.
         cells.resistance_factor *= 1.0 + scenario.cell.rc_ratio
     batch.set_ambient(np.array([TEST_C]))
-    batch.wake(np.zeros(1, np.uint64))
+    half_charge(batch, np.zeros(1, np.uint64))
 
-    most_s = 3600.0 * float(batch.packs.capacity_factor.mean(1).max())
-    charge_s = (1.0 - START_SOC) * most_s / life.charge_c_rate + TOP_S
-    charge = -life.charge_c_rate * rated_ah, life.cutoff_c_rate * rated_ah
-    _hold(batch, arms, *charge, charge_s, idle_step_s(scenario))
+    _hold(batch, arms, *full_charge(batch))
     c_rate = min(max(typical_use(scenario).discharge_c_rate, LEAST_C_RATE), MOST_C_RATE)
     left_s = 3600.0 * float(cells.capacity_ah.mean(1).max()) / rated_ah
     step_s = min(SOC_PER_STEP * 3600.0 / c_rate, idle_step_s(scenario))
-    _hold(batch, arms, c_rate * rated_ah, 0.999 * c_rate * rated_ah, left_s / c_rate, step_s)
+    model = _stopping(batch, step_s, 0.999 * c_rate * rated_ah)
+    _hold(batch, arms, c_rate * rated_ah, left_s / c_rate, model)
     return batch.pack.delivered_j / 3600.0
 
 
-def _hold(
-    batch: Batch, arms: Ints, current_a: float, cutoff_a: float, seconds: float, step_s: float
-) -> None:
-    """A constant current, which stops for good once a limit has cut it to `cutoff_a`."""
+def half_charge(batch: Batch, keys: Keys) -> None:
+    """Move the same charge through every cell until their mean is START_SOC, and then rest."""
+    cells, capacity_ah = batch.cells, batch.cells.capacity_ah
+    added_ah = (capacity_ah * (START_SOC - cells.soc)).mean(1, keepdims=True)
+    cells.soc = np.clip(cells.soc + added_ah / capacity_ah, 0.0, 1.0)
+    cells.soc_estimate += added_ah / cells.capacity_estimate_ah
+    batch.wake(keys)
+
+
+def full_charge(batch: Batch) -> tuple[float, float, Model]:
+    """The current, the duration and the model of a charge from there, with its time at the top."""
+    life, rated_ah = batch.scenario.settings.life, batch.scenario.cell.capacity_ah
+    most_s = 3600.0 * float(batch.packs.capacity_factor.mean(1).max())
+    model = _stopping(batch, idle_step_s(batch.scenario), life.cutoff_c_rate * rated_ah)
+    seconds = (1.0 - START_SOC) * most_s / life.charge_c_rate + TOP_S
+    return -life.charge_c_rate * rated_ah, seconds, model
+
+
+def _stopping(batch: Batch, step_s: float, cutoff_a: float) -> Model:
+    """For a constant current, which stops for good once a limit has cut it to `cutoff_a`."""
     port = Port(False, batch.scenario.cell.voltage_limits_v[1], 0.0, cutoff_a)
+    return batch.model(step_s, False)._replace(port=port)
+
+
+def _hold(batch: Batch, arms: Ints, current_a: float, seconds: float, model: Model) -> None:
     batch.pack.charged = batch.pack.delivered_j = np.array(0.0)
-    demand = np.full((1, math.ceil(seconds / step_s), 1), current_a)
-    batch.advance(batch.model(step_s, False)._replace(port=port), demand, arms)
+    batch.advance(model, np.full((1, math.ceil(seconds / model.step_s), 1), current_a), arms)
 
 
 def first_wh(scenario: Scenario, packs: Packs, growth: Array, precision: type) -> Array:

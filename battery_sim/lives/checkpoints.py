@@ -6,6 +6,7 @@ Whatever a pack carries is stored between slices, so the answer does not depend 
 import time
 from typing import NamedTuple
 
+from battery_sim.lives.balance import sampling_days
 from battery_sim.lives.duties import calendar_of
 from battery_sim.lives.group import PackGroup
 from battery_sim.lives.group_members import Member
@@ -15,7 +16,6 @@ from battery_sim.scenario.scenario import Scenario
 from battery_sim.support.validation import Section
 
 SLICE_S = 2.0
-HISTORY_SAMPLES = 64
 
 
 class PackBlock(NamedTuple):
@@ -105,8 +105,7 @@ def _endings(group: PackGroup) -> list[Ending]:
 
 
 def _with_sample(history: list[Sample], group: PackGroup, row: int, day: int) -> list[Sample]:
-    """Samples get sparser as a life gets longer, so their number stays bounded."""
-    every = 2 ** (day // HISTORY_SAMPLES).bit_length()
+    every = sampling_days(day)
     if day % every:
         return history
     return [sample for sample in history if sample.day % every == 0] + [group.sample(row)]

@@ -15,7 +15,7 @@ from battery_sim.lives.checkpoints import Ending, PackBlock, Progress, live_a_sl
 from battery_sim.lives.expected_life import expected_days
 from battery_sim.lives.forking import prepare_forks
 from battery_sim.lives.group_members import LifeSetup, Member, life_precision
-from battery_sim.lives.pickers import learner_arms
+from battery_sim.lives.pickers import learner_arms, levels
 from battery_sim.lives.saved_state import FleetState, PackLife, Sample
 from battery_sim.physics.ageing.published import THROUGHPUT
 from battery_sim.policies.policy import Policy
@@ -155,7 +155,14 @@ def _blocks(
             compiled(arm, life_precision(exact))
         policy, pack = spec.policy, scenario.settings.pack
         setup = LifeSetup(
-            policy.name, policy.shares, spec.law, pack, exact, spec.followed, spec.watched
+            policy.name,
+            policy.shares,
+            spec.law,
+            pack,
+            exact,
+            spec.followed,
+            spec.watched,
+            None if policy.shares else policy.start,
         )
         way = _sharing_key(scenario, but_spreads[scenario.fingerprint], policy, setup, arms)
         converts = any("converter" in arm.uses for arm in arms)
@@ -182,7 +189,7 @@ def _sharing_key(
     scenario: Scenario, but_spreads: str, policy: Policy, setup: LifeSetup, arms: list[Arm]
 ) -> object:
     """Packs may share a block where this is equal."""
-    kind = "learners"
+    kind = f"learners {[arm.name for arm in arms]} {levels(scenario, policy.name)} {policy.start}"
     if policy.shares:
         # An exact day of a mix is cut into rounds, which would slow the other lanes.
         slow_mix = setup.exact and len(policy.shares) > 1

@@ -10,6 +10,7 @@ from battery_sim.engine.long_steps import spans
 from battery_sim.engine.long_steps.day_plans import PIECE_SOC
 from battery_sim.engine.long_steps.span_ageing import after_all_days
 from battery_sim.lives import state_io
+from battery_sim.lives.balance import loss_balance, sampling_days
 from battery_sim.lives.capacity_test import LastTests, first_wh, tested_wh
 from battery_sim.lives.degradation import Degradation
 from battery_sim.lives.exact_day import step_day
@@ -82,6 +83,7 @@ class PackGroup:
         self._model = model._replace(gathers=True, asks_twice=any(twice), max_step_s=max_step_s)
 
         self.days = np.array([pack.days for pack in saved] or [0] * count)
+        self._balance = [pack.balance for pack in saved] or [[] for _ in members]
         if saved:
             state_io.load(batch, saved)
         self.tests = self._last_tests([pack.test for pack in saved if pack.test])
@@ -90,8 +92,11 @@ class PackGroup:
         setups, scenario = [member.setup for member in self.members], self.scenario
         names, mixes = [setup.policy for setup in setups], [setup.shares for setup in setups]
         if mixes[0]:
-            return Mixes({arm: scenario.controller(arm) for mix in mixes for arm in mix}, mixes)
-        return make_picker(scenario, names, self.calendar.streams[self.columns], saved)
+            arms = {arm: scenario.controller(arm) for mix in mixes for arm in mix}
+            return Mixes(arms, mixes, daily=scenario.settings.demand.in_cycles)
+        return make_picker(
+            scenario, names, self.calendar.streams[self.columns], saved, setups[0].start
+        )
 
     def _own_arms(self, row: int) -> list[Arm]:
         shares = self.members[row].setup.shares
@@ -144,6 +149,7 @@ class PackGroup:
         """
         batch, calendar, degradation = self.batch, self.calendar, self.degradation
         first = int(self.days[0])
+        self._note_balance(first)
         state_io.reset_unsaved(batch, self._fresh)
         loss, growth = degradation.health((days - 1) / 2.0)
         batch.set_health(loss, growth)
@@ -159,6 +165,15 @@ class PackGroup:
         self.picker.note_shortfall(self.totals.recent_unserved_share)
         ended |= self._test_if_due(first + days)
         return ended or any(exact != self.exact for exact in self._need_every_step())
+
+    def _note_balance(self, day: int) -> None:
+        every = sampling_days(day)
+        if day % every == 0:
+            now = loss_balance(self.degradation.health()[0]).tolist()
+            self._balance = [
+                [*(row for row in rows if row[0] % every == 0), [float(day), *own]]
+                for rows, own in zip(self._balance, now, strict=True)
+            ]
 
     def _test_if_due(self, day: int) -> bool:
         """Says whether a pack has failed."""
@@ -212,6 +227,7 @@ class PackGroup:
             pack |= dict(self.picker.stored(row)) | {
                 "days": int(self.days[row]),
                 "picks": self._picks(row),
+                "balance": self._balance[row],
             }
             pack |= self.tests.stored(row) if self.tests else {}
         return [PackLife.model_validate(pack) for pack in packs]

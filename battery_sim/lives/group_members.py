@@ -9,6 +9,7 @@ import numpy as np
 from battery_sim.engine.long_steps import spans
 from battery_sim.engine.long_steps.day_plans import STRIDE_PRECISION
 from battery_sim.physics.ageing.law import CellAgeing
+from battery_sim.policies.start import Start
 from battery_sim.scenario.ageing_law import NamedLaw
 from battery_sim.scenario.days import Calendar
 from battery_sim.scenario.packs import Packs
@@ -26,6 +27,7 @@ class LifeSetup(NamedTuple):
     exact: bool
     followed: bool = True  # whether the history of its first pack is kept
     watched: bool = True  # whether a pack that nears failing its duty takes every step
+    start: Start | None = None  # for a learner
 
     def shortfall(
         self, calendar: Calendar, unserved_share: float, overheated_share: float

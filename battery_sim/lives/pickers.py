@@ -6,16 +6,21 @@ import learner
 from battery_sim.compat.learners.adaptive import EarlierAdaptive, adaptive_arms
 from battery_sim.compat.learners.bandits import EarlierBandits
 from battery_sim.demand.episodes import Keys
+from battery_sim.policies.in_service import InService
 from battery_sim.policies.learners import LEARNERS
+from battery_sim.policies.levelling import Levelling
 from battery_sim.policies.picker import Picker
+from battery_sim.policies.policy import Policy
 from battery_sim.policies.saved_state import LearnerState
 from battery_sim.policies.sparing import (
     ADAPTIVE,
     Sparing,
     alike_to_adaptive,
     check_adaptive,
+    range_share,
     sparing_arms,
 )
+from battery_sim.policies.start import Start, read_start
 from battery_sim.scenario.arms import Arm
 from battery_sim.scenario.scenario import Scenario
 
@@ -35,21 +40,66 @@ def learners_for(scenario: Scenario) -> list[str]:
     return [name for name in names if name not in scenario.controllers]
 
 
+def levels(scenario: Scenario, name: str, saved: Sequence[LearnerState] = ()) -> bool:
+    """Whether this learner has the objectives of cycles, or else spares worn cells."""
+    if saved:
+        return bool(saved[0].levelling)
+    settings = scenario.settings
+    by_a_test = bool(settings.life.end_usable) and not range_share(scenario)
+    return name != ADAPTIVE and (by_a_test or bool(settings.costs.objectives))
+
+
+def with_start(scenario: Scenario, policies: list[Policy]) -> tuple[list[Policy], list[str]]:
+    """Each learner that can take `learning.start_from` gets it. Also returns the warnings."""
+    learners = [policy.name for policy in policies if not policy.shares]
+    takers = [name for name in learners if levels(scenario, name)]
+    start, warnings = read_start(scenario) if takers else (None, [])
+    if learners and not takers and scenario.settings.learning.start_from:
+        warnings.append(
+            f"learning.start_from is not used by {', '.join(learners)}. It serves a bandit where a "
+            "capacity test ends the life (life.end_usable) and learning.range_share is 0."
+        )
+    return [one._replace(start=start) if one.name in takers else one for one in policies], warnings
+
+
+def is_earlier(saved: Sequence[LearnerState]) -> bool:
+    """Whether these learners began under release 1.1.0 or before."""
+    return bool(saved) and not saved[0].rounds
+
+
 def learner_arms(scenario: Scenario, name: str, saved: Sequence[LearnerState]) -> list[Arm]:
-    if saved and not saved[0].service:
-        earlier_bandit = [scenario.controller(arm) for arm in scenario.arms]
-        return adaptive_arms(scenario) if name == ADAPTIVE else earlier_bandit
+    if is_earlier(saved) and name == ADAPTIVE:
+        return adaptive_arms(scenario)
+    if is_earlier(saved) or levels(scenario, name, saved):
+        return scenario.as_arms(scenario.arms)
     if name == ADAPTIVE and not saved:
         check_adaptive(scenario)
     return sparing_arms(scenario)
 
 
 def make_picker(
-    scenario: Scenario, names: Sequence[str], streams: Keys, saved: Sequence[LearnerState]
+    scenario: Scenario,
+    names: Sequence[str],
+    streams: Keys,
+    saved: Sequence[LearnerState],
+    start: Start | None = None,
 ) -> Picker:
     """With a learner of each name, one for each pack. Raises ValueError if `saved` is damaged."""
-    if saved and not saved[0].service:
-        if names[0] == ADAPTIVE:
-            return EarlierAdaptive(scenario, saved)
+    if is_earlier(saved) and names[0] == ADAPTIVE:
+        return EarlierAdaptive(scenario, saved)
+    if is_earlier(saved):
         return EarlierBandits(scenario, names[0], streams, saved)
+    return new_learners(scenario, names, streams, saved, start)
+
+
+def new_learners(
+    scenario: Scenario,
+    names: Sequence[str],
+    streams: Keys,
+    saved: Sequence[LearnerState],
+    start: Start | None,
+) -> InService:
+    """Of today's kinds."""
+    if levels(scenario, names[0], saved):
+        return Levelling(scenario, names, streams, saved, start)
     return Sparing(scenario, names, streams, saved)

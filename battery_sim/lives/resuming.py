@@ -9,7 +9,7 @@ import numpy as np
 from battery_sim.cells.source_names import user_path
 from battery_sim.engine.effect_calls import effect_fields
 from battery_sim.lives.fleets import arms_for
-from battery_sim.lives.pickers import make_picker
+from battery_sim.lives.pickers import is_earlier, make_picker
 from battery_sim.lives.saved_state import LifeState, PackLife, SavedScenario
 from battery_sim.lives.state_io import BMS_CELLS, CELLS
 from battery_sim.physics.ageing.law import Wear
@@ -118,7 +118,7 @@ def check_state(state: LifeState, scenario: Scenario, where: object) -> None:
                 f"{where}: needs the controller '{missing[0]}'. Put it back in the scenario; or, "
                 "if it is a function, pass it again under policies."
             )
-        is_earlier_learner = not (fleet.shares or fleet.packs[0].service)
+        is_earlier_learner = not fleet.shares and is_earlier(fleet.packs)
         if is_earlier_learner and scenario.settings.sensors.measures_all:
             raise InputError(
                 f"{where}: {name} began under an earlier release, and reads what no BMS can "

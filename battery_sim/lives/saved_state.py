@@ -79,6 +79,10 @@ class PackLife(LearnerState):
     soc_spread: float | None = None  # at the end of the last day with a charge
     ledger: Ledger = Ledger()
     outside: Outside = Outside()
+    # On some mornings: the day, and the MEASURES of its degradation balance.
+    balance: list[Annotated[list[float], Field(min_length=3, max_length=3)]] = Field(
+        default_factory=list
+    )
     bms: Bms | None = None
     memory: dict[str, dict[str, list[float]]] = Field(default_factory=dict)  # by controller
     picks: dict[str, float]  # rounds under each controller

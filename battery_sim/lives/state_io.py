@@ -43,7 +43,8 @@ def load(batch: Batch, saved: Sequence[PackLife]) -> None:
             owner = batch.cells if name in BMS_CELLS else batch.pack
             setattr(owner, name, [getattr(pack.bms, name) for pack in saved])
     for number, arm in enumerate(batch.control.arms):
-        if names := memory_of(arm.function):
+        # A controller that these packs have not lived under starts afresh.
+        if (names := memory_of(arm.function)) and arm.name in saved[0].memory:
             kept = [[pack.memory[arm.name][name] for name in names] for pack in saved]
             batch.control.remember(number, np.array(kept).swapaxes(1, 2))
 

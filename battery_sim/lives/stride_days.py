@@ -48,7 +48,7 @@ def _stride(
     own = np.concatenate([plan.own for plan in plans], axis=1).take(columns, axis=2)
     draws = np.zeros(len(columns))
     if picker.draws:
-        keys = np.concatenate([plan.keys[plan.rounds] for plan in plans])
+        keys = np.concatenate([plan.keys[_rounds(plan, picker)] for plan in plans])
         draws = episodes.uniform(keys[:, columns], episodes.POLICY)
     chosen = picker.choose(draws)
     arms = np.broadcast_to(chosen, own.shape[1:])
@@ -68,6 +68,11 @@ def _stride(
     charges = (charged_j < -1.0) | ~np.array([[plan.waits] for plan in plans])
     km = np.array([plan.km for plan in plans])
     return DayTallies(tallies, scored[ends], starts, first_soc, picks, km, charges)
+
+
+def _rounds(plan: DayPlan, picker: Picker) -> Ints:
+    """Each stretch's row of keys. Row 1 is that of the day's first round."""
+    return np.ones_like(plan.rounds) if picker.daily else plan.rounds
 
 
 def _cross(batch: Batch, model: Model, stretches: Stretches, arms: Ints) -> Tallies:

@@ -21,7 +21,7 @@ MEMORY_ROUNDS = 150
 # A round in which the load was held back for this share of its time counts as having run empty.
 SHORT_SHARE = 0.005
 # How each count joins those of the round so far. All others add up.
-_JOINED_BY = {"lowest_soc": np.minimum}
+_JOINED_BY = {"lowest_soc": np.minimum, "lowest_ocv_v": np.minimum, "highest_ocv_v": np.maximum}
 
 
 class Counts(NamedTuple):
@@ -30,7 +30,12 @@ class Counts(NamedTuple):
     days: int
     counted_as: Array  # (pack, cell)
     lag_soc_days: Array  # (pack, cell)
+    degree_seconds: Array  # (pack, cell)
+    lowest_ocv_v: Array  # (pack, cell)
+    highest_ocv_v: Array  # (pack, cell)
     lowest_soc: Array
+    load_as: Array
+    balancer_loss_j: Array
     counted_out_as: Array
     discharging_s: Array
     limited_s: Array
@@ -41,6 +46,7 @@ class InService(Picker, ABC):
 
     learns = True
     mix_rounds = MEMORY_ROUNDS  # the present mix is that of about so many rounds
+    memory_rounds: int | None = MEMORY_ROUNDS  # of its bandits, unless the scenario says
 
     def __init__(
         self,
@@ -59,7 +65,7 @@ class InService(Picker, ABC):
         self._state = {key: np.array([getattr(own, key) for own in states]) for key, _ in blank}
         self._bandits = {
             row: make_bandit(
-                *(scenario, name, len(arms), weights, streams[row], MEMORY_ROUNDS),
+                *(scenario, name, len(arms), weights, streams[row], self.memory_rounds),
                 saved=(saved[row][1].learner or {}) if saved else None,
             )
             for row, name in enumerate(names)
@@ -81,11 +87,17 @@ class InService(Picker, ABC):
     def after_days(self, batch: Batch, lived: DayTallies, exact: bool) -> None:
         cells, pack = lived.tallies.cells, lived.tallies.pack
         soc, days = cells.lowest_estimate, pack.elapsed_s[..., None] / DAY_S
+        sensor_error_k = batch.packs.temperature_error_k
         counts = Counts(
             days=len(lived.km),
             counted_as=cells.counted_as.sum(0),
             lag_soc_days=((soc.max(2, keepdims=True) - soc) * days).sum(0),
+            degree_seconds=cells.degree_seconds.sum(0) + sensor_error_k * len(lived.km) * DAY_S,
+            lowest_ocv_v=cells.lowest_ocv_v.min(0),
+            highest_ocv_v=cells.highest_ocv_v.max(0),
             lowest_soc=soc.min((0, 2)),
+            load_as=pack.counted_as.sum(0),
+            balancer_loss_j=pack.balancer_loss_j.sum(0),
             counted_out_as=lived.scored @ pack.counted_out_as,
             discharging_s=lived.scored @ pack.discharging_s,
             limited_s=lived.scored @ pack.limited_s,
@@ -97,7 +109,7 @@ class InService(Picker, ABC):
         state = self._state
         counted = [key for key in Counts._fields if key in state]
         for key in counted:
-            state[key] = _JOINED_BY.get(key, np.add)(state[key], getattr(counts, key))
+            _JOINED_BY.get(key, np.add)(state[key], getattr(counts, key), out=state[key])
         if state["days"][0] >= ROUND_DAYS:
             self._end_round(capacity_ah)
             for key in counted:

@@ -20,6 +20,7 @@ class Picker:
 
     by_round = False  # whether it picks for each round of a day that is stepped exactly
     draws = False  # whether it picks at random
+    daily = False  # whether it draws only once a day
     learns = False
 
     def __init__(self, arms: Sequence[Arm]) -> None:
@@ -53,10 +54,12 @@ class Picker:
 class Mixes(Picker):
     """Each pack has a fixed mix of its own, which may be a single controller."""
 
-    def __init__(self, arms: Mapping[str, Arm], mixes: Sequence[Mapping[str, float]]) -> None:
+    def __init__(
+        self, arms: Mapping[str, Arm], mixes: Sequence[Mapping[str, float]], daily: bool
+    ) -> None:
         super().__init__(list(arms.values()))
         most = max(map(len, mixes))
-        self.by_round = self.draws = most > 1
+        self.draws, self.daily, self.by_round = most > 1, daily, most > 1 and not daily
         # A draw above n of a pack's edges picks its arm number n.
         self._edges = np.full((len(mixes), most - 1), np.inf)
         self._own_arms = np.zeros((len(mixes), most), np.int64)

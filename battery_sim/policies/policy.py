@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from pydantic import Field
 
+from battery_sim.policies.start import Start
 from battery_sim.result import Result
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.support.arrays import Array, Document
@@ -27,8 +28,9 @@ PolicyLike = (
 
 class Policy(NamedTuple):
     name: str
-    shares: dict[str, float]
+    shares: dict[str, float]  # empty for a learner
     cautions: tuple[str, ...] = ()
+    start: Start | None = None  # for a learner
 
 
 class _PolicyFile(Section):

@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from battery_sim.support.validation import NotNegative, Section
+from battery_sim.support.validation import Fraction, NotNegative, Section
 from learner.stored import State
 
 
@@ -34,9 +34,32 @@ class SparingRounds(Rounds):
     spread_per_band: NotNegative = 2.0
 
 
+class LevellingRounds(Rounds):
+    """Of one that gets the most out of the pack."""
+
+    # The round under way.
+    load_as: NotNegative = 0.0  # the charge that the pack has moved either way
+    balancer_loss_j: float = 0.0
+    degree_seconds: list[float]
+    lowest_ocv_v: list[float]
+    highest_ocv_v: list[float]
+    # Earlier rounds.
+    seen_unused: list[float]  # under each arm, when it last played
+    place_in_mix: Fraction = 0.0
+    started: bool = False  # whether it began with a learned mix
+    awaits_level: bool = False  # whether the start's costs have yet to be matched to this pack's
+    cost_offsets: list[float]  # this pack's costs, less those of the start
+
+
 class LearnerState(Section):
     """All are empty for a fixed policy."""
 
     strained: bool = False  # whether a bandit of release 1.1.0 has seen this pack run short
     learner: State | None = None
-    service: SparingRounds | None = None  # a learner without it began under release 1.1.0 or before
+    # A learner with neither of these began under release 1.1.0 or before.
+    service: SparingRounds | None = None
+    levelling: LevellingRounds | None = None
+
+    @property
+    def rounds(self) -> Rounds | None:
+        return self.service or self.levelling

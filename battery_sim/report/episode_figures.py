@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 from battery_sim.report import charts
 from battery_sim.report.charts import Figures, chart, colour, escaped, figure_of, with_legend
+from battery_sim.report.glossary import in_cycles
 from battery_sim.report.tables import LABELS
 from battery_sim.result import Result, summary_of
 from battery_sim.summaries.learn import LearnSummary
@@ -28,28 +29,28 @@ def comparison(result: Result) -> Figures:
     for measure, title in COMPARED.items():
         label = LABELS[measure] + " (with 95 % interval)" * (f"{measure}_low" in table)
         yield measure, charts.ranking(table, name, measure, title, label)
-    yield "costs", _cell_costs(result.tables["costs"], name, list(table[name]))
+    yield "costs", _cell_costs(result.tables["costs"], name, list(table[name]), in_cycles(result))
 
 
-def _cell_costs(table: pd.DataFrame, name: str, order: list[str]) -> Figure:
+def _cell_costs(table: pd.DataFrame, name: str, order: list[str], ranked: bool) -> Figure:
     objectives = list(table["objective"].unique())
     costs = table.pivot(index=name, columns="objective", values="mean").loc[order, objectives]
-    cells, reach = len(objectives) // 3, max(np.abs(costs.to_numpy() - 0.5).max(), 1e-3)
+    kinds = list(dict.fromkeys(label.rpartition("_")[0] for label in objectives))
+    cells, reach = len(objectives) // len(kinds), max(np.abs(costs.to_numpy() - 0.5).max(), 1e-3)
+    counted = "Cell from the weakest up" if ranked else "Cell"
     axes = chart(
-        "Mean cost of each cell", "Cell, for each kind of cost", "", 1.2 + 0.22 * len(order)
+        "Mean cost of each cell", f"{counted}, for each objective", "", 1.2 + 0.22 * len(order)
     )
     image = axes.imshow(costs, cmap="PuOr_r", aspect="auto", interpolation="nearest")
     image.set_clim(0.5 - reach, 0.5 + reach)
     axes.set_yticks(range(len(order)), map(escaped, order))
     numbers = range(cells) if cells <= 5 else (cells // 4 - 1, 3 * cells // 4 - 1)
-    places = [kind * cells + n for kind in range(3) for n in numbers]
+    places = [kind * cells + n for kind in range(len(kinds)) for n in numbers]
     axes.set_xticks(places, [str(place % cells + 1) for place in places])
-    kinds = axes.secondary_xaxis("top")
-    kinds.set_xticks(
-        (np.arange(3) + 0.5) * cells - 0.5, ["discharge", "heat", "ageing"], fontsize=9
-    )
-    kinds.tick_params(length=0)
-    axes.vlines([cells - 0.5, 2 * cells - 0.5], -0.5, len(order) - 0.5, "black", linewidth=0.8)
+    top, edges = axes.secondary_xaxis("top"), cells * np.arange(1, len(kinds) + 1) - 0.5
+    top.set_xticks(edges - cells / 2, map(escaped, kinds), fontsize=9)
+    top.tick_params(length=0)
+    axes.vlines(edges[:-1], -0.5, len(order) - 0.5, "black", linewidth=0.8)
     axes.grid(False)
     axes.figure.colorbar(image, label="Cost, 0 to 1").ax.tick_params(labelsize=9)
     return figure_of(axes)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from battery_sim.report.glossary import in_cycles
 from battery_sim.report.verdict_terms import advice_of, counted_laws
 from battery_sim.report.words import count, duration, listed, mix, number, span
 from battery_sim.result import Result, arguments_of, summary_of
@@ -178,7 +179,7 @@ def run(result: Result) -> list[str]:
     """A verdict from whole lives takes the place of advice from episodes."""
     aged = bool(summary_of(result, Judged).get("verdict"))
     lines = evaluate(result, advises=not aged) + learn(result)
-    if not aged:
+    if not aged and not in_cycles(result):
         lines.append(
             "No pack was aged for this answer. The ranking over a whole life often differs: see "
             "battery-sim life."
@@ -209,10 +210,12 @@ def against_life(result: Result) -> str:
         "An episode always starts from the same pack, so its GGI cannot see what builds up over "
         "years, such as one cell fading or leaking faster than the rest."
     )
+    if in_cycles(result):
+        limit = "A cycle shows what a pack gives now, and not all that builds up over years."
     if verdict["reason"] == "tie":
         return (
             f"Of the policies in both studies, episodes rank {first} first, but over a life that "
-            f"brings no clear gain. {limit} Nor does it ask whether an imbalance ever costs energy."
+            f"brings no clear gain. {limit}"
         )
     if first == longest:
         both = f"Of the policies in both studies, episodes and lives each rank {first} first."
@@ -223,7 +226,6 @@ def against_life(result: Result) -> str:
     return (
         f"Of {count(len(ggi), 'candidate')} in both studies, episodes rank {first} first and "
         f"{longest} number {place}. Over a life, {longest} gains {gains[longest]:+z.1f} % and "
-        f"{first} {gains[first]:+z.1f} %, as a mean over the ageing laws. {limit} It also counts "
-        "every difference in charge as a cost, though sparing a worn cell needs one. So the "
+        f"{first} {gains[first]:+z.1f} %, as a mean over the ageing laws. {limit} So the "
         "verdict follows life."
     )

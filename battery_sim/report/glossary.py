@@ -49,6 +49,10 @@ def meaning(result: Result, name: str) -> str:
     return POLICIES.get(controller, "")
 
 
+def in_cycles(result: Result) -> bool:
+    return result.provenance.get("scenario", {}).get("demand", {}).get("episode") == "cycle"
+
+
 def terms(result: Result) -> list[tuple[str, str]]:
     """The terms that a study of episodes uses, each with its meaning."""
     if result.kind not in _EPISODE_STUDIES:
@@ -61,6 +65,11 @@ def terms(result: Result) -> list[tuple[str, str]]:
         "worst. Lower is better, and fairer.",
         "Mix": "A share for each controller, with which it is drawn for an episode.",
     }
+    if in_cycles(result):
+        found["Episode"] = (
+            "A cycle under one controller: a full charge of a part-worn pack, then random demand "
+            "until it is empty. It costs each cell unused charge, heat and ageing."
+        )
     if result.kind in ("run", "learn"):
         found["Regret"] = (
             "A learner picks a controller for one episode each round, and sees only that one's "

@@ -21,8 +21,8 @@ OPTION_STYLES = {
     "hardware": ("active balancer", "#0077BB", "^"),
 }
 BALANCE = {
-    "loss_spread_pct": ("Spread of the cells' losses", "Highest less lowest, points"),
-    "loss_ggi_pct": ("GGI of the cells' losses", "Weighted loss, %"),
+    "loss_spread": ("Spread of the cells' losses", "Highest less lowest, points"),
+    "loss_ggi": ("GGI of the cells' losses", "Weighted loss, %"),
 }
 LIFE_HISTORY = {
     "usable_wh": ("Usable energy", "Usable energy, Wh"),
@@ -111,23 +111,23 @@ def verdict(result: Result) -> Figures:
 
 
 def balance(result: Result) -> Figures:
-    """How evenly the first pack's cells wear under each policy, and what the bandit played."""
+    """How evenly the cells wear under each policy, and what the bandit played."""
     prefix = "life_" if result.kind == "run" else ""
     life = summary_of(result, Judged).get("life") if prefix else summary_of(result, LifeSummary)
     if not life:
         return
     history, usage = (result.tables[prefix + name] for name in ("history", "usage"))
     learners = [name for name, own in life["policies"].items() if "final_shares" in own]
-    if found := summary_of(result, Judged).get("verdict"):
-        shown = ["none", found["baseline"], found["contender"], "soc", "spare", *learners]
-        history = history[history["policy"].isin(shown)]
     time, days = _time_axis(history)
-    for key, (title, label) in BALANCE.items():
-        if history[key].isna().all():
-            continue
-        axes = chart(f"{title}, first pack", time, label, 3.0)
-        rows = history.assign(time=history["day"] / days)
-        yield key, with_legend(axes, charts.draw_lines(axes, rows, "policy", "time", key))
+    if (table := result.tables.get(prefix + "balance")) is not None:
+        if found := summary_of(result, Judged).get("verdict"):
+            shown = ["none", found["baseline"], found["contender"], "soc", "spare", *learners]
+            table = table[table["policy"].isin(shown)]
+        for key, (title, label) in BALANCE.items():
+            yield (
+                f"{key}_pct",
+                _balance(table.assign(time=table["day"] / days), key, title, (time, label)),
+            )
     for name, rows in usage.groupby("policy", sort=False) if len(usage) else ():
         if rows["controller"].nunique() > 1 and (not prefix or name in learners[:1]):
             title, rows = (
@@ -135,6 +135,19 @@ def balance(result: Result) -> Figures:
                 rows.assign(time=rows["day"] / days),
             )
             yield f"usage: {name}", charts.shares_over_time(rows, "time", title, time)
+
+
+def _balance(table: pd.DataFrame, key: str, title: str, labels: tuple[str, str]) -> Figure:
+    """The lines nearly meet, so a second panel shows how they differ on the same packs."""
+    figure = Figure(figsize=(charts.WIDTH_IN, 5.2), layout="constrained")
+    above, below = figure.subplots(2, 1, sharex=True)
+    charts.style_axes(above, f"{title}, with 95 % intervals", "", labels[1])
+    against = table["against"].iloc[0]
+    charts.style_axes(below, f"Less that under {against}, on the same packs", labels[0], "Points")
+    charts.draw_lines(above, table, "policy", "time", f"{key}_pct")
+    return with_legend(
+        figure, charts.draw_lines(below, table, "policy", "time", f"{key}_change_pct")
+    )
 
 
 def _time_axis(history: pd.DataFrame) -> tuple[str, float]:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from battery_sim.report import free_settings, inverter, pack_description
 from battery_sim.report.glossary import meaning
+from battery_sim.report.learned_mix import against_the_advice
 from battery_sim.report.verdict_doubts import basis, doubts
 from battery_sim.report.verdict_gains import costs, gains
 from battery_sim.report.verdict_terms import (
@@ -59,6 +60,7 @@ def verdict_of(result: Result) -> VerdictText | None:
             "Limit": free_settings.limits_tried(verdict),
             "Gain": gains(result, verdict),
             "Cost": costs(verdict),
+            "Bandit": against_the_advice(result, verdict),
             "Sure?": doubts(verdict, life),
             "Basis": basis(result, verdict, life),
         }

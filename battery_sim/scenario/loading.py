@@ -12,6 +12,7 @@ import learner
 from battery_sim.cells.cell import Cell
 from battery_sim.cells.source_names import PYBAMM_PREFIX, user_path
 from battery_sim.cells.sources import load_cell
+from battery_sim.compat.examples import with_segments
 from battery_sim.demand.profile import Profile
 from battery_sim.objectives.functions import OBJECTIVES
 from battery_sim.scenario.ageing_law import resolve_law
@@ -22,7 +23,7 @@ from battery_sim.scenario.measured_pack import measured_pack
 from battery_sim.scenario.observed_duty import observed_values, with_observed_duty
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.scenario.seasons import replay_cautions
-from battery_sim.scenario.settings import Settings, Source
+from battery_sim.scenario.settings import TOLERANCE_KEYS, Settings, Source
 from battery_sim.support.arrays import Document
 from battery_sim.support.errors import InputError, suggest
 from battery_sim.support.files import DATA, read_text
@@ -32,7 +33,7 @@ from controllers.readings import ControllerFunction
 
 EXAMPLES = DATA / "scenarios"
 # The keys whose values may name a file.
-FILE_KEYS = ("file", "ocv_file", "source", "sources", "table", "law")
+FILE_KEYS = ("file", "ocv_file", "source", "sources", "table", "law", "start_from")
 ScenarioLike = Scenario | str | Path | Mapping[str, object] | None
 
 
@@ -58,8 +59,13 @@ def load_scenario(
         example = None if source is None else path.stem if path.parent == EXAMPLES else ""
     if folder == EXAMPLES:
         overrides = {key: _in_working_folder(value, key) for key, value in overrides.items()}
+    segments = {}
+    if example != "" and values.get("demand", {}).get("episode") == "cycle":
+        segments = with_segments(example or "default", earlier | overrides)
     # Overrides use the current keys, so they come after any migration.
     values = migrate_scenario(copy.deepcopy(values), where)
+    for key, value in segments.items():
+        _set(values, key, value, where)
     scenario = resolve(overridden(values, overrides, where), folder, where, functions)
     return replace(scenario, example=example, overrides=earlier | overrides)
 
@@ -83,6 +89,8 @@ def _in_working_folder(value: object, key: str) -> object:
     path = user_path(str(value), Path.cwd())
     if not path.exists() and (EXAMPLES / value).is_file():  # A file that comes with the examples.
         return value
+    if key.endswith("start_from"):  # A folder.
+        return str(path)
     # The name of a cycle, a cell, a law or a controller has no suffix.
     return str(path) if path.suffix and not str(value).startswith(PYBAMM_PREFIX) else value
 
@@ -202,6 +210,14 @@ def _unused_keys(settings: Settings) -> list[str]:
         messages.append(
             f'sensors.{key} has no effect while sensors.capacity is "{sensors.capacity}".'
         )
+    if settings.demand.in_cycles and settings.demand.start_soc:
+        messages.append('demand.start_soc has no effect while demand.episode is "cycle".')
+    objectives = settings.episode_costs.objective_names
+    for name, key in TOLERANCE_KEYS.items():
+        # A learner in service may have `unused` among its objectives, though the episodes have not.
+        is_used = name in objectives or (name == "unused" and settings.life.end_usable)
+        if key in settings.costs.model_fields_set and not is_used:
+            messages.append(f"costs.{key} has no effect, since {name} is not among the objectives.")
     if pack.parallel == 1 and pack.parallel_correlation < 1.0:
         messages.append("pack.parallel_correlation has no effect while pack.parallel is 1.")
     return messages
@@ -218,7 +234,12 @@ def _cross_check(settings: Settings, cell: Cell, known: dict[str, Arm], where: s
                 f"{where}: learning.arms: '{name}' is listed twice. To run one controller with "
                 f'two settings, add [controllers.other-name] with law = "{name}".'
             )
-    objectives = settings.costs.objective_names
+    if settings.demand.in_cycles and settings.costs.scaling == "absolute":
+        raise InputError(
+            f'{where}: costs.scaling = "absolute" is for segments. Remove it, or set '
+            'demand.episode = "segment".'
+        )
+    objectives = settings.episode_costs.objective_names
     for name in objectives:
         if name not in OBJECTIVES:
             hint = suggest(name, OBJECTIVES)
@@ -226,7 +247,7 @@ def _cross_check(settings: Settings, cell: Cell, known: dict[str, Arm], where: s
         if objectives.count(name) > 1:
             raise InputError(f"{where}: costs.objectives: '{name}' is listed twice. Remove one.")
     try:
-        learner.make_weights(settings.costs.weights, len(objectives) * settings.pack.series)
+        learner.make_weights(settings.episode_costs.weights, len(objectives) * settings.pack.series)
     except ValueError as error:
         each = f"each cell has a cost for each of {len(objectives)} objectives"
         raise InputError(f"{where}: costs.weights: {error} ({each})") from None

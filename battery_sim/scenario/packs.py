@@ -9,7 +9,7 @@ import numpy as np
 from battery_sim.physics import heat
 from battery_sim.physics.sensors import MOST_OCV_WAVES
 from battery_sim.scenario.settings import Pack, Settings
-from battery_sim.support.arrays import Array
+from battery_sim.support.arrays import Array, Ints
 from battery_sim.support.units import MONTH_S
 
 # The fields that belong to the cells, and not to their sensors.
@@ -49,7 +49,7 @@ class Packs:
     def joined(cls, parts: Sequence[Self]) -> Self:
         return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
 
-    def rows(self, packs: slice) -> Self:
+    def rows(self, packs: slice | Ints) -> Self:
         return type(self)(*(getattr(self, f.name)[packs] for f in fields(self)))
 
     def average_cell(self) -> Self:

@@ -62,7 +62,7 @@ class Scenario:
     @cached_property
     def cost_objectives(self) -> dict[str, Objective]:
         """Those that its learners minimise, by name, with its own tolerances."""
-        costs = self.settings.costs
+        costs = self.settings.episode_costs
         named = {name: OBJECTIVES[name] for name in costs.objective_names}
         return {
             name: own._replace(tolerance=costs.tolerances.get(name, own.tolerance))
@@ -77,7 +77,7 @@ class Scenario:
 
     @property
     def weights(self) -> Array:
-        return learner.make_weights(self.settings.costs.weights, len(self.objectives))
+        return learner.make_weights(self.settings.episode_costs.weights, len(self.objectives))
 
     @cached_property
     def road_load(self) -> RoadLoad:

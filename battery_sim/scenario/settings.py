@@ -16,6 +16,20 @@ KNEE_FACTOR = 5.0  # about what measured cells show
 ROAD_CYCLES = ("udds", "hwfet", "us06", "wltc")
 NAMED_DEMANDS = (*ROAD_CYCLES, "household")
 
+TOLERANCE_KEYS = {
+    "discharge": "soc_tolerance",
+    "unused": "unused_tolerance",
+    "temperature": "temperature_tolerance_k",
+    "ageing": "ageing_tolerance",
+}
+# Range is a sum over the cells, so every cell must count. Each tolerance is then worth about 60 %
+# of a life: 12 of the 20 points of capacity that it has, 12 K, and 60 % faster ageing.
+CYCLE_COSTS: dict[str, object] = {
+    "objectives": ["unused", "temperature", "ageing"],
+    "weights": "gini",
+    "temperature_tolerance_k": 12.0,
+}
+
 Topology = Literal["cell-to-pack", "neighbour", "one-pair", "capacitor", "bleed"]
 Factors = list[Annotated[float, Field(ge=0.01, le=100)]]
 Spread = Annotated[float, Field(ge=0, le=0.5)]
@@ -177,11 +191,16 @@ class _WithSources(Section):
 
 class Demand(_WithSources):
     sources: list[Source] = Field([Source(file=name) for name in ROAD_CYCLES], min_length=1)
+    episode: Literal["segment", "cycle"] = "segment"
     episode_s: float = Field(600.0, gt=0)
     step_s: float = Field(1.0, ge=0.01, le=60)
     start_soc: Annotated[list[Fraction], Field(min_length=2, max_length=2)] | None = None
     style_spread: Spread = 0.0
     grade_spread: float = Field(0.0, ge=0, le=0.1)
+
+    @property
+    def in_cycles(self) -> bool:
+        return self.episode == "cycle"
 
     @property
     def steps(self) -> int:
@@ -204,6 +223,12 @@ class Costs(Section):
     soc_tolerance: float = Field(0.03, ge=1e-6, le=1e6)
     temperature_tolerance_k: float = Field(2.4, ge=1e-6, le=1e6)
     ageing_tolerance: float = Field(0.6, ge=1e-6, le=1e6)
+    unused_tolerance: float = Field(0.12, ge=1e-6, le=1e6)
+
+    def for_cycles(self) -> Self:
+        """With the defaults of cycles for the keys that were left out."""
+        given = self.model_dump(exclude_unset=True, exclude_none=True)
+        return self.model_copy(update=CYCLE_COSTS | given)
 
     @property
     def objective_names(self) -> list[str]:
@@ -212,11 +237,7 @@ class Costs(Section):
     @property
     def tolerances(self) -> dict[str, float]:
         """By the name of their objective."""
-        return {
-            "discharge": self.soc_tolerance,
-            "temperature": self.temperature_tolerance_k,
-            "ageing": self.ageing_tolerance,
-        }
+        return {name: getattr(self, key) for name, key in TOLERANCE_KEYS.items()}
 
 
 class Controller(Section):
@@ -241,6 +262,7 @@ class Learning(Section):
     delta: float = Field(0.05, gt=0, lt=1)
     memory_rounds: int | None = Field(None, ge=2)
     range_share: Fraction | None = None
+    start_from: str | None = None
 
 
 class Phase(_WithSources):
@@ -308,3 +330,8 @@ class Settings(Section):
     learning: Learning = Learning()
     phases: list[Phase] = Field(default_factory=list)
     life: Life = Life()
+
+    @property
+    def episode_costs(self) -> Costs:
+        """Those of the scenario's kind of episode."""
+        return self.costs.for_cycles() if self.demand.in_cycles else self.costs

@@ -8,6 +8,7 @@ import pandas as pd
 import learner
 from battery_sim.demand.episodes import Stream
 from battery_sim.episodes.driver import FIGURES
+from battery_sim.episodes.source import usual_sizes
 from battery_sim.episodes.totals import MAX_EPISODES, Totals, total
 from battery_sim.jobs.runner import Runner, running
 from battery_sim.policies.policy import policy_document
@@ -19,13 +20,11 @@ from battery_sim.summaries.estimate import EstimateArguments, EstimateSummary
 from battery_sim.support.files import Folder
 from battery_sim.support.validation import check_counts
 
-EPISODES = 20_000
-
 
 def estimate(
     scenario: ScenarioLike = None,
     *,
-    episodes: int = EPISODES,
+    episodes: int | None = None,
     seed: int = 0,
     workers: int | None = None,
     scheduler: Scheduler = None,
@@ -33,9 +32,10 @@ def estimate(
 ) -> Result:
     """Play `episodes` random episodes under each controller, the same ones for all.
 
-    With phases, the episodes are those of the last.
+    By default there are 20,000 segments or 256 cycles. With phases, they are those of the last.
     """
     scenario, cautions = last_phase(load_scenario(scenario))
+    episodes = usual_sizes(scenario).episodes if episodes is None else episodes
     with running(workers, scheduler, out) as runner:
         totals = arm_totals(runner, scenario, episodes, seed)
         return deliver(describe_estimate(scenario, totals, seed, cautions), out)

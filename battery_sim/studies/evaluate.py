@@ -10,6 +10,7 @@ import learner
 from battery_sim.demand.episodes import Stream
 from battery_sim.engine.engine_names import engine_named
 from battery_sim.episodes.driver import FIGURES
+from battery_sim.episodes.source import usual_sizes
 from battery_sim.episodes.totals import MAX_EPISODES, Totals, total
 from battery_sim.jobs.runner import Runner, running
 from battery_sim.policies.policy import Policy, PolicyLike, resolve_policies
@@ -18,7 +19,7 @@ from battery_sim.scenario.controller_functions import adopt
 from battery_sim.scenario.loading import ScenarioLike, load_scenario
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.studies.common import Scheduler, as_list, deliver, finish, last_phase
-from battery_sim.studies.estimate import EPISODES, arm_totals
+from battery_sim.studies.estimate import arm_totals
 from battery_sim.summaries.evaluate import Change, EvaluateArguments, EvaluateSummary, PolicyScore
 from battery_sim.support.arrays import Array
 from battery_sim.support.files import Folder
@@ -41,18 +42,23 @@ def evaluate(
     """Compare policies with each controller, the uniform mix, the optimal mix and no balancing.
 
     A policy is a controller's name, a policy file, a dict of shares, or a result that holds one.
-    `episodes` defaults to 20,000, or to 4 on the much slower engine "pybamm". With phases, they
-    are those of the last.
+    `episodes` defaults to 20,000 segments or 256 cycles, or to 4 segments on the much slower engine
+    "pybamm". With phases, they are those of the last.
     """
     scenario, named = adopt(load_scenario(scenario), as_list(policies))
-    scenario, cautions = last_phase(scenario)
     engine_named(engine)
+    notes = []
+    if engine != "rint" and scenario.settings.demand.in_cycles:
+        scenario = load_scenario(scenario, {"demand.episode": "segment"})
+        notes = [f"A cycle would take hours on the engine {engine}, so these are segments."]
+    scenario, cautions = last_phase(scenario)
+    cautions, usual = cautions + notes, usual_sizes(scenario).episodes
     if episodes is None:
-        episodes = EPISODES if engine == "rint" else PYBAMM_EPISODES
+        episodes = usual if engine == "rint" else PYBAMM_EPISODES
     check_counts(seed, episodes=(episodes, 2, MAX_EPISODES))
     given = resolve_policies(scenario, named, ("optimal", "uniform"))
     with running(workers, scheduler, out) as runner:
-        estimated = arm_totals(runner, scenario, episodes if engine == "rint" else EPISODES, seed)
+        estimated = arm_totals(runner, scenario, episodes if engine == "rint" else usual, seed)
         result = compare(runner, scenario, given, estimated, episodes, seed, engine, cautions)
         return deliver(result, out)
 

@@ -9,7 +9,7 @@ import numpy as np
 from battery_sim.firmware.export import choosers, learners
 from battery_sim.firmware.export.board_files import Exported, board_files
 from battery_sim.lives.duties.replay import ROUND_S
-from battery_sim.lives.pickers import learner_arms, learner_names
+from battery_sim.lives.pickers import learner_arms, learner_names, with_start
 from battery_sim.policies.policy import Policy, PolicyLike, resolve_policies
 from battery_sim.result import set_aside
 from battery_sim.scenario.arms import Arm
@@ -19,6 +19,7 @@ from battery_sim.scenario.loading import ScenarioLike, load_scenario
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.support.errors import InputError, StudyWarning
 from battery_sim.support.files import check_folder, write_atomically
+from battery_sim.support.units import DAY_S
 from controllers.declaring import takes_arrays
 
 # On LFP, a rule may start anywhere on the plateau.
@@ -39,6 +40,7 @@ def export(
     """
     scenario, named = adopt(load_scenario(scenario), [policy])
     (chosen,) = resolve_policies(scenario, named, learner_names())
+    (chosen,), about_start = with_start(scenario, [chosen])
     arms, chooser = _arms_and_chooser(scenario, chosen)
     for arm in arms:
         if arm.firmware:
@@ -53,6 +55,7 @@ def export(
     for message in (
         *scenario.cell_cautions,
         *chosen.cautions,
+        *about_start,
         *cautions,
         *_start_voltage_cautions(scenario, arms),
     ):
@@ -85,8 +88,9 @@ def _arms_and_chooser(
     if len(arms) == 1:
         return arms, None
     if not policy.shares:
-        return arms, learners.learning(scenario, policy.name)
+        return arms, learners.learning(scenario, policy)
     # As long as the rounds of a life under the scenario's duty.
     least_s = ROUND_S if scenario.settings.life.duty == "replay" else 0.0
     round_s = max(scenario.settings.demand.episode_s, least_s)
+    round_s = DAY_S if scenario.settings.demand.in_cycles else round_s
     return arms, choosers.mix(list(policy.shares.values()), round_s, idle_step_s(scenario))

@@ -1,23 +1,25 @@
 """Let learners pick a controller for each fresh episode, and measure their regret."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 import learner
-from battery_sim.demand.episodes import Stream, episode_keys, stream_key
-from battery_sim.episodes.segments import Segments
-from battery_sim.episodes.totals import Totals, batch_width
+from battery_sim.demand.episodes import Stream, stream_key
+from battery_sim.episodes.population import PACKS, SEASONS
+from battery_sim.episodes.source import EpisodeSource, usual_sizes
+from battery_sim.episodes.totals import Totals
 from battery_sim.jobs.runner import Chunk, Runner, running
-from battery_sim.policies.learners import make_bandit
+from battery_sim.policies.learners import Bandit, make_bandit
 from battery_sim.policies.policy import policy_document
 from battery_sim.result import Result
 from battery_sim.scenario.loading import ScenarioLike, load_scenario
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.studies import regret
 from battery_sim.studies.common import Scheduler, deliver, finish, phases_of
-from battery_sim.studies.estimate import EPISODES, arm_totals
+from battery_sim.studies.estimate import arm_totals
 from battery_sim.summaries.learn import (
     LearnArguments,
     Learned,
@@ -31,15 +33,31 @@ from battery_sim.support.files import Folder
 
 REPEATS = 10
 EPISODES_AHEAD = 128
+# An arm counts as still played if it has this share of the favourite's rounds.
+STILL_PLAYED = 0.1
+# Every member of the population has then been played once.
+LEAST_CYCLES = PACKS * SEASONS
+
+
+@dataclass(frozen=True)
+class _World:
+    """What the learners play in."""
+
+    scenario: Scenario
+    cycles: list[Array]  # for each phase, (controller, cycle, cost); empty for segments
+
+    @property
+    def fingerprint(self) -> str:
+        return f"{self.scenario.fingerprint} {self.cycles[0].shape}"
 
 
 def learn(
     scenario: ScenarioLike = None,
     *,
     learners: str | Sequence[str] | None = None,
-    rounds: int = regret.ROUNDS,
+    rounds: int | None = None,
     repeats: int = REPEATS,
-    episodes: int = EPISODES,
+    episodes: int | None = None,
     seed: int = 0,
     workers: int | None = None,
     scheduler: Scheduler = None,
@@ -49,9 +67,12 @@ def learn(
 
     The table "repeats" has the mix that each single run ended with.
     `episodes` for each controller give the means that regret is measured against. Learners never
-    see those. With phases, regret starts afresh in each, against that phase's own optimum.
+    see those. By default there are 10,000 rounds and 20,000 segments, or 2,000 and 256 cycles.
+    With phases, regret starts afresh in each, against that phase's own optimum.
     """
     scenario = load_scenario(scenario)
+    rounds = usual_sizes(scenario).rounds if rounds is None else rounds
+    episodes = usual_sizes(scenario).episodes if episodes is None else episodes
     with running(workers, scheduler, out) as runner:
         result, _ = train(runner, scenario, learners, rounds, repeats, episodes, seed)
         return deliver(result, out)
@@ -80,7 +101,11 @@ def train(
         for name in names
         for repeat in range(repeats)
     ]
-    chunks = list(runner.map("Learning", learn_once, scenario, jobs))
+    played = estimated
+    if scenario.settings.demand.in_cycles and episodes < LEAST_CYCLES:
+        played = [arm_totals(runner, phase, LEAST_CYCLES, seed) for phase in phases_of(scenario)]
+    world = _World(scenario, [totals.samples for totals in played])
+    chunks = list(runner.map("Learning", learn_once, world, jobs))
     runs = {name: chunks[n * repeats : (n + 1) * repeats] for n, name in enumerate(names)}
 
     labels = [phase.name for phase in scenario.settings.phases] or ["all"]
@@ -106,7 +131,13 @@ def train(
     ]
     if repeats == 1:
         cautions.append("With one repeat, the intervals of regret leave out the learner's luck.")
-    summary: LearnSummary = {"controllers": arms, **outcome, "phases": phases}
+    summary: LearnSummary = {
+        "controllers": arms,
+        "objectives": scenario.objectives,
+        "means": estimated[-1].means.tolist(),
+        **outcome,
+        "phases": phases,
+    }
     result = finish(
         "learn",
         scenario,
@@ -165,29 +196,55 @@ def _recent(marks: Ints, running_means: Array) -> Array:
     return np.maximum(sums / np.diff(marks, prepend=0)[:, None], 0.0)
 
 
-def learn_once(scenario: Scenario, name: str, lengths: list[int], seed: int, repeat: int) -> Chunk:
-    bandit = make_bandit(
-        scenario, name, len(scenario.arms), scenario.weights, stream_key(seed, Stream.LEARN, repeat)
-    )
+def learn_once(world: _World, name: str, lengths: list[int], seed: int, repeat: int) -> Chunk:
+    scenario, key = world.scenario, stream_key(seed, Stream.LEARN, repeat)
+    bandit = make_bandit(scenario, name, len(scenario.arms), scenario.weights, key)
     chunk = {}
     for n, (phase, rounds) in enumerate(zip(phases_of(scenario), lengths, strict=True)):
-        trace = learner.play(
-            bandit, _fresh_costs(phase, seed, repeat, n), regret.checkpoints(rounds)
-        )
+        cycles, path = world.cycles[n], (seed, Stream.LEARN, repeat, n)
+        draw = _drawn_cycles(cycles, *path) if cycles.size else _fresh_segments(phase, *path)
+        trace = learner.play(bandit, draw, regret.checkpoints(rounds))
         chunk[f"costs_{n}"], chunk[f"mix_{n}"] = trace.mean_cost, trace.mean_policy
-        chunk[f"policy_{n}"] = bandit.policy
+        chunk[f"policy_{n}"] = (
+            _to_install(name, bandit, trace, scenario.weights) if cycles.size else bandit.policy
+        )
     return chunk
 
 
-def _fresh_costs(scenario: Scenario, seed: int, *path: int) -> Callable[[int], Array]:
+def _to_install(name: str, bandit: Bandit, trace: learner.Trace, weights: Array) -> Array:
+    """The mix without its trials of bad arms, each of which would cost a part of the pack's life.
+
+    That is the mean mix of the later half of the rounds. A learner that aims at the GGI gives the
+    best mix of the arms that it still played then, by the mean costs that it has seen.
+    """
+    half = int(np.searchsorted(trace.rounds, trace.rounds[-1] / 2.0, side="right")) - 1
+    marks = [half, -1] if half >= 0 else [-1]
+    mix = _recent(trace.rounds[marks], trace.mean_policy[marks])[-1]
+    if name not in regret.DEFAULT_LEARNERS:
+        return np.pad(mix, (0, len(bandit.policy) - len(mix)))
+    means, played = np.array(bandit.state()["memory"]["means"]), mix >= STILL_PLAYED * mix.max()
+    best = np.zeros_like(mix)
+    best[played] = learner.optimal_policy(means[played], weights)
+    return best
+
+
+def _drawn_cycles(costs: Array, seed: int, stream: Stream, *path: int) -> Callable[[int], Array]:
+    """Cycles are slow to simulate, so all learners draw at random from those already played."""
+    rng = np.random.default_rng(stream_key(seed, stream, *path))
+    return lambda arm: costs[arm, rng.integers(costs.shape[1], size=EPISODES_AHEAD)]
+
+
+def _fresh_segments(
+    scenario: Scenario, seed: int, stream: Stream, *path: int
+) -> Callable[[int], Array]:
     """Episodes are independent given the arm, so each arm's can be simulated ahead in blocks."""
-    width = batch_width(scenario, EPISODES_AHEAD)
-    player, played = Segments(scenario, scenario.arms, width), [0] * len(scenario.arms)
+    source = EpisodeSource(scenario, None)
+    width = source.width(EPISODES_AHEAD)
+    player, played = source.episodes(scenario.arms, width), [0] * len(scenario.arms)
 
     def draw(arm: int) -> Array:
-        indices = np.arange(played[arm], played[arm] + width)
+        keys = source.keys(stream_key(seed, stream, *path, arm), played[arm], width)
         played[arm] += width
-        keys = episode_keys(stream_key(seed, Stream.LEARN, *path, arm), indices)
         costs, _ = next(player.play(keys, [arm]))
         return np.clip(costs, 0.0, 1.0)
 

@@ -8,7 +8,7 @@ from battery_sim.jobs.runner import running
 from battery_sim.lives import cautions
 from battery_sim.lives.fleets import MAX_DAYS, FleetSpec, StudySize, age_fleets
 from battery_sim.lives.observed_pace import at_observed_pace
-from battery_sim.lives.pickers import BANDIT, learner_names, learners_for
+from battery_sim.lives.pickers import BANDIT, learner_names, learners_for, with_start
 from battery_sim.lives.resuming import Resumable, check_state, read_state, saved_form
 from battery_sim.lives.saved_state import LifeState
 from battery_sim.policies.policy import Policy, PolicyLike, resolve_policies
@@ -52,7 +52,8 @@ def life(
         check_counts(seed, packs=(packs, 1, MAX_PACKS))
         scenario, named = adopt(scenario, given)
         chosen, notes = _choose(scenario, named)
-        notes = notes + cautions.of_scenario(scenario)
+        chosen, about_start = with_start(scenario, chosen)
+        notes = notes + about_start + cautions.of_scenario(scenario)
         law = at_observed_pace(scenario, scenario.law)
         specs = [FleetSpec(scenario, policy, law) for policy in chosen]
     else:

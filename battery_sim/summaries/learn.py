@@ -3,7 +3,7 @@
 None stands for a figure that a stored result lacks.
 """
 
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 
 class SyntheticArguments(TypedDict):
@@ -59,6 +59,8 @@ class LearnSummary(PhaseOutcome):
     """The inherited keys repeat those of the last phase."""
 
     controllers: list[str]
+    objectives: NotRequired[list[str]]
+    means: NotRequired[list[list[float]]]  # (controller, objective), in the last phase
     phases: list[PhaseSummary]
 
 

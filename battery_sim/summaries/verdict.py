@@ -182,6 +182,18 @@ class Leak(Holding):
     bleed_h_a_day: float
 
 
+class LearnedMix(TypedDict):
+    """The mix in policy.json, against the verdict's advice."""
+
+    shares: dict[str, float]
+    gain_pct_by_law: ByLaw  # against the baseline
+    converts: bool  # whether it needs converters
+    advised: str  # the winner, or else the baseline
+    agrees: bool  # whether it lives as long as that policy
+    could_play_it: bool  # whether that policy was one of the bandit's arms
+    key: str | None  # of the scenario, which helps where they differ
+
+
 class Verdict(Winner, FreeGains, Assumptions):
     baseline: str
     bleed_rules: list[str]
@@ -189,6 +201,7 @@ class Verdict(Winner, FreeGains, Assumptions):
     laws: dict[str, str]
     setting: Setting
     limits: list[Limit]
+    learned: NotRequired[LearnedMix]
     needless: NotRequired[Changes]
     charging: NotRequired[Charging]
     leak: NotRequired[Leak]

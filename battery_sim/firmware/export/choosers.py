@@ -20,7 +20,7 @@ class Chooser:
     """What it adds to the exported code, beside the controllers.
 
     Its folder of templates has state.h.jinja, with the type `balancer_chooser`, and choose.c.jinja,
-    with `start_choosing` and with `choose`, which sets `state->playing` at every step.
+    with `start_choosing`, which returns the first arm, and `choose`, which sets `state->playing`.
     """
 
     explanation: str
@@ -31,6 +31,7 @@ class Chooser:
     longest_step_s: float
     in_python: Callable[[int], Choose]  # makes so many copies, in their first state
     round_days: int = 0  # if a round takes days, then so do the steps of the self-test
+    needs_whole_cycles: bool = False  # whether the self-test must also go from full to empty
     cautions: tuple[str, ...] = ()
 
 

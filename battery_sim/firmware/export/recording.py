@@ -22,6 +22,13 @@ from controllers.declaring import memory_of
 STAGES = [(0.04, 0.02), (0.2, 0.004), (0.5, 0.05), (0.7, 0.01), (0.9, 0.03), (0.97, 0.02)]
 STAGES += [(0.99, 0.009), (0.997, 0.002)]
 C_RATES = (0.9, -0.4, -0.03, 0.0, 0.0, 0.0)
+# Cycles from full to empty, as a mean SOC, a spread and a load. They leave ever more unused, so
+# that a learner has reason to leave its start.
+WHOLE_CYCLES = [
+    end
+    for spread in np.linspace(0.002, 0.03, 48)
+    for end in ((0.997, 0.002, -0.03), (0.05, spread, 0.9))
+]
 LONG_STEP_S = 2400.0
 # In the stages below this SOC, the BMS holds a discharge back.
 LIMITED_SOC = 0.3
@@ -77,8 +84,7 @@ def _record(
         share = NUDGE[precision] * rng.uniform(0.5, 1.0, shape) * rng.choice([-1, 1], shape)
         return np.asarray(value, precision) * (1.0 + np.concatenate([0 * share[:1], share, -share]))
 
-    round_days = chooser.round_days if chooser else 0
-    for of_cells, of_pack, limited in _situations(scenario, round_days, rng):
+    for of_cells, of_pack, limited in _situations(scenario, chooser, rng):
         cells = SimpleNamespace(**{name: nudged(value) for name, value in of_cells.items()})
         pack = SimpleNamespace(**{name: nudged(value) for name, value in of_pack.items()})
         cells.transfer_a, cells.bleed_a = np.repeat(granted_a[:, None], copies, axis=1)
@@ -102,36 +108,39 @@ def _record(
 
 
 def _situations(
-    scenario: Scenario, round_days: int, rng: np.random.Generator
+    scenario: Scenario, chooser: Chooser | None, rng: np.random.Generator
 ) -> Iterator[tuple[dict[str, Array], dict[str, float], bool]]:
     """Each step's readings, under the engine's names, and whether the load was held back."""
     cell, time_s, rest_s = scenario.cell, 0.0, 0.0
+    round_days = chooser.round_days if chooser else 0
 
     def around(mean: float, spread: float) -> Array:
         return mean + spread * rng.uniform(-1.0, 1.0, scenario.series)
 
     # A learner also sees a light duty turn deep, and has the rounds to get past exploring.
-    for mean_soc, spread in STAGES * (2 if round_days else 1):
-        for c_rate in C_RATES:
-            if round_days:
-                step_s = DAY_S * rng.integers(round_days // 2, round_days + 1, endpoint=True)
-            else:
-                step_s = rng.choice([scenario.settings.demand.step_s, LONG_STEP_S])
-                step_s *= rng.uniform(0.5, 1.5)
-            time_s, rest_s = time_s + step_s, 0.0 if c_rate else rest_s + step_s
-            current_a = c_rate * cell.capacity_ah * rng.uniform(0.9, 1.1)
-            soc, ohm = around(mean_soc, spread), cell.rated_ohm * around(1.1, 0.1)
-            ocv_v = np.interp(soc, cell.ocv_soc, cell.ocv_v)
-            of_cells = {
-                "soc_estimate": soc,
-                "measured_v": ocv_v - current_a * ohm + around(0.0, 0.002),
-                "measured_c": around(rng.uniform(0.0, 50.0), 3.0),
-                "capacity_estimate_ah": cell.capacity_ah * around(0.92, spread),
-                "resistance_estimate_ohm": ohm,
-            }
-            clocks = {"step_s": step_s, "time_s": time_s, "idle_s": rest_s}
-            limited = c_rate > 0.0 and mean_soc < LIMITED_SOC
-            yield of_cells, clocks | {"measured_a": current_a}, limited
+    loads = [(*stage, c_rate) for stage in STAGES * (2 if round_days else 1) for c_rate in C_RATES]
+    if chooser and chooser.needs_whole_cycles:
+        loads = WHOLE_CYCLES + loads[: len(loads) // 2]
+    for mean_soc, spread, c_rate in loads:
+        if round_days:
+            step_s = DAY_S * rng.integers(round_days // 2, round_days + 1, endpoint=True)
+        else:
+            step_s = rng.choice([scenario.settings.demand.step_s, LONG_STEP_S])
+            step_s *= rng.uniform(0.5, 1.5)
+        time_s, rest_s = time_s + step_s, 0.0 if c_rate else rest_s + step_s
+        current_a = c_rate * cell.capacity_ah * rng.uniform(0.9, 1.1)
+        soc, ohm = around(mean_soc, spread), cell.rated_ohm * around(1.1, 0.1)
+        ocv_v = np.interp(soc, cell.ocv_soc, cell.ocv_v)
+        of_cells = {
+            "soc_estimate": soc,
+            "measured_v": ocv_v - current_a * ohm + around(0.0, 0.002),
+            "measured_c": around(rng.uniform(0.0, 50.0), 3.0),
+            "capacity_estimate_ah": cell.capacity_ah * around(0.92, spread),
+            "resistance_estimate_ohm": ohm,
+        }
+        clocks = {"step_s": step_s, "time_s": time_s, "idle_s": rest_s}
+        limited = c_rate > 0.0 and mean_soc < LIMITED_SOC
+        yield of_cells, clocks | {"measured_a": current_a}, limited
 
 
 def _answers(arm: Arm, readings: tuple[CellReading, PackReading], memories: Array) -> Array:

@@ -18,7 +18,6 @@ LARGE_LFP_AH = 20.0
 BLEED_A = 0.1
 # A used pack will hardly serve for longer.
 COMMUTE_YEARS, REPLAY_YEARS = 10, 15
-MOST_CELLS_FOR_HALVING = 8
 LEAST_MEAN_SOC = 0.2
 
 
@@ -86,10 +85,10 @@ end_usable = 0.8  # of what a capacity test gives now
 max_years = {years}  # ASSUMED: the longest that the pack will serve from now
 
 [demand]
+episode = "cycle"
 sources = [{{ file = "{DUTY_FILE}", discharge = "positive" }}]
 episode_s = {EPISODE_S:g}
 step_s = {duty.step_s:g}
-start_soc = [0.4, 0.8]
 
 {_comment(f"ASSUMED: {review['balancer']}.")}
 [balancer]
@@ -113,7 +112,7 @@ capacity = "estimated"
 [environment]
 {ambient_c}
 
-# ASSUMED: how a single trip is scored. The SOC's tolerance spans these cells.
+# ASSUMED: how a cycle is scored. The tolerance spans what these cells leave unused.
 [costs]
 {_cost_keys(pack)}
 
@@ -147,13 +146,7 @@ def _cost_keys(pack: FittedPack) -> str:
     """Costs are clipped beyond their tolerances, and the defaults suit a few healthy cells."""
     soc, capacity = pack.latest_soc, pack.capacity_ah.value
     apart = np.abs(soc - soc.mean()).max() + np.abs(capacity / capacity.mean() - 1).max()
-    keys: dict[str, object] = {
-        "weights": "gini" if len(soc) > MOST_CELLS_FOR_HALVING else "halving",
-        "soc_tolerance": round(float(min(0.03 + apart, 1.0)), 2),
-        "temperature_tolerance_k": 4.0,
-        "ageing_tolerance": 1.0,
-    }
-    return _keys(keys)
+    return _keys({"unused_tolerance": round(float(min(0.12 + 2.0 * apart, 1.0)), 2)})
 
 
 def _pack_keys(pack: FittedPack, duty: Duty) -> str:

@@ -30,6 +30,12 @@ COMMUTE_KEYS = (
 )
 
 
+def log_step_s(scenario: Scenario) -> float:
+    """A slow log needs no short steps."""
+    slow_s = min(joined(scenario.profiles[0]).sample_s / 10.0, idle_step_s(scenario))
+    return max(scenario.settings.demand.step_s, slow_s)
+
+
 class Replay:
     counts_net_energy = one_way_segments = False
 
@@ -42,9 +48,7 @@ class Replay:
                 'power that also charges the pack. For trips, set life.duty = "commute".'
             )
         self._log = joined(logs)
-        # A slow log needs no short steps.
-        slow_s = min(self._log.sample_s / 10.0, idle_step_s(scenario))
-        self._steps = math.ceil(DAY_S / max(scenario.settings.demand.step_s, slow_s))
+        self._steps = math.ceil(DAY_S / log_step_s(scenario))
         self._charging = Charging(scenario, self._log)
         # What a home's battery cannot serve comes from the grid, and is no reason to replace it.
         limited = "max_unserved_share" in life.model_fields_set
