@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from battery_sim.cells.cell import Cell
-from battery_sim.report import ageing_fit, episodes, life, pack_fit, sweep
+from battery_sim.report import ageing_fit, episodes, life, pack_fit, simulate, sweep
 from battery_sim.report.words import duration, energy, number
 from battery_sim.result import Result, arguments_of, summary_of
 from battery_sim.summaries.fit import FitSummary
@@ -76,7 +76,7 @@ _ANSWERS: dict[str, Callable[[Result], list[str]]] = {
     "evaluate": episodes.evaluate,
     "estimate": episodes.estimate,
     "learn": episodes.learn,
-    "simulate": episodes.simulate,
+    "simulate": simulate.answer,
     "synthetic": episodes.synthetic,
     "life": life.answer,
     "sweep": sweep.answer,

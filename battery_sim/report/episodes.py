@@ -1,10 +1,10 @@
-"""The answers of simulate, estimate, learn, evaluate and synthetic, which age no pack."""
+"""The answers of estimate, learn, evaluate and synthetic, which age no pack."""
 
 from collections.abc import Mapping
 
 from battery_sim.report.glossary import in_cycles
 from battery_sim.report.verdict_terms import advice_of, counted_laws
-from battery_sim.report.words import count, duration, listed, mix, number, span
+from battery_sim.report.words import count, listed, mix, number, span
 from battery_sim.result import Result, arguments_of, summary_of
 from battery_sim.summaries.estimate import EstimateArguments, EstimateSummary
 from battery_sim.summaries.evaluate import Change, EvaluateArguments, EvaluateSummary, Measures
@@ -15,7 +15,6 @@ from battery_sim.summaries.learn import (
     SyntheticArguments,
     SyntheticSummary,
 )
-from battery_sim.summaries.simulate import SimulateSummary
 from battery_sim.summaries.verdict import Judged
 
 RIVALS = {
@@ -25,27 +24,6 @@ RIVALS = {
 }
 MOST_UNSERVED = 0.25
 ROUNDING = 1e-9
-
-
-def simulate(result: Result) -> list[str]:
-    summary = summary_of(result, SimulateSummary)
-    pack, cells = summary["pack"], summary["cells"]
-    lines = [
-        f"Over {duration(summary['duration_s'])} of {summary['demand']} under "
-        f"{summary['controller']}, the pack delivered a net {number(pack['delivered_wh'], 4)} Wh, "
-        f"left {number(pack['unserved_wh'])} Wh unserved and lost "
-        f"{number(pack['balancer_loss_wh'])} Wh in the balancer.",
-        f"The cells end {100 * (max(cells['soc']) - min(cells['soc'])):.2f} points of SOC and "
-        f"{max(cells['temperature_c']) - min(cells['temperature_c']):.2f} K apart.",
-    ]
-    if gap := summary.get("engine_gap"):
-        volts, kelvin = gap["voltage_v"], gap["temperature_c"]
-        lines.append(
-            f"PyBaMM and Rint cells differ by {1e3 * volts['rms']:.1f} mV RMS "
-            f"({1e3 * volts['max']:.0f} at most) and {kelvin['rms']:.2f} K RMS "
-            f"({kelvin['max']:.2f} at most)."
-        )
-    return lines + summary["assumptions"]
 
 
 def evaluate(result: Result, advises: bool = True) -> list[str]:

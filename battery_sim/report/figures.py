@@ -9,27 +9,14 @@ from battery_sim.report import ageing_fit_figures, charts, life_figures, pack_fi
 from battery_sim.report.charts import Figures, chart, escaped, figure_of, with_legend
 from battery_sim.report.demand_drawings import drawings
 from battery_sim.report.episode_figures import comparison, learning, synthetic
+from battery_sim.report.simulate_figures import traces
 from battery_sim.report.sweep import swept
 from battery_sim.report.tables import LABELS
 from battery_sim.result import Result, summary_of
-from battery_sim.summaries.simulate import AgeSummary, SimulateSummary
+from battery_sim.summaries.simulate import AgeSummary
 from battery_sim.summaries.sweep import SweepSummary
 
-TRACES = {
-    "soc": ("State of charge", "SOC, 0 to 1"),
-    "temperature_c": ("Temperature", "Temperature, °C"),
-    "voltage_v": ("Voltage", "Voltage, V"),
-    "current_a": ("Cell current", "Discharge current, A"),
-    "balancing_a": ("Balancing current", "Out of the cell, A"),
-}
 MOST_PANELS = 12
-
-
-def traces(result: Result) -> Figures:
-    trace, summary = result.tables["trace"], summary_of(result, SimulateSummary)
-    setting = f"{summary['demand']} under {summary['controller']}"
-    for key, (title, label) in TRACES.items():
-        yield key, charts.by_cell(trace, "time_s", key, f"{title}: {setting}", ("Time, s", label))
 
 
 def sweep(result: Result) -> Figures:
