@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from battery_sim.engine.batch import Batch
-from battery_sim.engine.state import Port
+from battery_sim.engine.state import LANES, Model
 from battery_sim.lives import capacity_test
 from battery_sim.lives.capacity_test import START_SOC, TEST_C
 from battery_sim.lives.ceiling_program import Discharge, Flows, flows_of, most_added_wh
@@ -20,7 +20,6 @@ from battery_sim.lives.expected_life import typical_use
 from battery_sim.lives.fleets import Fleet
 from battery_sim.physics.cell import OCV_GRID, RESISTANCE_GRID
 from battery_sim.scenario.ageing_law import NamedLaw
-from battery_sim.scenario.days import idle_step_s
 from battery_sim.scenario.packs import Packs, draw_packs
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.support.arrays import Array
@@ -95,28 +94,26 @@ def _load_a(scenario: Scenario) -> float:
 def _reference_test(batch: Batch, load_a: float) -> _Reference:
     """The engine supplies all that temperatures, RC pairs and hysteresis do to a test."""
     scenario, cells = batch.scenario, batch.cells
-    life, rated_ah = scenario.settings.life, scenario.cell.capacity_ah
     full_soc, mean_ah = _full_soc(scenario), cells.capacity_ah.mean(1, keepdims=True)
-    new_share = float(batch.packs.capacity_factor.mean(1).max())
-    charge_h = (1.0 - START_SOC) * new_share / life.charge_c_rate + capacity_test.TOP_S / 3600.0
     # The charge is only there to leave the cells as warm as in a test.
     cells.soc = np.clip(full_soc - (full_soc - START_SOC) * mean_ah / cells.capacity_ah, 0.0, 1.0)
-    charge_a, cutoff_a = -life.charge_c_rate * rated_ah, life.cutoff_c_rate * rated_ah
-    _hold(batch, charge_a, cutoff_a, charge_h, idle_step_s(scenario))
+    charge_a, charge_s, model = capacity_test.full_charge(batch)
+    _hold(batch, charge_a, charge_s, model)
 
     cells.soc, warmest_c = np.array(full_soc), cells.temperature_c
     batch.pack.charged = batch.pack.delivered_j = np.array(0.0)
-    step_s = min(capacity_test.SOC_PER_STEP * 3600.0 * rated_ah / load_a, idle_step_s(scenario))
+    step_s = capacity_test.SOC_PER_STEP * 3600.0 * scenario.cell.capacity_ah / load_a
+    port = model.port._replace(cutoff_a=0.999 * load_a)
+    model = batch.model_like(model, min(step_s, model.step_s), port)
     for _ in range(READINGS):
-        _hold(batch, load_a, 0.999 * load_a, float(mean_ah.max()) / load_a / READINGS, step_s)
+        _hold(batch, load_a, 3600.0 * float(mean_ah.max()) / load_a / READINGS, model)
         warmest_c = np.maximum(warmest_c, cells.temperature_c)
-    return _Reference(batch.pack.delivered_j / 3600.0, cells.soc, warmest_c, charge_h)
+    return _Reference(batch.pack.delivered_j / 3600.0, cells.soc, warmest_c, charge_s / 3600.0)
 
 
-def _hold(batch: Batch, current_a: float, cutoff_a: float, hours: float, step_s: float) -> None:
-    port = Port(False, batch.scenario.cell.voltage_limits_v[1], 0.0, cutoff_a)
-    demand = np.full((1, math.ceil(3600.0 * hours / step_s), 1), current_a)
-    batch.advance(batch.model(step_s, False)._replace(port=port), demand, 0)
+def _hold(batch: Batch, current_a: float, seconds: float, model: Model) -> None:
+    shape = math.ceil(batch.width / LANES), math.ceil(seconds / model.step_s), 1
+    batch.advance(model, np.full(shape, current_a), 0)
 
 
 class _Cells:

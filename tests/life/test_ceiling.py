@@ -93,6 +93,13 @@ def test_no_controller_beats_the_ceiling(seed):
         assert shares.max() <= 1 + STEP_ERROR, name
 
 
+def test_a_pack_has_the_same_ceiling_in_a_large_fleet():
+    scenario = load_scenario("default")
+    many, last = (draw_packs(scenario.settings, numbers) for numbers in (range(20), [19]))
+    among, alone = (ceiling_wh(scenario, p, p.capacity_loss, np.ones(1)) for p in (many, last))
+    assert among[-1] == approx(alone[0], rel=1e-5)
+
+
 def test_an_aged_fleet_lies_just_under_its_ceiling(always_long):
     scenario = load_scenario("default")
     spec = FleetSpec(scenario, Policy("voltage", {"voltage": 1.0}), scenario.law)
