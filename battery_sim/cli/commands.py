@@ -28,6 +28,7 @@ app = Typer(
 )
 RESULTS = Path("results")
 LEARN_FLAGS = ("scenario", "learners", "episodes", "rounds", "repeats")
+LOG_FLAGS = ("log", "sheet", "decimal")
 # The flags that `sweep` passes on to its study.
 SWEPT_FLAGS = (
     *("demand", "controller", "learners", "policies", "episodes", "rounds", "repeats"),
@@ -148,7 +149,7 @@ def simulate(**given: object) -> None:
 
 
 @app.command()
-@flags.shared("scenario", "episodes", "settings", *flags.RUNNING)
+@flags.shared("scenario", "episodes", *LOG_FLAGS, "settings", *flags.RUNNING)
 def estimate(**given: object) -> None:
     """Find each controller's mean costs, and the best mix."""
     _call("estimate", given)
@@ -162,7 +163,7 @@ def learn(**given: object) -> None:
 
 
 @app.command()
-@flags.shared("scenario", "policies", "engine", "settings", *flags.RUNNING)
+@flags.shared("scenario", "policies", "engine", *LOG_FLAGS, "write_log", "settings", *flags.RUNNING)
 def evaluate(
     episodes: Annotated[int | None, Option(help="Default: 20000; with pybamm, 4.")] = None,
     **given: object,

@@ -58,6 +58,13 @@ FLAGS: dict[str, object] = {
             help="A controller or a policy.json; for life, a learner too. Repeats.",
         ),
     ],
+    "log": Annotated[
+        Path | None, Option(metavar="FILE", help="Read this log of episodes, and simulate none.")
+    ],
+    "write_log": Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Log episodes under the policy, or the uniform mix, as CSV."),
+    ],
     "engine": Annotated[str | None, Option(help="rint (the default), or pybamm for SPMe cells.")],
     "demand": Annotated[
         str | None,

@@ -66,7 +66,15 @@ def resolve_policies(
     return list(found.values())
 
 
-def _read(scenario: Scenario, given: object, names: list[str]) -> Policy:
+class StoredMix(NamedTuple):
+    name: str
+    where: str  # how a message names it
+    shares: dict[str, float]
+    parameters: dict[str, dict[str, float]]
+
+
+def read_mix(given: object, names: list[str]) -> StoredMix:
+    """From a result, a dict of shares or a file. `names` are suggested for a mistyped one."""
     where = name = "policy"
     if isinstance(given, Result):
         body = given.documents.get("policy") or given.documents.get(SERVICE_POLICY, {})
@@ -90,10 +98,15 @@ def _read(scenario: Scenario, given: object, names: list[str]) -> Policy:
     if abs(total - 1.0) > 1e-3:
         raise InputError(f"{where}: the shares add up to {total:g}. Make them add up to 1.")
     shares = {key: share / total for key, share in stored.shares.items() if share}
+    return StoredMix(name, where, shares, stored.parameters)
+
+
+def _read(scenario: Scenario, given: object, names: list[str]) -> Policy:
+    name, where, shares, parameters = read_mix(given, names)
     try:
         now = {key: scenario.controller(key).parameters for key in shares}
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
-    changed = ", ".join(key for key in shares if stored.parameters.get(key, now[key]) != now[key])
+    changed = ", ".join(key for key in shares if parameters.get(key, now[key]) != now[key])
     caution = f"{where} was made with other parameters for {changed}. The scenario's are used."
     return Policy(name, shares, (caution,) if changed else ())

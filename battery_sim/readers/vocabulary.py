@@ -209,6 +209,14 @@ DAYS_IN = {
 }
 AGE = Words("time age duration elapsed t", *DAYS_IN)
 
+# Logs of episodes
+CONTROLLER = Words("controller arm action")
+PROBABILITY = Words("probability prob propensity pscore")
+LOGGED_PACK = Words(BATTERY, "pack vehicle vin")
+BESIDE_CHOICE = Words(UNIQUE_IDENTIFIER, "chosen played logged logging score")
+COST, UNUSED, AGEING = Words("cost costs"), Words("unused"), Words("ageing aging")
+BESIDE_MEASUREMENT = Words(CELL, "c end final mean")
+
 # Phrases, which are searched for in a heading's whole text
 TWELVE_VOLTS = re.compile(r"(?<![^\W_])12 ?v(?![a-z])", re.IGNORECASE)
 AT_1_KHZ = re.compile(r"(?<![a-z])ac(?:i?r)?(?![a-z])|k ?hz|1000 ?hz|impedan", re.IGNORECASE)

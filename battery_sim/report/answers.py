@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from battery_sim.cells.cell import Cell
-from battery_sim.report import ageing_fit, episodes, life, pack_fit, simulate, sweep
+from battery_sim.report import ageing_fit, episode_logs, episodes, life, pack_fit, simulate, sweep
 from battery_sim.report.words import duration, energy, number
 from battery_sim.result import Result, arguments_of, summary_of
 from battery_sim.summaries.fit import FitSummary
@@ -16,6 +16,8 @@ from battery_sim.summaries.sweep import CheckSummary
 
 def answer(result: Result) -> list[str]:
     """The first line is the headline. For `run`, these are the lines that follow its verdict."""
+    if episode_logs.is_from_log(result):
+        return episode_logs.answer(result)
     return _ANSWERS[result.kind](result)
 
 

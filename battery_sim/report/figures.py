@@ -5,10 +5,17 @@ from collections.abc import Callable, Mapping
 import numpy as np
 import pandas as pd
 
-from battery_sim.report import ageing_fit_figures, charts, life_figures, pack_fit_figures
+from battery_sim.report import (
+    ageing_fit_figures,
+    charts,
+    episode_log_figures,
+    life_figures,
+    pack_fit_figures,
+)
 from battery_sim.report.charts import Figures, chart, escaped, figure_of, with_legend
 from battery_sim.report.demand_drawings import drawings
 from battery_sim.report.episode_figures import comparison, learning, synthetic
+from battery_sim.report.episode_logs import is_from_log
 from battery_sim.report.simulate_figures import traces
 from battery_sim.report.sweep import swept
 from battery_sim.report.tables import LABELS
@@ -73,8 +80,12 @@ def capacity_fade(result: Result) -> Figures:
     yield "capacity", figure_of(axes)
 
 
+def side_by_side(result: Result) -> Figures:
+    return episode_log_figures.comparison(result) if is_from_log(result) else comparison(result)
+
+
 # For each study, its report's sections in order.
-_COMPARISON: dict[str, Callable[[Result], Figures]] = {"Controllers side by side": comparison}
+_COMPARISON: dict[str, Callable[[Result], Figures]] = {"Controllers side by side": side_by_side}
 _BALANCE: dict[str, Callable[[Result], Figures]] = {"Degradation balance": life_figures.balance}
 SECTIONS: dict[str, Mapping[str, Callable[[Result], Figures]]] = {
     "run": {**_COMPARISON, "Learning": learning, "On one stretch of demand": traces, **_BALANCE},

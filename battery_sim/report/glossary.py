@@ -2,6 +2,7 @@
 
 import re
 
+from battery_sim.report.episode_logs import is_from_log
 from battery_sim.report.words import number
 from battery_sim.result import Result
 
@@ -32,6 +33,10 @@ POLICIES = {
     "mo-lp": "learns a mix online, by solving for the best mix of the costs seen so far",
     "scalar-ucb": "learns online which single controller is best",
     "pareto-ucb": "learns online which controllers no other beats in every cost",
+}
+_LOG_TERMS = {
+    "Episode": "One row of the log: a spell of use under one controller.",
+    "Effective episodes": "So many episodes of equal weight would give as precise a mean.",
 }
 _EPISODE_STUDIES = ("run", "evaluate", "estimate", "learn")
 
@@ -70,6 +75,8 @@ def terms(result: Result) -> list[tuple[str, str]]:
             "A cycle under one controller: a full charge of a part-worn pack, then random demand "
             "until it is empty. It costs each cell unused charge, heat and ageing."
         )
+    if is_from_log(result):
+        return list((found | _LOG_TERMS).items())
     if result.kind in ("run", "learn"):
         found["Regret"] = (
             "A learner picks a controller for one episode each round, and sees only that one's "

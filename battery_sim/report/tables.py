@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from battery_sim.report import ageing_fit, pack_fit
+from battery_sim.report import ageing_fit, episode_logs, pack_fit
 from battery_sim.report.glossary import meaning
 from battery_sim.report.sweep import swept
 from battery_sim.report.verdict_terms import advice_of, counted_laws
@@ -76,6 +76,8 @@ _MAIN_TABLES = ("policies", "controllers", "cells", "errors")
 
 def main_table(result: Result, brief: bool = False) -> pd.DataFrame | None:
     """The result's headline table. A brief one leaves out what a terminal has no room for."""
+    if episode_logs.is_from_log(result):
+        return episode_logs.table(result)
     if result.kind in _OWN_TABLES:
         return _OWN_TABLES[result.kind](result, brief)
     table = next((result.tables[name] for name in _MAIN_TABLES if name in result.tables), None)

@@ -12,12 +12,15 @@ from battery_sim.episodes.source import usual_sizes
 from battery_sim.episodes.totals import MAX_EPISODES, Totals, total
 from battery_sim.jobs.runner import Runner, running
 from battery_sim.policies.policy import policy_document
+from battery_sim.readers.formats import TableLike
 from battery_sim.result import Result
 from battery_sim.scenario.loading import ScenarioLike, load_scenario
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.studies.common import Scheduler, deliver, finish, last_phase
+from battery_sim.studies.log_results import estimate_result
+from battery_sim.studies.log_study import refuse_beside_log, refuse_without_log, study_log
 from battery_sim.summaries.estimate import EstimateArguments, EstimateSummary
-from battery_sim.support.files import Folder
+from battery_sim.support.files import Folder, check_folder
 from battery_sim.support.validation import check_counts
 
 
@@ -25,6 +28,9 @@ def estimate(
     scenario: ScenarioLike = None,
     *,
     episodes: int | None = None,
+    log: TableLike | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
     seed: int = 0,
     workers: int | None = None,
     scheduler: Scheduler = None,
@@ -33,7 +39,14 @@ def estimate(
     """Play `episodes` random episodes under each controller, the same ones for all.
 
     By default there are 20,000 segments or 256 cycles. With phases, they are those of the last.
+    With a `log` of episodes, a file or a DataFrame, the means come from that and nothing is played.
     """
+    if log is not None:
+        refuse_beside_log(episodes=episodes, scheduler=scheduler)
+        check_folder(out)
+        study = study_log(load_scenario(scenario), log, sheet, decimal, seed, workers)
+        return deliver(estimate_result(study, seed), out)
+    refuse_without_log(sheet=sheet, decimal=decimal)
     scenario, cautions = last_phase(load_scenario(scenario))
     episodes = usual_sizes(scenario).episodes if episodes is None else episodes
     with running(workers, scheduler, out) as runner:

@@ -1,6 +1,7 @@
 """Compare policies on episodes that none of them has seen."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import cast
 
 import numpy as np
@@ -10,19 +11,24 @@ import learner
 from battery_sim.demand.episodes import Stream
 from battery_sim.engine.engine_names import engine_named
 from battery_sim.episodes.driver import FIGURES
+from battery_sim.episodes.log_writing import check_log_path, write_episode_log
 from battery_sim.episodes.source import usual_sizes
 from battery_sim.episodes.totals import MAX_EPISODES, Totals, total
 from battery_sim.jobs.runner import Runner, running
 from battery_sim.policies.policy import Policy, PolicyLike, resolve_policies
-from battery_sim.result import Result
+from battery_sim.readers.formats import TableLike
+from battery_sim.result import Result, summary_of
 from battery_sim.scenario.controller_functions import adopt
 from battery_sim.scenario.loading import ScenarioLike, load_scenario
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.studies.common import Scheduler, as_list, deliver, finish, last_phase
 from battery_sim.studies.estimate import arm_totals
+from battery_sim.studies.log_results import evaluate_result
+from battery_sim.studies.log_study import refuse_beside_log, refuse_without_log, study_log
 from battery_sim.summaries.evaluate import Change, EvaluateArguments, EvaluateSummary, PolicyScore
 from battery_sim.support.arrays import Array
-from battery_sim.support.files import Folder
+from battery_sim.support.errors import InputError
+from battery_sim.support.files import Folder, check_folder
 from battery_sim.support.validation import check_counts
 
 PYBAMM_EPISODES = 4
@@ -34,6 +40,10 @@ def evaluate(
     policies: PolicyLike | Sequence[PolicyLike] | None = None,
     episodes: int | None = None,
     engine: str = "rint",
+    log: TableLike | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    write_log: str | Path | None = None,
     seed: int = 0,
     workers: int | None = None,
     scheduler: Scheduler = None,
@@ -44,8 +54,20 @@ def evaluate(
     A policy is a controller's name, a policy file, a dict of shares, or a result that holds one.
     `episodes` defaults to 20,000 segments or 256 cycles, or to 4 segments on the much slower engine
     "pybamm". With phases, they are those of the last.
+
+    With a `log` of episodes, a file or a DataFrame, the scores come from that and nothing is
+    played. `write_log` saves such a log, of episodes under the given policy or the uniform mix.
     """
     scenario, named = adopt(load_scenario(scenario), as_list(policies))
+    if log is not None:
+        other_engine = None if engine == "rint" else engine
+        refuse_beside_log(
+            episodes=episodes, engine=other_engine, write_log=write_log, scheduler=scheduler
+        )
+        check_folder(out)
+        study = study_log(scenario, log, sheet, decimal, seed, workers)
+        return deliver(evaluate_result(study, named, scenario.controllers, seed), out)
+    refuse_without_log(sheet=sheet, decimal=decimal)
     engine_named(engine)
     notes = []
     if engine != "rint" and scenario.settings.demand.in_cycles:
@@ -57,9 +79,18 @@ def evaluate(
         episodes = usual if engine == "rint" else PYBAMM_EPISODES
     check_counts(seed, episodes=(episodes, 2, MAX_EPISODES))
     given = resolve_policies(scenario, named, ("optimal", "uniform"))
+    if write_log is not None and len(given) > 1:
+        raise InputError(
+            "A log is written under one policy. Give one, or none for the uniform mix."
+        )
+    path = None if write_log is None else check_log_path(write_log, scenario, episodes)
     with running(workers, scheduler, out) as runner:
         estimated = arm_totals(runner, scenario, episodes if engine == "rint" else usual, seed)
         result = compare(runner, scenario, given, estimated, episodes, seed, engine, cautions)
+        if path:
+            scores = summary_of(result, EvaluateSummary)["policies"]
+            mix = scores[given[0].name if given else "uniform"]["shares"]
+            write_episode_log(runner, scenario, mix, path, episodes, seed, engine)
         return deliver(result, out)
 
 

@@ -67,6 +67,8 @@ def sweep(
     for name in arguments:
         if name not in signature(function).parameters and study != "simulate":
             raise InputError(f"{study} takes no {name}. Leave it out.")
+        if name in ("log", "write_log"):
+            raise InputError(f"sweep takes no {name}. Give that to {study} itself.")
     grid = _grid(vary)
     base = load_scenario(scenario)
     points = [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]

@@ -196,10 +196,24 @@ class Table:
         first = [row[column] if column < len(row) else "" for row in self.sample()]
         return bool(first) and all(map(is_missing, first)) and all(map(is_missing, self[column]))
 
+    def pieces(self, columns: list[int], rows: int) -> Iterator["Table"]:
+        """Some columns of the whole file, as tables of so many rows, which saves memory."""
+        body = self._body()
+        for first in body:
+            piece = Table(self.name, self._shape, self._rows, self.separator)
+            piece.decimal = self.decimal
+            piece.lines, piece._columns = self._cells(columns, [first, *islice(body, rows - 1)])
+            yield piece
+
     def _read(self, columns: list[int]) -> tuple[Ints, dict[int, list[str]]]:
+        return self._cells(columns, self._body())
+
+    def _cells(
+        self, columns: list[int], body: Iterable[tuple[int, Row]]
+    ) -> tuple[Ints, dict[int, list[str]]]:
         wanted = {column: list[str]() for column in columns}
         width, lines, pairs = len(self._shape.headings), [], list(wanted.items())
-        for line, row in self._body():
+        for line, row in body:
             if len(row) < width:
                 row = row + [""] * (width - len(row))
             elif len(row) > width and not layout.is_blank(row[width:]):
@@ -262,6 +276,12 @@ class FrameTable(Table):
 
     def sample(self) -> list[Row]:
         return [list(map(str, row)) for row in self._frame.head(200).itertuples(index=False)]
+
+    def pieces(self, columns: list[int], rows: int) -> Iterator[Table]:
+        for first in range(0, len(self._frame), rows):
+            piece = FrameTable(self._frame.iloc[first : first + rows], self.name)
+            piece.decimal, piece.frame_lines = self.decimal, self.frame_lines[first : first + rows]
+            yield piece
 
     def _read(self, columns: list[int]) -> tuple[Ints, dict[int, list[str]]]:
         texts = {n: list(map(str, self._frame.iloc[:, n].astype(str).tolist())) for n in columns}
