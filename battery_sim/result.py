@@ -164,7 +164,8 @@ def load_result(path: str | Path) -> Result:
         name: migrate(format_of(name), document, versions[name], path)
         for name, document in body["documents"].items()
     }
-    return Result(kind, summary, tables, provenance, documents, Result(kind, *current, documents))
+    migrated = Result(kind, *current, documents) if kind in MIGRATIONS else None
+    return Result(kind, summary, tables, provenance, documents, migrated)
 
 
 def _as_columns(table: pd.DataFrame) -> dict[str, list[object]]:

@@ -29,6 +29,15 @@ def advised_text(advised: Scenario, policies: list[str], changes: bool, folder: 
             values.get("controllers", {}).pop(name, None)
         learning = values.get("learning", {})
         learning["arms"] = [n for n in learning.get("arms") or () if n not in functions] or None
+    if functions := [name for name, own in advised.settings.objectives.items() if not own.file]:
+        lines.append("# Objectives that were Python functions are left out. Pass them again.")
+        for name in functions:
+            del values["objectives"][name]
+        costs = values.get("costs", {})
+        costs["objectives"] = [
+            n for n in costs.get("objectives") or () if n not in functions
+        ] or None
+        costs["weights"] = None if isinstance(costs.get("weights"), list) else costs.get("weights")
     return "\n".join([*lines, tomlkit.dumps(_moved(values, advised.folder, folder))])
 
 

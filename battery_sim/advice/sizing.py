@@ -35,6 +35,7 @@ class Entry:
     score: Score
     holds: bool | None = None
     uses: frozenset[str] | None = None  # the policy's hardware, where that is known
+    is_copy: bool = False  # whether it is a mix or a learner that played only another entry's arm
 
     def size(self, key: str) -> float:
         size = self.point[key]
@@ -68,8 +69,11 @@ def holding(history: pd.DataFrame) -> Holding:
 
 def best_of(entries: Sequence[Entry]) -> BestRow:
     """The rows that lead, by number and best first, and the winner if there is only one."""
-    ranking = rank([entry.score for entry in entries])
-    return {"row": ranking.winner, "reason": ranking.reason, "leaders": ranking.leaders}
+    rows = [n for n, entry in enumerate(entries) if not entry.is_copy]
+    ranking = rank([entries[n].score for n in rows])
+    leaders = [rows[n] for n in ranking.leaders]
+    winner = None if ranking.winner is None else leaders[0]
+    return {"row": winner, "reason": ranking.reason, "leaders": leaders}
 
 
 def smallest_hardware(entries: Sequence[Entry]) -> list[Sizing]:

@@ -100,7 +100,9 @@ class Trials:
         if key in self._wanted:
             packs = max(packs, done + len(self._wanted[key].numbers or ()))
         if done < packs:
-            what = self.changed(trial.changes), trial.policy, law, None, range(done, packs)
+            shares = trial.policy.shares
+            policy = single(min(shares)) if len(shares) == 1 else trial.policy
+            what = self.changed(trial.changes), policy, law, None, range(done, packs)
             self._wanted[key] = FleetSpec(*what, law == self.own_law, rough, watched)
 
     def _age_wanted(self) -> None:

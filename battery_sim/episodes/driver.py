@@ -104,14 +104,14 @@ class Episodes(ABC):
 
     def outcome(self, measured: Measured, ageing: Array) -> Outcome:
         cell, soc = self.scenario.cell, measured.soc
-        loss_wh = np.broadcast_to(measured.balancer_loss_wh[:, None] / soc.shape[1], soc.shape)
+        loss_wh = measured.balancer_loss_wh[:, None] / soc.shape[1]
         return Outcome(
             soc=soc,
             soc_lead=soc - soc.mean(1, keepdims=True),
             unused=1.0 - measured.used + loss_wh / (measured.capacity_ah * cell.mean_voltage_v),
             temperature_c=measured.temperature_c,
             ageing=ageing,
-            balancer_loss_wh=loss_wh,
+            balancer_loss_wh=measured.balancer_loss_wh,
             capacity=measured.capacity_ah / cell.capacity_ah,
             spare_soc=np.zeros_like(soc),
         )

@@ -76,11 +76,13 @@ def _without_end(scenario: Scenario, rule: str, seed_offset: int) -> Scenario:
         "costs": Costs(),
         "learning": Learning(),
         "controllers": {},
+        "objectives": {},
     }
-    unread = ("costs", "learning", "controllers")
+    unread = ("costs", "learning", "controllers", "objectives")
     return replace(
         scenario,
         settings=old.model_copy(update=changed),
         values={key: values for key, values in scenario.values.items() if key not in unread},
         controllers={name: scenario.controllers[name] for name in ("none", rule)},
+        own_objectives={},
     )

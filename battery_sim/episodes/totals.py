@@ -103,7 +103,9 @@ class Totals:
         picks = np.vstack([np.ones(groups), picks])
         sums = np.einsum("dg,gm->dm", picks, np.einsum("gkm,k->gm", self.sums[:groups], mix))
         costs, figures = np.hsplit(sums / (picks @ counts)[:, None], [self.squares.shape[1]])
-        figures[:, 2:4] *= 100.0 / np.maximum(figures[:, -1:], 1e-300)
+        # A draw of idle episodes alone has no ageing to divide by, and takes that of all episodes.
+        nominal = np.where(figures[:, -1:] > 0.0, figures[:, -1:], figures[0, -1] or np.inf)
+        figures[:, 2:4] *= 100.0 / nominal
         return costs, figures[:, :-1]
 
     def interval(self, resampled: Array) -> list[float]:

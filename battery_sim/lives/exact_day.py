@@ -20,7 +20,7 @@ def step_day(batch: Batch, model: Model, day: Day, picker: Picker, piece_soc: fl
     arms, picks = np.zeros(batch.width, np.int64), np.zeros((batch.width, len(picker.arms)))
     tallies, scored, charges = [], [], np.full(batch.width, day.wake_keys is None)
     everyone, ambient_c = np.ones(batch.width, bool), np.array([day.ambient_c])
-    first_keys = next(own.round_keys for own in day.segments if own.round_keys is not None)[:1]
+    day_keys = [own.round_keys[:1] for own in day.segments if own.round_keys is not None]
     for segment in day.segments:
         takes_part = everyone
         if segment.below_soc != ALWAYS:
@@ -38,7 +38,7 @@ def step_day(batch: Batch, model: Model, day: Day, picker: Picker, piece_soc: fl
             together = 1 if picker.by_round else len(keys)
             steps, parts = together * segment.round_steps or len(segment.demand), []
             draws = (
-                episodes.uniform(first_keys if picker.daily else keys, episodes.POLICY)
+                episodes.uniform(day_keys[0] if picker.daily else keys, episodes.POLICY)
                 if picker.draws
                 else np.zeros(keys.shape)
             )

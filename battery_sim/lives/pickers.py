@@ -46,7 +46,9 @@ def levels(scenario: Scenario, name: str, saved: Sequence[LearnerState] = ()) ->
         return bool(saved[0].levelling)
     settings = scenario.settings
     by_a_test = bool(settings.life.end_usable) and not range_share(scenario)
-    return name != ADAPTIVE and (by_a_test or bool(settings.costs.objectives))
+    return name != ADAPTIVE and (
+        by_a_test or bool(settings.costs.objectives or settings.objectives)
+    )
 
 
 def with_start(scenario: Scenario, policies: list[Policy]) -> tuple[list[Policy], list[str]]:

@@ -72,7 +72,7 @@ def _stride(
 
 def _rounds(plan: DayPlan, picker: Picker) -> Ints:
     """Each stretch's row of keys. Row 1 is that of the day's first round."""
-    return np.ones_like(plan.rounds) if picker.daily else plan.rounds
+    return np.full_like(plan.rounds, min(len(plan.keys) - 1, 1)) if picker.daily else plan.rounds
 
 
 def _cross(batch: Batch, model: Model, stretches: Stretches, arms: Ints) -> Tallies:

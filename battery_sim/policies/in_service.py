@@ -80,8 +80,7 @@ class InService(Picker, ABC):
 
     def present_shares(self, batch: Batch) -> Array:
         rounds = self._state["recent_rounds"]
-        if not rounds.any():
-            return super().present_shares(batch)
+        rounds = np.where(rounds.any(1, keepdims=True), rounds, super().present_shares(batch))
         return rounds / rounds.sum(1, keepdims=True)
 
     def after_days(self, batch: Batch, lived: DayTallies, exact: bool) -> None:

@@ -158,11 +158,10 @@ class Levelling(InService):
             temperature_c=state["degree_seconds"] / (DAY_S * state["days"][:, None]),
             ageing=state["counted_as"]
             / np.maximum(state["load_as"], 3600.0 * cell.capacity_ah)[:, None],
-            balancer_loss_wh=loss_wh / cycles,
+            balancer_loss_wh=state["balancer_loss_j"] / 3600.0 / cycles[:, 0],
             capacity=capacity_ah / cell.capacity_ah,
         ).in_order(capacity_ah.argsort(1, kind="stable"))
-        zero = np.zeros((len(left), 1))
-        average = Outcome(*(zero for _ in Outcome._fields))._replace(
+        average = Outcome(
             temperature_c=outcome.temperature_c.mean(1, keepdims=True),
             ageing=np.minimum(state["load_as"] / (3600.0 * cell.capacity_ah), 1.0)[:, None],
             capacity=outcome.capacity.mean(1, keepdims=True),

@@ -9,6 +9,7 @@ from battery_sim.report import charts
 from battery_sim.report.charts import Figures, chart, colour, escaped, figure_of, with_legend
 from battery_sim.report.glossary import in_cycles
 from battery_sim.report.tables import LABELS
+from battery_sim.report.trade_offs import trade_offs
 from battery_sim.result import Result, summary_of
 from battery_sim.summaries.learn import LearnSummary
 
@@ -30,6 +31,7 @@ def comparison(result: Result) -> Figures:
         label = LABELS[measure] + " (with 95 % interval)" * (f"{measure}_low" in table)
         yield measure, charts.ranking(table, name, measure, title, label)
     yield "costs", _cell_costs(result.tables["costs"], name, list(table[name]), in_cycles(result))
+    yield from trade_offs(result)
 
 
 def _cell_costs(table: pd.DataFrame, name: str, order: list[str], ranked: bool) -> Figure:

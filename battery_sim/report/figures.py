@@ -118,4 +118,8 @@ def on_page(result: Result, name: str) -> bool:
     if name == "delivered_kwh":
         # The paired gain shows the same, with intervals that tell the policies apart.
         return "gain_over_none_pct" not in result.tables["policies"]
+    if name.startswith("trade-off"):
+        # Only those of the first objective, which is the one that a balancer is bought for.
+        first = result.tables["costs"]["objective"].iloc[0]
+        return name.startswith((f"trade-off: {first},", f"trade-off: {first.rpartition('_')[0]},"))
     return name.partition(":")[0] not in REPEATED.get(result.kind, ())

@@ -141,7 +141,7 @@ def _balance(table: pd.DataFrame, key: str, title: str, labels: tuple[str, str])
     """The lines nearly meet, so a second panel shows how they differ on the same packs."""
     figure = Figure(figsize=(charts.WIDTH_IN, 5.2), layout="constrained")
     above, below = figure.subplots(2, 1, sharex=True)
-    charts.style_axes(above, f"{title}, with 95 % intervals", "", labels[1])
+    charts.style_axes(above, f"{title}, with 95 % intervals", *labels)
     against = table["against"].iloc[0]
     charts.style_axes(below, f"Less that under {against}, on the same packs", labels[0], "Points")
     charts.draw_lines(above, table, "policy", "time", f"{key}_pct")

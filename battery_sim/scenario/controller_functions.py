@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from battery_sim.scenario.arms import BUILT_IN, RESERVED, resolve_arm
+from battery_sim.scenario.objectives import PREFIX
 from battery_sim.scenario.settings import Controller
 from battery_sim.support.arrays import Document
 from battery_sim.support.errors import InputError
@@ -52,7 +53,7 @@ def adopt(scenario: "Scenario", given: Iterable[object]) -> tuple["Scenario", li
     functions = {
         name: controller
         for name, controller in scenario.functions.items()
-        if name in controllers and controllers[name].given
+        if name.startswith(PREFIX) or (name in controllers and controllers[name].given)
     }
 
     def named(item: object) -> object:

@@ -14,16 +14,20 @@ from battery_sim.cells.source_names import PYBAMM_PREFIX, user_path
 from battery_sim.cells.sources import load_cell
 from battery_sim.compat.examples import with_segments
 from battery_sim.demand.profile import Profile
-from battery_sim.objectives.functions import OBJECTIVES
 from battery_sim.scenario.ageing_law import resolve_law
 from battery_sim.scenario.arms import Arm, resolve_arms
 from battery_sim.scenario.controller_functions import take_functions
 from battery_sim.scenario.demand_sources import path_in, read_source, scaled
 from battery_sim.scenario.measured_pack import measured_pack
+from battery_sim.scenario.objectives import (
+    objective_cautions,
+    resolve_objectives,
+    take_objective_functions,
+)
 from battery_sim.scenario.observed_duty import observed_values, with_observed_duty
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.scenario.seasons import replay_cautions
-from battery_sim.scenario.settings import TOLERANCE_KEYS, Settings, Source
+from battery_sim.scenario.settings import Settings, Source
 from battery_sim.support.arrays import Document
 from battery_sim.support.errors import InputError, suggest
 from battery_sim.support.files import DATA, read_text
@@ -134,7 +138,7 @@ def resolve(
 ) -> Scenario:
     """Validate a scenario's values, and read the files that they name, relative to `folder`."""
     values = migrate_scenario({key: plain(value) for key, value in values.items()}, where)
-    functions = dict(functions or {}) | take_functions(values)
+    functions = dict(functions or {}) | take_functions(values) | take_objective_functions(values)
     settings = validate(Settings, values, where)
     if settings.ageing.observed_with:
         validate(Settings, observed_values(values, where), f"{where}: ageing.observed_with")
@@ -154,6 +158,7 @@ def resolve(
         settings = settings.model_copy(update={"pack": pack})
     cell = _resized(cell, settings.pack.parallel)
     controllers = resolve_arms(settings.controllers, functions, folder, where, settings.pack.series)
+    own_objectives = resolve_objectives(settings, functions, folder, where)
     _cross_check(settings, cell, controllers, where)
 
     guesses = [*cell_cautions, *_unused_keys(settings)]
@@ -188,6 +193,7 @@ def resolve(
         cell_cautions,
         loaded.electrochemistry,
         functions,
+        own_objectives=own_objectives,
     )
 
 
@@ -212,12 +218,7 @@ def _unused_keys(settings: Settings) -> list[str]:
         )
     if settings.demand.in_cycles and settings.demand.start_soc:
         messages.append('demand.start_soc has no effect while demand.episode is "cycle".')
-    objectives = settings.episode_costs.objective_names
-    for name, key in TOLERANCE_KEYS.items():
-        # A learner in service may have `unused` among its objectives, though the episodes have not.
-        is_used = name in objectives or (name == "unused" and settings.life.end_usable)
-        if key in settings.costs.model_fields_set and not is_used:
-            messages.append(f"costs.{key} has no effect, since {name} is not among the objectives.")
+    messages += objective_cautions(settings)
     if pack.parallel == 1 and pack.parallel_correlation < 1.0:
         messages.append("pack.parallel_correlation has no effect while pack.parallel is 1.")
     return messages
@@ -239,13 +240,7 @@ def _cross_check(settings: Settings, cell: Cell, known: dict[str, Arm], where: s
             f'{where}: costs.scaling = "absolute" is for segments. Remove it, or set '
             'demand.episode = "segment".'
         )
-    objectives = settings.episode_costs.objective_names
-    for name in objectives:
-        if name not in OBJECTIVES:
-            hint = suggest(name, OBJECTIVES)
-            raise InputError(f"{where}: costs.objectives: there is no objective '{name}'. {hint}")
-        if objectives.count(name) > 1:
-            raise InputError(f"{where}: costs.objectives: '{name}' is listed twice. Remove one.")
+    objectives = settings.objective_names
     try:
         learner.make_weights(settings.episode_costs.weights, len(objectives) * settings.pack.series)
     except ValueError as error:

@@ -47,6 +47,7 @@ class Scenario:
     # The example's name. It is "" for a file or a dict, and None if no scenario was given.
     example: str | None = ""
     overrides: dict[str, object] = field(default_factory=dict)
+    own_objectives: dict[str, Objective] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name!r}: {self.series} cells of {self.cell.capacity_ah:.3g} Ah>"
@@ -62,8 +63,14 @@ class Scenario:
     @cached_property
     def cost_objectives(self) -> dict[str, Objective]:
         """Those that its learners minimise, by name, with its own tolerances."""
-        costs = self.settings.episode_costs
-        named = {name: OBJECTIVES[name] for name in costs.objective_names}
+        costs, known = self.settings.episode_costs, OBJECTIVES | self.own_objectives
+        named = {name: known[name] for name in self.settings.objective_names}
+        if costs.scaling == "absolute":
+            # A user's objective then costs 1 at its tolerance.
+            spans = {
+                n: own._replace(span=(0.0, own.tolerance)) for n, own in self.own_objectives.items()
+            }
+            return {name: spans.get(name, own) for name, own in named.items()}
         return {
             name: own._replace(tolerance=costs.tolerances.get(name, own.tolerance))
             for name, own in named.items()
@@ -107,6 +114,7 @@ class Scenario:
         described += [asdict(replace(arm, given=None)) for arm in self.controllers.values()]
         # Some keys act differently when they are given than when they are left out.
         described += [vars(self.law), self.values]
+        described += [vars(own.function) | {"given": None} for own in self.own_objectives.values()]
         digest = hashlib.sha256(json.dumps(described, default=str).encode())
         for profile in itertools.chain(*self.profiles):
             for part in (profile.quantity, profile.time_s, profile.values, profile.grade):

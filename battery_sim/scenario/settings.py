@@ -25,7 +25,6 @@ TOLERANCE_KEYS = {
 # Range is a sum over the cells, so every cell must count. Each tolerance is then worth about 60 %
 # of a life: 12 of the 20 points of capacity that it has, 12 K, and 60 % faster ageing.
 CYCLE_COSTS: dict[str, object] = {
-    "objectives": ["unused", "temperature", "ageing"],
     "weights": "gini",
     "temperature_tolerance_k": 12.0,
 }
@@ -231,13 +230,16 @@ class Costs(Section):
         return self.model_copy(update=CYCLE_COSTS | given)
 
     @property
-    def objective_names(self) -> list[str]:
-        return self.objectives or ["discharge", "temperature", "ageing"]
-
-    @property
     def tolerances(self) -> dict[str, float]:
         """By the name of their objective."""
         return {name: getattr(self, key) for name, key in TOLERANCE_KEYS.items()}
+
+
+class ObjectiveFile(Section):
+    """In Python, `function` may stand in place of `file`."""
+
+    file: str | None = None
+    tolerance: float = Field(1.0, ge=1e-12, le=1e12)
 
 
 class Controller(Section):
@@ -326,6 +328,7 @@ class Settings(Section):
     vehicle: Vehicle = Vehicle()
     demand: Demand = Demand()
     costs: Costs = Costs()
+    objectives: dict[str, ObjectiveFile] = Field(default_factory=dict)
     controllers: dict[str, Controller] = Field(default_factory=dict)
     learning: Learning = Learning()
     phases: list[Phase] = Field(default_factory=list)
@@ -335,3 +338,9 @@ class Settings(Section):
     def episode_costs(self) -> Costs:
         """Those of the scenario's kind of episode."""
         return self.costs.for_cycles() if self.demand.in_cycles else self.costs
+
+    @property
+    def objective_names(self) -> list[str]:
+        """Those that are listed, or else the usual three and the user's own."""
+        first = "unused" if self.demand.in_cycles else "discharge"
+        return self.costs.objectives or [first, "temperature", "ageing", *self.objectives]

@@ -140,7 +140,7 @@ def _grid(vary: Mapping[str, Sequence[object]]) -> dict[str, list[object]]:
 
 def _lives(result: Result, scenario: Scenario, point: Point, prefix: str) -> list[_Row]:
     packs, history = result.tables[f"{prefix}packs"], result.tables[f"{prefix}history"]
-    rows = []
+    lives, rows = (result.summary["life"] if prefix else result.summary)["policies"], []
     for row in result.tables[f"{prefix}policies"].to_dict("records"):
         own = packs[packs["policy"] == row["policy"]]
         row |= holding(history[history["policy"] == row["policy"]])
@@ -148,7 +148,12 @@ def _lives(result: Result, scenario: Scenario, point: Point, prefix: str) -> lis
         arm = scenario.controllers.get(row["policy"])
         uses = frozenset(arm.uses) if arm else None
         score = Score.of_life(own[["days", "end", "score_kwh"]])
-        entry = Entry(point, row["policy"], row["delivered_kwh"], score, row["holds"], uses)
+        played = [name for name, share in lives[row["policy"]]["shares"].items() if share]
+        # The bandit of `run` often learns one controller, which must not tie with itself.
+        is_copy = bool(prefix) and not arm and len(played) == 1 and played[0] in lives
+        entry = Entry(
+            point, row["policy"], row["delivered_kwh"], score, row["holds"], uses, is_copy
+        )
         rows.append(_Row(entry, row))
     return rows
 

@@ -54,6 +54,8 @@ def write_scenario(seed, folder):
     duty = _home(dice, folder, series, is_lfp) if is_home else _vehicle(dice, folder)
     for section, keys in (*duty.items(), *_controllers(dice, values["balancer"], is_lfp).items()):
         values[section] = values.get(section, {}) | keys
+    # With dice of its own, so that a seed's other keys stay as they were.
+    values["demand"] = values.get("demand", {}) | Dice(-1 - seed).some(episode=("cycle",))
     path = folder / "scenario.toml"
     path.write_text(tomlkit.dumps({section: keys for section, keys in values.items() if keys}))
     sizes = {"episodes": 32, "rounds": 20, "repeats": 1, "packs": dice.choice((1, 2, 2, 2, 3))}

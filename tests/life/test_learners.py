@@ -82,7 +82,8 @@ def test_range_share_bounds_what_is_spent(young, name):
 )
 def test_nothing_is_spared_where_nothing_is_to_be_gained(changes):
     lived = life(load_scenario(LIGHT, changes), policies=LEARNERS[:2], packs=1, days=100)
-    assert all(mean_band(lived, name, 0) == 0.0 for name in LEARNERS[:2])
+    for own in lived.summary["policies"].values():
+        assert not any(share for arm, share in own["shares"].items() if arm.startswith("spare"))
 
 
 def test_error_alone_opens_the_way_to_sparing_in_one_pack_of_ten():

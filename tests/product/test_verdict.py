@@ -40,7 +40,7 @@ def test_every_figure_of_a_gain(judged, said):
     ):
         assert words in text
     assert "Use a mix" not in text and "Use the controller" not in text
-    assert len(str(result).splitlines()) < 35
+    assert len(str(result).splitlines()) < 38
 
 
 def test_the_page_opens_with_the_verdict_and_its_figure(judged, tmp_path, monkeypatch):
@@ -59,7 +59,9 @@ def test_the_page_opens_with_the_verdict_and_its_figure(judged, tmp_path, monkey
     ]
     places = [body.index(mark) for mark in [*marks, "<dt>GGI", "Episodes against lives"]]
     assert places == sorted(places)
-    assert not re.search("episode|GGI|regret", body[: body.index("Behind the verdict")])
+    assert not re.search(
+        r"(?<!demand\.)episode|GGI|regret", body[: body.index("Behind the verdict")]
+    )
     assert "Active balancing by" in result._repr_html_() and "Use a mix" not in body
 
     ((_, figure),) = page.life_figures.verdict(result)

@@ -9,7 +9,9 @@ from battery_sim import InputError, estimate, evaluate, learn, load_scenario, ru
 from battery_sim.demand.episodes import Stream, episode_keys, stream_key
 from battery_sim.episodes.segments import Segments
 
-FEW = load_scenario(None, {"learning.arms": ["bleed-soc", "voltage", "wear"]})
+FEW = load_scenario(
+    None, {"demand.episode": "segment", "learning.arms": ["bleed-soc", "voltage", "wear"]}
+)
 
 
 def test_means_and_errors_are_those_of_the_episodes_themselves():

@@ -34,7 +34,7 @@ def test_a_new_objective_serves_the_studies_and_the_environment(monkeypatch):
     found = estimate(scenario, episodes=64)
     assert found.summary["objectives"][4:] == ["loss_1", "loss_2", "loss_3", "loss_4"]
     loss_wh = found.tables["controllers"]["balancer_loss_wh"].to_numpy()
-    assert np.array(found.summary["means"])[:, -1] == approx(0.5 + loss_wh / 4)
+    assert np.array(found.summary["means"])[:, -1] == approx(0.5 + loss_wh)
     assert make_env(scenario).reset(seed=0)[1]["costs"].shape == (8,)
 
 

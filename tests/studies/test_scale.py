@@ -88,7 +88,17 @@ def test_an_unreachable_scheduler_is_a_clear_error(monkeypatch):
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
 def test_an_interrupted_command_resumes_to_the_same_result(cli, tmp_path, stop):
-    arguments = ["estimate", "--episodes", "12000", "--workers", "1", "--json", "--out", "out"]
+    arguments = [
+        "estimate",
+        "worn",
+        "--episodes",
+        "12000",
+        "--workers",
+        "1",
+        "--json",
+        "--out",
+        "out",
+    ]
     with subprocess.Popen(
         [sys.executable, "-m", "battery_sim", *arguments],
         cwd=tmp_path,
@@ -101,7 +111,7 @@ def test_an_interrupted_command_resumes_to_the_same_result(cli, tmp_path, stop):
     assert process.returncode == (130 if stop == signal.SIGINT else -stop)
     resumed = cli(*arguments)
     assert "resuming" in resumed.stderr
-    assert json.loads(resumed.stdout) == estimate(episodes=12000).summary
+    assert json.loads(resumed.stdout) == estimate("worn", episodes=12000).summary
     assert not (tmp_path / "out" / ".resume").exists()
 
 
