@@ -4,7 +4,7 @@ import warnings
 from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
-from battery_sim.environment.task import Action, Task
+from battery_sim.environment.task import Action, Reward, Task
 from battery_sim.scenario.loading import ScenarioLike, load_scenario
 from battery_sim.studies.common import last_phase
 from battery_sim.support.errors import InputError, StudyWarning
@@ -25,6 +25,7 @@ def make_env(
     new_packs: bool = False,
     num_envs: int | None = None,
     render_mode: None = None,
+    reward: Reward = "ggi",
 ) -> "PackEnv | VectorPackEnv":
     """A `gymnasium.Env`; or, with `num_envs`, a `VectorEnv` that steps that many packs at once.
 
@@ -32,6 +33,7 @@ def make_env(
     default one step. Episodes are random, as in `evaluate`; with `replay`, each is the run that
     `simulate` makes. With `new_packs`, each draws its own cells from the scenario's spreads.
     Either of these makes the episodes segments, even where the scenario asks for cycles.
+    The reward is the fall in the "ggi", or a "vector" of the fall in each cost, as in MO-Gymnasium.
     """
     if find_spec("gymnasium") is None:
         raise InputError("An environment needs Gymnasium. Install battery-sim's [gym] extra.")
@@ -47,7 +49,7 @@ def make_env(
         scenario = load_scenario(scenario, {"demand.episode": "segment"})
     if not replay:
         scenario, cautions = last_phase(scenario)
-    task = Task(scenario, action, hold_s, replay, new_packs)
+    task = Task(scenario, action, hold_s, replay, new_packs, reward)
     if num_envs is not None:
         check_counts(0, num_envs=(num_envs, 1, MAX_ENVS))
     for message in cautions + (scenario.cautions if action == "controller" else scenario.guesses):

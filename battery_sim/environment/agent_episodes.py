@@ -60,16 +60,16 @@ class AgentEpisodes:
         self._update_costs()
 
     def act(self, actions: ArrayLike) -> Array:
-        """Returns the rewards: how far each episode's GGI has fallen."""
+        """Returns the rewards: how far each episode's GGI has fallen, or each of its costs."""
         if self.task.action == "currents":
             self._batch.control.remember(0, self._requests_a(actions))
             arms = np.zeros(self.width, np.int64)
         else:
             arms = self._choices(actions)
-        before = self._ggi
+        before = self._minimised()
         self._episodes.advance(arms, self.task.hold_s or 0.0)
         self._update_costs()
-        return before - self._ggi
+        return before - self._minimised()
 
     def observations(self) -> dict[str, Array]:
         cell, pack = self._batch.control.readings()
@@ -82,6 +82,9 @@ class AgentEpisodes:
         energies = {f"{name}_wh": getattr(pack, f"{name}_j") / 3600.0 for name in ENERGIES}
         state = {"true_soc": cells.soc, "true_temperature_c": cells.temperature_c}
         return state | energies | {"costs": self._costs.copy(), "ggi": self._ggi.copy()}
+
+    def _minimised(self) -> Array:
+        return self._costs if self.task.reward == "vector" else self._ggi
 
     def _requests_a(self, actions: ArrayLike) -> Array:
         """Shaped (episode, cell, part)."""

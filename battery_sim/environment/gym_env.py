@@ -1,7 +1,6 @@
 """Gymnasium's two interfaces, for one pack and for many, over the same episodes."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from numbers import Integral
 from typing import NamedTuple
 
@@ -15,39 +14,42 @@ from numpy.typing import ArrayLike
 
 from battery_sim.demand.episodes import Keys, Stream, episode_keys, stream_key
 from battery_sim.environment.agent_episodes import CELL_READINGS, PACK_READINGS, AgentEpisodes
+from battery_sim.environment.spec import spec_of
 from battery_sim.environment.task import Task
-from battery_sim.support.arrays import Array, Document, Flags, Ints
+from battery_sim.support.arrays import Array, Flags, Ints
 from battery_sim.support.errors import InputError
 
 Observation = dict[str, Array]
+Info = dict[str, Array]
+VectorInfo = dict[str, Array | Flags]
 # A reading has no hard bounds: even the SOC's count can drift past 0 and 1.
 UNBOUNDED = float(np.finfo(np.float32).max)
-ID, _MAKER = "BatterySim-v0", "battery_sim.environment:make_env"
-if ID not in gymnasium.registry:
-    gymnasium.register(ID, _MAKER, vector_entry_point=_MAKER)
 
 
 class PackEnv(gymnasium.Env):
     def __init__(self, task: Task) -> None:
         self._episodes, self._keys = AgentEpisodes(task, 1), _EpisodeKeys(1)
         self.observation_space, self.action_space = _spaces(task)
-        self.controllers = task.controllers
-        self.spec = replace(gymnasium.spec(ID), kwargs=dict(vars(task)))
+        self.controllers, self.objectives = task.controllers, task.scenario.objectives
+        if task.reward == "vector":
+            self.reward_space, self.reward_dim = _reward_space(task), len(self.objectives)
+        self.spec = spec_of(task)
 
     def reset(
         self, *, seed: int | None = None, options: Mapping[str, object] | None = None
-    ) -> tuple[Observation, Document]:
+    ) -> tuple[Observation, Info]:
         _refuse_options(options)
         if seed is not None:
             super().reset(seed=_checked(seed))
         self._episodes.begin(self._keys.next(self, [seed], np.ones(1, bool)))
         return _first_row(self._episodes.observations()), _first_row(self._episodes.info())
 
-    def step(self, action: ArrayLike) -> tuple[Observation, float, bool, bool, Document]:
+    def step(self, action: ArrayLike) -> tuple[Observation, float | Array, bool, bool, Info]:
         episodes = self._episodes
         if episodes.over:
             raise ResetNeeded("No episode is under way. Call reset() first.")
-        reward = episodes.act(np.asarray(action)[None]).item()
+        rewards = episodes.act(np.asarray(action)[None])
+        reward = rewards[0] if episodes.task.reward == "vector" else rewards.item()
         observation, info = _first_row(episodes.observations()), _first_row(episodes.info())
         # The end is part of the task, so it terminates. Loops may also wait for `truncated`.
         return observation, reward, episodes.over, episodes.over, info
@@ -73,14 +75,19 @@ class VectorPackEnv(VectorEnv):
         self.single_observation_space, self.single_action_space = _spaces(task)
         self.observation_space = batch_space(self.single_observation_space, count)
         self.action_space = batch_space(self.single_action_space, count)
-        self.controllers = task.controllers
+        self.controllers, self.objectives = task.controllers, task.scenario.objectives
+        self._reward_shape: tuple[int, ...] = (count,)
+        if task.reward == "vector":
+            # As in MO-Gymnasium's own vectors, the space is that of one environment.
+            self.reward_space, self.reward_dim = _reward_space(task), len(self.objectives)
+            self._reward_shape = count, self.reward_dim
 
     def reset(
         self,
         *,
         seed: int | Sequence[int | None] | None = None,
         options: Mapping[str, object] | None = None,
-    ) -> tuple[Observation, Document]:
+    ) -> tuple[Observation, VectorInfo]:
         """Environment n takes the seed `seed + n`, or its own from a list.
 
         The option `reset_mask` marks the environments to reset. The others go on.
@@ -103,10 +110,10 @@ class VectorPackEnv(VectorEnv):
         self._begin(seeds, mask)
         return self._gathered(AgentEpisodes.observations), self._info()
 
-    def step(self, actions: ArrayLike) -> tuple[Observation, Array, Flags, Flags, Document]:
+    def step(self, actions: ArrayLike) -> tuple[Observation, Array, Flags, Flags, VectorInfo]:
         if not self._begun:
             raise ResetNeeded("No episode is under way. Call reset() first.")
-        rewards, ended, actions = np.zeros(self.num_envs), self._over(), np.asarray(actions)
+        rewards, ended, actions = np.zeros(self._reward_shape), self._over(), np.asarray(actions)
         if not ended.all() and actions.shape[:1] != (self.num_envs,):
             raise InputError(f"An action must be given for each of {self.num_envs} environments.")
         for episodes, envs, current in self._cohorts:
@@ -144,10 +151,11 @@ class VectorPackEnv(VectorEnv):
                 whole[name][envs] = rows
         return whole
 
-    def _info(self) -> Document:
+    def _info(self) -> VectorInfo:
         """Gymnasium's wrappers expect a mask beside each key, of the environments that have it."""
         info = self._gathered(AgentEpisodes.info)
-        return info | {f"_{name}": np.ones(self.num_envs, bool) for name in info}
+        masks = {f"_{name}": np.ones(self.num_envs, bool) for name in info}
+        return {**info, **masks}
 
 
 class _EpisodeKeys:
@@ -187,6 +195,11 @@ def _spaces(task: Task) -> tuple[spaces.Space, spaces.Space]:
     if task.action == "controller":
         return observations, spaces.Discrete(len(task.controllers))
     return observations, spaces.Box(-1.0, 1.0, (int(np.count_nonzero(task.ratings_a)) * series,))
+
+
+def _reward_space(task: Task) -> spaces.Box:
+    """The costs are not clipped, so their falls have no bounds."""
+    return spaces.Box(-UNBOUNDED, UNBOUNDED, (len(task.scenario.objectives),), np.float64)
 
 
 def _first_row(values: dict[str, Array]) -> dict[str, Array]:

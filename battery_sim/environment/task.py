@@ -21,6 +21,7 @@ from battery_sim.support.errors import InputError
 from controllers.commanded import commanded
 
 Action = Literal["currents", "controller"]
+Reward = Literal["ggi", "vector"]
 
 
 @dataclass(frozen=True)
@@ -30,9 +31,11 @@ class Task:
     hold_s: float | None
     replay: bool
     new_packs: bool
+    reward: Reward = "ggi"
 
     def __post_init__(self) -> None:
         check_choice("action", self.action, get_args(Action))
+        check_choice("reward", self.reward, get_args(Reward))
         if self.hold_s is not None:
             steps = self.hold_s / self.step_s if isinstance(self.hold_s, Real) else math.nan
             if not 0.5 < steps < math.inf or abs(steps - round(steps)) > 1e-6:
