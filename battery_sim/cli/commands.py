@@ -31,6 +31,7 @@ LEARN_FLAGS = ("scenario", "learners", "episodes", "rounds", "repeats")
 LOG_FLAGS = ("log", "sheet", "decimal")
 # The flags that `sweep` passes on to its study.
 SWEPT_FLAGS = (
+    "hours",
     *("demand", "controller", "learners", "policies", "episodes", "rounds", "repeats"),
     *("packs", "days", "exact", "life", "engine"),
 )
@@ -133,6 +134,7 @@ def inspect(
 @flags.shared(
     "scenario",
     "demand",
+    "hours",
     "controller",
     "engine",
     "scale",
@@ -144,7 +146,7 @@ def inspect(
     *flags.READING,
 )
 def simulate(**given: object) -> None:
-    """Run one drive cycle or log under one controller."""
+    """Run controllers on a drive cycle, a log or a rest."""
     _call("simulate", given)
 
 

@@ -68,9 +68,13 @@ FLAGS: dict[str, object] = {
     "engine": Annotated[str | None, Option(help="rint (the default), or pybamm for SPMe cells.")],
     "demand": Annotated[
         str | None,
-        Option(metavar="FILE_OR_CYCLE", help="A demand file, or udds, hwfet, us06 or wltc."),
+        Option(metavar="FILE_OR_CYCLE", help="A demand file, or udds, hwfet, us06, wltc or rest."),
     ],
-    "controller": Annotated[str | None, Option(metavar="NAME", help="Default: none.")],
+    "hours": Annotated[float | None, Option(help="The length of --demand rest. Default: 24.")],
+    "controller": Annotated[
+        list[str] | None,
+        Option(metavar="NAME_OR_FILE", help="Or a policy.json. Default: none. Repeats."),
+    ],
     "packs": Annotated[
         int | None, Option(help="Packs in the fleet. Default: 8; run, on up to 8 cells: 16.")
     ],

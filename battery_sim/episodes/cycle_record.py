@@ -49,7 +49,7 @@ def measured(
     """Its ageing is the loss of capacity for each rated energy that it delivered."""
     full, last = marks[charge_pieces], marks[-1]
     delivered_wh = (last.delivered_j - full.delivered_j)[:, 0] / 3600.0
-    stress = _stress(Mark._make(np.stack(marks, axis=1)), wear.new_ah, capacity_ah, window_s)
+    stress = stress_of(Mark._make(np.stack(marks, axis=1)), wear.new_ah, capacity_ah, window_s)
     after = aged(wear.ageing, wear.wear, stress.on(0))
     lost = wear.ageing.loss(after) - wear.ageing.loss(wear.wear)
     return Measured(
@@ -64,7 +64,7 @@ def measured(
     )
 
 
-def _stress(marks: Mark, new_ah: Array, capacity_ah: Array, window_s: float) -> DailyStress:
+def stress_of(marks: Mark, new_ah: Array, capacity_ah: Array, window_s: float) -> DailyStress:
     """The cycle as one day of an ageing law. The marks have a first axis of pieces.
 
     A law takes one length of day for all packs, so each cycle's time is scaled to `window_s`.

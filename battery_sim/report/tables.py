@@ -45,6 +45,9 @@ LABELS = {
     "temperature_c": "Temperature, °C",
     "voltage_v": "Voltage, V",
     "capacity_loss": "Capacity loss",
+    "ageing_ppm": "Ageing, ppm",
+    "mean_ageing_ppm": "Mean ageing, ppm",
+    "worst_ageing_ppm": "Worst ageing, ppm",
     "voltage_rmse_mv": "Voltage RMSE, mV",
     "temperature_rmse_k": "Temperature RMSE, K",
 }
@@ -70,6 +73,8 @@ _SIGNIFICANT_FIGURES = {
     "voltage_v": 4,
     "temperature_c": 4,
     "delivered_kwh": 4,
+    "mean_ageing_ppm": 4,
+    "worst_ageing_ppm": 4,
 }
 _MAIN_TABLES = ("policies", "controllers", "cells", "errors")
 

@@ -25,6 +25,7 @@ from battery_sim.scenario.objectives import (
     take_objective_functions,
 )
 from battery_sim.scenario.observed_duty import observed_values, with_observed_duty
+from battery_sim.scenario.resting_voltages import fit_example, rested_pack
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.scenario.seasons import replay_cautions
 from battery_sim.scenario.settings import Settings, Source
@@ -70,7 +71,10 @@ def load_scenario(
     values = migrate_scenario(copy.deepcopy(values), where)
     for key, value in segments.items():
         _set(values, key, value, where)
-    scenario = resolve(overridden(values, overrides, where), folder, where, functions)
+    values = overridden(values, overrides, where)
+    if example != "":
+        fit_example(values, earlier | overrides)
+    scenario = resolve(values, folder, where, functions)
     return replace(scenario, example=example, overrides=earlier | overrides)
 
 
@@ -156,6 +160,9 @@ def resolve(
         pack, table_cautions = measured_pack(settings, cell, path, settings.pack.table_columns)
         cell_cautions = [*cell_cautions, *table_cautions]
         settings = settings.model_copy(update={"pack": pack})
+    pack, voltage_cautions = rested_pack(settings.pack, cell, where)
+    cell_cautions = [*cell_cautions, *voltage_cautions]
+    settings = settings.model_copy(update={"pack": pack})
     cell = _resized(cell, settings.pack.parallel)
     controllers = resolve_arms(settings.controllers, functions, folder, where, settings.pack.series)
     own_objectives = resolve_objectives(settings, functions, folder, where)

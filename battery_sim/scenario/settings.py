@@ -46,6 +46,7 @@ class Pack(Section):
     cooling_factor: Factors | None = None
     ageing_factor: Factors | None = None
     initial_soc: Fraction | list[Fraction] = 0.9
+    initial_v: Annotated[list[float], Field(min_length=1, max_length=MAX_CELLS)] | None = None
     capacity_loss: Loss | list[Loss] = 0.0
     capacity_spread: Spread = 0.0
     resistance_spread: Spread = 0.0
@@ -60,6 +61,13 @@ class Pack(Section):
     entropic_heat: bool = False
     equal_cells: bool = False
     seed: int = Field(0, ge=0)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _a_cell_for_each_voltage(cls, keys: object) -> object:
+        if isinstance(keys, dict) and isinstance(keys.get("initial_v"), list):
+            return {"series": max(len(keys["initial_v"]), 1)} | keys
+        return keys
 
     @model_validator(mode="after")
     def _one_value_for_each_cell(self) -> Self:

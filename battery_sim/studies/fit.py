@@ -138,7 +138,7 @@ def _replay(cell: Cell, steps: Resampled, soc: float) -> pd.DataFrame:
         "demand": {"step_s": STEP_S},
     }
     rows = len(steps.current_a)
-    return follow(load_scenario(scenario), steps.profile(), "none", "rint", 0, rows)[1]
+    return follow(load_scenario(scenario), steps.profile(), "none", "rint", 0, rows)
 
 
 def _cautions(cell: Cell, steps: Resampled, trace: pd.DataFrame, score: ReplayErrors) -> list[str]:

@@ -141,7 +141,7 @@ def _trace(scenario: Scenario, controller: str, seed: int) -> pd.DataFrame:
     profile = scenario.profiles[0][0]
     short = profile.duration_s <= SINGLE_PRECISION_STEPS * scenario.settings.demand.step_s
     precision = episode_precision(scenario, "rint") if short else np.float64
-    return follow(scenario, profile, controller, "rint", seed, TRACE_ROWS, precision)[1]
+    return follow(scenario, profile, controller, "rint", seed, TRACE_ROWS, precision)
 
 
 def _starts_from_this_run(scenario: Scenario) -> bool:

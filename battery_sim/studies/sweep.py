@@ -169,7 +169,7 @@ def _costs(result: Result, point: Point, measure: str) -> list[_Row]:
 
 def _headline(result: Result) -> pd.DataFrame:
     """A row for each policy."""
-    if result.kind == "simulate":
+    if result.kind == "simulate" and "controllers" not in result.tables:
         cells = result.tables["cells"]
         spreads = {
             "soc_spread_pct": 100.0 * (cells["soc"].max() - cells["soc"].min()),
@@ -181,6 +181,6 @@ def _headline(result: Result) -> pd.DataFrame:
     if result.kind == "learn":
         last = result.tables["regret"].groupby("learner", sort=False).tail(1)
         return last.drop(columns=["round", "phase"]).rename(columns={"learner": "policy"})
-    if result.kind == "estimate":
+    if result.kind in ("estimate", "simulate"):
         return result.tables["controllers"].rename(columns={"controller": "policy"})
     return result.tables["policies"]

@@ -93,7 +93,7 @@ def check_against(
 
 def _run(scenario: Scenario, time_s: Array, current_a: Array) -> _Trace:
     profile = Profile("current", time_s, current_a)
-    table = follow(scenario, profile, "none", "rint", 0, MAX_TRACED)[1]
+    table = follow(scenario, profile, "none", "rint", 0, MAX_TRACED)
     times, volts, socs = (
         table[key].to_numpy().reshape(-1, scenario.series) for key in _Trace._fields
     )
