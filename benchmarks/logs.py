@@ -57,7 +57,8 @@ def coverage(scenario, costs, ambient_c, rows):
                 low, high = scores[name]["ggi_interval"]
                 found.append((method, name.replace("policy", "best mix"), low <= ggi <= high))
     table = pd.DataFrame(found, columns=["method", "policy", "held"])
-    print(f"\nOf {LOGS} logs of {rows:,} rows, the % whose interval held the true GGI")
+    scaling = scenario.settings.costs.scaling
+    print(f"\nOf {LOGS} logs of {rows:,} rows of {scaling} costs, the % that held the true GGI")
     print((100 * table.pivot_table("held", "method", "policy", sort=False)).round(1).to_string())
 
 
@@ -76,7 +77,8 @@ def million_rows(costs, ambient_c):
         used = resource.getrusage(resource.RUSAGE_CHILDREN)
         print(
             f"A million rows, {path.stat().st_size / 1e6:.0f} MB: "
-            f"{used.ru_maxrss * 1024 / 1e6:.0f} MB of memory, {used.ru_utime + used.ru_stime:.0f} s of CPU"
+            f"{used.ru_maxrss * 1024 / 1e6:.0f} MB of memory, "
+            f"{used.ru_utime + used.ru_stime:.0f} s of CPU"
         )
 
 
@@ -87,3 +89,6 @@ if __name__ == "__main__":
     million_rows(*outcomes)
     for size in (500, 5000):
         coverage(worn, *outcomes, size)
+    # Relative costs cancel much of the weather. These do not.
+    absolute = battery_sim.load_scenario(worn, {"costs.scaling": "absolute"})
+    coverage(absolute, *every_outcome(absolute), 500)

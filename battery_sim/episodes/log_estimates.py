@@ -107,7 +107,8 @@ def estimate_from_log(log: EpisodeLog, costs: Array, names: list[str], seed: int
     # How far each mean would move if a group were left out.
     moves = (parts - shares[..., None] * means[:, None]) / np.maximum(1 - shares, 1e-9)[..., None]
     moves *= np.sqrt(1.0 - 1.0 / groups)[:, None, None]
-    freedom = np.maximum(1.0 / (shares**2).sum(1) - 1.0, 1.0)
+    # Satterthwaite's degrees of freedom: a few heavy groups can make most of the variance.
+    freedom = np.maximum((shares**2).sum(1) ** 2 / (shares**4).sum(1) - 1.0, 1.0)
     widening = stdtrit(freedom, 0.975) / ndtri(0.975)
     # One group shows nothing of the scatter.
     for arm in np.flatnonzero(groups == 1):

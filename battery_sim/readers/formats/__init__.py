@@ -36,6 +36,7 @@ def _open(source: TableLike, sheet: str | None) -> Table:
         return FrameTable(parquet_json.read_parquet(raw, path), str(path))
     text = opening.decode(raw, path)
     del raw  # A large file should not be in memory three times over.
+    text = opening.cleaned(text)
     if parquet_json.is_json(text):
         return FrameTable(parquet_json.read_json(text, path), str(path))
     return delimited_text.read_delimited(text, path)

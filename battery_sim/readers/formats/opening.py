@@ -77,13 +77,20 @@ def decode(raw: bytes, path: Path) -> str:
         encoding = "utf-16-le" if lead > 0 else "utf-16-be"
     else:
         encoding = "utf-8"
+    # Decoded with the rest, a byte-order mark would make every character take two bytes.
+    start = len(codecs.BOM_UTF8) if head.startswith(codecs.BOM_UTF8) else 0
     try:
-        text = raw.decode(encoding)
+        text = str(memoryview(raw)[start:], encoding)
     except UnicodeDecodeError:
         # Digits are the same in every code page, so a wrong guess can spoil only a heading.
         text = raw.decode("cp1252" if encoding == "utf-8" else encoding, errors="replace")
     if sum(c < "\t" for c in text[:4000].replace("\0", "")) > 20:
         raise InputError(f"{path}: is not text. Export it as CSV or xlsx.")
+    return text
+
+
+def cleaned(text: str) -> str:
+    """With one kind of line end, and no marks that are not text."""
     text = text.replace("\ufeff", "").rstrip("\x1a\0")
     # A NUL may stand for lost bytes, so it must not let the digits around it join up.
     text = text.replace("\0", " ")
