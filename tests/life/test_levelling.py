@@ -139,3 +139,9 @@ def test_the_balance_is_that_of_all_packs():
         spare["loss_spread_pct"] - soc["loss_spread_pct"]
     )
     assert spare["loss_spread_change_pct_high"] < 0.0 == soc["loss_spread_change_pct"]
+
+
+@pytest.mark.parametrize("name", ["mo-lp", "primal-dual"])
+def test_a_capacity_test_before_the_first_round_ends_plays_the_present_arm(name):
+    found = lived({}, [name, "bleed-soc"], days=1)
+    assert found[name]["tested_kwh"] == approx(found["bleed-soc"]["tested_kwh"], rel=0.05)

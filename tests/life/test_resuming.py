@@ -8,6 +8,7 @@ from battery_sim.support.files import DATA
 
 TESTS = Path(__file__).parents[1]
 FORMAT_2 = TESTS / "product" / "samples" / "life-state-2.json"
+FORMAT_4 = FORMAT_2.with_name("life-state-4.json")
 CHANGES = {"cell.source": "lfp", "ageing.law": "sony-lfp", "pack.series": 2}
 
 
@@ -109,3 +110,14 @@ def test_a_file_may_move_but_not_change(tmp_path, key, name):
     for scenario in (None, load_scenario("default", other)):
         with pytest.raises(InputError, match=f"file that {key} names has other contents"):
             life(scenario, resume=young, days=1)
+
+
+def test_the_sample_of_format_4_goes_on_with_its_learner_and_its_balance():
+    stored = json.loads(FORMAT_4.read_text())
+    (before,) = stored["policies"]["primal-dual"]["packs"]
+    resumed = life(resume=FORMAT_4, days=4)
+    (after,) = resumed.documents["life-state"]["policies"]["primal-dual"]["packs"]
+    assert (stored["format_version"], before["days"], after["days"]) == (4, 12, 16)
+    assert after["balance"][: len(before["balance"])] == before["balance"]
+    pulls = [sum(pack["learner"]["memory"]["pulls"]) for pack in (before, after)]
+    assert 0 < pulls[0] < pulls[1]

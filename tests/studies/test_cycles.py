@@ -16,7 +16,9 @@ from battery_sim import (
     make_env,
 )
 from battery_sim.demand.episodes import Stream
+from battery_sim.episodes.driver import FIGURES
 from battery_sim.episodes.source import episode_source
+from battery_sim.episodes.totals import Totals
 from battery_sim.jobs.runner import running
 
 # A straight OCV, hardly any resistance and no ageing, so that a cycle can be worked out on paper.
@@ -166,3 +168,12 @@ def test_a_segments_key_beside_cycles_is_warned_of_or_refused():
         estimate(load_scenario(IDEAL, {"demand.start_soc": [0.3, 0.9]}), episodes=2)
     with pytest.raises(InputError, match="is for segments"):
         load_scenario(IDEAL, {"costs.scaling": "absolute"})
+
+
+def test_a_draw_of_idle_episodes_has_finite_figures():
+    sums = np.zeros((2, 1, 1 + len(FIGURES) + 1))
+    sums[0] = 1.0
+    totals = Totals(["soc"], 2, sums, np.zeros((1, 1)), np.zeros(1), np.zeros((1, 0, 1)))
+    _, figures = totals.resampled(np.ones(1))
+    assert np.isfinite(figures).all()
+    assert set(figures[:, FIGURES.index("ageing_spread_pct")]) == {0.0, 100.0}
