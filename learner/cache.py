@@ -71,7 +71,11 @@ def _copy_whole(path: Path, copy: Path) -> None:
 def source_digest(*patterns: str, marks: tuple[bytes, ...] = (b"",)) -> str:
     """Of the files that match any pattern and hold any mark."""
     digest = hashlib.sha256()
-    for path in sorted(path for pattern in patterns for path in _ROOT.glob(pattern)):
+    found = {pattern: list(_ROOT.glob(pattern)) for pattern in patterns}
+    # A file that has moved would otherwise leave stale code in the cache, unseen.
+    if unmatched := [pattern for pattern, paths in found.items() if not paths]:
+        raise FileNotFoundError(f"No source file in {_ROOT} matches {unmatched[0]}.")
+    for path in sorted(path for paths in found.values() for path in paths):
         source = path.read_bytes()
         if any(mark in source for mark in marks):
             digest.update(source)

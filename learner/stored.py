@@ -36,6 +36,7 @@ def migrations_for(state: object) -> list[Callable[[State], State]]:
 
 
 def fill(memory: Memory, saved: State) -> None:
+    """Check a saved state's arrays, and copy them into a learner's memory."""
     for key in SAVED:
         values, place = numbers(key, saved[key]), getattr(memory, key)
         if values.shape != place.shape:

@@ -1,4 +1,4 @@
-"""The contest between the best bleed rule and its rivals, once the free settings are made."""
+"""Compare the best bleed rule with its rivals, after the no-cost settings are applied."""
 
 import copy
 from typing import Self

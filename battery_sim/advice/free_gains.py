@@ -1,4 +1,4 @@
-"""What each free setting gains, how the owner's own rule does, and what equal cells would gain."""
+"""The gains from no-cost settings, from the owner's bleed rule and from identical cells."""
 
 from battery_sim.advice.contest import Contest, own_bleed_rules
 from battery_sim.advice.free_settings import BleedRule

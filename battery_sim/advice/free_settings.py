@@ -10,7 +10,7 @@ from battery_sim.cells.chemistry import chemistry_of
 from battery_sim.lives.expected_life import expected_days
 from battery_sim.lives.fleets import horizon_days
 from battery_sim.scenario.scenario import Scenario
-from battery_sim.summaries.verdict import CHARGE_LIMIT, Changes, Limit
+from battery_sim.summaries.verdict import CHARGE_LIMIT, Changes, ChargeLimitTrial
 from battery_sim.support.units import DAYS_A_YEAR
 
 # Drivers will hardly go lower, and each try costs a life.
@@ -63,7 +63,7 @@ def best_limit(trials: Trials, rule: str) -> Changes:
     return {CHARGE_LIMIT: max(good)} if good else {}
 
 
-def limits_tried(trials: Trials, rule: str) -> list[Limit]:
+def limits_tried(trials: Trials, rule: str) -> list[ChargeLimitTrial]:
     given = Trial({}, single(rule))
     return [
         {

@@ -26,10 +26,10 @@ from battery_sim.summaries.verdict import (
     Changes,
     Charging,
     HoldingOption,
-    HomeChoice,
     HomeLife,
+    HomePolicyOutcome,
     InverterOption,
-    OtherLeak,
+    LeakWhatIf,
 )
 
 # Whether a pack is held is judged by thirds of a life, each of which must see every season.
@@ -88,7 +88,7 @@ class InverterSearch:
         # They stand in one table, so all live on the same packs.
         packs = max(len(trials.packs(life)) for life in lives.values())
         trials.run([today, *lives.values()], packs)
-        policies: dict[str, HomeChoice] = {
+        policies: dict[str, HomePolicyOutcome] = {
             name: {**self._figures(life), **trials.summarised(life, today)}
             for name, life in lives.items()
         }
@@ -118,7 +118,7 @@ class InverterSearch:
                 return {**self._of_option(option), **figures, **gains}
         return None
 
-    def _other_leaks(self) -> list[OtherLeak]:
+    def _other_leaks(self) -> list[LeakWhatIf]:
         """Whether the owner's rule and charging would hold a pack that leaks less, or more."""
         leaks = self._trials.scenario.settings.pack.self_discharge_per_month
         if not isinstance(leaks, list) or max(leaks) == min(leaks) or self._holds({}) is None:

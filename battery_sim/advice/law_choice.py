@@ -1,9 +1,9 @@
-"""Which ageing laws a verdict rests on: the scenario's own, and two that fit and span the doubt."""
+"""Choose a verdict's ageing laws: the scenario's, and up to two of the same chemistry."""
 
 import numpy as np
 
 from battery_sim.cells.chemistry import chemistry_of
-from battery_sim.lives.expected_life import typical_days
+from battery_sim.lives.expected_life import typical_stress
 from battery_sim.lives.observed_pace import at_observed_pace
 from battery_sim.physics.ageing.cell_ageing import ONE, FittedAgeing
 from battery_sim.physics.ageing.knee import Knee
@@ -56,7 +56,7 @@ def _next_law(scenario: Scenario, others: list[str], chosen: list[str]) -> tuple
 
 def _misfit(scenario: Scenario, tested: Tested) -> float:
     """How far a typical day is from the tests. 10 K, a quarter in depth and 0.5C count alike."""
-    day = typical_days(scenario, 1.0, ONE)
+    day = typical_stress(scenario, 1.0, ONE)
     conditions = (
         (day.temperature_c, tested.temperature_c, 10.0),
         (day.temperature_c, tested.cycling_c, 10.0),
@@ -70,5 +70,5 @@ def _misfit(scenario: Scenario, tested: Tested) -> float:
 
 def _cycling_share(scenario: Scenario, name: str) -> float:
     ageing = FittedAgeing(FITTED_LAWS[name], ONE, 0.0 * ONE, None, None, Knee())
-    wear = Wear._make(aged(ageing, ageing.start(), typical_days(scenario, DAYS, ONE)))
+    wear = Wear._make(aged(ageing, ageing.start(), typical_stress(scenario, DAYS, ONE)))
     return (wear.cycle_loss / (wear.cycle_loss + wear.calendar_loss)).item()

@@ -10,14 +10,14 @@ import pandas as pd
 from battery_sim.advice.ranking import LEAST_GAIN_PCT, Score, rank
 from battery_sim.lives.cautions import SHORTEST_LIFE_DAYS
 from battery_sim.summaries.life import Holding
-from battery_sim.summaries.sweep import BestRow, Criteria, EnoughHardware, Point, Sizing
+from battery_sim.summaries.sweep import BestRow, EnoughHardware, Point, Sizing, SweepThresholds
 
 # The keys that size hardware, with -1 where a higher value means less of it.
 SIZES = {"balancer.converter_a": 1, "balancer.bleed_a": 1, "balancer.capacitor_ohm": -1}
 NEARLY_ALL = 0.9
 HELD_SPREAD_PCT, HELD_GROWTH_PCT = 5.0, 1.0
 # Stored with a sweep, so that its answer can be read without this file.
-CRITERIA: Criteria = {
+CRITERIA: SweepThresholds = {
     "least_gain_pct": LEAST_GAIN_PCT,
     "share_of_gain": NEARLY_ALL,
     "settled_spread_pct": HELD_SPREAD_PCT,

@@ -1,4 +1,4 @@
-"""The lives behind a verdict. Each is aged when it is first needed, and is then kept."""
+"""Lifetime simulations that a verdict needs, each run on first use and then kept."""
 
 import copy
 import json

@@ -33,14 +33,14 @@ from battery_sim.scenario.scenario import Scenario
 from battery_sim.summaries.verdict import (
     READY_MADE,
     BalancerKeys,
+    ContestOutcome,
     Judged,
     LearnedMix,
     LifeKeys,
     NoVerdict,
     NoVerdictReason,
-    Setting,
+    PackAndDuty,
     Verdict,
-    Winner,
 )
 from battery_sim.support.errors import InputError
 
@@ -157,7 +157,7 @@ def _fails_while_sound(fleet: Fleet, scenario: Scenario) -> bool:
     return bool(np.mean(sound & (np.array(fleet.end) == "duty")) > 0.5)
 
 
-def _winner(contest: Contest, baseline: str, finalists: list[str]) -> Winner:
+def _winner(contest: Contest, baseline: str, finalists: list[str]) -> ContestOutcome:
     trials, gains = contest.trials, contest.gains(baseline)
     reason, leaders = best_under_all_laws({n: gains[n] for n in finalists or gains})
     if reason == "tie":
@@ -208,7 +208,7 @@ def _advice(
     scenario: Scenario,
     contest: Contest,
     baseline: str,
-    winner: Winner,
+    winner: ContestOutcome,
     inverter: InverterSearch | None,
     laws: dict[NamedLaw, str],
 ) -> Verdict:
@@ -282,7 +282,7 @@ def _no_verdict(scenario: Scenario, reason: NoVerdictReason, message: str = "") 
     return verdict
 
 
-def _setting(scenario: Scenario) -> Setting:
+def _setting(scenario: Scenario) -> PackAndDuty:
     settings, cell = scenario.settings, scenario.cell
     return {
         "series": scenario.series,

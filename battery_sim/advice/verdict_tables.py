@@ -11,7 +11,7 @@ from battery_sim.advice.sizing import holding
 from battery_sim.lives.fleets import Fleet
 from battery_sim.scenario.ageing_law import NamedLaw
 from battery_sim.scenario.scenario import Scenario
-from battery_sim.summaries.verdict import Leak, LifeFigures, Limit
+from battery_sim.summaries.verdict import ChargeLimitTrial, Leak, LifeFigures
 from battery_sim.support.units import MONTH_S
 
 
@@ -36,7 +36,7 @@ def law_table(contest: Contest, baseline: str, laws: Sequence[NamedLaw]) -> pd.D
     return pd.DataFrame(rows)
 
 
-def option_table(contest: Contest, baseline: str, limits: list[Limit]) -> pd.DataFrame:
+def option_table(contest: Contest, baseline: str, limits: list[ChargeLimitTrial]) -> pd.DataFrame:
     """Life against range for all that was tried, from the baseline at the scenario's own limit."""
     trials, options = contest.trials, []
     for name, shown in contest.shown_names(baseline).items():

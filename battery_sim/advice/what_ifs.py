@@ -8,7 +8,7 @@ from battery_sim.advice.trials import MANY_CELLS
 from battery_sim.jobs.progress import part
 from battery_sim.scenario.ageing_law import NamedLaw
 from battery_sim.scenario.scenario import Scenario
-from battery_sim.summaries.verdict import Assumptions, Changes, Dependence, Winner
+from battery_sim.summaries.verdict import Changes, ContestOutcome, Dependence, Sensitivity
 
 # Each spread, and the key whose list replaces it.
 SPREADS = {
@@ -88,7 +88,7 @@ def assumptions(scenario: Scenario, for_hardware: bool) -> list[WhatIf]:
     return [what_if for what_if in found if what_if.changes]
 
 
-def depends_on(contest: Contest, baseline: str, verdict: Winner) -> Assumptions:
+def depends_on(contest: Contest, baseline: str, verdict: ContestOutcome) -> Sensitivity:
     """All assumptions are moved at once. Only if that changes the advice is each tried alone."""
     trials, winner = contest.trials, verdict["policy"]
     tried = assumptions(trials.scenario, for_hardware=winner is None)

@@ -1,4 +1,4 @@
-"""How derived and fitted values are tabulated."""
+"""The SOC grid, rounding and monotonic smoothing for a cell's tables of values."""
 
 import numpy as np
 from numpy.typing import ArrayLike

@@ -1,4 +1,4 @@
-"""Up to release 1.2.0 the examples played segments. A program that sets their keys gets them."""
+"""Restore an example's segment settings of release 1.2.0 when overrides ask for segments."""
 
 from collections.abc import Mapping
 

@@ -1,4 +1,4 @@
-"""What the engine tallied in several pieces of time, one after the other."""
+"""The engine's cell and pack totals for consecutive time intervals, as named arrays."""
 
 from collections.abc import Sequence
 from functools import cached_property

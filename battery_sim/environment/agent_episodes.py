@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 import learner
 from battery_sim.demand.episodes import Keys
 from battery_sim.environment.task import Task
-from battery_sim.episodes.driver import Position
+from battery_sim.episodes.driver import EpisodeSnapshot
 from battery_sim.support.arrays import Array, Ints
 from battery_sim.support.errors import InputError
 
@@ -26,7 +26,7 @@ class _Progress(NamedTuple):
     task: Task
     width: int
     keys: Keys | None  # None before the first episode
-    position: Position
+    position: EpisodeSnapshot
 
 
 class AgentEpisodes:

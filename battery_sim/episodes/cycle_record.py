@@ -46,7 +46,7 @@ def measured(
     rated_wh: float,
     window_s: float,
 ) -> Measured:
-    """Its ageing is the loss of capacity for each rated energy that it delivered."""
+    """Measure finished cycles, with ageing as capacity lost per rated energy delivered."""
     full, last = marks[charge_pieces], marks[-1]
     delivered_wh = (last.delivered_j - full.delivered_j)[:, 0] / 3600.0
     stress = stress_of(Mark._make(np.stack(marks, axis=1)), wear.new_ah, capacity_ah, window_s)

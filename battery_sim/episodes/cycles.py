@@ -19,7 +19,7 @@ from battery_sim.engine.state import Model
 from battery_sim.engine.tallies import clear_tallies
 from battery_sim.episodes.cycle_demand import PIECES, CycleDemand
 from battery_sim.episodes.cycle_record import Mark, mark_of, measured
-from battery_sim.episodes.driver import Episodes, Measured, Position
+from battery_sim.episodes.driver import Episodes, EpisodeSnapshot, Measured
 from battery_sim.episodes.population import Population
 from battery_sim.lives import state_io
 from battery_sim.lives.capacity_test import full_charge, half_charge
@@ -119,7 +119,10 @@ class _Cycling:
 
 
 class Cycles(Episodes):
-    """An episode's key picks its member of the population, as the remainder of a division."""
+    """A batch of episodes, each a full charge and discharge of a part-worn pack.
+
+    An episode's key picks its member of the population, as the remainder of a division.
+    """
 
     def __init__(
         self,
@@ -170,11 +173,11 @@ class Cycles(Episodes):
     def over(self) -> bool:
         return self._packs.over
 
-    def position(self) -> Position:
+    def position(self) -> EpisodeSnapshot:
         marks = tuple(np.array(mark) for mark in self._packs.marks)
-        return Position(self.batch.snapshot(), self._packs.steps, marks)
+        return EpisodeSnapshot(self.batch.snapshot(), self._packs.steps, marks)
 
-    def go_to(self, position: Position) -> None:
+    def go_to(self, position: EpisodeSnapshot) -> None:
         self.batch.restore(position.packs)
         self._packs.go_to(position.steps, [Mark._make(mark) for mark in position.kept])
 

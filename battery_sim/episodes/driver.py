@@ -38,8 +38,8 @@ class Measured(NamedTuple):
     unserved_wh: Array
 
 
-class Position(NamedTuple):
-    """How far some episodes have come."""
+class EpisodeSnapshot(NamedTuple):
+    """A snapshot of a batch of episodes, from which `go_to` can resume them."""
 
     packs: Snapshot
     steps: int
@@ -66,10 +66,10 @@ class Episodes(ABC):
         """Whether every episode has ended."""
 
     @abstractmethod
-    def position(self) -> Position: ...
+    def position(self) -> EpisodeSnapshot: ...
 
     @abstractmethod
-    def go_to(self, position: Position) -> None:
+    def go_to(self, position: EpisodeSnapshot) -> None:
         """Go back or forward, within the episodes that have begun."""
 
     @abstractmethod

@@ -44,7 +44,10 @@ class Estimate(NamedTuple):
 
 @dataclass(frozen=True)
 class LogEstimates:
-    """Each array's first axis is that of the controllers."""
+    """Each controller's mean costs and their uncertainty, as estimated from an episode log.
+
+    Each array's first axis is that of the controllers.
+    """
 
     names: list[str]
     means: Array  # (controller, cost)

@@ -42,6 +42,7 @@ def log_chunk(
     first: int,
     count: int,
 ) -> Chunk:
+    """Play one chunk of episodes under a mix, and return their rows for the log."""
     width = 1 if engine == "pybamm" else source.width(source.chunk)
     player = source.episodes(list(shares), width, engine)
     stream, rng = np.uint64(stream_key(seed, Stream.EVALUATE)), np.random.default_rng([seed, first])

@@ -24,7 +24,10 @@ SEED_OFFSET = 10**9
 
 @dataclass(frozen=True)
 class Population:
-    """Member n is pack number n % PACKS, on one morning of its life."""
+    """Saved states of part-worn packs, each taken at several ages, from which cycles start.
+
+    Member n is pack number n % PACKS, on one morning of its life.
+    """
 
     settings: Settings  # from which its cells were drawn
     law: NamedLaw

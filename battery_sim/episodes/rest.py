@@ -43,6 +43,7 @@ def rest_step_s(scenario: Scenario, duration_s: float) -> float:
 
 
 def levelling_of(scenario: Scenario, arms: list[Arm], trace: pd.DataFrame) -> Levelling:
+    """Summarise a run's balancing: first SOC spread, final closing rate and time of stopping."""
     by_cell = {key: trace[key].to_numpy().reshape(-1, scenario.series) for key in trace}
     time_s, spread_pct = by_cell["time_s"][:, 0], 100.0 * np.ptp(by_cell["soc"], axis=1)
     current_a = np.abs(by_cell["balancing_a"]).max(1)

@@ -31,7 +31,7 @@ class RunAgeing(NamedTuple):
 
 
 def ageing_through(scenario: Scenario, marks: Sequence[Mark]) -> RunAgeing:
-    """A law that fails costs the run only its own figures: the throughput law then stands in."""
+    """Each cell's capacity loss over a run, by the throughput law if the scenario's fails."""
     try:
         return _under(scenario.law, scenario, marks)
     except InputError as error:

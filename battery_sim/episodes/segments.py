@@ -9,7 +9,7 @@ from battery_sim.demand.episodes import Keys
 from battery_sim.engine.batch import Batch
 from battery_sim.engine.engine_names import Engine, engine_named
 from battery_sim.engine.state import Model
-from battery_sim.episodes.driver import Episodes, Measured, Position
+from battery_sim.episodes.driver import Episodes, EpisodeSnapshot, Measured
 from battery_sim.physics.ageing.throughput import damage_per_hour
 from battery_sim.scenario.arms import Arm
 from battery_sim.scenario.packs import draw_packs
@@ -86,10 +86,10 @@ class Segments(Episodes):
     def over(self) -> bool:
         return self._steps == self._all_steps
 
-    def position(self) -> Position:
-        return Position(self.batch.snapshot(), self._steps)
+    def position(self) -> EpisodeSnapshot:
+        return EpisodeSnapshot(self.batch.snapshot(), self._steps)
 
-    def go_to(self, position: Position) -> None:
+    def go_to(self, position: EpisodeSnapshot) -> None:
         self.batch.restore(position.packs)
         self._steps = position.steps
 

@@ -32,6 +32,8 @@ ROUNDING_SOC = 1e-12
 
 
 class Run(NamedTuple):
+    """The trace, final cell states and energy totals of one pack on one demand profile."""
+
     trace: pd.DataFrame
     cells: FinalCells
     pack: PackEnergies

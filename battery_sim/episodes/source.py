@@ -23,14 +23,20 @@ SEGMENT_CELL_STEPS, CYCLE_CELLS, MOST_CYCLES = 2_500_000, 2048, 256
 CHUNK_SEGMENTS, SEGMENT_GROUPS = 1024, 64
 
 
-class Sizes(NamedTuple):
+class StudyCounts(NamedTuple):
+    """How many episodes a study plays, and for how many rounds its learners run."""
+
     episodes: int
     rounds: int
 
 
-def usual_sizes(scenario: Scenario) -> Sizes:
+def usual_sizes(scenario: Scenario) -> StudyCounts:
     """A cycle is 30 times as long as a segment, and a pack lives only some thousand of them."""
-    return Sizes(256, 2000) if scenario.settings.demand.in_cycles else Sizes(20_000, 10_000)
+    return (
+        StudyCounts(256, 2000)
+        if scenario.settings.demand.in_cycles
+        else StudyCounts(20_000, 10_000)
+    )
 
 
 @dataclass(frozen=True)

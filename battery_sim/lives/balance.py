@@ -10,7 +10,7 @@ HISTORY_SAMPLES = 64
 
 
 def loss_balance(capacity_loss: Array) -> Array:
-    """For each row of cells, the MEASURES in per cent of the new capacity.
+    """The GGI and the spread of each pack's capacity losses, in per cent of new capacity.
 
     The GGI is their mean loss with halving weights from the worst cell down, and the spread is the
     highest loss less the lowest.

@@ -74,7 +74,7 @@ def half_charge(batch: Batch, keys: Keys) -> None:
 
 
 def full_charge(batch: Batch) -> tuple[float, float, Model]:
-    """The current, the duration and the model of a charge from there, with its time at the top."""
+    """The current, duration and engine model for a full charge that starts at half charge."""
     life, rated_ah = batch.scenario.settings.life, batch.scenario.cell.capacity_ah
     most_s = 3600.0 * float(batch.packs.capacity_factor.mean(1).max())
     model = _stopping(batch, idle_step_s(batch.scenario), life.cutoff_c_rate * rated_ah)

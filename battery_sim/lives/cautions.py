@@ -65,6 +65,7 @@ def _too_hot(scenario: Scenario) -> str:
 
 
 def of_scenario(scenario: Scenario) -> list[str]:
+    """Warnings about a life that follow from the scenario alone, before any pack is aged."""
     messages = duty_of(scenario).cautions + scenario.law.cautions(scenario.settings.ageing)
     environment = scenario.settings.environment
     hottest_c = environment.ambient_c + environment.ambient_swing_k + environment.coolant_gradient_k
@@ -107,6 +108,7 @@ def say_if_slow(scenario: Scenario) -> None:
 def of_fleets(
     scenario: Scenario, by_law: Mapping[NamedLaw, Sequence[Fleet]], days: int
 ) -> list[str]:
+    """Warnings about how the aged fleets lived and ended, such as overheating or short lives."""
     fleets = [fleet for own in by_law.values() for fleet in own]
     packs = [pack for fleet in fleets for pack in fleet.state.packs]
     ends = np.concatenate([fleet.end for fleet in fleets])
@@ -185,6 +187,7 @@ def _has_estimates(pack: PackLife) -> bool:
 
 
 def of_loss(most: float) -> list[str]:
+    """A warning if cells lose more capacity than ageing tests usually cover."""
     message = (
         f"Cells lose up to {100 * most:.0f} % of their capacity. No law here has the abrupt "
         f"failure that real cells often show beyond {100 * TESTED_LOSS:.0f} %."
@@ -195,7 +198,7 @@ def of_loss(most: float) -> list[str]:
 def of_conditions(
     law: str, tested: Tested, outside: Outside, days: float, cycles: float
 ) -> list[str]:
-    """About the part of so many days and cycles that lay outside a law's tests."""
+    """Warnings about use outside an ageing law's tested conditions, and charging below 0 °C."""
     # A cell on the shelf still moves a little charge, which is not worth a warning.
     cycles = max(cycles, 1e-3 * days)
 

@@ -27,7 +27,7 @@ class Flows(NamedTuple):
 
 
 class Discharge(NamedTuple):
-    """One pack, after a reference test that began with every cell full and had no balancer."""
+    """One pack's charges and voltages from the reference test, as input to the linear program."""
 
     given_ah: Array  # by each cell
     # What each cell has left, in slices of falling voltage under the load: (cell, slice).

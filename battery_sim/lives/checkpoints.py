@@ -1,4 +1,4 @@
-"""Up to one block of packs, taken through their lives a slice at a time.
+"""Age one block of packs in resumable slices of about two seconds of computing time.
 
 Whatever a pack carries is stored between slices, so the answer does not depend on where they end.
 """
@@ -31,6 +31,8 @@ class PackBlock(NamedTuple):
 
 
 class Ending(Section):
+    """Why a pack's life stopped, with its final capacities and capacity test."""
+
     reason: str  # "capacity", "duty" or "running"
     capacity_loss: list[float]
     capacity_ah: list[float]
@@ -49,6 +51,7 @@ class Progress(Section):
 
 
 def calendar_for(scenario: Scenario, block: PackBlock) -> Calendar:
+    """The calendar of daily demand that the packs of this block live through."""
     return calendar_of(scenario, block.seed, block.planned, block.members[0].setup.law.name)
 
 

@@ -45,8 +45,8 @@ def _typical_use(calendar: Calendar) -> TypicalUse:
     return TypicalUse(float(drawn) / 3600.0 / len(SAMPLED_DAYS), float(loaded / max(loaded_s, 1.0)))
 
 
-def typical_days(scenario: Scenario, days: float, ageing_factor: Array) -> DayStress:
-    """So many mean days, for cells with these factors."""
+def typical_stress(scenario: Scenario, days: float, ageing_factor: Array) -> DayStress:
+    """The ageing stress of so many average days, for cells with these ageing factors."""
     settings, cycles = scenario.settings, typical_use(scenario).cycles_a_day
     depth, celsius = min(cycles, 1.0), settings.environment.ambient_c + 2.0
     per_cycle = 2.0 * damage_per_capacity(settings.ageing.cycle_law, 0.5, celsius)
@@ -60,7 +60,7 @@ def expected_days(scenario: Scenario, law: NamedLaw, most_days: int) -> int:
     packs, life = draw_packs(scenario.settings), scenario.settings.life
     end_ah = worn_out_ah(scenario, packs, max(life.weakest_cell_ends_at, life.end_usable or 0.0))
     ageing, days = law.on(packs, scenario.settings.ageing), 0
-    wear, day = ageing.start(), typical_days(scenario, 1.0, packs.ageing_factor)
+    wear, day = ageing.start(), typical_stress(scenario, 1.0, packs.ageing_factor)
     while days < most_days:
         more = 1 + days // 20
         several = {"full_cycles": more * day.full_cycles, "damage": more * day.damage}

@@ -45,6 +45,8 @@ class FleetSpec(NamedTuple):
 
 
 class StudySize(NamedTuple):
+    """How many packs and days to simulate, with the seed and the stepping options."""
+
     packs: int
     days: int = MAX_DAYS  # at most this many more
     seed: int = 0

@@ -60,6 +60,7 @@ def drawn_cells(
 def ageing_by_law(
     members: Sequence[Member], packs: Packs, scenario: Scenario
 ) -> list[tuple[slice, CellAgeing]]:
+    """For each run of packs that share an ageing law, their rows and that law on their cells."""
     parts, first = [], 0
     for law, alike in groupby(member.setup.law for member in members):
         own = slice(first, first + len(list(alike)))

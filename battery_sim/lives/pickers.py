@@ -41,7 +41,7 @@ def learners_for(scenario: Scenario) -> list[str]:
 
 
 def levels(scenario: Scenario, name: str, saved: Sequence[LearnerState] = ()) -> bool:
-    """Whether this learner has the objectives of cycles, or else spares worn cells."""
+    """Whether this learner is of the levelling kind, as opposed to the sparing kind."""
     if saved:
         return bool(saved[0].levelling)
     settings = scenario.settings
@@ -101,7 +101,7 @@ def new_learners(
     saved: Sequence[LearnerState],
     start: Start | None,
 ) -> InService:
-    """Of today's kinds."""
+    """Make the levelling or sparing picker, with one learner for each pack, new or resumed."""
     if levels(scenario, names[0], saved):
         return Levelling(scenario, names, streams, saved, start)
     return Sparing(scenario, names, streams, saved)

@@ -27,7 +27,8 @@ from controllers.declaring import memory_of
 Resumable = str | Path | Result
 
 
-def saved_form(scenario: Scenario) -> SavedScenario:
+def saved_scenario(scenario: Scenario) -> SavedScenario:
+    """The scenario as stored with a life: its values, its folder and its files' digests."""
     folder = "" if scenario.folder == EXAMPLES else str(scenario.folder)
     return SavedScenario(values=scenario.values, folder=folder, digests=_digests(scenario))
 

@@ -30,7 +30,10 @@ class Bms(Section):
 
 
 class Ledger(Section):
-    """Sums over the days that were counted, which are all but those of a format 1 state."""
+    """A pack's running sums of days, cycles, distance, usable energy and home charging.
+
+    Sums over the days that were counted, which are all but those of a format 1 state.
+    """
 
     days: float = 0.0
     usable_wh_days: float = 0.0

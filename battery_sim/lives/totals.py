@@ -127,7 +127,7 @@ def _latest(before: Array, values: Array, counts: Flags) -> Array:
 
 
 def home_charging(scenario: Scenario, lived: DayTallies) -> dict[str, Array]:
-    """What each day adds to the ledger's figures of a home."""
+    """Each day's grid charge, whether a limit cut the charge, and the OCV spread at the top."""
     if scenario.settings.life.duty != "replay":
         none = np.zeros(lived.charges.shape)
         return {"grid_charged_j": none, "top_days": none, "top_spread_v_days": none}

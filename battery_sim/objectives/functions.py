@@ -39,14 +39,14 @@ def ageing(outcome: Outcome) -> Array:
 
 
 def wear(outcome: Outcome) -> Array:
-    """The stress of load and SOC on the weakest cells, which is 0.5 if they are not spared."""
+    """Stress from load and SOC on the weakest cells: 0.5 if unspared, and 0 for strong cells."""
     lead = outcome.capacity - outcome.capacity.min(-1, keepdims=True)
     stress = 0.5 * outcome.ageing + 0.5 * (1.0 + STRESS_PER_SOC * outcome.soc_lead)
     return 0.5 * np.maximum(1.0 - lead / FULL_LEAD, 0.0) * stress
 
 
 def lost_range(outcome: Outcome) -> Array:
-    """Unused charge, priced low up to what the duty can spare, and high beyond it."""
+    """A penalty on unused charge: small within the duty's spare SOC, and steep beyond it."""
     spent = outcome.unused / np.maximum(outcome.spare_soc, LEAST_SPARE_SOC)
     return RANGE_PRICE * spent + EXCESS_PRICE * np.maximum(spent - 1.0, 0.0)
 

@@ -1,4 +1,4 @@
-"""Learning in service which controller gets most out of the pack, where a test ends its life.
+"""The on-board learner that seeks usable energy, for lives ended by a capacity test.
 
 It has the arms and the objectives of cycles, as a BMS can measure them, and knows an arm only by
 what it has seen under it. docs/reference/learners-in-service.md gives the reasons.
@@ -35,7 +35,10 @@ GOLDEN_SHARE = 0.6180339887498949
 
 
 def with_cycle_costs(scenario: Scenario) -> Scenario:
-    """A segment's weights and tolerances do not suit a whole discharge, so they are left behind."""
+    """The scenario with cycles as its episodes, and without cost settings meant for segments.
+
+    A segment's weights and tolerances do not suit a whole discharge, so they are left behind.
+    """
     settings = scenario.settings
     if settings.demand.in_cycles:
         return scenario
@@ -46,8 +49,8 @@ def with_cycle_costs(scenario: Scenario) -> Scenario:
     return replace(scenario, settings=settings.model_copy(update=changed))
 
 
-def readable_soc(scenario: Scenario) -> tuple[Array, Array]:
-    """Voltages, and the SOC that each shows. A flat part of the OCV shows less than it holds."""
+def ocv_to_soc_table(scenario: Scenario) -> tuple[Array, Array]:
+    """A table from OCV to SOC in which flat parts count less, to limit sensor error."""
     cell = scenario.cell
     # The points crowd at the ends, where the OCV bends.
     soc = 0.5 - 0.5 * np.cos(np.linspace(0.0, np.pi, SOC_POINTS))
@@ -88,7 +91,7 @@ class Levelling(InService):
         )
         states = [(pack.levelling or blank, pack) for pack in saved]
         super().__init__(scenario, arms, scenario.weights, blank, names, streams, states)
-        self._table, self._ends_v = readable_soc(scenario), range_ends_v(scenario)
+        self._table, self._ends_v = ocv_to_soc_table(scenario), range_ends_v(scenario)
         if start and not saved:
             self._start_from(start)
 

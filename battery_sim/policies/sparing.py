@@ -72,8 +72,8 @@ def range_share(scenario: Scenario) -> float:
     return 0.0 if settings.life.end_usable else 1.0
 
 
-def least_real_scatter(scenario: Scenario) -> float:
-    """The standard deviation of capacities that error alone would pass in one pack of ten."""
+def capacity_noise_threshold(scenario: Scenario) -> float:
+    """The spread of estimated capacities that measurement error exceeds in one pack of ten."""
     sensors, cell = scenario.settings.sensors, scenario.cell
     error, freedom = sensors.capacity_error, max(scenario.series - 1, 1)
     if sensors.measures_all:
@@ -114,7 +114,10 @@ class Sparing(InService):
         states = [(pack.service or blank, pack) for pack in saved]
         super().__init__(scenario, arms, weights, blank, names, streams, states)
         self._adaptive = np.array([name == ADAPTIVE for name in names])
-        self._least_scatter, self._range_share = least_real_scatter(scenario), range_share(scenario)
+        self._least_scatter, self._range_share = (
+            capacity_noise_threshold(scenario),
+            range_share(scenario),
+        )
         self._bands = np.array([band_of(arm) for arm in arms])
         self._max_shares = np.array([arm.parameters.get("max_share", 0.0) for arm in arms])
         self._full_at_wear = np.array([arm.parameters.get("full_at_wear", 1.0) for arm in arms])

@@ -9,9 +9,9 @@ from battery_sim.summaries.verdict import (
     CHARGE_LIMIT,
     ChangedSetting,
     Changes,
+    ChargeLimitTrial,
     FreeSetting,
     Gains,
-    Limit,
     Verdict,
 )
 
@@ -152,7 +152,7 @@ def limits_tried(verdict: Verdict) -> str:
     return text
 
 
-def _limit(limit: Limit) -> str:
+def _limit(limit: ChargeLimitTrial) -> str:
     to, gains = f"to {100 * limit['charge_to_soc']:.0f} %", limit["gain_pct_by_law"]
     if limit["serves_duty"] and not limit["finished"]:
         return f"{to} makes packs outlive the study, so set life.max_years to compare it"

@@ -4,7 +4,7 @@ from pathlib import PurePath
 
 from battery_sim.report.words import count, energy, listed, number
 from battery_sim.summaries.life import PolicyLife
-from battery_sim.summaries.verdict import BalancerKeys, Setting
+from battery_sim.summaries.verdict import BalancerKeys, PackAndDuty
 
 _CHEMISTRIES = {"lfp": "LFP ", "nmc": "NMC-type "}
 _CIRCUITS = {
@@ -15,7 +15,7 @@ _CIRCUITS = {
 }
 
 
-def sentence(setting: Setting, lived: PolicyLife | None) -> str:
+def sentence(setting: PackAndDuty, lived: PolicyLife | None) -> str:
     """`lived` holds the figures of a life, if there was one."""
     series, parallel = setting["series"], setting["parallel"]
     kind = _CHEMISTRIES.get(setting["chemistry"], "")
@@ -44,7 +44,7 @@ def _hardware(balancer: BalancerKeys) -> str:
     return listed(parts) or "no balancing hardware"
 
 
-def _duty(setting: Setting, lived: PolicyLife | None) -> str:
+def _duty(setting: PackAndDuty, lived: PolicyLife | None) -> str:
     life = setting["life"]
     sources = listed((PurePath(source).name for source in setting["sources"]), 4)
     if life["duty"] == "replay":

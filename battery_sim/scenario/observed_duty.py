@@ -1,4 +1,4 @@
-"""The duty on which a pace of ageing was observed, which a what-if must not change.
+"""Record the duty under which ageing was observed, so overrides keep the calibration.
 
 If the pace were calibrated again for each duty, a gentler duty would seem to change nothing.
 So `ageing.observed_with` lists the keys that had other values during the observation.

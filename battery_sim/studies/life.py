@@ -9,7 +9,7 @@ from battery_sim.lives import cautions
 from battery_sim.lives.fleets import MAX_DAYS, FleetSpec, StudySize, age_fleets
 from battery_sim.lives.observed_pace import at_observed_pace
 from battery_sim.lives.pickers import BANDIT, learner_names, learners_for, with_start
-from battery_sim.lives.resuming import Resumable, check_state, read_state, saved_form
+from battery_sim.lives.resuming import Resumable, check_state, read_state, saved_scenario
 from battery_sim.lives.saved_state import LifeState
 from battery_sim.policies.policy import Policy, PolicyLike, resolve_policies
 from battery_sim.policies.sparing import ADAPTIVE
@@ -83,7 +83,7 @@ def life(
         state = LifeState(
             seed=int(seed),
             pack=scenario.settings.pack.model_dump(exclude={"table"}),
-            scenario=saved_form(scenario),
+            scenario=saved_scenario(scenario),
             ageing_scale=law.scale,
             policies={name: fleet.state for name, fleet in fleets.items()},
         )

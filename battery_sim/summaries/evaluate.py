@@ -38,8 +38,8 @@ class Change(Measures):
     ggi_high: float
 
 
-class RankingGap(TypedDict):
-    """How the engine that was asked for differs from the Rint engine."""
+class EngineComparison(TypedDict):
+    """Each policy's GGI minus that on the Rint engine, and both engines' controller rankings."""
 
     ggi: dict[str, float]
     ranking: list[str]
@@ -53,4 +53,4 @@ class EvaluateSummary(TypedDict):
     policies: dict[str, PolicyScore]
     changes: list[Change]
     clipped_share: float
-    engine_gap: NotRequired[RankingGap]
+    engine_gap: NotRequired[EngineComparison]

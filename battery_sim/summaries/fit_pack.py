@@ -19,7 +19,9 @@ class FittedCells(TypedDict):
     extra_self_discharge_per_month_interval: Intervals
 
 
-class AgainstMean(TypedDict):
+class DifferenceFromMean(TypedDict):
+    """Each cell's difference from the mean cell in one quantity, in per cent, with margins."""
+
     value: list[float]
     margin: list[float]
 
@@ -66,7 +68,9 @@ class Cutoff(TypedDict):
     model_ah: float
 
 
-class Check(VoltageErrors):
+class HeldOutCheck(VoltageErrors):
+    """How well the fitted pack predicts a log that was held out of the fit."""
+
     initial_soc: float
     initial_soc_from: str
     share_of_rows: float
@@ -83,7 +87,7 @@ class PackFindings(TypedDict):
     series: int
     chemistry: str
     cells: FittedCells
-    against_mean_pct: dict[str, AgainstMean]
+    against_mean_pct: dict[str, DifferenceFromMean]
     mean_cell: MeanCell
     not_determined: dict[str, str]  # the reason, for each such key of `cells`
     weak: dict[str, list[int]]
@@ -94,7 +98,7 @@ class PackFindings(TypedDict):
     assumptions: list[str]
     to_review: dict[str, str]
     daily_use: DailyEnergy | None
-    check: NotRequired[Check]
+    check: NotRequired[HeldOutCheck]
 
 
 class FitPackSummary(PackFindings):

@@ -37,11 +37,15 @@ class Repeats(TypedDict):
 
 
 class Learned(FinalRegret):
+    """One learner's final regret and mix, with how much its repeated runs differ."""
+
     policy_regret: float | None
     repeats: Repeats | None
 
 
 class PhaseOutcome(TypedDict):
+    """Each learner's result in one phase, beside the optimal mix and single controllers."""
+
     learners: dict[str, Learned]
     single_regret: dict[str, float]
     optimal_policy: list[float]

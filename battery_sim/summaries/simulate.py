@@ -30,6 +30,8 @@ class TraceGap(TypedDict):
 
 
 class Levelling(TypedDict):
+    """A run's first SOC spread, how fast it closes at the end, and when balancing stopped."""
+
     first_spread_pct: float
     closing_pct_per_h: float  # at the end
     stopped_after_s: float | None  # None if the balancer is still working, and 0 if it never did
@@ -37,6 +39,8 @@ class Levelling(TypedDict):
 
 
 class AgeingAccount(TypedDict):
+    """The name of the ageing law used for a run, and notes on its limits."""
+
     law: str
     notes: list[str]
 

@@ -14,7 +14,9 @@ class BestRow(TypedDict):
     leaders: list[int]
 
 
-class Criteria(TypedDict):
+class SweepThresholds(TypedDict):
+    """The thresholds by which a sweep judges a gain, enough hardware and a balanced pack."""
+
     least_gain_pct: float
     share_of_gain: float
     settled_spread_pct: float
@@ -49,7 +51,7 @@ class SweepSummary(TypedDict):
     rows: list[dict[str, object]]
     life_rows: NotRequired[list[dict[str, object]]]
     best: BestRow
-    criteria: Criteria
+    criteria: SweepThresholds
     smallest: list[Sizing]
 
 

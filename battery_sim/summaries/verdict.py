@@ -41,7 +41,9 @@ class LifeKeys(TypedDict):
     charge_to_soc: float
 
 
-class Setting(TypedDict):
+class PackAndDuty(TypedDict):
+    """The pack, balancing hardware and duty that the verdict is about."""
+
     series: int
     parallel: int
     capacity_ah: float
@@ -70,7 +72,9 @@ class LifeFigures(TypedDict):
     max_years_share: float
 
 
-class Winner(Gains):
+class ContestOutcome(Gains):
+    """The best contender's gain over the baseline, and the winning policy if there is one."""
+
     policy: str | None
     reason: Reason
     contender: str
@@ -104,7 +108,9 @@ class FreeGains(TypedDict):
     equal_cells_gain_pct_by_law: ByLaw
 
 
-class Limit(Gains):
+class ChargeLimitTrial(Gains):
+    """A daily charge limit that was tried, with its gains and whether it serves the duty."""
+
     charge_to_soc: float
     range_pct: float
     serves_duty: bool
@@ -117,7 +123,9 @@ Dependence = TypedDict(
 )
 
 
-class Assumptions(TypedDict):
+class Sensitivity(TypedDict):
+    """The assumptions that were varied, and those that change the advice."""
+
     varied: NotRequired[list[str]]
     depends_on: list[Dependence]
 
@@ -140,8 +148,8 @@ class HomeLife(Holding, HomeFigures):
     worst_cell_loss_pct: float
 
 
-class HomeChoice(HomeLife, Gains):
-    """With its gains over the pack as it is charged and balanced today."""
+class HomePolicyOutcome(HomeLife, Gains):
+    """A home pack's life under one policy, with its gains over today's charging and balancing."""
 
 
 class InverterOption(HomeLife):
@@ -155,7 +163,9 @@ class HoldingOption(InverterOption, Gains):
     """A change to the inverter under which the owner's rule holds the pack."""
 
 
-class OtherLeak(TypedDict):
+class LeakWhatIf(TypedDict):
+    """Whether the pack stays balanced if its worst cell had this other self-discharge rate."""
+
     per_month: float
     holds: bool | None
 
@@ -166,16 +176,18 @@ class Charging(TypedDict):
     too_high_v: NotRequired[float]
     rule: str
     active: str | None
-    policies: dict[str, HomeChoice]
+    policies: dict[str, HomePolicyOutcome]
     today: HomeLife
     held_at_present: bool | None
-    other_leaks: list[OtherLeak]
+    other_leaks: list[LeakWhatIf]
     to_hold: HoldingOption | None
     tried_years: float
     tried: list[InverterOption]
 
 
 class Leak(Holding):
+    """The cell with most self-discharge, and the bleeding that it takes to make up for it."""
+
     cell: int
     per_month: float
     extra_a: float
@@ -194,13 +206,13 @@ class LearnedMix(TypedDict):
     key: str | None  # of the scenario, which helps where they differ
 
 
-class Verdict(Winner, FreeGains, Assumptions):
+class Verdict(ContestOutcome, FreeGains, Sensitivity):
     baseline: str
     bleed_rules: list[str]
     law: str
     laws: dict[str, str]
-    setting: Setting
-    limits: list[Limit]
+    setting: PackAndDuty
+    limits: list[ChargeLimitTrial]
     learned: NotRequired[LearnedMix]
     needless: NotRequired[Changes]
     charging: NotRequired[Charging]
@@ -224,7 +236,7 @@ class NoVerdict(TypedDict):
     reason: NoVerdictReason
     law: str
     laws: NotRequired[dict[str, str]]
-    setting: Setting
+    setting: PackAndDuty
     message: NotRequired[str]
 
 

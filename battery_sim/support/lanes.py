@@ -1,4 +1,4 @@
-"""The types in which an equation is written once, for one cell, and run for several packs.
+"""Number types that are scalars in Python, and vectors over several packs when compiled.
 
 In plain Python these are numbers and booleans. In compiled code each holds one value for each of
 several packs, its lanes, and arithmetic on it is vector instructions. See engine/jit.

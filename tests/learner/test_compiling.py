@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from numba.core import event
 
-from learner.cache import cache_folder
+from learner.cache import cache_folder, source_digest
 from learner.compiling import kernel
 
 
@@ -77,3 +77,8 @@ def test_the_learners_choose_the_same_without_compiling():
         return np.array(json.loads(subprocess.check_output(command, env=settings)))
 
     assert policies("1") == pytest.approx(policies("0"))
+
+
+def test_a_digest_of_files_that_have_moved_is_refused():
+    with pytest.raises(FileNotFoundError, match=r"learner/\*\.c"):
+        source_digest("learner/*.py", "learner/*.c")

@@ -89,7 +89,7 @@ def test_nothing_is_spared_where_nothing_is_to_be_gained(changes):
 def test_error_alone_opens_the_way_to_sparing_in_one_pack_of_ten():
     scenario = load_scenario(LIGHT, {"sensors.capacity_error": 0.01})
     scatter = np.random.default_rng(0).normal(1.0, 0.01, (20_000, 4)).std(1, ddof=1)
-    assert np.mean(scatter > sparing.least_real_scatter(scenario)) == approx(0.1, abs=0.01)
+    assert np.mean(scatter > sparing.capacity_noise_threshold(scenario)) == approx(0.1, abs=0.01)
 
 
 def test_the_costs_of_a_worn_and_a_sound_cell():

@@ -37,7 +37,7 @@ MEMORY_DAYS = 20.0
 
 
 class Recent(Section):
-    """Means over recent days, as stored with a pack."""
+    """Moving means of daily discharge, converter reach and each arm's unserved demand."""
 
     depth: float
     reach: float

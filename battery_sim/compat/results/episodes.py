@@ -6,7 +6,7 @@ from battery_sim.support.arrays import Document
 
 
 def add_repeats(summary: Document, tables: dict[str, pd.DataFrame], _: Document) -> None:
-    """Release 1.0.0 kept only the mean of a learner's runs, and gave the optimum no interval."""
+    """Add empty repeats, policy regret and optimum interval to a result of release 1.0.0."""
     for outcome in (summary, *summary["phases"]):
         outcome.setdefault("optimal_ggi_interval", None)
         for final in outcome["learners"].values():

@@ -6,13 +6,13 @@ from battery_sim.support.arrays import Document
 
 
 def add_temperatures(summary: Document, _: dict[str, pd.DataFrame], __: Document) -> None:
-    """Release 1.0.0 did not list a fitted cell's resistance at each tested temperature."""
+    """Add empty lists of resistance by temperature and of assumptions to an older fit."""
     summary.setdefault("by_temperature", [])
     summary.setdefault("assumptions", [])
 
 
 def add_daily_use(summary: Document, _: dict[str, pd.DataFrame], __: Document) -> None:
-    """Release 1.1.0 measured no daily use, found no joints, and gave the charge at another time."""
+    """Add defaults for daily use, bad joints and other later keys to an older pack fit."""
     summary.setdefault("charge_at_last_start", "daily_use" not in summary)
     summary.setdefault("daily_use", None)
     summary.setdefault("bad_joints", [])

@@ -15,11 +15,12 @@ _CRITERIA = ("least_gain_pct", "share_of_gain", "settled_spread_pct", "spread_gr
 
 
 def check(summary: Document, _: dict[str, pd.DataFrame], __: Document) -> None:
+    """Add the missing pack energy, as None, to an older result of `check`."""
     summary.setdefault("kwh", None)
 
 
 def sweep(summary: Document, _: dict[str, pd.DataFrame], __: Document) -> None:
-    """Release 1.0.0 ranked no rows, and 1.1.0 did not know which policies use the hardware."""
+    """Add defaults for the ranking, criteria and sizing keys to an older result of `sweep`."""
     summary.setdefault("best", {"row": None, "reason": "unranked", "leaders": []})
     summary.setdefault("criteria", dict.fromkeys(_CRITERIA, nan))
     for size in summary.setdefault("smallest", []):
@@ -27,6 +28,7 @@ def sweep(summary: Document, _: dict[str, pd.DataFrame], __: Document) -> None:
 
 
 def life(summary: Document, tables: dict[str, pd.DataFrame], _: Document) -> None:
+    """Add the keys and columns that an older result of `life` lacks."""
     _life(summary, tables["packs"], tables["history"])
 
 
@@ -49,6 +51,7 @@ def _life(summary: Document, packs: pd.DataFrame, history: pd.DataFrame) -> None
 
 
 def verdict(summary: Document, tables: dict[str, pd.DataFrame], _: Document) -> None:
+    """Add the keys and tables that the verdict in an older result of `run` lacks."""
     if not (found := summary.get("verdict")):
         return
     _fill(found, free=[], advised={}, equal_cells_gain_pct_by_law={}, depends_on=[])

@@ -13,7 +13,7 @@ from battery_sim.firmware.export import c_text
 from battery_sim.firmware.export.c_text import Names
 from battery_sim.firmware.export.choosers import Chooser
 from battery_sim.firmware.export.recording import Step, record
-from battery_sim.firmware.export.translation.c_file import CFile, called
+from battery_sim.firmware.export.translation.c_file import CFile, call_expression
 from battery_sim.firmware.export.translation.functions import Translator
 from battery_sim.firmware.export.translation.values import Kind, Number, Record, Value
 from battery_sim.firmware.user_c.interface import (
@@ -58,7 +58,9 @@ class Exported:
     double: bool
 
 
-class Files(NamedTuple):
+class ExportedFiles(NamedTuple):
+    """The text of each exported file by name, and the warnings about the export."""
+
     texts: dict[str, str]  # by name
     cautions: list[str]
 
@@ -76,7 +78,7 @@ class _Part(NamedTuple):
     requests: list[str]
 
 
-def board_files(policy: Exported) -> Files:
+def board_files(policy: Exported) -> ExportedFiles:
     file, chooser, series = CFile(policy.double), policy.chooser, policy.scenario.series
     translator = Translator(file)
     fields = Names([*chooser.config, "playing", "chooser"] if chooser else ())
@@ -130,7 +132,7 @@ def board_files(policy: Exported) -> Files:
     }
     texts = {HEADER_NAME: _header(policy, rendered("own_types.h"))}
     texts |= {name: rendered(name) for name in ("balancer.c", "self_test.c", "readings.md")}
-    return Files(texts, _cautions(policy, steps) if uses else [])
+    return ExportedFiles(texts, _cautions(policy, steps) if uses else [])
 
 
 def _cautions(policy: Exported, steps: Sequence[Step]) -> list[str]:
@@ -170,7 +172,7 @@ def _part(arm: Arm, file: CFile, translator: Translator, fields: Names, mixed: b
         memory_type=memory_type,
         first_memory={c_name: first[name] for name, c_name, _ in layout},
         request_type=file.c_type(request.kind),
-        call=called(done.name, given, request.kind).code,
+        call=call_expression(done.name, given, request.kind).code,
         requests=[value.code for value in file.alike(request.parts(), Number.REAL)],
     )
 

@@ -14,7 +14,7 @@ from battery_sim.policies.in_service import Counts, InService
 from battery_sim.policies.levelling import Levelling
 from battery_sim.policies.picker import ROUND_DAYS
 from battery_sim.policies.policy import Policy
-from battery_sim.policies.sparing import ADAPTIVE, band_of, least_real_scatter, range_share
+from battery_sim.policies.sparing import ADAPTIVE, band_of, capacity_noise_threshold, range_share
 from battery_sim.scenario.arms import Arm
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.support.arrays import Ints
@@ -84,7 +84,7 @@ def learning(scenario: Scenario, policy: Policy) -> Chooser:
 
 
 def _sparing(chooser: Chooser, name: str, first: InService) -> Chooser:
-    share, scatter = range_share(first.scenario), least_real_scatter(first.scenario)
+    share, scatter = range_share(first.scenario), capacity_noise_threshold(first.scenario)
     values = {
         "traits": [_traits(arm) for arm in first.arms],
         "blank": first.stored(0).service,
@@ -118,7 +118,7 @@ def _levelling(chooser: Chooser, name: str, first: InService) -> Chooser:
         "first_draws": memory["draws"][0],
         "standby_w": [arm.standby_w(balancer) for arm in first.arms],
         "levelling": levelling,
-        **dict(zip(("table_v", "table_soc"), levelling.readable_soc(scenario), strict=True)),
+        **dict(zip(("table_v", "table_soc"), levelling.ocv_to_soc_table(scenario), strict=True)),
     }
     config = {f"{key}_tolerance": own.tolerance for key, own in objectives.items()}
     config |= dict(zip(("empty_v", "full_v"), levelling.range_ends_v(scenario), strict=True))

@@ -39,7 +39,7 @@ _UNWANTED_CALLS = {
 
 @dataclass(frozen=True)
 class Program:
-    """All that the user's side of a build depends on."""
+    """A user's C sources, with the cell count and the config fields that the scenario sets."""
 
     sources: Sources
     cells: int
@@ -53,7 +53,7 @@ class Program:
 def cache_path(program: Program, more: object, suffix: str) -> Path:
     """Where to keep something that was made from the program and `more`, on this machine."""
     compiler = _compiler(program)
-    ours = source_digest("battery_sim/firmware/*.[ch]", "battery_sim/firmware/*.py"), HEADER
+    ours = source_digest("battery_sim/firmware/user_c/*.*"), HEADER
     tools = compiler, Path(compiler[0]).stat().st_mtime, platform.machine(), platform.libc_ver()
     digest = hashlib.sha256(repr([program, more, ours, tools]).encode()).hexdigest()[:32]
     return cache_folder() / "firmware" / f"{digest}{suffix}"

@@ -36,6 +36,8 @@ _CAUSES = {
 
 
 class Declared(Section):
+    """What a C controller declares about itself, and the largest current in its trial."""
+
     state_bytes: int
     uses: list[str]
     stateless: bool

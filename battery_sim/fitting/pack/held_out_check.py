@@ -11,7 +11,7 @@ from battery_sim.fitting.pack.fit import FittedPack
 from battery_sim.readers.bms_log.log import PackLog
 from battery_sim.scenario.loading import load_scenario
 from battery_sim.scenario.scenario import Scenario
-from battery_sim.summaries.fit_pack import Check, Cutoff, VoltageErrors
+from battery_sim.summaries.fit_pack import Cutoff, HeldOutCheck, VoltageErrors
 from battery_sim.support.arrays import Array, Ints
 
 MAX_STEPS, MAX_TRACED = 50_000, 2_000_000
@@ -54,7 +54,7 @@ class _Trace(NamedTuple):
 
 def check_against(
     log: PackLog, scenario: Scenario, pack: FittedPack, months_later: float
-) -> tuple[Check, Comparison]:
+) -> tuple[HeldOutCheck, Comparison]:
     """Predict the log's longest segment, which supplies only the string's starting SOC."""
     unbroken = np.diff(log.segment) == 0
     moved_ah = np.bincount(log.segment[1:], np.abs(np.diff(log.charge_ah)) * unbroken)
@@ -81,7 +81,7 @@ def check_against(
     valid = log.valid[rows]
     model_v = [np.interp(time_s[valid], trace.time_s, volts) for volts in trace.voltage_v.T]
     comparison = Comparison(time_s[valid], log.voltage_v[rows[valid]], np.column_stack(model_v))
-    summary: Check = {
+    summary: HeldOutCheck = {
         **comparison.scores(),
         "initial_soc": float(soc.mean()),
         "initial_soc_from": placed_by,

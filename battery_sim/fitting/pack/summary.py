@@ -12,9 +12,9 @@ from battery_sim.fitting.pack.fit import Estimate, FittedPack
 from battery_sim.fitting.pack.held_out_check import Comparison
 from battery_sim.readers.bms_log.log import PackLog
 from battery_sim.summaries.fit_pack import (
-    Check,
     Energy,
     FittedCells,
+    HeldOutCheck,
     Intervals,
     PackFindings,
     Values,
@@ -236,7 +236,7 @@ def cell_warnings(pack: FittedPack, names: list[str]) -> list[str]:
     return cautions
 
 
-def check_warnings(check: Check) -> list[str]:
+def check_warnings(check: HeldOutCheck) -> list[str]:
     """Warn if the fitted pack predicts the check log poorly, or only a part of it."""
     cautions = []
     if check["deviation_rmse_mv"] > max(0.7 * check["equal_cells_rmse_mv"], 3.0):

@@ -137,10 +137,12 @@ class CFile:
 
     def helper(self, name: str, first: Value, second: Value) -> Value:
         a, b = self.alike([first, second])
-        return called(f"py_{name}" if a.kind is Number.REAL else f"py_whole_{name}", [a, b], a.kind)
+        return call_expression(
+            f"py_{name}" if a.kind is Number.REAL else f"py_whole_{name}", [a, b], a.kind
+        )
 
     def from_math(self, name: str, values: Sequence[Value]) -> Value:
-        return called(name + self.suffix, self.alike(values, Number.REAL), Number.REAL)
+        return call_expression(name + self.suffix, self.alike(values, Number.REAL), Number.REAL)
 
     def choice(self, condition: Value, yes: Value, no: Value) -> Value:
         kind = widest(yes.kind, no.kind)
@@ -148,7 +150,8 @@ class CFile:
         return Value(f"{condition.within(Binding.OR)} ? {first} : {second}", kind, Binding.CHOICE)
 
 
-def called(name: str, arguments: Iterable[Value], kind: Kind) -> Value:
+def call_expression(name: str, arguments: Iterable[Value], kind: Kind) -> Value:
+    """The C expression that calls a named function with these arguments."""
     return Value(f"{name}({', '.join(value.code for value in arguments)})", kind)
 
 

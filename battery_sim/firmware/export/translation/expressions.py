@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from battery_sim.firmware.export.c_text import Names
 from battery_sim.firmware.export.translation import operators
-from battery_sim.firmware.export.translation.c_file import CFile, called
+from battery_sim.firmware.export.translation.c_file import CFile, call_expression
 from battery_sim.firmware.export.translation.values import (
     Binding,
     Kind,
@@ -119,8 +119,8 @@ class Expressions:
         self.writes_memory |= callee.writes_memory
         given = list(map(self.file.converted, given, callee.takes))
         if callee.returns is None:
-            return called(callee.name, given, Number.BOOL).code
-        return called(callee.name, given, callee.returns)
+            return call_expression(callee.name, given, Number.BOOL).code
+        return call_expression(callee.name, given, callee.returns)
 
     def is_global(self, node: ast.expr) -> bool:
         if isinstance(node, ast.Attribute):

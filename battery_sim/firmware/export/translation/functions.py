@@ -15,7 +15,7 @@ from battery_sim.firmware.export.translation.statements import (
     RETURNED,
     Statements,
     always_returns,
-    refusal,
+    translation_error,
 )
 from battery_sim.firmware.export.translation.values import Kind, Untranslatable
 from battery_sim.support.errors import InputError
@@ -52,7 +52,9 @@ class Translator:
             statements.add(body)
         returns = kinds.pop(RETURNED, None)
         if returns is not None and not always_returns(body):
-            raise refusal(place, code.co_firstlineno, "a function that may end without a return")
+            raise translation_error(
+                place, code.co_firstlineno, "a function that may end without a return"
+            )
 
         name = file.names.prefixed("fn", function.__name__)
         declared = {key: file.declaration(kind, own.c_names[key]) for key, kind in kinds.items()}

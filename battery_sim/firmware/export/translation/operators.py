@@ -9,7 +9,7 @@ from functools import partial, reduce
 import numpy as np
 
 from battery_sim.firmware.export.c_text import MATH_FUNCTIONS
-from battery_sim.firmware.export.translation.c_file import CFile, called
+from battery_sim.firmware.export.translation.c_file import CFile, call_expression
 from battery_sim.firmware.export.translation.values import (
     Binding,
     Number,
@@ -115,7 +115,7 @@ def library_call(file: CFile, function: object, given: Sequence[Value]) -> Value
         case "abs", [value]:
             return file.helper("max", value, unary(file, ast.USub(), value))
         case (("isnan" | "isinf" | "isfinite"), [value]):
-            return truth(called(name, file.alike([value], Number.REAL), Number.WHOLE))
+            return truth(call_expression(name, file.alike([value], Number.REAL), Number.WHOLE))
         case _, [value] if name in _ROUNDINGS:
             if value.number is not Number.REAL:
                 return file.converted(value, Number.WHOLE)

@@ -35,7 +35,7 @@ class Statements:
             try:
                 self._statement(node)
             except Untranslatable as error:
-                raise refusal(self._file_name, node.lineno, error) from None
+                raise translation_error(self._file_name, node.lineno, error) from None
 
     def _statement(self, node: ast.stmt) -> None:
         own = self._own
@@ -93,7 +93,7 @@ class Statements:
         try:
             condition = self._own.condition(node.test)
         except Untranslatable as error:
-            raise refusal(self._file_name, node.lineno, error) from None
+            raise translation_error(self._file_name, node.lineno, error) from None
         with self._block(f"{word} ({condition.code})"):
             self.add(node.body)
         match node.orelse:
@@ -218,7 +218,8 @@ def always_returns(body: Sequence[ast.stmt]) -> bool:
     return False
 
 
-def refusal(file_name: str, line: int, what: object) -> InputError:
+def translation_error(file_name: str, line: int, what: object) -> InputError:
+    """The error that names the file and line of Python code that cannot be translated to C."""
     return InputError(
         f"{file_name}, line {line}: {what} cannot be translated to C. An exported controller may "
         "use numbers, tuples, if, for, while, the math module and other functions of its own."

@@ -9,7 +9,7 @@ class Untranslatable(Exception):
 
 
 class Number(IntEnum):
-    """Each can hold those before it."""
+    """The kinds of number, from narrowest to widest: boolean, whole and real."""
 
     BOOL = 0
     WHOLE = 1
@@ -18,7 +18,10 @@ class Number(IntEnum):
 
 @dataclass(frozen=True)
 class Row:
-    """A tuple, whose items all take the widest of their kinds."""
+    """The type of a tuple: its length, and the one kind that all its items share.
+
+    A tuple, whose items all take the widest of their kinds.
+    """
 
     item: "Kind"
     length: int
@@ -26,7 +29,7 @@ class Row:
 
 @dataclass(frozen=True)
 class Record:
-    """A pointer to a controller's readings or memory."""
+    """The type of a pointer to a controller's readings or memory, with its fields."""
 
     role: str  # "cell", "pack" or "memory"
     c_type: str
