@@ -46,8 +46,8 @@ FLAGS: dict[str, object] = {
         Option(
             "--learner",
             metavar="NAME",
-            help="primal-dual, mo-ogde, mo-lp (all three by default), uniform, scalar-ucb or "
-            "pareto-ucb. Repeats.",
+            help="primal-dual, mo-ogde, mo-lp (all three by default), contextual, uniform, "
+            "scalar-ucb, pareto-ucb, or your own as FILE.py:Name. Repeats.",
         ),
     ],
     "policies": Annotated[

@@ -1,13 +1,14 @@
 """Which picker plays a learner in service: today's, or that of the release that began its life."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import learner
 from battery_sim.compat.learners.adaptive import EarlierAdaptive, adaptive_arms
 from battery_sim.compat.learners.bandits import EarlierBandits
 from battery_sim.demand.episodes import Keys
 from battery_sim.policies.in_service import InService
-from battery_sim.policies.learners import LEARNERS
+from battery_sim.policies.learners import LEARNERS, name_clash, name_learners
 from battery_sim.policies.levelling import Levelling
 from battery_sim.policies.picker import Picker
 from battery_sim.policies.policy import Policy
@@ -21,8 +22,12 @@ from battery_sim.policies.sparing import (
     sparing_arms,
 )
 from battery_sim.policies.start import Start, read_start
-from battery_sim.scenario.arms import Arm
+from battery_sim.scenario.arms import RESERVED, Arm
+from battery_sim.scenario.controller_functions import adopt
+from battery_sim.scenario.own_learners import is_own_learner, own_learner
 from battery_sim.scenario.scenario import Scenario
+from battery_sim.support.errors import InputError
+from learner.context import CONTEXTUAL
 
 BANDIT = learner.LEARNERS[0]
 
@@ -30,6 +35,34 @@ BANDIT = learner.LEARNERS[0]
 def learner_names() -> list[str]:
     """All that can learn in service."""
     return [ADAPTIVE, *LEARNERS]
+
+
+def adopt_policies(scenario: Scenario, given: Sequence[object]) -> tuple[Scenario, list[object]]:
+    """Name the user's learners and controller functions, and let the scenario run them."""
+    if any(_is_contextual(scenario, item) for item in given):
+        raise InputError(
+            f"The learner {CONTEXTUAL} does not learn in service, where no context is kept. Use it "
+            f"in learn, or give life the learner {BANDIT}."
+        )
+    named, learners = name_learners(given, [ADAPTIVE, *RESERVED])
+    scenario, named = adopt(scenario, named)
+    if clashes := learners.keys() & scenario.controllers.keys():
+        raise name_clash(min(clashes))
+    return replace(scenario, learners=learners) if learners else scenario, named
+
+
+def check_has_form_in_c(scenario: Scenario, policy: object) -> None:
+    """Refuse the learners that only Python can run."""
+    if is_own_learner(policy) or _is_contextual(scenario, policy):
+        name = own_learner(policy).name if is_own_learner(policy) else CONTEXTUAL
+        raise InputError(
+            f"The learner {name} has no form in C. Export the mix that it has learned, or the "
+            f"learner {BANDIT}."
+        )
+
+
+def _is_contextual(scenario: Scenario, item: object) -> bool:
+    return isinstance(item, str) and item == CONTEXTUAL and item not in scenario.controllers
 
 
 def learners_for(scenario: Scenario) -> list[str]:

@@ -14,6 +14,7 @@ from battery_sim.lives.saved_state import LifeState, PackLife, SavedScenario
 from battery_sim.lives.state_io import BMS_CELLS, CELLS
 from battery_sim.physics.ageing.law import Wear
 from battery_sim.physics.ageing.published import THROUGHPUT
+from battery_sim.policies.checked_learner import FaultyLearner
 from battery_sim.policies.policy import Policy
 from battery_sim.policies.sparing import ADAPTIVE
 from battery_sim.result import Result
@@ -144,6 +145,8 @@ def check_state(state: LifeState, scenario: Scenario, where: object) -> None:
                 raise InputError(f"{where}: {name} chose from other controllers. Restore them.")
             try:
                 _check_pack(pack, scenario, "" if fleet.shares else name)
+            except FaultyLearner:
+                raise
             except ValueError as error:
                 raise InputError(f"{where}: the state of {name} is damaged: {error}.") from None
 

@@ -69,7 +69,7 @@ class InService(Picker, ABC):
                 saved=(saved[row][1].learner or {}) if saved else None,
             )
             for row, name in enumerate(names)
-            if name in LEARNERS
+            if name in LEARNERS or name in scenario.learners
         }
         shapes_fit = all(self._state[key].shape[1:] == np.shape(value) for key, value in blank)
         if not shapes_fit or max(max(own.chosen, own.playing) for own in states) >= len(arms):

@@ -12,7 +12,7 @@ from typing import Protocol, TypeAlias
 import numpy as np
 
 import learner
-from battery_sim.policies.checked_learner import CheckedLearner
+from battery_sim.policies.checked_learner import CheckedLearner, FaultyLearner
 from battery_sim.scenario.own_learners import OwnLearner, is_own_learner, own_learner
 from battery_sim.scenario.scenario import Scenario
 from battery_sim.scenario.settings import Learning
@@ -33,7 +33,10 @@ LearnerLike: TypeAlias = str | Path | Callable[..., object]
 
 
 class Bandit(Chooser, Protocol):
-    """A learner that can be saved."""
+    """A learner that can also say what it has played, and be saved."""
+
+    @property
+    def policy(self) -> Array: ...
 
     def state(self) -> State: ...
 
@@ -50,7 +53,7 @@ class _History(Section):
 class Recorded:
     """A learner with no state of its own to save. It is restored by replaying what it was told."""
 
-    def __init__(self, chooser: Chooser) -> None:
+    def __init__(self, chooser: CheckedLearner) -> None:
         self._chooser = chooser
         self._calls: list[dict[str, object] | None] = []
 
@@ -64,6 +67,10 @@ class Recorded:
             self.choose()
         self._calls.append({"arm": arm, "costs": costs.tolist()})
         self._chooser.observe(arm, costs)
+
+    @property
+    def policy(self) -> Array:
+        return self._chooser.policy
 
     def state(self) -> State:
         return {"calls": list(self._calls)}
@@ -94,6 +101,16 @@ def name_clash(name: str) -> InputError:
         f"The learner {name} has the name of another learner or policy. Rename it, or set its "
         "__name__."
     )
+
+
+def unused_settings(learning: Learning, own: Mapping[str, OwnLearner]) -> list[str]:
+    """Warnings for the keys that only the built-in learners read."""
+    given = learning.model_dump(include={"delta", "memory_rounds"}, exclude_defaults=True)
+    return [
+        f"learning.{key} is for the built-in learners, and is not passed to {', '.join(own)}."
+        for key in given
+        if own
+    ]
 
 
 def new_learner(
@@ -136,7 +153,13 @@ def make_bandit(
         return learner.make_learner(
             name, arms, weights, seed, delta=learning.delta, memory_rounds=memory_rounds
         )
-    bandit = Recorded(_checked(name, scenario.learners, arms, weights, seed))
+    checked = _checked(name, scenario.learners, arms, weights, seed)
+    if checked.takes_context:
+        raise FaultyLearner(
+            f"The learner {name} takes a context, and a life has none to give. Use it in learn, "
+            "or remove the argument context from its choose."
+        )
+    bandit = Recorded(checked)
     for call in validate(_History, saved, "learner").calls if saved is not None else ():
         if call is None:
             bandit.choose()

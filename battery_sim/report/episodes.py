@@ -132,7 +132,20 @@ def learn(result: Result) -> list[str]:
             f"Regret after {phase['rounds']:,} rounds{during}: {_regrets(phase['learners'])}. "
             f"The best single controller, {single}, has {phase['single_regret'][single]:z.4f}."
         )
+    for name in summary.get("with_context", ()):
+        lines.append(_in_context(summary, name))
     return [*lines, _single_runs(summary, arguments["repeats"])]
+
+
+def _in_context(summary: LearnSummary, name: str) -> str:
+    text = f"The learner {name} saw the ambient temperature, SOC, recent load and age."
+    finals = [phase["learners"][name] for phase in summary["phases"]]
+    if min(final["regret"] for final in finals) >= 0.0:
+        return f"{text} Even so, it did not beat the best fixed mix."
+    text += " Its regret is negative where it beat the best fixed mix, which sees no context."
+    if min(final["regret_interval"][1] for final in finals) >= 0.0:
+        text += " That lead is within the 95 % interval, so it may be luck."
+    return text
 
 
 def _single_runs(summary: LearnSummary, repeats: int) -> str:
@@ -172,6 +185,9 @@ def synthetic(result: Result) -> list[str]:
         f"Regret after {arguments['rounds']:,} rounds with {setting['arms']} arms and "
         f"{setting['objectives']} objectives: {_regrets(setting['learners'])}."
         for setting in summary["settings"]
+    ] + [
+        f"These bandits have no context, so {name} saw random numbers that tell it nothing."
+        for name in summary.get("with_context", ())
     ]
 
 

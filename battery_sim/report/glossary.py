@@ -31,6 +31,7 @@ POLICIES = {
     "primal-dual": "learns a mix of controllers as it goes, by giving the worst costs more weight",
     "mo-ogde": "learns a mix online, by gradient descent on the GGI",
     "mo-lp": "learns a mix online, by solving for the best mix of the costs seen so far",
+    "contextual": "learns online which controller suits the weather, SOC, recent load and age",
     "scalar-ucb": "learns online which single controller is best",
     "pareto-ucb": "learns online which controllers no other beats in every cost",
 }

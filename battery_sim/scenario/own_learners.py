@@ -42,7 +42,7 @@ def is_own_learner(item: object) -> bool:
     """Among policies, where any other function is a controller."""
     if isinstance(item, str | Path):
         return bool(_IN_A_FILE.fullmatch(str(item)))
-    if inspect.isclass(item) or hasattr(item, "choose"):
+    if inspect.isclass(item) or hasattr(item, "observe"):
         return True
     if not callable(item):
         return False
@@ -59,7 +59,7 @@ def is_own_learner(item: object) -> bool:
 def own_learner(item: object) -> OwnLearner:
     if isinstance(item, str | Path) and (match := _IN_A_FILE.fullmatch(str(item))):
         return _from_file(Path(match[1]).expanduser(), match[2])
-    if hasattr(item, "choose") and not inspect.isclass(item):
+    if hasattr(item, "observe") and not inspect.isclass(item):
         name = type(item).__name__
         raise InputError(
             f"An instance of {name} was given as a learner, but each run needs a new one. Give a "

@@ -20,6 +20,7 @@ from battery_sim.demand.vehicle import RoadLoad, road_load
 from battery_sim.objectives.functions import OBJECTIVES, Objective
 from battery_sim.scenario.ageing_law import NamedLaw
 from battery_sim.scenario.arms import Arm
+from battery_sim.scenario.own_learners import OwnLearner
 from battery_sim.scenario.packs import DRAWING_KEYS
 from battery_sim.scenario.settings import Pack, Settings
 from battery_sim.support.arrays import Array, Document
@@ -48,6 +49,7 @@ class Scenario:
     example: str | None = ""
     overrides: dict[str, object] = field(default_factory=dict)
     own_objectives: dict[str, Objective] = field(default_factory=dict)
+    learners: dict[str, OwnLearner] = field(default_factory=dict)  # the user's own, in a life
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name!r}: {self.series} cells of {self.cell.capacity_ah:.3g} Ah>"
@@ -112,6 +114,7 @@ class Scenario:
         """Changes with any setting, and with the content of any file that the scenario names."""
         described = [self.settings.model_dump(), self.cell.model_dump()]
         described += [asdict(replace(arm, given=None)) for arm in self.controllers.values()]
+        described += [{name: own.token} for name, own in self.learners.items()]
         # Some keys act differently when they are given than when they are left out.
         described += [vars(self.law), self.values]
         described += [vars(own.function) | {"given": None} for own in self.own_objectives.values()]

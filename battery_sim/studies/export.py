@@ -9,7 +9,7 @@ import numpy as np
 from battery_sim.firmware.export import choosers, learners
 from battery_sim.firmware.export.board_files import Exported, board_files
 from battery_sim.lives.duties.replay import ROUND_S
-from battery_sim.lives.pickers import learner_arms, learner_names, with_start
+from battery_sim.lives.pickers import check_has_form_in_c, learner_arms, learner_names, with_start
 from battery_sim.policies.policy import Policy, PolicyLike, resolve_policies
 from battery_sim.result import set_aside
 from battery_sim.scenario.arms import Arm
@@ -38,7 +38,9 @@ def export(
     `policy` is a controller's name or function, a mix, or a learner's name. The code is in single
     precision, unless `double`. Files that are in the way move to a numbered folder under `earlier`.
     """
-    scenario, named = adopt(load_scenario(scenario), [policy])
+    scenario = load_scenario(scenario)
+    check_has_form_in_c(scenario, policy)
+    scenario, named = adopt(scenario, [policy])
     (chosen,) = resolve_policies(scenario, named, learner_names())
     (chosen,), about_start = with_start(scenario, [chosen])
     arms, chooser = _arms_and_chooser(scenario, chosen)

@@ -1,6 +1,6 @@
 """Let learners pick a controller for each fresh episode, and measure their regret."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,11 +8,13 @@ import pandas as pd
 
 import learner
 from battery_sim.demand.episodes import Stream, stream_key
+from battery_sim.episodes.context import cycle_contexts
 from battery_sim.episodes.population import PACKS, SEASONS
-from battery_sim.episodes.source import EpisodeSource, usual_sizes
+from battery_sim.episodes.source import episode_source, usual_sizes
 from battery_sim.episodes.totals import Totals
 from battery_sim.jobs.runner import Chunk, Runner, running
-from battery_sim.policies.learners import Bandit, make_bandit
+from battery_sim.policies.checked_learner import CheckedLearner
+from battery_sim.policies.learners import LearnerLike, new_learner, unused_settings
 from battery_sim.policies.policy import policy_document
 from battery_sim.result import Result
 from battery_sim.scenario.loading import ScenarioLike, load_scenario
@@ -20,6 +22,14 @@ from battery_sim.scenario.scenario import Scenario
 from battery_sim.studies import regret
 from battery_sim.studies.common import Scheduler, deliver, finish, phases_of
 from battery_sim.studies.estimate import arm_totals
+from battery_sim.studies.rounds import (
+    cycles_in_context,
+    drawn_cycles,
+    fresh_segments,
+    play_in_context,
+    segments_in_context,
+    takes_context,
+)
 from battery_sim.summaries.learn import (
     LearnArguments,
     Learned,
@@ -32,7 +42,6 @@ from battery_sim.support.errors import InputError
 from battery_sim.support.files import Folder
 
 REPEATS = 10
-EPISODES_AHEAD = 128
 # An arm counts as still played if it has this share of the favourite's rounds.
 STILL_PLAYED = 0.1
 # Every member of the population has then been played once.
@@ -45,6 +54,8 @@ class _World:
 
     scenario: Scenario
     cycles: list[Array]  # for each phase, (controller, cycle, cost); empty for segments
+    contexts: list[Array]  # for each phase, a row for each of those cycles
+    learners: regret.Learners
 
     @property
     def fingerprint(self) -> str:
@@ -54,7 +65,7 @@ class _World:
 def learn(
     scenario: ScenarioLike = None,
     *,
-    learners: str | Sequence[str] | None = None,
+    learners: LearnerLike | Sequence[LearnerLike] | None = None,
     rounds: int | None = None,
     repeats: int = REPEATS,
     episodes: int | None = None,
@@ -65,6 +76,7 @@ def learn(
 ) -> Result:
     """Run each learner `repeats` times. The policy is the mean of the first learner's mixes.
 
+    A learner is a name, or your own class or function, called as Mine(arms=K, weights=w, seed=n).
     The table "repeats" has the mix that each single run ended with.
     `episodes` for each controller give the means that regret is measured against. Learners never
     see those. By default there are 10,000 rounds and 20,000 segments, or 2,000 and 256 cycles.
@@ -81,15 +93,17 @@ def learn(
 def train(
     runner: Runner,
     scenario: Scenario,
-    learners: str | Sequence[str] | None,
+    learners: LearnerLike | Sequence[LearnerLike] | None,
     rounds: int,
     repeats: int,
     episodes: int,
     seed: int,
 ) -> tuple[Result, Totals]:
     """The result of learning, and the controllers' totals in the last phase."""
-    names, arms, weights = regret.learner_names(learners), scenario.arms, scenario.weights
+    chosen = regret.learners_of(learners)
+    names, arms, weights = chosen.names, scenario.arms, scenario.weights
     regret.check_rounds(seed, rounds, repeats)
+    chosen.try_own(len(arms), weights)
     shares = np.cumsum([0.0] + ([phase.share for phase in scenario.settings.phases] or [1.0]))
     starts = (rounds * shares / shares[-1]).round().astype(int)
     if np.diff(starts).min() < 1:
@@ -97,14 +111,19 @@ def train(
     estimated = [arm_totals(runner, phase, episodes, seed) for phase in phases_of(scenario)]
     lengths = np.diff(starts).tolist()
     jobs = [
-        {"name": name, "lengths": lengths, "seed": seed, "repeat": repeat}
+        chosen.job(name) | {"lengths": lengths, "seed": seed, "repeat": repeat}
         for name in names
         for repeat in range(repeats)
     ]
     played = estimated
     if scenario.settings.demand.in_cycles and episodes < LEAST_CYCLES:
         played = [arm_totals(runner, phase, LEAST_CYCLES, seed) for phase in phases_of(scenario)]
-    world = _World(scenario, [totals.samples for totals in played])
+    cycles = [totals.samples for totals in played]
+    contexts = [
+        _contexts(runner, phase, costs.shape[1], seed)
+        for phase, costs in zip(phases_of(scenario), cycles, strict=True)
+    ]
+    world = _World(scenario, cycles, contexts, chosen)
     chunks = list(runner.map("Learning", learn_once, world, jobs))
     runs = {name: chunks[n * repeats : (n + 1) * repeats] for n, name in enumerate(names)}
 
@@ -129,8 +148,15 @@ def train(
     cautions = scenario.cautions + [
         message for totals in estimated for message in totals.cautions()
     ]
+    cautions += unused_settings(scenario.settings.learning, chosen.own)
     if repeats == 1:
         cautions.append("With one repeat, the intervals of regret leave out the learner's luck.")
+    in_context = [name for name in names if runs[name][0]["in_context"]]
+    if names[0] in in_context:
+        cautions.append(
+            f"The learned mix holds only the shares that {names[0]} played, and not the contexts "
+            "in which it played them. Drawn at random, they may do worse than it did."
+        )
     summary: LearnSummary = {
         "controllers": arms,
         "objectives": scenario.objectives,
@@ -138,6 +164,8 @@ def train(
         **outcome,
         "phases": phases,
     }
+    if in_context:
+        summary["with_context"] = in_context
     result = finish(
         "learn",
         scenario,
@@ -150,6 +178,15 @@ def train(
         cautions,
     )
     return result, estimated[-1]
+
+
+def _contexts(runner: Runner, scenario: Scenario, cycles: int, seed: int) -> Array:
+    """Of the first cycles that `arm_totals` plays."""
+    source = episode_source(runner, scenario, Stream.ESTIMATE)
+    if not source.population:
+        return np.zeros(0)
+    keys = source.keys(stream_key(seed, Stream.ESTIMATE), 0, cycles)
+    return cycle_contexts(scenario, source.population, keys)
 
 
 def _describe(
@@ -196,22 +233,38 @@ def _recent(marks: Ints, running_means: Array) -> Array:
     return np.maximum(sums / np.diff(marks, prepend=0)[:, None], 0.0)
 
 
-def learn_once(world: _World, name: str, lengths: list[int], seed: int, repeat: int) -> Chunk:
-    scenario, key = world.scenario, stream_key(seed, Stream.LEARN, repeat)
-    bandit = make_bandit(scenario, name, len(scenario.arms), scenario.weights, key)
-    chunk = {}
+def learn_once(
+    world: _World, name: str, code: str, lengths: list[int], seed: int, repeat: int
+) -> Chunk:
+    """`code` only tells this job from one whose learner had other code."""
+    scenario, key = world.scenario, int(stream_key(seed, Stream.LEARN, repeat)) >> 1
+    arms, weights = len(scenario.arms), scenario.weights
+    bandit = new_learner(name, world.learners.own, arms, weights, key, scenario.settings.learning)
+    chunk = {"in_context": np.array(takes_context(bandit))}
     for n, (phase, rounds) in enumerate(zip(phases_of(scenario), lengths, strict=True)):
         cycles, path = world.cycles[n], (seed, Stream.LEARN, repeat, n)
-        draw = _drawn_cycles(cycles, *path) if cycles.size else _fresh_segments(phase, *path)
-        trace = learner.play(bandit, draw, regret.checkpoints(rounds))
+        marks = regret.checkpoints(rounds)
+        if takes_context(bandit) and cycles.size:
+            blocks = cycles_in_context(cycles, world.contexts[n], *path)
+            trace = play_in_context(bandit, blocks, marks)
+        elif takes_context(bandit):
+            trace = play_in_context(bandit, segments_in_context(phase, *path), marks)
+        else:
+            draw = drawn_cycles(cycles, *path) if cycles.size else fresh_segments(phase, *path)
+            trace = learner.play(bandit, draw, marks)
         chunk[f"costs_{n}"], chunk[f"mix_{n}"] = trace.mean_cost, trace.mean_policy
-        chunk[f"policy_{n}"] = (
-            _to_install(name, bandit, trace, scenario.weights) if cycles.size else bandit.policy
-        )
+        if cycles.size:
+            chunk[f"policy_{n}"] = _to_install(name, bandit, trace, weights)
+        elif isinstance(bandit, CheckedLearner):
+            chunk[f"policy_{n}"] = trace.mean_policy[-1]
+        else:
+            chunk[f"policy_{n}"] = bandit.policy
     return chunk
 
 
-def _to_install(name: str, bandit: Bandit, trace: learner.Trace, weights: Array) -> Array:
+def _to_install(
+    name: str, bandit: learner.Learner | CheckedLearner, trace: learner.Trace, weights: Array
+) -> Array:
     """The mix without its trials of bad arms, each of which would cost a part of the pack's life.
 
     That is the mean mix of the later half of the rounds. A learner that aims at the GGI gives the
@@ -220,32 +273,9 @@ def _to_install(name: str, bandit: Bandit, trace: learner.Trace, weights: Array)
     half = int(np.searchsorted(trace.rounds, trace.rounds[-1] / 2.0, side="right")) - 1
     marks = [half, -1] if half >= 0 else [-1]
     mix = _recent(trace.rounds[marks], trace.mean_policy[marks])[-1]
-    if name not in regret.DEFAULT_LEARNERS:
-        return np.pad(mix, (0, len(bandit.policy) - len(mix)))
+    if name not in regret.DEFAULT_LEARNERS or isinstance(bandit, CheckedLearner):
+        return mix
     means, played = np.array(bandit.state()["memory"]["means"]), mix >= STILL_PLAYED * mix.max()
     best = np.zeros_like(mix)
     best[played] = learner.optimal_policy(means[played], weights)
     return best
-
-
-def _drawn_cycles(costs: Array, seed: int, stream: Stream, *path: int) -> Callable[[int], Array]:
-    """Cycles are slow to simulate, so all learners draw at random from those already played."""
-    rng = np.random.default_rng(stream_key(seed, stream, *path))
-    return lambda arm: costs[arm, rng.integers(costs.shape[1], size=EPISODES_AHEAD)]
-
-
-def _fresh_segments(
-    scenario: Scenario, seed: int, stream: Stream, *path: int
-) -> Callable[[int], Array]:
-    """Episodes are independent given the arm, so each arm's can be simulated ahead in blocks."""
-    source = EpisodeSource(scenario, None)
-    width = source.width(EPISODES_AHEAD)
-    player, played = source.episodes(scenario.arms, width), [0] * len(scenario.arms)
-
-    def draw(arm: int) -> Array:
-        keys = source.keys(stream_key(seed, stream, *path, arm), played[arm], width)
-        played[arm] += width
-        costs, _ = next(player.play(keys, [arm]))
-        return np.clip(costs, 0.0, 1.0)
-
-    return draw

@@ -1,6 +1,7 @@
 """What the battery and the synthetic learning studies share: rounds, repeats and intervals."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -8,12 +9,17 @@ from numpy.typing import ArrayLike
 
 import learner
 from battery_sim.episodes.totals import Totals
-from battery_sim.policies.learners import LEARNERS
+from battery_sim.policies.checked_learner import CheckedLearner
+from battery_sim.policies.learners import LEARNERS, LearnerLike, name_learners
+from battery_sim.policies.sparing import ADAPTIVE
+from battery_sim.scenario.arms import RESERVED
+from battery_sim.scenario.own_learners import OwnLearner, is_own_learner
 from battery_sim.studies.common import as_list, check_choice
 from battery_sim.summaries.learn import FinalRegret
 from battery_sim.support.arrays import Array, Ints
 from battery_sim.support.statistics import mean_and_margin
 from battery_sim.support.validation import check_counts
+from learner.context import CONTEXTUAL
 
 # The first is the default wherever one learner is needed.
 DEFAULT_LEARNERS = ("primal-dual", "mo-ogde", "mo-lp")
@@ -23,11 +29,37 @@ MAX_REPEATS = 10_000
 OPTIMUM_DRAWS = 100
 
 
-def learner_names(given: str | Sequence[str] | None) -> list[str]:
-    names = list(dict.fromkeys(as_list(given) or DEFAULT_LEARNERS))
+@dataclass(frozen=True)
+class Learners:
+    """Those of one study."""
+
+    names: list[str]
+    own: dict[str, OwnLearner]
+
+    @property
+    def fingerprint(self) -> str:
+        """Each job has its own `code`, so mending one learner keeps the others' saved work."""
+        return ""
+
+    def job(self, name: str) -> dict[str, object]:
+        return {"name": name, "code": self.own[name].token if name in self.own else ""}
+
+    def try_own(self, arms: int, weights: Array) -> None:
+        """Refuse a learner that cannot even be made, before any work is done."""
+        for own in self.own.values():
+            CheckedLearner(own, arms, weights, 0)
+
+
+def learners_of(given: LearnerLike | Sequence[LearnerLike] | None) -> Learners:
+    named, own = name_learners(
+        as_list(given) or DEFAULT_LEARNERS,
+        [ADAPTIVE, *RESERVED],
+        is_own=lambda item: not isinstance(item, str) or is_own_learner(item),
+    )
+    names = list(dict.fromkeys(map(str, named)))
     for name in names:
-        check_choice("learner", name, LEARNERS)
-    return names
+        check_choice("learner", name, [*LEARNERS, CONTEXTUAL, *own])
+    return Learners(names, own)
 
 
 def check_rounds(seed: int, rounds: int, repeats: int) -> None:

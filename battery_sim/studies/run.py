@@ -20,6 +20,7 @@ from battery_sim.jobs.runner import Runner, running
 from battery_sim.lives.compiling_ahead import compiling_ahead
 from battery_sim.lives.fleets import StudySize
 from battery_sim.lives.pickers import BANDIT, levels
+from battery_sim.policies.learners import LearnerLike
 from battery_sim.policies.policy import resolve_policies
 from battery_sim.policies.start import read_start, start_of
 from battery_sim.result import ADVISED, Result, summary_of
@@ -44,7 +45,7 @@ TRACE_ROWS = 20_000
 def run(
     scenario: ScenarioLike = None,
     *,
-    learners: str | Sequence[str] | None = None,
+    learners: LearnerLike | Sequence[LearnerLike] | None = None,
     episodes: int | None = None,
     rounds: int | None = None,
     repeats: int | None = None,

@@ -66,6 +66,7 @@ class LearnSummary(PhaseOutcome):
     objectives: NotRequired[list[str]]
     means: NotRequired[list[list[float]]]  # (controller, objective), in the last phase
     phases: list[PhaseSummary]
+    with_context: NotRequired[list[str]]  # the learners that saw one, if any did
 
 
 class SyntheticSetting(TypedDict):
@@ -78,3 +79,4 @@ class SyntheticSummary(SyntheticSetting):
     """The inherited keys repeat those of the first setting."""
 
     settings: list[SyntheticSetting]
+    with_context: NotRequired[list[str]]
