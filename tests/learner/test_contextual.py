@@ -10,7 +10,7 @@ from pytest import approx
 
 import battery_sim
 import learner
-from battery_sim import InputError, StudyWarning, load_result, load_scenario
+from battery_sim import StudyWarning, load_scenario
 from battery_sim.objectives.functions import OBJECTIVES, Objective
 from battery_sim.report import episodes
 
@@ -122,12 +122,11 @@ def test_constant_contexts_and_costs_are_harmless(arms):
     assert learner.restore_learner(bandit.state()).policy.sum() == approx(1.0)
 
 
-def test_the_studies_say_what_it_saw(tmp_path):
+def test_the_studies_say_what_it_saw():
     scenario = load_scenario("worn", {"learning.arms": ["soc", "thermal"]})
     sizes = {"learners": "contextual", "rounds": 150, "repeats": 2}
     with pytest.warns(StudyWarning, match="not the contexts"):
-        battery_sim.learn(scenario, episodes=64, **sizes).save(tmp_path)
-    result = load_result(tmp_path / "learn.json")
+        result = battery_sim.learn(scenario, episodes=64, **sizes)
     final = result.summary["phases"][0]["learners"]["contextual"]
     assert final["regret"] > 0 and "did not beat the best fixed mix" in episodes.learn(result)[1]
     final |= {"regret": -0.01, "regret_interval": [-0.03, 0.01]}

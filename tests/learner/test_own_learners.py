@@ -8,7 +8,16 @@ import pytest
 from pytest import approx
 
 import learner
-from battery_sim import InputError, StudyWarning, export, learn, life, load_scenario, sweep, synthetic
+from battery_sim import (
+    InputError,
+    StudyWarning,
+    export,
+    learn,
+    life,
+    load_scenario,
+    sweep,
+    synthetic,
+)
 from battery_sim.jobs import processes
 from battery_sim.scenario.own_learners import is_own_learner
 
@@ -112,7 +121,9 @@ def test_a_cluster_plays_the_same_rounds(dice):
     distributed = pytest.importorskip("distributed")
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     study = partial(synthetic, arms=3, objectives=2, **SMALL)
-    with distributed.LocalCluster(n_workers=1, **options) as cluster:
+    with distributed.LocalCluster(
+        n_workers=1, processes=False, protocol="tcp", **options
+    ) as cluster:
         for given in (dice, in_a_notebook()):
             remote = study(learners=given, scheduler=cluster.scheduler_address)
             assert remote.summary == study(learners=dice).summary
