@@ -135,7 +135,9 @@ class Runner:
                     take(n, _load(paths[n]))
                     started = n + 1
                 while index not in ready:
-                    for future in wait(pending, 0.25, FIRST_COMPLETED).done:
+                    done = wait(pending, 0.25, FIRST_COMPLETED).done
+                    # In order, so that a failed job does not lose the earlier ones that have ended.
+                    for future in sorted(done, key=pending.__getitem__):
                         n = pending.pop(future)
                         chunk = cluster.result_of(future) if self._client else future.result()
                         take(n, chunk)
