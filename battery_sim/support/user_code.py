@@ -1,30 +1,40 @@
 """Run a user's Python file, and copy a user's function together with its helpers."""
 
 import inspect
+import sys
+import threading
 import traceback
 import uuid
 from collections.abc import Callable, Hashable, Iterator
 from functools import cache
 from numbers import Number
-from types import CellType, CodeType, FunctionType
+from types import CellType, CodeType, FunctionType, ModuleType
 from typing import NamedTuple, cast
 
 import numpy as np
 
 from battery_sim.support.errors import InputError
 
+_importing = threading.RLock()
+
 
 @cache
 def run_source(source: str, file: str) -> dict[str, object]:
     """Import a controller or an ageing law from its text. No other input is executed."""
-    namespace: dict[str, object] = {"__name__": "battery_sim_user_code"}
+    module = ModuleType("battery_sim_user_code")
     try:
-        exec(compile(source, file, "exec"), namespace)
+        with _importing:
+            # A dataclass looks up its module by name while it is being defined.
+            sys.modules[module.__name__] = module
+            try:
+                exec(compile(source, file, "exec"), vars(module))
+            finally:
+                sys.modules.pop(module.__name__, None)
     except SyntaxError as error:
         raise InputError(f"{file}, line {error.lineno}: not valid Python: {error.msg}.") from None
     except (Exception, SystemExit) as error:
         raise InputError(f"{place_of(error, file)}: importing the file raised {error!r}.") from None
-    return namespace
+    return vars(module)
 
 
 def place_of(error: BaseException, file: str) -> str:

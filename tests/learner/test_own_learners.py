@@ -85,6 +85,22 @@ def test_a_sweep_takes_one_and_says_which_key_it_cannot_pass_on():
     assert [row["policy"] for row in result.summary["rows"]] == ["Turns"]
 
 
+def test_a_file_may_hold_a_dataclass_with_postponed_annotations(tmp_path):
+    (tmp_path / "last.py").write_text(
+        "from __future__ import annotations\n"
+        "import dataclasses\n"
+        "@dataclasses.dataclass\n"
+        "class Last:\n"
+        "    arms: int\n"
+        "    weights: list\n"
+        "    seed: int\n"
+        "    def choose(self): return self.arms - 1\n"
+        "    def observe(self, arm, costs): pass\n"
+    )
+    result = synthetic(learners=f"{tmp_path / 'last.py'}:Last", arms=2, objectives=2, **SMALL)
+    assert result.summary["learners"]["Last"]["policy"] == [0.0, 1.0]
+
+
 def test_a_life_tells_a_learner_from_a_controller():
     def idle(cell, pack, *, seed=0.0):
         return 0.0, 0.0
