@@ -159,8 +159,8 @@ def test_a_context_belongs_to_the_episode_whose_costs_follow(changes, monkeypatc
             seen.append([*self.context, costs.mean()])
 
     def heat(outcome):
-        """It is 0 for the reference cell, so that the weather stays in the cost."""
-        return outcome.temperature_c * (outcome.temperature_c.shape[1] > 1)
+        """It is 0 for the equal cells of the reference, so that the weather stays in the cost."""
+        return outcome.temperature_c * (np.ptp(outcome.capacity, axis=1, keepdims=True) > 0)
 
     monkeypatch.setitem(OBJECTIVES, "heat", Objective(heat, tolerance=100.0))
     shared = {"learning.arms": ["soc"], "costs.objectives": ["heat"]}
