@@ -32,9 +32,7 @@ def measured_costs(
 ) -> Costs:
     """If `ranked`, and the log has capacities, the cells go from the weakest up."""
     cells = next(values.shape[1] for key, values in log.values.items() if key != LOSS)
-    measured = dict(log.values)
-    if LOSS in measured:
-        measured[LOSS] = measured[LOSS] / cells
+    measured = log.values
     _check_needs(log, objectives, cells)
     levels = {key: measured[key].mean() for key in AGAINST_THE_LOG if key in measured}
     pieces, clipped = [], 0
@@ -43,17 +41,13 @@ def measured_costs(
         outcome = _outcome(rows, cells, relative)
         if ranked:
             outcome = outcome.in_order(outcome.capacity.argsort(1, kind="stable"))
-        reference = _reference(outcome, levels)
-        each = {
-            name: relative_costs([own], outcome, reference)
-            if relative
-            else absolute_costs([own], outcome)
-            for name, own in objectives.items()
-        }
-        raw = np.hstack(list(each.values()))
+        if relative:
+            raw = relative_costs(objectives.values(), outcome, _reference(outcome, levels))
+        else:
+            raw = absolute_costs(objectives.values(), outcome)
         pieces.append(raw.clip(0.0, 1.0))
         clipped += int(np.count_nonzero(pieces[-1] != raw))
-    names = [f"{name}_{n + 1}" for name, costs in each.items() for n in range(costs.shape[1])]
+    names = [f"{name}_{n + 1}" for name in objectives for n in range(cells)]
     values = np.concatenate(pieces)
     return Costs(names, values, clipped / values.size)
 
@@ -62,7 +56,7 @@ def _outcome(measured: Mapping[str, Array], cells: int, relative: bool) -> Outco
     """What was not measured is 1. No objective reads it, as `_check_needs` has shown."""
     shape = len(next(iter(measured.values()))), cells
     fields = {key: np.broadcast_to(measured.get(key, 1.0), shape) for key in Outcome._fields}
-    outcome = Outcome(**fields)
+    outcome = Outcome(**fields)._replace(balancer_loss_wh=fields[LOSS][:, 0])
     ageing, mean_ageing = outcome.ageing, outcome.ageing.mean(1, keepdims=True)
     if relative:
         ageing = np.divide(ageing, mean_ageing, out=np.ones(shape), where=mean_ageing > 0)
@@ -72,7 +66,7 @@ def _outcome(measured: Mapping[str, Array], cells: int, relative: bool) -> Outco
 
 def _reference(outcome: Outcome, levels: Mapping[str, float]) -> Outcome:
     return Outcome._make(
-        np.full((len(values), 1), levels[key]) if key in levels else values.mean(1, keepdims=True)
+        np.array(levels[key]) if key in levels else values.mean(-1, keepdims=True)
         for key, values in outcome._asdict().items()
     )
 

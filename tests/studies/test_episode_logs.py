@@ -208,6 +208,18 @@ def test_unused_charge_keeps_its_level_and_cells_go_by_capacity():
     np.testing.assert_allclose(means, [[0.25, 0.5], [0.5, 0.75]])
 
 
+def test_a_users_objective_is_taken_from_measurements():
+    def loss(outcome):
+        return outcome.balancer_loss_wh
+
+    scenario = {"costs": {"objectives": [loss]}, "objectives": {"loss": {"tolerance": 0.4}}}
+    frame = pd.DataFrame({"controller": ["a", "b"], "soc_1": 0.5, "soc_2": 0.6})
+    with pytest.raises(InputError, match="'loss' needs the column balancer_loss_wh"):
+        estimate(scenario, log=frame)
+    means = estimate(scenario, log=frame.assign(balancer_loss_wh=[0.1, 0.5])).summary["means"]
+    np.testing.assert_allclose(means, [[0.25, 0.25], [0.75, 0.75]])
+
+
 def test_a_written_log_reads_back(tmp_path):
     own = {"controllers.=mine": {"law": "soc"}, "learning.arms": ["=mine", "voltage"]}
     scenario, path = load_scenario("worn", own), saved(tmp_path, "precious")
