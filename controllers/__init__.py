@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from types import MappingProxyType
 
-from controllers import bleeding, consensus, firmware, levelling, predictive, relief
+from controllers import bleeding, consensus, firmware, levelling, meeting, predictive, relief
 from controllers.checker import check
 from controllers.declaring import long_steps, on_arrays, remembers
 from controllers.readings import CellReading, ControllerFunction, PackReading
@@ -46,5 +46,6 @@ MORE_LAWS: Mapping[str, ControllerFunction] = MappingProxyType(
         "planned-bleed": firmware.planned_bleed,
         "top-shuttle": firmware.top_shuttle,
         "spare": relief.spare,
+        "meet": meeting.meet,
     }
 )

@@ -28,7 +28,7 @@ from controllers.readings import ControllerFunction
 
 # These have no branches, so they run on whole vectors, in the engine's precision. Any other sees
 # one lane at a time in double precision, and is vectorised where the compiler finds a way.
-_ON_VECTORS = {*LAWS.values(), MORE_LAWS["top-bleed"], MORE_LAWS["spare"]}
+_ON_VECTORS = {*LAWS.values(), *(MORE_LAWS[name] for name in ("top-bleed", "spare", "meet"))}
 _inlined: set[object] = set()
 
 

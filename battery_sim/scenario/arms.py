@@ -10,8 +10,10 @@ from pathlib import Path
 from types import FunctionType
 from typing import cast
 
+from battery_sim.cells.cell import Cell
 from battery_sim.firmware.user_c.trial import Firmware, load_firmware
-from battery_sim.scenario.settings import Balancer, Controller
+from battery_sim.scenario.meet_settings import meet_settings
+from battery_sim.scenario.settings import Balancer, Controller, Settings
 from battery_sim.support.errors import InputError, suggest
 from battery_sim.support.files import read_text
 from battery_sim.support.user_code import names_in, run_source, snapshot, with_helpers
@@ -103,24 +105,43 @@ def longest_allowed_step_s(arms: Iterable[Arm]) -> float:
 
 
 def resolve_arms(
-    sections: dict[str, Controller],
+    settings: Settings,
+    cell: Cell,
     functions: Mapping[str, ControllerFunction],
     folder: Path,
     where: str,
-    series: int = CELLS,
 ) -> dict[str, Arm]:
     """The built-in controllers and the scenario's own, by name."""
+    sections, series = settings.controllers, settings.pack.series
     for name in sections:
         if name in RESERVED or not name.strip():
             raise InputError(f"{where}: controllers.{name}: that name is taken. Choose another.")
     every = {name: Controller() for name in LAWS} | sections
     every |= {name: Controller() for name in MORE_LAWS if name not in every}
-    arms = {
-        name: resolve_arm(name, section, folder, f"{where}: controllers.{name}", functions, series)
-        for name, section in every.items()
-    }
+    arms = {}
+    for name, section in every.items():
+        place = f"{where}: controllers.{name}"
+        if _is_meet(name, section, functions):
+            arms[name] = _meet_arm(name, section, place, settings, cell)
+        else:
+            arms[name] = resolve_arm(name, section, folder, place, functions, series)
     banded = [sparing_arm(arms["spare"], band) for band in SPARING_BANDS]
     return arms | {arm.name: arm for arm in banded if arm.name not in arms}
+
+
+def _is_meet(name: str, section: Controller, functions: Mapping[str, ControllerFunction]) -> bool:
+    """Whether this is the built-in `meet` under any name, and no controller of the user's own."""
+    law = section.law or name
+    return not section.file and functions.get(law, BUILT_IN.get(law)) is BUILT_IN["meet"]
+
+
+def _meet_arm(name: str, section: Controller, place: str, settings: Settings, cell: Cell) -> Arm:
+    """The settings that the section leaves out are derived from the cell and the hardware."""
+    keys = meet_settings(settings, cell) | section.model_dump() | {"law": "meet"}
+    arm = resolve_arm(name, Controller.model_validate(keys), Path(), place, {}, CELLS)
+    # It bleeds only near full, which a trial may miss, and only as a help to its converters.
+    has_converters = settings.balancer.transfer_limit_a
+    return replace(arm, uses=("bleed", "converter") if has_converters else ("converter",))
 
 
 def sparing_arm(spare: Arm, band_soc: float) -> Arm:

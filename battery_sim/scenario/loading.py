@@ -164,7 +164,7 @@ def resolve(
     cell_cautions = [*cell_cautions, *voltage_cautions]
     settings = settings.model_copy(update={"pack": pack})
     cell = _resized(cell, settings.pack.parallel)
-    controllers = resolve_arms(settings.controllers, functions, folder, where, settings.pack.series)
+    controllers = resolve_arms(settings, cell, functions, folder, where)
     own_objectives = resolve_objectives(settings, functions, folder, where)
     _cross_check(settings, cell, controllers, where)
 

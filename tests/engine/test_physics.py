@@ -121,7 +121,7 @@ def test_the_step_and_the_laws_compile_to_vector_instructions(monkeypatch):
     code = fresh.inspect_asm(fresh.signatures[0])
     packed, single = (len(re.findall(rf"(mul|add|sub)\d*{kind}[sd]\b", code)) for kind in "ps")
     assert packed > 2 * single and "sqrtps" in code
-    for name in ("bleed-voltage", "predictive", "top-bleed", "spare"):
+    for name in ("bleed-voltage", "predictive", "top-bleed", "spare", "meet"):
         code = instructions({**LAWS, **MORE_LAWS}[name])
         assert re.search(r"select.* <\d+ x i1>.* x float>", code) and "x double>" not in code
     assert re.search(r"select.* <\d+ x i1>.* x double>", instructions(MORE_LAWS["top-shuttle"]))

@@ -76,7 +76,7 @@ def test_it_compiles_for_a_board(singles, for_a_board, tmp_path):
         ("soc", "full_at_soc = 0.02f", "full_at_soc = 0.0201f"),
         ("top-bleed", "delta_v = 0.015f", "delta_v = 0.02f"),
         ("planned-bleed", "/ 3600.0f", "/ 360.0f"),
-        ("mix", "share_0 = 0.0625f", "share_0 = 0.3f"),
+        ("mix", "share_0 = 0.0", "share_0 = 0.3"),
     ],
 )
 def test_the_self_test_finds_a_change(name, right, wrong, singles, self_test, tmp_path):
