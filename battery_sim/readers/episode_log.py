@@ -1,5 +1,6 @@
 """A log with a row for each episode: its controller, that one's probability, and what it cost."""
 
+import unicodedata
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -195,9 +196,12 @@ def _values(piece: Table, column: int, quantity: Quantity) -> Array:
 
 def _lookalikes(names: Iterable[str]) -> list[str]:
     first: dict[str, str] = {}
-    return [
-        f"'{first[name.lower()]}' and '{name}' count as two controllers. If they are one, spell "
-        "them alike."
-        for name in names
-        if first.setdefault(name.lower(), name) != name
-    ]
+    notes = []
+    for name in names:
+        spelling = unicodedata.normalize("NFKC", name).casefold().strip(".,;:")
+        if (earlier := first.setdefault(spelling, name)) != name:
+            notes.append(
+                f"'{earlier}' and '{name}' count as two controllers. If they are one, spell them "
+                "alike."
+            )
+    return notes

@@ -132,6 +132,12 @@ def test_a_fault_in_a_frame_is_named_by_its_row(monkeypatch):
         read_episode_log(frame)
 
 
+@pytest.mark.parametrize("name", ["B", "b.", "\uff42"])
+def test_names_that_look_alike_are_pointed_out(name, tmp_path):
+    log = read_episode_log(saved(tmp_path, SMALL.replace("b,0.75", f"{name},0.75")))
+    assert f"'b' and '{name}' count as two controllers" in log.notes[0]
+
+
 def test_what_a_log_cannot_show_is_said():
     frame = frame_of()
     assert warned(estimate(log=frame)) == ""
