@@ -1,6 +1,6 @@
 """Whether the ceiling is a bound, and how near to it `meet` comes.
 
-    python benchmarks/ceiling.py              everything, in about a quarter of an hour
+    python benchmarks/ceiling.py              everything, in about 20 minutes
     python benchmarks/ceiling.py bound ebike  only these parts
 
 `meet` was tuned on pack seed 0 of `default`, `ebike` and `home`, and of variants of their hardware.
@@ -25,7 +25,7 @@ from battery_sim.lives.ceiling import ceiling_wh, fleet_ceiling_wh
 from battery_sim.lives.fleets import FleetSpec, StudySize, age_fleets
 from battery_sim.scenario.packs import draw_packs
 from controllers import LAWS
-from tests.life.random_packs import PACKS, random_scenario, shares_of_ceiling
+from tests.life.random_packs import FINE_STEP_S, PACKS, random_scenario, shares_of_ceiling
 
 RANDOM_SCENARIOS = 500
 # Each example, its changes, and the number of packs.
@@ -41,17 +41,16 @@ TEN = [name for name in LAWS if name != "none"]
 
 
 def bound():
-    best = np.array(
-        [
-            np.max(list(shares_of_ceiling(random_scenario(seed)).values()), axis=0)
-            for seed in range(RANDOM_SCENARIOS)
-        ]
-    )
-    over_pct, worst_seed = 100.0 * (best - 1.0), best.max(1).argmax()
-    print(
-        f"The best controller on each of {RANDOM_SCENARIOS * PACKS} packs, against its ceiling: "
-        f"median {np.median(over_pct):+.2f} %, highest {over_pct.max():+.3f} % (seed {worst_seed})"
-    )
+    for step_s in (30.0, FINE_STEP_S):
+        scenarios = (random_scenario(seed, step_s) for seed in range(RANDOM_SCENARIOS))
+        best = np.array([np.max([*shares_of_ceiling(own).values()], axis=0) for own in scenarios])
+        over_pct, worst_seed = 100.0 * (best - 1.0), best.max(1).argmax()
+        print(
+            f"The best controller on each of {RANDOM_SCENARIOS * PACKS} packs against its ceiling, "
+            f"in steps of up to {step_s:g} s: median {np.median(over_pct):+.2f} %, "
+            f"highest {over_pct.max():+.3f} % (seed {worst_seed})",
+            flush=True,
+        )
     for topology in ("cell-to-pack", "neighbour", "one-pair"):
         scenario = load_scenario("ev", {"balancer.topology": topology})
         packs = draw_packs(scenario.settings, range(16))

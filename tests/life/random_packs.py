@@ -12,11 +12,11 @@ from battery_sim.scenario.packs import draw_packs
 from controllers import LAWS, MORE_LAWS
 
 PACKS = 4
-# One step of the test's discharge moves this share of a cell's capacity.
-STEP_ERROR = capacity_test.SOC_PER_STEP
+# In a life's usual steps a charge overshoots its end by about 0.2 %, which could hide a fault.
+FINE_STEP_S, STEP_ERROR = 2.0, 3e-4
 
 
-def random_scenario(seed):
+def random_scenario(seed, step_s=FINE_STEP_S):
     rng = random.Random(seed)
     example = load_scenario(rng.choice(["default", "lfp", "ebike", "home"]))
     one_c = example.cell.capacity_ah
@@ -33,6 +33,7 @@ def random_scenario(seed):
         "balancer.bleed_a": one_c * rng.choice([0.0, 0.001, 0.02]),
         "balancer.standby_w": one_c * rng.choice([0.0, 0.0, 0.005]),
         "sensors.capacity": rng.choice(["given", "estimated"]),
+        "life.idle_step_s": step_s,
         "life.charge_c_rate": rng.choice([0.2, 0.5, 1.0]),
         "life.cutoff_c_rate": rng.choice([0.02, 0.05, 0.1]),
     }

@@ -87,7 +87,8 @@ def test_a_single_cell_has_nothing_to_gain(topology):
     assert ceiling_of(load_scenario(TWO_CELLS, changes)) == approx(VOLTS * LARGE_AH, rel=1e-4)
 
 
-@pytest.mark.parametrize("seed", range(10))
+# On the last three, a controller comes within 0.1 % of it.
+@pytest.mark.parametrize("seed", [*range(7), 69, 176, 530])
 def test_no_controller_beats_the_ceiling(seed):
     for name, shares in shares_of_ceiling(random_scenario(seed)).items():
         assert shares.max() <= 1 + STEP_ERROR, name
