@@ -29,6 +29,8 @@ EMPTY_SOC, FULL_WITHIN_V = 0.1, 0.05
 # An arm is unsafe if it has left so much more of the capacity unused than the best arm has.
 UNSAFE_UNUSED = 0.01
 MIX_ROUNDS = 30
+# An arm with less of the present mix than this was only being tried.
+TRIAL_SHARE = 0.15
 # A bandit first plays so many rounds for each arm on the start's costs.
 REHEARSALS = 3
 GOLDEN_SHARE = 0.6180339887498949
@@ -138,8 +140,15 @@ class Levelling(InService):
         seen[learns] += (best - seen)[learns] / MEMORY_ROUNDS
         seen[rows[learns], state["playing"][learns]] = unused[learns]
         self._teach(costs - state["cost_offsets"], learns)
+        self._fade_trials(~learns & ~state["awaits_level"])
         state["chosen"] = np.where(learns, state["chosen"], self._next_of_the_mix())
         self._play_safely(self._safe_arms(), seen.argmin(1))
+
+    def _fade_trials(self, packs: Flags) -> None:
+        """A trial only costs while nothing can be learned from it, as in a home's winter."""
+        rounds = self._state["recent_rounds"]
+        on_trial = rounds < TRIAL_SHARE * rounds.sum(1, keepdims=True)
+        rounds[packs[:, None] & on_trial] *= 1.0 - 1.0 / MIX_ROUNDS
 
     def _safe_arms(self) -> Flags:
         seen = self._state["seen_unused"]
