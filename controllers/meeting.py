@@ -9,9 +9,6 @@ LEAST_SOC = 0.03
 HASTE = 3.0
 # A BMS whose mean wear is below this has not learned any capacity, and goes by the rating.
 LEAST_WEAR = 1e-5
-# In shares of the charger's cut-off: below which current the resistors join in, and the most
-# that they take. They must take less than all, or the charger would never stop.
-FINISH_BELOW, FINISH_SHARE = 1.3, 0.5
 
 
 def meet(
@@ -30,7 +27,6 @@ def meet(
     top_span_v: float = 0.006,
     top_ohm: float = 0.035,
     bleed_above_v: float = 0.075,
-    cutoff_a: float = 0.0,
 ) -> Request:
     """Give each cell the share of the load that makes it reach the end with the others.
 
@@ -65,11 +61,7 @@ def meet(
 
     # The resistors help where the converters fall behind.
     high = cell.voltage_v - pack.min_voltage_v > bleed_above_v
-    bleed_a = where(high, pack.bleed_limit_a, 0.0)
-    # They also carry part of the charger's last current, so that it stays on for fuller cells.
-    finishing = charging & (-load_a < FINISH_BELOW * cutoff_a + cell.bleed_a)
-    finish_a = where(finishing, min(FINISH_SHARE * cutoff_a, pack.bleed_limit_a), 0.0)
-    return transfer_a, where((top > 0.5) & (load_a <= rest_a), max(bleed_a, finish_a), 0.0)
+    return transfer_a, where(high & (top > 0.5) & (load_a <= rest_a), pack.bleed_limit_a, 0.0)
 
 
 def _ramp(value: float, span: float) -> float:

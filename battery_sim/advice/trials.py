@@ -11,6 +11,7 @@ import pandas as pd
 from battery_sim.advice.life_tables import pack_table
 from battery_sim.advice.ranking import Gain, Score, gain_pct, measure_of
 from battery_sim.jobs.runner import Runner
+from battery_sim.lives.ceiling import fleet_ceiling_wh
 from battery_sim.lives.fleets import Fleet, FleetSpec, StudySize, age_fleets
 from battery_sim.policies.policy import Policy
 from battery_sim.scenario.ageing_law import NamedLaw
@@ -178,13 +179,20 @@ class Trials:
 
     def test_pct(self, trial: Trial, rival: Trial) -> float:
         """The change in the last capacity tests, for cells of the same mean capacity."""
-        wh_per_ah = [
-            np.array([pack.test.wh_per_ah for pack in fleet.state.packs if pack.test])
-            if fleet.state.packs[0].test
-            else fleet.tested_wh / fleet.capacity_ah.mean(1)
-            for fleet in (self.fleet(trial), self.fleet(rival))
-        ]
-        return gain_pct(*(own + 1e-9 for own in wh_per_ah)).value
+        return gain_pct(self._tested_wh_per_ah(trial), self._tested_wh_per_ah(rival)).value
+
+    def ceiling_pct(self, trial: Trial, rival: Trial) -> float | None:
+        """The most that `test_pct` could be for these cells. None if no controller can steer."""
+        fleet = self.fleet(trial)
+        if (most_wh := fleet_ceiling_wh(self.changed(trial.changes), fleet, self.own_law)) is None:
+            return None
+        return gain_pct(most_wh / fleet.capacity_ah.mean(1), self._tested_wh_per_ah(rival)).value
+
+    def _tested_wh_per_ah(self, trial: Trial) -> Array:
+        fleet = self.fleet(trial)
+        if fleet.state.packs[0].test:
+            return np.array([pack.test.wh_per_ah for pack in fleet.state.packs if pack.test]) + 1e-9
+        return fleet.tested_wh / fleet.capacity_ah.mean(1) + 1e-9
 
     def _everyday_energy(self, trial: Trial) -> Array:
         """Divided by the mean cell's capacity, so that a longer life does not lower it."""

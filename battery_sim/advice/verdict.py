@@ -187,6 +187,7 @@ def _winner(contest: Contest, baseline: str, finalists: list[str]) -> ContestOut
         "gain_pct_interval": [own.low, own.high],
         "range_pct": trials.range_pct(*pair),
         "test_pct": trials.test_pct(*pair),
+        "ceiling_pct": trials.ceiling_pct(*pair),
         "contender_by_law": {law: life_figures(mine) for law, (mine, _) in packs.items()},
         "baseline_by_law": {law: life_figures(theirs) for law, (_, theirs) in packs.items()},
         "other_rivals": {

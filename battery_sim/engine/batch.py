@@ -214,6 +214,9 @@ class Batch:
         if model.stands_by:
             self.pack.standby_w = self.standby_w[arms]
         records = self.blocks.cell_records, self.blocks.pack_records
+        if len(demand) < len(self.blocks.pack_records):
+            # The compiled loop checks no index.
+            raise ValueError("The demand has fewer blocks than the batch.")
         calls = self.control.table(arms), self.effects.calls
         advance(*records, self.lanes, model, self.tables, *calls, self.in_lanes(demand), trace)  # type: ignore[arg-type]
         self.control.raise_failure()

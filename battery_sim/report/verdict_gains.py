@@ -49,6 +49,9 @@ def _of_contender(verdict: Verdict) -> str:
     text += f", and under {law} lasts {mine} years in place of {theirs}."
     if abs(test_pct := verdict["test_pct"]) >= 0.05:
         text += f" At the same age of the cells, it changes the capacity by {test_pct:+.1f} %."
+        # The tests are averaged over months, so they can pass the last day's ceiling by a little.
+        if (ceiling_pct := verdict["ceiling_pct"]) is not None and ceiling_pct >= test_pct:
+            text += f" No controller could get more than {ceiling_pct:+.1f} % from this hardware."
     return text
 
 

@@ -72,21 +72,18 @@ def _near_empty(cell: Cell, empty_soc: float) -> dict[str, float]:
 
 
 def _near_full(settings: Settings, cell: Cell, full_soc: float, noise_v: float) -> dict[str, float]:
-    full_v, life = _ocv_v(cell, full_soc), settings.life
+    full_v = _ocv_v(cell, full_soc)
     rise_v = full_v - _ocv_v(cell, full_soc - TOP_SOC)
     # A quarter of the way up that rise, an LFP cell has left its plateau.
     top_v = full_v - 0.75 * rise_v if rise_v >= TRUSTED_SLOPE_V * TOP_SOC else 2.0 * full_v
     v_per_ah = (full_v - _ocv_v(cell, full_soc - 0.01)) / (0.01 * cell.capacity_ah)
     worn_ohm = WORN_RESISTANCE * cell.rated_ohm * (1.0 + cell.rc_ratio)
     top_ohm = max(worn_ohm, v_per_ah * LEVELLING_S / 3600.0)
-    # Keeping the charger on burns more than it adds, which suits only a rare full charge.
-    rarely_full = life.duty == "commute" and _ocv_v(cell, life.charge_to_soc) < top_v
     return {
         "top_v": top_v,
         "top_span_v": max(rise_v / 16.0, LEAST_SPAN_V),
         "top_ohm": top_ohm,
         "bleed_above_v": noise_v + 2.0 * settings.balancer.transfer_limit_a * top_ohm,
-        "cutoff_a": life.cutoff_c_rate * cell.capacity_ah if rarely_full else 0.0,
     }
 
 

@@ -83,6 +83,7 @@ class ContestOutcome(Gains):
     gain_pct_interval: list[float]
     range_pct: float
     test_pct: float
+    ceiling_pct: float | None
     contender_by_law: dict[str, LifeFigures]
     baseline_by_law: dict[str, LifeFigures]
     other_rivals: dict[str, ByLaw]

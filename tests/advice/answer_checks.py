@@ -33,6 +33,7 @@ def faults_of_run(path, out, **sizes):
         faults += unpaired_rows(result)
         faults += better_balancers(result, text)
         faults += contradictions(verdict, text, scenario)
+        faults += above_the_ceiling(verdict)
         faults += faults_of_advised_file(verdict, out)
     elif not text.startswith("No verdict"):
         faults.append("there is no contender, and the text does not say so")
@@ -54,6 +55,15 @@ def odd_figures(result, text, out):
         yield f"a negative amount: {odd[0]}"
     if odd := re.search(r".{0,40}\d{2,},\d{3}\.\d %", text):
         yield f"a percentage of almost nothing: {odd[0]}"
+
+
+def above_the_ceiling(verdict):
+    """The tests are means over months, and the ceiling is that of the last day."""
+    if (ceiling := verdict["ceiling_pct"]) is None:
+        if verdict["setting"]["balancer"]["topology"] != "capacitor":
+            yield "a circuit that can be steered has no ceiling"
+    elif verdict["test_pct"] > ceiling + 0.3 + 0.1 * abs(ceiling):
+        yield f"the test gains {verdict['test_pct']:.2f} %, above its ceiling of {ceiling:.2f} %"
 
 
 def misnamed_figures(result, text):

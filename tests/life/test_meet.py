@@ -5,9 +5,6 @@ import pytest
 from pytest import approx
 
 from battery_sim import InputError, life, load_scenario
-from battery_sim.engine.batch import Batch
-from battery_sim.lives.capacity_test import full_charge
-from battery_sim.scenario.packs import draw_packs
 from controllers import MORE_LAWS, CellReading, PackReading
 
 from .flat_cell import FLAT_CELL
@@ -75,23 +72,6 @@ def test_a_cell_takes_the_load_by_its_size_beyond_the_slack():
     assert request(2.0, 4.4) == approx((0.2 - 0.05, 0.0))
     assert request(-2.0, 4.4) == approx((-0.2 + 0.05, 0.0))
     assert request(2.0, 4.04) == request(0.0, 4.4) == (0.0, 0.0)
-
-
-def charged(changes):
-    scenario = load_scenario("default", changes)
-    packs = draw_packs(scenario.settings)
-    batch = Batch(scenario, packs, [scenario.controller("meet")], 1)
-    batch.start(np.full_like(packs.soc, 0.5), np.array([25.0]), np.zeros(1, np.uint64))
-    current_a, seconds, model = full_charge(batch)
-    batch.advance(model, np.full((1, int(seconds / model.step_s), 1), current_a), 0)
-    return batch
-
-
-def test_its_resistors_prolong_a_rare_full_charge_but_let_it_end():
-    large = {"balancer.bleed_a": 1.0}
-    rare, daily = charged(large), charged(large | {"life.charge_to_soc": 1.0})
-    assert rare.pack.charged == daily.pack.charged == 1.0
-    assert rare.cells.soc.mean() > daily.cells.soc.mean() + 0.001
 
 
 @pytest.mark.parametrize("example", ["default", "lfp"])

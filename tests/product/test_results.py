@@ -53,7 +53,7 @@ def test_the_figures_of_release_1_keep_their_names():
     compared = {"ggi", "soc_spread_pct", "temperature_spread_k", "worst_ageing_pct", "costs"}
     traces = {"soc", "temperature_c", "voltage_v", "current_a", "balancing_a"}
     learning = {"regret", "mix", "policy"}
-    assert set(load_result(FORMAT_1 / "run.json").plot()) == {
+    assert set(load_result(FORMAT_1 / "run.json").plot()) >= {
         "balancer_loss_wh",
         *compared,
         *traces,

@@ -93,7 +93,7 @@ def _verdict_of_1_2(found: Document) -> None:
         _fill(own, measure_by_law=dict.fromkeys(own["gain_pct_by_law"], measure))
     for limit in found["limits"]:
         _fill(limit, finished=True)
-    _fill(found, unsure=None)
+    _fill(found, unsure=None, ceiling_pct=None)
 
 
 def _fill(stored: Document | pd.DataFrame, **defaults: object) -> None:
