@@ -57,8 +57,6 @@ CASES = {
     "deep default": ("default", DEEP),
     "deep ebike": ("ebike", EMPTIED | {"life.yearly_km": 22_000, "life.charge_below_soc": 1.0}),
     "deep scooter": ("default", SCOOTER | DEEP),
-    "deep van": ("default", VAN | DEEP),
-    "deep lfp": ("lfp", DEEP),
 }
 # A BMS with poor voltage sensors and known capacities, on which another controller wins.
 ANOTHER_PACK = {

@@ -124,7 +124,7 @@ class Totals:
             messages.append(
                 f"{share:.1%} of the costs were clipped to [0, 1], which hides "
                 "differences between controllers in episodes, though not in lives. Widen the "
-                "tolerances in [costs]."
+                "tolerances in [costs], or that of an objective of your own."
             )
         *_, delivered_wh, unserved_wh, _ = self.sums.sum((0, 1))
         return messages + unserved_caution(delivered_wh, unserved_wh)

@@ -11,6 +11,7 @@ from battery_sim.summaries.evaluate import Change, EvaluateArguments, EvaluateSu
 from battery_sim.summaries.learn import (
     FinalRegret,
     LearnArguments,
+    Learned,
     LearnSummary,
     SyntheticArguments,
     SyntheticSummary,
@@ -131,10 +132,21 @@ def learn(result: Result) -> list[str]:
         lines.append(
             f"Regret after {phase['rounds']:,} rounds{during}: {_regrets(phase['learners'])}. "
             f"The best single controller, {single}, has {phase['single_regret'][single]:z.4f}."
+            + _differences(phase["learners"])
         )
     for name in summary.get("with_context", ()):
         lines.append(_in_context(summary, name))
     return [*lines, _single_runs(summary, arguments["repeats"])]
+
+
+def _differences(learners: Mapping[str, Learned]) -> str:
+    first, text = next(iter(learners)), ""
+    for name, final in learners.items():
+        if "over_first" in final:
+            more, margin = final["over_first"]
+            tie = ", which is a tie" if abs(more) <= margin else ""
+            text += f" Against {first}, {name} has {more:+z.4f} ± {margin:.4f}{tie}."
+    return text
 
 
 def _in_context(summary: LearnSummary, name: str) -> str:
@@ -152,7 +164,8 @@ def _single_runs(summary: LearnSummary, repeats: int) -> str:
     name, final = next(iter(summary["learners"].items()))
     if repeats == 1:
         return f"The learned mix is that of one run of {name}. Another run may end elsewhere."
-    text = f"The learned mix is the mean of the mixes of {repeats} runs of {name}."
+    shown = mix(dict(zip(summary["controllers"], final["policy"], strict=True)))
+    text = f"The learned mix is the mean of the mixes of {repeats} runs of {name}: {shown}."
     runs, names = final["repeats"], summary["controllers"]
     if not runs:
         return text

@@ -47,7 +47,7 @@ def _by_cell(
 ) -> Figure:
     title, label = TRACES[key]
     if key == "ageing_ppm":
-        title += f" by {summary['ageing']['law']}"
+        title += f" (law: {summary['ageing']['law']})"
     title += f": {summary['demand']} under {name}"
     return charts.by_cell(trace, "time", key, title, (time_label, label))
 
@@ -76,7 +76,7 @@ def _soc_spread(trace: pd.DataFrame, summary: SimulateSummary, time_label: str) 
 
 def _final_ageing(cells: pd.DataFrame, summary: SimulateSummary) -> Figures:
     """Cells differ far more than controllers do, so the change has a figure of its own."""
-    title = f"Each cell's ageing by {summary['ageing']['law']}: {summary['demand']}"
+    title = f"Each cell's ageing (law: {summary['ageing']['law']}): {summary['demand']}"
     yield "ageing", _along_string(cells, "ageing_ppm", title, AGEING)
     first_ppm = cells.groupby("cell")["ageing_ppm"].transform("first")
     changes = cells.assign(change_ppm=cells["ageing_ppm"] - first_ppm)

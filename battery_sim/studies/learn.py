@@ -40,6 +40,7 @@ from battery_sim.summaries.learn import (
 from battery_sim.support.arrays import Array, Ints
 from battery_sim.support.errors import InputError
 from battery_sim.support.files import Folder
+from battery_sim.support.statistics import mean_and_margin
 
 REPEATS = 10
 # An arm counts as still played if it has this share of the favourite's rounds.
@@ -136,6 +137,13 @@ def train(
             finals[name], tables = _describe(runs[name], n, starts[n], lengths[n], arms, optimum)
             for key, table in tables.items():
                 parts[key].append(table.assign(learner=name, phase=label))
+        regrets = {
+            name: optimum.regret(np.array([run[f"costs_{n}"][-1] for run in runs[name]]))
+            for name in names
+        }
+        for name in names[1:] if repeats > 1 else ():
+            difference = mean_and_margin(regrets[name] - regrets[names[0]])
+            finals[name]["over_first"] = [float(figure) for figure in difference]
         outcome: PhaseOutcome = {
             "learners": finals,
             "single_regret": dict(zip(arms, optimum.regret(totals.means), strict=True)),

@@ -41,6 +41,8 @@ class Learned(FinalRegret):
 
     policy_regret: float | None
     repeats: Repeats | None
+    # Its regret less that of the first learner, with the 95 % margin over paired repeats.
+    over_first: NotRequired[list[float]]
 
 
 class PhaseOutcome(TypedDict):
