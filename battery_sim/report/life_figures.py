@@ -143,7 +143,7 @@ def _balance(table: pd.DataFrame, key: str, title: str, labels: tuple[str, str])
     above, below = figure.subplots(2, 1, sharex=True)
     charts.style_axes(above, f"{title}, with 95 % intervals", *labels)
     against = table["against"].iloc[0]
-    charts.style_axes(below, f"Less that under {against}, on the same packs", labels[0], "Points")
+    charts.style_axes(below, f"Difference from {against}, on the same packs", labels[0], "Points")
     charts.draw_lines(above, table, "policy", "time", f"{key}_pct")
     return with_legend(
         figure, charts.draw_lines(below, table, "policy", "time", f"{key}_change_pct")

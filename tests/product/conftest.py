@@ -97,6 +97,11 @@ def made_up(monkeypatch):
 
         for module in ("studies.life", "advice.trials"):
             monkeypatch.setattr(f"battery_sim.{module}.age_fleets", age_fleets)
+        # These lives have no real cells to work out a ceiling from.
+        monkeypatch.setattr(
+            "battery_sim.advice.trials.fleet_ceiling_wh",
+            lambda _, fleet, law: 1.02 * fleet.tested_wh,
+        )
 
     return install
 

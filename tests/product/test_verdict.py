@@ -43,6 +43,13 @@ def test_every_figure_of_a_gain(judged, said):
     assert len(str(result).splitlines()) < 38
 
 
+def test_a_gain_in_capacity_stands_beside_its_ceiling(judged, said):
+    result = judged(WINNING, times(0.9))
+    assert result.summary["verdict"]["ceiling_pct"] == approx(2.0)
+    result.summary["verdict"]["test_pct"] = 1.5
+    assert "by +1.5 %. No controller could get more than +2.0 % from this" in said(result)
+
+
 def test_the_page_opens_with_the_verdict_and_its_figure(judged, tmp_path, monkeypatch):
     monkeypatch.setitem(page.SECTIONS, "run", {})
     result = judged(WINNING, times(0.9))
