@@ -56,12 +56,17 @@ def _test_once(batch: Batch, arms: Ints) -> Array:
     half_charge(batch, np.zeros(1, np.uint64))
 
     _hold(batch, arms, *full_charge(batch))
-    c_rate = min(max(typical_use(scenario).discharge_c_rate, LEAST_C_RATE), MOST_C_RATE)
+    c_rate = discharge_c_rate(scenario)
     left_s = 3600.0 * float(cells.capacity_ah.mean(1).max()) / rated_ah
     step_s = min(SOC_PER_STEP * 3600.0 / c_rate, idle_step_s(scenario))
     model = _stopping(batch, step_s, 0.999 * c_rate * rated_ah)
     _hold(batch, arms, c_rate * rated_ah, left_s / c_rate, model)
     return batch.pack.delivered_j / 3600.0
+
+
+def discharge_c_rate(scenario: Scenario) -> float:
+    """The rate of the test's discharge: the duty's usual one, within limits."""
+    return min(max(typical_use(scenario).discharge_c_rate, LEAST_C_RATE), MOST_C_RATE)
 
 
 def half_charge(batch: Batch, keys: Keys) -> None:

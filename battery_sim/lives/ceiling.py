@@ -16,7 +16,6 @@ from battery_sim.lives import capacity_test
 from battery_sim.lives.capacity_test import START_SOC, TEST_C
 from battery_sim.lives.ceiling_program import Discharge, Flows, flows_of, most_added_wh
 from battery_sim.lives.degradation import Degradation
-from battery_sim.lives.expected_life import typical_use
 from battery_sim.lives.fleets import Fleet
 from battery_sim.physics.cell import OCV_GRID, RESISTANCE_GRID
 from battery_sim.scenario.ageing_law import NamedLaw
@@ -59,7 +58,7 @@ def ceiling_wh(scenario: Scenario, packs: Packs, loss: Array, growth: Array) -> 
     batch = Batch(scenario, packs, [scenario.controller("none")], width)
     batch.start(np.ones_like(packs.soc), np.array([TEST_C]), np.zeros(1, np.uint64))
     batch.set_health(loss, growth)
-    load_a = _load_a(scenario)
+    load_a = capacity_test.discharge_c_rate(scenario) * scenario.cell.capacity_ah
     reference = _reference_test(batch, load_a)
 
     # A controller that only bleeds does not pay for the converters' standby.
@@ -83,12 +82,6 @@ def _full_soc(scenario: Scenario) -> float:
     cell = scenario.cell
     at_limit = np.interp(cell.voltage_limits_v[1], cell.ocv_v, cell.ocv_soc)
     return min(float(at_limit), scenario.settings.limits.max_soc)
-
-
-def _load_a(scenario: Scenario) -> float:
-    usual = typical_use(scenario).discharge_c_rate
-    c_rate = min(max(usual, capacity_test.LEAST_C_RATE), capacity_test.MOST_C_RATE)
-    return c_rate * scenario.cell.capacity_ah
 
 
 def _reference_test(batch: Batch, load_a: float) -> _Reference:
